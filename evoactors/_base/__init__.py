@@ -1,0 +1,1 @@
+"""What everything stands on: spaces, ranking, randomness, kernels, names and stored files."""

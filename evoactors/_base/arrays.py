@@ -1,0 +1,11 @@
+"""Names for the array types that pass between the layers."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Stream: TypeAlias = NDArray[np.uint64]

@@ -1,0 +1,87 @@
+"""The box that algorithms search, and the way between it and the user's units.
+
+Every variable becomes real coordinates: a logarithm, a number to be rounded, or keys to be sorted.
+Fixed variables get none. Plain reals keep their units, and so their precision.
+"""
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .kernel import kernel
+from .random import derive_seed
+from .space import Space
+from .variables import Choice, Integer, Permutation, Real
+
+
+class Codec:
+    def __init__(self, space: Space, seed: int) -> None:
+        self.space = space
+        self._least, self._greatest = space.lower, space.upper
+        self._free = np.flatnonzero(self._least < self._greatest)
+        owners = [v for v in space.variables for _ in range(v._width)]
+        self._log = np.array([getattr(v, "log", False) for v in owners])
+        self._rounded = np.array([isinstance(v, Integer | Choice) for v in owners])
+        placed = list(zip(space.variables, space._columns, strict=True))
+        self._keys = [columns for v, columns in placed if isinstance(v, Permutation)]
+        self._shuffles = {
+            columns.start: _shuffle(v, derive_seed(seed, columns.start))
+            for v, columns in placed
+            if isinstance(v, Choice) and not v.ordered
+        }
+        self._plain = len(self._free) == space.dim and all(isinstance(v, Real) and not v.log for v in owners)
+
+        # Half a step beyond each end makes the ends as likely as the rest.
+        margin = np.where([isinstance(v, Real) for v in owners], 0.0, 0.5)
+        box = np.array([self._least - margin, self._greatest + margin])
+        box[:, self._log] = np.log(box[:, self._log])
+        if not len(self._free):  # algorithms need a coordinate even if it means nothing
+            self._free, box = np.array([0]), box + np.array([[0.0], [1.0]])
+        self.lower, self.upper = box[0, self._free], box[1, self._free]
+        self.integer = (self._rounded & ~self._log)[self._free]
+        self.unordered = np.isin(self._free, list(self._shuffles))
+        self.discrete = margin[self._free] > 0
+
+    def decode(self, u: Floats) -> Floats:
+        """New points in the user's units. Coordinates outside the box land on its faces."""
+        inside = _clipped(u, self.lower, self.upper)
+        if self._plain:
+            return inside
+        x = np.tile(self._least, (len(u), 1))
+        x[:, self._free] = inside
+        x[:, self._log] = np.exp(x[:, self._log])
+        x[:, self._rounded] = np.floor(x[:, self._rounded] + 0.5)
+        for columns in self._keys:
+            x[:, columns] = np.argsort(x[:, columns], axis=1, kind="stable")
+        np.clip(x, self._least, self._greatest, out=x)
+        for column, shuffle in self._shuffles.items():
+            x[:, column] = shuffle[x[:, column].astype(int)]
+        return x
+
+    def encode(self, x: Floats) -> Floats:
+        u = x.copy()
+        u[:, self._log] = np.log(u[:, self._log])
+        for columns in self._keys:
+            u[:, columns] = np.argsort(x[:, columns], axis=1)
+        for column, shuffle in self._shuffles.items():
+            u[:, column] = np.argsort(shuffle)[x[:, column].astype(int)]
+        return np.ascontiguousarray(u[:, self._free])
+
+
+def _shuffle(choice: Choice, seed: int) -> Ints:
+    """The values' places along their coordinate: set by the seed, whatever order they were listed in."""
+    return np.argsort(np.array([derive_seed(seed, repr(value)) for value in choice.values], np.uint64))
+
+
+@kernel
+def _clipped(u: Floats, lower: Floats, upper: Floats) -> Floats:
+    x = np.empty(u.shape)
+    undefined = False
+    for i in range(u.shape[0]):
+        for j in range(u.shape[1]):
+            value = u[i, j]
+            undefined |= value != value
+            value = lower[j] if value < lower[j] else value
+            x[i, j] = upper[j] if value > upper[j] else value
+    if undefined:
+        raise ValueError("the algorithm proposed a point with a NaN coordinate")
+    return x

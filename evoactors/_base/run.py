@@ -1,0 +1,100 @@
+"""What an algorithm may know about its run."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from . import ranking
+from .arrays import Flags, Floats, Ints, Stream
+from .outcome import Layout
+from .random import uniform_points
+from .ranking import CONSTRAINTS, VALUE, VIOLATION
+from .state import State
+
+
+@attrs.define(eq=False, kw_only=True, on_setattr=attrs.setters.NO_OP)
+class Run:
+    """The box to search, the clock of the schedule, the randomness and the ranking.
+
+    Algorithms see real coordinates between `lower` and `upper`, whatever the variables are, and minimise.
+    `y` is an array of scores: per row the mean violation, the value, then the raw constraints.
+    """
+
+    lower: Floats
+    upper: Floats
+    integer: Flags  # coordinates that are rounded; the box reaches half a step beyond their ends
+    unordered: Flags  # those integer coordinates on which neighbours are unrelated
+    discrete: Flags  # all coordinates on which the objective is flat over small steps
+    tolerance: float
+    stream: Stream  # randomness for kernels
+    rng: np.random.Generator  # randomness for NumPy
+    handler: Any
+    weights: State | None = None  # the handler's state; None without constraints
+    layout: Layout | None = None
+    budget: int | None = None
+    evaluations: int = 0
+    generation: int = 0  # the one being made; the first population is generation 0
+    anchor: tuple[int, float] = (0, 0.0)  # evaluations and progress when the budget last changed
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+    @property
+    def constrained(self) -> bool:
+        return self.layout is not None and self.layout != (0, 0)
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget used, from 0 to 1. It never falls, even if the budget grows."""
+        if self.budget is None:
+            return 0.0
+        evaluations, progress = self.anchor
+        share = (self.evaluations - evaluations) / max(self.budget - evaluations, 1)
+        return min(1.0, progress + (1.0 - progress) * share)
+
+    def uniform(self, count: int) -> Floats:
+        """`count` points drawn uniformly from the box."""
+        return uniform_points(self.stream, self.lower, self.upper, count)
+
+    def keys(self, y: Floats) -> Floats:
+        """The scores as the constraint handler ranks them now: by column 0, then by column 1."""
+        return y if self.weights is None else self.handler.keys(self.weights, self, y)
+
+    def order(self, y: Floats) -> Ints:
+        """Row numbers, best first."""
+        return ranking.order(self.keys(y))
+
+    def best(self, y: Floats) -> int:
+        return ranking.best_index(self.keys(y))
+
+    def better(self, y: Floats, other: Floats) -> Flags:
+        """Row by row, whether `y` ranks strictly before `other`."""
+        if len(y) != len(other):
+            raise ValueError(f"better() compares row by row, got {len(y)} and {len(other)} rows")
+        return ranking.better(self.keys(y), self.keys(other))
+
+    def values(self, y: Floats) -> Floats:
+        """One number per score, for formulas that need one; +inf for a failure.
+
+        An infeasible point gets the worst feasible value among `y` plus its violations (Deb 2000).
+        """
+        keys = self.keys(y)
+        if self.weights is None:
+            return keys[:, VALUE].copy()
+        feasible = keys[:, VIOLATION] == 0
+        worst = keys[feasible, VALUE].max() if feasible.any() else 0.0
+        with np.errstate(over="ignore"):
+            behind = max(worst, -1e300) + keys[:, VIOLATION] * (y.shape[1] - CONSTRAINTS)
+        return np.where(feasible, keys[:, VALUE], behind)
+
+    def violations(self, y: Floats) -> Floats:
+        """(n, constraints): 0 where satisfied. A violated equality counts in full."""
+        split = CONSTRAINTS + (self.layout[0] if self.layout else 0)
+        off = np.abs(y[:, split:])
+        return np.hstack([np.maximum(y[:, CONSTRAINTS:split], 0.0), np.where(off > self.tolerance, off, 0.0)])
+
+    def _replan(self, budget: int) -> None:
+        self.anchor = (self.evaluations, self.progress)
+        self.budget = budget

@@ -1,0 +1,95 @@
+"""Frozen settings as plain JSON, and back. Only registered names are ever rebuilt."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .registry import ALGORITHMS, PARTS, TOPOLOGIES, Registry
+from .space import Space
+from .variables import Choice, Integer, Permutation, Real
+
+PARTS.add(Real, Integer, Choice, Permutation)
+
+
+class NotRebuildable(ValueError):
+    """The settings hold something of the user's own, of which only a label was saved."""
+
+
+def describe(value: Any) -> Any:
+    """`value` as JSON. A class or function that has no registered name becomes {"own": its name}."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list | tuple):
+        return [describe(item) for item in value]
+    if isinstance(value, Mapping):
+        return {"mapping": {str(key): describe(item) for key, item in value.items()}}
+    if isinstance(value, Space):
+        return {"names": describe(value.names), "variables": describe(value.variables)}
+    if not attrs.has(type(value)):
+        return {"own": getattr(value, "__name__", type(value).__name__)}
+    fields = [field for field in attrs.fields(type(value)) if field.init]
+    settings = {field.alias: describe(getattr(value, field.name)) for field in fields}
+    return _identify(type(value)) | {"settings": settings}
+
+
+def _identify(maker: type) -> dict[str, Any]:
+    builtin = [(registry, False) for registry in Registry.kinds.values()]
+    for registry, offered in [*builtin, (ALGORITHMS, True), (TOPOLOGIES, True)]:
+        if name := registry.name_of(maker, offered=offered):
+            return {"kind": registry.kind, "name": name}
+    return {"own": maker.__name__}
+
+
+def rebuild(described: Any) -> Any:
+    if isinstance(described, list):
+        return tuple(rebuild(item) for item in described)
+    if not isinstance(described, dict):
+        return described
+    if "own" in described:
+        raise NotRebuildable(described["own"])
+    if "mapping" in described:
+        return {key: rebuild(item) for key, item in described["mapping"].items()}
+    if "variables" in described:
+        names, variables = described["names"], rebuild(described["variables"])
+        return Space(dict(zip(names, variables, strict=True)) if names else variables)
+    settings = {key: rebuild(item) for key, item in described["settings"].items()}
+    return Registry.kinds[described["kind"]].find(described["name"])(**settings)
+
+
+def differences(saved: Any, given: Any, path: str) -> Iterator[str]:
+    """Where two descriptions differ, in words. Settings newer than `saved` are not compared."""
+    if isinstance(saved, dict) and isinstance(given, dict) and _label(saved) == _label(given):
+        saved, given = saved.get("settings", saved), given.get("settings", given)
+        for key in saved:
+            yield from differences(saved[key], given.get(key), f"{path}.{key}")
+    elif isinstance(saved, list) and isinstance(given, list):
+        if len(saved) != len(given):
+            yield f"{path} has {len(saved)} entries there and {len(given)} here"
+        else:
+            for index, pair in enumerate(zip(saved, given, strict=True)):
+                yield from differences(pair[0], pair[1], f"{path}[{index}]")
+    elif saved != given:
+        yield f"{path} is {_label(saved)!r} there and {_label(given)!r} here"
+
+
+def _label(described: Any) -> Any:
+    return described.get("name", described.get("own")) if isinstance(described, dict) else described
+
+
+def restored(argument: str, saved: Any, given: Any) -> Any:
+    """What a saved description stands for: rebuilt, or handed in again by the user and then checked."""
+    if given is None:
+        try:
+            return rebuild(saved)
+        except NotRebuildable as own:
+            raise ValueError(
+                f"this run was saved with your own {own}, of which the file holds only the name: "
+                f"hand it in again with load(path, {argument}=...)"
+            ) from None
+    if found := list(differences(saved, describe(given), argument)):
+        raise ValueError(f"the file was saved with other settings: {'; '.join(found)}")
+    return given

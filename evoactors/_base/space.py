@@ -1,0 +1,138 @@
+"""The search space, in the user's units."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats
+from .variables import Choice, Integer, Permutation, Real, Variable
+
+
+class Space:
+    """Variables, named or not: from (low, high) pairs, SciPy's `Bounds`, or a list or dict of variables.
+
+    A point `x` has one column per variable, with a `Choice` as its index and `Permutation(n)` as n columns.
+    """
+
+    names: tuple[str, ...] | None
+    variables: tuple[Variable, ...]
+    dim: int
+
+    def __init__(self, variables: Any) -> None:
+        self.names = None
+        if isinstance(variables, Space):
+            self.names, variables = variables.names, variables.variables
+        elif isinstance(variables, Mapping):
+            if not all(isinstance(name, str) for name in variables):
+                raise TypeError(f"variable names must be strings, got {list(variables)}")
+            self.names, variables = tuple(variables), variables.values()
+        elif hasattr(variables, "lb") and hasattr(variables, "ub"):
+            variables = np.column_stack(np.broadcast_arrays(np.atleast_1d(variables.lb), variables.ub))
+        if isinstance(variables, str) or not isinstance(variables, Iterable):
+            raise TypeError(f"a space is a list or dict of (low, high) pairs or variables, got {variables!r}")
+        self.variables = tuple(self._variable(index, given) for index, given in enumerate(variables))
+        if not self.variables:
+            raise ValueError("a space needs at least one variable, got none")
+        edges = [0, *itertools.accumulate(variable._width for variable in self.variables)]
+        self._columns = [slice(*pair) for pair in itertools.pairwise(edges)]
+        self.dim = edges[-1]
+
+    @property
+    def lower(self) -> Floats:
+        """The least value of each column of `x`."""
+        return np.array([getattr(v, "low", 0) for v in self.variables for _ in range(v._width)], float)
+
+    @property
+    def upper(self) -> Floats:
+        """The greatest value of each column of `x`."""
+        return np.array([_greatest(v) for v in self.variables for _ in range(v._width)], float)
+
+    @property
+    def size(self) -> float:
+        """How many points there are: infinite with a real variable."""
+        return math.prod(float(variable._size()) for variable in self.variables)
+
+    def params(self, x: Any) -> Any:
+        """One point as an objective gets it: a dict of plain values if the space is named, else an array."""
+        if self.names is None:
+            return np.array(x, dtype=float)
+        row = np.asarray(x, dtype=float).tolist()
+        fields = zip(self.names, self.variables, self._columns, strict=True)
+        return {name: variable._read(row[columns]) for name, variable, columns in fields}
+
+    def points(self, given: Any) -> Floats:
+        """One or more points, as arrays or dicts, as a new (n, dim) array. They must lie in the space."""
+        if isinstance(given, Mapping):
+            given = [given]
+        if isinstance(given, list | tuple):
+            given = [self._row(point) if isinstance(point, Mapping) else point for point in given]
+        try:
+            x = np.array(given, dtype=float, order="C")
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"points must be dicts or rows of {self.dim} numbers: {error}") from None
+        if x.shape == (0,):
+            return np.empty((0, self.dim))
+        if x.ndim not in (1, 2) or x.shape[-1] != self.dim:
+            raise ValueError(f"points must have shape ({self.dim},) or (n, {self.dim}), got {x.shape}")
+        x = x.reshape(-1, self.dim)
+        for index, (variable, columns) in enumerate(zip(self.variables, self._columns, strict=True)):
+            outside = np.flatnonzero(~variable._holds(x[:, columns]))
+            if len(outside):
+                value = x[outside[0], columns].squeeze().tolist()
+                raise ValueError(
+                    f"point {outside[0]} is outside the space: {self._label(index)} is {value}, "
+                    f"expected a value of {variable}"
+                )
+        return x
+
+    def _row(self, params: Mapping[str, Any]) -> list[float]:
+        if self.names is None:
+            raise ValueError(f"this space has no names: give rows of {self.dim} numbers, not {params!r}")
+        if set(params) != set(self.names):
+            raise ValueError(f"a point needs the variables {list(self.names)}, got {list(params)}")
+        row = []
+        for name, variable in zip(self.names, self.variables, strict=True):
+            try:
+                row += variable._write(params[name])
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"variable {name!r}: {error}") from None
+        return row
+
+    def _label(self, index: int) -> str:
+        return f"variable {self.names[index]!r}" if self.names else f"variable {index}"
+
+    def _variable(self, index: int, given: Any) -> Variable:
+        if isinstance(given, Variable):
+            return given
+        if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
+            raise TypeError(
+                f"{self._label(index)} must be a (low, high) pair, Real, Integer, Choice or Permutation, "
+                f"got {given!r}"
+            )
+        try:
+            return Real(given[0], given[1])
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{self._label(index)}: {error}") from None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Space) and (self.names, self.variables) == (other.names, other.variables)
+
+    def __hash__(self) -> int:
+        return hash((self.names, self.variables))
+
+    def __repr__(self) -> str:
+        named = dict(zip(self.names, self.variables, strict=True)) if self.names else list(self.variables)
+        return f"Space({named})"
+
+
+def _greatest(variable: Variable) -> float:
+    match variable:
+        case Real() | Integer():
+            return variable.high
+        case Choice():
+            return len(variable.values) - 1
+        case Permutation():
+            return variable.n - 1

@@ -1,0 +1,148 @@
+"""The four kinds of variable. Each knows its columns in `x`, and how they read as a Python value."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from .arrays import Flags, Floats
+from .checks import flag, number, setting, whole
+
+Scalar: TypeAlias = str | int | float | bool | None
+LARGEST_INTEGER = 2**51  # half-way points between integers are exact up to here
+LARGEST_REAL = 1e300  # sums of a few differences stay finite
+
+
+def _check_range(variable: "Real | Integer", largest: float) -> None:
+    if variable.low > variable.high:
+        raise ValueError(f"low must not exceed high, got low={variable.low} and high={variable.high}")
+    if variable.log and variable.low <= 0:
+        raise ValueError(f"log=True needs low above 0, got {variable.low}")
+    if max(-variable.low, variable.high) > largest:
+        raise ValueError(f"bounds must lie within ±{largest:g}, got {variable.low} and {variable.high}")
+
+
+def _whole_between(x: Floats, low: int, high: int) -> Flags:
+    return ((x >= low) & (x <= high) & (x == np.rint(x))).all(axis=1)
+
+
+@attrs.frozen
+class Real:
+    """A number in [low, high]; with `log`, every decade gets the same attention."""
+
+    low: float = setting(attrs.NOTHING, number)
+    high: float = setting(attrs.NOTHING, number)
+    log: bool = setting(False, flag)
+    _width = 1
+
+    def __attrs_post_init__(self) -> None:
+        _check_range(self, LARGEST_REAL)
+
+    def _size(self) -> float:
+        return 1 if self.low == self.high else math.inf
+
+    def _holds(self, x: Floats) -> Flags:
+        return ((x >= self.low) & (x <= self.high)).all(axis=1)
+
+    def _read(self, columns: list[float]) -> float:
+        return columns[0]
+
+    def _write(self, value: Any) -> list[float]:
+        return [number("the value", value)]
+
+
+@attrs.frozen
+class Integer:
+    """A whole number from low to high, both included."""
+
+    low: int = setting(attrs.NOTHING, whole)
+    high: int = setting(attrs.NOTHING, whole)
+    log: bool = setting(False, flag)
+    _width = 1
+
+    def __attrs_post_init__(self) -> None:
+        _check_range(self, LARGEST_INTEGER)
+
+    def _size(self) -> float:
+        return self.high - self.low + 1
+
+    def _holds(self, x: Floats) -> Flags:
+        return _whole_between(x, self.low, self.high)
+
+    def _read(self, columns: list[float]) -> int:
+        return int(columns[0])
+
+    def _write(self, value: Any) -> list[float]:
+        return [whole("the value", value)]
+
+
+def _identity(value: Any) -> tuple[bool, Any]:
+    return isinstance(value, bool | np.bool_), value  # Python holds True equal to 1
+
+
+def _scalars(values: Iterable[Any]) -> tuple[Scalar, ...]:
+    if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
+        raise TypeError(f"a Choice takes a list of values, got {values!r}")
+    plain = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
+    for value in plain:
+        if not isinstance(value, Scalar) or (isinstance(value, float) and not math.isfinite(value)):
+            raise TypeError(f"a Choice holds strings, finite numbers, booleans and None, got {value!r}")
+    if not plain:
+        raise ValueError("a Choice needs at least one value, got none")
+    if len(set(map(_identity, plain))) < len(plain):
+        raise ValueError(f"the values of a Choice must differ, got {list(plain)}")
+    return plain
+
+
+@attrs.frozen
+class Choice:
+    """One of some JSON scalars. Unless `ordered`, the order of the list has no effect on the search."""
+
+    values: tuple[Scalar, ...] = attrs.field(converter=_scalars)
+    ordered: bool = setting(False, flag)
+    _width = 1
+
+    def _size(self) -> float:
+        return len(self.values)
+
+    def _holds(self, x: Floats) -> Flags:
+        return _whole_between(x, 0, len(self.values) - 1)
+
+    def _read(self, columns: list[float]) -> Scalar:
+        return self.values[int(columns[0])]
+
+    def _write(self, value: Any) -> list[float]:
+        for index, known in enumerate(self.values):
+            if _identity(known) == _identity(value):
+                return [index]
+        raise ValueError(f"the value must be one of {list(self.values)}, got {value!r}")
+
+
+@attrs.frozen
+class Permutation:
+    """An order of 0 .. n - 1."""
+
+    n: int = setting(attrs.NOTHING, whole, 1)
+
+    @property
+    def _width(self) -> int:
+        return self.n
+
+    def _size(self) -> float:
+        return math.factorial(self.n) if self.n <= 20 else math.inf
+
+    def _holds(self, x: Floats) -> Flags:
+        return (np.sort(x, axis=1) == np.arange(self.n)).all(axis=1)
+
+    def _read(self, columns: list[float]) -> list[int]:
+        return [int(column) for column in columns]
+
+    def _write(self, value: Any) -> list[float]:
+        if np.shape(value) != (self.n,):
+            raise ValueError(f"the value must be an order of 0 to {self.n - 1}, got {value!r}")
+        return [whole("each entry", entry) for entry in value]
+
+
+Variable: TypeAlias = Real | Integer | Choice | Permutation

@@ -1,0 +1,1 @@
+"""Optimizers that exchange migrants as events."""

@@ -1,0 +1,1 @@
+"""Ask and tell: ids, budget, stopping and the result, written once for every algorithm."""

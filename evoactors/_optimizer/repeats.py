@@ -1,0 +1,56 @@
+"""Telling a harmless repeat from a conflicting second value."""
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._base.kernel import inline, kernel
+from .._base.random import mix
+from .._base.ranking import CONSTRAINTS, VALUE
+
+REMEMBERED = 65_536
+
+
+class Receipts:
+    """The latest told results as a ring of (id, value, digest of the constraints)."""
+
+    def __init__(self, ring: Floats | None = None, count: int = 0) -> None:
+        self.ring, self.count = np.empty((0, 3)) if ring is None else ring, count
+
+    def add(self, ids: Ints, y: Floats) -> None:
+        if len(self.ring) < REMEMBERED and self.count + len(ids) > len(self.ring):
+            larger = np.empty((min(REMEMBERED, 2 * (self.count + len(ids))), 3))
+            larger[: self.count] = self.ring[: self.count]
+            self.ring = larger
+        _write(self.ring, self.count, ids, y)
+        self.count += len(ids)
+
+    def conflict(self, ids: Ints, y: Floats) -> tuple[int, float] | None:
+        """The first row that contradicts a remembered result, and the value remembered for it."""
+        ring = self.ring[: self.count]
+        known = {row[0]: row for row in ring[np.isin(ring[:, 0], ids)].tolist()}
+        again = np.empty((len(ids), 3))
+        _write(again, 0, ids, y)
+        for index, row in enumerate(again.tolist()):
+            if known.setdefault(row[0], row) != row:
+                return index, known[row[0]][1]
+        return None
+
+    def snapshot(self) -> list[object]:
+        return [self.ring[: self.count], self.count]
+
+
+@inline
+def _digest(y: Floats, i: int) -> float:
+    bits = np.uint64(0)
+    if y[i, VALUE] < np.inf:
+        for j in range(CONSTRAINTS, y.shape[1]):
+            bits = mix(bits + np.uint64(j) + np.float64(y[i, j] + 0.0).view(np.uint64))
+    return float(np.int64(bits >> np.uint64(11)))
+
+
+@kernel
+def _write(ring: Floats, count: int, ids: Ints, y: Floats) -> None:
+    at = count % max(len(ring), 1)
+    for i in range(len(ids)):
+        ring[at, 0], ring[at, 1], ring[at, 2] = ids[i], y[i, VALUE], _digest(y, i)
+        at = at + 1 if at + 1 < len(ring) else 0

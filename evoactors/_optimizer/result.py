@@ -1,0 +1,84 @@
+"""What a run found."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.space import Space
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
+
+
+def history_table(nfev: Any, fun: Any, violation: Any) -> np.recarray[Any, Any]:
+    columns = [("nfev", np.int64), ("fun", np.float64), ("violation", np.float64)]
+    return np.rec.fromarrays([nfev, fun, violation], dtype=columns)
+
+
+@attrs.frozen(eq=False)
+class Population:
+    """An algorithm's present members, in the user's units and sign. A failed member's value is NaN."""
+
+    x: Floats
+    values: Floats
+    violation: Floats
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False)
+class Result:
+    """The best point ever told: feasible first, else the least violating. Values are in the user's sign.
+
+    If nothing succeeded, `x` and `params` are None, `fun` is NaN and `success` is False.
+    """
+
+    space: Space
+    maximize: bool
+    seed: int
+    algorithm: str
+    nfev: int
+    failures: int
+    generations: int
+    stop_reason: str | None  # None while the run goes on
+    history: np.recarray[Any, Any]  # the best so far, as columns nfev, fun and violation
+    x: Floats | None = None
+    fun: float = float("nan")
+    violation: float = float("inf")  # the mean over the constraints
+    ineq: Floats = attrs.field(factory=_nothing)
+    eq: Floats = attrs.field(factory=_nothing)
+    eq_tolerance: float = 1e-4
+    stages: tuple[tuple[str, int], ...] = ()  # what `auto` ran, and from which evaluation on
+    diagnostics: dict[str, Floats] = attrs.field(factory=dict)
+    islands: tuple["Result", ...] = ()
+    migrations: tuple[Any, ...] = ()
+    repeatable: bool = True  # whether the same call with this seed gives the same bits
+    repeated: int = 0  # evaluations done again after a crash; not part of nfev
+    traceback: str | None = None  # of the first evaluation that raised, died or timed out
+
+    @property
+    def params(self) -> Any:
+        """The best point as an objective gets it."""
+        return None if self.x is None else self.space.params(self.x)
+
+    @property
+    def success(self) -> bool:
+        """Whether any evaluation gave a value."""
+        return self.x is not None
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+    def __repr__(self) -> str:
+        found = f"fun={self.fun!r}, params={self.params!r}" if self.success else "no evaluation succeeded"
+        if self.success and not self.feasible:
+            found += f", feasible=False, violation={self.violation!r}"
+        return (
+            f"Result({found}, nfev={self.nfev}, failures={self.failures}, "
+            f"stop_reason={self.stop_reason!r}, seed={self.seed})"
+        )

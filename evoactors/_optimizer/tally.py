@@ -1,0 +1,68 @@
+"""The best point so far, the failures, and a thinned history."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.kernel import inline, kernel
+from .._base.ranking import VALUE, VIOLATION
+
+
+class Tally:
+    """Batches are counted whole and in their own order, so the order of the tells leaves no trace."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.failures = 0
+        self.u: Floats | None = None
+        self.x: Floats | None = None  # given only where decoding `u` might not give the exact point
+        self.y: Floats | None = None
+        self.history = np.empty((0, 3))  # violation, value, evaluations
+        self.records = 0
+
+    def add(self, u: Floats, y: Floats, x: Floats | None = None, *, spent: bool = True) -> bool:
+        """Count these results, and say whether the best improved."""
+        if self.records + len(y) > len(self.history):
+            self.history = np.concatenate([self.history[: self.records], np.empty((len(y) + 64, 3))])
+        best, failures, self.records = _count(self.history, self.records, self.count, y, spent)
+        if spent:
+            self.count += len(y)
+            self.failures += failures
+        if best >= 0:
+            self.u, self.y = u[best].copy(), y[best].copy()
+            self.x = None if x is None else x[best].copy()
+        return best >= 0
+
+    def snapshot(self) -> dict[str, Any]:
+        return vars(self) | {"history": self.history[: self.records].copy()}
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "Tally":
+        tally = cls()
+        vars(tally).update(saved)
+        return tally
+
+
+@inline
+def _slot(evaluations: float) -> float:
+    """The history keeps one record per slot: each of the first 100 evaluations, then steps of 1%."""
+    return evaluations if evaluations <= 100 else 101 + math.floor(100 * math.log(evaluations / 100))
+
+
+@kernel
+def _count(history: Floats, records: int, count: int, y: Floats, spent: bool) -> tuple[int, int, int]:
+    violation = history[records - 1, VIOLATION] if records else np.inf
+    value = history[records - 1, VALUE] if records else np.inf
+    best, failures = -1, 0
+    for i in range(len(y)):
+        count += spent
+        failures += y[i, VALUE] == np.inf
+        if (y[i, VIOLATION] < violation) | ((y[i, VIOLATION] == violation) & (y[i, VALUE] < value)):
+            best, violation, value = i, y[i, VIOLATION], y[i, VALUE]
+            if records == 0 or _slot(history[records - 1, 2]) < _slot(float(count)):
+                records += 1
+            history[records - 1, VIOLATION], history[records - 1, VALUE] = violation, value
+            history[records - 1, 2] = count
+    return best, failures, records

@@ -1,0 +1,59 @@
+"""What is to be optimised: the settings that an optimizer and a whole archipelago have in common."""
+
+from typing import Any
+
+import attrs
+
+from .._base.arrays import Floats
+from .._base.checks import flag, number, setting
+from .._base.outcome import Layout, gather, score
+from .._base.random import chosen_seed
+from .._base.settings import describe, rebuild
+from .._base.space import Space
+from .stop import Stop
+
+
+def _as_stop(stop: Any) -> Stop:
+    if stop is not None and not isinstance(stop, Stop):
+        raise TypeError(f"stop must be a Stop, such as Stop(target=0.0), got {stop!r}")
+    return stop or Stop()
+
+
+@attrs.frozen
+class Task:
+    space: Space = attrs.field(converter=Space)
+    maximize: bool = setting(attrs.NOTHING, flag)
+    seed: int = attrs.field(converter=chosen_seed)
+    stop: Stop = attrs.field(converter=_as_stop)
+    eq_tolerance: float = setting(attrs.NOTHING, number, 0)
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.maximize else 1.0
+
+    def injected(
+        self, x: Any, values: Any, ineq: Any, eq: Any, layout: Layout | None
+    ) -> tuple[Floats, Floats | None, Layout | None]:
+        """The checked arguments of `inject`: the points, their scores if they have any, and the layout."""
+        points = self.space.points(x)
+        if values is not None:
+            return points, *score(
+                *gather(values, ineq, eq, len(points)), self.sign, self.eq_tolerance, layout
+            )
+        if ineq is not None or eq is not None:
+            raise ValueError("inject got constraint values without values: give both, or neither")
+        return points, None, layout
+
+    def saved(self, kind: str, budget: int | None, state: Any, **settings: Any) -> dict[str, Any]:
+        """The content of a saved file."""
+        arguments = attrs.asdict(self, recurse=False) | {"budget": budget}
+        return {
+            "kind": kind,
+            "arguments": {name: describe(value) for name, value in arguments.items()},
+            **{name: describe(value) for name, value in settings.items()},
+            "state": state,
+        }
+
+    @staticmethod
+    def arguments(saved: dict[str, Any]) -> dict[str, Any]:
+        return {name: rebuild(value) for name, value in saved["arguments"].items()}

@@ -1,0 +1,1 @@
+"""Carries evaluations and events, in this process or on Ray. It knows nothing of any algorithm."""

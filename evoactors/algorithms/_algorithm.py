@@ -1,0 +1,124 @@
+"""What an algorithm is: settings, and the mathematics of one generation."""
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from .._base import ranking
+from .._base.arrays import Floats, Ints
+from .._base.checks import flag, setting
+from .._base.registry import ALGORITHMS
+from .._base.run import Run
+from .._base.state import State
+from ..constraints._handler import Handler, as_handler
+
+
+@attrs.frozen(kw_only=True)
+class Algorithm:
+    """The base of every algorithm. Write `size`, `propose` and `update`; the rest has defaults.
+
+    The optimizer evaluates `initial`, hands it to `start`, and then alternates `propose` and `update`,
+    always with whole batches. A result that is overdue comes as a failure. Everything that changes belongs
+    in the state, whose `x` and `y` are the members and their scores; all randomness comes from `run`.
+    """
+
+    name: ClassVar[str]
+    needs_budget: ClassVar[bool] = False
+
+    constraint_handling: Handler = attrs.field(default="feasibility", converter=as_handler)
+    diagnostics: bool = setting(False, flag)
+
+    def size(self, run: Run) -> int:
+        """How many points the first population has."""
+        raise NotImplementedError(f"{type(self).__name__} must define size(run) or initial(run)")
+
+    def initial(self, run: Run) -> Floats:
+        """The first batch. It is drawn again until some point has succeeded."""
+        return run.uniform(self.size(run))
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        """The state, from the evaluated first batch."""
+        return State(x=x, y=y)
+
+    def propose(self, state: State, run: Run) -> Floats:
+        """The next natural batch, (n, run.dim). Points outside the box are evaluated on its faces."""
+        raise NotImplementedError(f"{type(self).__name__} must define propose(state, run)")
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
+        """Learn from the evaluated batch. Return False if the generation goes on with another batch."""
+        raise NotImplementedError(f"{type(self).__name__} must define update(state, run, x, y)")
+
+    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
+        """One further point per tag, for a caller who asks past the batch. Tags count upward."""
+        members = self.members(state)
+        order = run.order(members.y)
+        count = len(tags)
+        base = members.x[order[run.rng.integers(max(1, len(order) // 3), size=count)]]
+        a, b = members.x[run.rng.integers(len(order), size=(2, count))]
+        # The small term keeps points distinct where two donors coincide.
+        step = np.where((a == b).all(axis=1, keepdims=True), (run.uniform(count) - base) / 20, a - b)
+        return np.clip(base + run.rng.uniform(0.3, 0.9, (count, 1)) * step, run.lower, run.upper)
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        """Take extras and late results at once, even within a generation, and return True.
+
+        A late result's tag is its row in its batch. By default they wait for `absorb` instead.
+        """
+        return False
+
+    def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        """Take evaluated points from outside, between generations: each displaces a worse member."""
+        for row in run.order(y)[:, None]:
+            members = self.members(state)
+            worst = np.array([ranking.worst_index(run.keys(members.y))])
+            if not run.better(y[row], members.y[worst])[0]:
+                break
+            if not (members.x == x[row]).all(axis=1).any():
+                self.replace(state, run, worst, x[row], y[row])
+
+    def members(self, state: State) -> State:
+        """The state that holds the members: `x`, `y` and, if each has parameters of its own, `traits`."""
+        return state
+
+    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
+        """Put these points in place of the members in `slots`, between generations."""
+        members = self.members(state)
+        members.x[slots], members.y[slots] = x, y
+
+    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+        """This algorithm's own figures for the generation just ended; called only with `diagnostics`."""
+        return {}
+
+    def stages(self, state: State) -> list[tuple[str, int]]:
+        """For an algorithm that chains others: what ran, and from which evaluation on."""
+        return []
+
+    def engine(self, run: Run) -> "Algorithm":
+        """The algorithm that does the work in this run. It may depend on the settings and the box only."""
+        return self
+
+    def __repr__(self) -> str:
+        return _call(self)
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        cls.__repr__ = Algorithm.__repr__  # type: ignore[method-assign]
+
+
+def _call(algorithm: Algorithm) -> str:
+    """The call that builds it, with only the settings that differ from their defaults."""
+    changed = []
+    for field in attrs.fields(type(algorithm)):
+        value = getattr(algorithm, field.name)
+        default = as_handler(field.default) if isinstance(value, Handler) else field.default
+        if field.init and (isinstance(value, np.ndarray) or value != default):
+            changed.append(f"{field.alias}={value!r}")
+    return f"{type(algorithm).__name__}({', '.join(changed)})"
+
+
+def as_algorithm(given: Any) -> Algorithm:
+    algorithm = ALGORITHMS.make(given) if isinstance(given, str) else given
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"algorithm must be a name such as 'dish' or an object such as DISH(), got {given!r}")
+    return algorithm

@@ -1,0 +1,46 @@
+"""What a constraint handler is, and the default one."""
+
+from typing import Any, ClassVar
+
+import attrs
+
+from .._base.arrays import Floats
+from .._base.registry import HANDLERS
+from .._base.run import Run
+from .._base.state import State
+
+
+@attrs.frozen(kw_only=True)
+class Handler:
+    """Turns scores into keys. It is consulted only in runs that have constraints."""
+
+    name: ClassVar[str]
+    needs_budget: ClassVar[bool] = False
+
+    def start(self, run: Run, y: Floats) -> State:
+        """The first weights, from the scores of the first population."""
+        return State()
+
+    def adapt(self, weights: State, run: Run, y: Floats) -> None:
+        """Change the weights after a generation, given the members' scores."""
+
+    def keys(self, weights: State, run: Run, y: Floats) -> Floats:
+        """One row per score, ranked by its first column and then its second. Failures stay at +inf."""
+        raise NotImplementedError
+
+
+@attrs.frozen(kw_only=True)
+class Feasibility(Handler):
+    """Feasible points first, by value; then the others, by mean violation (Deb 2000)."""
+
+    name = "feasibility"
+
+    def keys(self, weights: State, run: Run, y: Floats) -> Floats:
+        return y
+
+
+def as_handler(given: Any) -> Handler:
+    handler = HANDLERS.make(given) if isinstance(given, str) else given
+    if not isinstance(handler, Handler):
+        raise TypeError(f"constraint_handling must be a name or a Handler, got {given!r}")
+    return handler

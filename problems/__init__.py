@@ -1,0 +1,29 @@
+"""Test problems for evoactors, compiled and evaluated in batches."""
+
+from collections.abc import Callable
+from typing import Any
+
+from evoactors._base.registry import PROBLEMS
+
+from ._benchmarks import BENCHMARKS
+from ._problem import Problem
+
+__all__ = ["Problem", "get", "names"]
+
+CATALOGUE: dict[str, Callable[..., Problem]] = {
+    **BENCHMARKS,
+}
+
+
+def names() -> list[str]:
+    """Every name that `get` takes, those from other packages included."""
+    return PROBLEMS.names()
+
+
+def get(name: str, dim: int | None = None, **options: Any) -> Problem:
+    """The problem of that name.
+
+    The scalable functions need `dim`, and take `bounds=(low, high)`, `integer=True`, and a seed for each of
+    `shift=` and `rotate=`.
+    """
+    return PROBLEMS.make(name, **options, **({} if dim is None else {"dim": dim}))

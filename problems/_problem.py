@@ -1,0 +1,45 @@
+"""What a problem is."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from evoactors import Outcome, Space
+from evoactors._base.arrays import Floats
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """A space with a batched objective. `optimum` is the least value and `solution` its point, if known."""
+
+    name: str
+    space: Space = attrs.field(converter=Space, repr=False)
+    function: Callable[[Floats], Any] = attrs.field(repr=False)  # (n, D) to n values, or to an Outcome
+    optimum: float | None = None
+    solution: Floats | None = attrs.field(default=None, repr=False)
+
+    @property
+    def dim(self) -> int:
+        return self.space.dim
+
+    def evaluate(self, x: Any) -> Outcome:
+        """The values and constraints of the rows of `x`, as arrays. One point counts as one row."""
+        x = np.ascontiguousarray(x, np.float64)
+        if x.ndim != 2 or x.shape[1] != self.space.dim:
+            if x.shape != (self.space.dim,):
+                raise ValueError(f"{self.name} takes points of shape (n, {self.dim}), got {x.shape}")
+            x = x[None]
+        outcome = self.function(x)
+        return outcome if isinstance(outcome, Outcome) else Outcome(outcome)
+
+    def __call__(self, point: Any) -> float | Outcome:
+        """One point, as an array or a dict, the way a plain objective answers."""
+        outcome = self.evaluate(self.space.points(point) if isinstance(point, Mapping) else point)
+        if len(outcome.value) != 1:
+            raise ValueError(f"{self.name}() takes one point, got {len(outcome.value)}: use evaluate()")
+        if outcome.ineq is None and outcome.eq is None:
+            return float(outcome.value[0])
+        ineq, eq = (None if table is None else table[0] for table in (outcome.ineq, outcome.eq))
+        return Outcome(float(outcome.value[0]), ineq, eq)

@@ -1,0 +1,39 @@
+"""Fixtures for all tests. Any Ray that they start stays on this machine."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("evoactors.testing")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+def pytest_configure(config):
+    # Ray otherwise advertises the LAN address, reports usage, and asks cloud metadata addresses at start-up.
+    home = Path(tempfile.mkdtemp(prefix="evoactors-home-"))
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    os.environ.update(HOME=str(home), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_USAGE_STATS_ENABLED="0")
+    os.environ.update(MPLBACKEND="Agg")
+    os.environ.pop("RAY_ADDRESS", None)
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of published tables and official data, which is not part of the repository."""
+    folder = Path(os.environ.get("EVOACTORS_SHARED", ROOT.parent / "shared"))
+    if not (folder / "published").is_dir():
+        pytest.skip("the published tables and CEC data are absent: set EVOACTORS_SHARED to their folder")
+    return folder

@@ -1,0 +1,1 @@
+"""How islands are connected, and the published island models."""
