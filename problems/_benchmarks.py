@@ -126,7 +126,7 @@ BENCHMARKS = {
         Benchmark("schwefel_2_21", 100),
         Benchmark("schwefel_2_22", 10),
         Benchmark("schwefel_2_26", 500, best=420.9687463599821, confined=True),
-        Benchmark("sine_of_abs", 100, best=-98.97027228830397, confined=True),
+        Benchmark("sine_of_abs", 100, best=-98.97027228839569, confined=True),
         Benchmark("rastrigin", 5.12),
         Benchmark("ackley", 32),
         Benchmark("griewank", 600),

@@ -12,6 +12,7 @@ from numba.extending import register_jitable
 
 from evoactors._base.arrays import Floats
 from evoactors._base.kernel import inline, kernel
+from evoactors._base.lanes import WIDTH, before, load, total, where
 
 Function = Callable[[Floats], Floats]
 TAU = 2 * math.pi
@@ -29,10 +30,10 @@ def _sum_of(term: Callable[[float, int], float]) -> Function:
     def loop(x: Floats) -> Floats:
         f = np.empty(len(x))
         for n in range(len(x)):
-            total = 0.0
+            value = 0.0
             for i in range(x.shape[1]):
-                total += term(x[n, i], i + 1)
-            f[n] = total
+                value += term(x[n, i], i + 1)
+            f[n] = value
         return f
 
     return _compiled(loop, term)
@@ -43,15 +44,15 @@ def _pairs_of(term: Callable[[float, float], float]) -> Function:
 
     def loop(x: Floats) -> Floats:
         # All terms first, across the rows too: one long loop vectorises where short sums cannot.
-        flat, dim = x.ravel(), x.shape[1]
-        terms, f = np.empty(len(flat)), np.empty(len(x))
-        for i in range(len(flat) - 1):
-            terms[i] = term(flat[i], flat[i + 1])
+        terms, f, pairs = np.empty(x.shape), np.empty(len(x)), x.shape[1] - 1
+        flat, firsts, seconds = terms.reshape(-1), x.reshape(-1)[:-1], x.reshape(-1)[1:]
+        for i in range(len(firsts)):
+            flat[i] = term(firsts[i], seconds[i])
         for n in range(len(x)):
-            total = 0.0
-            for value in terms[n * dim : (n + 1) * dim - 1]:
-                total += value
-            f[n] = total
+            sums = where(before(pairs), load(terms, n, 0), 0.0)
+            for j in range(WIDTH, pairs, WIDTH):
+                sums = sums + where(before(pairs - j), load(terms, n, j), 0.0)
+            f[n] = total(sums)
         return f
 
     return _compiled(loop, term)
@@ -160,10 +161,10 @@ def schwefel_2_21(x: Floats) -> Floats:
 def schwefel_2_22(x: Floats) -> Floats:
     f = np.empty(len(x))
     for n in range(len(x)):
-        total, product = 0.0, 1.0
+        added, product = 0.0, 1.0
         for a in x[n]:
-            total, product = total + abs(a), product * abs(a)
-        f[n] = total + product
+            added, product = added + abs(a), product * abs(a)
+        f[n] = added + product
     return f
 
 

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -37,3 +39,16 @@ def shared():
     if not (folder / "published").is_dir():
         pytest.skip("the published tables and CEC data are absent: set EVOACTORS_SHARED to their folder")
     return folder
+
+
+@pytest.fixture
+def run_example(tmp_path):
+    """Runs a script of examples/ in a scratch folder, and gives what it printed."""
+
+    def run(name, *arguments):
+        command = [sys.executable, ROOT / "examples" / name, *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run

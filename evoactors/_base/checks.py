@@ -66,5 +66,5 @@ def setting(default: Any, check: Callable[..., Any], *limits: Any, **options: An
     def convert(value: Any, field: "attrs.Attribute[Any]") -> Any:
         return None if value is None and default is None else check(field.name, value, *limits)
 
-    converter = attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+    converter = attrs.Converter(convert, takes_field=True)
     return attrs.field(default=default, converter=converter, **options)

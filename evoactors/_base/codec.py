@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .kernel import kernel
+from .lanes import WIDTH, bits, load, store, where
 from .random import derive_seed
 from .space import Space
 from .variables import Choice, Integer, Permutation, Real
@@ -75,13 +76,13 @@ def _shuffle(choice: Choice, seed: int) -> Ints:
 @kernel
 def _clipped(u: Floats, lower: Floats, upper: Floats) -> Floats:
     x = np.empty(u.shape)
-    undefined = False
-    for i in range(u.shape[0]):
-        for j in range(u.shape[1]):
-            value = u[i, j]
-            undefined |= value != value
-            value = lower[j] if value < lower[j] else value
-            x[i, j] = upper[j] if value > upper[j] else value
+    undefined = 0
+    for j in range(0, u.shape[1], WIDTH):
+        low, high = load(lower, 0, j), load(upper, 0, j)
+        for i in range(len(u)):
+            value = load(u, i, j)
+            undefined |= bits(value != value)
+            store(x, i, j, where(value < low, low, where(value > high, high, value)))
     if undefined:
         raise ValueError("the algorithm proposed a point with a NaN coordinate")
     return x

@@ -85,7 +85,10 @@ def _table(name: str, given: Any, values: Floats) -> Floats:
 
 
 def _regular(rows: Any) -> bool:
-    sizes = {None if row is None else len(row) if np.iterable(row) else -1 for row in rows}
+    sizes = {
+        None if row is None else len(row) if hasattr(row, "__len__") and np.iterable(row) else -1
+        for row in rows
+    }
     return len(sizes) <= 1 and None not in sizes
 
 

@@ -11,6 +11,10 @@ from .checks import whole
 from .kernel import inline, kernel
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
+MIX_STEPS = tuple(
+    (np.uint64(shift), np.uint64(factor))
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
+)
 
 
 def chosen_seed(seed: int | None) -> int:
@@ -30,9 +34,9 @@ def new_stream(seed: int, *labels: object) -> Stream:
 
 @inline
 def mix(z: np.uint64) -> np.uint64:
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+    for shift, factor in MIX_STEPS:
+        z = (z ^ (z >> shift)) * factor
+    return z
 
 
 @inline

@@ -25,7 +25,7 @@ def _check_range(variable: "Real | Integer", largest: float) -> None:
 
 
 def _whole_between(x: Floats, low: int, high: int) -> Flags:
-    return ((x >= low) & (x <= high) & (x == np.rint(x))).all(axis=1)
+    return np.asarray(((x >= low) & (x <= high) & (x == np.rint(x))).all(axis=1))
 
 
 @attrs.frozen

@@ -11,7 +11,7 @@ from .._base.checks import flag, setting
 from .._base.registry import ALGORITHMS
 from .._base.run import Run
 from .._base.state import State
-from ..constraints._handler import Handler, as_handler
+from ..constraints._handler import Feasibility, Handler, as_handler
 
 
 @attrs.frozen(kw_only=True)
@@ -26,7 +26,7 @@ class Algorithm:
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
 
-    constraint_handling: Handler = attrs.field(default="feasibility", converter=as_handler)
+    constraint_handling: Handler = attrs.field(default=Feasibility(), converter=as_handler)
     diagnostics: bool = setting(False, flag)
 
     def size(self, run: Run) -> int:
@@ -111,8 +111,7 @@ def _call(algorithm: Algorithm) -> str:
     changed = []
     for field in attrs.fields(type(algorithm)):
         value = getattr(algorithm, field.name)
-        default = as_handler(field.default) if isinstance(value, Handler) else field.default
-        if field.init and (isinstance(value, np.ndarray) or value != default):
+        if field.init and (isinstance(value, np.ndarray) or value != field.default):
             changed.append(f"{field.alias}={value!r}")
     return f"{type(algorithm).__name__}({', '.join(changed)})"
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
 from .._base.kernel import inline, kernel
+from .._base.lanes import WIDTH, bits, load
 from .._base.random import uniform
 
 BOUNDARIES = ("clip", "reinitialize", "reflect", "midpoint")
@@ -27,10 +28,11 @@ def repair(
 
 @inline
 def _outside(v: Floats, i: int, lower: Floats, upper: Floats) -> bool:
-    outside = False
-    for j in range(v.shape[1]):
-        outside |= (v[i, j] < lower[j]) | (v[i, j] > upper[j])
-    return outside
+    outside = 0
+    for j in range(0, v.shape[1], WIDTH):
+        values = load(v, i, j)
+        outside |= bits((values < load(lower, 0, j)) | (values > load(upper, 0, j)))
+    return outside != 0
 
 
 @inline

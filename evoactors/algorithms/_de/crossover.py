@@ -2,7 +2,8 @@
 
 from ..._base.arrays import Floats, Ints, Stream
 from ..._base.kernel import kernel
-from ..._base.random import below, reserve, uniform, uniform_at
+from ..._base.lanes import WIDTH, lane, load, store, uniforms_at, where
+from ..._base.random import below, reserve, uniform
 
 CROSSOVERS = ("bin", "exp")
 BINOMIAL, EXPONENTIAL = range(len(CROSSOVERS))
@@ -15,11 +16,10 @@ def cross(kind: int, v: Floats, x: Floats, targets: Ints, cr: Floats, stream: St
     for i, target in enumerate(targets):
         forced, rate = below(stream, dim), cr[i]
         if kind == BINOMIAL:
-            kept, key = v[i, forced], reserve(stream, dim)
-            for j in range(dim):
-                mutant, parent = v[i, j], x[target, j]
-                v[i, j] = mutant if uniform_at(key, j) < rate else parent
-            v[i, forced] = kept
+            key = reserve(stream, dim)
+            for j in range(0, dim, WIDTH):
+                taken = (uniforms_at(key, j) < rate) | lane(forced - j)
+                store(v, i, j, where(taken, load(v, i, j), load(x, target, j)))
         else:
             length = 1
             while length < dim and uniform(stream) < rate:

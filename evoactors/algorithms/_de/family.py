@@ -5,6 +5,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
 from ..._base.kernel import kernel
+from ..._base.lanes import WIDTH, load, store
 from ..._base.random import below
 from ..._base.ranking import beats
 from ..._base.run import Run
@@ -60,8 +61,8 @@ def select(x: Floats, y: Floats, keys: Floats, trials: Floats, scores: Floats, t
     """Each trial replaces its target when it is no worse."""
     for i in range(len(trials)):
         if not beats(keys, i, trial_keys, i):
-            for j in range(x.shape[1]):
-                x[i, j] = trials[i, j]
+            for j in range(0, x.shape[1], WIDTH):
+                store(x, i, j, load(trials, i, j))
             for j in range(y.shape[1]):
                 y[i, j] = scores[i, j]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
 from ..._base.kernel import inline, kernel
+from ..._base.lanes import WIDTH, load, store
 from ..._base.random import below
 from ..._base.ranking import beats, best_index, order
 
@@ -81,16 +82,13 @@ def mutate(x: Floats, archive: Floats, donors: Ints, f: Floats, k: Floats) -> Fl
     for i in range(len(donors)):
         base, guide, a, b = donors[i, 0], donors[i, 1], donors[i, 2], donors[i, 3]
         c, d, scale, pull = donors[i, 4], donors[i, 5], f[i], k[i]
-        if b < size:
-            for j in range(dim):
-                v[i, j] = x[base, j] + scale * (x[a, j] - x[b, j])
-        else:
-            for j in range(dim):
-                v[i, j] = x[base, j] + scale * (x[a, j] - archive[b - size, j])
-        if guide >= 0:
-            for j in range(dim):
-                v[i, j] += pull * (x[guide, j] - x[base, j])
-        if c >= 0:
-            for j in range(dim):
-                v[i, j] += scale * (x[c, j] - x[d, j])
+        for j in range(0, dim, WIDTH):
+            start = load(x, base, j)
+            subtracted = load(x, b, j) if b < size else load(archive, b - size, j)
+            mutant = start + scale * (load(x, a, j) - subtracted)
+            if guide >= 0:
+                mutant = mutant + pull * (load(x, guide, j) - start)
+            if c >= 0:
+                mutant = mutant + scale * (load(x, c, j) - load(x, d, j))
+            store(v, i, j, mutant)
     return v
