@@ -7,6 +7,7 @@ from .._base.run import Run
 from .._base.state import State
 from ._algorithm import Algorithm
 from ._auto import Auto
+from ._chaos import ChaoticMap
 from ._de.classic import DE
 from ._de.shade import DISH
 
@@ -15,6 +16,7 @@ __all__ = [
     "DISH",
     "Algorithm",
     "Auto",
+    "ChaoticMap",
     "Run",
     "State",
     "get",

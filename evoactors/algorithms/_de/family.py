@@ -11,7 +11,7 @@ from ..._base.ranking import beats
 from ..._base.run import Run
 from ..._base.state import State
 from .._algorithm import Algorithm
-from .._bounds import repair
+from .._bounds import is_outside, repair_row
 from .crossover import cross
 from .mutation import draw_donors, mutate
 
@@ -51,7 +51,9 @@ def make_trials(
     stream: Stream,
 ) -> Floats:
     v = mutate(x, archive, draw_donors(strategy, targets, keys, elite, len(archive), stream), f, k)
-    repair(boundary, v, x, targets, lower, upper, stream)
+    for i, target in enumerate(targets):
+        if is_outside(v, i, lower, upper):
+            repair_row(boundary, v, i, x, target, x, target, lower, upper, stream)
     cross(crossover, v, x, targets, cr, stream)
     return v
 
