@@ -1,0 +1,74 @@
+"""The `evoactors` command: one module per group of commands, each with a Typer app named `commands`.
+
+Every call imports all of them, so they import what is slow (Ray, SciPy, Rich) inside their functions.
+A command reports a user's mistake by raising; `main` turns that into one message.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import catalogue
+from .output import note
+
+GROUPS = [
+    catalogue,
+]
+_EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for group in GROUPS:
+    app.add_typer(group.commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"evoactors {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _evoactors(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Black-box optimisation, from one core to islands on a Ray cluster."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and give its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        try:
+            app(arguments, prog_name="evoactors")
+        except SystemExit as end:
+            if not isinstance(end.code, int | None):
+                raise
+            return end.code or 0
+        except Exception as error:
+            if os.environ.get("EVOACTORS_TRACEBACK"):
+                raise
+            sys.stdout.flush()
+            note(f"error: {_message(error)}")
+            return 1
+    return 0
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, _EXPECTED):
+        return str(error)
+    return f"{type(error).__name__}: {error} (EVOACTORS_TRACEBACK=1 shows where)"
