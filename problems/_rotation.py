@@ -6,18 +6,20 @@ import numpy as np
 
 from evoactors._base.arrays import Floats, Stream
 from evoactors._base.kernel import kernel
+from evoactors._base.lanes import WIDTH, load, store
 from evoactors._base.random import normal
 
 
 @kernel
 def rotated(z: Floats, matrix: Floats) -> Floats:
     """z @ matrix."""
-    y = np.zeros((len(z), matrix.shape[1]))
+    y = np.empty((len(z), matrix.shape[1]))
     for n in range(len(z)):
-        for i in range(matrix.shape[0]):
-            factor = z[n, i]
-            for j in range(matrix.shape[1]):
-                y[n, j] += factor * matrix[i, j]
+        for j in range(0, matrix.shape[1], WIDTH):
+            sums = z[n, 0] * load(matrix, 0, j)
+            for i in range(1, matrix.shape[0]):
+                sums = sums + z[n, i] * load(matrix, i, j)
+            store(y, n, j, sums)
     return y
 
 
