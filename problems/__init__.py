@@ -6,12 +6,16 @@ from typing import Any
 from evoactors._base.registry import PROBLEMS
 
 from ._benchmarks import BENCHMARKS
+from ._cec2017.suite import cec2017_constrained
+from ._engineering import DESIGNS
 from ._problem import Problem
 
-__all__ = ["Problem", "get", "names"]
+__all__ = ["Problem", "cec2017_constrained", "get", "names"]
 
 CATALOGUE: dict[str, Callable[..., Problem]] = {
     **BENCHMARKS,
+    **DESIGNS,
+    "cec2017_constrained": cec2017_constrained,
 }
 
 
