@@ -1,0 +1,10 @@
+"""Experiments: problems × dimensions × configurations × seeds, from a short plan to a report."""
+
+from ._cec import cec_ranking
+from ._plan import Plan
+from ._results import Results, load
+from ._runner import run
+from ._table import Table
+from ._varying import sweep
+
+__all__ = ["Plan", "Results", "Table", "cec_ranking", "load", "run", "sweep"]

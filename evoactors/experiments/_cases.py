@@ -1,0 +1,182 @@
+"""The problems of a plan: from the catalogue, from ioh's BBOB suite, or the user's own."""
+
+import collections
+import functools
+import inspect
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.checks import flag, number, one_of, whole
+from .._base.registry import PROBLEMS
+from .._base.space import Space
+from ._varying import expand, labelled, short_names, within
+
+OVERRIDES = ("budget", "stop", "tolerance", "eq_tolerance")
+_COMMON = ("name", "label", "dim", "optimum", "maximize", "version", *OVERRIDES)
+_OWN = ("objective", "space", "vectorized")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Case:
+    """One problem in one dimension. A function in a plan gets this, to choose settings by."""
+
+    name: str
+    label: str
+    space: Space
+    objective: Any
+    optimum: float | None
+    maximize: bool
+    vectorized: bool
+    options: dict[str, Any]  # what the catalogue was asked for
+    identity: Any  # what must stay the same for stored runs to count
+    overrides: dict[str, Any]
+
+    @property
+    def dim(self) -> int:
+        return self.space.dim
+
+
+@attrs.frozen
+class Bbob:
+    """A BBOB function of ioh. It holds only numbers, because ioh's objects cannot be sent to workers."""
+
+    function: int
+    instance: int
+    dim: int
+
+    @property
+    def name(self) -> str:
+        return f"bbob f{self.function}"
+
+    @property
+    def space(self) -> Space:
+        return Space([(-5, 5)] * self.dim)
+
+    @property
+    def optimum(self) -> float:
+        return _ioh_problem(self).optimum.y
+
+    def evaluate(self, x: Floats) -> Floats:
+        return np.array(_ioh_problem(self)(x.tolist()))
+
+    def __call__(self, point: Floats) -> float:
+        return _ioh_problem(self)(list(point))
+
+
+@functools.lru_cache(maxsize=32)
+def _ioh_problem(bbob: Bbob) -> Any:
+    try:
+        import ioh
+    except ImportError:
+        raise ValueError("BBOB problems need the package ioh: pip install ioh") from None
+    return ioh.get_problem(bbob.function, bbob.instance, bbob.dim)
+
+
+def _bbob(dim: Any = None, function: Any = None, instance: Any = 1, **others: Any) -> Bbob:
+    for name in others:
+        one_of("setting", name, ("function", "instance", "dim"))
+    if whole("function", function, 1) > 24:
+        raise ValueError(f"function must be between 1 and 24, got {function}")
+    return Bbob(int(function), whole("instance", instance, 1), whole("dim", dim, 2))
+
+
+def cases_of(entries: Any, dims: Any) -> list[Case]:
+    if isinstance(entries, str | Mapping) or not isinstance(entries, Sequence) or not entries:
+        raise ValueError(f"problems must be a list of at least one problem, got {entries!r}")
+    cases: list[Case] = []
+    for index, entry in enumerate(entries):
+        with within(f"problem {index + 1}"):
+            cases += _cases(_as_table(entry), dims)
+    counts = collections.Counter((case.label, case.dim) for case in cases)
+    cases = [
+        attrs.evolve(case, label=labelled(case.name, case.options))
+        if counts[case.label, case.dim] > 1
+        else case
+        for case in cases
+    ]
+    for (label, dim), count in collections.Counter((case.label, case.dim) for case in cases).items():
+        if count > 1:
+            raise ValueError(f"{count} problems are called {label!r} at dim {dim}: give each its own label")
+    return cases
+
+
+def _as_table(entry: Any) -> Mapping[str, Any]:
+    if isinstance(entry, str | Mapping):
+        return {"name": entry} if isinstance(entry, str) else entry
+    if any(base.__name__ == "BBOB" for base in type(entry).__mro__):
+        about = entry.meta_data
+        return {
+            "name": "bbob",
+            "function": about.problem_id,
+            "instance": about.instance,
+            "dim": about.n_variables,
+        }
+    return {"objective": entry}
+
+
+def _cases(entry: Mapping[str, Any], dims: Any) -> Iterator[Case]:
+    fixed = {key: entry[key] for key in (*OVERRIDES, "space") if key in entry}
+    for table, swept in expand({key: item for key, item in entry.items() if key not in fixed}):
+        choices = short_names({path: choice for path, choice in swept.items() if path != ("dim",)})
+        given = table.get("dim", dims if _scalable(table) else None)
+        if isinstance(given, list | tuple | range) and not given:
+            raise ValueError("the list of dimensions is empty")
+        for dim in given if isinstance(given, list | tuple | range) else [given]:
+            yield _case(table | fixed, None if dim is None else whole("dim", dim, 1), choices)
+
+
+def _scalable(table: Mapping[str, Any]) -> bool:
+    if "objective" in table or "name" not in table:
+        return "bounds" in table
+    return table["name"] == "bbob" or "dim" in inspect.signature(PROBLEMS.find(str(table["name"]))).parameters
+
+
+def _case(table: Mapping[str, Any], dim: int | None, choices: dict[str, Any]) -> Case:
+    options = {key: item for key, item in table.items() if key not in _COMMON}
+    if "objective" in table:
+        objective, space = table["objective"], _own_space(table, dim)
+        name = table.get("name") or getattr(objective, "name", None) or getattr(objective, "__name__", None)
+        name, options, identity = str(name or type(objective).__name__), {}, objective
+    elif "name" in table:
+        name, sized = str(table["name"]), {} if dim is None else {"dim": dim}
+        objective = _bbob(**sized, **options) if name == "bbob" else PROBLEMS.make(name, **sized, **options)
+        plain = {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in options.items()}
+        space, identity, options = objective.space, [name, plain], plain
+        if name == "bbob":
+            name, options = objective.name, {"instance": objective.instance}
+            choices = {key: choice for key, choice in choices.items() if key != "function"}
+    else:
+        raise ValueError(f"a problem needs a name or an objective, got only {list(table)}")
+    optimum = table.get("optimum", None if table.get("maximize") else getattr(objective, "optimum", None))
+    return Case(
+        name=name,
+        label=labelled(str(table.get("label", name)), {k: v for k, v in choices.items() if k != "name"}),
+        space=space,
+        objective=objective,
+        optimum=None if optimum is None else number("optimum", optimum),
+        maximize=flag("maximize", table.get("maximize", False)),
+        vectorized=flag("vectorized", table.get("vectorized", False)),
+        options=options,
+        identity=[name, options, table["version"]] if "version" in table else identity,
+        overrides={key: table[key] for key in OVERRIDES if key in table},
+    )
+
+
+def _own_space(table: Mapping[str, Any], dim: int | None) -> Space:
+    for key in table:
+        one_of("key", key, (*_COMMON, *_OWN, "bounds"))
+    objective = table["objective"]
+    if not callable(objective) and not hasattr(objective, "evaluate"):
+        raise TypeError(f"the objective must be a function, got {objective!r}")
+    if "bounds" in table and "space" not in table and dim is not None:
+        return Space([table["bounds"]] * dim)
+    if "bounds" in table or (given := table.get("space", getattr(objective, "space", None))) is None:
+        raise ValueError("an objective of your own needs either a space, or bounds = [low, high] and a dim")
+    if (space := Space(given)).dim != (dim or space.dim):
+        raise ValueError(f"dim is {dim}, but the space has {space.dim} dimensions")
+    return space

@@ -1,0 +1,51 @@
+"""Whole runs as Ray tasks, one core each."""
+
+import itertools
+from collections.abc import Generator, Sequence
+from typing import Any
+
+import ray
+from threadpoolctl import threadpool_limits
+
+from .._runtime.cluster import connected, pack, unpack
+from ._plan import Cell
+from ._record import Record, failed, perform
+
+RETRIES = 2  # of a run whose worker or node died
+
+
+def on_ray(
+    jobs: Sequence[tuple[Cell, int]], workers: int | None
+) -> Generator[tuple[Cell, Record], None, None]:
+    """The runs as they finish. Without `workers`, every CPU of the cluster takes part."""
+    packed = {cell: pack(cell) for cell in dict.fromkeys(cell for cell, _ in jobs)}
+    with connected():
+        if not ray.cluster_resources().get("CPU"):
+            raise ValueError("each run needs one CPU, and the Ray cluster has none")
+        task = ray.remote(num_cpus=1, max_retries=RETRIES)(_perform)
+        stored = {cell: ray.put(content) for cell, content in packed.items()}
+        waiting, running = iter(jobs), dict[Any, tuple[Cell, int]]()
+        # Twice the CPUs, so that a worker finds its next run waiting.
+        width = workers or 2 * int(ray.cluster_resources()["CPU"])
+        try:
+            while True:
+                for cell, seed in itertools.islice(waiting, width - len(running)):
+                    running[task.remote(stored[cell], seed)] = cell, seed
+                if not running:
+                    return
+                for reference in ray.wait(list(running), timeout=1.0)[0]:
+                    cell, seed = running.pop(reference)
+                    try:
+                        record = ray.get(reference)
+                    except ray.exceptions.RayError as error:
+                        record = failed(seed, f"{error}\nits worker failed: {type(error).__name__}", 0.0)
+                    yield cell, record
+        finally:
+            for reference in running:
+                ray.cancel(reference, force=True)
+
+
+def _perform(packed: bytes, seed: int) -> Record:
+    cell = unpack(packed)
+    with threadpool_limits(1):
+        return perform(cell, seed)

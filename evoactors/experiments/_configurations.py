@@ -1,0 +1,94 @@
+"""One configuration on one problem, as the arguments of `minimize`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from .._base.checks import one_of, whole
+from .._base.registry import ALGORITHMS, HANDLERS, MODELS, TOPOLOGIES
+from .._optimizer.stop import Stop
+from ..algorithms._algorithm import Algorithm, as_algorithm
+from ._cases import Case
+from ._varying import expand, settle, short_names
+
+_RUN_KEYS = ("budget", "stop", "eq_tolerance", "islands")
+
+
+def for_case(value: Any, case: Case) -> Any:
+    """A value of the plan for this problem. It may be a function of the problem."""
+    return settle(value(case) if callable(value) else value, (case.label, case.name), case.dim)
+
+
+def variants(
+    given: Any, case: Case, defaults: Mapping[str, Any]
+) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """The arguments of `minimize` and the swept choices, for each combination of the sweeps."""
+    if isinstance(given, type):
+        raise TypeError(f"got the class {given.__name__}: write {given.__name__}() to make an algorithm")
+    if (given := for_case(given, case)) is None:
+        return
+    table = given if isinstance(given, Mapping) and "sweep" not in given else {"algorithm": given}
+    merged = {**defaults, **table}
+    merged |= {key: for_case(merged[key], case) for key in _RUN_KEYS if key in merged}
+    for chosen, swept in expand(merged):
+        yield _arguments(chosen), short_names(swept)
+
+
+def _arguments(table: dict[str, Any]) -> dict[str, Any]:
+    if "algorithm" not in table:
+        raise ValueError('it names no algorithm: add, for instance, algorithm = "dish"')
+    settings = {key: item for key, item in table.items() if key not in (*_RUN_KEYS, "algorithm")}
+    given, budget = table["algorithm"], table.get("budget")
+    if isinstance(budget, Mapping):
+        raise TypeError(
+            f"budget must be a number, or a table with per_dim, by_dim or by_problem, got {budget}"
+        )
+    arguments = {
+        "algorithm": [_algorithm(item, settings) for item in given]
+        if isinstance(given, list | tuple)
+        else _algorithm(given, settings),
+        "budget": None if budget is None else whole("budget", budget, 1),
+        "stop": _stop(table.get("stop")),
+        "eq_tolerance": table.get("eq_tolerance", 1e-4),
+    }
+    if budget is None and attrs.evolve(arguments["stop"], target=None) == Stop():
+        raise ValueError("nothing is sure to end its runs: give a budget, or a stop such as generations")
+    return arguments | ({"islands": _islands(table["islands"])} if table.get("islands") else {})
+
+
+def _algorithm(given: Any, settings: Mapping[str, Any]) -> Algorithm:
+    if isinstance(given, Mapping):
+        given, settings = given.get("name"), {**settings, **{k: v for k, v in given.items() if k != "name"}}
+    settings = dict(settings)
+    if isinstance(handler := settings.get("constraint_handling"), Mapping):
+        settings["constraint_handling"] = _named(HANDLERS, handler)
+    if isinstance(given, str):
+        return ALGORITHMS.make(given, **settings)
+    return attrs.evolve(as_algorithm(given), **settings)
+
+
+def _named(registry: Any, table: Mapping[str, Any]) -> Any:
+    return registry.make(table.get("name"), **{key: item for key, item in table.items() if key != "name"})
+
+
+def _stop(given: Any) -> Stop:
+    if isinstance(given, Mapping):
+        return Stop(**{one_of("stop", key, attrs.fields_dict(Stop)): item for key, item in given.items()})
+    if given is not None and not isinstance(given, Stop):
+        raise TypeError(f"stop must be a Stop, or a table such as {{ generations = 100 }}, got {given!r}")
+    return given or Stop()
+
+
+def _islands(given: Any) -> Any:
+    if not isinstance(given, Mapping):
+        return given
+    import evoactors as ea
+
+    settings = dict(given)
+    count = settings.pop("count", None)
+    if isinstance(settings.get("topology"), Mapping):
+        settings["topology"] = _named(TOPOLOGIES, settings["topology"])
+    if "model" in settings:
+        return MODELS.make(settings.pop("model"), count, **settings)
+    return ea.Islands(count, settings.pop("topology", None), migration=ea.Migration(**settings))

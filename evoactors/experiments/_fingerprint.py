@@ -1,0 +1,124 @@
+"""A digest of everything that decides a run's result, the user's own code included."""
+
+import dis
+import functools
+import hashlib
+import inspect
+import os
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_OURS = ("evoactors", "problems", "topologies")
+_MUTATORS = frozenset({"append", "add", "extend", "update", "setdefault", "pop", "clear"})
+
+
+def fingerprint(value: Any) -> str:
+    """The same in every process for equal settings and code. Comments and line numbers do not count."""
+    return hashlib.blake2b("\0".join(_parts(value, ())).encode(), digest_size=8).hexdigest()
+
+
+def _parts(value: Any, above: tuple[int, ...]) -> Iterator[str]:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | bytes | int | float | complex | range | os.PathLike):
+        yield repr(value)
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield f"{value.dtype}{value.shape}{hashlib.blake2b(value.tobytes()).hexdigest()}"
+    elif id(value) not in above:
+        yield "("
+        for part in _contents(value):
+            yield from _parts(part, (*above, id(value)))
+        yield ")"
+
+
+def _contents(value: Any) -> list[Any]:
+    value = getattr(value, "py_func", value) if callable(value) else value  # what Numba compiled
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(map(fingerprint, value))
+    if isinstance(value, Mapping):
+        return sorted(value.items(), key=lambda item: str(item[0]))
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, types.CodeType):
+        return [value.co_code, value.co_names, value.co_consts]
+    if isinstance(value, types.ModuleType):
+        return [value.__name__.rpartition(".")[2]]
+    if isinstance(value, types.FunctionType):
+        return _function(value)
+    if isinstance(value, type):
+        own = [base for base in value.__mro__ if not _installed(base)]
+        return [value.__qualname__, *(_members(base) for base in own)]
+    if hasattr(value, "__wrapped__"):
+        return [value.__wrapped__]
+    if attrs.has(type(value)):
+        return [type(value), {f.name: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}]
+    if hasattr(value, "to_numpy"):  # data frames
+        return [value.to_numpy()]
+    if hasattr(value, "tolist"):
+        return [value.tolist()]
+    if hasattr(value, "__name__"):
+        return [value.__name__]
+    state = getattr(value, "__dict__", {})
+    # A library's object shows its settings in public attributes; the rest is caches, locks and handles.
+    hidden = "_" if _installed(type(value)) else "__"
+    return [type(value), {name: item for name, item in state.items() if not name.startswith(hidden)}]
+
+
+def _members(cls: type) -> dict[str, Any]:
+    members = {
+        name: getattr(item, "fget", getattr(item, "__func__", item))
+        for name, item in vars(cls).items()
+        if name == "__call__" or not name.startswith("__")
+    }
+    return {name: m for name, m in members.items() if inspect.isfunction(m) or isinstance(m, int | float)}
+
+
+def _function(function: types.FunctionType) -> list[Any]:
+    code = function.__code__
+    reads, writes = _names(code)
+    known = inspect.getclosurevars(function).nonlocals if function.__closure__ else {}
+    used = {name: item for name, item in known.items() if name not in writes}
+    if _installed(function):
+        return [function.__qualname__, used]
+    used |= {name: function.__globals__[name] for name in (reads - writes) & function.__globals__.keys()}
+    modules = [item for item in used.values() if inspect.ismodule(item) and not _installed(item)]
+    borrowed = [
+        {name: vars(module)[name] for name in code.co_names if name in vars(module)} for module in modules
+    ]
+    return [code, function.__defaults__, function.__kwdefaults__, used, borrowed]
+
+
+def _names(code: types.CodeType) -> tuple[set[str], set[str]]:
+    """The globals that the code reads, and the outer names it changes: counters and logs are no settings."""
+    steps = list(dis.get_instructions(code))
+    reads = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    writes = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    for step, then, last in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and (
+            (then.opname in ("LOAD_METHOD", "LOAD_ATTR") and then.argval in _MUTATORS)
+            or (then.opname.startswith("LOAD_") and last.opname in ("STORE_SUBSCR", "COPY"))
+        ):
+            writes.add(step.argval)
+    for inner in code.co_consts:
+        if isinstance(inner, types.CodeType):
+            more_reads, more_writes = _names(inner)
+            reads, writes = reads | more_reads, writes | more_writes
+    return reads, writes
+
+
+def _installed(thing: Any) -> bool:
+    name = thing.__name__ if inspect.ismodule(thing) else thing.__module__ or ""
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    package = name.partition(".")[0]
+    return package in _OURS or package in sys.stdlib_module_names or file.startswith(_INSTALLED)

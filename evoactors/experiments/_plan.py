@@ -1,0 +1,150 @@
+"""What is to be run. Building a plan checks all of it."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from .._base.checks import flag, number, whole
+from .._base.settings import describe
+from .._optimizer.optimizer import Optimizer
+from ._cases import Case, cases_of
+from ._configurations import for_case, variants
+from ._fingerprint import fingerprint
+from ._varying import labelled, within
+
+
+@attrs.frozen(eq=False)
+class Cell:
+    """One configuration on one problem. It runs once for each seed."""
+
+    case: Case
+    arguments: dict[str, Any]  # of `minimize`
+    about: dict[str, Any]  # its entry in experiment.json
+
+
+class Plan:
+    """Problems × dimensions × configurations × seeds.
+
+    problems: names, tables such as {"name": "rastrigin", "dim": 10, "shift": 1}, or problem objects.
+    configurations: by name, an algorithm, a table such as {"algorithm": "de", "f": sweep([0.3, 0.7])}, or a
+        function of the problem that gives either.
+    seeds: how many (from 1 upward), or a list.
+    dims: for the scalable problems that name no `dim` of their own.
+    tolerance: a feasible run that ends this near the optimum has solved its problem.
+    diagnostics: store the algorithms' diagnostics. `totals` names those to add up over each run.
+    """
+
+    def __init__(
+        self,
+        *,
+        problems: Any,
+        configurations: Any,
+        seeds: int | Iterable[int],
+        budget: Any = None,
+        dims: Any = None,
+        stop: Any = None,
+        tolerance: Any = 1e-8,
+        stop_when_solved: bool = False,
+        eq_tolerance: float = 1e-4,
+        diagnostics: bool = False,
+        totals: Iterable[str] = (),
+        title: str = "Experiment",
+    ) -> None:
+        self.title, self.seeds = str(title), _seeds(seeds)
+        if isinstance(totals, str) or not isinstance(totals, Iterable):
+            raise TypeError(f"totals must be a list of names of diagnostics, got {totals!r}")
+        self._totals = [str(name) for name in totals]
+        self._source: tuple[str, str] | None = None  # the name and text of the plan's file
+        self._stop_when_solved = flag("stop_when_solved", stop_when_solved)
+        defaults = {"budget": budget, "stop": stop, "eq_tolerance": eq_tolerance, "tolerance": tolerance}
+        if flag("diagnostics", diagnostics) or self._totals:
+            defaults["diagnostics"] = True
+        named = _named(configurations)
+        self._cells = [
+            cell
+            for case in cases_of(problems, dims)
+            for cell in self._cells_of(case, named, defaults | case.overrides)
+        ]
+        if not self._cells:
+            raise ValueError("the plan is empty: every configuration gave None for every problem")
+
+    def __len__(self) -> int:
+        """The number of runs."""
+        return len(self._cells) * len(self.seeds)
+
+    def __repr__(self) -> str:
+        problems = len({id(cell.case) for cell in self._cells})
+        configurations = len({cell.about["configuration"] for cell in self._cells})
+        return f"Plan({problems=}, {configurations=}, seeds={len(self.seeds)}, runs={len(self)})"
+
+    def _cells_of(self, case: Case, named: Mapping[str, Any], defaults: dict[str, Any]) -> list[Cell]:
+        with within(f"{case.label} (dim {case.dim})"):
+            tolerance = number("tolerance", for_case(defaults.pop("tolerance"), case), 0)
+            if self._stop_when_solved and case.optimum is None:
+                raise ValueError("stop_when_solved needs its optimum, which is unknown: give optimum")
+        problem = fingerprint([case.identity, case.space, case.maximize, case.vectorized])
+        cells: dict[str, Cell] = {}
+        for name, given in named.items():
+            with within(f"configuration {name!r} on {case.label} (dim {case.dim})"):
+                for arguments, swept in variants(given, case, defaults):
+                    if self._stop_when_solved and case.optimum is not None:
+                        target = case.optimum + (-tolerance if case.maximize else tolerance)
+                        arguments["stop"] = attrs.evolve(arguments["stop"], target=target)
+                    _try_out(case, arguments)
+                    if (label := labelled(name, swept)) in cells:
+                        raise ValueError(f"two configurations are called {label!r}")
+                    about = {
+                        "problem": case.label,
+                        "dim": case.dim,
+                        "configuration": label,
+                        "key": fingerprint([problem, arguments]),
+                        "maximize": case.maximize,
+                        "optimum": case.optimum,
+                        "tolerance": tolerance,
+                        "swept": swept,
+                        "problem_call": labelled(case.name, case.options),
+                        "call": _call(arguments),
+                        "settings": _settings(case, arguments),
+                    }
+                    cells[label] = Cell(case, arguments, about)
+        return list(cells.values())
+
+
+def _seeds(given: Any) -> tuple[int, ...]:
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        return tuple(range(1, whole("seeds", given, 1) + 1))
+    seeds = tuple(whole("a seed", seed, 0) for seed in given)
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise ValueError(f"seeds must be a count, or a list of different seeds, got {list(seeds)}")
+    return seeds
+
+
+def _named(configurations: Any) -> Mapping[str, Any]:
+    if isinstance(configurations, list | tuple):
+        configurations = {item if isinstance(item, str) else repr(item): item for item in configurations}
+    if not isinstance(configurations, Mapping) or not configurations:
+        raise ValueError(f"configurations must name at least one configuration, got {configurations!r}")
+    return {str(name): given for name, given in configurations.items()}
+
+
+def _try_out(case: Case, arguments: dict[str, Any]) -> None:
+    """Set a run up without evaluating anything, so that whatever it would refuse is refused now."""
+    import evoactors as ea
+
+    (ea.Archipelago if "islands" in arguments else Optimizer)(case.space, seed=0, **arguments)
+
+
+def _call(arguments: dict[str, Any]) -> str:
+    shown = {name: value for name, value in arguments.items() if name != "stop" and value not in (None, 1e-4)}
+    shown |= {name: value for name, value in attrs.asdict(arguments["stop"]).items() if value is not None}
+    return ", ".join(f"{name}={value!r}" for name, value in shown.items())
+
+
+def _settings(case: Case, arguments: dict[str, Any]) -> str:
+    """As JSON text, so that the column has one type whatever the algorithms are."""
+    described = {name: describe(value) for name, value in arguments.items()}
+    options = {name: describe(value) for name, value in case.options.items()}
+    return json.dumps({"problem": {"name": case.name, **options}, **described}, default=os.fspath)

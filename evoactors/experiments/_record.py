@@ -1,0 +1,111 @@
+"""One run, as the plain values that are stored."""
+
+import functools
+import math
+import platform
+import sys
+import time
+import traceback
+from importlib import metadata
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._optimizer.result import Result
+from .._runtime.minimize import maximize, minimize
+from ._plan import Cell
+
+Record: TypeAlias = dict[str, Any]
+MOST_SAMPLES = 200  # of each diagnostic
+LARGEST = sys.float_info.max  # stands for infinity, which JSON lacks
+
+
+def perform(cell: Cell, seed: int) -> Record:
+    """Run one cell with one seed. Whatever goes wrong becomes part of the record."""
+    case, started = cell.case, time.perf_counter()
+    options = {"vectorized": True} if case.vectorized else {}
+    try:
+        solve = maximize if case.maximize else minimize
+        result = solve(case.objective, case.space, seed=seed, **cell.arguments, **options)
+    except (Exception, SystemExit) as error:
+        return failed(seed, "".join(traceback.format_exception(error)), time.perf_counter() - started)
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    return record_of(result, time.perf_counter() - started)
+
+
+def failed(seed: int, failure: str, seconds: float) -> Record:
+    return {
+        "seed": seed,
+        "fun": None,
+        "violation": None,
+        "nfev": 0,
+        "failures": 0,
+        "generations": 0,
+        "stop_reason": "failed",
+        "seconds": round(seconds, 6),
+        "failure": failure.strip(),
+        "x": [],
+        "history": {"nfev": [], "fun": [], "violation": []},
+        "diagnostics": [],
+        "islands": [],
+        "traffic": [],
+        "versions": versions(),
+    }
+
+
+def record_of(result: Result, seconds: float = 0.0) -> Record:
+    record = failed(result.seed, "", seconds)
+    record.update(nfev=result.nfev, failures=result.failures, generations=result.generations)
+    if result.x is None:
+        return record | {"failure": f"{result.traceback or ''}\nno evaluation gave a value".strip()}
+    record.update(
+        fun=max(-LARGEST, min(result.fun, LARGEST)),
+        violation=result.violation,
+        stop_reason=result.stop_reason,
+        x=result.x.tolist(),
+        history=_history(result),
+        diagnostics=[] if result.islands else _diagnostics(result, 0),
+    )
+    for index, island in enumerate(result.islands):
+        record["islands"].append(_history(island))
+        record["diagnostics"] += _diagnostics(island, index)
+    for (source, target), (arrived, accepted) in sorted(getattr(result, "traffic", {}).items()):
+        edge = {"source": source, "target": target, "arrived": arrived, "accepted": accepted}
+        record["traffic"].append({name: int(count) for name, count in edge.items()})
+    return record
+
+
+def _history(result: Result) -> dict[str, list[Any]]:
+    table = np.asarray(result.history)
+    values = table["fun"].tolist()
+    if values and math.isinf(values[-1]):
+        values = _plain(table["fun"])
+    return {"nfev": table["nfev"].tolist(), "fun": values, "violation": table["violation"].tolist()}
+
+
+def _diagnostics(result: Result, island: int) -> list[dict[str, Any]]:
+    if not (generations := len(result.diagnostics.get("nfev", ()))):
+        return []
+    kept = np.linspace(0, generations - 1, min(generations, MOST_SAMPLES)).round().astype(int)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return [
+            {
+                "name": name,
+                "island": island,
+                "total": _plain(np.nansum(column)[None])[0],
+                "values": _plain(column[kept]),
+            }
+            for name, column in result.diagnostics.items()
+        ]
+
+
+def _plain(values: Floats) -> list[float | None]:
+    return [None if value != value else value for value in np.clip(values, -LARGEST, LARGEST).tolist()]
+
+
+@functools.cache
+def versions() -> str:
+    packages = (f"{name} {metadata.version(name)}" for name in ("evoactors", "numpy", "numba"))
+    return ", ".join([*packages, f"Python {platform.python_version()}"])

@@ -1,0 +1,92 @@
+"""Runs what a plan still lacks, and stores each run as it ends."""
+
+import contextlib
+import sys
+from collections.abc import Generator, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._base.checks import one_of, whole
+from .._base.storage import FilePath
+from . import _store
+from ._plan import Cell, Plan
+from ._progress import showing
+from ._record import Record, perform
+from ._results import Results
+
+Job = tuple[Cell, int]
+
+
+def run(
+    plan: Plan,
+    out: FilePath | None = None,
+    *,
+    backend: str = "local",
+    workers: int | None = None,
+    progress: bool = False,
+) -> Results:
+    """Run the plan, on one core or with `backend="ray"` on a cluster; the results are the same.
+
+    With a folder `out`, each run is stored as it ends, and runs that are already there are not repeated.
+    """
+    if not isinstance(plan, Plan):
+        raise TypeError(f"run takes a Plan, got {plan!r}; Plan.read(path) reads one from a file")
+    workers = None if workers is None else whole("workers", workers, 1)
+    if one_of("backend", backend, ("local", "ray")) == "local" and workers not in (None, 1):
+        raise ValueError(f'the local back end uses one core: {workers} workers need backend="ray"')
+    manifest, folder = _manifest(plan), None if out is None else Path(out)
+    records: list[Record] = []
+    with contextlib.ExitStack() as stack:
+        set_aside, append = 0, None
+        if folder is not None:
+            stack.enter_context(_store.locked(folder))
+            records, set_aside = _store.adopt(folder, manifest)
+            append = stack.enter_context(_store.appending(folder))
+        jobs = _missing(plan, records)
+        advance = stack.enter_context(showing(progress, len(jobs), len(records), set_aside))
+        if backend == "ray" and jobs:
+            from ._cluster import on_ray
+
+            finished = on_ray(jobs, workers)
+        else:
+            finished = _here(jobs)
+        for cell, record in stack.enter_context(contextlib.closing(finished)):
+            records.append(_store.header(cell.about) | record)
+            if append:
+                append(records[-1])
+            advance(bool(record["failure"]))
+    return Results(manifest, records)
+
+
+def _missing(plan: Plan, records: list[Record]) -> list[Job]:
+    """Seed by seed, so that a partial experiment is balanced and the time left is a fair estimate."""
+    done = {(r["problem"], r["dim"], r["configuration"], r["seed"]) for r in records}
+    return [
+        (cell, seed)
+        for seed in plan.seeds
+        for cell in plan._cells
+        if (cell.case.label, cell.case.dim, cell.about["configuration"], seed) not in done
+    ]
+
+
+def _here(jobs: Sequence[Job]) -> Generator[tuple[Cell, Record], None, None]:
+    from threadpoolctl import threadpool_limits
+
+    # As on Ray: the number of BLAS threads can change the last bit of a sum.
+    with threadpool_limits(1):
+        for cell, seed in jobs:
+            yield cell, perform(cell, seed)
+
+
+def _manifest(plan: Plan) -> dict[str, Any]:
+    name, text = plan._source or (None, None)
+    return {
+        "format": _store.VERSION,
+        "title": plan.title,
+        "seeds": list(plan.seeds),
+        "totals": plan._totals,
+        "plan_file": name,
+        "plan_text": text,
+        "script": Path(sys.argv[0]).name if sys.argv[0].endswith(".py") else None,
+        "cells": [cell.about for cell in plan._cells],
+    }
