@@ -6,7 +6,9 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats
+from .._base.checks import number
 from .._base.space import Space
+from . import report
 
 
 def _nothing() -> Floats:
@@ -52,6 +54,7 @@ class Result:
     ineq: Floats = attrs.field(factory=_nothing)
     eq: Floats = attrs.field(factory=_nothing)
     eq_tolerance: float = 1e-4
+    constraint_names: tuple[str, ...] = ()  # inequalities first
     stages: tuple[tuple[str, int], ...] = ()  # what `auto` ran, and from which evaluation on
     diagnostics: dict[str, Floats] = attrs.field(factory=dict)
     islands: tuple["Result", ...] = ()
@@ -74,10 +77,34 @@ class Result:
     def feasible(self) -> bool:
         return self.violation == 0
 
+    @property
+    def constraints(self) -> dict[str, float]:
+        """Each constraint's value at the best point, by name."""
+        return {row.name: row.value for row in self._readings()}
+
+    @property
+    def active(self) -> tuple[str, ...]:
+        """The constraints that hold with no room to spare: equalities, and inequalities within 1e-4 of 0."""
+        return tuple(row.name for row in self._readings() if row.status == "active")
+
+    @property
+    def violated(self) -> tuple[str, ...]:
+        """If nothing was feasible, the constraints that the best point still violates, the worst first."""
+        rows = sorted(self._readings(), key=lambda row: -abs(row.value))
+        return tuple(row.name for row in rows if row.status == "violated")
+
+    def constraint_table(self, active_within: float = report.ACTIVE_WITHIN) -> str:
+        """As text, each constraint's value at the best point, and whether it is active or violated."""
+        rows = self._readings(number("active_within", active_within, 0))
+        return report.table(rows) if rows else "no constraints" if self.success else "no evaluation succeeded"
+
+    def _readings(self, within: float = report.ACTIVE_WITHIN) -> list[report.Reading]:
+        return list(report.readings(self.constraint_names, self.ineq, self.eq, self.eq_tolerance, within))
+
     def __repr__(self) -> str:
         found = f"fun={self.fun!r}, params={self.params!r}" if self.success else "no evaluation succeeded"
         if self.success and not self.feasible:
-            found += f", feasible=False, violation={self.violation!r}"
+            found += f", feasible=False, violation={self.violation!r}, violated={self.violated!r}"
         return (
             f"Result({found}, nfev={self.nfev}, failures={self.failures}, "
             f"stop_reason={self.stop_reason!r}, seed={self.seed})"

@@ -1,0 +1,45 @@
+"""The constraints at the best point, as an engineer reads them."""
+
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .._base.arrays import Floats
+
+ACTIVE_WITHIN = 1e-4
+
+
+class Reading(NamedTuple):
+    name: str
+    relation: str
+    value: float
+    status: str  # "violated", "active" or "slack"
+
+
+def readings(
+    names: tuple[str, ...], ineq: Floats, eq: Floats, eq_tolerance: float, within: float = ACTIVE_WITHIN
+) -> Iterator[Reading]:
+    """One per constraint. An equality that holds is active, as is an inequality `within` of its limit."""
+    labels = iter(_labels(names, len(ineq), len(eq)))
+    for value in ineq.tolist():
+        status = "violated" if value > 0 else "active" if value >= -within else "slack"
+        yield Reading(next(labels), "<= 0", value, status)
+    for value in eq.tolist():
+        yield Reading(next(labels), "= 0", value, "violated" if abs(value) > eq_tolerance else "active")
+
+
+def table(rows: list[Reading]) -> str:
+    width = max(len("constraint"), *(len(row.name) for row in rows))
+    lines = [f"{row.name:{width}}  {row.value:>13.6g}  {row.relation:>5}  {row.status}" for row in rows]
+    return "\n".join([f"{'constraint':{width}}  {'value':>13}  needs  status", *lines])
+
+
+def _labels(names: tuple[str, ...], inequalities: int, equalities: int) -> list[str]:
+    count = inequalities + equalities
+    if len(set(names)) == len(names) == count:
+        return list(names)
+    if names and count:
+        warnings.warn(
+            f"constraint_names ignored: expected {count} different names, got {names}", stacklevel=2
+        )
+    return [f"ineq[{i}]" for i in range(inequalities)] + [f"eq[{i}]" for i in range(equalities)]
