@@ -10,6 +10,7 @@ from ._auto import Auto
 from ._chaos import ChaoticMap
 from ._de.classic import DE
 from ._de.shade import DISH
+from ._emag_es import EMAgES
 
 __all__ = [
     "DE",
@@ -17,6 +18,7 @@ __all__ = [
     "Algorithm",
     "Auto",
     "ChaoticMap",
+    "EMAgES",
     "Run",
     "State",
     "get",
@@ -26,6 +28,8 @@ __all__ = [
 ALGORITHMS.add(Auto)
 
 ALGORITHMS.add(DE, DISH)
+
+ALGORITHMS.add(EMAgES)
 
 
 def names() -> list[str]:

@@ -96,7 +96,11 @@ class Algorithm:
 
     def engine(self, run: Run) -> "Algorithm":
         """The algorithm that does the work in this run. It may depend on the settings and the box only."""
-        return self
+        if not self.constraint_handling.repair:
+            return self
+        from ._repair import Repaired  # an algorithm itself, so it cannot be imported first
+
+        return Repaired.around(self, self.constraint_handling.repair)
 
     def __repr__(self) -> str:
         return _call(self)

@@ -5,10 +5,27 @@ Choose one with `constraint_handling=` on any algorithm. The reported best alway
 
 from .._base.registry import HANDLERS
 from ._handler import Feasibility, Handler
+from ._orders import Epsilon, Reject, TwoPhase
+from ._penalties import Adaptive, Annealing, Count, Dynamic, Individual, Multiplicative, Static
 
-__all__ = ["Feasibility", "Handler", "names"]
+__all__ = [
+    "Adaptive",
+    "Annealing",
+    "Count",
+    "Dynamic",
+    "Epsilon",
+    "Feasibility",
+    "Handler",
+    "Individual",
+    "Multiplicative",
+    "Reject",
+    "Static",
+    "TwoPhase",
+    "names",
+]
 
-HANDLERS.add(Feasibility)
+HANDLERS.add(Feasibility, Reject, Static, Count, Multiplicative, Dynamic, Annealing, Adaptive, Individual)
+HANDLERS.add(TwoPhase, Epsilon)
 
 
 def names() -> list[str]:

@@ -16,6 +16,7 @@ class Handler:
 
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
+    repair = 0.0  # the chance that an infeasible point undergoes gradient repair
 
     def start(self, run: Run, y: Floats) -> State:
         """The first weights, from the scores of the first population."""
@@ -25,8 +26,11 @@ class Handler:
         """Change the weights after a generation, given the members' scores."""
 
     def keys(self, weights: State, run: Run, y: Floats) -> Floats:
-        """One row per score, ranked by its first column and then its second. Failures stay at +inf."""
-        raise NotImplementedError
+        """One row per score, ranked by its first column and then its second. Failures stay at +inf.
+
+        A row's key may depend on that row and the weights only: keys of different calls are compared.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define keys(weights, run, y)")
 
 
 @attrs.frozen(kw_only=True)

@@ -1,0 +1,148 @@
+"""Gradient repair: Newton steps toward the feasible region, between an algorithm's `propose` and `update`."""
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Flags, Floats, Ints
+from .._base.ranking import CONSTRAINTS, VIOLATION, failed
+from .._base.run import Run
+from .._base.state import State
+from ._algorithm import Algorithm
+from ._bounds import confine
+from ._threads import one_thread
+
+ROUNDS = 3
+STEP = 5e-7  # of the finite differences, in widths of the box: 1e-4 in a box of ±100
+
+
+@attrs.frozen(kw_only=True)
+class Repaired(Algorithm):
+    """Runs `inner`, and in every D-th generation repairs each infeasible point with the chance `rate`.
+
+    A round is two batches: the probes of all chosen points, then their new places. `inner` sees only the
+    outcome, in the rows that it proposed. As in εDEag, a step heeds the violated constraints and is clipped
+    to the box. With `hold`, as in εMAg-ES, it also keeps the others level, and is reflected.
+    """
+
+    name = "repaired"
+
+    inner: Algorithm
+    rate: float
+    hold: bool = False
+
+    @classmethod
+    def around(cls, inner: Algorithm, rate: float, *, hold: bool = False) -> "Repaired":
+        handler = inner.constraint_handling
+        return cls(
+            inner=inner, rate=rate, hold=hold, constraint_handling=handler, diagnostics=inner.diagnostics
+        )
+
+    @property
+    def needs_budget(self) -> bool:  # type: ignore[override]
+        return self.inner.needs_budget
+
+    def engine(self, run: Run) -> Algorithm:
+        return self
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        return State(inner=self.inner.start(run, x, y), job=None, generation=0)
+
+    def propose(self, state: State, run: Run) -> Floats:
+        if (job := state.job) is None:
+            return self.inner.propose(state.inner, run)
+        return probes(run, job.x[job.rows]) if job.moved is None else job.moved
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
+        if (job := state.job) is None:
+            if not run.constrained or state.generation % run.dim or run.discrete.all():
+                return self._pass_on(state, run, x, y)
+            job = state.job = State(x=x.copy(), y=y.copy(), moved=None, rounds=0)
+            job.rows = self._unfinished(run, y, np.flatnonzero(run.rng.random(len(x)) < self.rate))
+        elif job.moved is None:
+            origins = np.clip(job.x[job.rows], run.lower, run.upper)
+            steps = newton_steps(run, origins, job.y[job.rows], x, y, self.hold)
+            usable = np.isfinite(steps).all(axis=1) & steps.any(axis=1)
+            job.rows, job.moved = job.rows[usable], origins[usable] + steps[usable]
+            confine("reflect" if self.hold else "clip", run, job.moved, origins[usable])
+        else:
+            landed = ~failed(y)
+            rows, job.moved, job.rounds = job.rows[landed], None, job.rounds + 1
+            job.x[rows], job.y[rows] = x[landed], y[landed]
+            job.rows = self._unfinished(run, job.y, rows) if job.rounds < ROUNDS else rows[:0]
+        if len(job.rows):
+            return False
+        state.job = None
+        return self._pass_on(state, run, job.x, job.y)
+
+    def _unfinished(self, run: Run, y: Floats, rows: Ints) -> Ints:
+        rows = rows[(y[rows, VIOLATION] > 0) & ~failed(y[rows])]
+        if self.hold:
+            return rows
+        # One violated constraint is often mended by the search itself, so εDEag skips half of those.
+        lone: Flags = np.count_nonzero(run.violations(y[rows]), axis=1) == 1
+        return rows[~lone | (run.rng.random(len(rows)) < 0.5)]
+
+    def _pass_on(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
+        ended = self.inner.update(state.inner, run, x, y)
+        state.generation += ended is not False
+        return ended
+
+    def initial(self, run: Run) -> Floats:
+        return self.inner.initial(run)
+
+    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
+        return self.inner.extras(state.inner, run, tags)
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        return self.inner.compete(state.inner, run, x, y, tags)
+
+    def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        self.inner.absorb(state.inner, run, x, y)
+
+    def members(self, state: State) -> State:
+        return self.inner.members(state.inner)
+
+    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
+        self.inner.replace(state.inner, run, slots, x, y)
+
+    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+        return self.inner.diagnose(state.inner, run)
+
+    def stages(self, state: State) -> list[tuple[str, int]]:
+        return self.inner.stages(state.inner)
+
+    def __repr__(self) -> str:
+        return repr(self.inner)
+
+
+def probes(run: Run, x: Floats) -> Floats:
+    """For each point, one neighbour along each continuous coordinate; at the upper bound, inward."""
+    free, x = np.flatnonzero(~run.discrete), np.clip(x, run.lower, run.upper)
+    width = run.upper - run.lower
+    step = np.minimum(np.maximum(STEP * width, 1e3 * np.spacing(np.abs(x))), width / 2)
+    shifted = np.where(x + step <= run.upper, x + step, x - step)
+    around = np.repeat(x[:, None], len(free), axis=1)
+    around[:, np.arange(len(free)), free] = shifted[:, free]
+    return around.reshape(-1, run.dim)
+
+
+def newton_steps(run: Run, x: Floats, y: Floats, around: Floats, scores: Floats, hold: bool) -> Floats:
+    """Per point the shortest step, in widths of the box, that ends its violations to first order."""
+    free = np.flatnonzero(~run.discrete)
+    width, values = (run.upper - run.lower)[free], y[:, CONSTRAINTS:]
+    distances = (around.reshape(len(x), len(free), -1)[:, np.arange(len(free)), free] - x[:, free]) / width
+    violated = run.violations(y) > 0
+    equality = np.arange(values.shape[1]) >= (run.layout[0] if run.layout else 0)
+    heeded = np.ones_like(violated) if hold else violated
+    steps = np.zeros_like(x)
+    with np.errstate(all="ignore"), one_thread:
+        changes = scores[:, CONSTRAINTS:].reshape(len(x), len(free), -1) - values[:, None]
+        jacobian = (changes / distances[:, :, None]).transpose(0, 2, 1)
+        jacobian = np.where(np.isfinite(jacobian) & heeded[:, :, None], jacobian, 0.0)
+        # Rows of one size keep a constraint in large units from pushing the others under the cut-off.
+        sizes = np.abs(jacobian).max(axis=2)
+        sizes[sizes == 0] = np.inf
+        residuals = np.where(violated | (equality & heeded), values, 0.0) / sizes
+        inverse = np.linalg.pinv(jacobian / sizes[:, :, None], rcond=1e-12)
+        steps[:, free] = -(inverse @ residuals[:, :, None])[:, :, 0] * width
+    return steps
