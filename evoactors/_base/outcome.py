@@ -1,7 +1,9 @@
 """What an objective returns, and how it becomes scores."""
 
+import math
 import numbers
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import attrs
@@ -35,7 +37,9 @@ def gather(values: Any, ineq: Any, eq: Any, count: int) -> tuple[Floats, Floats 
             if ineq is not None or eq is not None:
                 raise ValueError("constraints came twice: in an Outcome, and as ineq= or eq=")
             ineq, eq = inner_ineq, inner_eq
-        values = _numbers("values", values)
+        listed, values = type(values) is list, _numbers("values", values)
+        if listed and values.shape == (count, 1):  # an objective that answers with an array of one number
+            values = values[:, 0]
     if values.shape != (count,):
         if count != 1 or values.ndim:
             raise ValueError(f"expected {count} values, one per point, got shape {values.shape}")
@@ -50,6 +54,8 @@ def _unwrap(values: Any) -> tuple[Any, Any, Any]:
         return values.value, values.ineq, values.eq
     if type(values) is float or isinstance(values, str | bytes | dict) or not isinstance(values, Iterable):
         return values, None, None
+    if isinstance(values, set | frozenset):
+        raise TypeError(f"values must come in the order of their points, got the set {_short(values)}")
     if not isinstance(values, np.ndarray) or (values.dtype == object and values.ndim):
         values = list(values)
         if Outcome in set(map(type, values)):
@@ -59,15 +65,34 @@ def _unwrap(values: Any) -> tuple[Any, Any, Any]:
 
 
 def _numbers(name: str, given: Any) -> Floats:
+    if hasattr(given, "filled"):  # a masked array, whose hidden entries would pass for results
+        return given.astype(np.float64).filled(np.nan)
     try:
         array = np.asarray(given)
     except ValueError:
-        raise ValueError(f"{name} must be numbers in a regular shape, got {_short(given)}") from None
-    if array.dtype.kind not in "fiub":
-        for entry in np.asarray(given, dtype=object).flat:
-            if entry is not None and (not isinstance(entry, numbers.Number) or isinstance(entry, complex)):
-                raise TypeError(f"{name} must be real numbers, or None for a failure, got {_short(entry)}")
-    return array.astype(np.float64)
+        if any(_size(entry) not in (None, 1) for entry in given):
+            raise ValueError(f"{name} must be numbers in a regular shape, got {_short(given)}") from None
+        return np.array([_numbers(name, entry).item() for entry in given])
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64)
+    entries = np.asarray(given, dtype=object)
+    return np.array([_number(name, entry) for entry in entries.flat]).reshape(entries.shape)
+
+
+def _number(name: str, given: Any) -> float:
+    entry = given.item() if isinstance(given, np.generic | np.ndarray) and given.size == 1 else given
+    if entry is None:
+        return math.nan
+    if not isinstance(entry, numbers.Real | Decimal):
+        raise TypeError(f"{name} must be real numbers, or None for a failure, got {_short(given)}")
+    try:
+        return float(entry)
+    except OverflowError:
+        return -math.inf if entry < 0 else math.inf
+
+
+def _size(row: Any) -> int | None:
+    return len(row) if hasattr(row, "__len__") and np.iterable(row) else None
 
 
 def _table(name: str, given: Any, values: Floats) -> Floats:
@@ -77,7 +102,7 @@ def _table(name: str, given: Any, values: Floats) -> Floats:
     if isinstance(given, list | tuple) and len(given) == count and not _regular(given):
         return _ragged_table(name, given, values)
     table = _numbers(name, given)
-    if table.ndim < 2 and (count == 1 or table.shape == (count,)):
+    if table.ndim < 2 and (count == 1 or table.shape in ((count,), (0,))):
         table = table.reshape(count, table.size // max(count, 1))
     if table.ndim != 2 or len(table) != count:
         raise ValueError(f"{name} must have shape ({count}, constraints), got {table.shape}")
@@ -85,16 +110,13 @@ def _table(name: str, given: Any, values: Floats) -> Floats:
 
 
 def _regular(rows: Any) -> bool:
-    sizes = {
-        None if row is None else len(row) if hasattr(row, "__len__") and np.iterable(row) else -1
-        for row in rows
-    }
-    return len(sizes) <= 1 and None not in sizes
+    return len(set(map(_size, rows))) <= 1 and all(row is not None for row in rows)
 
 
 def _ragged_table(name: str, given: Any, values: Floats) -> Floats:
     """Rows of several lengths: only failed points may lack their constraints."""
     rows = [np.empty(0) if row is None else _numbers(name, row).ravel() for row in given]
+    rows = [row[:0] if np.isnan(value) else row for row, value in zip(rows, values, strict=True)]
     sizes = {len(row) for row, value in zip(rows, values, strict=True) if len(row) or np.isfinite(value)}
     if len(sizes) > 1:
         raise ValueError(f"every point needs the same number of {name} constraints, got {sorted(sizes)}")
