@@ -20,7 +20,7 @@ class Codec:
         self._least, self._greatest = space.lower, space.upper
         self._free = np.flatnonzero(self._least < self._greatest)
         owners = [v for v in space.variables for _ in range(v._width)]
-        self._log = np.array([getattr(v, "log", False) for v in owners])
+        self._log = np.array([getattr(v, "log", False) for v in owners]) & (self._least < self._greatest)
         self._rounded = np.array([isinstance(v, Integer | Choice) for v in owners])
         placed = list(zip(space.variables, space._columns, strict=True))
         self._keys = [columns for v, columns in placed if isinstance(v, Permutation)]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ class Space:
             self.names, variables = tuple(variables), variables.values()
         elif hasattr(variables, "lb") and hasattr(variables, "ub"):
             variables = np.column_stack(np.broadcast_arrays(np.atleast_1d(variables.lb), variables.ub))
-        if isinstance(variables, str) or not isinstance(variables, Iterable):
+        if isinstance(variables, str | set | frozenset) or not isinstance(variables, Iterable):
             raise TypeError(f"a space is a list or dict of (low, high) pairs or variables, got {variables!r}")
         self.variables = tuple(self._variable(index, given) for index, given in enumerate(variables))
         if not self.variables:
@@ -57,6 +57,8 @@ class Space:
 
     def params(self, x: Any) -> Any:
         """One point as an objective gets it: a dict of plain values if the space is named, else an array."""
+        if len(x) != self.dim:
+            raise ValueError(f"a point has {self.dim} numbers, got {len(x)}")
         if self.names is None:
             return np.array(x, dtype=float)
         row = np.asarray(x, dtype=float).tolist()
@@ -65,9 +67,11 @@ class Space:
 
     def points(self, given: Any) -> Floats:
         """One or more points, as arrays or dicts, as a new (n, dim) array. They must lie in the space."""
+        if self.names and (labelled := _by_label(given, self.names)) is not None:
+            given = labelled
         if isinstance(given, Mapping):
             given = [given]
-        if isinstance(given, list | tuple):
+        if isinstance(given, list | tuple | Iterator):
             given = [self._row(point) if isinstance(point, Mapping) else point for point in given]
         try:
             x = np.array(given, dtype=float, order="C")
@@ -126,6 +130,18 @@ class Space:
     def __repr__(self) -> str:
         named = dict(zip(self.names, self.variables, strict=True)) if self.names else list(self.variables)
         return f"Space({named})"
+
+
+def _by_label(table: Any, names: tuple[str, ...]) -> list[dict[str, Any]] | None:
+    """The rows of a data frame, or a pandas row, that bears these names: their order may be another."""
+    if not set(names).isdisjoint(getattr(table, "columns", ())):
+        columns = list(table.columns)
+        return [
+            dict(zip(columns, row, strict=True)) for row in zip(*(table[c] for c in columns), strict=True)
+        ]
+    if not isinstance(table, Mapping) and hasattr(table, "keys") and not set(names).isdisjoint(table.keys()):
+        return [dict(table)]
+    return None
 
 
 def _greatest(variable: Variable) -> float:

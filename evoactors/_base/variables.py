@@ -1,5 +1,6 @@
 """The four kinds of variable. Each knows its columns in `x`, and how they read as a Python value."""
 
+import json
 import math
 from collections.abc import Iterable
 from typing import Any, TypeAlias
@@ -44,7 +45,7 @@ class Real:
         return 1 if self.low == self.high else math.inf
 
     def _holds(self, x: Floats) -> Flags:
-        return ((x >= self.low) & (x <= self.high)).all(axis=1)
+        return np.asarray(((x >= self.low) & (x <= self.high)).all(axis=1))
 
     def _read(self, columns: list[float]) -> float:
         return columns[0]
@@ -82,6 +83,10 @@ def _identity(value: Any) -> tuple[bool, Any]:
     return isinstance(value, bool | np.bool_), value  # Python holds True equal to 1
 
 
+def _identities(values: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(map(_identity, values))
+
+
 def _scalars(values: Iterable[Any]) -> tuple[Scalar, ...]:
     if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
         raise TypeError(f"a Choice takes a list of values, got {values!r}")
@@ -91,16 +96,16 @@ def _scalars(values: Iterable[Any]) -> tuple[Scalar, ...]:
             raise TypeError(f"a Choice holds strings, finite numbers, booleans and None, got {value!r}")
     if not plain:
         raise ValueError("a Choice needs at least one value, got none")
-    if len(set(map(_identity, plain))) < len(plain):
+    if len(set(_identities(plain))) < len(plain):
         raise ValueError(f"the values of a Choice must differ, got {list(plain)}")
-    return plain
+    return tuple(json.loads(json.dumps(plain)))  # as they will be after a load: a str enum becomes a str
 
 
 @attrs.frozen
 class Choice:
     """One of some JSON scalars. Unless `ordered`, the order of the list has no effect on the search."""
 
-    values: tuple[Scalar, ...] = attrs.field(converter=_scalars)
+    values: tuple[Scalar, ...] = attrs.field(converter=_scalars, eq=_identities)
     ordered: bool = setting(False, flag)
     _width = 1
 
