@@ -4,10 +4,12 @@ The layout is MAGIC, then (version, JSON bytes, array bytes, CRC-32 of both) as 
 then the JSON, then the arrays. In the JSON, {"$array": [dtype, shape, offset]} stands for an array.
 """
 
+import contextlib
 import json
 import math
 import os
 import secrets
+import shutil
 import struct
 import zlib
 from pathlib import Path
@@ -25,18 +27,24 @@ _HEADER = struct.Struct("<IQQI")
 
 def write_atomically(path: FilePath, content: bytes) -> None:
     """Replace `path` in one step: whenever the process dies, the old file or the new one is whole."""
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must stay what it is
+        Path(path).write_bytes(content)
+        return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def write(path: FilePath, tree: Any) -> None:
@@ -79,7 +87,7 @@ def from_bytes(content: bytes, name: str = "the state") -> Any:
         raise ValueError(f"{name} has format version {version}, and this evoactors reads up to {VERSION}")
     if len(content) < start + text_size + array_size:
         raise ValueError(f"{name} is cut off: {len(content)} of {start + text_size + array_size} bytes")
-    if zlib.crc32(memoryview(content)[start:]) != checksum:
+    if len(content) > start + text_size + array_size or zlib.crc32(memoryview(content)[start:]) != checksum:
         raise ValueError(f"{name} is damaged: its checksum does not match")
 
     def decode(value: dict[str, Any]) -> Any:
