@@ -108,6 +108,8 @@ def _space(dim: int, bounds: Any, integer: bool) -> Space:
     box = Space([bounds] * dim if np.shape(bounds) == (2,) else bounds)
     if box.dim != dim:
         raise ValueError(f"bounds must be one (low, high) pair or {dim} of them, got {box.dim}")
+    if integer and (np.ceil(box.lower) > box.upper).any():
+        raise ValueError(f"integer=True needs a whole number within the bounds, got {bounds!r}")
     pairs = zip(box.lower, box.upper, strict=True)
     return Space([Integer(math.ceil(a), math.floor(b)) if integer else Real(a, b) for a, b in pairs])
 

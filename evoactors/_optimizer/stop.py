@@ -80,8 +80,9 @@ class Watch:
             self.fire("stagnation")
         if stop.spread is not None and (members := search.members) is not None:
             keys = members.y[:, : VALUE + 1]
-            if len(keys) > 1 and np.isfinite(keys).all() and np.ptp(keys, axis=0).max() <= stop.spread:
-                self.fire("spread")
+            with np.errstate(over="ignore", invalid="ignore"):  # an infinity gives a spread of inf or NaN
+                if len(keys) > 1 and np.ptp(keys, axis=0).max() <= stop.spread:
+                    self.fire("spread")
 
     def snapshot(self) -> dict[str, Any]:
         return {

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 
 from .._base.arrays import Floats
-from .._base.checks import flag, number
+from .._base.checks import flag, number, setting
 from .._base.outcome import Layout, gather, score
 from .._base.random import chosen_seed
 from .._base.settings import describe, rebuild
@@ -22,10 +22,10 @@ def _as_stop(stop: Any) -> Stop:
 @attrs.frozen
 class Task:
     space: Space = attrs.field(converter=Space)
-    maximize: bool = attrs.field(converter=lambda given: flag("maximize", given))
+    maximize: bool = setting(attrs.NOTHING, flag)
     seed: int = attrs.field(converter=chosen_seed)
     stop: Stop = attrs.field(converter=_as_stop)
-    eq_tolerance: float = attrs.field(converter=lambda given: number("eq_tolerance", given, 0))
+    eq_tolerance: float = setting(attrs.NOTHING, number, 0)
 
     @property
     def sign(self) -> float:
