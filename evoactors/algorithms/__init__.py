@@ -11,15 +11,37 @@ from ._chaos import ChaoticMap
 from ._de.classic import DE
 from ._de.shade import DISH
 from ._emag_es import EMAgES
+from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced
+from ._soma.hybrids import SOMAQI, SOMGA
+from ._soma.m3qi import SOMAM3QI
+from ._soma.mpc import SOMAM3QIMPC, SOMAMPC
+from ._soma.t3a import SOMAT3A
+from ._swarms.crows import CSA
+from ._swarms.sine_cosine import SCA
+from ._swarms.wolves import CGWO, GWO
 
 __all__ = [
+    "CGWO",
+    "CSA",
     "DE",
     "DISH",
+    "GSOMA",
+    "GWO",
+    "SCA",
+    "SOMA",
+    "SOMAM3QI",
+    "SOMAM3QIMPC",
+    "SOMAMPC",
+    "SOMAQI",
+    "SOMAT3A",
+    "SOMGA",
     "Algorithm",
     "Auto",
     "ChaoticMap",
     "EMAgES",
     "Run",
+    "SOMAAdaptivePRT",
+    "SOMABalanced",
     "State",
     "get",
     "names",
@@ -30,6 +52,9 @@ ALGORITHMS.add(Auto)
 ALGORITHMS.add(DE, DISH)
 
 ALGORITHMS.add(EMAgES)
+
+ALGORITHMS.add(SOMA, SOMAT3A, SOMAQI, SOMGA, GSOMA, SOMABalanced, SOMAAdaptivePRT)
+ALGORITHMS.add(SOMAMPC, SOMAM3QI, SOMAM3QIMPC, GWO, CGWO, CSA, SCA)
 
 
 def names() -> list[str]:

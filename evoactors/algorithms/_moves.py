@@ -1,0 +1,80 @@
+"""What SOMA and the swarms share: a batch is a set of moves of the members, under a bound rule."""
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Floats, Ints, Stream
+from .._base.checks import one_of, setting, whole
+from .._base.kernel import inline, kernel
+from .._base.lanes import WIDTH, load, store
+from .._base.run import Run
+from .._base.state import State
+from ._algorithm import Algorithm
+from ._bounds import BOUNDARIES, CONSERVATIVE, REINITIALIZE, is_outside, penalized, repair_row
+
+MOST_IDLE_BATCHES = 100
+
+Moves = tuple[Floats, Ints]
+"""The points to evaluate, and which of the intended moves each one is: `conservative` drops some."""
+
+
+@attrs.frozen(kw_only=True)
+class Moving(Algorithm):
+    """A variant writes `moves`, and in `update` finds in `state.kept` which moves the batch holds."""
+
+    population: int = setting(10, whole, 2)
+    boundary: str = setting("reinitialize", one_of, BOUNDARIES)
+
+    def moves(self, state: State, run: Run, rule: int) -> Moves:
+        raise NotImplementedError
+
+    def size(self, run: Run) -> int:
+        return self.population
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        return State(x=x, y=y, idle=0)
+
+    def propose(self, state: State, run: Run) -> Floats:
+        # `conservative` might otherwise drop every move for ever.
+        rule = BOUNDARIES.index(self.boundary) if state.idle < MOST_IDLE_BATCHES else REINITIALIZE
+        v, state.kept = self.moves(state, run, rule)
+        state.idle = 0 if len(v) else state.idle + 1
+        return v
+
+    def keys(self, run: Run, x: Floats, y: Floats) -> Floats:
+        return run.keys(penalized(self.boundary, run, x, y))
+
+
+@kernel
+def confined(
+    rule: int, v: Floats, x: Floats, movers: Ints, lower: Floats, upper: Floats, stream: Stream
+) -> Moves:
+    """Apply a bound rule to `v`, which holds equally many moves of each of x[movers] in turn."""
+    kept, count = np.empty(len(v), np.int64), 0
+    for i in range(len(v)):
+        if is_outside(v, i, lower, upper):
+            if rule == CONSERVATIVE:
+                continue
+            mover = movers[i * len(movers) // len(v)]
+            repair_row(rule, v, i, x, mover, x, mover, lower, upper, stream)
+        if count < i:
+            copy_row(v, count, v, i)
+        kept[count] = i
+        count += 1
+    return v[:count], kept[:count]
+
+
+@inline
+def copy_row(target: Floats, row: int, source: Floats, i: int) -> None:
+    for j in range(0, source.shape[1], WIDTH):
+        store(target, row, j, load(source, i, j))
+
+
+@inline
+def take(
+    x: Floats, y: Floats, keys: Floats, slot: int, v: Floats, scores: Floats, v_keys: Floats, i: int
+) -> None:
+    """Put the evaluated point v[i] in a member's slot. The keys follow, so they can be compared again."""
+    copy_row(x, slot, v, i)
+    keys[slot, 0], keys[slot, 1] = v_keys[i, 0], v_keys[i, 1]
+    copy_row(y, slot, scores, i)

@@ -1,0 +1,1 @@
+"""The self-organizing migrating algorithms: members walk toward leaders and stay on the best point seen."""

@@ -1,0 +1,131 @@
+"""Zelinka's SOMA, and the variants that change only who follows whom, or the mask."""
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.checks import one_of, setting, whole
+from ..._base.random import shuffled
+from ..._base.ranking import best_index, order
+from ..._base.run import Run
+from ..._base.state import State
+from .._moves import Moves
+from .walk import GAUSSIAN, MaskedWalking, toward_best, toward_random
+
+STRATEGIES = ("all_to_one", "all_to_random", "all_to_all", "all_to_all_adaptive")
+SMALLEST_PART = 5
+
+
+@attrs.frozen(kw_only=True)
+class SOMA(MaskedWalking):
+    """The self-organizing migrating algorithm (Zelinka 2004).
+
+    In a round each member walks to the best (`all_to_one`), to a random other (`all_to_random`), or to
+    all others: always from where it stood (`all_to_all`), or moving after each walk (`all_to_all_adaptive`).
+    """
+
+    name = "soma"
+
+    strategy: str = setting("all_to_one", one_of, STRATEGIES)
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        state = super().start(run, x, y)
+        state.leader = 0  # of `all_to_all_adaptive`, where all visit one leader after the other
+        return state
+
+    def moves(self, state: State, run: Run, rule: int) -> Moves:
+        everyone = np.arange(len(state.x))
+        if self.strategy == "all_to_one":
+            walkers, leaders = toward_best(self.teams(state, run))
+        elif self.strategy == "all_to_random":
+            walkers, leaders = toward_random(everyone, run)
+        elif self.strategy == "all_to_all":
+            walkers, leaders = np.divmod(np.flatnonzero(everyone[:, None] != everyone), len(everyone))
+        else:
+            walkers, leaders = everyone[everyone != state.leader], np.full(len(everyone) - 1, state.leader)
+        return self.walks(state, run, rule, walkers, leaders)
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
+        super().update(state, run, x, y)
+        if self.strategy == "all_to_all_adaptive":
+            state.leader = (state.leader + 1) % len(state.x)
+        return state.leader == 0
+
+
+@attrs.frozen(kw_only=True)
+class GSOMA(MaskedWalking):
+    """`all_to_one`, with each coordinate's move scaled half the time by a Gaussian number in [0, 1]."""
+
+    name = "gsoma"
+
+    def moves(self, state: State, run: Run, rule: int) -> Moves:
+        return self.walks(state, run, rule, *toward_best(self.teams(state, run)), mask=GAUSSIAN)
+
+
+@attrs.frozen(kw_only=True)
+class SOMABalanced(MaskedWalking):
+    """Shuffled each round into an `all_to_one` part and an `all_to_random` part.
+
+    The part that then has the better best gains a member, but neither falls below 5.
+    """
+
+    name = "soma-balanced"
+
+    population: int = setting(20, whole, 2 * SMALLEST_PART)
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        state = super().start(run, x, y)
+        state.split = len(x) // 2
+        return state
+
+    def moves(self, state: State, run: Run, rule: int) -> Moves:
+        everyone = shuffled(run.stream, len(state.x))
+        state.parts = led, free = [everyone[: state.split], everyone[state.split :]]
+        led = led[order(self.keys(run, state.x, state.y)[led])]
+        pairs = zip(toward_best(led[None]), toward_random(free, run), strict=True)
+        walkers, leaders = map(np.concatenate, pairs)
+        return self.walks(state, run, rule, walkers, leaders)
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
+        super().update(state, run, x, y)
+        keys = self.keys(run, state.x, state.y)
+        led, free = (keys[part[best_index(keys[part])], :2].tolist() for part in state.parts)
+        split = state.split + (led < free) - (free < led)
+        state.split = min(max(split, SMALLEST_PART), len(keys) - SMALLEST_PART)
+        return True
+
+    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+        return {"all_to_one": state.split}
+
+
+@attrs.frozen(kw_only=True)
+class SOMAAdaptivePRT(MaskedWalking):
+    """`all_to_one` in random thirds that use PRT − 0.1U, PRT and PRT + 0.1U.
+
+    The third with the round's best probe sets the next PRT; `prt` is the first.
+    """
+
+    name = "soma-adaptive-prt"
+
+    population: int = setting(20, whole, 4)
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        state = super().start(run, x, y)
+        state.prt = self.prt
+        return state
+
+    def moves(self, state: State, run: Run, rule: int) -> Moves:
+        walkers, leaders = toward_best(self.teams(state, run))
+        down, up = 0.1 * run.rng.random(2)
+        # The present value comes first, so that it stays where the thirds tie.
+        thirds = np.array([state.prt, max(state.prt - down, 0.0), min(state.prt + up, 1.0)])
+        state.tried = thirds[3 * np.arange(len(walkers)) // len(walkers)]
+        return self.walks(state, run, rule, walkers[shuffled(run.stream, len(walkers))], leaders, state.tried)
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
+        if len(x):
+            state.prt = float(state.tried[state.kept[best_index(self.keys(run, x, y))] // self.jumps])
+        return super().update(state, run, x, y)
+
+    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+        return {"prt": state.prt}

@@ -1,0 +1,87 @@
+"""Multi-population clustering (MPC): SOMA within groups of neighbours."""
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._base.checks import flag, number, setting, whole
+from ..._base.clustering import cluster, crowded
+from ..._base.run import Run
+from ..._base.state import State
+from .._moves import Moves
+from .m3qi import SOMAM3QI
+from .walk import MaskedWalking, Walking
+
+
+@attrs.frozen(kw_only=True, slots=False)  # two bases with slots cannot be combined
+class Clustered(Walking):
+    """Runs the SOMA that follows it among the bases in `groups` equal groups."""
+
+    population: int = setting(30, whole, 3)
+    groups: int = setting(5, whole, 1)
+    regroup: bool = setting(True, flag)
+    restart: bool = setting(False, flag)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.population % self.groups or self.population < 3 * self.groups:
+            raise ValueError(
+                f"population must divide into equal groups of at least 3, "
+                f"got population={self.population} and groups={self.groups}"
+            )
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        state = super().start(run, x, y)
+        state.groups, state.scattered, state.under_way = None, [], False
+        return state
+
+    def teams(self, state: State, run: Run) -> Ints:
+        """The present groups, ranked within and by their leaders."""
+        (ranked,) = super().teams(state, run)
+        places = np.sort(ranked.argsort()[state.groups])
+        return ranked[places[places[:, 0].argsort()]]
+
+    def moves(self, state: State, run: Run, rule: int) -> Moves:
+        if not state.under_way:
+            self._form_groups(state, run)
+            state.under_way = True
+        if state.scattered:
+            return run.uniform(len(state.scattered)), np.arange(len(state.scattered))
+        return super().moves(state, run, rule)
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
+        if state.scattered:
+            state.x[state.scattered], state.y[state.scattered] = x, y
+            state.scattered = []
+        else:
+            state.under_way = not super().update(state, run, x, y)
+        return not state.under_way
+
+    def _form_groups(self, state: State, run: Run) -> None:
+        sizes = np.full(self.groups, self.population // self.groups)
+        if self.regroup or state.groups is None:
+            (ranked,) = super().teams(state, run)
+            state.groups = cluster(state.x, ranked, sizes).reshape(self.groups, -1)
+        if self.restart:
+            teams = self.teams(state, run)
+            state.scattered = teams[crowded(state.x, teams.ravel(), sizes)].ravel().tolist()
+
+
+@attrs.frozen(kw_only=True)
+class SOMAMPC(Clustered, MaskedWalking):
+    """`all_to_one` within `groups` clusters of neighbours (Sobek 2020).
+
+    With `regroup=False` the first clusters stay. With `restart`, a group whose leader comes too near a
+    better group's leader is scattered.
+    """
+
+    name = "soma-mpc"
+
+    prt: float = setting(0.5, number, 0, 1)
+
+
+@attrs.frozen(kw_only=True)
+class SOMAM3QIMPC(Clustered, SOMAM3QI):
+    """`soma-m3qi` within the clusters of `soma-mpc` (Sobek 2020), with the settings of both."""
+
+    name = "soma-m3qi-mpc"

@@ -1,0 +1,1 @@
+"""Swarms: grey wolves, crows, and the sine cosine algorithm."""

@@ -1,0 +1,94 @@
+"""Crow search."""
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Ints, Stream
+from ..._base.checks import number, one_of, positive, setting, whole
+from ..._base.kernel import kernel
+from ..._base.lanes import WIDTH, load, store, uniforms_at
+from ..._base.random import below, reserve, uniform
+from ..._base.ranking import beats
+from ..._base.run import Run
+from ..._base.state import State
+from .._bounds import BOUNDARIES
+from .._moves import Moves, confined, copy_row, take
+from .swarm import Swarm
+
+
+@attrs.frozen(kw_only=True)
+class CSA(Swarm):
+    """The crow search algorithm (Askarzadeh 2016).
+
+    A crow flies up to `flight_length` times the way to a random crow's best place or, with probability
+    `awareness`, to a random point. The members are those best places; each one's crow is its trait.
+    """
+
+    name = "csa"
+
+    population: int = setting(50, whole, 2)
+    boundary: str = setting("conservative", one_of, BOUNDARIES)
+    awareness: float = setting(0.1, number, 0, 1)
+    flight_length: float = setting(2.0, positive)
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        state = super().start(run, x, y)
+        state.traits = x.copy()
+        return state
+
+    def flight(self, state: State, run: Run, rule: int) -> Moves:
+        return follow(
+            state.traits, state.x, self.awareness, self.flight_length, rule, run.lower, run.upper, run.stream
+        )
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        keys = self.keys(run, state.x, state.y)
+        _land(state.traits, state.x, state.y, keys, state.kept, x, y, self.keys(run, x, y))
+
+    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
+        super().replace(state, run, slots, x, y)
+        state.traits[slots] = x
+
+
+@kernel
+def follow(
+    crows: Floats,
+    memories: Floats,
+    awareness: float,
+    flight_length: float,
+    rule: int,
+    lower: Floats,
+    upper: Floats,
+    stream: Stream,
+) -> Moves:
+    count, dim = crows.shape
+    v = np.empty((count, dim))
+    for i in range(count):
+        if uniform(stream) < awareness:
+            key = reserve(stream, dim)
+            for j in range(0, dim, WIDTH):
+                low = load(lower, 0, j)
+                store(v, i, j, low + uniforms_at(key, j) * (load(upper, 0, j) - low))
+        else:
+            followed, share = below(stream, count), flight_length * uniform(stream)
+            for j in range(0, dim, WIDTH):
+                here = load(crows, i, j)
+                store(v, i, j, here + share * (load(memories, followed, j) - here))
+    return confined(rule, v, crows, np.arange(count), lower, upper, stream)
+
+
+@kernel
+def _land(
+    crows: Floats,
+    memories: Floats,
+    y: Floats,
+    keys: Floats,
+    kept: Ints,
+    v: Floats,
+    scores: Floats,
+    v_keys: Floats,
+) -> None:
+    for i, crow in enumerate(kept):
+        copy_row(crows, crow, v, i)
+        if beats(v_keys, i, keys, crow):
+            take(memories, y, keys, crow, v, scores, v_keys, i)

@@ -1,0 +1,63 @@
+"""The sine cosine algorithm."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Stream
+from ..._base.kernel import inline, kernel
+from ..._base.lanes import WIDTH, load, store, uniforms_at
+from ..._base.random import reserve
+from ..._base.run import Run
+from ..._base.state import State
+from .._moves import Moves, confined
+from .swarm import LedSwarm, magnitude
+
+# Taylor's series, highest power first. Within ±π/2 its remainder is below a double's precision.
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
+
+
+@attrs.frozen(kw_only=True)
+class SCA(LedSwarm):
+    """The sine cosine algorithm (Mirjalili 2016).
+
+    It is drawn to the origin, which flatters it on unshifted test functions.
+    """
+
+    name = "sca"
+    leaders = 1
+
+    def flight(self, state: State, run: Run, rule: int) -> Moves:
+        r1 = 2.0 * (1.0 - run.progress)
+        return swing(state.x, state.leaders.x, r1, rule, run.lower, run.upper, run.stream)
+
+
+@kernel
+def swing(
+    x: Floats, best: Floats, r1: float, rule: int, lower: Floats, upper: Floats, stream: Stream
+) -> Moves:
+    """x + r1·sin(r2)·|r3·best − x|.
+
+    The paper tosses a coin between the sine and the cosine of an angle in [0, 2π). Both are distributed
+    as the sine of an angle within ±π/2, which is what is drawn here.
+    """
+    count, dim = x.shape
+    v = np.empty((count, dim))
+    for i in range(count):
+        key = reserve(stream, 2 * dim)
+        for j in range(0, dim, WIDTH):
+            r2, r3 = math.pi * (uniforms_at(key, j) - 0.5), 2.0 * uniforms_at(key, dim + j)
+            here = load(x, i, j)
+            store(v, i, j, here + r1 * _sine(r2) * magnitude(r3 * load(best, 0, j) - here))
+    return confined(rule, v, x, np.arange(count), lower, upper, stream)
+
+
+@inline
+def _sine(angle: Any) -> Any:
+    square = angle * angle
+    series = 0.0 * square
+    for coefficient in _SINE_SERIES:
+        series = series * square + coefficient
+    return series * angle

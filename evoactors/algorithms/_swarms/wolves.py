@@ -1,0 +1,73 @@
+"""The grey wolf optimizer, plain and chaotic."""
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Stream
+from ..._base.checks import setting
+from ..._base.kernel import kernel
+from ..._base.lanes import WIDTH, load, store, uniforms_at
+from ..._base.random import reserve
+from ..._base.run import Run
+from ..._base.state import State
+from .._chaos import Source, as_source, draw, new_orbit
+from .._moves import Moves, confined
+from .swarm import LedSwarm, magnitude
+
+DRAWN_AT_ONCE = 32  # a call to the map costs more than many of its steps
+
+
+@attrs.frozen(kw_only=True)
+class GWO(LedSwarm):
+    """The grey wolf optimizer (Mirjalili, Mirjalili and Lewis 2014).
+
+    It is drawn to the origin, which flatters it on unshifted test functions.
+    """
+
+    name = "gwo"
+    leaders = 3
+
+    def reach(self, state: State, run: Run) -> float:
+        """The published a: how far from a leader a wolf may land."""
+        return 2.0 * (1.0 - run.progress)
+
+    def flight(self, state: State, run: Run, rule: int) -> Moves:
+        return hunt(state.x, state.leaders.x, self.reach(state, run), rule, run.lower, run.upper, run.stream)
+
+
+@attrs.frozen(kw_only=True)
+class CGWO(GWO):
+    """`gwo` with a multiplied by a chaotic number in [0, 1) each generation (after Kohli and Arora 2018)."""
+
+    name = "cgwo"
+
+    randomness: Source = setting("tent", as_source)
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        state = super().start(run, x, y)
+        state.orbit, state.chaos = new_orbit(self.randomness, run), []
+        return state
+
+    def reach(self, state: State, run: Run) -> float:
+        if not state.chaos:
+            state.chaos = draw(self.randomness, state.orbit, run, DRAWN_AT_ONCE).tolist()
+        return super().reach(state, run) * state.chaos.pop(0)
+
+
+@kernel
+def hunt(
+    x: Floats, leaders: Floats, a: float, rule: int, lower: Floats, upper: Floats, stream: Stream
+) -> Moves:
+    """Each wolf goes to the mean, over the leaders P, of P − A·|C·P − x|."""
+    count, dim = x.shape
+    v = np.zeros((count, dim))
+    for i in range(count):
+        for leader in range(len(leaders)):
+            key = reserve(stream, 2 * dim)
+            for j in range(0, dim, WIDTH):
+                p = load(leaders, leader, j)
+                pull = a * (2.0 * uniforms_at(key, j) - 1.0)  # A
+                weight = 2.0 * uniforms_at(key, dim + j)  # C
+                aim = p - pull * magnitude(weight * p - load(x, i, j))
+                store(v, i, j, load(v, i, j) + aim * (1.0 / len(leaders)))
+    return confined(rule, v, x, np.arange(count), lower, upper, stream)
