@@ -9,8 +9,13 @@ from ._algorithm import Algorithm
 from ._auto import Auto
 from ._chaos import ChaoticMap
 from ._de.classic import DE
-from ._de.shade import DISH
+from ._de.lsrtde import LSRTDE
+from ._de.sade import SaDE
+from ._de.second_try import LSDE, OBDE
+from ._de.self_adaptive import EPSDE, JDE
+from ._de.shade import DISH, JADE, JSO, LSHADE, SHADE
 from ._emag_es import EMAgES
+from ._ga import GA
 from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced
 from ._soma.hybrids import SOMAQI, SOMGA
 from ._soma.m3qi import SOMAM3QI
@@ -25,9 +30,19 @@ __all__ = [
     "CSA",
     "DE",
     "DISH",
+    "EPSDE",
+    "GA",
     "GSOMA",
     "GWO",
+    "JADE",
+    "JDE",
+    "JSO",
+    "LSDE",
+    "LSHADE",
+    "LSRTDE",
+    "OBDE",
     "SCA",
+    "SHADE",
     "SOMA",
     "SOMAM3QI",
     "SOMAM3QIMPC",
@@ -42,6 +57,7 @@ __all__ = [
     "Run",
     "SOMAAdaptivePRT",
     "SOMABalanced",
+    "SaDE",
     "State",
     "get",
     "names",
@@ -49,7 +65,7 @@ __all__ = [
 
 ALGORITHMS.add(Auto)
 
-ALGORITHMS.add(DE, DISH)
+ALGORITHMS.add(DE, JDE, SaDE, JADE, EPSDE, SHADE, LSHADE, JSO, DISH, LSRTDE, OBDE, LSDE, GA)
 
 ALGORITHMS.add(EMAgES)
 

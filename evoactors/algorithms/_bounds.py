@@ -31,6 +31,7 @@ BOUNDARIES = (
 CLIP, REINITIALIZE, REFLECT, WRAP, MIDPOINT, MIDPOINT_BASE = range(6)
 TOWARD_CENTER, TOWARD_BASE, CONSERVATIVE, RESAMPLE, PENALTY = range(6, 11)
 MOST_RESAMPLES = 100
+_FARTHEST = 1000.0  # widths of the box
 _LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -110,6 +111,8 @@ def repair_row(
             elif rule < CONSERVATIVE:
                 anchor = _anchor(rule, bases[base, j], low, high)
                 share = min(share, (min(max(value, low), high) - anchor) / (value - anchor))
+            elif rule == PENALTY:  # where all points tie, they must not drift on until they overflow
+                v[i, j] = min(max(value, low - _FARTHEST * (high - low)), high + _FARTHEST * (high - low))
     if count and rule == CONSERVATIVE:
         for j in range(v.shape[1]):
             v[i, j] = origins[origin, j]

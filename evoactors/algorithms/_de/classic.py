@@ -1,24 +1,26 @@
 """Storn and Price's differential evolution."""
 
+import functools
 from typing import Any
 
 import attrs
-import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import number, one_of, positive, setting, whole
+from ..._base.checks import flag, number, one_of, positive, setting, whole
+from ..._base.kernel import kernel
 from ..._base.run import Run
 from ..._base.state import State
-from .._bounds import BOUNDARIES
 from .crossover import CROSSOVERS
-from .family import DifferentialEvolution, archive_parents, make_trials, select
-from .mutation import STRATEGIES, least_population
+from .draws import Dice, unit
+from .family import DifferentialEvolution
+from .mutation import NUMBER, STRATEGIES, least_population
+from .plan import F, K, new_plan
 
 
 def _scale(name: str, value: Any) -> float | tuple[float, float]:
     if not isinstance(value, tuple | list):
         return positive(name, value, 2)
-    if len(value) != 2 or number(name, value[0], 0, 2) > number(name, value[1], 0, 2):
+    if len(value) != 2 or number(name, value[0], 0, 2) > positive(name, value[1], 2):
         raise ValueError(f"{name} must be a number or a range (low, high), got {value!r}")
     return float(value[0]), float(value[1])
 
@@ -27,8 +29,9 @@ def _scale(name: str, value: Any) -> float | tuple[float, float]:
 class DE(DifferentialEvolution):
     """Differential evolution with a fixed strategy, F and CR (Storn and Price 1997).
 
-    `f=(low, high)` draws F anew for each trial. `k` is the pull toward the guide, F unless set.
-    Storn's "rand-to-best/1" is `current-to-best/1` here.
+    `f=(low, high)` draws F anew for each trial; with `dither="generation"` once for each generation; with
+    `jitter=True` for each coordinate. `k` is the pull toward the guide, F unless set, and `p` the share of
+    members that may be pbest. Storn's "rand-to-best/1" is `current-to-best/1` here.
     """
 
     name = "de"
@@ -40,46 +43,45 @@ class DE(DifferentialEvolution):
     p: float = setting(0.1, positive, 1)
     mutation: str = setting("rand/1", one_of, STRATEGIES)
     crossover: str = setting("bin", one_of, CROSSOVERS)
-    boundary: str = setting("reflect", one_of, BOUNDARIES)
+    dither: str = setting("trial", one_of, ("trial", "generation"))
+    jitter: bool = setting(False, flag)
 
     def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
         if self.population < (least := least_population(self.mutation)):
             raise ValueError(f"{self.mutation} needs a population of at least {least}, got {self.population}")
+        if (self.jitter or self.dither != "trial") and not isinstance(self.f, tuple):
+            raise ValueError(f"dither and jitter draw F from a range: expected f=(low, high), got f={self.f}")
+        if self.jitter and self.dither != "trial":
+            raise ValueError("jitter draws F for each coordinate, so dither='generation' has no place")
 
     def size(self, run: Run) -> int:
         return self.population
 
-    def start(self, run: Run, x: Floats, y: Floats) -> State:
-        rows = len(x) if self.mutation == "current-to-pbest/1" else 0
-        return State(x=x, y=y, archive=np.zeros((rows, run.dim)), archived=0)
+    def archive_size(self, population: int) -> int:
+        return population if self.mutation == "current-to-pbest/1" else 0
 
-    def propose(self, state: State, run: Run) -> Floats:
-        return self.trials(state, run, np.arange(len(state.x)))
+    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
+        f = sum(self.f) / 2 if isinstance(self.f, tuple) else self.f
+        elite = max(2, round(self.p * len(state.x))) if len(state.archive) else 0
+        plan = new_plan(targets, NUMBER[self.mutation], f, f if self.k is None else self.k, self.cr, elite)
+        if isinstance(self.f, tuple) and not self.jitter:
+            _dither(plan, *self.f, self.dither == "trial", self.k is None, dice)
+        return plan
 
-    def trials(self, state: State, run: Run, targets: Ints) -> Floats:
-        count = len(targets)
-        f = run.rng.uniform(*self.f, count) if isinstance(self.f, tuple) else np.full(count, self.f)
-        return make_trials(
-            state.x,
-            run.keys(state.y),
-            state.archive[: state.archived],
-            targets,
-            STRATEGIES[self.mutation],
-            max(2, round(self.p * len(state.x))),
-            f,
-            f if self.k is None else np.full(count, self.k),
-            np.full(count, self.cr),
-            CROSSOVERS.index(self.crossover),
-            BOUNDARIES.index(self.boundary),
-            run.lower,
-            run.upper,
-            run.stream,
-        )
+    @functools.cached_property
+    def _crossover(self) -> int:
+        return CROSSOVERS.index(self.crossover)
 
-    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        if len(state.archive):
-            beaten = np.flatnonzero(run.better(y, state.y))
-            state.archived = archive_parents(
-                state.archive, state.archived, len(x), state.x, beaten, run.stream
-            )
-        select(state.x, state.y, run.keys(state.y), x, y, run.keys(y))
+    @functools.cached_property
+    def _jitter(self) -> tuple[float, float]:
+        width = self.f[1] - self.f[0] if self.jitter and isinstance(self.f, tuple) else 0.0
+        return width, width if self.k is None else 0.0
+
+
+@kernel
+def _dither(plan: Floats, low: float, high: float, per_trial: bool, k_follows: bool, dice: Dice) -> None:
+    for i in range(len(plan)):
+        plan[i, F] = low + (high - low) * unit(dice, i) if per_trial or i == 0 else plan[0, F]
+        if k_follows:
+            plan[i, K] = plan[i, F]

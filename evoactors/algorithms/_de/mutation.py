@@ -5,90 +5,136 @@ v = base + K·(guide − base) + F·(a − b) + F·(c − d)
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints, Stream
+from ..._base.arrays import Flags, Floats, Ints
 from ..._base.kernel import inline, kernel
 from ..._base.lanes import WIDTH, load, store
-from ..._base.random import below
 from ..._base.ranking import beats, best_index, order
+from .draws import Dice, below, unit
+from .plan import ELITE, STRATEGY, TARGET, F, K
 
-NONE, TARGET, RANDOM, BEST, PBEST, TOURNAMENT = range(6)
+NONE, CURRENT, RANDOM, BEST, TOURNAMENT, PBEST, PBEST_NOT_CURRENT, PBEST_DISTINCT = range(8)
 # name: (base, guide, number of differences)
 STRATEGIES = {
     "rand/1": (RANDOM, NONE, 1),
     "rand/2": (RANDOM, NONE, 2),
     "best/1": (BEST, NONE, 1),
     "best/2": (BEST, NONE, 2),
-    "current-to-best/1": (TARGET, BEST, 1),
-    "current-to-best/2": (TARGET, BEST, 2),
+    "current-to-best/1": (CURRENT, BEST, 1),
+    "current-to-best/2": (CURRENT, BEST, 2),
     "rand-to-best/1": (RANDOM, BEST, 1),
     "rand-to-best/2": (RANDOM, BEST, 2),
-    "current-to-rand/1": (TARGET, RANDOM, 1),
-    "current-to-pbest/1": (TARGET, PBEST, 1),
+    "current-to-rand/1": (CURRENT, RANDOM, 1),
     "randrl/1": (TOURNAMENT, NONE, 1),
+    "current-to-pbest/1": (CURRENT, PBEST, 1),
 }
+# A plan names a strategy by its number. The SHADE line has two stricter forms of the last one.
+NUMBER = {name: number for number, name in enumerate(STRATEGIES)}
+ANY_PBEST, OTHER_PBEST, DISTINCT_PBEST = range(len(STRATEGIES) - 1, len(STRATEGIES) + 2)
+_RULES = np.array([*STRATEGIES.values(), (CURRENT, PBEST_NOT_CURRENT, 1), (CURRENT, PBEST_DISTINCT, 1)])
 
 
 def least_population(strategy: str) -> int:
     base, guide, differences = STRATEGIES[strategy]
-    return 1 + (base in (RANDOM, TOURNAMENT)) + (guide in (RANDOM, PBEST)) + 2 * differences
+    return 1 + (base in (RANDOM, TOURNAMENT)) + (guide == RANDOM) + 2 * differences
 
 
 @inline
-def _other(stream: Stream, count: int, p: int, q: int, r: int, s: int, t: int) -> int:
+def _other(dice: Dice, i: int, count: int, p: int, q: int, r: int, s: int, t: int) -> int:
     while True:
-        drawn = below(stream, count)
-        if drawn != p and drawn != q and drawn != r and drawn != s and drawn != t:
+        drawn = below(dice, i, count)
+        if (drawn != p) & (drawn != q) & (drawn != r) & (drawn != s) & (drawn != t):
             return drawn
 
 
 @kernel
-def draw_donors(
-    strategy: tuple[int, int, int], targets: Ints, keys: Floats, elite: int, archived: int, stream: Stream
-) -> Ints:
-    """Per target (base, guide, a, b, c, d), -1 where unused. Numbers past the members are in the archive."""
-    base_rule, guide_rule, differences = strategy
-    size = len(keys)
-    best = best_index(keys) if base_rule == BEST or guide_rule == BEST else -1
-    ranked = order(keys) if guide_rule == PBEST else targets
-    donors = np.empty((len(targets), 6), np.int64)
-    for i, target in enumerate(targets):
-        first = c = d = -1  # `first` is the random base or guide; no strategy has both
+def draw_donors(plan: Floats, keys: Floats, archived: int, dice: Dice) -> Ints:
+    """Per trial (base, guide, a, b, c, d), -1 where unused. Numbers past the members are in the archive."""
+    size, best = len(keys), -1
+    donors = np.empty((len(plan), 6), np.int64)
+    ranked = order(keys) if len(plan) and plan[0, ELITE] else np.empty(0, np.int64)
+    for i in range(len(plan)):
+        target, strategy = int(plan[i, TARGET]), int(plan[i, STRATEGY])
+        base_rule, guide_rule = _RULES[strategy, 0], _RULES[strategy, 1]
+        first = guide = c = d = -1  # `first` is a base or guide that the other donors must avoid
         if base_rule in (RANDOM, TOURNAMENT) or guide_rule == RANDOM:
-            first = _other(stream, size, target, -1, -1, -1, -1)
-        elif guide_rule == PBEST:
-            first = target
-            while first == target:
-                first = ranked[below(stream, elite)]
-        a = _other(stream, size, target, first, -1, -1, -1)
-        b = _other(stream, size + archived, target, first, a, -1, -1)
-        if differences == 2:
-            c = _other(stream, size, target, first, a, b, -1)
-            d = _other(stream, size, target, first, a, b, c)
+            first = _other(dice, i, size, target, -1, -1, -1, -1)
+        if best < 0 and BEST in (base_rule, guide_rule):
+            best = best_index(keys)
+        if guide_rule >= PBEST:
+            guide = ranked[below(dice, i, int(plan[i, ELITE]))]
+            while guide == target and guide_rule != PBEST:
+                guide = ranked[below(dice, i, int(plan[i, ELITE]))]
+            first = guide if guide_rule == PBEST_DISTINCT else -1
+        elif guide_rule != NONE:
+            guide = best if guide_rule == BEST else first
+        a = _other(dice, i, size, target, first, -1, -1, -1)
+        b = _other(dice, i, size + archived, target, first, a, -1, -1)
+        if _RULES[strategy, 2] == 2:
+            c = _other(dice, i, size, target, first, a, b, -1)
+            d = _other(dice, i, size, target, first, a, b, c)
         if base_rule == TOURNAMENT:
             if beats(keys, a, keys, first):
                 first, a = a, first
             if beats(keys, b, keys, first):
                 first, b = b, first
-        donors[i, 0] = target if base_rule == TARGET else best if base_rule == BEST else first
-        donors[i, 1] = -1 if guide_rule == NONE else best if guide_rule == BEST else first
-        donors[i, 2], donors[i, 3], donors[i, 4], donors[i, 5] = a, b, c, d
+        donors[i, 0] = target if base_rule == CURRENT else best if base_rule == BEST else first
+        donors[i, 1], donors[i, 2], donors[i, 3], donors[i, 4], donors[i, 5] = guide, a, b, c, d
     return donors
 
 
 @kernel
-def mutate(x: Floats, archive: Floats, donors: Ints, f: Floats, k: Floats) -> Floats:
+def mutate(plan: Floats, donors: Ints, x: Floats, archive: Floats) -> Floats:
+    """The mutants. Only the guide and b may lie in the archive."""
     size, dim = x.shape
-    v = np.empty((len(donors), dim))
-    for i in range(len(donors)):
+    v = np.empty((len(plan), dim))
+    for i in range(len(plan)):
         base, guide, a, b = donors[i, 0], donors[i, 1], donors[i, 2], donors[i, 3]
-        c, d, scale, pull = donors[i, 4], donors[i, 5], f[i], k[i]
+        c, d, f, k = donors[i, 4], donors[i, 5], plan[i, F], plan[i, K]
         for j in range(0, dim, WIDTH):
             start = load(x, base, j)
-            subtracted = load(x, b, j) if b < size else load(archive, b - size, j)
-            mutant = start + scale * (load(x, a, j) - subtracted)
+            mutant = start + f * (load(x, a, j) - (load(x, b, j) if b < size else load(archive, b - size, j)))
             if guide >= 0:
-                mutant = mutant + pull * (load(x, guide, j) - start)
+                toward = load(x, guide, j) if guide < size else load(archive, guide - size, j)
+                mutant = mutant + k * (toward - start)
             if c >= 0:
-                mutant = mutant + scale * (load(x, c, j) - load(x, d, j))
+                mutant = mutant + f * (load(x, c, j) - load(x, d, j))
             store(v, i, j, mutant)
     return v
+
+
+@kernel
+def mutate_by_coordinate(
+    plan: Floats,
+    donors: Ints,
+    x: Floats,
+    archive: Floats,
+    jitter: tuple[float, float],
+    whole: Flags,
+    dice: Dice,
+) -> Floats:
+    """`mutate`, where each coordinate has a scale of its own.
+
+    F and K move together, uniformly within ranges about the plan's whose widths are `jitter`.
+    On the `whole` coordinates a difference is not scaled, but kept with the scale as its probability.
+    """
+    size = len(x)
+    v = np.empty((len(plan), x.shape[1]))
+    for i in range(len(plan)):
+        base, guide, a, b = donors[i, 0], donors[i, 1], donors[i, 2], donors[i, 3]
+        c, d = donors[i, 4], donors[i, 5]
+        for j in range(x.shape[1]):
+            offset = unit(dice, i) - 0.5 if jitter[0] else 0.0
+            f, k = plan[i, F] + jitter[0] * offset, plan[i, K] + jitter[1] * offset
+            difference = x[a, j] - (x[b, j] if b < size else archive[b - size, j])
+            v[i, j] = x[base, j] + _scaled(difference, f, whole[j], dice, i)
+            if guide >= 0:
+                toward = x[guide, j] if guide < size else archive[guide - size, j]
+                v[i, j] += _scaled(toward - x[base, j], k, whole[j], dice, i)
+            if c >= 0:
+                v[i, j] += _scaled(x[c, j] - x[d, j], f, whole[j], dice, i)
+    return v
+
+
+@inline
+def _scaled(difference: float, scale: float, whole: bool, dice: Dice, i: int) -> float:
+    return difference * (1.0 * (unit(dice, i) < scale) if whole else scale)

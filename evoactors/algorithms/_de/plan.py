@@ -1,0 +1,42 @@
+"""The table that describes a generation: one row per trial."""
+
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._base.kernel import kernel
+
+# What the variant decides. K pulls toward the guide, which for pbest is one of the ELITE best members.
+# A NOTE is the variant's own, for when it learns.
+TARGET, STRATEGY, F, K, CR, ELITE, NOTE = range(7)
+# What happened: the mutant's coordinates outside the box and its distance from it, whether it was dropped
+# for that, the share of it that the trial took, whether the trial succeeded, and how much that counts.
+OUTSIDE, DISTANCE, DROPPED, TAKEN, SUCCESS, WEIGHT = range(7, 13)
+COLUMNS = 13
+
+
+@kernel
+def new_plan(targets: Ints, strategy: int, f: float, k: float, cr: float, elite: int) -> Floats:
+    """A plan in which all trials are alike."""
+    plan = np.zeros((len(targets), COLUMNS))
+    for i, target in enumerate(targets):
+        plan[i, TARGET], plan[i, STRATEGY], plan[i, ELITE] = target, strategy, elite
+        plan[i, F], plan[i, K], plan[i, CR] = f, k, cr
+    return plan
+
+
+@kernel
+def success_means(plan: Floats, weighted: bool) -> tuple[bool, float, float, float]:
+    """Whether any success has weight; the Lehmer means of their F and CR; the arithmetic mean of their CR."""
+    heaviest = 0.0
+    for i in range(len(plan)):
+        heaviest = max(heaviest, plan[i, SUCCESS] * (plan[i, WEIGHT] if weighted else 1.0))
+    if heaviest == 0.0:
+        return False, 0.0, 0.0, 0.0
+    total = f1 = f2 = cr1 = cr2 = 0.0
+    for i in range(len(plan)):
+        weight = plan[i, SUCCESS] * (plan[i, WEIGHT] if weighted else 1.0) / heaviest
+        f, cr = plan[i, F], plan[i, CR]
+        total += weight
+        f1, f2 = f1 + weight * f, f2 + weight * f * f
+        cr1, cr2 = cr1 + weight * cr, cr2 + weight * cr * cr
+    return True, f2 / f1 if f1 > 0.0 else 0.0, cr2 / cr1 if cr1 > 0.0 else 0.0, cr1 / total

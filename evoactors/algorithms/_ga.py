@@ -1,0 +1,117 @@
+"""A binary-coded genetic algorithm, as a baseline."""
+
+import math
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Flags, Floats, Ints, Stream
+from .._base.checks import number, setting, whole
+from .._base.kernel import inline, kernel
+from .._base.random import below, uniform
+from .._base.ranking import beats
+from .._base.run import Run
+from .._base.state import State
+from ._algorithm import Algorithm
+
+
+@attrs.frozen(kw_only=True)
+class GA(Algorithm):
+    """A genetic algorithm on bit strings: one-point crossover, bit flips, and survival of the best.
+
+    Each parent is the better of two random members. A real variable has `bits` bits, and an integer as many
+    as its range needs.
+    """
+
+    name = "ga"
+
+    population: int = setting(50, whole, 2)
+    crossover_rate: float = setting(0.9, number, 0, 1)
+    mutation_rate: float = setting(0.01, number, 0, 1)
+    bits: int = setting(20, whole, 1, validator=attrs.validators.le(48))
+
+    def size(self, run: Run) -> int:
+        return self.population
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        return State(x=x, y=y, lengths=_lengths(run.integer, run.upper - run.lower, self.bits))
+
+    def propose(self, state: State, run: Run) -> Floats:
+        genes = encode(state.x, state.lengths, run.lower, run.upper)
+        children = recombine(genes, run.keys(state.y), state.lengths, self.crossover_rate, run.stream)
+        flip(children, state.lengths, self.mutation_rate, run.stream)
+        return decode(children, state.lengths, run.lower, run.upper)
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        # Children come first, so that they win ties and can cross a plateau.
+        x, y = np.concatenate((x, state.x)), np.concatenate((y, state.y))
+        best = run.order(y)[: len(state.x)]
+        state.x, state.y = x.take(best, 0), y.take(best, 0)
+
+
+def _lengths(integer: Flags, widths: Floats, bits: int) -> Ints:
+    return np.where(integer, np.clip(np.ceil(np.log2(widths)), 1, 48), bits).astype(np.int64)
+
+
+@kernel
+def encode(x: Floats, lengths: Ints, lower: Floats, upper: Floats) -> Ints:
+    """A gene numbers the cell of its coordinate, among 2^length equal ones."""
+    genes = np.empty(x.shape, np.int64)
+    for i in range(len(x)):
+        for j in range(x.shape[1]):
+            cells = 1 << lengths[j]
+            genes[i, j] = min(max(int((x[i, j] - lower[j]) / (upper[j] - lower[j]) * cells), 0), cells - 1)
+    return genes
+
+
+@kernel
+def decode(genes: Ints, lengths: Ints, lower: Floats, upper: Floats) -> Floats:
+    x = np.empty(genes.shape)
+    for i in range(len(x)):
+        for j in range(x.shape[1]):
+            x[i, j] = lower[j] + (genes[i, j] + 0.5) / (1 << lengths[j]) * (upper[j] - lower[j])
+    return x
+
+
+@inline
+def _parent(keys: Floats, stream: Stream) -> int:
+    a, b = below(stream, len(keys)), below(stream, len(keys))
+    return b if beats(keys, b, keys, a) else a
+
+
+@kernel
+def recombine(genes: Ints, keys: Floats, lengths: Ints, rate: float, stream: Stream) -> Ints:
+    """Children in pairs. Each has one parent's bits before the cut, and the other's after it."""
+    children, total = np.empty(genes.shape, np.int64), 0
+    for length in lengths:
+        total += length
+    for i in range(0, len(genes), 2):
+        a, b = _parent(keys, stream), _parent(keys, stream)
+        ahead = 1 + below(stream, total - 1) if uniform(stream) < rate else total
+        for j, length in enumerate(lengths):
+            after_cut = (1 << min(max(length - ahead, 0), length)) - 1
+            swapped = (genes[a, j] ^ genes[b, j]) & after_cut
+            children[min(i + 1, len(genes) - 1), j] = genes[b, j] ^ swapped
+            children[i, j] = genes[a, j] ^ swapped
+            ahead -= length
+    return children
+
+
+@kernel
+def flip(genes: Ints, lengths: Ints, rate: float, stream: Stream) -> None:
+    """Flip each bit with that probability, by drawing the gaps between the flips."""
+    if rate == 0.0:
+        return
+    scale = 1.0 / math.log1p(-rate) if rate < 1.0 else 0.0
+    position = _gap(scale, stream)
+    for i in range(len(genes)):
+        for j, length in enumerate(lengths):
+            while position < length:
+                genes[i, j] ^= 1 << position
+                position += 1 + _gap(scale, stream)
+            position -= length
+
+
+@inline
+def _gap(scale: float, stream: Stream) -> int:
+    return int(min(math.log(1.0 - uniform(stream)) * scale, 1e18))
