@@ -51,8 +51,9 @@ class SOMAM3QI(Walking):
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
-        state.orbit = new_orbit(self.randomness, run)
-        state.infeasible_orbit = new_orbit(self.infeasible_randomness, run)
+        # Three orbits share the work, because a processor can overlap their steps.
+        state.orbit = new_orbit(self.randomness, run, 3)
+        state.infeasible_orbit = new_orbit(self.infeasible_randomness, run, 3)
         state.stage, state.stages = 0, -(-self.jumps // 3)  # a stage is three probes of each walker
         return state
 
