@@ -6,8 +6,9 @@ from .._base.registry import ALGORITHMS
 from .._base.run import Run
 from .._base.state import State
 from ._algorithm import Algorithm
-from ._auto import Auto
+from ._auto.auto import Auto
 from ._chaos import ChaoticMap
+from ._cmaes.cmaes import CMAES
 from ._de.classic import DE
 from ._de.lsrtde import LSRTDE
 from ._de.sade import SaDE
@@ -16,6 +17,7 @@ from ._de.self_adaptive import EPSDE, JDE
 from ._de.shade import DISH, JADE, JSO, LSHADE, SHADE
 from ._emag_es import EMAgES
 from ._ga import GA
+from ._local.local import Local
 from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced
 from ._soma.hybrids import SOMAQI, SOMGA
 from ._soma.m3qi import SOMAM3QI
@@ -27,6 +29,7 @@ from ._swarms.wolves import CGWO, GWO
 
 __all__ = [
     "CGWO",
+    "CMAES",
     "CSA",
     "DE",
     "DISH",
@@ -54,6 +57,7 @@ __all__ = [
     "Auto",
     "ChaoticMap",
     "EMAgES",
+    "Local",
     "Run",
     "SOMAAdaptivePRT",
     "SOMABalanced",
@@ -63,7 +67,7 @@ __all__ = [
     "names",
 ]
 
-ALGORITHMS.add(Auto)
+ALGORITHMS.add(Auto, CMAES, Local)
 
 ALGORITHMS.add(DE, JDE, SaDE, JADE, EPSDE, SHADE, LSHADE, JSO, DISH, LSRTDE, OBDE, LSDE, GA)
 

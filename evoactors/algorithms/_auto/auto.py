@@ -1,0 +1,30 @@
+"""The default algorithm."""
+
+import attrs
+
+from ..._base.checks import setting, whole
+from ..._base.run import Run
+from ..._base.state import State
+from .._chain.chain import Chain
+from .._chain.stage import Stage
+from .constrained import plan_constrained
+from .continuous import plan_continuous
+
+
+@attrs.frozen(kw_only=True)
+class Auto(Chain):
+    """Chooses and chains engines by the problem, the budget and its own progress; see `result.stages`.
+
+    `parallel` is how many evaluations can run at once: natural batches are then at least that wide.
+    """
+
+    name = "auto"
+
+    parallel: int = setting(1, whole, 1)
+
+    def size(self, run: Run) -> int:
+        return max(self.parallel, 5)
+
+    def plan(self, past: State, run: Run) -> Stage:
+        plan = plan_constrained if run.constrained else plan_continuous
+        return plan(past, run, self.parallel)

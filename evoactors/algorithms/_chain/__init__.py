@@ -1,0 +1,1 @@
+"""Running one engine after another: the machinery behind restarts and `Auto`."""

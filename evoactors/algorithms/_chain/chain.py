@@ -1,0 +1,196 @@
+"""An algorithm that runs the stages of a plan, one after another."""
+
+import functools
+import json
+
+import attrs
+import numpy as np
+
+from ..._base import ranking
+from ..._base.arrays import Floats, Ints
+from ..._base.registry import PARTS
+from ..._base.run import Run
+from ..._base.settings import describe, rebuild
+from ..._base.state import State
+from ...constraints._handler import Feasibility
+from .._algorithm import Algorithm
+from .progress import is_over, keep_best, new_watch
+from .stage import Stage, new_past, remember
+
+MOST_REPORTED = 100
+
+
+@attrs.frozen(kw_only=True)
+class Sample(Algorithm):
+    """Holds the first batch until the first stage has begun."""
+
+    name = "sample"
+
+
+PARTS.add(Sample)
+
+
+@attrs.frozen(kw_only=True)
+class Chain(Algorithm):
+    """Write `size`, for the first batch, and `plan`.
+
+    `state.now` is the stage that holds the members. `state.next` is one whose first batch is out.
+    """
+
+    def plan(self, past: State, run: Run) -> Stage:
+        """The next stage. `new_past` says what `past` holds."""
+        raise NotImplementedError
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        past = new_past(x, y)
+        now = _opened(Stage(Sample()), past, run, first_tag=0)
+        now.inner, now.over = State(x=x, y=y), True
+        # Planning waits for the first `propose`, because injected points arrive in between.
+        return State(past=past, now=now, next=None, tags=0, report=[["sample", 0]])
+
+    def propose(self, state: State, run: Run) -> Floats:
+        if state.now.over:
+            self._close(state, run)
+            stage = self.plan(state.past, run)
+            state.next = _opened(stage, state.past, run, state.tags)
+            _report(state.report, stage.engine.name, run.evaluations)
+            if stage.origin is None:
+                return stage.engine.initial(_own_run(state.next, run))
+            self._begin(state, run, *stage.origin)
+        now = state.now
+        return _engine(now.engine).propose(now.inner, _own_run(now, run))
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
+        if state.next is not None:
+            self._begin(state, run, x, y)
+            return None
+        now = state.now
+        engine, own = _engine(now.engine), _own_run(now, run)
+        keep_best(now.best_x, now.best_y, x, y)
+        whole = engine.update(now.inner, own, x, y) is not False
+        now.over = getattr(now.inner, "converged", False)
+        if not (whole or now.over):
+            return False
+        scores, watch = engine.members(now.inner).y, now.watch
+        if now.weights is not None:
+            own.handler.adapt(now.weights, own, scores)
+        now.generation += 1
+        spent = now.budget is not None and own.evaluations >= now.budget
+        now.over = is_over(watch.levels, watch.counters, watch.limits, scores) or now.over or spent
+        return None
+
+    def _begin(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        now, state.now, state.next = state.next, state.next, None
+        if ranking.failed(y).all():  # engines may count on one success
+            x, y = x.copy(), y.copy()
+            x[0], y[0] = state.past.x[0], state.past.y[0]
+        keep_best(now.best_x, now.best_y, x, y)
+        engine = _engine(now.engine)
+        # An engine brings its own constraint handler, unless the user has chosen one.
+        if run.constrained and run.handler == Feasibility() != engine.constraint_handling:
+            own = attrs.evolve(_own_run(now, run), handler=engine.constraint_handling, weights=None)
+            now.weights = own.handler.start(own, y)
+        now.inner = engine.start(_own_run(now, run), x, y)
+        now.generation, now.first_tag = 1, state.tags
+        if now.guests:
+            engine.absorb(now.inner, _own_run(now, run), *now.guests)
+            now.guests = None
+
+    def _close(self, state: State, run: Run) -> None:
+        past, now = state.past, state.now
+        members = self.members(state)  # islands may have overwritten them
+        keep_best(now.best_x, now.best_y, members.x, members.y)
+        if now.role != Sample.name:
+            if ranking.better(now.best_y, past.y[:1])[0]:
+                past.leader = now.role
+            past.last = now.role
+            past.runs[now.role] = past.runs.get(now.role, 0) + 1
+            past.spent[now.role] = past.spent.get(now.role, 0) + run.evaluations - now.began
+            past.best[now.role] = min(past.best.get(now.role, np.inf), float(now.best_y[0, ranking.VALUE]))
+        remember(past, np.clip(now.best_x, run.lower, run.upper), now.best_y)
+
+    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
+        now, state.tags = state.now, int(tags[-1]) + 1
+        if state.next is not None:
+            return run.uniform(len(tags))
+        return _engine(now.engine).extras(now.inner, _own_run(now, run), tags)
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        now = state.now
+        # What an earlier stage asked for would pull a restart back to where that stage ended.
+        ours = (tags >= now.first_tag) & (state.next is None)
+        if not ours.all():
+            remember(state.past, np.clip(x[~ours], run.lower, run.upper), y[~ours])
+            x, y, tags = x[ours], y[ours], tags[ours]
+        keep_best(now.best_x, now.best_y, x, y)
+        return not len(x) or _engine(now.engine).compete(now.inner, _own_run(now, run), x, y, tags)
+
+    def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        now = state.now
+        self._note(state, x, y)
+        _engine(now.engine).absorb(now.inner, _own_run(now, run), x, y)
+
+    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
+        now = state.now
+        self._note(state, x, y)
+        _engine(now.engine).replace(now.inner, _own_run(now, run), slots, x, y)
+
+    def _note(self, state: State, x: Floats, y: Floats) -> None:
+        if state.now.role == Sample.name:
+            remember(state.past, x, y)
+        keep_best(state.now.best_x, state.now.best_y, x, y)
+
+    def members(self, state: State) -> State:
+        return _engine(state.now.engine).members(state.now.inner)
+
+    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+        now = state.now
+        figures = _engine(now.engine).diagnose(now.inner, _own_run(now, run))
+        return {"stage": sum(state.past.runs.values()), **figures}
+
+    def stages(self, state: State) -> list[tuple[str, int]]:
+        return [(name, began) for name, began in state.report]
+
+
+def _opened(stage: Stage, past: State, run: Run, first_tag: int) -> State:
+    return State(
+        engine=json.dumps(describe(stage.engine.engine(run))),
+        role=stage.role,
+        began=run.evaluations,
+        budget=None if stage.evaluations is None else max(int(stage.evaluations), 1),
+        generation=0,
+        first_tag=first_tag,
+        guests=stage.guests and list(stage.guests),
+        weights=None,
+        inner=None,
+        over=False,
+        watch=new_watch(stage, past.y[0]),
+        best_x=past.x[:1].copy(),
+        best_y=np.full_like(past.y[:1], np.inf),
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _engine(described: str) -> Algorithm:
+    return rebuild(json.loads(described))
+
+
+def _own_run(now: State, run: Run) -> Run:
+    """The run as a stage sees it: the same box and randomness, with its own clock."""
+    own = attrs.evolve(
+        run,
+        budget=now.budget,
+        evaluations=run.evaluations - now.began,
+        generation=now.generation,
+        anchor=(0, 0.0),
+    )
+    if now.weights is not None:
+        own.handler, own.weights = _engine(now.engine).constraint_handling, now.weights
+    return own
+
+
+def _report(report: list[list[str | int]], name: str, began: int) -> None:
+    """The first stages and the latest are kept, so that memory levels off."""
+    report.append([name, began])
+    if len(report) > MOST_REPORTED:
+        del report[MOST_REPORTED // 2]

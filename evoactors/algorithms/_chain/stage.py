@@ -1,0 +1,65 @@
+"""What a plan reads, and what it answers."""
+
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from ..._base import ranking
+from ..._base.arrays import Floats
+from ..._base.run import Run
+from ..._base.state import State
+from .._algorithm import Algorithm
+
+Points: TypeAlias = tuple[Floats, Floats]
+REMEMBERED = 200
+
+
+@attrs.frozen(eq=False)
+class Stage:
+    """One run of one engine. It ends when it has converged, stalled or used its `evaluations`.
+
+    The engine must be registered, in ALGORITHMS or PARTS, because it is saved by name. It sees a run of its
+    own, whose clock starts at 0 and whose budget is `evaluations`. It may end itself by setting
+    `converged` in its state.
+    """
+
+    engine: Algorithm
+    evaluations: int | None = None
+    role: str = attrs.field(default=attrs.Factory(lambda self: self.engine.name, takes_self=True))
+    origin: Points | None = None  # evaluated points that stand for the engine's first batch
+    guests: Points | None = None  # evaluated points that it absorbs after its first batch
+    window: int = 20  # the generations over which progress is judged
+    patience: int | None = None  # it has stalled after this many windows without progress
+    lag: float = 1e4  # it is given up this many times its recent progress behind the best of earlier stages
+
+
+def new_past(x: Floats, y: Floats) -> State:
+    """What a plan knows of the run so far.
+
+    x, y     the best points of the first batch, of each stage and from outside, best first
+    runs     by role: how many stages have ended
+    spent    by role: their evaluations
+    best     by role: the best value that they found
+    last     the role of the latest stage, or None
+    leader   the role that found the best point, or None
+    notes    whatever the plan wants to remember
+    """
+    past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, last=None, leader=None, notes={})
+    remember(past, x, y)
+    return past
+
+
+def remember(past: State, x: Floats, y: Floats) -> None:
+    new = ~(x[:, None, :] == past.x[None, :1]).all(axis=2).any(axis=1)
+    x, y = np.concatenate([past.x, x[new]]), np.concatenate([past.y, y[new]])
+    kept = ranking.order(y)[:REMEMBERED]
+    past.x, past.y = x[kept], y[kept]
+
+
+def best_points(past: State, count: int = 1) -> Points:
+    return past.x[:count].copy(), past.y[:count].copy()
+
+
+def evaluations_left(run: Run) -> int | None:
+    return None if run.budget is None else max(run.budget - run.evaluations, 1)

@@ -1,0 +1,36 @@
+"""CMA-ES with restarts."""
+
+import attrs
+
+from ..._base.checks import flag, number, positive, setting, whole
+from ..._base.run import Run
+from ..._base.state import State
+from .._chain.chain import Chain
+from .._chain.stage import Stage, best_points
+from .strategy import Strategy, default_population
+
+MOST_GROWTH = 512
+
+
+@attrs.frozen(kw_only=True)
+class CMAES(Chain):
+    """CMA-ES (Hansen and Ostermeier 2001) with the active update, diagonal acceleration and IPOP restarts.
+
+    `sigma` is the first step size, as a share of each variable's range. Every restart multiplies the
+    population by `growth`. `diagonal` learns no correlations, and is the default above 200 variables.
+    """
+
+    name = "cmaes"
+
+    population: int | None = setting(None, whole, 2)
+    sigma: float = setting(0.2, positive, 1.0)
+    growth: float = setting(2.0, number, 1.0, MOST_GROWTH)
+    diagonal: bool | None = setting(None, flag)
+
+    def size(self, run: Run) -> int:
+        return self.population or default_population(run.dim)
+
+    def plan(self, past: State, run: Run) -> Stage:
+        growth = past.notes["growth"] = min(past.notes.get("growth", 0) * self.growth or 1, MOST_GROWTH)
+        engine = Strategy(population=round(self.size(run) * growth), sigma=self.sigma, diagonal=self.diagonal)
+        return engine.stage(run, origin=None if past.last else best_points(past, engine.population))

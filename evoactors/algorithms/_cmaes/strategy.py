@@ -1,0 +1,137 @@
+"""One run of CMA-ES, from a start to convergence."""
+
+import functools
+import math
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._base.ranking import VALUE
+from ..._base.registry import PARTS
+from ..._base.run import Run
+from ..._base.state import State
+from .._algorithm import Algorithm
+from .._chain.stage import Points, Stage
+from .._linear import colour, whiten
+from .adaptation import adapt, confine, rank_weights, refactor
+from .folding import fold, unfold
+
+MOST_FULL = 200  # beyond this dimension a whole matrix costs too much, and is learnt too slowly
+
+_weights = functools.lru_cache(maxsize=64)(rank_weights)
+
+
+def default_population(dim: int) -> int:
+    return 4 + int(3 * math.log(dim))
+
+
+@attrs.frozen(kw_only=True)
+class Strategy(Algorithm):
+    """It starts at the best of its first batch. Its members are the latest generation."""
+
+    name = "cmaes"
+
+    population: int
+    sigma: float = 0.2
+    diagonal: bool | None = None
+
+    def stage(
+        self, run: Run, evaluations: int | None = None, role: str = "cmaes", origin: Points | None = None
+    ) -> Stage:
+        window = 10 + math.ceil(30 * run.dim / self.population)
+        return Stage(self, evaluations, role, origin, window=window, patience=4, lag=10.0)
+
+    def size(self, run: Run) -> int:
+        return self.population
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        width, best = run.upper - run.lower, run.order(y)[:1]
+        box = np.array([run.lower, run.upper, np.where(run.discrete, 0.0, width / 20)])
+        order = 0 if (run.dim > MOST_FULL if self.diagonal is None else self.diagonal) else run.dim
+        # With this floor a sample changes about one integer in ten, or fewer if there are many.
+        floor = np.where(run.integer, 0.3 / max(1.0, math.log10(max(run.integer.sum(), 1))) ** 0.5, 0.0)
+        return State(
+            x=x,
+            y=y,
+            record=y[best],
+            box=box,
+            floor=floor,
+            mean=unfold(x[best], x[best[0]], box)[0],
+            spread=np.maximum(self.sigma * width, floor),
+            matrix=np.eye(order),
+            factor=np.eye(order),
+            paths=np.zeros((3, run.dim)),
+            filled=np.zeros(3),
+            damping=1.0,
+            joining=[],
+            converged=False,
+        )
+
+    def propose(self, state: State, run: Run) -> Floats:
+        state.z = run.rng.standard_normal((self.population, run.dim))
+        state.steps = colour(state.factor, state.z)
+        return fold(state.mean, state.spread, state.steps, state.box)
+
+    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
+        steps = colour(state.factor, run.rng.standard_normal((len(tags), run.dim)))
+        return fold(state.mean, state.spread, steps, state.box)
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        """Extras join the generation that is under way, which grows by them."""
+        state.joining.append([x, y])
+        return True
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        z, steps = state.z, state.steps
+        if state.joining:
+            more_x, more_y = (np.concatenate(part) for part in zip(*state.joining, strict=True))
+            more_z, state.joining = self._as_samples(state, more_x), []
+            z, steps = np.vstack([z, more_z]), np.vstack([steps, colour(state.factor, more_z)])
+            scores = np.vstack([y, more_y])
+        else:
+            scores = y
+        order = run.order(scores)
+        whole = scores[order[-1], VALUE] < np.inf
+        successes = len(scores) if whole else int((scores[:, VALUE] < np.inf).sum())
+        if successes:
+            state.x, state.y = x, y
+            adapt(
+                state.mean,
+                state.spread,
+                state.matrix,
+                state.factor,
+                state.paths,
+                state.filled,
+                z,
+                steps,
+                order,
+                _weights(len(scores), successes),
+                state.damping,
+            )
+            if len(state.matrix) and run.generation % (1 + run.dim // (4 * self.population)) == 0:
+                state.damping = refactor(state.spread, state.matrix, state.factor, state.paths)
+        else:  # back to where the objective last worked
+            state.mean = unfold(state.x[run.best(state.y), None], state.mean, state.box)[0]
+            state.spread *= 0.7
+        state.converged = confine(state.mean, state.spread, state.box, state.floor) or not state.damping
+
+    def _as_samples(self, state: State, x: Floats) -> Floats:
+        """The z that give these points, shortened to a likely length (Hansen 2011)."""
+        dim = x.shape[1]
+        z = whiten(state.factor, (unfold(x, state.mean, state.box) - state.mean) / state.spread)
+        longest = math.sqrt(dim) + 2 * dim / (dim + 2)
+        return z * (longest / np.maximum(np.sqrt((z * z).sum(axis=1, keepdims=True)), longest))
+
+    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
+        """A newcomer that beats all members, and all newcomers before it, becomes the mean."""
+        best = run.order(y)[:1]
+        if len(y) and run.best(np.vstack([y[best], state.y, state.record])[::-1].copy()) == len(state.y) + 1:
+            state.mean, state.record = unfold(x[best], state.mean, state.box)[0], y[best]
+        state.x[slots], state.y[slots] = x, y
+
+    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+        return {"sigma": float(np.exp(np.log(state.spread / (run.upper - run.lower)).mean()))}
+
+
+PARTS.add(Strategy)
