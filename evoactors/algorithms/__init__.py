@@ -9,13 +9,13 @@ from ._algorithm import Algorithm
 from ._auto.auto import Auto
 from ._chaos import ChaoticMap
 from ._cmaes.cmaes import CMAES
+from ._constrained.emag_es import EMAgES
 from ._de.classic import DE
 from ._de.lsrtde import LSRTDE
 from ._de.sade import SaDE
 from ._de.second_try import LSDE, OBDE
 from ._de.self_adaptive import EPSDE, JDE
 from ._de.shade import DISH, JADE, JSO, LSHADE, SHADE
-from ._emag_es import EMAgES
 from ._ga import GA
 from ._local.local import Local
 from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced

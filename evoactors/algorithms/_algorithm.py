@@ -98,7 +98,7 @@ class Algorithm:
         """The algorithm that does the work in this run. It may depend on the settings and the box only."""
         if not self.constraint_handling.repair:
             return self
-        from ._repair import Repaired  # an algorithm itself, so it cannot be imported first
+        from ._constrained.repair import Repaired  # it derives from this class
 
         return Repaired.around(self, self.constraint_handling.repair)
 

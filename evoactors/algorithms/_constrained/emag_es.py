@@ -5,16 +5,16 @@ import math
 import attrs
 import numpy as np
 
-from .._base.arrays import Floats, Ints
-from .._base.checks import number, positive, setting, whole
-from .._base.run import Run
-from .._base.state import State
-from ..constraints._handler import Handler, as_handler
-from ..constraints._orders import Epsilon
-from ._algorithm import Algorithm
-from ._bounds import confine
-from ._repair import Repaired
-from ._threads import one_thread
+from ..._base.arrays import Floats, Ints
+from ..._base.checks import number, positive, setting, whole
+from ..._base.run import Run
+from ..._base.state import State
+from ...constraints._handler import Handler, as_handler
+from ...constraints._orders import Epsilon
+from .._algorithm import Algorithm
+from .._bounds import confine
+from .._threads import one_thread
+from .repair import Repaired
 
 LEAST_SIGMA, GREATEST_SIGMA = 1e-100, 0.5
 

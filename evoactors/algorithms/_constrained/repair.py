@@ -3,13 +3,15 @@
 import attrs
 import numpy as np
 
-from .._base.arrays import Flags, Floats, Ints
-from .._base.ranking import CONSTRAINTS, VIOLATION, failed
-from .._base.run import Run
-from .._base.state import State
-from ._algorithm import Algorithm
-from ._bounds import confine
-from ._threads import one_thread
+from ..._base.arrays import Flags, Floats, Ints
+from ..._base.ranking import CONSTRAINTS, VIOLATION, failed
+from ..._base.registry import PARTS
+from ..._base.run import Run
+from ..._base.state import State
+from .._algorithm import Algorithm
+from .._bounds import confine
+from .._threads import one_thread
+from .differences import jacobians, probes
 
 ROUNDS = 3
 STEP = 5e-7  # of the finite differences, in widths of the box: 1e-4 in a box of ±100
@@ -50,7 +52,7 @@ class Repaired(Algorithm):
     def propose(self, state: State, run: Run) -> Floats:
         if (job := state.job) is None:
             return self.inner.propose(state.inner, run)
-        return probes(run, job.x[job.rows]) if job.moved is None else job.moved
+        return probes(run, _origins(run, job), STEP) if job.moved is None else job.moved
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         if (job := state.job) is None:
@@ -59,8 +61,9 @@ class Repaired(Algorithm):
             job = state.job = State(x=x.copy(), y=y.copy(), moved=None, rounds=0)
             job.rows = self._unfinished(run, y, np.flatnonzero(run.rng.random(len(x)) < self.rate))
         elif job.moved is None:
-            origins = np.clip(job.x[job.rows], run.lower, run.upper)
-            steps = newton_steps(run, origins, job.y[job.rows], x, y, self.hold)
+            origins, scores = _origins(run, job), job.y[job.rows]
+            jacobian = jacobians(run, origins, scores[:, CONSTRAINTS:], x, y[:, CONSTRAINTS:])
+            steps = _newton_steps(run, scores, jacobian, self.hold)
             usable = np.isfinite(steps).all(axis=1) & steps.any(axis=1)
             job.rows, job.moved = job.rows[usable], origins[usable] + steps[usable]
             confine("reflect" if self.hold else "clip", run, job.moved, origins[usable])
@@ -115,34 +118,23 @@ class Repaired(Algorithm):
         return repr(self.inner)
 
 
-def probes(run: Run, x: Floats) -> Floats:
-    """For each point, one neighbour along each continuous coordinate; at the upper bound, inward."""
-    free, x = np.flatnonzero(~run.discrete), np.clip(x, run.lower, run.upper)
-    width = run.upper - run.lower
-    step = np.minimum(np.maximum(STEP * width, 1e3 * np.spacing(np.abs(x))), width / 2)
-    shifted = np.where(x + step <= run.upper, x + step, x - step)
-    around = np.repeat(x[:, None], len(free), axis=1)
-    around[:, np.arange(len(free)), free] = shifted[:, free]
-    return around.reshape(-1, run.dim)
+PARTS.add(Repaired)
 
 
-def newton_steps(run: Run, x: Floats, y: Floats, around: Floats, scores: Floats, hold: bool) -> Floats:
+def _origins(run: Run, job: State) -> Floats:
+    return np.clip(job.x[job.rows], run.lower, run.upper)
+
+
+def _newton_steps(run: Run, y: Floats, jacobian: Floats, hold: bool) -> Floats:
     """Per point the shortest step, in widths of the box, that ends its violations to first order."""
-    free = np.flatnonzero(~run.discrete)
-    width, values = (run.upper - run.lower)[free], y[:, CONSTRAINTS:]
-    distances = (around.reshape(len(x), len(free), -1)[:, np.arange(len(free)), free] - x[:, free]) / width
-    violated = run.violations(y) > 0
+    values, violated = y[:, CONSTRAINTS:], run.violations(y) > 0
     equality = np.arange(values.shape[1]) >= (run.layout[0] if run.layout else 0)
-    heeded = np.ones_like(violated) if hold else violated
-    steps = np.zeros_like(x)
+    # Rows of one size keep a constraint in large units from pushing the others under the cut-off.
+    sizes = np.abs(jacobian).max(axis=2)
+    sizes[(sizes == 0) | ~(violated | hold)] = np.inf
+    steps = np.zeros((len(y), run.dim))
     with np.errstate(all="ignore"), one_thread:
-        changes = scores[:, CONSTRAINTS:].reshape(len(x), len(free), -1) - values[:, None]
-        jacobian = (changes / distances[:, :, None]).transpose(0, 2, 1)
-        jacobian = np.where(np.isfinite(jacobian) & heeded[:, :, None], jacobian, 0.0)
-        # Rows of one size keep a constraint in large units from pushing the others under the cut-off.
-        sizes = np.abs(jacobian).max(axis=2)
-        sizes[sizes == 0] = np.inf
-        residuals = np.where(violated | (equality & heeded), values, 0.0) / sizes
+        residuals = np.where(violated | equality, values, 0.0) / sizes
         inverse = np.linalg.pinv(jacobian / sizes[:, :, None], rcond=1e-12)
-        steps[:, free] = -(inverse @ residuals[:, :, None])[:, :, 0] * width
-    return steps
+        steps[:, ~run.discrete] = -(inverse @ residuals[:, :, None])[:, :, 0]
+        return steps * (run.upper - run.lower)

@@ -1,0 +1,158 @@
+"""Sequential quadratic programming on finite differences: the local search of `Auto` under constraints."""
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._base.ranking import CONSTRAINTS, VALUE, failed
+from ..._base.registry import PARTS
+from ..._base.run import Run
+from ..._base.state import State
+from .._algorithm import Algorithm
+from .._threads import one_thread
+from .differences import jacobians, probes
+from .quadratic import solve_quadratic
+
+# All lengths are in widths of the box.
+PROBE = 1e-8
+FIRST_STEP = 0.2
+MARGIN = 1e-11  # steps aim this far inside the constraints, since the iterates approach from outside
+LEAST_STEP = 1e-12
+MOST_TRIALS = 8
+
+
+@attrs.frozen(kw_only=True)
+class SQP(Algorithm):
+    """One descent by the method of Han and Powell, from the best of `sample` points.
+
+    A generation probes the slopes, minimises a damped BFGS model within the linearised constraints, and
+    shortens that step until f plus the weighted violations falls. Discrete variables stay as they are.
+    """
+
+    name = "sqp"
+
+    sample: int = 1
+    parallel: int = 1
+
+    def size(self, run: Run) -> int:
+        return self.sample
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        best = [run.best(y)]
+        return State(x=np.clip(x[best], run.lower, run.upper), y=y[best], at=None, line=None, converged=False)
+
+    def propose(self, state: State, run: Run) -> Floats:
+        if (line := state.line) is not None:
+            return np.clip(state.x + self._shares(line)[:, None] * line.step, run.lower, run.upper)
+        if state.at is None or (state.at != state.x).any():  # the start, or a migrant took its place
+            state.x = np.clip(state.x, run.lower, run.upper)
+            state.at, state.hessian, state.last, state.weights = state.x.copy(), None, None, 0.0
+        around = probes(run, state.x, PROBE)
+        return np.vstack([around, run.uniform(max(self.parallel - len(around), 0))])
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
+        with np.errstate(all="ignore"), one_thread:
+            if state.line is None:
+                count = np.count_nonzero(~run.discrete)
+                here, probed = _functions(run, state.y), _functions(run, y[:count])
+                state.slopes = jacobians(run, state.x, here, x[:count], probed)[0]
+                _learn(state)
+                _aim(state, run)
+            else:
+                self._search(state, run, x, y)
+        return state.line is None
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        return True  # any feasible extra would otherwise displace an iterate that lies just outside
+
+    def _shares(self, line: State) -> Floats:
+        return line.share * np.geomspace(1, 0.5 ** min(self.parallel - 1, 10), self.parallel)
+
+    def _search(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        line, shares = state.line, self._shares(state.line)
+        rises = _merit(state, run, y) - _merit(state, run, state.y)
+        rises[np.isnan(rises) | failed(y)] = np.inf
+        if rises[best := int(rises.argmin())] < 0:
+            moved = ((x[best] - state.x[0]) / (run.upper - run.lower))[~run.discrete]
+            state.last = State(moved=moved, slopes=state.slopes, multipliers=line.multipliers)
+            state.x, state.y, state.at, state.line = x[[best]], y[[best]], x[[best]], None
+        elif line.trials + self.parallel < MOST_TRIALS:
+            # To the vertex of the parabola through what is known, within limits.
+            vertex = 0.5 * line.fall * shares[-1] / (rises[-1] + line.fall * shares[-1])
+            line.share = float(shares[-1] * (min(vertex, 0.5) if vertex > 0.1 else 0.1))
+            line.trials += self.parallel
+        else:
+            _give_up(state, run)
+
+
+PARTS.add(SQP)
+
+
+def _functions(run: Run, y: Floats) -> Floats:
+    """Per score, f and then all that must not exceed 0. An equality makes two inequalities."""
+    split = CONSTRAINTS + (run.layout[0] if run.layout else 0)
+    return np.hstack([y[:, VALUE:split], y[:, split:] - run.tolerance, -y[:, split:] - run.tolerance])
+
+
+def _margins(state: State, run: Run) -> Floats:
+    margins = MARGIN * np.linalg.norm(state.slopes[1:], axis=1)
+    equalities = margins[run.layout[0] if run.layout else 0 :]
+    np.minimum(equalities, run.tolerance - equalities / 10, out=equalities)  # leave room between the two
+    return margins
+
+
+def _merit(state: State, run: Run, y: Floats) -> Floats:
+    values = _functions(run, y)
+    return values[:, 0] + np.maximum(values[:, 1:] + _margins(state, run), 0.0) @ state.weights
+
+
+def _learn(state: State) -> None:
+    """The BFGS update for the Lagrangian, damped so that it stays positive definite (Powell 1978)."""
+    if (last := state.last) is None:
+        return
+    change = state.slopes - last.slopes
+    s, r = last.moved, change[0] + last.multipliers @ change[1:]
+    bent = state.hessian @ s
+    expected, found = s @ bent, s @ r
+    if found < expected:  # BFGS is slow to mend a model that is too stiff, so all of it is eased
+        ease = max(found / expected, 0.5)
+        state.hessian, bent, expected = ease * state.hessian, ease * bent, ease * expected
+    if found < 0.2 * expected:
+        r = bent + 0.8 * expected / (expected - found) * (r - bent)
+    hessian = state.hessian + np.outer(r, r / (s @ r)) - np.outer(bent, bent / expected)
+    state.hessian = hessian if np.isfinite(hessian).all() else None
+
+
+def _aim(state: State, run: Run) -> None:
+    """Set up the line search along the step of the quadratic model."""
+    free, width, gradient = ~run.discrete, run.upper - run.lower, state.slopes[0]
+    identity, steepness = np.eye(len(gradient)), float(np.linalg.norm(gradient))
+    if state.hessian is None:
+        state.hessian, state.last = identity * (steepness or 1.0) / FIRST_STEP, None
+    excess = _functions(run, state.y)[0, 1:] + _margins(state, run)
+    rows = np.vstack([state.slopes[1:], identity, -identity])
+    room = np.concatenate(
+        [((run.upper - state.x[0]) / width)[free], ((state.x[0] - run.lower) / width)[free]]
+    )
+    # Where the linearised constraints cannot be met, ask for only a share of each violation to go.
+    for share in (1.0, 0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-5):
+        limits = np.concatenate([np.where(excess > 0, -share * excess, -excess), room])
+        if solved := solve_quadratic(state.hessian + 1e-5 * steepness * identity, gradient, rows, limits):
+            break
+    if solved is None or not np.abs(solved[0]).max() > LEAST_STEP:
+        return _give_up(state, run)
+    d, multipliers = solved[0], solved[1][: len(excess)]
+    state.weights = np.maximum(1.1 * multipliers, (state.weights + 1.1 * multipliers) / 2)
+    step = np.zeros(run.dim)
+    step[free] = d * width[free]
+    fall = share * state.weights @ np.maximum(excess, 0.0) - gradient @ d
+    state.line = State(step=step, multipliers=multipliers, fall=float(fall), share=1.0, trials=0)
+    return None
+
+
+def _give_up(state: State, run: Run) -> None:
+    """The model led nowhere: try a new one, unless it was new."""
+    state.line, state.converged = None, state.last is None
+    if not state.converged:
+        state.hessian = None
+        _aim(state, run)
