@@ -4,6 +4,9 @@ Every call imports all of them, so they import what is slow (Ray, SciPy, Rich) i
 A command reports a user's mistake by raising; `main` turns that into one message.
 """
 
+import atexit
+import gc
+import io
 import os
 import sys
 import warnings
@@ -13,11 +16,12 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import catalogue
+from . import catalogue, studies
 from .output import note
 
 GROUPS = [
     catalogue,
+    studies,
 ]
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 
@@ -49,6 +53,11 @@ def _evoactors(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
+    if arguments is None:
+        atexit.register(gc.freeze)  # the last collection over Numba's objects is a fifth of a short command
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Other programs get UTF-8 in every locale; a terminal keeps its own encoding.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
         try:

@@ -1,6 +1,7 @@
 """The one place where users' bytes become text."""
 
 import codecs
+import contextlib
 import os
 import re
 import sys
@@ -11,7 +12,7 @@ from typing import Any
 from .._base.storage import FilePath
 
 MEGABYTE = 2**20
-LARGEST_SETTINGS = 16 * MEGABYTE
+LARGEST_SETTINGS = 4 * MEGABYTE
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,6 +25,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "a workbook",
     b"\x1f\x8b": "compressed",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.:-]+)""")
 
 
@@ -33,13 +35,13 @@ def label(path: FilePath) -> str:
 
 def read_text(path: FilePath, limit: int, encoding: str | None = None, *, warn: bool = True) -> str:
     """The text of a file of at most `limit` bytes; "-" is standard input. See `decode`."""
-    if path == "-":
-        content = sys.stdin.buffer.read(limit + 1)
-    else:
-        with open(path, "rb") as file:
-            content = file.read(limit + 1) if os.fstat(file.fileno()).st_size <= limit else None  # type: ignore[assignment]
-    if content is None or len(content) > limit:
-        raise ValueError(f"{label(path)} is larger than the limit of {limit // MEGABYTE} MB")
+    too_large = ValueError(f"{label(path)} is larger than the limit of {limit // MEGABYTE} MB")
+    if path != "-" and os.stat(path).st_size > limit:
+        raise too_large
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+        content = file.read(limit + 1)
+    if len(content) > limit:  # a pipe has no size to look up
+        raise too_large
     return decode(content, label(path), encoding, warn=warn)
 
 
@@ -62,12 +64,14 @@ def decode(content: bytes, name: str, encoding: str | None = None, *, warn: bool
         place = f"{name}, line {len(content[: error.start + 1].splitlines())}"
         if known:
             raise ValueError(f"{place}: not valid {known} ({error.reason}); save the file as UTF-8") from None
-        text = content.decode("cp1252", errors="replace")
+        # Byte by byte, since a file joined from two sources may be UTF-8 everywhere else.
+        text = content.decode("utf-8", "surrogateescape").translate(_WINDOWS)
         if warn:
             message = f"{place}: not UTF-8, so read as Windows-1252; if that is wrong, save it as UTF-8"
             warnings.warn(message, UnicodeWarning, stacklevel=2)
     if "\0" in text:
-        raise ValueError(f"{name} is not a text file: it holds zero bytes")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"{name} is damaged, or not a text file: line {line} holds a zero byte (NUL)")
     # Joined files carry marks in the middle, and DOS ends a file with Ctrl-Z.
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
@@ -110,6 +114,8 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
 
 def _hint(line: str) -> str:
     shown = f"\n  {line.strip()[:200]}" if line else ""
+    if line.startswith("```"):
+        return f"{shown}\nRemove the code fence around the text."
     if re.search("[“”„‘’]", line):
         return f'{shown}\nUse straight quotes (") in place of curly ones.'
     if re.search("[\xa0\u202f\u200b]", line):

@@ -12,6 +12,8 @@ from .._base.storage import FilePath, write_atomically
 
 # What a spreadsheet would run as a formula, or such text behind apostrophes of its own.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
+# Another program's separators, and what a reader would trim or take for a comment.
+_FRAGILE = re.compile(r"[;\t\r]|^[\s#]")
 
 
 def cell(value: Any) -> str:
@@ -38,8 +40,7 @@ def write_rows(stream: TextIO, rows: Iterable[Sequence[Any]]) -> None:
     quoted = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
     for row in rows:
         cells = [cell(value) for value in row]
-        # A spreadsheet set to another separator must not find the start of a cell inside this one.
-        (quoted if re.search("[;\t\r]", "".join(cells)) else plain).writerow(cells)
+        (quoted if any(map(_FRAGILE.search, cells)) else plain).writerow(cells)
 
 
 def write_csv(path: FilePath, rows: Iterable[Sequence[Any]]) -> None:

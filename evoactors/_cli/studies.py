@@ -1,0 +1,239 @@
+"""Ask and tell from any language: the commands that work on a study file."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._files.numbers import Numbers
+from .._files.space import read_space
+from .._files.writing import write_rows
+from .._optimizer.batch import Batch
+from .._study.study import Study
+from . import settings
+from .output import AsJson, note, to_json
+from .summary import best_lines, print_lines, summary
+
+commands = typer.Typer()
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
+]
+NoHeader = Annotated[bool, typer.Option("--no-header", help="Leave out the line of column names.")]
+_ROWS = {
+    "new": "new",
+    "queued": "queued to be asked",
+    "repeated": "known already",
+    "empty": "not run yet",
+    "outside": "outside the space",
+}
+
+
+@commands.command()
+def init(
+    study: StudyFile,
+    space: Annotated[str, typer.Option(metavar="FILE", help="The variables, as TOML or specimen XML.")],
+    budget: Annotated[int, typer.Option(parser=settings.count, metavar="N", help="How many evaluations.")],
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help="See `evoactors list`.")] = "auto",
+    algorithm_settings: settings.Set = None,
+    seed: settings.Seed = None,
+    maximize: settings.Maximize = False,
+    target: settings.Target = None,
+    stop: settings.StopRules = None,
+    eq_tolerance: settings.Tolerance = 1e-4,
+    encoding: settings.Encoding = None,
+    exist_ok: Annotated[bool, typer.Option("--exist-ok", help="Accept an equal study that exists.")] = False,
+) -> None:
+    """Create a study: a file for ask and tell from any program."""
+    if any(map(settings.is_own, [algorithm, *(algorithm_settings or ())])):
+        raise ValueError("a study runs no code from files: use your own algorithm through evoactors.Study")
+    created = Study.create(
+        study,
+        read_space(space, encoding=encoding),
+        budget,
+        algorithm=settings.make_algorithm(algorithm, algorithm_settings),
+        seed=seed,
+        maximize=maximize,
+        stop=settings.make_stop(target, stop),
+        eq_tolerance=eq_tolerance,
+        exist_ok=exist_ok,
+    )
+    note(f"{study}: {len(created.space.variables)} variables, budget {budget}, seed {created.result().seed}")
+
+
+@commands.command()
+def ask(
+    study: StudyFile,
+    n: Annotated[
+        int | None,
+        typer.Option(
+            "-n", parser=settings.count, metavar="N", help="By default, the algorithm's next batch."
+        ),
+    ] = None,
+    as_json: AsJson = False,
+    no_header: NoHeader = False,
+) -> None:
+    """Hand out trials, as CSV: id, then a column per variable."""
+    opened = Study(study)
+    batch = opened.ask(n)
+    try:
+        _print_trials(opened, batch, as_json, no_header)
+    except (OSError, KeyboardInterrupt):  # nobody got them
+        opened.release(batch)
+        raise
+    if not len(batch) and n != 0:
+        waiting = f"{len(opened.pending)} trials are pending; `evoactors release` hands lost ones out again"
+        note(f"nothing left to ask: {'the study is finished' if opened.done else waiting}")
+
+
+@commands.command()
+def tell(
+    study: StudyFile,
+    file: Annotated[
+        str | None,
+        typer.Argument(metavar="[FILE]", help="Columns id, value, ineq_*, eq_*; - is standard input."),
+    ] = None,
+    trial: Annotated[
+        str | None, typer.Option("--id", metavar="ID", help="One trial, without a file.")
+    ] = None,
+    value: Annotated[
+        str | None, typer.Option("--value", metavar="VALUE", help="A number, or failed.")
+    ] = None,
+    ineq: Annotated[list[str] | None, typer.Option(metavar="VALUE", help="Once per inequality.")] = None,
+    eq: Annotated[list[str] | None, typer.Option(metavar="VALUE", help="Once per equality.")] = None,
+    decimal: Decimal = None,
+    encoding: settings.Encoding = None,
+) -> None:
+    """Report results: a table, or one --id with its --value."""
+    if file is not None and trial is None and value is None and not ineq and not eq:
+        _report(Study(study).tell_file(file, encoding=encoding, decimal=decimal))
+    elif file is None and trial is not None and value is not None:
+        numbers = Numbers(decimal)
+        [result], ineqs, eqs = (
+            [_result(numbers, option, text) for text in texts or ()]
+            for option, texts in (("--value", [value]), ("--ineq", ineq), ("--eq", eq))
+        )
+        if not Study(study).tell(_trial_id(trial), result, ineq=ineqs, eq=eqs):
+            note(f"id {trial} had this result already")
+    else:
+        raise ValueError("give either a file of results, or both --id and --value")
+
+
+@commands.command()
+def status(study: StudyFile, as_json: AsJson = False) -> None:
+    """Show the counts, and the best point so far."""
+    optimizer = Study(study)._optimizer()
+    result, waiting = optimizer.result(), len(optimizer.pending)
+    if as_json:
+        print(
+            to_json(
+                summary(result) | {"pending": waiting, "budget": optimizer.budget, "done": optimizer.done}
+            )
+        )
+        return
+    told = f"{result.nfev} of {optimizer.budget}" if optimizer.budget else str(result.nfev)
+    print_lines(
+        [
+            *best_lines(result),
+            ("evaluations", f"{told} told, {result.failures} failed, {waiting} pending"),
+            ("state", f"finished ({result.stop_reason})" if optimizer.done else "open"),
+            ("algorithm", f"{result.algorithm}, seed {result.seed}{', maximizing' * result.maximize}"),
+        ]
+    )
+
+
+@commands.command()
+def pending(study: StudyFile, as_json: AsJson = False, no_header: NoHeader = False) -> None:
+    """List the trials that were asked and not yet told."""
+    opened = Study(study)
+    _print_trials(opened, opened.pending, as_json, no_header)
+
+
+@commands.command()
+def release(
+    study: StudyFile,
+    ids: Annotated[list[str] | None, typer.Option("--id", metavar="ID", help="May be repeated.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every pending trial.")] = False,
+    older_than: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Those asked at least this long ago.")
+    ] = None,
+) -> None:
+    """Hand out again the pending trials whose jobs were lost."""
+    if (ids and everything) or not (ids or everything or older_than is not None):
+        raise ValueError("say which trials: --id ID, --older-than SECONDS or --all")
+    chosen = [_trial_id(text) for text in ids] if ids else None
+    note(f"{len(Study(study).release(chosen, older_than=older_than))} released")
+
+
+@commands.command()
+def inject(
+    study: StudyFile,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A column per variable, value, ineq_*, eq_*.")],
+    skip_outside: Annotated[
+        bool, typer.Option("--skip-outside", help="Skip points outside the space.")
+    ] = False,
+    decimal: Decimal = None,
+    encoding: settings.Encoding = None,
+) -> None:
+    """Load earlier results as a warm start. They spend no budget."""
+    _report(Study(study).inject_file(file, encoding=encoding, decimal=decimal, skip_outside=skip_outside))
+
+
+@commands.command()
+def extend(
+    study: StudyFile,
+    evaluations: Annotated[int, typer.Argument(parser=settings.count, metavar="N", help="How many more.")],
+) -> None:
+    """Add to a study's budget, also after its end."""
+    opened = Study(study)
+    opened.extend(evaluations)
+    note(f"the budget is now {opened.budget}")
+
+
+@commands.command()
+def export(
+    study: StudyFile,
+    file: Annotated[str, typer.Argument(metavar="[FILE]", help="By default, standard output.")] = "-",
+    as_json: AsJson = False,
+) -> None:
+    """Write every trial with its result and status, as CSV."""
+    opened = Study(study)
+    if as_json and file != "-":
+        raise ValueError("--json prints to standard output: leave out the file")
+    if as_json:
+        print(to_json(opened.trials()))
+    elif file == "-":
+        write_rows(sys.stdout, opened._table())
+    else:
+        opened.export(file)
+
+
+def _print_trials(study: Study, batch: Batch, as_json: bool, no_header: bool) -> None:
+    columns = study._columns
+    if as_json:
+        print(to_json([{"id": trial.id, "params": columns.named.params(trial.x)} for trial in batch]))
+    else:
+        write_rows(sys.stdout, [] if no_header else [["id", *columns.names]])
+        write_rows(sys.stdout, ([trial.id, *columns.cells(trial.x)] for trial in batch))
+    sys.stdout.flush()
+
+
+def _trial_id(text: str) -> int:
+    try:
+        return Numbers().whole(text)
+    except ValueError as error:
+        raise ValueError(f"--id: {error}") from None
+
+
+def _result(numbers: Numbers, option: str, text: str) -> float:
+    try:
+        if (result := numbers.result(text)) is None:
+            raise ValueError("it is empty; give a number, or failed")
+    except ValueError as error:
+        raise ValueError(f"{option}: {error}") from None
+    return result
+
+
+def _report(counts: dict[str, int]) -> None:
+    note("rows: " + ", ".join(f"{n} {_ROWS[kind]}" for kind, n in counts.items() if n or kind == "new"))

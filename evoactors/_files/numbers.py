@@ -1,0 +1,106 @@
+"""Numbers as people, spreadsheets and old programs write them."""
+
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # decimals, or thousands?
+_INFINITE = re.compile(r"[+-]?(inf|infinity|∞|1\.#inf0*)")
+_FAILED = re.compile(
+    r"[+-]?nan(\(\w*\))?|[+-]?1\.#(ind|qnan|snan)0*|fail|failed|failure|error|crashed|timeout|none|null"
+    r"|#[¡¿]?[^\W\d][\w/ ]*[!?]?|err:\d+"  # spreadsheets' errors, in any language
+)
+# The whole part with its groups, the decimals, and the exponent. Fortran drops the letter above 99.
+_FORMS = {
+    mark: re.compile(
+        rf"([+-]?)(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{other} '’])\d{{3}}(?:\3\d{{3}})*)"
+        rf"(?:[{mark}](\d*))?(?:[edq]([+-]?\d+)|(?<=[{mark}\d]\d)(?(4)|(?!))([+-][1-3]\d\d))?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def tidy(text: str) -> str:
+    """Without the differences that nobody means: case, outer spaces, and the look-alikes of Unicode."""
+    if not text.isascii():
+        if not re.search("[²³¹⁰-₟¼-¾]", text):  # 10² is not 102
+            text = unicodedata.normalize("NFKC", text)
+        text = text.replace("−", "-").replace("–", "-").replace("\u200b", "")
+    return text.strip().casefold()
+
+
+def reading(text: str, mark: str) -> float | None:
+    """What tidy text means if `mark` is the decimal mark, or None if it is no number then."""
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text)
+    if not (found := _FORMS[mark].fullmatch(text)):
+        return None
+    sign, whole, group, decimals, exponent, bare_exponent = found.groups()
+    digits = whole.replace(group, "") if group else whole
+    return float(f"{sign}0{digits}.{decimals or 0}e{exponent or bare_exponent or 0}")
+
+
+def proven_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of those cells that can be read in one way only."""
+    marks = set()
+    for text in map(tidy, cells):
+        possible = [mark for mark in ".," if mark in text and reading(text, mark) is not None]
+        if len(possible) == 1 and not _TWO_WAYS.fullmatch(text):
+            marks.add(possible[0])
+    return marks
+
+
+class Numbers:
+    """Reads cells. One such as 1,234 follows `decimal`, or else must agree with the marks in `evidence`."""
+
+    def __init__(self, decimal: str | None = None, evidence: Callable[[], set[str]] = set) -> None:
+        if decimal not in (None, ".", ","):
+            raise ValueError(f"the decimal mark must be '.' or ',', got {decimal!r}")
+        self._decimal, self._evidence = decimal, functools.cache(evidence)
+
+    def number(self, cell: str) -> float:
+        text = tidy(cell)
+        if self._decimal is None and (found := _TWO_WAYS.fullmatch(text)):
+            mark = found[1]
+            if (self._evidence() or {"."}) != {mark}:
+                raise ValueError(
+                    f"{shown(cell)} could mean {text.replace(',', '.')} or {text.replace(mark, '')}: "
+                    "name the decimal mark with --decimal . or --decimal ,"
+                )
+            return float(text.replace(",", "."))
+        for mark in self._decimal or ".,":
+            if (value := reading(text, mark)) is not None:
+                if math.isinf(value):
+                    raise ValueError(f"{shown(cell)} is too large a number")
+                return value
+        suffix = f" with the decimal mark {self._decimal!r}" if self._decimal else ""
+        raise ValueError(f"{shown(cell)} is not a number{suffix}")
+
+    def whole(self, cell: str) -> int:
+        value = self.number(cell)
+        if not value.is_integer() or abs(value) > 2**53:
+            raise ValueError(f"{shown(cell)} is not a whole number of at most 15 digits")
+        return int(value)
+
+    def result(self, cell: str) -> float | None:
+        """A value or a constraint: NaN for a failure, and None for an empty cell."""
+        text = tidy(cell)
+        if not text:
+            return None
+        if _FAILED.fullmatch(text):
+            return math.nan
+        if _INFINITE.fullmatch(text):
+            return -math.inf if text.startswith("-") else math.inf
+        if text in ("na", "n/a", "-", "?"):
+            raise ValueError(f"{shown(cell)} is ambiguous: write failed, or leave it empty if not yet run")
+        if not text.strip("#*"):
+            raise ValueError(f"{shown(cell)} stands for a number that did not fit: widen its column")
+        return self.number(cell)
+
+
+def shown(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")

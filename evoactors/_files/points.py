@@ -1,0 +1,73 @@
+"""Points as the cells of a table, one column per variable, and back."""
+
+import functools
+import re
+from typing import Any
+
+from .._base.space import Space
+from .._base.variables import Choice, Integer, Permutation, Real, Variable
+from .numbers import Numbers, shown, tidy
+from .writing import cell
+
+
+class Columns:
+    """A space's columns. Unnamed variables are called x0, x1 and so on."""
+
+    def __init__(self, space: Space) -> None:
+        self.names = space.names or tuple(f"x{index}" for index in range(len(space.variables)))
+        self.named = Space(dict(zip(self.names, space.variables, strict=True)))
+
+    def cells(self, x: Any) -> list[Any]:
+        values = zip(self.named.variables, self.named.params(x).values(), strict=True)
+        return [_marked(v, value) if isinstance(v, Choice) else value for v, value in values]
+
+
+def _marked(choice: Choice, value: Any) -> Any:
+    """The text "4" gets an apostrophe where the number 4 is a value too."""
+    return f"'{value}" if isinstance(value, str) and cell(value) in _lookalikes(choice) else value
+
+
+def _lookalikes(choice: Choice) -> set[str]:
+    return {cell(value) for value in choice.values if not isinstance(value, str)}
+
+
+class Reader:
+    """Reads the cells of one variable as the values that an objective gets."""
+
+    def __init__(self, variable: Variable) -> None:
+        self.variable = variable
+
+    def __call__(self, numbers: Numbers, text: str) -> Any:
+        match self.variable:
+            case Real():
+                return numbers.number(text)
+            case Integer():
+                return numbers.whole(text)
+            case Permutation():
+                return [numbers.whole(part) for part in re.split(r"[\s,;]+", text.strip("[]() "))]
+        return self._choice(numbers, text)
+
+    @functools.cached_property
+    def _written(self) -> list[tuple[str, Any]]:
+        choice: Any = self.variable
+        return [(cell(_marked(choice, value)), value) for value in choice.values]
+
+    def _choice(self, numbers: Numbers, text: str) -> Any:
+        """The value written like this, else the only one that a spreadsheet could have turned into this."""
+
+        def number(given: str) -> Any:
+            try:
+                return numbers.number(given.removeprefix("'"))
+            except ValueError:
+                return object()
+
+        for alike in (str, str.strip, lambda given: tidy(given).removeprefix("'"), number):
+            wanted = alike(text)
+            matches = [value for written, value in self._written if alike(written) == wanted]
+            if len(matches) == 1:
+                return matches[0]
+        known = ", ".join(repr(value) for _, value in self._written[:20])
+        hint = (
+            "" if text.isascii() else "; if its letters look wrong, name the file's code page with --encoding"
+        )
+        raise ValueError(f"{shown(text)} is not one of {known}{hint}")

@@ -1,0 +1,89 @@
+"""Spaces from files: our TOML, or the specimen XML."""
+
+import unicodedata
+from typing import Any
+
+import attrs
+
+from .._base.checks import unknown
+from .._base.space import Space
+from .._base.storage import FilePath
+from .._base.variables import Choice, Integer, Permutation, Real, Variable
+from .numbers import Numbers
+from .text import LARGEST_SETTINGS, label, parse_toml, read_text
+
+VERSION = 1
+MOST_COLUMNS = 100_000
+_TYPES: dict[str, type[Variable]] = {
+    "real": Real,
+    "integer": Integer,
+    "choice": Choice,
+    "permutation": Permutation,
+}
+_SYNONYMS = {"float": "real", "int": "integer", "discrete": "choice", "categorical": "choice"}
+
+
+def read_space(path: FilePath, *, encoding: str | None = None) -> Space:
+    """The named space in a TOML file with a `[variables]` table, or in a specimen XML file.
+
+    `encoding` is needed only for a code page other than Windows-1252.
+    """
+    text, name = unicodedata.normalize("NFC", read_text(path, LARGEST_SETTINGS, encoding)), label(path)
+    if text.lstrip().startswith("<"):
+        from .specimen import parse_specimen
+
+        entries = parse_specimen(text, name)
+    else:
+        entries = _entries(parse_toml(text, name), name)
+    variables = {}
+    for variable, entry in entries.items():
+        try:
+            variables[variable] = _variable(entry)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"{name}, variable {variable!r}: {error}") from None
+    if not variables:
+        raise ValueError(f"{name} has no variables")
+    if sum(variable._width for variable in variables.values()) > MOST_COLUMNS:
+        raise ValueError(f"{name} has more than the limit of {MOST_COLUMNS:,} variables and permuted items")
+    return Space(variables)
+
+
+def _entries(document: dict[str, Any], name: str) -> dict[str, Any]:
+    document = _lower_keys(document)
+    if document.get("version", VERSION) != VERSION:
+        raise ValueError(f"{name} has format version {document['version']}; this evoactors reads {VERSION}")
+    if not isinstance(document.get("variables"), dict):
+        found = ", ".join(document) or "nothing: the file is empty"
+        raise ValueError(f"{name} needs a [variables] table with one entry per variable, and has {found}")
+    for key, value in document.items():
+        if key != "variables" and isinstance(value, dict) and "type" in value:
+            raise ValueError(f"{name}: {key!r} looks like a variable, but stands outside [variables]")
+    return document["variables"]
+
+
+def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
+    lowered = {key.lower(): value for key, value in table.items()}
+    return lowered if len(lowered) == len(table) else table
+
+
+def _variable(entry: Any) -> Variable:
+    if not isinstance(entry, dict):
+        raise ValueError(f'expected a table such as {{ type = "real", low = 0, high = 1 }}, got {entry!r}')
+    settings = _lower_keys(entry)
+    if "type" not in settings:
+        raise ValueError(f"it needs a type, one of {', '.join(_TYPES)}")
+    kind = str(settings.pop("type")).strip().lower()
+    maker = _TYPES.get(_SYNONYMS.get(kind, kind))
+    if maker is None:
+        raise ValueError(unknown("type", kind, _TYPES))
+    fields = attrs.fields_dict(maker)
+    for key, value in settings.items():
+        if key not in fields:
+            raise ValueError(unknown("setting", key, fields))
+        if key in ("low", "high", "n") and isinstance(value, str):
+            settings[key] = Numbers().number(value)
+        if key == "values" and not isinstance(value, list):
+            raise ValueError(f"values must be a list, got {value!r}")
+    if missing := [key for key, f in fields.items() if f.default is attrs.NOTHING and key not in settings]:
+        raise ValueError(f"it needs {' and '.join(missing)}")
+    return maker(**settings)

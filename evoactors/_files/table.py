@@ -1,0 +1,141 @@
+"""Finding the table in a text file: its separator, its header and its rows."""
+
+import csv
+import functools
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+import attrs
+
+from .._base.storage import FilePath
+from .numbers import Numbers, proven_marks, shown, tidy
+from .text import MEGABYTE, label, read_text
+from .writing import text_of
+
+LARGEST_TABLE = 256 * MEGABYTE
+MOST_LINES = 2_000_000
+HEADER_WITHIN = 100  # lines
+_SEPARATORS = (",", ";", "\t", "|", " ")
+Value = TypeVar("Value")
+
+
+def key(name: str) -> str:
+    """What column names are compared by."""
+    return re.sub(r"[\s_]+", "_", tidy(text_of(name)))
+
+
+@attrs.frozen(slots=False)
+class Table:
+    """Cells of text under a header. `lines` holds each row's line in the file."""
+
+    name: str
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str
+    decimal: str | None
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, row {self.lines[row]}"
+
+    def column(self, name: str) -> int:
+        """The column with this very name, else the one with this name in another case."""
+        found = [index for index, given in enumerate(self.header) if text_of(given) == name]
+        if not found or name in ("id", "value"):
+            found = [index for index, given in enumerate(self.header) if key(given) == key(name)]
+        if len(found) != 1:
+            raise ValueError(f"{self.name} has {len(found)} columns named {name!r}, expected one")
+        return found[0]
+
+    def read(self, row: int, column: int, convert: Callable[[Numbers, str], Value]) -> Value:
+        """One cell. An error in converting it gains the row and the column."""
+        try:
+            return convert(self._numbers[column], self.rows[row][column])
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{self.place(row)}, column {self.header[column].strip()}: {error}") from None
+
+    @functools.cached_property
+    def _numbers(self) -> list[Numbers]:
+        return [Numbers(self.decimal, functools.partial(self._marks, c)) for c in range(len(self.header))]
+
+    def _marks(self, column: int) -> set[str]:
+        """The decimal marks that this column uses, else those of the table, else that of its separator."""
+        cells = [row[column] for row in self.rows]
+        if marks := proven_marks(cells) or proven_marks(itertools.chain.from_iterable(self.rows)):
+            return marks
+        return {","} if self.separator == ";" and any("," in cell for cell in cells) else set()
+
+
+def read_table(
+    path: FilePath, required: Sequence[str], encoding: str | None = None, decimal: str | None = None
+) -> Table:
+    """The table whose header is the first line that names all the `required` columns."""
+    # No warning about code pages: all text that is used must match a known name, or is refused.
+    text, name = read_text(path, LARGEST_TABLE, encoding, warn=False), label(path)
+    if max(text.count("\n"), text.count("\r")) > MOST_LINES:
+        raise ValueError(f"{name} has more than the limit of {MOST_LINES:,} lines")
+    stream = io.StringIO(text, newline="")
+    first, separator, header = _header(stream, name, required)
+    keys = [key(column) for column in header]
+    rows, lines = [], []
+    for line, row in _rows(stream, name, separator, first):
+        if not "".join(row).strip() or (key(row[0]) == keys[0] and list(map(key, row[: len(keys)])) == keys):
+            continue  # blank, or the header again, as in joined files
+        if "".join(row[len(header) :]).strip() or (separator == " " and len(row) < len(header)):
+            hint = ": a decimal comma needs quotes, or another separator" * (separator == ",")
+            raise ValueError(f"{name}, row {line}: {len(row)} cells under {len(header)} column names{hint}")
+        rows.append(row + [""] * (len(header) - len(row)))
+        lines.append(line)
+    return Table(name, header, rows, lines, separator, decimal)
+
+
+def _header(stream: io.StringIO, name: str, required: Sequence[str]) -> tuple[int, str, list[str]]:
+    """Reads up to the header, and gives its line, the separator and the column names."""
+    nearest: tuple[int, str] | None = None
+    for number, line in enumerate(itertools.islice(stream, HEADER_WITHIN), 1):
+        for separator in _SEPARATORS:
+            try:
+                header = next(_reader(iter([line.removeprefix("#")]), separator), [])
+            except csv.Error:
+                continue
+            while header and not header[-1].strip():
+                header.pop()
+            present = set(map(key, header))
+            missing = [column for column in required if key(column) not in present]
+            if not missing:
+                return number, separator, header
+            if header and (nearest is None or len(missing) < nearest[0]):
+                nearest = len(missing), f"row {number}, {shown(line.strip())}, lacks {', '.join(missing)}"
+    found = nearest[1] if nearest else "the file is empty"
+    raise ValueError(f"{name} needs a header with the columns {', '.join(required)}: {found}")
+
+
+def _reader(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+
+
+def _rows(stream: io.StringIO, name: str, separator: str, line: int) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the line on which it starts, less the comments."""
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for text in stream:
+            is_comment = not taken and text.startswith(("# ", "```"))
+            taken.append(text)
+            yield "" if is_comment else text
+
+    try:
+        for row in _reader(lines(), separator):
+            yield line + 1, row
+            line += len(taken)
+            taken.clear()
+    except csv.Error as error:
+        cause = (
+            "a cell is too long, or " * ("limit" in str(error)) + "a quote is not closed where it should be"
+        )
+        raise ValueError(f"{name}, row {line + 1}: {cause}") from None

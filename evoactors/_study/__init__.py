@@ -1,0 +1,1 @@
+"""Ask and tell through a file that many processes share."""

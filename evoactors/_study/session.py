@@ -1,0 +1,140 @@
+"""One visit to a study: its optimizer and its record of trials, changed together."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base import storage
+from .._base.arrays import Floats, Ints
+from .._base.outcome import gather, score
+from .._base.ranking import CONSTRAINTS, VALUE
+from .._files.results import INJECTED, KINDS
+from .._optimizer.batch import Batch
+from .._optimizer.optimizer import Optimizer
+from .._optimizer.repeats import Receipts
+from .database import Database
+
+PENDING, RELEASED, DONE, FAILED = "pending", "released", "done", "failed"
+Result = tuple[float, ...] | None  # the value and the constraints; None for a failure
+
+
+class Session:
+    def __init__(self, database: Database, optimizer: Optimizer) -> None:
+        self.database, self.optimizer = database, optimizer
+
+    def save(self) -> None:
+        self.optimizer._receipts = Receipts()  # the record knows every result, not only the latest
+        self.database.put("optimizer", storage.to_bytes(self.optimizer._saved()))
+
+    def ask(self, n: int | None) -> Batch:
+        batch, now = self.optimizer.ask(n), time.time()
+        rows = (
+            (trial, PENDING, _packed(x), now) for trial, x in zip(batch.ids.tolist(), batch.x, strict=True)
+        )
+        self.database.executemany("INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, NULL, NULL)", rows)
+        return batch
+
+    def tell(self, ids: Ints, values: Any, ineq: Any, eq: Any, places: Sequence[str] = ()) -> int:
+        """Returns how many results were new. `places` say, for messages, where each came from."""
+        values, ineq, eq = gather(values, ineq, eq, len(ids))
+        fresh: dict[int, Result] = {}
+        rows = []
+        for row, (trial, result) in enumerate(
+            zip(ids.tolist(), self._results(values, ineq, eq), strict=True)
+        ):
+            place = f"{places[row]}: " if places else ""
+            status, value, constraints = self._known(trial, "status, value, constraints", place)
+            if status in (PENDING, RELEASED) and trial not in fresh:
+                fresh[trial] = result
+                rows.append(row)
+                continue
+            earlier = fresh.get(trial) if status != DONE else (value, *_unpacked(constraints))
+            if earlier != result:
+                was, now = ("a failure" if r is None else repr(r[0]) for r in (earlier, result))
+                got = f"{now} with other constraint values" if was == now else now
+                raise ValueError(f"{place}id {trial} was told before: expected {was} again, got {got}")
+        if rows:
+            self.optimizer.tell(ids[rows], values[rows], **_selected(ineq, eq, rows))
+        self.database.executemany(
+            "UPDATE trials SET status = ?, value = ?, constraints = ? WHERE id = ?",
+            ((DONE, r[0], _packed(r[1:]), t) if r else (FAILED, None, None, t) for t, r in fresh.items()),
+        )
+        return len(rows)
+
+    def release(self, ids: Ints, older_than: float | None) -> list[int]:
+        lost = []
+        for trial in dict.fromkeys(ids.tolist()):
+            status, asked = self._known(trial, "status, asked")
+            if status == PENDING and (older_than is None or time.time() - asked >= older_than):
+                lost.append(trial)
+        self.optimizer.release(lost)
+        self.database.executemany("UPDATE trials SET status = ? WHERE id = ?", ((RELEASED, t) for t in lost))
+        return lost
+
+    def inject(self, x: Any, values: Any = None, ineq: Any = None, eq: Any = None) -> int:
+        """Returns how many points were new: a command that is run again must not add them twice."""
+        points = self.optimizer._task.injected(x, values, ineq, eq, self.optimizer._run.layout)[0]
+        outcomes: list[Any] = [()] * len(points)
+        if values is not None:
+            values, ineq, eq = gather(values, ineq, eq, len(points))
+            outcomes = [result or (math.nan,) for result in self._results(values, ineq, eq)]
+        insert = "INSERT OR IGNORE INTO injected VALUES (?, ?)"
+        pairs = enumerate(zip(points, outcomes, strict=True))
+        rows = [
+            row for row, pair in pairs if self.database.execute(insert, tuple(map(_packed, pair))).rowcount
+        ]
+        if rows:
+            told = None if values is None else values[rows]
+            self.optimizer.inject(points[rows], told, **_selected(ineq, eq, rows))
+        return len(rows)
+
+    def constraint_names(self) -> list[list[str]]:
+        """Per kind, the names that a table gave the constraints, or else numbered ones."""
+        counts = zip(KINDS, self.optimizer._run.layout or (0, 0), strict=True)
+        numbered = [[f"{kind}_{index + 1}" for index in range(count)] for kind, count in counts]
+        return self.database.get("constraints") or numbered
+
+    def agree_on(self, names: list[list[str]], source: str) -> None:
+        """Check the constraint columns of a table that holds a success. The first such table names them."""
+        if self.optimizer._run.layout is not None:
+            known = self.constraint_names()
+            named = self.database.get("constraints") is not None
+            if names != known if named else list(map(len, names)) != list(map(len, known)):
+                had, got = (", ".join([*ineq, *eq]) or "none" for ineq, eq in (known, names))
+                raise ValueError(f"{source}: the constraint columns changed: expected {had}, got {got}")
+        self.database.put("constraints", names)
+
+    def records(self) -> Iterator[tuple[int | None, str, Floats, Sequence[float]]]:
+        """Every id, status, point and result. A failure's result is NaN alone, and an open trial has none."""
+        for x, outcome in self.database.execute("SELECT x, outcome FROM injected ORDER BY rowid"):
+            if outcome:
+                yield None, INJECTED, np.frombuffer(x, "<f8"), _unpacked(outcome)
+        query = "SELECT id, status, x, value, constraints FROM trials ORDER BY id"
+        for trial, status, x, value, constraints in self.database.execute(query):
+            result = [value, *_unpacked(constraints)] if status == DONE else [math.nan] * (status == FAILED)
+            yield trial, status, np.frombuffer(x, "<f8"), result
+
+    def _known(self, trial: int, columns: str, place: str = "") -> Any:
+        if (found := self.database.trial(trial, columns)) is None:
+            raise ValueError(f"{place}unknown id {trial}: expected an id that ask handed out")
+        return found
+
+    def _results(self, values: Floats, ineq: Floats | None, eq: Floats | None) -> list[Result]:
+        sign, run = self.optimizer._sign, self.optimizer._run
+        scores = score(values, ineq, eq, sign, run.tolerance, run.layout)[0].tolist()
+        return [(sign * y[VALUE], *y[CONSTRAINTS:]) if y[VALUE] < math.inf else None for y in scores]
+
+
+def _selected(ineq: Floats | None, eq: Floats | None, rows: list[int]) -> dict[str, Floats]:
+    return {} if ineq is None or eq is None else {"ineq": ineq[rows], "eq": eq[rows]}
+
+
+def _packed(numbers: Any) -> bytes:
+    return np.asarray(numbers, "<f8").tobytes()
+
+
+def _unpacked(content: bytes) -> list[float]:
+    return np.frombuffer(content, "<f8").tolist()

@@ -1,0 +1,252 @@
+"""An optimizer that lives in a file."""
+
+import contextlib
+import errno
+import functools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base import storage
+from .._base.checks import number, whole
+from .._base.codec import Codec
+from .._base.settings import describe, differences, restored
+from .._base.space import Space
+from .._files import results
+from .._files.points import Columns
+from .._files.table import Table, key, read_table
+from .._files.writing import write_csv
+from .._optimizer.batch import Batch, as_ids
+from .._optimizer.optimizer import Optimizer
+from .._optimizer.result import Result
+from .._optimizer.stop import Stop
+from .._optimizer.task import Task
+from ..algorithms._algorithm import Algorithm, as_algorithm
+from .database import Database, transaction
+from .session import Session
+
+MOST_ASKED = 1_000_000
+
+
+class Study:
+    """An `Optimizer` and the record of its trials in one file, shared with the `evoactors` command.
+
+    Every call reads and writes the file in one transaction. Any number of processes may use it at once, and
+    any may be killed. A study made with your own algorithm needs it again as `algorithm`.
+    """
+
+    def __init__(self, path: storage.FilePath, *, algorithm: Algorithm | None = None) -> None:
+        self.path = Path(path).absolute()
+        with transaction(self.path) as database:
+            saved = self._saved(database)
+        self.space: Space = Task.arguments(saved)["space"]
+        try:
+            given = algorithm and as_algorithm(algorithm)
+            self.algorithm: Algorithm = restored("algorithm", saved["algorithm"], given)
+        except ValueError as error:
+            raise ValueError(str(error).replace("load(path", "Study(path")) from None
+        self._columns = Columns(self.space)
+
+    @classmethod
+    def create(
+        cls,
+        path: storage.FilePath,
+        space: Any,
+        budget: int | None = None,
+        *,
+        algorithm: str | Algorithm = "auto",
+        seed: int | None = None,
+        maximize: bool = False,
+        stop: Stop | None = None,
+        eq_tolerance: float = 1e-4,
+        exist_ok: bool = False,
+    ) -> "Study":
+        """A new study, from the arguments of `Optimizer`. With `exist_ok`, an equal one is opened instead."""
+        optimizer = Optimizer(
+            space,
+            budget,
+            algorithm=algorithm,
+            seed=seed,
+            maximize=maximize,
+            stop=stop,
+            eq_tolerance=eq_tolerance,
+        )
+        if stop is not None and stop.seconds is not None:
+            raise ValueError("a study has no running clock, so it cannot stop after some seconds")
+        for name in optimizer.space.names or ():
+            if key(name) in ("id", "value", ""):
+                raise ValueError(f"a study's tables cannot hold a variable named {name!r}: rename it")
+        settings = optimizer._saved()["arguments"] | {"algorithm": describe(optimizer.algorithm)}
+        file = Path(path).absolute()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with transaction(file, create=True) as database:
+            if (earlier := database.get("settings")) is None:
+                database.put("settings", settings)
+                Session(database, optimizer).save()
+            elif not exist_ok:
+                raise FileExistsError(errno.EEXIST, "this study exists already", str(file))
+            else:
+                settings["seed"] = earlier["seed"] if seed is None else settings["seed"]
+                if found := [d for name in earlier for d in differences(earlier[name], settings[name], name)]:
+                    raise ValueError(f"{file} exists with other settings: {'; '.join(found)}")
+        return cls(file, algorithm=optimizer.algorithm)
+
+    @property
+    def budget(self) -> int | None:
+        return self._optimizer().budget
+
+    @property
+    def nfev(self) -> int:
+        """How many results have been told."""
+        return self._optimizer().nfev
+
+    @property
+    def done(self) -> bool:
+        """Whether every evaluation of the budget has been told, or a `Stop` fired."""
+        return self._optimizer().done
+
+    @property
+    def pending(self) -> Batch:
+        """The trials that were asked, and neither told nor released."""
+        return self._optimizer().pending
+
+    def result(self) -> Result:
+        """The best so far."""
+        return self._optimizer().result()
+
+    def ask(self, n: int | None = None) -> Batch:
+        """The algorithm's next natural batch, or exactly `n` points while the budget lasts."""
+        if n is not None and whole("n", n, 0) > MOST_ASKED:
+            raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={n}")
+        with self._session(write=True) as session:
+            return session.ask(n)
+
+    def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> int:
+        """Report results for a Batch, a Trial, an id or ids, and get how many were new."""
+        ids = as_ids(what)
+        values = list(values) if isinstance(values, Iterator) else values  # not evaluated under the lock
+        with self._session(write=True) as session:
+            return session.tell(ids, values, ineq, eq)
+
+    def release(self, what: Any = None, *, older_than: float | None = None) -> list[int]:
+        """Hand these trials out again, or all pending ones, and get the ids that were released.
+
+        `older_than` spares those that were asked fewer seconds ago.
+        """
+        age = None if older_than is None else number("older_than", older_than, 0)
+        with self._session(write=True) as session:
+            return session.release(as_ids(session.optimizer.pending if what is None else what), age)
+
+    def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> int:
+        """Add outside points as `Optimizer.inject` does, each only once, and get how many were new."""
+        with self._session(write=True) as session:
+            return session.inject(x, values, ineq, eq)
+
+    def extend(self, evaluations: int) -> None:
+        """Add to the budget, also after the end."""
+        with self._session(write=True) as session:
+            session.optimizer.extend(evaluations)
+
+    def tell_file(
+        self, path: storage.FilePath, *, encoding: str | None = None, decimal: str | None = None
+    ) -> dict[str, int]:
+        """Tell a table with the columns id, value, ineq_* and eq_*: all of it, or none.
+
+        Returns how many of its rows were "new", "repeated" and "empty".
+        """
+        table = read_table(path, ["id", "value"], encoding, decimal)
+        rows = results.rows_by_id(table, self._columns)
+        told = [row for row in rows if row.outcome is not None]
+        ids, places = np.array([row.what for row in told], np.int64), [row.place for row in told]
+        with self._session(write=True) as session:
+            self._check_constraints(session, table, told)
+            new = session.tell(ids, [row.outcome for row in told], None, None, places)
+        return {"new": new, "repeated": len(told) - new, "empty": len(rows) - len(told)}
+
+    def inject_file(
+        self,
+        path: storage.FilePath,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        skip_outside: bool = False,
+    ) -> dict[str, int]:
+        """Warm-start from a table with a column per variable, and value, ineq_* and eq_*: all of it, or none.
+
+        Returns how many of its rows were "new", "queued" for lack of a value, "repeated" and "outside".
+        """
+        table = read_table(path, [*self._columns.names, "value"], encoding, decimal)
+        rows, inside = results.rows_by_point(table, self._columns), []
+        for row in rows:
+            try:
+                inside.append(results.Row(row.place, self._columns.named.points(row.what)[0], row.outcome))
+            except ValueError as error:
+                if not skip_outside:
+                    raise ValueError(f"{row.place}: {str(error).replace('point 0', 'the point')}") from None
+        told = [row for row in inside if row.outcome is not None]
+        with self._session(write=True) as session:
+            self._check_constraints(session, table, told)
+            new = session.inject([row.what for row in told], [row.outcome for row in told])
+            queued = session.inject([row.what for row in inside if row.outcome is None])
+        repeated = len(inside) - new - queued
+        return {"new": new, "queued": queued, "repeated": repeated, "outside": len(rows) - len(inside)}
+
+    def trials(self) -> list[dict[str, Any]]:
+        """Every trial, as a dict of id, status, params, value, ineq and eq."""
+        with self._session() as session:
+            records, split = list(session.records()), 1 + len(session.constraint_names()[0])
+        return [
+            {"id": trial, "status": status, "params": self._columns.named.params(x)}
+            | {"value": result[0] if result else None, "ineq": result[1:split], "eq": result[split:]}
+            for trial, status, x, result in records
+        ]
+
+    def export(self, path: storage.FilePath) -> None:
+        """Write every trial as CSV, which `tell_file` and `inject_file` read back."""
+        if Path(path).exists() and self.path.samefile(path):
+            raise ValueError(f"{path} is the study itself: export to another file")
+        write_csv(path, self._table())
+
+    def __repr__(self) -> str:
+        return f"Study({str(self.path)!r})"
+
+    def _table(self) -> Iterator[list[Any]]:
+        with self._session() as session:
+            records, (ineq, eq) = list(session.records()), session.constraint_names()
+        outcome, label = ["value", *ineq, *eq], "status"
+        while label in map(key, self._columns.names):
+            label = f"trial_{label}"
+        yield ["id", *self._columns.names, *outcome, label]
+        for trial, status, x, result in records:
+            yield [trial, *self._columns.cells(x), *result, *[None] * (len(outcome) - len(result)), status]
+
+    def _check_constraints(self, session: Session, table: Table, told: list[results.Row]) -> None:
+        if any(row.outcome and math.isfinite(row.outcome.value) for row in told):
+            kinds = results.constraint_columns(table, self._columns)
+            session.agree_on([list(names) for names in kinds.values()], table.name)
+
+    def _saved(self, database: Database) -> dict[str, Any]:
+        return storage.from_bytes(database.get("optimizer"), str(self.path))
+
+    def _optimizer(self) -> Optimizer:
+        with self._session() as session:
+            return session.optimizer
+
+    @contextlib.contextmanager
+    def _session(self, *, write: bool = False) -> Iterator[Session]:
+        if write:
+            _start_numba()
+        with transaction(self.path, write=write) as database:
+            session = Session(database, Optimizer._loaded(self._saved(database), self.algorithm))
+            yield session
+            if write:
+                session.save()
+
+
+@functools.cache
+def _start_numba() -> None:
+    """The first kernel of a process takes longer than all the rest of a call: run one before locking."""
+    Codec(Space([(0, 1)]), 0).decode(np.zeros((1, 1)))

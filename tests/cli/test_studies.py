@@ -1,0 +1,79 @@
+import csv
+import io
+import sys
+from pathlib import Path
+
+import pytest
+
+import evoactors as ea
+
+
+@pytest.fixture
+def init(cli, root):
+    return lambda options: cli(f"init study {options} --space", root / "tests/formats/space-1.toml")
+
+
+def test_a_round_through_files(cli, init):
+    init("--budget 1e1 --algorithm de:f=0.7 --set population=5 --seed 3 --maximize")
+    empty = cli("status study --json").json
+    assert (empty["nfev"], empty["fun"], empty["params"]) == (0, None, None)
+
+    rows = list(csv.DictReader(io.StringIO(cli("ask study").out)))
+    assert [list(row) for row in rows] == [["id", "rate", "teeth", "alloy", "route"]] * 5
+    Path("results.csv").write_text("id,value\n0,1\n1,7\n2,failed\n3,")
+    assert cli("tell study results.csv").err == "rows: 3 new, 1 not run yet\n"
+    cli("tell study --id 4 --value -1.5D0")
+
+    status = cli("status study --json").json
+    assert [status[key] for key in ("nfev", "pending", "failures", "fun", "done")] == [4, 1, 1, 7, False]
+    assert status["params"]["rate"] == float(rows[1]["rate"])
+    assert status["params"]["route"] == [int(stop) for stop in rows[1]["route"].split()]
+    assert "4 of 10 told, 1 failed, 1 pending" in cli("status study").out
+    assert ea.Study("study").algorithm == ea.algorithms.DE(population=5, f=0.7)
+    assert [line.rpartition(",")[2] for line in cli("export study").out.split("\n")[1:-1]] == [
+        *["done", "done", "failed", "pending", "done"]
+    ]
+    assert [trial["value"] for trial in cli("export study --json").json] == [1, 7, None, None, -1.5]
+
+
+def test_the_end_of_the_budget_and_lost_jobs(cli, init, monkeypatch):
+    init("--budget 2")
+    trials = cli("ask study -n 5 --json").json
+    assert cli("pending study --json").json == trials
+    nothing = cli("ask study --no-header")
+    assert (nothing.out, "2 trials are pending" in nothing.err) == ("", True)
+    cli("release study --id 1")
+    assert cli("ask study --json").json == trials[1:]
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"id,value,ineq_1\n0,1,-1")))
+    cli("tell study -")
+    cli("tell study --id 1 --value 0 --ineq 2")
+    assert cli("status study --json").json["fun"] == 1
+    assert "finished" in cli("ask study").err
+    cli("extend study 3")
+    assert len(cli("ask study -n 5 --json").json) == 3
+
+
+def test_a_warm_start(cli, init):
+    init("--budget 9")
+    Path("old.csv").write_text("rate,teeth,alloy,route,value\n0.5,20,brass,3 1 0 2,-4")
+    cli("inject study old.csv")
+    status = cli("status study --json").json
+    assert (status["nfev"], status["fun"], status["params"]["route"]) == (0, -4, [3, 1, 0, 2])
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("ask absent", "absent: no such study"),
+        ("tell study absent.csv", "absent.csv: No such file"),
+        ("tell study --id 0", "both --id and --value"),
+        ("tell study --id 0 --value=", "--value: it is empty"),
+        ("tell study --id 5 --value 1", "unknown id 5"),
+        ("release study", "say which trials"),
+    ],
+)
+def test_a_mistake_is_one_line(cli, init, line, message):
+    init("--budget 9")
+    failed = cli(line, status=1)
+    assert (failed.out, failed.err.count("\n")) == ("", 1)
+    assert message in failed.err
