@@ -2,7 +2,6 @@
 
 import collections
 import functools
-import inspect
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -39,6 +38,11 @@ class Case:
     @property
     def dim(self) -> int:
         return self.space.dim
+
+    @property
+    def description(self) -> str:
+        name = str(getattr(self.objective, "name", self.name))
+        return labelled(name, {key: item for key, item in self.options.items() if f"{key}=" not in name})
 
 
 @attrs.frozen
@@ -123,7 +127,7 @@ def _cases(entry: Mapping[str, Any], dims: Any) -> Iterator[Case]:
     fixed = {key: entry[key] for key in (*OVERRIDES, "space") if key in entry}
     for table, swept in expand({key: item for key, item in entry.items() if key not in fixed}):
         choices = short_names({path: choice for path, choice in swept.items() if path != ("dim",)})
-        given = table.get("dim", dims if _scalable(table) else None)
+        given = table.get("dim", dims if dims is not None and _scalable(table) else None)
         if isinstance(given, list | tuple | range) and not given:
             raise ValueError("the list of dimensions is empty")
         for dim in given if isinstance(given, list | tuple | range) else [given]:
@@ -133,7 +137,11 @@ def _cases(entry: Mapping[str, Any], dims: Any) -> Iterator[Case]:
 def _scalable(table: Mapping[str, Any]) -> bool:
     if "objective" in table or "name" not in table:
         return "bounds" in table
-    return table["name"] == "bbob" or "dim" in inspect.signature(PROBLEMS.find(str(table["name"]))).parameters
+    try:
+        PROBLEMS.make(str(table["name"]), **{k: item for k, item in table.items() if k not in _COMMON})
+    except (TypeError, ValueError):
+        return True  # it needs a dimension, or has a mistake that will show again
+    return False
 
 
 def _case(table: Mapping[str, Any], dim: int | None, choices: dict[str, Any]) -> Case:
@@ -147,6 +155,8 @@ def _case(table: Mapping[str, Any], dim: int | None, choices: dict[str, Any]) ->
         objective = _bbob(**sized, **options) if name == "bbob" else PROBLEMS.make(name, **sized, **options)
         plain = {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in options.items()}
         space, identity, options = objective.space, [name, plain], plain
+        if "data" in options:  # what the folder holds counts, not where it is
+            identity = objective
         if name == "bbob":
             name, options = objective.name, {"instance": objective.instance}
             choices = {key: choice for key, choice in choices.items() if key != "function"}

@@ -24,9 +24,7 @@ def variants(
     given: Any, case: Case, defaults: Mapping[str, Any]
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """The arguments of `minimize` and the swept choices, for each combination of the sweeps."""
-    if isinstance(given, type):
-        raise TypeError(f"got the class {given.__name__}: write {given.__name__}() to make an algorithm")
-    if (given := for_case(given, case)) is None:
+    if not isinstance(given, type) and (given := for_case(given, case)) is None:
         return
     table = given if isinstance(given, Mapping) and "sweep" not in given else {"algorithm": given}
     merged = {**defaults, **table}
@@ -65,7 +63,10 @@ def _algorithm(given: Any, settings: Mapping[str, Any]) -> Algorithm:
         settings["constraint_handling"] = _named(HANDLERS, handler)
     if isinstance(given, str):
         return ALGORITHMS.make(given, **settings)
-    return attrs.evolve(as_algorithm(given), **settings)
+    algorithm = given() if isinstance(given, type) and issubclass(given, Algorithm) else as_algorithm(given)
+    for key in settings:
+        one_of("setting", key, [field.alias for field in attrs.fields(type(algorithm))])
+    return attrs.evolve(algorithm, **settings) if settings else algorithm
 
 
 def _named(registry: Any, table: Mapping[str, Any]) -> Any:

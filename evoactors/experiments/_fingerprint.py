@@ -14,6 +14,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._files.code import UserFunction
+
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _OURS = ("evoactors", "problems", "topologies")
 _MUTATORS = frozenset({"append", "add", "extend", "update", "setdefault", "pop", "clear"})
@@ -40,6 +42,8 @@ def _parts(value: Any, above: tuple[int, ...]) -> Iterator[str]:
 
 def _contents(value: Any) -> list[Any]:
     value = getattr(value, "py_func", value) if callable(value) else value  # what Numba compiled
+    if isinstance(value, UserFunction):
+        return [value.value]
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, set | frozenset):

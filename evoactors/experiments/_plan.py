@@ -3,16 +3,19 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 
-from .._base.checks import flag, number, whole
+from .._base.checks import flag, number, one_of, whole
 from .._base.settings import describe
+from .._base.storage import FilePath
 from .._optimizer.optimizer import Optimizer
 from ._cases import Case, cases_of
 from ._configurations import for_case, variants
 from ._fingerprint import fingerprint
+from ._plan_file import read_plan
 from ._varying import labelled, within
 
 
@@ -35,6 +38,7 @@ class Plan:
     dims: for the scalable problems that name no `dim` of their own.
     tolerance: a feasible run that ends this near the optimum has solved its problem.
     diagnostics: store the algorithms' diagnostics. `totals` names those to add up over each run.
+    baseline: the configuration that the others are tested against; without one, all pairs are tested.
     """
 
     def __init__(
@@ -51,6 +55,7 @@ class Plan:
         eq_tolerance: float = 1e-4,
         diagnostics: bool = False,
         totals: Iterable[str] = (),
+        baseline: str | None = None,
         title: str = "Experiment",
     ) -> None:
         self.title, self.seeds = str(title), _seeds(seeds)
@@ -70,6 +75,15 @@ class Plan:
         ]
         if not self._cells:
             raise ValueError("the plan is empty: every configuration gave None for every problem")
+        names = dict.fromkeys(cell.about["configuration"] for cell in self._cells)
+        self._baseline = None if baseline is None else one_of("baseline", baseline, names)
+
+    @classmethod
+    def read(cls, path: FilePath) -> "Plan":
+        """The plan in a TOML file, whose keys are this class's arguments."""
+        plan, text = read_plan(path, cls)
+        plan._source = Path(path).name, text
+        return plan
 
     def __len__(self) -> int:
         """The number of runs."""
@@ -105,7 +119,7 @@ class Plan:
                         "optimum": case.optimum,
                         "tolerance": tolerance,
                         "swept": swept,
-                        "problem_call": labelled(case.name, case.options),
+                        "problem_call": case.description,
                         "call": _call(arguments),
                         "settings": _settings(case, arguments),
                     }

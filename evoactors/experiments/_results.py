@@ -2,13 +2,17 @@
 
 import functools
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from .._base.checks import one_of
 from .._base.storage import FilePath
 from . import _store
 from ._record import Record
 from ._sample import Sample
 from ._table import Table
+
+if TYPE_CHECKING:  # it loads SciPy, which a worker does not need
+    from ._comparison import Ranking
 
 
 class Results:
@@ -36,6 +40,58 @@ class Results:
     def summary(self) -> Table:
         """A row for each problem, dimension and configuration."""
         return Table(sample.summary_row(self._manifest["totals"]) for sample in self._samples)
+
+    def where(self, *, problem: Any = None, dim: Any = None, configuration: Any = None) -> "Results":
+        """The part with this problem, dimension or configuration. Each may be a list."""
+        cells = self._manifest["cells"]
+        for name, wanted in {"problem": problem, "dim": dim, "configuration": configuration}.items():
+            if wanted is not None:
+                known = dict.fromkeys(str(cell[name]) for cell in cells)
+                listed = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+                chosen = {one_of(name, str(item), known) for item in listed}
+                cells = [cell for cell in cells if str(cell[name]) in chosen]
+        return Results(self._manifest | {"cells": cells}, self.records)
+
+    def compare(
+        self, baseline: str | None = None, *, test: str | None = None, over: str = "runs", alpha: float = 0.05
+    ) -> Table:
+        """Wilcoxon's tests of each configuration against the baseline, or of all pairs, with Holm's correction.
+
+        test: "rank-sum", or "signed-rank", which pairs the runs by seed.
+        over: "runs" tests on each problem; "problems" makes one signed-rank test of the problems' medians.
+        """
+        from ._comparison import compare
+
+        return compare(self._samples, baseline or self._baseline, test, over, alpha)
+
+    def wins(self, baseline: str | None = None, *, test: str = "rank-sum", alpha: float = 0.05) -> Table:
+        """On how many problems each configuration wins, ties and loses in `compare`."""
+        from ._comparison import wins
+
+        return wins(self.compare(baseline, test=test, alpha=alpha))
+
+    def ranking(self, *, over: str | None = None, alpha: float = 0.05) -> "Ranking":
+        """Friedman's and Nemenyi's tests: over "problems" if there are five or more, else over "runs"."""
+        from ._comparison import ranking
+
+        return ranking(self._samples, over, alpha)
+
+    def finding(self) -> str:
+        """What the tests show, in plain words."""
+        from ._finding import finding
+
+        return "\n".join(finding(self, self.compare()))
+
+    def report(self, folder: FilePath) -> Path:
+        """Write summary.csv and a self-contained report.html into the folder, and give the report's path."""
+        from ._report import write
+
+        return write(self, Path(folder))
+
+    @property
+    def _baseline(self) -> str | None:
+        name = self._manifest.get("baseline")
+        return name if any(sample.name == name for sample in self._samples) else None
 
     def __repr__(self) -> str:
         return repr(self._overview())

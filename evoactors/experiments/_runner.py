@@ -2,11 +2,12 @@
 
 import contextlib
 import sys
+import warnings
 from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._base.checks import one_of, whole
+from .._base.checks import one_of, unknown, whole
 from .._base.storage import FilePath
 from . import _store
 from ._plan import Cell, Plan
@@ -55,7 +56,16 @@ def run(
             if append:
                 append(records[-1])
             advance(bool(record["failure"]))
+    _check_totals(plan._totals, records)
     return Results(manifest, records)
+
+
+def _check_totals(totals: list[str], records: list[Record]) -> None:
+    """Only a run shows which diagnostics an algorithm has."""
+    known = {series["name"] for record in records for series in record["diagnostics"]}
+    for name in totals:
+        if known and name not in known:
+            warnings.warn(f"totals: {unknown('diagnostic', name, sorted(known))}", stacklevel=3)
 
 
 def _missing(plan: Plan, records: list[Record]) -> list[Job]:
@@ -84,6 +94,7 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "format": _store.VERSION,
         "title": plan.title,
         "seeds": list(plan.seeds),
+        "baseline": plan._baseline,
         "totals": plan._totals,
         "plan_file": name,
         "plan_text": text,

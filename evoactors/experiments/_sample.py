@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -68,8 +69,16 @@ class Sample:
     @functools.cached_property
     def keys(self) -> Floats:
         """(runs, 2), lower is better: solved runs tie, feasible ones go by value, the others by violation."""
-        values = np.where(self.solved, -np.inf, self.sign * self.values)
+        values = self.sign * self.values
+        if self.solved.any():
+            values[self.solved] = self.sign * self.about["optimum"]
         return np.column_stack([self.violations, np.where(self.violations == 0, values, 0.0)])
+
+    @property
+    def median_key(self) -> Floats:
+        keys = self.keys[np.lexsort(self.keys.T[::-1])]
+        low, high = keys[(len(keys) - 1) // 2], keys[len(keys) // 2]
+        return high if high[0] else low / 2 + high / 2
 
     def run_rows(self, totals: list[str]) -> list[Row]:
         rows, known = [], self.about["optimum"] is not None
@@ -91,7 +100,7 @@ class Sample:
         return rows
 
     def summary_row(self, totals: list[str]) -> Row:
-        """Best, median and worst follow the order feasible first; the means are over all that did not fail."""
+        """Best, median and worst follow the order feasible first; the means leave out only failed runs."""
         ended = np.isfinite(self.violations)
         values, violations = self.values[ended], self.violations[ended]
         order = np.lexsort((self.sign * values, violations))
@@ -126,6 +135,25 @@ class Sample:
     def _named(self, row: Row) -> Row:
         swept = {f"setting_{k}" if k in row else k: choice for k, choice in self.about["swept"].items()}
         return {"problem": self.case[0], "dim": self.case[1], "configuration": self.name} | row | swept
+
+
+def names_of(samples: Sequence[Sample]) -> list[str]:
+    return list(dict.fromkeys(sample.name for sample in samples))
+
+
+def by_case(samples: Sequence[Sample]) -> dict[tuple[str, int], dict[str, Sample]]:
+    cases: dict[tuple[str, int], dict[str, Sample]] = {}
+    for sample in samples:
+        cases.setdefault(sample.case, {})[sample.name] = sample
+    return cases
+
+
+def shared_cases(samples: Sequence[Sample]) -> list[dict[str, Sample]]:
+    """The problems on which every configuration has run."""
+    count = len(names_of(samples))
+    if not (cases := [case for case in by_case(samples).values() if len(case) == count]):
+        raise ValueError("there is no problem on which every configuration has run")
+    return cases
 
 
 def _total(record: Record, name: str) -> float | None:

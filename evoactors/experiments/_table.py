@@ -1,6 +1,5 @@
 """Rows of named values, and their forms as text."""
 
-import csv
 import html
 import io
 import math
@@ -11,6 +10,7 @@ from typing import Any
 
 from .._base.checks import one_of
 from .._base.storage import FilePath
+from .._files.writing import write_rows
 
 Row = dict[str, Any]
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -85,7 +85,7 @@ class Table:
     def to_csv(self) -> str:
         """With every digit."""
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([self.columns, *(row.values() for row in self)])
+        write_rows(text, [self.columns, *(list(row.values()) for row in self)])
         return text.getvalue()
 
     def to_markdown(self, digits: int = 4) -> str:

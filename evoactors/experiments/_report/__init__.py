@@ -1,0 +1,17 @@
+"""summary.csv and report.html."""
+
+from pathlib import Path
+
+from ..._base.storage import write_atomically
+from .._results import Results
+from .page import page
+
+
+def write(results: Results, folder: Path) -> Path:
+    if not results._samples:
+        raise ValueError("there is nothing to report yet: no run has finished")
+    folder.mkdir(parents=True, exist_ok=True)
+    summary = results.summary()
+    write_atomically(folder / "summary.csv", summary.to_csv().encode())
+    write_atomically(folder / "report.html", page(results, summary).encode(errors="replace"))
+    return folder / "report.html"

@@ -1,0 +1,188 @@
+"""The report: the finding, the tables, the plots, and how to repeat it."""
+
+import collections
+import functools
+import shlex
+from collections.abc import Iterator
+from importlib import resources
+
+from .. import plots
+from .._cec import cec_ranking
+from .._comparison import wins
+from .._finding import counted, finding, ranking_of
+from .._results import Results
+from .._sample import by_case, names_of
+from .._table import Table
+from .markup import Markup, join, picture, table, tag
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+MOST_ISLAND_PLOTS = 6
+
+
+def page(results: Results, summary: Table) -> str:
+    title, comparisons = results._manifest["title"], results.compare()
+    verdict, *evidence = finding(results, comparisons)
+    size = [
+        counted(len(by_case(results._samples)), "problem"),
+        counted(len(names_of(results._samples)), "configuration"),
+        counted(len(results._manifest["seeds"]), "seed"),
+        counted(len(results.records), "run"),
+    ]
+    parts = {
+        "Results": _results(results, summary),
+        "Comparison": _comparison(results, comparisons),
+        "Failed runs": _failures(results),
+        "Plots": _plots(results),
+        "Inside the runs": _inside(results),
+        "How to repeat it": _repeat(results),
+    }
+    sections = {name: content for name, part in parts.items() if (content := join(*part))}
+    anchors = {name: name.lower().replace(" ", "-") for name in sections}
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("link", rel="icon", href="data:,"),
+        tag("title", title),
+        tag("style", _asset("report.css")),
+    )
+    body = tag(
+        "body",
+        tag("h1", title),
+        tag("p", " · ".join(size), class_="note"),
+        tag(
+            "section", tag("p", tag("strong", verdict)), *(tag("p", line) for line in evidence), id="finding"
+        ),
+        tag("nav", *(tag("a", name, href=f"#{anchor}") for name, anchor in anchors.items())),
+        *(tag("section", tag("h2", name), content, id=anchors[name]) for name, content in sections.items()),
+        tag("script", _asset("report.js")),
+    )
+    return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _asset(name: str) -> Markup:
+    return Markup(resources.files(__package__).joinpath(name).read_text(encoding="utf-8"))
+
+
+def _note(text: str) -> Markup:
+    return tag("p", text, class_="note")
+
+
+def _results(results: Results, summary: Table) -> Iterator[Markup]:
+    columns = ["problem", "dim", "configuration", "runs", "best", "median", "mean", "worst", "std"]
+    optional = {"failed": (0,), "success_rate": (None, 0), "evaluations_to_target": (None,)}
+    columns += [name for name, dull in optional.items() if any(row[name] not in dull for row in summary)]
+    constrained = any(row["mean_violation"] for row in summary)
+    columns += ["feasibility_rate", "mean_violation"] * constrained + results._manifest["totals"]
+    keys = [tuple(sample.median_key) for sample in results._samples]
+    by_problem = collections.defaultdict(list)
+    for sample, key in zip(results._samples, keys, strict=True):
+        by_problem[sample.case].append(key)
+    spans = {case: (min(own), max(own)) for case, own in by_problem.items()}
+    best = {i for i, s in enumerate(results._samples) if keys[i] == spans[s.case][0] != spans[s.case][1]}
+    yield _note("Final values. The best median of each problem is in bold. Click a heading to sort.")
+    yield table(summary.select(*columns), "summary", best)
+
+
+def _comparison(results: Results, comparisons: Table) -> Iterator[Markup]:
+    if ranking := ranking_of(results):
+        caption = "Mean ranks. A bar at the right joins configurations that Nemenyi's test cannot tell apart."
+        if ranking.over == "runs":
+            caption += " Ranks are taken seed by seed, so they speak for these problems only."
+        yield picture(lambda: plots.critical_difference(results), caption)
+    if not len(comparisons):
+        return
+    yield tag("h3", "Wins, ties and losses")
+    yield _note(
+        "Wilcoxon's rank-sum test on each problem, two-sided, at the 5% level after Holm's correction for that "
+        "problem's comparisons. A tie means that no difference was shown. The effect goes from −1 (every run "
+        "is worse) to 1 (every run is better)."
+    )
+    scores = wins(comparisons)
+    scores = scores if any(scores["too_few_runs"]) else scores.select(*scores.columns[:-1])
+    yield _folded(counted(len(scores), "pair"), scores, "wins")
+    yield _folded(counted(len(comparisons), "test"), comparisons, "tests")
+    if ranking and any(any(record["history"]["violation"]) for record in results.records):
+        yield tag("h3", "CEC constrained ranking")
+        yield _note("Rank sums by means and by medians, feasibility first. The lowest total wins.")
+        yield table(cec_ranking(results), "cec")
+
+
+def _folded(label: str, content: Table, name: str) -> Markup:
+    if len(content) <= 20:
+        return table(content, name)
+    return tag("details", tag("summary", f"All {label}"), table(content, name))
+
+
+def _failures(results: Results) -> Iterator[Markup]:
+    failed = [record for record in results.records if record["failure"]]
+    if failed:
+        columns = ["problem", "dim", "configuration", "seed", "failure"]
+        rows = (record | {"failure": record["failure"].rpartition("\n")[2][:300]} for record in failed)
+        yield _folded(counted(len(failed), "failed run"), Table(rows, columns), "failures")
+        yield tag("details", tag("summary", "The first in full"), tag("pre", failed[0]["failure"]))
+
+
+def _plots(results: Results) -> Iterator[Markup]:
+    cases = by_case(results._samples)
+    if any(len(case) == len(names_of(results._samples)) for case in cases.values()):
+        caption = (
+            "The share of target errors reached, over all runs and problems. Higher and earlier is better."
+        )
+        yield picture(lambda: plots.targets(results), caption)
+    for problem, dim in cases:
+        part = results.where(problem=problem, dim=dim)
+        yield tag("h3", f"{problem}, D = {dim}")
+        curve = picture(functools.partial(plots.convergence, part), "The median run and the middle half.")
+        box = picture(functools.partial(plots.boxes, part), "Final results: quartiles, extremes and runs.")
+        yield tag("div", curve, box, class_="pair")
+
+
+def _inside(results: Results) -> Iterator[Markup]:
+    drawings = {
+        "diagnostics": (plots.diagnostics, "Diagnostics over time: medians over the runs."),
+        "traffic": (plots.topology, "Migration. The wider an arrow, the more of its migrants were accepted."),
+        "islands": (plots.islands, "Each island's best so far and its diversity, in one run."),
+    }
+    for field, (draw, caption) in drawings.items():
+        having = [sample for sample in results._samples if any(record[field] for record in sample.records)]
+        if having:
+            problem, dim = having[0].case
+            names = [sample.name for sample in having if sample.case == (problem, dim)]
+            names = names if field == "diagnostics" else names[:: -(-len(names) // MOST_ISLAND_PLOTS)]
+            if len(names) < len(having):
+                caption += f" A selection: plots.{draw.__name__}(results.where(…)) draws any other."
+            part = results.where(problem=problem, dim=dim, configuration=names)
+            yield picture(functools.partial(draw, part), caption)
+
+
+def _repeat(results: Results) -> Iterator[Markup]:
+    manifest = results._manifest
+    if manifest["plan_text"] is not None:
+        name = manifest["plan_file"]
+        yield tag("p", "Save this plan as ", tag("code", name), ", beside any files that it names:")
+        yield tag("pre", manifest["plan_text"])
+        yield tag("pre", f"evoactors experiment {shlex.quote(name)} --out results\nevoactors report results")
+    elif manifest["script"]:
+        yield tag("p", "Run the script ", tag("code", manifest["script"]), " again. Its settings follow.")
+    seeds = manifest["seeds"]
+    steady = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[0] + len(seeds)))
+    yield tag("p", "Seeds: ", f"{seeds[0]} to {seeds[-1]}" if steady else ", ".join(map(str, seeds)), ".")
+    yield tag("p", "Made with ", "; ".join(sorted({record["versions"] for record in results.records})), ".")
+    cells = manifest["cells"]
+    problems = {
+        (cell["problem"], cell["dim"]): cell
+        | {"defined_as": cell["problem_call"], "goal": "maximum" if cell["maximize"] else "minimum"}
+        for cell in cells
+    }
+    columns = ["problem", "dim", "defined_as", "goal", "optimum", "tolerance"]
+    yield table(Table(problems.values(), columns), "problems")
+    calls = collections.defaultdict(list)
+    for cell in cells:
+        calls[cell["configuration"], cell["call"]].append(f"{cell['problem']} ({cell['dim']})")
+    rows = (
+        {"configuration": name, "settings": call, "on": "all" if len(on) == len(problems) else ", ".join(on)}
+        for (name, call), on in calls.items()
+    )
+    yield table(Table(rows), "configurations")

@@ -1,0 +1,18 @@
+"""Plots of an experiment's `Results`, or of a single `Result`. Each call returns a Matplotlib figure."""
+
+from ._dynamics import diagnostics, islands, topology
+from ._landscape import animate, surface
+from ._quality import boxes, convergence, targets
+from ._ranks import critical_difference
+
+__all__ = [
+    "animate",
+    "boxes",
+    "convergence",
+    "critical_difference",
+    "diagnostics",
+    "islands",
+    "surface",
+    "targets",
+    "topology",
+]

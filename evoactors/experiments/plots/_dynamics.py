@@ -1,0 +1,131 @@
+"""What happens inside the runs: islands, migrants, and the algorithms' own diagnostics."""
+
+import collections
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+
+from ..._base.checks import one_of
+from .._sample import Sample, by_case
+from ._canvas import Scale, count_evaluations, panels, say, styles, text
+from ._data import POINTS, Measure, Source, median_series, samples_of, series, styles_of, title
+
+_COMMON = ("generation", "nfev", "best", "worst", "mean", "std")
+MOST_NAMED = 16  # islands that get a name in the legend or a number on their node
+MOST_ARROWS = 600
+
+
+def islands(source: Source, *, optimum: float | None = None) -> Figure:
+    """Each island's convergence and diversity, in the first run of each configuration with islands."""
+    runs = [
+        (sample, record)
+        for sample in samples_of(source, optimum)
+        if (record := next((record for record in sample.records if record["islands"]), None))
+    ]
+    if not runs:
+        raise ValueError("there is nothing to plot: no run has islands")
+    count = max(len(record["islands"]) for _, record in runs)
+    named = styles([f"island {index}" for index in range(count)]) if count <= MOST_NAMED else None
+    shades = ({"color": colour, "alpha": 0.6} for colour in colormaps["viridis"](np.linspace(0, 0.9, count)))
+    looks = list(named.values() if named else shades)
+    figure, axes = panels(2 * len(runs), named, size=(4.6, 2.8), across=2)
+    for (sample, record), left, right in zip(runs, axes[::2], axes[1::2], strict=True):
+        measure = Measure([Sample(sample.about, [record])])
+        grids = [np.linspace(0, max(own["nfev"], default=1), POINTS + 1)[1:] for own in record["islands"]]
+        best = {i: (grids[i], measure.curve(own, grids[i])) for i, own in enumerate(record["islands"])}
+        for ax, lines, label in (
+            (left, best, measure.label),
+            (right, series(record, "diversity"), "diversity"),
+        ):
+            if not lines:
+                say(ax, "diversity needs diagnostics")
+                continue
+            scale = Scale(ax, "y", [y for _, y in lines.values()], gaps=ax is right or measure.gaps)
+            for island, (x, y) in lines.items():
+                ax.plot(x, scale(y), linewidth=1, **looks[island])
+            count_evaluations(ax)
+            ax.set(xlabel="evaluations of the island", ylabel=label)
+        left.set_title(_heading(sample, f"seed {record['seed']}"), fontsize=10)
+    return figure
+
+
+def topology(source: Source) -> Figure:
+    """The islands and their edges. An arrow's width is the number of migrants accepted, over all runs."""
+    samples = [sample for sample in samples_of(source) if any(r["traffic"] for r in sample.records)]
+    if not samples:
+        raise ValueError("there is nothing to plot: no migrant travelled between islands")
+    figure, axes = panels(len(samples), size=(3.4, 3.8))
+    for ax, sample in zip(axes, samples, strict=True):
+        edges = [edge for record in sample.records for edge in record["traffic"]]
+        accepted = collections.Counter[tuple[int, int]]()
+        for edge in edges:
+            accepted[edge["source"], edge["target"]] += edge["accepted"]
+        _graph(ax, max(len(record["islands"]) for record in sample.records), accepted)
+        note = f"{accepted.total():,} of {sum(edge['arrived'] for edge in edges):,} migrants accepted"
+        note += f"\nthe {MOST_ARROWS} busiest edges" if len(accepted) > MOST_ARROWS else ""
+        ax.set_title(_heading(sample, note, 36), fontsize=10)
+    return figure
+
+
+def _graph(ax: Axes, count: int, accepted: collections.Counter[tuple[int, int]]) -> None:
+    angles = 2 * np.pi * np.arange(count) / count
+    places, radius = np.column_stack([np.sin(angles), np.cos(angles)]), max(1.0, min(10.0, 150 / count))
+    most = max(max(accepted.values()), 1)
+    for (source, target), number in accepted.most_common(MOST_ARROWS):
+        arrow = FancyArrowPatch(
+            places[source],
+            places[target],
+            arrowstyle="-|>",
+            connectionstyle="arc3,rad=0.12",
+            mutation_scale=radius,
+            shrinkA=radius,
+            shrinkB=radius,
+            color="#4477aa" if number else "#bbbbbb",
+            linestyle="-" if number else ":",
+            linewidth=0.5 + 2.2 * number / most,
+            alpha=0.8,
+        )
+        ax.add_patch(arrow)
+    ax.scatter(*places.T, s=(1.8 * radius) ** 2, color="white", edgecolor="#333333", zorder=3)
+    for index, place in enumerate(places if count <= MOST_NAMED else ()):
+        ax.text(place[0], place[1], str(index), ha="center", va="center", fontsize=8)
+    ax.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
+    ax.set_axis_off()
+
+
+def _heading(sample: Sample, note: str, width: int = 50) -> str:
+    return "\n".join(filter(None, [text(sample.name, width), text(title(sample), width), note]))
+
+
+def diagnostics(source: Source, names: Sequence[str] | None = None) -> Figure:
+    """Repairs, adapted parameters and the like over time: medians over the runs, a panel for each name."""
+    samples = samples_of(source)
+    known = list(
+        dict.fromkeys(s["name"] for sample in samples for r in sample.records for s in r["diagnostics"])
+    )
+    if not known:
+        raise ValueError("there is nothing to plot: run the plan or the algorithm with diagnostics=True")
+    if names is None:
+        names = [name for name in known if name not in _COMMON]
+    names = [one_of("diagnostic", name, known) for name in ([names] if isinstance(names, str) else names)]
+    looks = styles_of(samples)
+    drawn = [
+        (name, title(next(iter(case.values()))), lines)
+        for case in by_case(samples).values()
+        for name in names
+        if (lines := {own: line for own, sample in case.items() if (line := median_series(sample, name))})
+    ]
+    figure, axes = panels(len(drawn), looks, size=(3.4, 2.5))
+    for ax, (name, heading, lines) in zip(axes, drawn, strict=True):
+        values = [y for _, y in lines.values()]
+        scale = Scale(ax, "y", values) if name in ("diversity", *_COMMON) else np.asarray
+        for own, (x, y) in lines.items():
+            ax.plot(x, scale(y), linewidth=1.2, **looks[own])
+        count_evaluations(ax)
+        ax.set_ylabel(text(name, 28))
+        ax.set_title(text(heading, 36), fontsize=10)
+    return figure

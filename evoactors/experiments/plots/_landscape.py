@@ -1,0 +1,130 @@
+"""A problem in two dimensions, and a population moving on it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+from matplotlib.figure import Figure
+
+from ..._base.arrays import Floats
+from ..._base.checks import whole
+from ..._base.outcome import gather, score
+from ..._base.ranking import VALUE, VIOLATION, failed
+from ..._base.variables import Integer, Real
+from ..._optimizer.optimizer import Optimizer
+from .._cases import Case, cases_of
+from ._canvas import MOST, Plot, text
+
+LEVELS = 16
+
+
+def surface(problem: Any, *, points: int = 120) -> Figure:
+    """The surface and the contours of a problem, given as in a plan, on a grid of `points` a side."""
+    case = _planar(problem)
+    x, y, values, violations = _grid(case, points)
+    figure = Plot(figsize=(10, 4.4), layout="constrained")
+    solid: Any = figure.add_subplot(1, 2, 1, projection="3d")
+    solid.plot_surface(x, y, values, cmap="viridis", norm=_norm(values), rcount=80, ccount=80, linewidth=0)
+    solid.set(**_labels(case))
+    solid.locator_params(nbins=5)
+    _contours(figure.add_subplot(1, 2, 2), case, x, y, values, violations)
+    figure.suptitle(text(case.label, 90))
+    return figure
+
+
+def animate(
+    problem: Any,
+    algorithm: Any = "de",
+    *,
+    budget: int = 2_000,
+    seed: int | None = None,
+    frames: int = 60,
+    points: int = 120,
+) -> FuncAnimation:
+    """Run the algorithm, and show its population on the contours. Keep it with `.save("run.gif")`."""
+    case, frames = _planar(problem), whole("frames", frames, 2)
+    optimizer = Optimizer(case.space, budget, algorithm=algorithm, seed=seed, maximize=case.maximize)
+    moments: list[tuple[Floats, Any]] = []
+    while not optimizer.done:
+        batch = optimizer.ask()
+        optimizer.tell(batch, _evaluated(case, batch.x))
+        if optimizer.nfev * (frames - 1) >= len(moments) * budget or optimizer.done:
+            moments.append((optimizer.population().x, optimizer.result()))
+    figure = Plot(figsize=(5.8, 5), layout="constrained")
+    _contours(ax := figure.add_subplot(), case, *_grid(case, points))
+    members = ax.scatter([], [], s=24, color="white", edgecolor="black", zorder=3)
+    (best,) = ax.plot([], [], "*", color="#ee3344", markeredgecolor="white", markersize=14, zorder=4)
+
+    def draw(index: int) -> Any:
+        population, result = moments[index]
+        members.set_offsets(population)
+        best.set_data(*(np.empty((2, 0)) if result.x is None else result.x[:, None]))
+        ax.set_title(
+            f"{text(case.label, 50)}\n{result.nfev:,} evaluations, best {result.fun:.4g}", fontsize=11
+        )
+
+    draw(0)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")  # the frame must not move with the title
+    return FuncAnimation(figure, draw, frames=len(moments), interval=150)
+
+
+def _planar(problem: Any) -> Case:
+    case, *others = cases_of([problem], 2)
+    if others or case.dim != 2 or not all(isinstance(v, Real | Integer) for v in case.space.variables):
+        raise ValueError(f"this plot needs one problem of two numeric variables, got {case.space}")
+    if (case.space.lower == case.space.upper).any():
+        raise ValueError(f"this plot needs two variables that can vary, got {case.space}")
+    return case
+
+
+def _evaluated(case: Case, x: Floats) -> Any:
+    if batched := getattr(case.objective, "evaluate", case.objective if case.vectorized else None):
+        return batched(x)
+    return [case.objective(case.space.params(row)) for row in x]
+
+
+def _grid(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
+    points, lines = whole("points", points, 2), []
+    variable: Any
+    for variable in case.space.variables:
+        line = (np.geomspace if variable.log else np.linspace)(variable.low, variable.high, points)
+        lines.append(np.unique(line.round()) if isinstance(variable, Integer) else line)
+    x, y = np.meshgrid(*lines)
+    outcome = _evaluated(case, np.column_stack([x.ravel(), y.ravel()]))
+    scores = score(*gather(outcome, None, None, x.size), 1.0, 1e-4, None)[0]
+    if failed(scores).all():
+        raise ValueError(f"{case.label} gave no value anywhere on the grid")
+    scores[failed(scores)] = np.nan
+    return (
+        x,
+        y,
+        np.clip(scores[:, VALUE], -MOST, MOST).reshape(x.shape),
+        scores[:, VIOLATION].reshape(x.shape),
+    )
+
+
+def _norm(values: Floats) -> BoundaryNorm:
+    """Each colour covers as much of the box as any other, so steep walls do not hide the valleys."""
+    levels = np.unique(np.nanquantile(values, np.linspace(0, 1, LEVELS + 1)))
+    return BoundaryNorm(
+        levels if len(levels) > 1 else levels[0] + np.array([-1, 1]) * (1 + abs(levels[0])), 256
+    )
+
+
+def _labels(case: Case) -> dict[str, str]:
+    names = case.space.names or ("x[0]", "x[1]")
+    return {"xlabel": text(names[0], 40), "ylabel": text(names[1], 40)}
+
+
+def _contours(ax: Axes, case: Case, x: Floats, y: Floats, values: Floats, violations: Floats) -> None:
+    norm = _norm(values)
+    filled = ax.contourf(x, y, values, levels=norm.boundaries, norm=norm, cmap="viridis")
+    ax.figure.colorbar(filled, ax=ax, format="%.3g", label="value")
+    if (violations > 0).any():
+        ax.contourf(x, y, violations > 0, levels=[0.5, 1.5], colors=[(1, 1, 1, 0.5)], hatches=["//"])
+        ax.set_title("hatched: infeasible", fontsize=9)
+    scales = ["log" if getattr(variable, "log", False) else "linear" for variable in case.space.variables]
+    ax.set(xscale=scales[0], yscale=scales[1], **_labels(case))
