@@ -16,10 +16,11 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import catalogue, studies
+from . import catalogue, experiments, studies
 from .output import note
 
 GROUPS = [
+    experiments,
     catalogue,
     studies,
 ]

@@ -24,7 +24,7 @@ def join(*parts: Any) -> Markup:
     return Markup("".join(part if isinstance(part, Markup) else html.escape(str(part)) for part in parts))
 
 
-def tag(name: str, *children: Any, **attributes: str | None) -> Markup:
+def tag(name: str, /, *children: Any, **attributes: str | None) -> Markup:
     written = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{html.escape(value)}"'
         for key, value in attributes.items()
