@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.checks import number
 from .._base.space import Space
-from . import report
+from . import notebook, report
 
 
 def _nothing() -> Floats:
@@ -100,6 +100,9 @@ class Result:
 
     def _readings(self, within: float = report.ACTIVE_WITHIN) -> list[report.Reading]:
         return list(report.readings(self.constraint_names, self.ineq, self.eq, self.eq_tolerance, within))
+
+    def _repr_html_(self) -> str:
+        return notebook.html(self)
 
     def __repr__(self) -> str:
         found = f"fun={self.fun!r}, params={self.params!r}" if self.success else "no evaluation succeeded"

@@ -73,7 +73,7 @@ def _verdict(results: "Results", ranking: Ranking, comparisons: Table) -> Iterat
     else:
         yield f"“{leader}” is best: it ranks significantly ahead of {_listed(behind)}."
     ranks = list(ranking.ranks.values())
-    blocks = counted(ranking.blocks, ranking.over.removesuffix("s"))
+    blocks = counted(ranking.blocks, ranking.over.removesuffix("s")) + " of each" * (ranking.over == "runs")
     if ranks[0] == ranks[-1]:
         yield f"All have the same mean rank over {blocks}."
     else:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from .._base.checks import one_of
 from .._base.storage import FilePath
 from .._files.code import is_reference, load_function, load_value
+from .._files.space import _variable, read_space
 from .._files.text import LARGEST_SETTINGS, label, parse_toml, read_text
 from ._varying import within
 
@@ -32,7 +33,7 @@ def read_plan(path: FilePath, make: Callable[..., Made]) -> tuple[Made, str]:
         if isinstance(table["problems"], list):
             table["problems"] = [_problem(entry, folder) for entry in table["problems"]]
         table["configurations"] = _with_code(table["configurations"], folder)
-        return make(**{"title": Path(path).stem} | table), text
+        return make(**{"title": f"Experiment: {Path(path).stem}"} | table), text
 
 
 def _problem(entry: Any, folder: Path) -> Any:
@@ -52,6 +53,13 @@ def _problem(entry: Any, folder: Path) -> Any:
 
 
 def _space(given: Any, folder: Path) -> Any:
+    """A space file, a space in the user's code, a list of [low, high], or a table of variables."""
+    if isinstance(given, str):
+        return load_value(given, folder) if ".py:" in given else read_space(folder / given)
+    if isinstance(given, dict):
+        for name, entry in given.items():
+            with within(f"variable {name!r}"):
+                given[name] = _variable(entry) if isinstance(entry, dict) else entry
     return given
 
 

@@ -90,12 +90,13 @@ def targets(source: Source, *, errors: Sequence[float] | None = None, optimum: f
     figure, axes = panels(len(by_dim), styles)
     for ax, (dim, cases) in zip(axes, by_dim.items(), strict=True):
         hits = [_hits(case, errors) for case in cases]
+        start = min(times[0] for hit in hits for times in hit.values())
         for name, style in styles.items():
             last = max(record["nfev"] for case in cases for record in case[name].records)
-            grid = np.geomspace(1, max(last, 1), POINTS)
+            grid = np.geomspace(max(1, min(start, last / 10)), max(last, 1), POINTS)
             shares = [np.searchsorted(hit[name], grid, side="right") / len(hit[name]) for hit in hits]
             ax.plot(grid, np.mean(shares, axis=0), **style)
-        ax.set(xscale="log", xlabel="evaluations", ylabel="targets reached", ylim=(-0.02, 1.02))
+        ax.set(xscale="log", xlabel="evaluations", ylabel="targets reached", ylim=(0, None))
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
         ax.set_title(f"D = {dim}, {len(cases)} problem{'s' * (len(cases) > 1)}", fontsize=11)
     return figure

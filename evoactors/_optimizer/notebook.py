@@ -1,0 +1,83 @@
+"""How a notebook shows a `Result`: plain HTML and SVG, in the notebook's own text colour."""
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .result import Result
+
+MOST_VARIABLES = 12
+WIDTH, HEIGHT = 280, 110
+
+
+def html(result: "Result") -> str:
+    parts = [_table(_facts(result))]
+    if result.success:
+        parts += [_table(_point(result)), _curve(result)]
+        if len(result.ineq) or len(result.eq):
+            parts.append(f"<pre>{escape(result.constraint_table())}</pre>")
+    return (
+        f'<div style="display:flex;flex-wrap:wrap;gap:1em 2em;align-items:flex-start">{"".join(parts)}</div>'
+    )
+
+
+def _facts(result: "Result") -> list[tuple[str, Any]]:
+    facts = {
+        "greatest value" if result.maximize else "least value": result.fun
+        if result.success
+        else "no evaluation succeeded",
+        "not feasible": f"violation {result.violation:.4g}"
+        if result.success and not result.feasible
+        else None,
+        "evaluations": f"{result.nfev:,}" + (f" ({result.failures:,} failed)" if result.failures else ""),
+        "stopped by": result.stop_reason or "still running",
+        "algorithm": result.algorithm,
+        "islands": len(result.islands) or None,
+        "seed": f"{result.seed}" + ("" if result.repeatable else " (not repeatable)"),
+    }
+    return [(name, value) for name, value in facts.items() if value is not None]
+
+
+def _point(result: "Result") -> list[tuple[str, Any]]:
+    params = result.params
+    rows = list(params.items()) if result.space.names else [(f"x[{i}]", x) for i, x in enumerate(params)]
+    if len(rows) > MOST_VARIABLES:
+        rows[MOST_VARIABLES - 1 :] = [("…", f"{len(rows) - MOST_VARIABLES + 1:,} more in .params")]
+    return rows
+
+
+def _table(rows: list[tuple[str, Any]]) -> str:
+    lines = []
+    for name, value in rows:
+        text = f"{value:.8g}" if isinstance(value, float) else str(value)
+        text = text if len(text) <= 200 else f"{text[:200]}…"
+        lines.append(
+            f'<tr><th>{escape(name)}</th><td style="text-align:left;max-width:24em">{escape(text)}</td></tr>'
+        )
+    return f'<table style="width:auto;margin:0">{"".join(lines)}</table>'
+
+
+def _curve(result: "Result") -> str:
+    """The best so far, once feasible; until then, the violation."""
+    history = result.history
+    history = history[history["violation"] == 0] if result.feasible else history
+    name = "fun" if result.feasible else "violation"
+    history = history[np.isfinite(history[name])]
+    if len(history) < 2:
+        return ""
+    values = history[name]
+    above = values[values > 0]
+    log = values.min() >= 0 and len(above) > 0 and above.max() / 100 > above.min()
+    heights = np.log10(np.maximum(values, above.min())) - (values == 0) if log else values / 2
+    y = 18 + (HEIGHT - 36) * ((heights.max() - heights) / (np.ptp(heights) or 1.0))
+    x = 1 + (WIDTH - 2) * history["nfev"] / max(result.nfev, 1)
+    steps = "".join(f"H{a:.1f}V{b:.1f}" for a, b in zip(x, y, strict=True))
+    return (
+        f'<svg width="{WIDTH}" height="{HEIGHT}" font-size="11" fill="currentColor" role="img">'
+        f'<path d="M{x[0]:.1f} {y[0]:.1f}{steps}" fill="none" stroke="#4477aa" stroke-width="2"/>'
+        f'<text y="11">{values.max():.4g}</text><text y="{HEIGHT - 3}">{values.min():.4g}</text>'
+        f'<text x="{WIDTH}" y="{HEIGHT - 3}" text-anchor="end">'
+        f"{'best' if result.feasible else 'violation'} so far{', log scale' * bool(log)}</text></svg>"
+    )
