@@ -9,6 +9,7 @@ from ._algorithm import Algorithm
 from ._auto.auto import Auto
 from ._chaos import ChaoticMap
 from ._cmaes.cmaes import CMAES
+from ._constrained.clsrde import CLSRDE
 from ._constrained.emag_es import EMAgES
 from ._de.classic import DE
 from ._de.lsrtde import LSRTDE
@@ -29,6 +30,7 @@ from ._swarms.wolves import CGWO, GWO
 
 __all__ = [
     "CGWO",
+    "CLSRDE",
     "CMAES",
     "CSA",
     "DE",
@@ -71,7 +73,7 @@ ALGORITHMS.add(Auto, CMAES, Local)
 
 ALGORITHMS.add(DE, JDE, SaDE, JADE, EPSDE, SHADE, LSHADE, JSO, DISH, LSRTDE, OBDE, LSDE, GA)
 
-ALGORITHMS.add(EMAgES)
+ALGORITHMS.add(EMAgES, CLSRDE)
 
 ALGORITHMS.add(SOMA, SOMAT3A, SOMAQI, SOMGA, GSOMA, SOMABalanced, SOMAAdaptivePRT)
 ALGORITHMS.add(SOMAMPC, SOMAM3QI, SOMAM3QIMPC, GWO, CGWO, CSA, SCA)

@@ -42,7 +42,7 @@ def test_a_far_migrant_draws_emag_es_without_blowing_it_up():
     assert after.mean() > last.mean() and after.std() < 10 * last.std()
 
 
-@pytest.mark.parametrize("name", ["emag-es"])
+@pytest.mark.parametrize("name", ["emag-es", "clsrde"])
 def test_an_engine_solves_equalities(name):
     # The optimum of C10 lies just below the point where all z are -0.01/√385, at the edge of the tolerance.
     result = ea.minimize(problems.cec2017_constrained(10, 10), budget=200_000, algorithm=name, seed=1)

@@ -1,1 +1,1 @@
-"""Engines that use the values of the constraints, and not only the order that a handler makes of them."""
+"""Engines made for constrained problems."""

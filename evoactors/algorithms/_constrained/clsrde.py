@@ -1,0 +1,32 @@
+"""CL-SRDE: L-SRTDE for constrained problems."""
+
+import attrs
+
+from ..._base.run import Run
+from ...constraints._handler import Handler, as_handler
+from ...constraints._orders import Epsilon
+from .._de.lsrtde import LSRTDE
+
+
+@attrs.frozen(kw_only=True)
+class CLSRDE(LSRTDE):
+    """Constrained success-rate based DE (Stanovov and Semenkin 2024), with an ε that follows the members.
+
+    The 600 members were chosen for D = 30 and 600,000 evaluations: set `population` for a smaller run.
+    """
+
+    name = "clsrde"
+    published_boundary = "midpoint"
+    cr_spread = 0.1
+    pressure = 7.0
+
+    constraint_handling: Handler = attrs.field(default=Epsilon(schedule="clsrde"), converter=as_handler)
+
+    def size(self, run: Run) -> int:
+        return self.population or 600
+
+    def scale(self, success_rate: float) -> tuple[float, float]:
+        return success_rate ** (1 / 3), 0.05
+
+    def elite(self, success_rate: float) -> float:
+        return 0.3
