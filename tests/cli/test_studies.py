@@ -1,5 +1,7 @@
 import csv
 import io
+import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -77,3 +79,13 @@ def test_a_mistake_is_one_line(cli, init, line, message):
     failed = cli(line, status=1)
     assert (failed.out, failed.err.count("\n")) == ("", 1)
     assert message in failed.err
+
+
+def test_the_shell_loop_finds_the_can(root, tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = ["sh", root / "examples/shell_loop.sh", "30"]
+    done = subprocess.run(script, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert "30 of 30 told, 0 failed, 0 pending" in done.stdout, done.stderr
+    result = ea.Study(tmp_path / "can.study").result()
+    assert result.params["metal"] == "steel"
+    assert result.fun == pytest.approx(5.536, rel=0.03)

@@ -1,0 +1,54 @@
+"""How long the `ask` and `tell` commands take, start-up included, in a short study and a long one."""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import evoactors as ea
+
+SPACE = {f"x{index}": ea.Real(-5, 5) for index in range(10)}
+
+
+def filled(path: Path, trials: int) -> Path:
+    study = ea.Study.create(path, SPACE, 2 * trials, seed=1)
+    while (missing := trials - study.nfev) > 0:
+        batch = study.ask(min(missing, max(trials // 50, 20)))
+        study.tell(batch, ((batch.x - 1) ** 2).sum(axis=1))
+    return path
+
+
+def command(*arguments: object) -> tuple[float, str]:
+    start = time.perf_counter()
+    line = [sys.executable, "-m", "evoactors", *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    return time.perf_counter() - start, done.stdout
+
+
+def ask_and_tell(study: Path) -> tuple[float, float]:
+    asking, printed = command("ask", study, "-n", 1, "--json")
+    return asking, command("tell", study, "--id", json.loads(printed)[0]["id"], "--value", 1.5)[0]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    sizes, rounds = ((100, 2_000), 1) if parser.parse_args().quick else ((1_000, 100_000), 7)
+    with tempfile.TemporaryDirectory() as folder:
+        studies = [filled(Path(folder, f"{size}.study"), size) for size in sizes]
+        ask_and_tell(studies[0])  # warms up the kernels' cache
+        times = [[ask_and_tell(study) for study in studies] for _ in range(rounds)]
+        megabytes = studies[1].stat().st_size / 1e6
+    print(f"Median seconds of {rounds}, with {len(SPACE)} variables; the long study takes {megabytes:.1f} MB")
+    print(f"{'trials':<8}{sizes[0]:>9,}{sizes[1]:>9,}{'target':>9}{'ratio':>9}{'target':>9}")
+    for index, name in enumerate(["ask", "tell"]):
+        short, long = (statistics.median(row[size][index] for row in times) for size in (0, 1))
+        print(f"{name:<8}{short:>9.2f}{long:>9.2f}{'< 1.5':>9}{long / short:>9.2f}{'<= 2':>9}")
+
+
+if __name__ == "__main__":
+    main()
