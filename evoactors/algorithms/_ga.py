@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from .._base.arrays import Flags, Floats, Ints, Stream
+from .._base.arrays import Floats, Ints, Stream
 from .._base.checks import number, setting, whole
 from .._base.kernel import inline, kernel
 from .._base.random import below, uniform
@@ -14,13 +14,15 @@ from .._base.run import Run
 from .._base.state import State
 from ._algorithm import Algorithm
 
+MOST_BITS = 48
+
 
 @attrs.frozen(kw_only=True)
 class GA(Algorithm):
     """A genetic algorithm on bit strings: one-point crossover, bit flips, and survival of the best.
 
     Each parent is the better of two random members. A real variable has `bits` bits, and an integer as many
-    as its range needs.
+    as its range needs; numbers beyond that range continue from its start.
     """
 
     name = "ga"
@@ -28,19 +30,23 @@ class GA(Algorithm):
     population: int = setting(50, whole, 2)
     crossover_rate: float = setting(0.9, number, 0, 1)
     mutation_rate: float = setting(0.01, number, 0, 1)
-    bits: int = setting(20, whole, 1, validator=attrs.validators.le(48))
+    bits: int = setting(20, whole, 1, validator=attrs.validators.le(MOST_BITS))
 
     def size(self, run: Run) -> int:
         return self.population
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
-        return State(x=x, y=y, lengths=_lengths(run.integer, run.upper - run.lower, self.bits))
+        widths = run.upper - run.lower
+        exact = run.integer & (widths <= 2**MOST_BITS)
+        lengths = np.where(exact, np.frexp(widths - 1)[1], self.bits).astype(np.int64)
+        cells = np.where(exact, widths, 2**self.bits).astype(np.int64)
+        return State(x=x, y=y, lengths=lengths, cells=cells)
 
     def propose(self, state: State, run: Run) -> Floats:
-        genes = encode(state.x, state.lengths, run.lower, run.upper)
+        genes = encode(state.x, state.cells, run.lower, run.upper)
         children = recombine(genes, run.keys(state.y), state.lengths, self.crossover_rate, run.stream)
         flip(children, state.lengths, self.mutation_rate, run.stream)
-        return decode(children, state.lengths, run.lower, run.upper)
+        return decode(children, state.cells, run.lower, run.upper)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         # Children come first, so that they win ties and can cross a plateau.
@@ -49,27 +55,24 @@ class GA(Algorithm):
         state.x, state.y = x.take(best, 0), y.take(best, 0)
 
 
-def _lengths(integer: Flags, widths: Floats, bits: int) -> Ints:
-    return np.where(integer, np.clip(np.ceil(np.log2(widths)), 1, 48), bits).astype(np.int64)
-
-
 @kernel
-def encode(x: Floats, lengths: Ints, lower: Floats, upper: Floats) -> Ints:
-    """A gene numbers the cell of its coordinate, among 2^length equal ones."""
+def encode(x: Floats, cells: Ints, lower: Floats, upper: Floats) -> Ints:
+    """A gene numbers the cell of its coordinate, among so many equal ones."""
     genes = np.empty(x.shape, np.int64)
     for i in range(len(x)):
         for j in range(x.shape[1]):
-            cells = 1 << lengths[j]
-            genes[i, j] = min(max(int((x[i, j] - lower[j]) / (upper[j] - lower[j]) * cells), 0), cells - 1)
+            cell = int((x[i, j] - lower[j]) / (upper[j] - lower[j]) * cells[j])
+            genes[i, j] = min(max(cell, 0), cells[j] - 1)
     return genes
 
 
 @kernel
-def decode(genes: Ints, lengths: Ints, lower: Floats, upper: Floats) -> Floats:
+def decode(genes: Ints, cells: Ints, lower: Floats, upper: Floats) -> Floats:
     x = np.empty(genes.shape)
     for i in range(len(x)):
         for j in range(x.shape[1]):
-            x[i, j] = lower[j] + (genes[i, j] + 0.5) / (1 << lengths[j]) * (upper[j] - lower[j])
+            cell = genes[i, j] if genes[i, j] < cells[j] else genes[i, j] - cells[j]
+            x[i, j] = lower[j] + (cell + 0.5) / cells[j] * (upper[j] - lower[j])
     return x
 
 

@@ -49,8 +49,10 @@ class JDE(DifferentialEvolution):
 def _vary(targets: Ints, traits: Floats, tau: float, dice: Dice) -> Floats:
     plan = new_plan(targets, _RAND, 0.0, 0.0, 0.0, 0)
     for i, target in enumerate(targets):
-        plan[i, F] = 0.1 + 0.8 * unit(dice, i) if unit(dice, i) < tau else traits[target, 0]
-        plan[i, CR] = unit(dice, i) if unit(dice, i) < tau else traits[target, 1]
+        # The paper's rand1 to rand4, in that order, which matters where each number follows from the last.
+        f, redraw_f = 0.1 + 0.8 * unit(dice, i), unit(dice, i) < tau
+        cr, redraw_cr = unit(dice, i), unit(dice, i) < tau
+        plan[i, F], plan[i, CR] = f if redraw_f else traits[target, 0], cr if redraw_cr else traits[target, 1]
     return plan
 
 
