@@ -1,35 +1,48 @@
 """Black-box optimisation through ask/tell, from one core to islands on a Ray cluster."""
 
-from . import algorithms, constraints
+from . import algorithms, constraints, events
 from ._base.outcome import Outcome
 from ._base.space import Space
 from ._base.variables import Choice, Integer, Permutation, Real
 from ._files.space import read_space
+from ._islands.archipelago import Archipelago
 from ._islands.loading import load
+from ._islands.plan import Islands, Migration, Regroup
+from ._islands.topology import Topology
 from ._optimizer.batch import Batch, Trial
 from ._optimizer.optimizer import Optimizer
 from ._optimizer.result import Population, Result
 from ._optimizer.stop import Stop
+from ._runtime.failures import EvaluationError
 from ._runtime.minimize import maximize, minimize
+from ._runtime.program import Program
 from ._study.study import Study
 
 __version__ = "0.1.0"
 __all__ = [
+    "Archipelago",
     "Batch",
     "Choice",
+    "EvaluationError",
     "Integer",
+    "Islands",
+    "Migration",
     "Optimizer",
     "Outcome",
     "Permutation",
     "Population",
+    "Program",
     "Real",
+    "Regroup",
     "Result",
     "Space",
     "Stop",
     "Study",
+    "Topology",
     "Trial",
     "algorithms",
     "constraints",
+    "events",
     "load",
     "maximize",
     "minimize",

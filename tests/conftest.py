@@ -52,3 +52,13 @@ def run_example(tmp_path):
         return done.stdout
 
     return run
+
+
+@pytest.fixture(scope="module")
+def ray_cluster():
+    """A real Ray on this machine, with room for four workers."""
+    import ray
+
+    ray.init("local", num_cpus=4, include_dashboard=False, logging_level="ERROR", log_to_driver=False)
+    yield ray
+    ray.shutdown()

@@ -5,8 +5,24 @@ from typing import Any
 from .._base import storage
 from .._optimizer.optimizer import Optimizer
 from ..algorithms._algorithm import as_algorithm
+from .archipelago import Archipelago
 
 
 def load(path: storage.FilePath, *, algorithm: Any = None, islands: Any = None) -> Any:
-    """The saved `Optimizer` or `Archipelago`. No code in the file is run."""
-    return Optimizer._loaded(storage.read(path), algorithm and as_algorithm(algorithm))
+    """The `Optimizer` or `Archipelago` in a saved file or checkpoint. No code from the file is run.
+
+    An algorithm, topology or policy of your own was saved by name only: hand it in again.
+    """
+    saved = read_run(path)
+    if saved["kind"] == "archipelago":
+        return Archipelago._loaded(saved, algorithm, islands)
+    if islands is not None:
+        raise ValueError(f"{path} holds a run without islands, but islands={islands!r} was given")
+    return Optimizer._loaded(saved, algorithm and as_algorithm(algorithm))
+
+
+def read_run(path: storage.FilePath) -> dict[str, Any]:
+    saved = storage.read(path)
+    if not isinstance(saved, dict) or saved.get("kind") not in ("optimizer", "archipelago"):
+        raise ValueError(f"{path} was written by evoactors, but holds no optimizer or archipelago")
+    return saved

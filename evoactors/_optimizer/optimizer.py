@@ -1,7 +1,6 @@
 """One algorithm behind ask and tell."""
 
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -183,7 +182,7 @@ class Optimizer:
         """Released trials, then injected points, then the open batch and, unless `one_batch`, extras."""
         ledger, watch, parts = self._ledger, self._watch, []
         if not watch.idle:
-            watch.started = watch.started or time.monotonic()
+            watch.start_clock()
             watch.check_clock()
         if watch.reason is not None:
             return joined([], self.space)

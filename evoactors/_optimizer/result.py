@@ -59,6 +59,7 @@ class Result:
     diagnostics: dict[str, Floats] = attrs.field(factory=dict)
     islands: tuple["Result", ...] = ()
     migrations: tuple[Any, ...] = ()
+    traffic: dict[tuple[int, int], tuple[int, int]] = attrs.field(factory=dict)  # edge: (arrived, accepted)
     repeatable: bool = True  # whether the same call with this seed gives the same bits
     repeated: int = 0  # evaluations done again after a crash; not part of nfev
     traceback: str | None = None  # of the first evaluation that raised, died or timed out

@@ -57,8 +57,17 @@ class Watch:
     def fire(self, reason: str) -> None:
         self.reason = self.reason or reason
 
+    @property
+    def out_of_time(self) -> bool:
+        return (
+            self.stop.seconds is not None and self.started is not None and self.seconds >= self.stop.seconds
+        )
+
+    def start_clock(self) -> None:
+        self.started = self.started or time.monotonic()
+
     def check_clock(self) -> None:
-        if self.stop.seconds is not None and self.started is not None and self.seconds >= self.stop.seconds:
+        if self.out_of_time:
             self.fire("seconds")
 
     def check_target(self, y: Floats) -> None:

@@ -66,3 +66,11 @@ def _count(history: Floats, records: int, count: int, y: Floats, spent: bool) ->
             history[records - 1, VIOLATION], history[records - 1, VALUE] = violation, value
             history[records - 1, 2] = count
     return best, failures, records
+
+
+def thinned(rows: Floats) -> Floats:
+    """Of history rows in order of their evaluations, those that one tally would have kept."""
+    history, records = np.empty((len(rows), 3)), 0
+    for row in rows:
+        records = _count(history, records, int(row[2]), row[None], False)[2]
+    return history[:records]

@@ -1,22 +1,127 @@
-"""The one-call interface."""
+"""One call, at any size: a loop over ask and tell."""
 
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
+import attrs
+
+from .._base.checks import flag, number
+from .._base.storage import FilePath
+from .._islands.archipelago import Archipelago
+from .._islands.plan import Islands
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.result import Result
+from .._optimizer.stop import Stop
+from ..algorithms._algorithm import Algorithm
+from ..events import Event, RunFinished
+from .backends import Backend
+from .checkpoint import Checkpoint
+from .failures import EvaluationError, Hopeless
+from .objective import Objective, is_problem
+from .reporting import listeners
+from .session import Session
+from .source import AllIslands, OneOptimizer, Run
 
 
 def minimize(
-    objective: Any, space: Any = None, budget: Any = None, *, vectorized: bool = False, **options: Any
+    objective: Any,
+    space: Any = None,
+    budget: int | None = None,
+    *,
+    algorithm: str | Algorithm | Sequence[str | Algorithm] = "auto",
+    seed: int | None = None,
+    stop: Stop | None = None,
+    eq_tolerance: float = 1e-4,
+    vectorized: bool = False,
+    islands: Islands | int | None = None,
+    backend: str | Executor = "local",
+    workers: int | None = None,
+    resources: Mapping[str, float] | None = None,
+    synchronous: bool = True,
+    timeout: float | None = None,
+    retries: int | None = None,
+    checkpoint: FilePath | None = None,
+    checkpoint_every: float = 10.0,
+    record: FilePath | None = None,
+    on_event: Callable[[Event], object] | None = None,
+    progress: bool = False,
+    _maximize: bool = False,
 ) -> Result:
-    optimizer = Optimizer(objective.space if space is None else space, budget, **options)
-    optimizer._driven = True
-    evaluate = getattr(objective, "evaluate", objective if vectorized else None)
-    while not optimizer.done:
-        batch = optimizer.ask()
-        optimizer.tell(batch, evaluate(batch.x) if evaluate else [objective(t.params) for t in batch])
-    return optimizer.result()
+    """Find the least value of a function, a problem (which brings its own space) or a `Program`.
+
+    vectorized: the objective takes (n, D) and answers for every row.
+    islands: an island model; `budget` is then the total, and a list of algorithms is dealt round.
+    backend: "local", "ray" or an Executor. On Ray, `resources` are per worker, {"CPU": 1} by default.
+    synchronous: if False, no worker or island ever waits for another, and the run is not repeatable.
+    timeout: seconds after which an evaluation is killed.
+    retries: further attempts after an exception, a timeout or a dead worker, before the point counts as
+        failed. Left unset, only a dead worker's point is tried again.
+    checkpoint: a file that is saved every `checkpoint_every` seconds, and from which the same call resumes.
+    record: a file that gets every evaluation as a line of JSON.
+
+    Ctrl-C returns the result so far, with the stop_reason "interrupted". An `EvaluationError` is raised if
+    the first evaluations all raise, or workers keep dying.
+    """
+    if space is None and not is_problem(objective):
+        raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
+    where = Backend(backend=backend, workers=workers, resources=resources, timeout=timeout, retries=retries)
+    audience, saved = listeners(on_event), None if checkpoint is None else Checkpoint(checkpoint)
+    arguments: dict[str, Any] = {
+        "space": objective.space if space is None else space,
+        "budget": budget,
+        "algorithm": algorithm,
+        "seed": saved.seed(seed) if saved else seed,
+        "maximize": _maximize,
+        "stop": stop,
+        "eq_tolerance": eq_tolerance,
+    }
+    if islands is None:
+        run: Run = OneOptimizer(Optimizer(**arguments))
+    else:
+        run = AllIslands(Archipelago(**arguments, islands=islands, synchronous=synchronous), bool(audience))
+    if budget is None and run.whole._task.stop == Stop():
+        raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
+    evaluator = Objective(
+        objective, run.whole.space, flag("vectorized", vectorized), where.retries or 0, where.timeout
+    )
+    loop = where.prepare(run, evaluator, record is not None)
+    session = Session(
+        run,
+        flag("synchronous", synchronous),
+        audience,
+        saved,
+        number("checkpoint_every", checkpoint_every, 0),
+    )
+    with session:
+        session.begin(progress, record)
+        _carry_out(session, loop)
+    result = attrs.evolve(session.result(), constraint_names=getattr(objective, "constraint_names", ()))
+    session.emit([RunFinished(result)])
+    return result
 
 
-def maximize(*arguments: Any, **options: Any) -> Result:
-    return minimize(*arguments, maximize=True, **options)
+def maximize(objective: Any, space: Any = None, budget: int | None = None, **options: Any) -> Result:
+    """Find the greatest value. The arguments are those of `minimize`."""
+    return minimize(objective, space, budget, _maximize=True, **options)
+
+
+def _carry_out(session: Session, loop: Callable[[Session], None]) -> None:
+    """Run the loop, and however it ends, keep what is worth keeping."""
+    try:
+        if not session.run.whole.done:
+            loop(session)
+        session.emit(session.run.events())
+    except Exception as error:
+        if isinstance(error, EvaluationError):
+            error.result = attrs.evolve(session.result(), stop_reason="error")
+        if isinstance(error, Hopeless):
+            session.drop_journal()
+        elif isinstance(error, EvaluationError):
+            session.save()
+        raise
+    else:
+        session.save()
+        session.drop_journal()
+    finally:
+        session.interrupts.pass_on()

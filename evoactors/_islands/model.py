@@ -1,0 +1,65 @@
+"""Everything that defines an island run, and from which any process can build any of its islands."""
+
+import math
+
+import attrs
+
+from .._base.codec import Codec
+from .._base.random import derive_seed
+from .._optimizer.optimizer import UNLIMITED, Optimizer
+from .._optimizer.task import Task
+from ..algorithms._algorithm import Algorithm
+from .island import Island
+from .plan import Islands, Regroup
+
+GENERATIONS_BETWEEN_TARGET_TESTS = 10
+MOST_EPOCHS_AHEAD = 1000  # bounds the mail that an island with no sources can pile up elsewhere
+
+
+@attrs.frozen
+class Model:
+    task: Task
+    islands: Islands
+    algorithms: tuple[Algorithm, ...]
+    synchronous: bool
+
+    def __attrs_post_init__(self) -> None:
+        if not 1 <= len(self.algorithms) <= self.islands.count:
+            count = self.islands.count
+            raise ValueError(f"{count} islands take 1 to {count} algorithms, got {len(self.algorithms)}")
+        if self.regroups and not self.synchronous:
+            raise ValueError("Regroup pools all islands in every epoch, so it needs synchronous=True")
+        if self.regroups and any(algorithm != self.algorithms[0] for algorithm in self.algorithms):
+            raise ValueError(f"Regroup needs the same algorithm on every island, got {list(self.algorithms)}")
+
+    @property
+    def regroups(self) -> bool:
+        return isinstance(self.islands.migration, Regroup)
+
+    @property
+    def epochs_between_meetings(self) -> int:
+        """Set by the settings alone, since a meeting can change the course of the run."""
+        if not self.synchronous:
+            return UNLIMITED
+        if self.regroups:
+            return 1
+        if self.task.stop.target is None:
+            return MOST_EPOCHS_AHEAD
+        return math.ceil(GENERATIONS_BETWEEN_TARGET_TESTS / self.islands.migration.every)
+
+    def share(self, budget: int, index: int) -> int:
+        each, remainder = divmod(budget, self.islands.count)
+        return each + (index < remainder)
+
+    def build(self, indices: range, budget: int | None) -> list[Island]:
+        task, islands = self.task, []
+        codec = Codec(task.space, task.seed)  # one for all, so that a migrant means the same everywhere
+        for index in indices:
+            optimizer = Optimizer.__new__(Optimizer)
+            share = None if budget is None else self.share(budget, index)
+            seed = derive_seed(task.seed, "island", index) >> 16 if index else task.seed
+            algorithm = self.algorithms[index % len(self.algorithms)]
+            optimizer._set_up(task, codec, algorithm, None if share is None else max(share, 1), seed)
+            optimizer._allowance = share if self.synchronous and share is not None else UNLIMITED
+            islands.append(Island(index, self.islands.count, optimizer, self.islands.migration.every))
+        return islands

@@ -1,0 +1,87 @@
+"""The settings of an island model."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+
+from .._base.checks import flag, number, one_of, setting, whole
+from .._base.registry import PARTS
+from .policies import REPLACEMENTS, SELECTIONS
+from .topology import Wiring, as_topology
+
+
+def _policy(name: str, value: Any, known: Iterable[str]) -> Any:
+    return value if callable(value) else one_of(f"{name} policy", value, known)
+
+
+def _migrants(name: str, value: Any) -> int | float:
+    if isinstance(value, float) and 0 < value <= 1:
+        return value
+    return whole(f"{name} (a count, or a fraction of the population)", value, 0)
+
+
+@attrs.frozen
+class Migration:
+    """Each `every` generations an island, with `probability`, sends copies of `migrants` members.
+
+    `select` is "best", "random", "tournament", or a function (population, count, rng) -> member indices.
+    `replace` is "worst", "worst_if_better", "random", or a function (population, migrants, rng) -> per
+    migrant the index of the member that it replaces, or None. A function gets `Population`s, best first.
+    """
+
+    every: int = setting(10, whole, 1)
+    migrants: int | float = setting(1, _migrants)
+    select: str | Callable[..., Any] = setting("best", _policy, SELECTIONS)
+    replace: str | Callable[..., Any] = setting("worst", _policy, REPLACEMENTS)
+    probability: float = setting(1.0, number, 0, 1)
+
+    def _count(self, population: int) -> int:
+        wanted = (
+            self.migrants if isinstance(self.migrants, int) else max(1, round(self.migrants * population))
+        )
+        return min(wanted, population)
+
+
+@attrs.frozen
+class Regroup:
+    """Multi-population clustering: each `every` generations all members are pooled and dealt by nearness.
+
+    With `restart`, a group whose leader crowds a better group's leader is scattered.
+    """
+
+    every: int = setting(1, whole, 1)
+    restart: bool = setting(False, flag)
+
+
+@attrs.frozen
+class Islands:
+    """How many islands there are, how they are connected, and what moves between them.
+
+    The topology is a `Topology`, its name, or a function from the count to edges; by default a one-way ring.
+    """
+
+    count: int = setting(attrs.NOTHING, whole, 1)
+    topology: Any = attrs.field(default=None, converter=as_topology)
+    migration: Migration | Regroup = Migration()
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.migration, Migration | Regroup):
+            raise TypeError(f"migration must be a Migration or a Regroup, got {self.migration!r}")
+        if isinstance(self.migration, Regroup):
+            if self.topology is not None:
+                raise ValueError(f"Regroup pools all islands, so it takes no topology, got {self.topology!r}")
+        elif self.topology is None:
+            object.__setattr__(self, "topology", as_topology("ring"))
+        Wiring(self.topology, self.count, 0).at(1)
+
+
+def as_islands(given: Any) -> Islands:
+    if isinstance(given, int) and not isinstance(given, bool):
+        return Islands(given)
+    if not isinstance(given, Islands):
+        raise TypeError(f"islands must be a count, an Islands or a model such as ibdde(8), got {given!r}")
+    return given
+
+
+PARTS.add(Migration, Regroup, Islands)

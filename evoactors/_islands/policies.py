@@ -1,0 +1,68 @@
+"""Who leaves an island, and whom a migrant replaces. Policies see points ranked best first."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._base.ranking import better
+
+REJECT = -1
+
+
+def _tournament(size: int, count: int, rng: np.random.Generator) -> Ints:
+    left = list(range(size))
+    return np.array([left.pop(rng.integers(len(left), size=2).min()) for _ in range(count)], np.int64)
+
+
+# The ranks of the `count` members that leave.
+SELECTIONS: dict[str, Callable[[int, int, np.random.Generator], Ints]] = {
+    "best": lambda size, count, rng: np.arange(count),
+    "random": lambda size, count, rng: rng.permutation(size)[:count],
+    "tournament": _tournament,
+}
+REPLACEMENTS = ("worst", "worst_if_better", "random")
+
+
+def displaced(policy: str, members: Floats, migrants: Floats, rng: np.random.Generator) -> Ints:
+    """Per migrant the rank of the member that it replaces, or REJECT; both come as keys, best first."""
+    size = len(members)
+    if size == 1:  # a lone member gives way only to a better point
+        policy = "worst_if_better"
+    if policy == "random":
+        places = 1 + rng.permutation(size - 1)
+    else:
+        places = np.arange(size - 1, 0 if policy == "worst" else -1, -1)
+    places = places[: len(migrants)]
+    ranks = np.full(len(migrants), REJECT)
+    ranks[: len(places)] = places
+    if policy == "worst_if_better":
+        ranks[: len(places)][~better(migrants[: len(places)], members[places])] = REJECT
+    return ranks
+
+
+def checked_selection(chosen: Any, size: int, count: int) -> Ints:
+    ranks = _indices("select", chosen, size, 0)
+    if len(ranks) > count:
+        raise ValueError(f"select must return at most {count} members, got {len(ranks)}: {chosen!r}")
+    return ranks
+
+
+def checked_replacement(chosen: Any, size: int, count: int) -> Ints:
+    given = [REJECT if rank is None else rank for rank in chosen] if np.iterable(chosen) else chosen
+    ranks = _indices("replace", given, size, REJECT)
+    if len(ranks) != count:
+        raise ValueError(f"replace must return one entry for each of {count} migrants, got {chosen!r}")
+    return ranks
+
+
+def _indices(policy: str, given: Any, size: int, least: int) -> Ints:
+    ranks = np.array(list(given) if np.iterable(given) else given)
+    if ranks.ndim != 1 or (len(ranks) and ranks.dtype.kind not in "iu"):
+        raise TypeError(f"{policy} must return a list of member indices, got {given!r}")
+    if ((ranks < least) | (ranks >= size)).any():
+        raise ValueError(f"{policy} must return indices from 0 to {size - 1}, got {ranks.tolist()}")
+    if len(set(ranks[ranks >= 0].tolist())) < (ranks >= 0).sum():
+        raise ValueError(f"{policy} must not name a member twice, got {ranks.tolist()}")
+    return ranks.astype(np.int64)

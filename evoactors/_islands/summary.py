@@ -1,0 +1,65 @@
+"""One result from those of all islands."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._optimizer.result import Result, history_table
+from .._optimizer.tally import thinned
+from ..events import MigrantAccepted, MigrantRejected
+from .island import Island
+from .model import Model
+
+
+def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
+    results = [island.optimizer.result() for island in islands]
+    if not model.synchronous:
+        ended = "budget" if done else None
+        results = [attrs.evolve(r, repeatable=False, stop_reason=r.stop_reason or ended) for r in results]
+    sign = model.task.sign
+    best = min(results, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
+    reasons = [result.stop_reason for result in results]
+    records = [(epoch, i.index, *rest) for i in islands for epoch, *rest in i.records]
+    return attrs.evolve(
+        best,
+        seed=model.task.seed,
+        algorithm=", ".join(map(repr, model.algorithms)),
+        nfev=sum(result.nfev for result in results),
+        failures=sum(result.failures for result in results),
+        generations=max(result.generations for result in results),
+        stop_reason=max(reasons, key=lambda r: (r == "target", r == "seconds", r != "budget"))
+        if done
+        else None,
+        history=_history(results, sign, model.synchronous),
+        diagnostics=results[0].diagnostics if len(results) == 1 else {},
+        islands=tuple(results),
+        migrations=tuple(
+            (MigrantAccepted if accepted else MigrantRejected)(source, target, epoch, value)
+            for epoch, target, source, value, accepted in sorted(records, key=lambda record: record[:2])
+        ),
+        traffic={(s, i.index): (n, taken) for i in islands for s, (n, taken) in sorted(i.traffic.items())},
+        repeatable=all(result.repeatable for result in results),
+    )
+
+
+def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.recarray[Any, Any]:
+    """The best over all islands against the evaluations of all, as if they ran side by side."""
+    if len(results) == 1:
+        return results[0].history
+    totals = np.sort([result.nfev for result in results])
+    own, fun, violation = (
+        np.concatenate([r.history[name] for r in results]) for name in ("nfev", "fun", "violation")
+    )
+    if synchronous:  # equal paces, until an island ends
+        ended = np.searchsorted(totals, own)
+        nfev = np.concatenate([[0], totals.cumsum()])[ended] + own * (len(totals) - ended)
+    else:
+        ends = np.concatenate([np.full(len(r.history), max(r.nfev, 1)) for r in results])
+        nfev = np.ceil(own / ends * totals.sum())
+    rows = np.column_stack([violation, sign * fun, nfev])[np.argsort(nfev, kind="stable")]
+    rows = thinned(rows)
+    if len(rows) and rows[-1, 2] < totals.sum():
+        rows = np.vstack([rows, [*rows[-1, :2], totals.sum()]])
+    return history_table(rows[:, 2], sign * rows[:, 1], rows[:, 0])

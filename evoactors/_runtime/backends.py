@@ -1,0 +1,89 @@
+"""Choosing where evaluations and islands run."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any
+
+import attrs
+
+from .._base.checks import one_of, positive, setting, whole
+from .cluster import Placement, connected
+from .local import evaluate_here
+from .objective import Objective
+from .packing import pack
+from .pool import Pool, Workers
+from .session import Session
+from .source import AllIslands, Run
+
+
+def _backend(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return one_of(name, value, ("local", "ray"))
+    if isinstance(value, type) or not (isinstance(value, Executor) or hasattr(value, "submit")):
+        raise TypeError(f"backend must be 'local', 'ray' or a concurrent.futures.Executor, got {value!r}")
+    return value
+
+
+@attrs.frozen(kw_only=True)
+class Backend:
+    backend: Any = setting("local", _backend)
+    workers: int | None = setting(None, whole, 1)
+    resources: Mapping[str, float] | None = None
+    timeout: float | None = setting(None, positive)
+    retries: int | None = setting(None, whole, 0)
+
+    def prepare(self, run: Run, objective: Objective, recording: bool) -> Callable[[Session], None]:
+        """Refuse what this back end cannot do, before anything is started or saved; else give its loop."""
+        if self.backend == "ray":
+            return self._on_ray(run, objective, recording)
+        if self.resources is not None:
+            raise ValueError("resources are granted by Ray: pass backend='ray'")
+        if objective.program is None:
+            if self.timeout is not None:
+                raise ValueError(
+                    "this backend cannot end a Python function that exceeds its timeout: "
+                    "pass backend='ray', or make the objective a Program"
+                )
+            if self.backend == "local" and (self.workers or 1) > 1:
+                raise ValueError(
+                    f"workers={self.workers} needs backend='ray' or an Executor; 'local' is one core"
+                )
+        if self.backend == "local" and (self.workers or 1) == 1:
+            return lambda session: _guarded(session, lambda: evaluate_here(session, objective))
+        from .executors import ExecutorWorkers
+
+        owned = self.backend == "local"  # a program's threads only wait for its processes
+        executor = ThreadPoolExecutor(self.workers) if owned else self.backend
+        workers = ExecutorWorkers(executor, self.workers, objective, owned=owned)
+        return lambda session: self._pool(session, objective, workers)
+
+    def _on_ray(self, run: Run, objective: Objective, recording: bool) -> Callable[[Session], None]:
+        placement = Placement(self.resources)
+        # Islands live in the actors, unless the driver has to watch over each evaluation.
+        watched = recording or self.timeout is not None or self.retries is not None
+        hosted = isinstance(run, AllIslands) and not watched and (self.workers or 1) <= run.group.count
+        packed = pack((objective, run.whole.space))
+        if hosted and isinstance(run, AllIslands):
+            packed = pack((objective, run.group.model), "the algorithm, topology or a policy")
+
+        def loop(session: Session) -> None:
+            with connected((self.workers or 0) * placement.needs.get("CPU", 0)):
+                from .ray_islands import RayIslands
+                from .ray_workers import RayWorkers
+
+                if hosted and isinstance(run, AllIslands):
+                    _guarded(session, RayIslands(session, run, packed, placement, self.workers).drive)
+                else:
+                    self._pool(session, objective, RayWorkers(packed, placement, self.workers))
+
+        return loop
+
+    def _pool(self, session: Session, objective: Objective, workers: Workers) -> None:
+        with contextlib.closing(workers):
+            _guarded(session, Pool(session, objective, workers, self.retries).run)
+
+
+def _guarded(session: Session, work: Callable[[], None]) -> None:
+    with session.interrupts:
+        work()

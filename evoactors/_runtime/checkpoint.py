@@ -1,0 +1,55 @@
+"""A run's saved state, with the journal of what came after it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from .._base import storage
+from .._base.settings import differences
+from .._islands.loading import read_run
+from .source import Run
+
+
+class Checkpoint:
+    def __init__(self, path: storage.FilePath) -> None:
+        self.path = Path(path)
+        self.journal = Path(f"{os.fspath(path)}.journal")
+        self.saved = read_run(path) if self.path.exists() else None
+
+    def seed(self, given: int | None) -> int | None:
+        return self.saved["arguments"]["seed"] if given is None and self.saved else given
+
+    def resume(self, run: Run) -> dict[str, Any] | None:
+        """Put the saved state into `run`. Returns the saved notes, or None if there was no checkpoint."""
+        if (saved := self.saved) is None:
+            return None
+        fresh, had, has = run.whole._saved(), saved["arguments"]["budget"], run.whole.budget
+        if found := _differences(saved, fresh):
+            raise ValueError(
+                f"{self.path} is the checkpoint of another run: {'; '.join(found)}. "
+                "Call with the same settings to resume it, or choose another path."
+            )
+        run.restore(saved["state"], had)
+        run.reopen(saved["arguments"]["stop"] == fresh["arguments"]["stop"])
+        if has is not None and has > had:
+            run.whole.extend(has - had)
+        self.saved = None
+        return saved.get("notes", {})
+
+    def save(self, run: Run, notes: dict[str, Any]) -> None:
+        storage.write(self.path, run.whole._saved() | {"notes": notes})
+
+
+def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:
+    counts = [
+        each["islands"]["settings"]["count"] if "islands" in each else "none" for each in (saved, fresh)
+    ]
+    if counts[0] != counts[1]:
+        return [f"the island count is {counts[0]} there and {counts[1]} here"]
+    there, here = (each["arguments"] | each for each in (saved, fresh))
+    names = ("space", "algorithm", "islands", "synchronous", "maximize", "eq_tolerance", "seed")
+    found = [text for name in names for text in differences(there.get(name), here.get(name), name)]
+    had, has = there["budget"], here["budget"]
+    if (had is None) != (has is None) or (had is not None and has < had):
+        found.append(f"the budget is {had} there and {has} here, and it can only grow")
+    return found[:8]

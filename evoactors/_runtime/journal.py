@@ -1,0 +1,143 @@
+"""Evaluations as lines of JSON: the journal beside a checkpoint, and the full record."""
+
+import json
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+
+from .._base import storage
+from .._base.outcome import Outcome, gather
+from .._base.space import Space
+from .._optimizer.batch import Batch
+from .._optimizer.optimizer import UNLIMITED
+from .objective import Results
+from .source import Run
+
+Entry: TypeAlias = dict[str, Any]  # id, x, value, and ineq, eq and error where there are any
+VERSION = 1
+
+
+def entries_of(batch: Batch, results: Results) -> list[Entry]:
+    values, ineq, eq = gather(results.outcome, None, None, results.count)
+    columns = {"id": batch.ids, "x": batch.x, "value": values, "ineq": ineq, "eq": eq}
+    lists = {name: column.tolist() for name, column in columns.items() if column is not None and column.size}
+    entries = [{name: column[row] for name, column in lists.items()} for row in range(results.count)]
+    for row, error in (results.errors or {}).items():
+        entries[row]["error"] = error
+    return entries
+
+
+class Pace:
+    """Says which results are worth a line: those of an objective that is slow on average."""
+
+    def __init__(self) -> None:
+        self.count, self.seconds = 0, 0.0
+
+    def is_slow(self, results: Results) -> bool:
+        self.count += results.count
+        self.seconds += results.seconds
+        # A slow objective may fail fast at first, and a gap would make the later lines useless.
+        return self.count <= 100 + self.seconds * 1000
+
+
+class Journal:
+    """The slow evaluations that the last snapshot does not hold, in memory and, given a path, on disk."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self.entries: dict[int, Entry] = {}
+        self.reached = 0  # the most evaluations known to have been done
+        self._file: IO[str] | None = None
+
+    def add(self, entries: Iterable[Entry], seconds: float = 0.0) -> None:
+        self.entries |= (added := {entry["id"]: entry for entry in entries})
+        self._append(added.values())
+        if self._file is not None and seconds >= 1:  # worth keeping through a power cut too
+            os.fsync(self._file.fileno())
+
+    def mark(self, nfev: int) -> None:
+        if nfev > self.reached:
+            self.reached = nfev
+            self._append([{"nfev": nfev}])
+
+    def cut(self, run: Run) -> None:
+        """Drop what `run` holds: it has just been saved, or become the snapshot."""
+        self.entries = {trial: entry for trial, entry in self.entries.items() if not run.is_told(trial)}
+        self.reached = run.whole.nfev
+        if self.path is not None:
+            self.close()
+            header = {"journal": VERSION, "seed": run.whole.seed, "nfev": self.reached}
+            storage.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
+            self._file = self.path.open("a", encoding="utf-8")
+
+    def read(self, run: Run) -> None:
+        """Take up the file's lines, if it was begun right after the checkpoint that `run` came from."""
+        if self.path is None or not self.path.exists():
+            return
+        lines = []
+        for line in self.path.read_bytes().splitlines():
+            try:
+                lines.append(json.loads(line))
+            except ValueError:  # the process died in mid-line
+                break
+        if not lines or not isinstance(header := lines[0], dict) or "journal" not in header:
+            raise ValueError(f"{self.path} is not a journal of evoactors; move it out of the way")
+        if header["journal"] > VERSION:
+            raise ValueError(
+                f"{self.path} has format version {header['journal']}; this reads up to {VERSION}"
+            )
+        if (header["seed"], header["nfev"]) == (run.whole.seed, run.whole.nfev):
+            self.entries = {line["id"]: line for line in lines if "id" in line}
+            self.reached = max(line.get("nfev", 0) for line in lines)
+
+    def replay(self, run: Run, synchronous: bool) -> int:
+        """Tell `run` the journal's results, as it asks for them. Returns how many evaluations are lost."""
+        entries = {trial: entry for trial, entry in self.entries.items() if not run.is_told(trial)}
+        reached = max(self.reached, run.whole.nfev + len(entries))
+        # Only a synchronous run asks for the same points again; another has just its released trials.
+        while entries and not run.whole.done and (synchronous or run.has_released()):
+            if (batch := run.next(UNLIMITED if synchronous else 1)) is None:
+                break
+            if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
+                run.tell(np.array(trials), [_outcome(entries.pop(trial)) for trial in trials])
+        for trial, entry in () if synchronous else entries.items():
+            run.credit(trial, np.array(entry["x"]), _outcome(entry))
+        run.whole.release(run.whole.pending)
+        self.entries, self.reached = {}, run.whole.nfev
+        return max(0, reached - run.whole.nfev)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def _append(self, lines: Iterable[Entry]) -> None:
+        if self._file is not None:
+            self._file.write(_lines(lines))
+            self._file.flush()
+
+
+def _outcome(entry: Entry) -> Outcome:
+    return Outcome(entry["value"], entry.get("ineq"), entry.get("eq"))
+
+
+def _lines(entries: Iterable[Entry]) -> str:
+    return "".join(json.dumps(entry) + "\n" for entry in entries)
+
+
+def record_lines(entries: list[Entry], space: Space) -> str:
+    """Entries for users' own tools: strict JSON, with a named space's points as `params`."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    rows = [{"format": VERSION} | {name: plain(value) for name, value in entry.items()} for entry in entries]
+    for row in rows if space.names else ():
+        row["params"] = space.params(row["x"])
+    return _lines(rows)

@@ -1,0 +1,222 @@
+"""An external program as the objective."""
+
+import contextlib
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from .._base.checks import unknown
+from .._base.outcome import Outcome
+from .._base.space import Space
+from .._base.storage import FilePath
+from .._optimizer.batch import Trial
+
+_PLACEHOLDER = re.compile(r"(?<![${])\{([A-Za-z_][\w.-]*)(?::([^{}\s]*))?\}(?!\})")
+_TAIL = 1 << 20  # bytes read from the end of the output
+
+
+class ProgramError(RuntimeError):
+    """The program ended badly, or its last line is no result."""
+
+
+class Program:
+    """Runs `command` once per point, without a shell. The last line that it prints is the result.
+
+    That line is a number, or JSON such as {"value": 1.5, "ineq": [-0.2], "eq": []}. In the arguments and the
+    templates, {name} or {name:.3f} stands for a variable (x0, x1, ... in an unnamed space) and {id} for the
+    trial's id. With `folder`, each trial runs in `folder`/<id>, which is kept, along with its stdout.txt and
+    stderr.txt. `templates` maps file names in the trial's folder to template files.
+    """
+
+    def __init__(
+        self,
+        command: Sequence[FilePath],
+        *,
+        folder: FilePath | None = None,
+        templates: Mapping[str, FilePath] | None = None,
+    ) -> None:
+        if isinstance(command, str | os.PathLike) or not command:
+            raise TypeError(
+                f"command must be a list such as ['./sim', '--rate', '{{rate}}'], got {command!r}"
+            )
+        self.command = [os.fspath(part) if isinstance(part, os.PathLike) else str(part) for part in command]
+        self.folder = None if folder is None else Path(folder).absolute()
+        self.templates = {name: _read_template(Path(path)) for name, path in (templates or {}).items()}
+        for name in self.templates:
+            if Path(name).is_absolute() or ".." in Path(name).parts:
+                raise ValueError(f"a template's name must lie inside the trial's folder, got {name!r}")
+        if not _PLACEHOLDER.search(self.command[0]):
+            if (found := shutil.which(self.command[0])) is None:
+                raise FileNotFoundError(
+                    f"the program {self.command[0]!r} does not exist or is not executable"
+                )
+            self.command[0] = os.path.abspath(found)
+        if self.folder is not None or self.templates:  # the trial runs elsewhere, so name scripts in full
+            self.command[1:] = [self._anchored(part) for part in self.command[1:]]
+        self._running = _Running()
+
+    def __call__(self, params: Any) -> Any:
+        """Evaluate one point, given as an objective gets it."""
+        return self._run(_fields(params, 0), 0, None)
+
+    def __repr__(self) -> str:
+        return f"Program({self.command!r})"
+
+    def _anchored(self, part: str) -> str:
+        return os.path.abspath(part) if part not in self.templates and os.path.isfile(part) else part
+
+    def _check(self, space: Space) -> None:
+        """Refuse a mistyped placeholder before anything runs."""
+        fields = _fields(space.params(space.lower), 0)
+        for part in self.command:
+            for match in _PLACEHOLDER.finditer(part):
+                if match[1] not in fields and " " not in part:  # inline scripts have braces of their own
+                    raise ValueError(f"in the argument {part!r}: {unknown('variable', match[1], fields)}")
+        texts = [*self.command, *(text for text, _ in self.templates.values())]
+        if all(_render(text, fields) == text for text in texts):
+            example = "{" + next(name for name in fields if name != "id") + "}"
+            raise ValueError(f"neither the command nor a template names a variable, such as {example}")
+
+    def _evaluate(self, trial: Trial, timeout: float | None) -> Any:
+        return self._run(_fields(trial.params, trial.id), trial.id, timeout)
+
+    def _run(self, fields: dict[str, Any], trial: int, timeout: float | None) -> Any:
+        command = [_render(part, fields) for part in self.command]
+        with self._workplace(trial) as (folder, out, err):
+            for name, (text, encoding) in self.templates.items() if folder else ():
+                (path := Path(folder or "", name)).parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(_render(text, fields).encode(encoding, "surrogateescape"))
+            with self._running.process(command, cwd=folder, stdout=out, stderr=err) as process:
+                try:
+                    code = process.wait(timeout)
+                except subprocess.TimeoutExpired:
+                    raise TimeoutError(
+                        f"{shlex.join(command)} exceeded the timeout of {timeout:g} s"
+                    ) from None
+            try:
+                if code:
+                    raise ValueError(
+                        f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+                    )
+                return _result(_tail(out))
+            except ValueError as error:
+                said = _tail(err)[-2000:].strip()
+                raise ProgramError(
+                    f"{shlex.join(command)} {error}" + (said and f"; it said:\n{said}")
+                ) from None
+
+    @contextlib.contextmanager
+    def _workplace(self, trial: int) -> Iterator[tuple[Path | None, IO[bytes], IO[bytes]]]:
+        # Files rather than pipes: a child that outlives the program cannot hold up the reading.
+        with contextlib.ExitStack() as stack:
+            if self.folder is None:
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory())) if self.templates else None
+                out, err = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
+            else:
+                folder = _fresh_folder(self.folder / str(trial))
+                out, err = (
+                    stack.enter_context((folder / f"std{name}.txt").open("w+b")) for name in ("out", "err")
+                )
+            yield folder, out, err
+
+
+class _Running:
+    """The processes under way, so that an interrupted run can end them from another thread."""
+
+    def __init__(self) -> None:
+        self.processes: set[subprocess.Popen[bytes]] = set()
+        self.lock, self.closed = threading.Lock(), False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Running, ()
+
+    @contextlib.contextmanager
+    def process(self, command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+        from .processes import end_group, end_tree
+
+        with self.lock:
+            if self.closed:
+                raise KeyboardInterrupt
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+            self.processes.add(process)
+        try:
+            yield process
+        finally:
+            (end_tree if process.poll() is None else end_group)(process.pid)
+            process.wait()
+            self.processes.discard(process)
+
+    def close(self) -> None:
+        from .processes import end_tree
+
+        with self.lock:
+            self.closed = True
+            for process in list(self.processes):
+                if process.returncode is None:
+                    end_tree(process.pid)
+
+
+def _fresh_folder(folder: Path) -> Path:
+    """An earlier attempt or run keeps its files, under a numbered name."""
+    attempt = 1
+    while folder.exists():
+        if not (aside := folder.with_name(f"{folder.name}.{attempt}")).exists():
+            folder.rename(aside)
+        attempt += 1
+    folder.mkdir(parents=True)
+    return folder
+
+
+def _read_template(path: Path) -> tuple[str, str]:
+    """Undecodable bytes pass through unchanged, so any code page survives."""
+    content = path.read_bytes()
+    encoding = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(content[:2], "utf-8")
+    return content.decode(encoding, "surrogateescape"), encoding
+
+
+def _fields(params: Any, trial: int) -> dict[str, Any]:
+    named = (
+        params if isinstance(params, Mapping) else {f"x{i}": float(value) for i, value in enumerate(params)}
+    )
+    return {"id": trial, **named}
+
+
+def _render(text: str, fields: dict[str, Any]) -> str:
+    """Fill in the known names, once. All other braces stay, so JSON and scripts need no escaping."""
+
+    def filled(match: re.Match[str]) -> str:
+        return _text(fields[match[1]], match[2] or "")
+
+    names = "|".join(map(re.escape, fields))
+    return re.sub(r"\{(" + names + r")(?::([^{}\s]*))?\}", filled, text)
+
+
+def _text(value: Any, form: str) -> str:
+    if isinstance(value, list):
+        return ",".join(_text(item, form) for item in value)
+    return format(json.dumps(value) if value is None or isinstance(value, bool) else value, form)
+
+
+def _tail(file: IO[bytes]) -> str:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL))
+    return file.read().decode(errors="replace")
+
+
+def _result(output: str) -> Any:
+    if not (lines := output.strip().splitlines()):
+        raise ValueError("printed nothing; its last line must be the result")
+    line = lines[-1].strip().lstrip("\ufeff")
+    with contextlib.suppress(ValueError):
+        return float(re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", line))  # Fortran writes 1.5D-03
+    with contextlib.suppress(ValueError, TypeError, KeyError):
+        answer = json.loads(line)
+        return None if answer is None else Outcome(answer["value"], answer.get("ineq"), answer.get("eq"))
+    raise ValueError(f'ended with the line {line[:200]!r}; expected a number, or JSON with a "value"')

@@ -1,0 +1,70 @@
+"""Where events and progress go: the user's callback, structlog, and a bar."""
+
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from .. import events
+from .._base.arrays import Floats
+from .._base.ranking import VALUE, VIOLATION
+
+Listener = Callable[[events.Event], object]
+_LEVELS = {
+    events.RunStarted: "info",
+    events.RunFinished: "info",
+    events.CheckpointSaved: "info",
+    events.IslandRestored: "info",
+    events.IslandLost: "warning",
+    events.EvaluationFailed: "warning",
+}
+
+
+def listeners(on_event: Listener | None) -> list[Listener]:
+    """structlog hears of events once the program has configured it, and not before."""
+    if on_event is not None and not callable(on_event):
+        raise TypeError(f"on_event must be a function that takes an event, got {on_event!r}")
+    found = [] if on_event is None else [on_event]
+    structlog = sys.modules.get("structlog")
+    if structlog is not None and structlog.is_configured():
+        logger = structlog.get_logger("evoactors")
+        found.append(lambda event: _log(logger, event))
+    return found
+
+
+def _log(logger: Any, event: events.Event) -> None:
+    fields = attrs.asdict(event, recurse=False, filter=lambda field, _: field.repr is True)
+    if isinstance(event, events.RunFinished):
+        fields = {name: getattr(event.result, name) for name in ("fun", "nfev", "failures", "stop_reason")}
+    name = re.sub(r"(?<=.)(?=[A-Z])", "_", type(event).__name__).lower()
+    getattr(logger, _LEVELS.get(type(event), "debug"))(name, **fields)
+
+
+class Bar:
+    """A progress bar on standard error."""
+
+    def __init__(self, budget: int | None, sign: float) -> None:
+        from rich import console, progress
+
+        self.sign = sign
+        self.progress = progress.Progress(
+            progress.BarColumn(bar_width=30),
+            progress.MofNCompleteColumn(),
+            progress.TextColumn("{task.description}"),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            console=console.Console(stderr=True),
+            redirect_stdout=False,
+        )
+        self.task = self.progress.add_task("", total=budget)
+        self.progress.start()
+
+    def show(self, nfev: int, best: Floats | None) -> None:
+        text = "no value yet" if best is None else f"best {self.sign * best[VALUE]:.6g}"
+        if best is not None and best[VIOLATION]:
+            text += f" (violation {best[VIOLATION]:.3g})"
+        self.progress.update(self.task, completed=nfev, description=text)
+
+    def close(self) -> None:
+        self.progress.stop()

@@ -1,0 +1,151 @@
+"""All that a run does besides asking and telling: failures, journal, checkpoints, events and progress."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+
+from .._base.arrays import Floats
+from .._base.storage import FilePath
+from .._optimizer.batch import Batch
+from .._optimizer.result import Result
+from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
+from .checkpoint import Checkpoint
+from .failures import FirstEvaluations
+from .interrupts import Interrupts
+from .journal import Journal, Pace, entries_of, record_lines
+from .objective import Results
+from .reporting import Bar, Listener
+from .source import Run
+
+TICK = 0.1  # seconds between looks at the progress
+
+
+class Session(contextlib.ExitStack):
+    def __init__(
+        self,
+        run: Run,
+        synchronous: bool,
+        listeners: list[Listener],
+        checkpoint: Checkpoint | None,
+        checkpoint_every: float,
+    ) -> None:
+        super().__init__()
+        self.run, self.synchronous, self.listeners = run, synchronous, listeners
+        self.checkpoint, self.checkpoint_every = checkpoint, checkpoint_every
+        self.interrupts, self.pace = Interrupts(), Pace()
+        self.journal = Journal(checkpoint and checkpoint.journal)
+        self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
+        if checkpoint is not None and (notes := checkpoint.resume(run)) is not None:
+            self.notes |= notes
+            self.notes["repeatable"] &= synchronous
+            self.journal.read(run)
+            self.recover()
+        self.first = FirstEvaluations(run.whole.budget, armed=run.standing()[1] is None)
+        self.bar: Bar | None = None
+        self.record: Any = None
+        self.next_tick = self.next_save = math.inf
+
+    def begin(self, progress: bool, record: FilePath | None) -> None:
+        whole = self.run.whole
+        self.callback(self.journal.close)
+        if record is not None:
+            self.record = self.enter_context(open(record, "a" if whole.nfev else "w", encoding="utf-8"))  # noqa: SIM115
+        if self.listeners:
+            self.emit([RunStarted(whole.result().algorithm, whole.budget, whole.seed, whole.nfev)])
+        self.save(announce=False)  # at once, so that a bad path costs no evaluation
+        if progress:
+            self.bar = Bar(whole.budget, whole._task.sign)
+            self.callback(self.bar.close)
+            self.callback(self.show)
+        if progress or self.checkpoint is not None:
+            self.next_tick = 0.0
+
+    def take(self, batch: Batch, results: Results) -> None:
+        """Tell the results of a batch's first points, and see to all that follows from them."""
+        if not results.count:
+            return
+        ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
+        self.run.tell(ids, results.outcome, results.seconds)
+        if self.checkpoint is not None and self.pace.is_slow(results):
+            self.journal.add(entries_of(batch, results), results.seconds)
+        if self.record is not None:
+            self.record.write(record_lines(entries_of(batch, results), batch.space))
+            self.record.flush()
+        if results.errors:
+            self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
+        if self.listeners:
+            self.emit(self.run.events())
+        if self.first.armed:
+            self.first.came(ids, results)
+        if time.monotonic() >= self.next_tick:
+            self.tick()
+
+    def tick(self) -> None:
+        self.show()
+        now = time.monotonic()
+        self.next_tick = now + TICK
+        if now >= self.next_save:
+            self.save()
+
+    def show(self, nfev: int | None = None, best: Floats | None = None) -> None:
+        if nfev is None:
+            nfev, best = self.run.standing()
+        self.journal.mark(nfev)
+        if self.bar is not None:
+            self.bar.show(nfev, best)
+
+    def emit(self, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, EvaluationFailed):
+                self.note_failure(event.traceback)
+            for listener in self.listeners:
+                try:
+                    listener(event)
+                except KeyboardInterrupt:
+                    if self.interrupts.requested:
+                        raise
+                    self.interrupts.requested = True
+
+    def note_failure(self, traceback: str) -> None:
+        self.notes["traceback"] = self.notes["traceback"] or traceback
+        if "TimeoutError" in traceback:
+            self.notes["repeatable"] = False
+
+    def recover(self) -> None:
+        """Bring the run, which stands at its last snapshot, as far as the journal goes."""
+        for entry in self.journal.entries.values():
+            if "error" in entry:
+                self.note_failure(entry["error"])
+        self.notes["repeated"] += self.journal.replay(self.run, self.synchronous)
+        self.run.events()  # they were announced the first time
+
+    def save(self, announce: bool = True) -> None:
+        if self.checkpoint is None:
+            self.journal.cut(self.run)
+            return
+        start = time.monotonic()
+        self.checkpoint.save(self.run, self.notes)
+        self.journal.cut(self.run)
+        now = time.monotonic()
+        self.next_save = now + max(self.checkpoint_every, 4 * (now - start))
+        if announce:
+            self.emit([CheckpointSaved(str(self.checkpoint.path), self.run.whole.nfev)])
+
+    def drop_journal(self) -> None:
+        self.journal.close()
+        if self.journal.path is not None:
+            self.journal.path.unlink(missing_ok=True)
+
+    def result(self) -> Result:
+        result = self.run.whole.result()
+        return attrs.evolve(
+            result,
+            stop_reason=result.stop_reason or "interrupted",
+            traceback=self.notes["traceback"],
+            repeated=self.notes["repeated"],
+            repeatable=result.repeatable and self.notes["repeatable"],
+        )

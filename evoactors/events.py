@@ -1,0 +1,134 @@
+"""What happens in a run. The same events drive the islands, reach `on_event` and become structlog records.
+
+Values are in the user's sign. `island` is None in a run without islands.
+"""
+
+import attrs
+
+from ._base.arrays import Floats
+from ._base.outcome import Layout
+from ._optimizer.result import Result
+
+__all__ = [
+    "CheckpointSaved",
+    "EvaluationFailed",
+    "Event",
+    "GenerationEnded",
+    "Improved",
+    "IslandFinished",
+    "IslandLost",
+    "IslandRestored",
+    "MigrantAccepted",
+    "MigrantRejected",
+    "MigrantsSent",
+    "RunFinished",
+    "RunStarted",
+]
+
+
+@attrs.frozen
+class Event:
+    """The base of all events."""
+
+
+@attrs.frozen
+class RunStarted(Event):
+    algorithm: str
+    budget: int | None
+    seed: int
+    nfev: int  # above 0 when a checkpoint was resumed
+
+
+@attrs.frozen
+class RunFinished(Event):
+    result: Result
+
+
+@attrs.frozen
+class _Standing(Event):
+    island: int | None
+    generation: int
+    nfev: int
+    fun: float  # the best so far; NaN until a point succeeds
+    violation: float
+
+
+@attrs.frozen
+class GenerationEnded(_Standing):
+    """Generation 0 is the first population."""
+
+
+@attrs.frozen
+class Improved(_Standing):
+    """The best point of the run, or of one island, changed."""
+
+
+@attrs.frozen
+class EvaluationFailed(Event):
+    """The objective raised, timed out or lost its worker, and no retry is left."""
+
+    id: int
+    traceback: str
+
+
+@attrs.frozen
+class CheckpointSaved(Event):
+    path: str
+    nfev: int
+
+
+@attrs.frozen
+class MigrantsSent(Event):
+    source: int
+    target: int
+    epoch: int
+    values: tuple[float, ...]
+    # The migrants themselves, as the receiving island needs them.
+    _points: Floats | None = attrs.field(default=None, repr=False, eq=False)
+    _scores: Floats | None = attrs.field(default=None, repr=False, eq=False)
+    _layout: Layout | None = attrs.field(default=None, repr=False, eq=False)
+
+
+@attrs.frozen
+class _Arrival(Event):
+    source: int
+    target: int
+    epoch: int
+    value: float
+
+    @property
+    def accepted(self) -> bool:
+        return isinstance(self, MigrantAccepted)
+
+
+@attrs.frozen
+class MigrantAccepted(_Arrival):
+    """A migrant took a member's place."""
+
+
+@attrs.frozen
+class MigrantRejected(_Arrival):
+    """The island already held the point, or its policy refused it."""
+
+
+@attrs.frozen
+class IslandFinished(Event):
+    island: int
+    epoch: int  # the last one in which it sent messages
+    reason: str
+
+
+@attrs.frozen
+class IslandLost(Event):
+    """The actor or node that hosted the island died."""
+
+    island: int
+    cause: str
+
+
+@attrs.frozen
+class IslandRestored(Event):
+    """A lost island runs again, from the snapshot taken after `nfev` of its evaluations."""
+
+    island: int
+    nfev: int
