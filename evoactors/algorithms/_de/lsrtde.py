@@ -38,6 +38,7 @@ class LSRTDE(DifferentialEvolution):
     pressure: ClassVar[float] = 3.0  # a donor's chance falls as exp(−pressure·rank/N)
 
     population: int | None = setting(None, whole, 4)
+    final_population: int = setting(4, whole, 4)
     memory_size: int = setting(5, whole, 1)
     updating: str = setting("deferred", one_of, ("deferred", "immediate"))
 
@@ -114,7 +115,7 @@ class LSRTDE(DifferentialEvolution):
 
     def _end_generation(self, state: State, run: Run) -> None:
         state.success_rate = state.pooled / len(state.x)
-        size = int(state.first_size + (4 - state.first_size) * run.progress)
+        size = int(state.first_size + (self.final_population - state.first_size) * run.progress)
         if size < len(state.x):
             self.keep(state, np.sort(ranking.order(self.rank(run, state.x, state.y))[:size]))
             state.pointer, state.ranked = state.pointer % size, state.ranked[state.ranked < size]
