@@ -182,7 +182,8 @@ def _scores(values: Floats, ineq: Floats, eq: Floats, sign: float, tolerance: fl
         for j in range(eq.shape[1]):
             y[i, CONSTRAINTS + inequalities + j] = eq[i, j]
             total += 0.0 if abs(eq[i, j]) <= tolerance else abs(eq[i, j])
-        y[i, VIOLATION], y[i, VALUE] = total / max(count, 1), sign * values[i]
+        y[i, VIOLATION] = max(total / count, 5e-324) if total > 0.0 else 0.0  # no mean may round to feasible
+        y[i, VALUE] = sign * values[i]
         if not (total < np.inf and y[i, VALUE] < np.inf):
             for j in range(y.shape[1]):
                 y[i, j] = np.inf

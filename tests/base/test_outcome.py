@@ -101,7 +101,7 @@ def test_constraints(values, keywords):
 
 def test_where_feasibility_ends():
     assert told(1, 1, ineq=0.0, eq=[1e-4, -1e-4]).feasible
-    assert not told(1, 1, ineq=1e-300).feasible and not told(1, 1, eq=1.001e-4).feasible
+    assert not told(1, 1, ineq=[5e-324, 0, 0]).feasible and not told(1, 1, eq=1.001e-4).feasible
     assert told(1, 1, eq=0.4, eq_tolerance=0.5).feasible
     assert told([1, 2], ineq=[]).feasible
 
