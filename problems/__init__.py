@@ -9,11 +9,13 @@ from ._benchmarks import BENCHMARKS
 from ._cec2017.suite import cec2017_constrained
 from ._engineering import DESIGNS
 from ._problem import Problem
+from ._xor import xor_network
 
 __all__ = ["Problem", "cec2017_constrained", "get", "names"]
 
 CATALOGUE: dict[str, Callable[..., Problem]] = {
     **BENCHMARKS,
+    "xor_network": xor_network,
     **DESIGNS,
     "cec2017_constrained": cec2017_constrained,
 }

@@ -41,7 +41,7 @@ class Benchmark:
         if dim is None:
             raise ValueError(f"{self.name} needs a dimension, such as dim=30")
         dim = whole(f"dim of {self.name}", dim, self.least_dim)
-        space = _space(dim, (self.low, self.high) if bounds is None else bounds, flag("integer", integer))
+        space = domain(dim, (self.low, self.high) if bounds is None else bounds, flag("integer", integer))
         lower, upper = space.lower, space.upper
         pivot = np.full(dim, self._best(integer) or 0.0)
         place, name = pivot, self.name
@@ -104,7 +104,7 @@ def _seed(name: str, given: Any) -> int | None:
     return None if given is None else whole(f"{name} (a seed)", given, 0)
 
 
-def _space(dim: int, bounds: Any, integer: bool) -> Space:
+def domain(dim: int, bounds: Any, integer: bool) -> Space:
     box = Space([bounds] * dim if np.shape(bounds) == (2,) else bounds)
     if box.dim != dim:
         raise ValueError(f"bounds must be one (low, high) pair or {dim} of them, got {box.dim}")
