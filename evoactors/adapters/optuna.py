@@ -1,0 +1,185 @@
+"""An Optuna sampler."""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.samplers import BaseSampler, RandomSampler
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from .._base.checks import whole
+from .._base.outcome import Outcome
+from .._base.random import chosen_seed, derive_seed
+from .._base.variables import Integer, Real
+from .._optimizer.batch import Trial
+from .._optimizer.optimizer import Optimizer
+from ..algorithms._algorithm import Algorithm, as_algorithm
+from ._axes import Axis, categories, grid
+
+__all__ = ["Sampler"]
+
+_LOCK = threading.Lock()  # n_jobs shares a sampler among threads, and a lock of its own could not be pickled
+
+
+class Sampler(BaseSampler):
+    """Searches all the parameters that completed trials have used, conditional ones too.
+
+    `budget` is the number of trials planned, for algorithms with a schedule; it limits nothing.
+    """
+
+    def __init__(
+        self, budget: int | None = None, *, algorithm: str | Algorithm = "auto", seed: int | None = None
+    ) -> None:
+        self._budget = None if budget is None else whole("budget", budget, 1)
+        self._algorithm, self._seed = as_algorithm(algorithm), chosen_seed(seed)
+        if self._algorithm.needs_budget and budget is None:
+            raise ValueError(f"{self._algorithm!r} follows a schedule, so it needs a budget: pass budget=...")
+        self._begin(None)
+
+    def _begin(self, study_name: str | None) -> None:
+        self._study_name = study_name
+        self._finished: dict[int, FrozenTrial] = {}
+        self._distributions: dict[str, BaseDistribution | None] = {}  # None where the range varies
+        self._constraints: list[str] = []
+        self._axes: dict[str, Axis] = {}
+        self._optimizer: Optimizer | None = None
+        self._asked: dict[int, tuple[int, dict[str, Any]]] = {}  # by trial number: our id, and the point
+
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
+        self._raise_error_if_multi_objective(study)
+        return {}  # `sample_independent` sees the range that this very trial wants, and reads off one point
+
+    def sample_relative(self, study: Study, trial: FrozenTrial, search_space: Any) -> dict[str, Any]:
+        return {}
+
+    def sample_independent(
+        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
+    ) -> Any:
+        self._raise_error_if_multi_objective(study)
+        with _LOCK:
+            if study.study_name != self._study_name:
+                self._begin(study.study_name)
+            if trial.number not in self._asked and not trial.system_attrs.get("fixed_params"):
+                self._learn(study, trial.number)
+                if (asked := self._ask()) is not None:
+                    self._asked[trial.number] = asked.id, asked.params
+            if trial.number in self._asked and param_name in self._axes:
+                value = self._asked[trial.number][1][param_name]
+                if self._distributions[param_name] is None:
+                    return _at_share(param_distribution, value)
+                if self._distributions[param_name] == param_distribution:
+                    return self._axes[param_name].to_host(value)
+        seed = derive_seed(self._seed, trial.number, param_name) % 2**32
+        return RandomSampler(seed).sample_independent(study, trial, param_name, param_distribution)
+
+    def _ask(self) -> Trial | None:
+        if self._optimizer is None:
+            return None
+        batch = self._optimizer.ask(1)
+        if not len(batch) and self._budget is not None:
+            self._optimizer.extend(self._budget)
+            batch = self._optimizer.ask(1)
+        return batch[0] if len(batch) else None
+
+    def _learn(self, study: Study, number: int) -> None:
+        """Take in the trials that have ended since last time, whoever ran them."""
+        states = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
+        news = [t for t in study.get_trials(deepcopy=False, states=states) if t.number not in self._finished]
+        self._finished |= {trial.number: trial for trial in news}
+        if self._widen([trial for trial in news if trial.state == TrialState.COMPLETE]):
+            self._start(study, number)
+            news = list(self._finished.values())
+        if self._optimizer is None:
+            return
+        for trial in news:
+            outcome = None
+            if trial.state == TrialState.COMPLETE:
+                constraints = trial.constraints
+                outcome = Outcome(trial.value, [constraints.get(name, 0.0) for name in self._constraints])
+            if trial.number in self._asked:
+                self._optimizer.tell(self._asked.pop(trial.number)[0], outcome)
+            elif outcome is not None and (point := self._point(trial, self._optimizer)) is not None:
+                self._optimizer.inject(point, outcome)
+
+    def _widen(self, trials: list[FrozenTrial]) -> bool:
+        """Note new parameters, ranges and constraints, and say whether there were any."""
+        before = dict(self._distributions), self._constraints
+        for trial in trials:
+            self._constraints = sorted({*self._constraints, *trial.constraints})
+            for name, distribution in trial.distributions.items():
+                if (
+                    not distribution.single()
+                    and self._distributions.setdefault(name, distribution) != distribution
+                ):
+                    self._distributions[name] = None
+        return bool(self._distributions) and (self._distributions, self._constraints) != before
+
+    def _start(self, study: Study, number: int) -> None:
+        self._axes = {name: _axis(self._distributions[name]) for name in sorted(self._distributions)}
+        self._asked = {}
+        self._optimizer = Optimizer(
+            {name: axis.variable for name, axis in self._axes.items()},
+            self._budget and self._budget - number % self._budget,
+            algorithm=self._algorithm,
+            # With the number, a resumed study or a second process does not repeat the first one's points.
+            seed=derive_seed(self._seed, number),
+            maximize=study.direction == StudyDirection.MAXIMIZE,
+        )
+
+    def _point(self, trial: FrozenTrial, optimizer: Optimizer) -> Any:
+        """A trial that we did not propose, with any value for what it did not use; None if outside."""
+        rng, point = np.random.default_rng(derive_seed(self._seed, trial.number)), {}
+        for name, axis in self._axes.items():
+            known, used = self._distributions[name], trial.distributions.get(name)
+            if used is None or used.single():
+                point[name] = (
+                    rng.random() if known is None else axis.from_host(_at_share(known, rng.random()))
+                )
+            else:
+                point[name] = (
+                    _share(used, trial.params[name]) if known is None else axis.from_host(trial.params[name])
+                )
+        try:
+            return optimizer.space.points(point)
+        except ValueError:  # Optuna only warns of an enqueued value outside its range
+            return None
+
+
+def _axis(distribution: Any) -> Axis:
+    if distribution is None:
+        return Axis(Real(0, 1))
+    if isinstance(distribution, CategoricalDistribution):
+        return categories(distribution.choices)
+    if isinstance(distribution, IntDistribution) and distribution.step == 1:
+        return Axis(Integer(distribution.low, distribution.high, distribution.log))
+    if distribution.step is None:
+        return Axis(Real(distribution.low, distribution.high, distribution.log))
+    return grid(distribution.low, distribution.high, distribution.step)
+
+
+def _scaled(distribution: Any, *values: float) -> list[float]:
+    """The ends of the range, half a step wider, and then these values, on the distribution's scale."""
+    margin = (distribution.step or 0) / 2
+    values = (distribution.low - margin, distribution.high + margin, *values)
+    return [math.log(value) if distribution.log else value for value in values]
+
+
+def _share(distribution: Any, value: float) -> float:
+    low, high, value = _scaled(distribution, value)
+    return (value - low) / (high - low)
+
+
+def _at_share(distribution: Any, share: float) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return distribution.choices[
+            min(int(share * len(distribution.choices)), len(distribution.choices) - 1)
+        ]
+    low, high = _scaled(distribution)
+    value = low + share * (high - low)
+    value = math.exp(value) if distribution.log else value
+    if distribution.step:
+        value = distribution.low + round((value - distribution.low) / distribution.step) * distribution.step
+    return min(max(value, distribution.low), distribution.high)

@@ -1,0 +1,210 @@
+"""`scipy.optimize.differential_evolution`, with evoactors' DE inside."""
+
+import contextlib
+import functools
+import math
+import multiprocessing
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, OptimizeResult, minimize
+
+from ..._base.arrays import Floats
+from ..._base.checks import one_of, whole
+from ..._base.codec import Codec
+from ..._base.outcome import Outcome, gather
+from ..._base.space import Space
+from ..._base.variables import Integer, Real
+from ..._optimizer.optimizer import Optimizer
+from ._arguments import Constraints, box, call_back, scalar
+from ._strategy import STRATEGIES, SciPyDE, first_population
+
+EQ_TOLERANCE = 1e-4
+CONVERGED = "Optimization terminated successfully."
+EPSILON = np.finfo(float).eps
+
+
+def differential_evolution(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    strategy: Any = "best1bin",
+    maxiter: int | None = 1000,
+    popsize: int = 15,
+    tol: float = 0.01,
+    mutation: Any = (0.5, 1),
+    recombination: float = 0.7,
+    rng: Any = None,
+    callback: Any = None,
+    disp: bool = False,
+    polish: Any = True,
+    init: Any = "latinhypercube",
+    atol: float = 0,
+    updating: str = "immediate",
+    workers: Any = 1,
+    constraints: Any = (),
+    x0: Any = None,
+    *,
+    integrality: Any = None,
+    vectorized: bool = False,
+    seed: Any = None,
+) -> OptimizeResult:
+    """SciPy's function of this name: the same arguments, and the same fields in the result."""
+    maxiter = 1000 if maxiter is None else whole("maxiter", maxiter, 0)
+    generator, space = _generator(rng, seed), _space(box(bounds), integrality)
+    codec, vectorized = Codec(space, 0), vectorized and workers == 1
+    first = first_population(init, whole("popsize", popsize, 1), codec, generator)
+    if x0 is not None:
+        first[0] = codec.encode(space.points(np.where(_integers(space), np.rint(x0), x0)))[0]
+    algorithm = SciPyDE(
+        population=len(first),
+        f=tuple(sorted(np.resize(mutation, 2).tolist())),  # type: ignore[arg-type]
+        cr=recombination,
+        boundary="reinitialize",
+        first=first,
+        immediate=one_of("updating", updating, ("immediate", "deferred")) == "immediate"
+        and workers == 1
+        and not vectorized,
+        own_strategy=strategy if callable(strategy) else None,
+        codec=codec,
+        **({} if callable(strategy) else STRATEGIES[one_of("strategy", strategy, STRATEGIES)]),
+    )
+    optimizer = Optimizer(
+        space, algorithm=algorithm, seed=int(generator.integers(2**63)), eq_tolerance=EQ_TOLERANCE
+    )
+
+    with contextlib.ExitStack() as stack:
+        if workers == 1:
+            workers = map
+        elif not callable(workers):
+            processes = None if workers == -1 else whole("workers", workers, 1)
+            workers = stack.enter_context(multiprocessing.Pool(processes)).map
+        conditions = Constraints(constraints, vectorized=vectorized)
+        objective = _Objective(func, tuple(args or ()), None if vectorized else workers, conditions)
+        message = "Maximum number of iterations has been exceeded."
+        for nit in range(maxiter + 1):
+            while optimizer.nfev < (nit + 1) * len(first) and not optimizer.done:
+                batch = optimizer.ask()
+                optimizer.tell(batch, objective.outcome(batch.x))
+            if nit == 0:
+                continue
+            energies = _energies(optimizer)
+            with np.errstate(invalid="ignore", over="ignore"):
+                spread, level = (energies.std(), abs(energies.mean())) if len(energies) else (np.nan, np.nan)
+            if disp:
+                print(f"differential_evolution step {nit}: f(x)= {energies.min(initial=np.inf)}")
+            if callback is not None:
+                so_far = _result(optimizer, objective, nit, "in progress")
+                so_far.convergence = tol / (spread / (level + EPSILON) + EPSILON) if spread < np.inf else 0.0
+                if call_back(callback, so_far, so_far.convergence):
+                    message = "callback function requested stop early"
+                    break
+            if optimizer.done or spread <= atol + tol * level < np.inf:
+                message = CONVERGED
+                break
+        result = _result(optimizer, objective, nit, message)
+        if polish and optimizer.result().success and not _integers(space).all():
+            _polish(result, polish, objective, space, constraints)
+    if not optimizer.result().success:
+        result.update(success=False, message="No evaluation succeeded.")
+    elif conditions and not objective.feasible(*conditions.evaluate(result.x[None])).all():
+        result.update(
+            success=False, message=f"The solution does not satisfy the constraints, MAXCV = {result.maxcv}"
+        )
+    return result
+
+
+class _Objective:
+    """The user's function on batches. As in SciPy, it never sees a point that violates the constraints."""
+
+    def __init__(self, func: Any, args: tuple[Any, ...], mapper: Any, conditions: Constraints) -> None:
+        self.call, self.mapper, self.conditions = functools.partial(_call, func, args), mapper, conditions
+        self.nfev = 0
+
+    def values(self, x: Floats) -> Floats:
+        self.nfev += len(x)
+        if self.mapper is None:  # one point per column
+            return gather(np.atleast_1d(np.squeeze(self.call(x.T))), None, None, len(x))[0]
+        return np.array([scalar(value) for value in self.mapper(self.call, x)], float)
+
+    def feasible(self, ineq: Floats, eq: Floats) -> Any:
+        return (ineq <= 0).all(axis=1) & (np.abs(eq) <= EQ_TOLERANCE).all(axis=1)
+
+    def outcome(self, x: Floats) -> Floats | Outcome:
+        if not self.conditions:
+            return self.values(x)
+        ineq, eq = self.conditions.evaluate(x)
+        values, feasible = np.zeros(len(x)), self.feasible(ineq, eq)  # the others rank by violation alone
+        if feasible.any():
+            values[feasible] = self.values(x[feasible])
+        return Outcome(values, ineq, eq)
+
+
+def _call(func: Any, args: tuple[Any, ...], x: Floats) -> Any:
+    return func(x, *args)
+
+
+def _generator(rng: Any, seed: Any) -> np.random.Generator:
+    if rng is not None and seed is not None:
+        raise TypeError("rng and seed are the same argument: give one")
+    source = seed if rng is None else rng
+    if source is None or source is np.random or isinstance(source, np.random.RandomState):
+        source = (source or np.random).randint(2**31, size=4)  # so that np.random.seed works, as in SciPy
+    return np.random.default_rng(source)
+
+
+def _space(pairs: Floats, integrality: Any) -> Space:
+    rows = zip(pairs, np.broadcast_to(False if integrality is None else integrality, len(pairs)), strict=True)
+    return Space(
+        [Integer(math.ceil(a), math.floor(b)) if integer else Real(a, b) for (a, b), integer in rows]
+    )
+
+
+def _integers(space: Space) -> Any:
+    return np.array([isinstance(variable, Integer) for variable in space.variables])
+
+
+def _energies(optimizer: Optimizer) -> Floats:
+    members = optimizer.population()
+    return np.where(members.violation == 0, members.values, np.inf)
+
+
+def _result(optimizer: Optimizer, objective: _Objective, nit: int, message: str) -> OptimizeResult:
+    members, energies = optimizer.population(), _energies(optimizer)
+    order = np.lexsort((energies, members.violation))
+    result = OptimizeResult(
+        message=message,
+        success=message in (CONVERGED, "in progress"),
+        fun=energies.min(initial=np.inf),
+        x=members.x[order[0]] if len(members) else np.full(optimizer.space.dim, np.nan),
+        nit=nit,
+        nfev=objective.nfev,
+        population=members.x[order],
+        population_energies=energies[order],
+    )
+    result.update(objective.conditions.report(result.x) if len(members) else {})
+    return result
+
+
+def _polish(
+    result: OptimizeResult, polish: Any, objective: _Objective, space: Space, constraints: Any
+) -> None:
+    """Let a local method improve the real variables, and keep its point only if it is feasible and better."""
+    conditions = objective.conditions
+    lower, upper = (np.where(_integers(space), result.x, side) for side in (space.lower, space.upper))
+    if not callable(polish):
+        polish = functools.partial(minimize, method="trust-constr" if conditions else "L-BFGS-B")
+    local = polish(
+        lambda x: objective.values(np.array(x, float, ndmin=2))[0],
+        result.x.copy(),
+        bounds=Bounds(lower, upper),
+        constraints=constraints,
+    )
+    x = np.clip(local.x, lower, upper)
+    if objective.feasible(*conditions.evaluate(x[None])).all():
+        fun = local.fun if (x == local.x).all() else objective.values(x[None].copy())[0]
+        if fun < result.fun:
+            result.update(x=x, fun=fun, jac=local.get("jac"), **conditions.report(x))
+            result.population[0], result.population_energies[0] = x, fun
+    result.nfev = objective.nfev
