@@ -5,12 +5,20 @@ from typing import Any
 import attrs
 
 from .._base.arrays import Floats
-from .._base.checks import flag, number, setting
+from .._base.checks import flag, number
 from .._base.outcome import Layout, gather, score
 from .._base.random import chosen_seed
 from .._base.settings import describe, rebuild
 from .._base.space import Space
 from .stop import Stop
+
+
+def _as_direction(maximize: Any) -> bool:
+    return flag("maximize", maximize)
+
+
+def _as_tolerance(eq_tolerance: Any) -> float:
+    return number("eq_tolerance", eq_tolerance, 0)
 
 
 def _as_stop(stop: Any) -> Stop:
@@ -22,10 +30,10 @@ def _as_stop(stop: Any) -> Stop:
 @attrs.frozen
 class Task:
     space: Space = attrs.field(converter=Space)
-    maximize: bool = setting(attrs.NOTHING, flag)
+    maximize: bool = attrs.field(converter=_as_direction)
     seed: int = attrs.field(converter=chosen_seed)
     stop: Stop = attrs.field(converter=_as_stop)
-    eq_tolerance: float = setting(attrs.NOTHING, number, 0)
+    eq_tolerance: float = attrs.field(converter=_as_tolerance)
 
     @property
     def sign(self) -> float:

@@ -59,7 +59,7 @@ def differential_evolution(
         first[0] = codec.encode(space.points(np.where(_integers(space), np.rint(x0), x0)))[0]
     algorithm = SciPyDE(
         population=len(first),
-        f=tuple(sorted(np.resize(mutation, 2).tolist())),  # type: ignore[arg-type]
+        f=tuple(sorted(np.resize(mutation, 2).tolist())),
         cr=recombination,
         boundary="reinitialize",
         first=first,

@@ -21,7 +21,7 @@ MUTATIONS = {
     "randtobest1": "rand-to-best/1",
     "currenttobest1": "current-to-best/1",
 }
-STRATEGIES = {
+STRATEGIES: dict[str, dict[str, Any]] = {
     name + crossover: {"mutation": mutation, "crossover": crossover}
     for name, mutation in MUTATIONS.items()
     for crossover in ("bin", "exp")
