@@ -41,6 +41,8 @@ class Codec:
         self.integer = (self._rounded & ~self._log)[self._free]
         self.unordered = np.isin(self._free, list(self._shuffles))
         self.discrete = margin[self._free] > 0
+        spans = [np.searchsorted(self._free, [keys.start, keys.stop]).tolist() for keys in self._keys]
+        self.permutations = tuple((first, end) for first, end in spans if end - first > 1)
 
     def decode(self, u: Floats) -> Floats:
         """New points in the user's units. Coordinates outside the box land on its faces."""

@@ -26,6 +26,7 @@ class Run:
     integer: Flags  # coordinates that are rounded; the box reaches half a step beyond their ends
     unordered: Flags  # those integer coordinates on which neighbours are unrelated
     discrete: Flags  # all coordinates on which the objective is flat over small steps
+    permutations: tuple[tuple[int, int], ...] = ()  # first and end of the sort keys of each
     tolerance: float
     stream: Stream  # randomness for kernels
     rng: np.random.Generator  # randomness for NumPy

@@ -25,6 +25,7 @@ class Search:
             integer=codec.integer,
             unordered=codec.unordered,
             discrete=codec.discrete,
+            permutations=codec.permutations,
             tolerance=tolerance,
             stream=new_stream(seed),
             rng=np.random.default_rng(derive_seed(seed, "numpy")),
