@@ -34,7 +34,7 @@ class Ranking:
 
     @property
     def groups(self) -> list[list[str]]:
-        """The largest sets whose members cannot be told apart. All are one, unless Friedman's test rejects."""
+        """The largest sets that cannot be told apart. There is only one unless Friedman's test rejects."""
         if self.p > self.alpha:
             return [list(self.ranks)]
         groups: list[list[str]] = []

@@ -7,6 +7,7 @@ import attrs
 
 from .._base.checks import one_of, whole
 from .._base.registry import ALGORITHMS, HANDLERS, MODELS, TOPOLOGIES
+from .._islands.plan import Islands, Migration, as_islands
 from .._optimizer.stop import Stop
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ._cases import Case
@@ -30,7 +31,13 @@ def variants(
     merged = {**defaults, **table}
     merged |= {key: for_case(merged[key], case) for key in _RUN_KEYS if key in merged}
     for chosen, swept in expand(merged):
-        yield _arguments(chosen), short_names(swept)
+        try:
+            arguments = _arguments(chosen)
+        except (TypeError, ValueError) as error:
+            if str(error).endswith("]") and any(isinstance(item, list) for item in chosen.values()):
+                raise ValueError(f"{error}; to try several values, write {{ sweep = [...] }}") from None
+            raise
+        yield arguments, short_names(swept)
 
 
 def _arguments(table: dict[str, Any]) -> dict[str, Any]:
@@ -83,13 +90,14 @@ def _stop(given: Any) -> Stop:
 
 def _islands(given: Any) -> Any:
     if not isinstance(given, Mapping):
-        return given
-    import evoactors as ea
-
+        return as_islands(given)
     settings = dict(given)
-    count = settings.pop("count", None)
+    if (count := settings.pop("count", None)) is None:
+        raise ValueError(f"islands need a count, got only {list(given)}")
     if isinstance(settings.get("topology"), Mapping):
         settings["topology"] = _named(TOPOLOGIES, settings["topology"])
     if "model" in settings:
         return MODELS.make(settings.pop("model"), count, **settings)
-    return ea.Islands(count, settings.pop("topology", None), migration=ea.Migration(**settings))
+    for key in settings:
+        one_of("setting of islands", key, ["count", "model", "topology", *attrs.fields_dict(Migration)])
+    return Islands(count, settings.pop("topology", None), Migration(**settings))

@@ -78,7 +78,8 @@ def _verdict(results: "Results", ranking: Ranking, comparisons: Table) -> Iterat
         yield f"All have the same mean rank over {blocks}."
     else:
         yield (
-            f"Mean ranks over {blocks} go from {ranks[0]:.2f} (“{leader}”) to {ranks[-1]:.2f} (“{others[-1]}”); "
+            f"Mean ranks over {blocks} go from {ranks[0]:.2f} (“{leader}”) "
+            f"to {ranks[-1]:.2f} (“{others[-1]}”); "
             f"Friedman's test gives p = {ranking.p:.2g}, and the critical difference is "
             f"{ranking.critical_difference:.2f}."
         )
@@ -124,7 +125,7 @@ def _cautions(results: "Results") -> Iterator[str]:
             if any(record["stop_reason"] in ("budget", "generations") for record in sample.records)
         ]
         if spent and max(spent) > 1.05 * min(spent):
-            yield f"The effort is not equal: on one problem, from {min(spent):,} to {max(spent):,} evaluations."
+            yield f"The effort differs: on one problem, from {min(spent):,} to {max(spent):,} evaluations."
             break
     if len({record["versions"] for record in records}) > 1:
         yield "The runs were made with different library versions."

@@ -11,6 +11,7 @@ import attrs
 from .._base.checks import flag, number, one_of, whole
 from .._base.settings import describe
 from .._base.storage import FilePath
+from .._islands.archipelago import Archipelago
 from .._optimizer.optimizer import Optimizer
 from ._cases import Case, cases_of
 from ._configurations import for_case, variants
@@ -146,9 +147,7 @@ def _named(configurations: Any) -> Mapping[str, Any]:
 
 def _try_out(case: Case, arguments: dict[str, Any]) -> None:
     """Set a run up without evaluating anything, so that whatever it would refuse is refused now."""
-    import evoactors as ea
-
-    (ea.Archipelago if "islands" in arguments else Optimizer)(case.space, seed=0, **arguments)
+    (Archipelago if "islands" in arguments else Optimizer)(case.space, seed=0, **arguments)
 
 
 def _call(arguments: dict[str, Any]) -> str:

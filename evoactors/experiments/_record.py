@@ -71,7 +71,7 @@ def record_of(result: Result, seconds: float = 0.0) -> Record:
     for index, island in enumerate(result.islands):
         record["islands"].append(_history(island))
         record["diagnostics"] += _diagnostics(island, index)
-    for (source, target), (arrived, accepted) in sorted(getattr(result, "traffic", {}).items()):
+    for (source, target), (arrived, accepted) in sorted(result.traffic.items()):
         edge = {"source": source, "target": target, "arrived": arrived, "accepted": accepted}
         record["traffic"].append({name: int(count) for name, count in edge.items()})
     return record

@@ -55,7 +55,7 @@ class Results:
     def compare(
         self, baseline: str | None = None, *, test: str | None = None, over: str = "runs", alpha: float = 0.05
     ) -> Table:
-        """Wilcoxon's tests of each configuration against the baseline, or of all pairs, with Holm's correction.
+        """Wilcoxon's tests against the baseline, or of all pairs, with Holm's correction.
 
         test: "rank-sum", or "signed-rank", which pairs the runs by seed.
         over: "runs" tests on each problem; "problems" makes one signed-rank test of the problems' medians.

@@ -95,9 +95,9 @@ def _comparison(results: Results, comparisons: Table) -> Iterator[Markup]:
         return
     yield tag("h3", "Wins, ties and losses")
     yield _note(
-        "Wilcoxon's rank-sum test on each problem, two-sided, at the 5% level after Holm's correction for that "
-        "problem's comparisons. A tie means that no difference was shown. The effect goes from −1 (every run "
-        "is worse) to 1 (every run is better)."
+        "Wilcoxon's rank-sum test on each problem, two-sided, at the 5% level after Holm's correction for "
+        "that problem's comparisons. A tie means that no difference was shown. The effect goes from −1 "
+        "(every run is worse) to 1 (every run is better)."
     )
     scores = wins(comparisons)
     scores = scores if any(scores["too_few_runs"]) else scores.select(*scores.columns[:-1])

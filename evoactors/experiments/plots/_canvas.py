@@ -17,7 +17,7 @@ from ..._base.arrays import Floats
 # Paul Tol's bright and muted schemes, which stay apart for colour-blind readers.
 COLOURS = ("#4477aa", "#ee6677", "#228833", "#ccaa22", "#aa3377", "#44bbdd", "#332288", "#777777")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
-LEAST, MOST = 1e-250, 1e250  # Matplotlib overflows on axes that reach further
+LEAST, MOST = 1e-200, 1e200  # Matplotlib overflows on axes that reach further
 
 
 class Plot(Figure):

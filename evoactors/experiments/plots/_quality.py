@@ -103,7 +103,7 @@ def targets(source: Source, *, errors: Sequence[float] | None = None, optimum: f
 
 
 def _hits(case: dict[str, Sample], errors: Sequence[float] | None) -> dict[str, Floats]:
-    """For each configuration, when each run reached each target, in rising order; infinite if it never did."""
+    """Per configuration, when each run reached each target, in rising order; infinite for never."""
     first = next(iter(case.values()))
     finals = np.concatenate([(s.sign * s.values)[s.violations == 0] for s in case.values()])
     finals, optimum = np.clip(finals, -MOST, MOST), first.about["optimum"]

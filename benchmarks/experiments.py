@@ -1,0 +1,78 @@
+"""What the experiment runner adds to short runs, and how the report's time grows with the runs."""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import evoactors as ea
+import evoactors.experiments as ex
+import problems
+
+NAMES, DIM, ALGORITHMS = ("sphere", "rastrigin"), 10, ("de", "dish")
+CELLS = len(NAMES) * len(ALGORITHMS)
+
+
+def plan(seeds, budget, shifts=1):
+    entries = [{"name": name, "dim": DIM, "shift": ex.sweep(range(shifts))} for name in NAMES]
+    return ex.Plan(problems=entries, configurations=list(ALGORITHMS), budget=budget, seeds=seeds)
+
+
+def seconds(action):
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def own_loop(seeds, budget):
+    cases = [problems.get(name, DIM, shift=0) for name in NAMES]
+    algorithms = [ea.algorithms.get(name) for name in ALGORITHMS]
+    return [
+        ea.minimize(problem, budget=budget, algorithm=algorithm, seed=seed).fun
+        for seed in range(1, seeds + 1)
+        for problem in cases
+        for algorithm in algorithms
+    ]
+
+
+def stored(seeds, budget):
+    with tempfile.TemporaryDirectory() as folder:
+        ex.run(plan(seeds, budget), folder)
+
+
+def overhead(runs, budget, repeats):
+    """The best of several turns each, alternating. The runner's time includes planning and storing."""
+    seeds = runs // CELLS
+    turns = [
+        (seconds(lambda: own_loop(seeds, budget)), seconds(lambda: stored(seeds, budget)))
+        for _ in range(repeats)
+    ]
+    bare, ours = map(min, zip(*turns, strict=True))
+    what = f"runner, {runs:,} runs of {budget:,} evaluations ({1e3 * bare / runs:.1f} ms each)"
+    return {"what": what, "seconds": ours, "against": bare, "ratio": ours / bare, "target": "< 1.10"}
+
+
+def reporting(seeds, shifts=1):
+    with tempfile.TemporaryDirectory() as folder:
+        ex.run(plan(seeds, 1_000, shifts), folder)
+        return seconds(lambda: ex.load(folder).report(Path(folder)))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    runs, repeats = (20, 1) if parser.parse_args().quick else (1_000, 3)
+    own_loop(1, 1_000), reporting(2)
+    rows = [overhead(runs, budget, repeats) for budget in (5_000, 20_000)]
+    small = min(reporting(runs // CELLS) for _ in range(repeats))
+    larger = {"seeds": reporting(10 * runs // CELLS), "problems": reporting(runs // CELLS, shifts=10)}
+    for grown, large in larger.items():
+        what = f"report, {10 * runs:,} runs against {runs:,} (more {grown})"
+        rows.append(
+            {"what": what, "seconds": large, "against": small, "ratio": large / small, "target": "≲ 10"}
+        )
+    print(ex.Table(rows).to_markdown(digits=3))
+
+
+if __name__ == "__main__":
+    main()
