@@ -16,13 +16,14 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import catalogue, experiments, studies
+from . import catalogue, experiments, run, studies
 from .output import note
 
 GROUPS = [
-    experiments,
+    run,
     catalogue,
     studies,
+    experiments,
 ]
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 

@@ -1,14 +1,21 @@
 """What the commands print: results on standard output, and everything else on standard error."""
 
+import contextlib
 import json
 import math
+import os
 import sys
-from collections.abc import Mapping
-from typing import Annotated, Any
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated, Any, TextIO
 
+import attrs
 import numpy as np
 import typer
 
+from ..events import Event, RunFinished
+
+EVENTS_VERSION = 1
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
@@ -29,3 +36,38 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def is_watched() -> bool:
+    return sys.stderr.isatty()
+
+
+@contextlib.contextmanager
+def kept_clean(wanted: bool) -> Iterator[TextIO]:
+    """Gives standard output. If `wanted`, what anyone else prints goes to standard error instead."""
+    out = sys.stdout
+    with contextlib.ExitStack() as stack:
+        if wanted and out is sys.__stdout__:
+            out.flush()
+            out = stack.enter_context(os.fdopen(os.dup(1), "w"))
+            os.dup2(2, 1)  # for good, since C and Fortran empty their buffers when the process ends
+        if wanted:
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield out
+
+
+@contextlib.contextmanager
+def event_log(path: str) -> Iterator[Callable[[Event], None]]:
+    """A listener that appends each event to a file as a line of JSON."""
+
+    def write(event: Event) -> None:
+        fields = attrs.asdict(event, recurse=False, filter=lambda field, _: field.repr is True)
+        if isinstance(event, RunFinished):
+            fields = {
+                name: getattr(event.result, name) for name in ("fun", "nfev", "failures", "stop_reason")
+            }
+        head = {"version": EVENTS_VERSION, "event": type(event).__name__, "time": time.time()}
+        print(to_json(head | fields), file=file or sys.stderr, flush=True)
+
+    with contextlib.nullcontext() if path == "-" else open(path, "a", encoding="utf-8") as file:
+        yield write

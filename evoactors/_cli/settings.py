@@ -9,13 +9,14 @@ from typing import Annotated, Any
 import typer
 
 from .._base.checks import one_of, whole
-from .._base.registry import ALGORITHMS, HANDLERS, Registry
+from .._base.registry import ALGORITHMS, HANDLERS, TOPOLOGIES, Registry
 from .._files.code import load_value
 from .._optimizer.stop import Stop
 from ..algorithms._algorithm import Algorithm, as_algorithm
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
-_CHOICE = re.compile(r"(?P<name>.*?\.py:[\w.]+|[^:(]+)(:(?P<plain>.*)|\((?P<called>.*)\))?", re.DOTALL)
+_NESTED = {"constraint_handling": HANDLERS, "topology": TOPOLOGIES}
+_CHOICE = re.compile(r"(?P<name>[^=]*?\.py:[\w.]+|[^:(]+)(:(?P<plain>.*)|\((?P<called>.*)\))?", re.DOTALL)
 
 
 def count(text: str) -> int:
@@ -88,19 +89,23 @@ def is_own(name: str) -> bool:
 def make(registry: Registry, text: str, *arguments: Any, **extra: Any) -> Any:
     """What the text chooses: from the registry, or as `file.py:name` from the user's file."""
     name, settings = parse_choice(text)
-    settings = {key: _part(key, value) for key, value in (extra | settings).items()}
+    settings = parts(extra | settings)
     if not is_own(name):
         return registry.make(name.lower(), *arguments, **settings)
     found = load_value(name)
-    return found(*arguments, **settings) if isinstance(found, type) or settings else found
+    return found(*arguments, **settings) if isinstance(found, type) or arguments or settings else found
+
+
+def parts(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings, with those built that are themselves chosen by name."""
+    return {key: _part(key, value) for key, value in settings.items()}
 
 
 def _part(key: str, value: Any) -> Any:
-    """A setting that is itself chosen by name."""
     if not isinstance(value, str):
         return value
-    if key == "constraint_handling":
-        return make(HANDLERS, value)
+    if key in _NESTED:
+        return make(_NESTED[key], value)
     return load_value(value) if is_own(value) else value
 
 

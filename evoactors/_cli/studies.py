@@ -13,7 +13,7 @@ from .._optimizer.batch import Batch
 from .._study.study import Study
 from . import settings
 from .output import AsJson, note, to_json
-from .summary import best_lines, print_lines, summary
+from .summary import best_lines, print_lines, setup, summary
 
 commands = typer.Typer()
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
@@ -123,8 +123,8 @@ def tell(
 @commands.command()
 def status(study: StudyFile, as_json: AsJson = False) -> None:
     """Show the counts, and the best point so far."""
-    optimizer = Study(study)._optimizer()
-    result, waiting = optimizer.result(), len(optimizer.pending)
+    optimizer, result = Study(study)._standing()
+    waiting = len(optimizer.pending)
     if as_json:
         print(
             to_json(
@@ -138,7 +138,7 @@ def status(study: StudyFile, as_json: AsJson = False) -> None:
             *best_lines(result),
             ("evaluations", f"{told} told, {result.failures} failed, {waiting} pending"),
             ("state", f"finished ({result.stop_reason})" if optimizer.done else "open"),
-            ("algorithm", f"{result.algorithm}, seed {result.seed}{', maximizing' * result.maximize}"),
+            ("algorithm", setup(result)),
         ]
     )
 

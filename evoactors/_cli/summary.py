@@ -8,12 +8,54 @@ from .._optimizer.result import Result
 from .output import to_json
 
 MOST_SHOWN = 40  # of an unnamed point's coordinates
+MOST_ISLANDS = 16
 
 
 def summary(result: Result) -> dict[str, Any]:
     plain = ("fun", "params", "x", "success", "feasible", "violation", "ineq", "eq", "nfev", "failures")
-    more = ("generations", "stop_reason", "algorithm", "seed", "maximize")
+    more = ("constraints", "generations", "stop_reason", "algorithm", "seed", "maximize")
     return {name: getattr(result, name) for name in (*plain, *more)}
+
+
+def run_summary(result: Result) -> dict[str, Any]:
+    plain = ("stages", "diagnostics", "repeatable", "repeated", "traceback")
+    arrival = ("source", "target", "epoch", "value", "accepted")
+    return summary(result) | {
+        **{name: getattr(result, name) for name in plain},
+        "history": _history(result),
+        "islands": [
+            summary(island) | {"history": _history(island), "diagnostics": island.diagnostics}
+            for island in result.islands
+        ],
+        "migrations": [{name: getattr(record, name) for name in arrival} for record in result.migrations],
+        "traffic": [
+            {"source": source, "target": target, "arrived": arrived, "accepted": accepted}
+            for (source, target), (arrived, accepted) in result.traffic.items()
+        ],
+    }
+
+
+def _history(result: Result) -> dict[str, Any]:
+    return {name: result.history[name] for name in ("nfev", "fun", "violation")}
+
+
+def print_run(result: Result, seconds: float) -> None:
+    counts = f"{result.nfev:,}, {result.failures:,} failed, in {seconds:.2f} s"
+    counts += f"; {result.repeated:,} repeated after a crash" * bool(result.repeated)
+    lines = [*best_lines(result), ("evaluations", counts), ("ended by", str(result.stop_reason))]
+    lines.append(("algorithm", setup(result) + ", not repeatable" * (not result.repeatable)))
+    if result.islands:
+        arrived, accepted = (sum(edge[side] for edge in result.traffic.values()) for side in (0, 1))
+        lines.append(("islands", f"{len(result.islands)}; {accepted:,} of {arrived:,} migrants accepted"))
+        for index, island in enumerate(result.islands[:MOST_ISLANDS]):
+            flag = " (infeasible)" * (island.success and not island.feasible)
+            lines.append((f"  {index}", f"{island.fun:<13.6g}after {island.nfev:,}{flag}"))
+        lines += [("  ...", "--json gives all")] * (len(result.islands) > MOST_ISLANDS)
+    print_lines(lines)
+
+
+def setup(result: Result) -> str:
+    return f"{result.algorithm}, seed {result.seed}{', maximizing' * result.maximize}"
 
 
 def best_lines(result: Result) -> list[tuple[str, str]]:
@@ -21,9 +63,10 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
         return [("best value", "none: no evaluation has succeeded")]
     lines = [("best value", repr(result.fun))]
     if len(result.ineq) or len(result.eq):
-        lines.append(("feasible", "yes" if result.feasible else f"NO, mean violation {result.violation:.6g}"))
+        broken = f"NO, mean violation {result.violation:.6g}: {', '.join(result.violated)}"
+        lines.append(("feasible", "yes" if result.feasible else broken))
     if result.space.names:
-        return lines + [(f"  {name}", _shown(value)) for name, value in result.params.items()]
+        return [*lines, ("at", ""), *((f"  {name}", _shown(value)) for name, value in result.params.items())]
     rest = " ... (--json gives all)" * (len(result.x) > MOST_SHOWN)
     return [*lines, ("at", " ".join(f"{v:.8g}" for v in np.asarray(result.x[:MOST_SHOWN])) + rest)]
 
@@ -35,4 +78,4 @@ def _shown(value: Any) -> str:
 def print_lines(lines: list[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in lines)
     for label, text in lines:
-        print(f"{label:<{width}}  {text}")
+        print(f"{label:<{width}}  {text}".rstrip())

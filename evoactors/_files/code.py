@@ -9,6 +9,7 @@ import contextlib
 import functools
 import importlib.machinery
 import importlib.util
+import os
 import shutil
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from typing import Any
 from .._base.checks import unknown
 
 _COMPANIONS = ("problems", "topologies")
+_USERS_MODULES: dict[str, ModuleType] = {}
 
 
 def is_reference(text: str) -> bool:
@@ -42,6 +44,15 @@ def load_value(reference: str, folder: Path | None = None) -> Any:
     return _attribute(path, name)
 
 
+def send_by_value() -> None:
+    """Make the classes and functions of users' files reach Ray's workers whole, not as names to import."""
+    from ray import cloudpickle
+
+    for name, module in _USERS_MODULES.items():
+        if sys.modules.get(name) is module:
+            cloudpickle.register_pickle_by_value(module)
+
+
 class UserFunction:
     """Stands for a callable in a user's file. It is pickled as its path and source, and loads itself again.
 
@@ -54,10 +65,16 @@ class UserFunction:
         self._folder = _folder(path.parent)
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        if not self._folder.clashes:
-            return self.value(*arguments, **options)
-        with self._folder.in_front():
-            return self.value(*arguments, **options)
+        try:
+            if not self._folder.clashes:
+                return self.value(*arguments, **options)
+            with self._folder.in_front():
+                return self.value(*arguments, **options)
+        except Exception as error:
+            error.__traceback__ = (
+                error.__traceback__ and error.__traceback__.tb_next
+            )  # the user's frames only
+            raise
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -115,9 +132,11 @@ class _Folder:
         files = [path]
         for name, module in list(sys.modules.items()):
             file, top = getattr(module, "__dict__", {}).get("__file__"), name.partition(".")[0]
-            home = str(self.path / top)
-            if file and file.endswith(".py") and file.startswith(home) and top != "evoactors":
+            if not isinstance(file, str) or not file.endswith(".py") or top == "evoactors":
+                continue
+            if file == str(path) or file.startswith((f"{self.path / top}.py", f"{self.path / top}{os.sep}")):
                 files.append(Path(file))
+                _USERS_MODULES[name] = module
         self.sources |= {file.relative_to(self.path).as_posix(): file.read_bytes() for file in files}
 
 

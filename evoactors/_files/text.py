@@ -79,7 +79,7 @@ def decode(content: bytes, name: str, encoding: str | None = None, *, warn: bool
 def _wide(content: bytes) -> str | None:
     """UTF-16 without a mark: every other byte of plain letters is zero."""
     even, odd = content[0:4096:2].count(0), content[1:4096:2].count(0)
-    if max(even, odd) <= 4 * min(even, odd):
+    if max(even, odd) <= max(4 * min(even, odd), len(content[:4096]) // 8):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 

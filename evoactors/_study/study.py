@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._base import storage
@@ -115,7 +116,7 @@ class Study:
 
     def result(self) -> Result:
         """The best so far."""
-        return self._optimizer().result()
+        return self._standing()[1]
 
     def ask(self, n: int | None = None) -> Batch:
         """The algorithm's next natural batch, or exactly `n` points while the budget lasts."""
@@ -234,6 +235,11 @@ class Study:
     def _optimizer(self) -> Optimizer:
         with self._session() as session:
             return session.optimizer
+
+    def _standing(self) -> tuple[Optimizer, Result]:
+        with self._session() as session:
+            ineq, eq = session.constraint_names()
+        return session.optimizer, attrs.evolve(session.optimizer.result(), constraint_names=(*ineq, *eq))
 
     @contextlib.contextmanager
     def _session(self, *, write: bool = False) -> Iterator[Session]:

@@ -27,7 +27,7 @@ def test_what_is_no_text_or_too_large_is_refused(tmp_path):
     with pytest.raises(ValueError, match="workbook"):
         decode(b"PK\x03\x04rest", "f")
     with pytest.raises(ValueError, match="not a text file"):
-        decode(b"ab\0\0cd", "f")
+        decode(b"id,value\n7,1.5\0\n", "f")
     with (tmp_path / "big").open("wb") as file:
         file.truncate(MEGABYTE + 1)
     with pytest.raises(ValueError, match="limit of 1 MB"):

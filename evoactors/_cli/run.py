@@ -1,0 +1,182 @@
+"""`evoactors run`: `minimize` from the command line."""
+
+import contextlib
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import attrs
+import typer
+from typer.core import TyperCommand
+
+from .._base.registry import MODELS, TOPOLOGIES
+from .._files.code import send_by_value
+from .._islands.plan import Islands
+from .._optimizer.result import Result
+from .._runtime.failures import EvaluationError
+from .._runtime.minimize import maximize as find_greatest
+from .._runtime.minimize import minimize as find_least
+from . import settings
+from .objective import Request, is_number
+from .output import AsJson, event_log, is_watched, kept_clean, note, to_json
+from .summary import print_run, run_summary
+
+commands = typer.Typer()
+INTERRUPTED = 130
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Sets aside all that follows `--`, and accepts `--bounds -5 5` in two words."""
+        if "--" in args:
+            args, ctx.meta["command"] = args[: args.index("--")], args[args.index("--") + 1 :]
+        words: list[str] = []
+        for word in args:
+            if words[-2:-1] == ["--bounds"] and is_number(words[-1]) and is_number(word):
+                words[-1] += f":{word}"
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, parser=settings.count if metavar == "N" else None)
+
+
+@commands.command(
+    cls=_Command, epilog="Example: evoactors run rastrigin --dim 30 --algorithm dish --budget 3e5"
+)
+def run(
+    context: typer.Context,
+    objective: Annotated[
+        str | None,
+        typer.Argument(metavar="[OBJECTIVE | -- PROGRAM...]", help="A problem's name, or file.py:function."),
+    ] = None,
+    dim: Annotated[int | None, _option("N", "How many variables.")] = None,
+    bounds: Annotated[list[str] | None, _option("LOW:HIGH", "For all variables, or once for each.")] = None,
+    space: Annotated[str | None, _option("FILE", "The variables, as TOML or specimen XML.")] = None,
+    encoding: settings.Encoding = None,
+    vectorized: Annotated[bool, typer.Option("--vectorized", help="The function takes (n, D).")] = False,
+    maximize: settings.Maximize = False,
+    eq_tolerance: settings.Tolerance = 1e-4,
+    budget: Annotated[int | None, _option("N", "How many evaluations, over all islands.")] = None,
+    target: settings.Target = None,
+    stop: settings.StopRules = None,
+    algorithm: Annotated[
+        list[str] | None, _option("NAME", "As in de:f=0.7; auto by default. Repeat to mix them on islands.")
+    ] = None,
+    algorithm_settings: settings.Set = None,
+    seed: settings.Seed = None,
+    islands: Annotated[int | None, _option("N", "How many islands.")] = None,
+    model: Annotated[str | None, _option("NAME", "As in pde:phi=0.1; ibdde by default.")] = None,
+    topology: Annotated[
+        str | None, _option("NAME", "In place of the model's, as in neighbours:mu=4.")
+    ] = None,
+    migration: Annotated[
+        list[str] | None, _option("KEY=VALUE", "every, migrants, probability, select or replace.")
+    ] = None,
+    backend: Annotated[str | None, _option("NAME", "local or ray; ray if the options need it.")] = None,
+    workers: Annotated[int | None, _option("N", "How many evaluations or island hosts at once.")] = None,
+    resources: Annotated[list[str] | None, _option("KEY=VALUE", "Per Ray worker, as in CPU=2,GPU=1.")] = None,
+    asynchronous: Annotated[bool, typer.Option("--async", help="Nobody waits; not repeatable.")] = False,
+    timeout: Annotated[float | None, _option("SECONDS", "Kill an evaluation that takes longer.")] = None,
+    retries: Annotated[int | None, _option("N", "Further attempts before a point counts as failed.")] = None,
+    folder: Annotated[Path | None, _option("FOLDER", "Run a program in FOLDER/<id>.", "--folder")] = None,
+    template: Annotated[
+        list[str] | None, _option("[NAME=]FILE", "Rendered into each trial's folder.")
+    ] = None,
+    checkpoint: Annotated[Path | None, _option("FILE", "Save here; the same command resumes.")] = None,
+    checkpoint_every: Annotated[float, _option("SECONDS", "How often to save.")] = 10.0,
+    record: Annotated[Path | None, _option("FILE", "Write every evaluation, as lines of JSON.")] = None,
+    events: Annotated[str | None, _option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
+    progress: Annotated[bool | None, typer.Option(help="A bar; by default on a terminal.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Optimise a built-in problem, a Python function or a program.
+
+    A program follows --, with {name} where a variable's value belongs. Its last line of output is the result.
+    """
+    request = Request(
+        name=objective,
+        command=context.meta.get("command"),
+        dim=dim,
+        bounds=bounds,
+        space=space,
+        encoding=encoding,
+        folder=folder,
+        templates=template,
+    )
+    with kept_clean(as_json) as out, contextlib.ExitStack() as stack:
+        plan = _islands(islands, model, topology, migration)
+        algorithms = [settings.make_algorithm(text, algorithm_settings) for text in algorithm or ["auto"]]
+        if plan is None and len(algorithms) > 1:
+            raise ValueError("several algorithms need islands to run on: add --islands N")
+        function, variables = request.build()
+        if budget is None and target is None and not stop:
+            raise ValueError("say when to end: --budget N, --target VALUE or --stop seconds=60")
+        needs_ray = resources or (not request.command and ((workers or 1) > 1 or timeout is not None))
+        backend = backend or ("ray" if needs_ray else "local")
+        if backend == "ray":
+            send_by_value()
+        start, trouble = time.perf_counter(), None
+        try:
+            result = (find_greatest if maximize else find_least)(
+                function,
+                variables,
+                budget,
+                algorithm=algorithms if len(algorithms) > 1 else algorithms[0],
+                seed=seed,
+                stop=settings.make_stop(target, stop),
+                eq_tolerance=eq_tolerance,
+                vectorized=vectorized,
+                islands=plan,
+                backend=backend,
+                workers=workers,
+                resources=settings.parse_settings(resources) or None,
+                synchronous=not asynchronous,
+                timeout=timeout,
+                retries=retries,
+                checkpoint=checkpoint,
+                checkpoint_every=checkpoint_every,
+                record=record,
+                on_event=stack.enter_context(event_log(events)) if events else None,
+                progress=is_watched() if progress is None else progress,
+            )
+        except EvaluationError as error:
+            if error.result is None:
+                raise
+            result, trouble = error.result, error
+        seconds = time.perf_counter() - start
+        if as_json:
+            print(to_json(run_summary(result) | {"seconds": seconds}), file=out, flush=True)
+        elif result.success or not trouble:
+            print_run(result, seconds)
+    if trouble:
+        raise trouble
+    _conclude(result, checkpoint)
+
+
+def _islands(
+    count: int | None, model: str | None, topology: str | None, migration: list[str] | None
+) -> Islands | None:
+    if count is None:
+        if model or topology or migration:
+            raise ValueError("--model, --topology and --migration describe islands: add --islands N")
+        return None
+    plan = settings.make(MODELS, model or "ibdde", count)
+    if not isinstance(plan, Islands):
+        raise TypeError(f"--model {model} must give Islands, got {plan!r}")
+    changes = settings.checked(type(plan.migration), settings.parts(settings.parse_settings(migration)))
+    shape = settings.make(TOPOLOGIES, topology) if topology else plan.topology
+    return attrs.evolve(plan, topology=shape, migration=attrs.evolve(plan.migration, **changes))
+
+
+def _conclude(result: Result, checkpoint: Path | None) -> None:
+    if result.traceback:
+        note(f"{result.failures} of {result.nfev} evaluations failed. The first error:")
+        note(result.traceback.rstrip())
+    if result.stop_reason == "interrupted":
+        note("Interrupted." + f" The same command goes on from {checkpoint}." * (checkpoint is not None))
+        raise typer.Exit(INTERRUPTED)
+    if not result.success:
+        raise ValueError("no evaluation succeeded")
