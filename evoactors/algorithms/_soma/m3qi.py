@@ -38,8 +38,8 @@ class SOMAM3QI(Walking):
     range: float = setting(1.0, number, 0)
     shift: float = setting(0.0, number)
     target: str = setting("qi", one_of, TARGETS)
-    randomness: Source = setting("chebyshev", as_source)  # noqa: RUF009
-    infeasible_randomness: Source = setting("icmic", as_source)  # noqa: RUF009
+    randomness: Source = setting("chebyshev", as_source)
+    infeasible_randomness: Source = setting("icmic", as_source)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

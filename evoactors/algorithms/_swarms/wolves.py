@@ -41,7 +41,7 @@ class CGWO(GWO):
 
     name = "cgwo"
 
-    randomness: Source = setting("tent", as_source)  # noqa: RUF009
+    randomness: Source = setting("tent", as_source)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
