@@ -12,7 +12,7 @@ from ..._base.ranking import best_index, order, worst_index
 from ..._base.run import Run
 from ..._base.state import State
 from .._bounds import penalized
-from .._ga import GA, decode, encode, flip, recombine
+from .._ga import GA, MOST_BITS, decode, encode, flip, recombine
 from .._moves import Moves, copy_row
 from .interpolation import interpolate
 from .walk import FORCED, MaskedWalking, masked_walks, settle
@@ -89,16 +89,17 @@ class SOMGA(Hybrid):
 
     crossover_rate: float = setting(0.9, number, 0, 1)
     mutation_rate: float = setting(0.01, number, 0, 1)
-    bits: int = setting(20, whole, 1, validator=attrs.validators.le(48))
+    bits: int = setting(20, whole, 1, validator=attrs.validators.le(MOST_BITS))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
-        state.lengths = GA(bits=self.bits).start(run, x, y).lengths
+        coding = GA(bits=self.bits).start(run, x, y)
+        state.lengths, state.cells = coding.lengths, coding.cells
         return state
 
     def offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
         rates = self.crossover_rate, self.mutation_rate
-        return _bred(state.x, keys, state.lengths, *rates, run.lower, run.upper, run.stream), 0
+        return _bred(state.x, keys, state.lengths, state.cells, *rates, run.lower, run.upper, run.stream), 0
 
 
 @kernel
@@ -145,12 +146,13 @@ def _bred(
     x: Floats,
     keys: Floats,
     lengths: Ints,
+    cells: Ints,
     crossover: float,
     mutation: float,
     lower: Floats,
     upper: Floats,
     stream: Stream,
 ) -> Floats:
-    children = recombine(encode(x, lengths, lower, upper), keys, lengths, crossover, stream)
+    children = recombine(encode(x, cells, lower, upper), keys, lengths, crossover, stream)
     flip(children, lengths, mutation, stream)
-    return decode(children, lengths, lower, upper)
+    return decode(children, cells, lower, upper)
