@@ -7,6 +7,7 @@ import numpy as np
 
 from . import ranking
 from .arrays import Flags, Floats, Ints, Stream
+from .kernel import kernel
 from .outcome import Layout
 from .random import uniform_points
 from .ranking import CONSTRAINTS, VALUE, VIOLATION
@@ -84,11 +85,7 @@ class Run:
         keys = self.keys(y)
         if self.weights is None:
             return keys[:, VALUE].copy()
-        feasible = keys[:, VIOLATION] == 0
-        worst = keys[feasible, VALUE].max() if feasible.any() else 0.0
-        with np.errstate(over="ignore"):
-            behind = max(worst, -1e300) + keys[:, VIOLATION] * (y.shape[1] - CONSTRAINTS)
-        return np.where(feasible, keys[:, VALUE], behind)
+        return _single_values(keys, y.shape[1] - CONSTRAINTS)
 
     def violations(self, y: Floats) -> Floats:
         """(n, constraints): 0 where satisfied. A violated equality counts in full."""
@@ -99,3 +96,15 @@ class Run:
     def _replan(self, budget: int) -> None:
         self.anchor = (self.evaluations, self.progress)
         self.budget = budget
+
+
+@kernel
+def _single_values(keys: Floats, constraints: int) -> Floats:
+    values, worst, any_feasible = np.empty(len(keys)), -1e300, False
+    for i in range(len(keys)):
+        if keys[i, VIOLATION] == 0:
+            worst, any_feasible = max(worst, keys[i, VALUE]), True
+    for i in range(len(keys)):
+        behind = (worst if any_feasible else 0.0) + keys[i, VIOLATION] * constraints
+        values[i] = keys[i, VALUE] if keys[i, VIOLATION] == 0 else behind
+    return values
