@@ -111,10 +111,10 @@ class Group:
         self._stirred.extend(islands)
         while self._stirred:
             island = self._stirred.popleft()
+            self._announce(island)  # before any merge, so that the events do not depend on when mail came
             if not island.finished:
                 self._step(island)
-            if self.events is not None:
-                island.announcer.announce(self.events)
+                self._announce(island)
 
     def stop(self, reason: str) -> None:
         for island in self.islands.values():
@@ -132,6 +132,10 @@ class Group:
         self.last_epoch = {island.index: island.epoch + island.sent for island in islands if island.finished}
         if self.budget is not None and not self.model.synchronous:
             self.purse = self.budget - sum(island.optimizer._ledger.handed for island in islands)
+
+    def _announce(self, island: Island) -> None:
+        if self.events is not None:
+            island.announcer.announce(self.events)
 
     def _step(self, island: Island) -> None:
         optimizer = island.optimizer

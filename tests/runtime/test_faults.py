@@ -1,0 +1,98 @@
+"""Three real Ray nodes on 127.0.0.1, and an actor, a node and the driver killed in mid-run."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import evoactors as ea
+from evoactors import events
+from evoactors.testing import same
+
+pytestmark = pytest.mark.xdist_group("ray")
+
+# Source text, so that the driver that gets killed can run the very same call.
+CALL = """
+import os, pathlib, time
+import numpy as np
+import evoactors as ea, topologies
+
+def optimise(folder=None, **options):
+    def rastrigin(x):
+        if folder:
+            import ray
+            (pathlib.Path(folder) / f"{os.getpid()}.{ray.get_runtime_context().get_node_id()}.worker").touch()
+            time.sleep(0.01)
+        return ((x - 1) ** 2 - 10 * np.cos(2 * np.pi * (x - 1))).sum(axis=1)
+
+    algorithms = [ea.algorithms.DE(population=10), ea.algorithms.DISH(population=16)]
+    islands = topologies.ibdde(6, every=3, migrants=2)
+    return ea.minimize(rastrigin, [(-5, 5)] * 8, 9000, vectorized=True, algorithm=algorithms, islands=islands,
+                       seed=5, checkpoint_every=0.2, **options)
+"""
+exec(CALL, script := {"__name__": "__main__"})
+optimise = script["optimise"]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    import ray
+    from ray.cluster_utils import Cluster
+
+    nodes = Cluster(initialize_head=True, head_node_args={"num_cpus": 1, "include_dashboard": False})
+    nodes.add_node(num_cpus=1)
+    nodes.add_node(num_cpus=1)
+    ray.init(nodes.address, logging_level="ERROR", log_to_driver=False)
+    yield nodes
+    ray.shutdown()
+    nodes.shutdown()
+
+
+def workers_in(folder):
+    return [file.name.split(".")[:2] for file in folder.glob("*.worker")]
+
+
+def survive(folder, kill):
+    """Runs with `kill` called once after a snapshot. Checks the bits, and gives the result."""
+    heard = []
+
+    def listen(event):
+        heard.append(event)
+        saves = [e for e in heard if isinstance(e, events.CheckpointSaved)]
+        if saves and saves[0] is event:
+            assert 0 < event.nfev < 9000 and len({node for _, node in workers_in(folder)}) == 3
+            time.sleep(0.05)
+            kill()
+
+    result = optimise(str(folder), backend="ray", workers=3, checkpoint=folder / "run", on_event=listen)
+    undisturbed = optimise()
+    for pair in zip([result, *result.islands], [undisturbed, *undisturbed.islands], strict=True):
+        same(*pair)
+    lost = [event.island for event in heard if isinstance(event, events.IslandLost)]
+    assert len(lost) == 2 and lost == [e.island for e in heard if isinstance(e, events.IslandRestored)]
+    assert result.migrations == undisturbed.migrations and result.repeatable
+
+
+def test_a_killed_actor(cluster, tmp_path):
+    survive(tmp_path, lambda: os.kill(int(workers_in(tmp_path)[0][0]), signal.SIGKILL))
+
+
+def test_a_killed_driver(cluster, tmp_path):
+    code = (
+        CALL + f"optimise({str(tmp_path)!r}, backend='ray', workers=3, checkpoint={str(tmp_path / 'run')!r})"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", code], env=os.environ | {"RAY_ADDRESS": cluster.address}
+    ) as driver:
+        while driver.poll() is None and not ((tmp_path / "run").exists() and ea.load(tmp_path / "run").nfev):
+            time.sleep(0.05)
+        driver.kill()
+    assert 0 < ea.load(tmp_path / "run").nfev < 9000
+    same(optimise(backend="ray", workers=2, checkpoint=tmp_path / "run"), optimise())
+
+
+def test_a_killed_node(cluster, tmp_path):
+    survive(tmp_path, lambda: cluster.remove_node(next(iter(cluster.worker_nodes)), allow_graceful=False))

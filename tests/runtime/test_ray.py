@@ -1,0 +1,169 @@
+"""Real Ray, on one node."""
+
+import os
+import signal
+import subprocess
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import evoactors as ea
+import problems
+import topologies
+from evoactors.algorithms import DE, DISH
+from evoactors.testing import same
+
+pytestmark = [pytest.mark.xdist_group("ray"), pytest.mark.usefixtures("ray_cluster")]
+
+PROBLEM = problems.get("rastrigin", dim=5, shift=1)
+BOX = [(-5, 5)] * 3
+SMALL = {"algorithm": DE(population=10), "seed": 1}
+MIXED = [DE(population=12), DISH(population=30)]
+
+
+def same_islands(a, b):
+    for pair in zip([a, *a.islands], [b, *b.islands], strict=True):
+        same(*pair)
+    assert (a.migrations, a.traffic, a.stop_reason) == (b.migrations, b.traffic, b.stop_reason)
+
+
+@pytest.fixture(autouse=True)
+def no_actor_is_left(ray_cluster):
+    yield
+    deadline = time.monotonic() + 20
+    while ray_cluster.available_resources().get("CPU") != 4:
+        assert time.monotonic() < deadline, "an actor outlived its run"
+        time.sleep(0.05)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ibdde_gives_the_same_bits_with_any_workers(workers):
+    options = {"budget": 20_003, "islands": topologies.ibdde(8, every=5, migrants=2), **SMALL}
+    here, there = [], []
+    local = ea.minimize(PROBLEM, on_event=here.append, **options)
+    same_islands(
+        local, ea.minimize(PROBLEM, backend="ray", workers=workers, on_event=there.append, **options)
+    )
+    assert set(here[:-1]) == set(there[:-1]) and len(here) == len(there)
+
+
+@pytest.mark.parametrize("target", [None, 1.5])
+@pytest.mark.parametrize(
+    ("islands", "algorithm"),
+    [
+        (topologies.independent(3), MIXED),
+        (topologies.pde(5), MIXED),
+        (topologies.ibdde(5, 3, 2, "tournament", topology=topologies.Random(2)), MIXED),
+        (topologies.dde(9, every=4), MIXED),
+        (topologies.mpc(4, restart=True), DISH(population=20)),
+    ],
+    ids=["independent", "pde", "ibdde", "dde", "mpc"],
+)
+def test_every_model_gives_the_same_bits(islands, algorithm, target):
+    options = {
+        "budget": 15_000,
+        "islands": islands,
+        "algorithm": algorithm,
+        "stop": ea.Stop(target),
+        "seed": 4,
+    }
+    local = ea.minimize(PROBLEM, **options)
+    assert local.stop_reason == ("budget" if target is None else "target")
+    same_islands(local, ea.minimize(PROBLEM, backend="ray", workers=2, **options))
+
+
+def test_asynchronous_islands_spend_the_exact_total_by_their_speed():
+    def slow_on_one_worker(x, claim=os.path.join(os.environ["HOME"], "claim")):
+        with open(claim, "a+") as file:
+            if not file.tell():
+                print(os.getpid(), file=file, flush=True)
+            file.seek(0)
+            time.sleep(0.02 if int(file.readline()) == os.getpid() else 0.001)
+        return float(x @ x)
+
+    options = {"islands": topologies.pde(2, 1), "synchronous": False, "checkpoint_every": 0.2, **SMALL}
+    result = ea.minimize(slow_on_one_worker, BOX, 1501, backend="ray", workers=2, **options)
+    fewer, more = sorted(island.nfev for island in result.islands)
+    assert result.nfev == 1501 and more > 2 * fewer and result.migrations and not result.repeatable
+
+
+@pytest.mark.parametrize("islands", [None, topologies.ibdde(2, every=2)])
+def test_spread_evaluations_give_the_bits_of_one_core(islands):
+    offset = np.array([1.0, 2.0, 3.0])
+
+    def closure(x):
+        return ea.Outcome(float((x - offset) @ (x - offset)) / (x[0] > -4).item(), ineq=[x[1]])
+
+    result = ea.minimize(closure, BOX, 1500, islands=islands, backend="ray", workers=3, **SMALL)
+    same_islands(result, ea.minimize(closure, BOX, 1500, islands=islands, **SMALL))
+    assert result.failures and "ZeroDivisionError" in result.traceback
+
+
+def test_hangs_and_deaths_fail_only_their_points(tmp_path):
+    asked = ea.Optimizer(BOX, 20, **SMALL).ask().x
+
+    def treacherous(x):
+        if x[0] == asked[2, 0]:
+            (tmp_path / "pid").write_text(str(subprocess.Popen(["sleep", "300"], start_new_session=True).pid))
+            time.sleep(300)
+        return os._exit(1) if x[0] == asked[5, 0] else float(x @ x)
+
+    result = ea.minimize(treacherous, BOX, 10, backend="ray", workers=2, timeout=2, retries=0, **SMALL)
+    assert (result.nfev, result.failures, result.repeatable) == (10, 2, False)
+    child = int((tmp_path / "pid").read_text())
+    assert not psutil.pid_exists(child) or psutil.Process(child).status() == "zombie"
+
+
+def test_a_typo_on_the_islands_shows_its_traceback():
+    with pytest.raises(ea.EvaluationError, match="summ"):
+        ea.minimize(lambda x: x.summ(), BOX, 10**7, islands=2, backend="ray", workers=1, **SMALL)
+
+
+def test_an_objective_that_keeps_killing_its_worker_ends_with_the_best_so_far():
+    def deadly(x):
+        return os._exit(1) if x @ x < 1 else float(x @ x)
+
+    with pytest.raises(ea.EvaluationError, match="died 5 times") as caught:
+        ea.minimize(deadly, BOX, 10**5, islands=2, backend="ray", workers=1, **SMALL)
+    assert 1 <= caught.value.result.fun < 10
+
+
+def test_ctrl_c_saves_a_checkpoint_that_resumes_locally(tmp_path):
+    def interrupt(event):
+        if isinstance(event, ea.events.MigrantAccepted) and not pressed:
+            pressed.append(event)
+            signal.raise_signal(signal.SIGINT)
+
+    def paced(x):
+        time.sleep(0.002)
+        return (x * x).sum(axis=1)
+
+    pressed = []
+    options = {"islands": 4, "vectorized": True, "checkpoint": tmp_path / "run", **SMALL}
+    first = ea.minimize(paced, BOX, 40_000, backend="ray", workers=2, on_event=interrupt, **options)
+    assert first.stop_reason == "interrupted" and 0 < first.nfev == ea.load(tmp_path / "run").nfev
+    resumed = ea.minimize(lambda x: (x * x).sum(axis=1), BOX, 40_000, **options)
+    same_islands(
+        resumed, ea.minimize(lambda x: (x * x).sum(axis=1), BOX, 40_000, **options | {"checkpoint": None})
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"workers": 5}, r"needs 5 worker\(s\) with 1 CPU each, but the Ray cluster has 4 CPU"),
+        ({"islands": 2, "resources": {"GPU": 1}}, "1 GPU each, but .* 0 GPU"),
+    ],
+)
+def test_a_request_that_cannot_be_met_says_what_exists(options, message):
+    with pytest.raises(RuntimeError, match=message):
+        ea.minimize(PROBLEM, budget=100, backend="ray", **options)
+
+
+def test_an_objective_that_cannot_be_sent_names_the_cause():
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match=r"objective cannot be sent.*lock"):
+        ea.minimize(lambda x: lock.locked(), BOX, 100, islands=2, backend="ray")
