@@ -32,7 +32,7 @@ class Graph(Topology):
         edges = tuple(map(checked_edge, graph))
         if len({edge[:2] for edge in edges}) < len(edges):
             raise ValueError(f"Graph got an edge twice: {[edge[:2] for edge in edges]}")
-        self.__attrs_init__(edges, size)  # type: ignore[attr-defined]
+        self.__attrs_init__(edges, size)
 
     def edges(self, count: int) -> list[tuple[int, int] | tuple[int, int, float]]:
         if self.size not in (None, count):

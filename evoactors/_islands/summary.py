@@ -21,7 +21,7 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
     sign = model.task.sign
     best = min(results, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
     reasons = [result.stop_reason for result in results]
-    records = [(epoch, i.index, *rest) for i in islands for epoch, *rest in i.records]
+    records = [(record[0], i.index, *record[1:]) for i in islands for record in i.records]
     return attrs.evolve(
         best,
         seed=model.task.seed,

@@ -19,7 +19,7 @@ def pack(value: Any, what: str = "the objective") -> bytes:
     class Packer(cloudpickle.CloudPickler):  # type: ignore[misc]
         def reducer_override(self, item: Any) -> Any:
             if isinstance(item, Dispatcher) and _is_ours(item):
-                return item.__name__  # by name, so that the worker finds it in its disk cache
+                return item.py_func.__name__  # by name, so that the worker finds it in its disk cache
             return super().reducer_override(item)
 
     file = io.BytesIO()

@@ -37,7 +37,7 @@ class Session(contextlib.ExitStack):
         self.run, self.synchronous, self.listeners = run, synchronous, listeners
         self.checkpoint, self.checkpoint_every = checkpoint, checkpoint_every
         self.interrupts, self.pace = Interrupts(), Pace()
-        self.journal = Journal(checkpoint and checkpoint.journal)
+        self.journal = Journal(checkpoint.journal if checkpoint else None)
         self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
         if checkpoint is not None and (notes := checkpoint.resume(run)) is not None:
             self.notes |= notes

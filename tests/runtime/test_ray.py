@@ -75,9 +75,9 @@ def test_every_model_gives_the_same_bits(islands, algorithm, target):
     same_islands(local, ea.minimize(PROBLEM, backend="ray", workers=2, **options))
 
 
-def test_asynchronous_islands_spend_the_exact_total_by_their_speed():
-    def slow_on_one_worker(x, claim=os.path.join(os.environ["HOME"], "claim")):
-        with open(claim, "a+") as file:
+def test_asynchronous_islands_spend_the_exact_total_by_their_speed(tmp_path):
+    def slow_on_one_worker(x):
+        with open(tmp_path / "claim", "a+") as file:
             if not file.tell():
                 print(os.getpid(), file=file, flush=True)
             file.seek(0)
