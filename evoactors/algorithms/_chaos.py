@@ -23,6 +23,7 @@ from .._base.run import Run
 # An orbit is one row: its point, an earlier point to notice a cycle by, its age, and Lozi's parameters.
 X, Y, MARK_X, MARK_Y, AGE, A, B = range(7)
 ORBIT_WIDTH = 7
+_Place: TypeAlias = tuple[float, float, float, float, float]  # the columns before A
 TURN = 2.0 * math.pi
 _BELOW_ONE = 1.0 - 2.0**-53
 _MOST_RESTARTS = 1000
@@ -98,8 +99,7 @@ def new_orbit(source: Source, run: Run, count: int = 1) -> Floats:
     orbits = np.zeros((count, ORBIT_WIDTH))
     orbits[:, A], orbits[:, B] = 1.7, 0.5
     if source != "uniform":
-        for row in range(count):
-            _restart(_described(source), orbits, row, run.stream)
+        _start(_described(source), orbits, run.stream)
     return orbits
 
 
@@ -173,29 +173,30 @@ def lozi_reach(a: float, b: float) -> float:
     return max(right, a * right - 1.0)
 
 
-@kernel
-def _restart(described: tuple[Any, ...], orbits: Floats, row: int, stream: Stream) -> None:
+@inline
+def _first_point(described: tuple[Any, ...], stream: Stream) -> _Place:
     if described[0] == LOZI:
         x, y = -0.1 - 0.05 * uniform(stream), 0.1 + 0.05 * uniform(stream)
     else:
         low, high = described[4]
         x, y = low + (high - low) * uniform(stream), low + (high - low) * uniform(stream)
-    orbits[row, X], orbits[row, Y], orbits[row, MARK_X], orbits[row, MARK_Y], orbits[row, AGE] = x, y, x, y, 0
+    return x, y, x, y, 0.0
 
 
 @inline
-def _moved(orbits: Floats, row: int, x: float, y: float, low: float, high: float) -> bool:
-    """Move the orbit to (x, y), unless that is its end. Cycles of up to 4096 steps are noticed (Brent)."""
-    frozen = x == orbits[row, X] and y == orbits[row, Y]
-    if frozen or (x == orbits[row, MARK_X] and y == orbits[row, MARK_Y]):
-        return False
-    if not (low <= x <= high and abs(y) < np.inf):
-        return False
-    age = int(orbits[row, AGE]) + 1
-    if age & (age - 1) == 0 or age % 4096 == 0:
-        orbits[row, MARK_X], orbits[row, MARK_Y] = x, y
-    orbits[row, X], orbits[row, Y], orbits[row, AGE] = x, y, age
-    return True
+def _alive(place: _Place, x: float, y: float, low: float, high: float) -> bool:
+    """Whether (x, y) is in range, and neither the present point nor the marked one."""
+    repeated = ((x == place[X]) & (y == place[Y])) | ((x == place[MARK_X]) & (y == place[MARK_Y]))
+    return (low <= x) & (x <= high) & (abs(y) < np.inf) & (not repeated)
+
+
+@inline
+def _moved(place: _Place, x: float, y: float) -> _Place:
+    """Marks are set ever further apart (Brent), so that cycles of up to 4096 steps are noticed."""
+    age = int(place[AGE]) + 1
+    if age & (age - 1) == 0 or age & 4095 == 0:
+        return x, y, x, y, place[AGE] + 1.0
+    return x, y, place[MARK_X], place[MARK_Y], place[AGE] + 1.0
 
 
 @inline
@@ -207,38 +208,52 @@ def _unit(scaling: int, x: float, low: float, high: float) -> float:
 
 
 @kernel
+def _start(described: tuple[Any, ...], orbits: Floats, stream: Stream) -> None:
+    for row in range(len(orbits)):
+        for column, value in enumerate(_first_point(described, stream)):
+            orbits[row, column] = value
+
+
+@kernel
 def _walk(described: tuple[Any, ...], orbits: Floats, numbers: Floats, signed: bool, stream: Stream) -> None:
     formula, low, high, scaling, _ = described
-    # The orbits take turns, so that the processor can overlap their steps.
-    for column in range(numbers.shape[1]):
-        for row in range(len(orbits)):
-            a, b = orbits[row, A], orbits[row, B]
-            if formula == LOZI:
-                high = lozi_reach(a, b)
-                low = -high
-            while True:
-                x, y = step(formula, orbits[row, X], orbits[row, Y], a, b)
-                if _moved(orbits, row, x, y, low, high):
-                    break
-                _restart(described, orbits, row, stream)
-            numbers[row, column] = x if signed else _unit(scaling, x, low, high)
+    for row, orbit in enumerate(orbits):
+        place, a, b = (orbit[X], orbit[Y], orbit[MARK_X], orbit[MARK_Y], orbit[AGE]), orbit[A], orbit[B]
+        if formula == LOZI:
+            high = lozi_reach(a, b)
+            low = -high
+        filled = 0
+        while filled < numbers.shape[1]:
+            x, y = step(formula, place[X], place[Y], a, b)
+            if _alive(place, x, y, low, high):
+                place = _moved(place, x, y)
+                numbers[row, filled] = x if signed else _unit(scaling, x, low, high)
+                filled += 1
+            else:
+                place = _first_point(described, stream)
+        orbit[X], orbit[Y], orbit[MARK_X], orbit[MARK_Y], orbit[AGE] = place
 
 
 def _walk_own(own: ChaoticMap, orbits: Floats, numbers: Floats, signed: bool, stream: Stream) -> None:
-    low, high = own.bounds
-    for row, column in np.ndindex(numbers.shape):
-        for _ in range(_MOST_RESTARTS):
-            point = orbits[row, : own.dim].tolist()
+    """`_walk` in Python, for a function that Numba has not seen."""
+    alive, moved, unit = (getattr(helper, "py_func", helper) for helper in (_alive, _moved, _unit))
+    for orbit, row in zip(orbits, numbers, strict=True):
+        place, filled, restarts = tuple(orbit[:A].tolist()), 0, 0
+        while filled < len(row):
             try:
-                x, y = own.step(*point) if own.dim == 2 else (own.step(*point), 0.0)
+                x, y = own.step(place[X], place[Y]) if own.dim == 2 else (own.step(place[X]), 0.0)
             except ArithmeticError:  # as in sin(a / x) at 0: the end of this orbit only
                 x = y = math.nan
-            if _moved(orbits, row, float(x), float(y), low, high):
-                break
-            _restart(_described(own), orbits, row, stream)
-        else:
-            raise ValueError(
-                f"the chaotic map ended {_MOST_RESTARTS} orbits in a row at their first step: "
-                f"expected a new value within bounds={own.bounds}, got {x} from {point}"
-            )
-        numbers[row, column] = x if signed else _unit(STRETCHED, float(x), low, high)
+            if alive(place, x, y, *own.bounds):
+                place = moved(place, x, y)
+                row[filled] = x if signed else unit(STRETCHED, x, *own.bounds)
+                filled, restarts = filled + 1, 0
+            elif (restarts := restarts + 1) < _MOST_RESTARTS:
+                _start(_described(own), orbit[None], stream)
+                place = tuple(orbit[:A].tolist())
+            else:
+                raise ValueError(
+                    f"the chaotic map ended {_MOST_RESTARTS} orbits in a row at their first step: "
+                    f"expected a new value within bounds={own.bounds}, got {x} from {place[: own.dim]}"
+                )
+        orbit[:A] = place

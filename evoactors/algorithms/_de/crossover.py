@@ -1,73 +1,34 @@
-"""From mutants to trials: the bound rule, then crossover with the target."""
+"""Crossover: which coordinates a trial takes from its mutant, and not from its target."""
 
-from ..._base.arrays import Floats, Ints, Stream
-from ..._base.kernel import inline, kernel
-from ..._base.lanes import WIDTH, before, lane, load, store, total, uniforms_at, where
-from ..._base.random import reserve
-from .._bounds import CONSERVATIVE, distance_outside, is_outside, repair_row
-from .draws import Dice, below, unit
-from .plan import CR, DISTANCE, DROPPED, OUTSIDE, TAKEN, TARGET
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._base.kernel import inline
+from ..._base.lanes import before, lane, where
+from .draws import Dice, below, reserve, unit, units_at
 
 CROSSOVERS = ("bin", "exp")
 BINOMIAL, EXPONENTIAL = range(len(CROSSOVERS))
-
-
-@kernel
-def repair_and_cross(
-    plan: Floats,
-    donors: Ints,
-    v: Floats,
-    x: Floats,
-    lower: Floats,
-    upper: Floats,
-    rule: int,
-    crossover: int,
-    measure: bool,
-    stream: Stream,
-    dice: Dice,
-) -> None:
-    """Turn the mutants `v` into trials, in place. `measure` asks for their distance from the box."""
-    for i in range(len(v)):
-        target = int(plan[i, TARGET])
-        if is_outside(v, i, lower, upper):
-            if measure:
-                plan[i, DISTANCE] = distance_outside(v, i, lower, upper, False)
-            plan[i, OUTSIDE] = repair_row(rule, v, i, x, target, x, donors[i, 0], lower, upper, stream)
-            plan[i, DROPPED] = rule == CONSERVATIVE
-        if crossover == BINOMIAL:
-            taken = _binomial(v, i, x, target, plan[i, CR], dice)
-        else:
-            taken = _exponential(v, i, x, target, plan[i, CR], dice)
-        plan[i, TAKEN] = taken / v.shape[1]
+# Coordinates start .. end - 1 are taken, cyclically, and those whose number is below CR. The key finds these.
+Pattern: TypeAlias = tuple[int, int, float, np.uint64]
 
 
 @inline
-def _binomial(v: Floats, i: int, x: Floats, target: int, cr: float, dice: Dice) -> float:
-    dim = v.shape[1]
-    forced = below(dice, i, dim)
-    if dice.ndim == 1:
-        key, counts = reserve(dice, dim), where(before(0), 0.0, 0.0)
-        for j in range(0, dim, WIDTH):
-            taken = (uniforms_at(key, j) < cr) | lane(forced - j)
-            store(v, i, j, where(taken, load(v, i, j), load(x, target, j)))
-            counts = counts + where(before(dim - j), where(taken, 1.0, 0.0), 0.0)
-        return total(counts)
-    count = 0.0
-    for j in range(dim):
-        if unit(dice, i) < cr or j == forced:
-            count += 1.0
-        else:
-            v[i, j] = x[target, j]
-    return count
-
-
-@inline
-def _exponential(v: Floats, i: int, x: Floats, target: int, cr: float, dice: Dice) -> float:
-    dim = v.shape[1]
+def draw_pattern(crossover: int, cr: float, dim: int, dice: Dice, i: int) -> Pattern:
     start, length = below(dice, i, dim), 1
+    if crossover == BINOMIAL:
+        return start, start + 1, cr, reserve(dice, i, dim)
     while length < dim and unit(dice, i) < cr:
         length += 1
-    for step in range(start + length, start + dim):
-        j = step - dim if step >= dim else step
-        v[i, j] = x[target, j]
-    return float(length)
+    return start, start + length, 0.0, np.uint64(0)
+
+
+@inline
+def taken(pattern: Pattern, dim: int, dice: Dice, i: int, j: int) -> Any:
+    """As lanes, for the coordinates from j on."""
+    start, end, cr, key = pattern
+    if cr > 0.0:
+        return (units_at(dice, i, key, j) < cr) | lane(start - j)
+    in_run = where(before(start - j), 0.0, where(before(end - j), 1.0, 0.0)) > 0.0
+    return in_run | before(end - dim - j)

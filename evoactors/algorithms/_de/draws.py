@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from ..._base import random
 from ..._base.arrays import Floats
 from ..._base.kernel import inline
+from ..._base.lanes import load, uniforms_at
 from ..._base.run import Run
 from .. import _chaos
 
 Dice: TypeAlias = NDArray[Any]
 ADAPTIVE_LOZI = {"lozi_adaptive": "lozi", "lozi_adaptive_folded": "lozi_folded"}
-_SPARE = 24  # numbers for a trial's parameters and donors, beyond those for its coordinates
+_SPARE = 16  # numbers for a trial's parameters and donors, beyond those for its coordinates
 
 
 def new_tape(source: _chaos.Source, orbits: Floats, run: Run, count: int, per_coordinate: int) -> Dice:
@@ -51,6 +52,35 @@ def unit(dice: Dice, i: int) -> float:
 
 
 @inline
+def unrelated(dice: Dice, i: int, which: int) -> float:
+    """A number in [0, 1) for use after a rare event. On a tape it comes from the far end of the row.
+
+    A map's next number follows from the one that decided the event, and so covers only part of the range.
+    """
+    if dice.ndim == 1:
+        return random.uniform(dice)
+    return dice[i, dice.shape[1] - which]
+
+
+@inline
+def reserve(dice: Dice, i: int, count: int) -> np.uint64:
+    """Take `count` numbers at once. Returns their key for `units_at`."""
+    if dice.ndim == 1:
+        return random.reserve(dice, count)
+    first = min(int(dice[i, 0]) + 1, dice.shape[1] - count)
+    dice[i, 0] += count
+    return np.uint64(first)
+
+
+@inline
+def units_at(dice: Dice, i: int, key: np.uint64, index: int) -> Any:
+    """As lanes, the reserved numbers from that index on."""
+    if dice.ndim == 1:
+        return uniforms_at(key, index)
+    return load(dice, i, np.int64(key) + index)
+
+
+@inline
 def below(dice: Dice, i: int, count: int) -> int:
     return int(unit(dice, i) * count)
 
@@ -76,6 +106,10 @@ def normal_within_unit(dice: Dice, i: int, centre: float, scale: float) -> float
 def positive_cauchy(dice: Dice, i: int, centre: float, scale: float) -> float:
     """Redrawn until it is above 0."""
     while True:
-        drawn = centre + scale * math.tan(math.pi * (unit(dice, i) - 0.5))
-        if drawn > 0.0:
+        if dice.ndim == 1:  # the slope to a point of the half disc costs less than a tangent
+            rise, across = 2.0 * unit(dice, i) - 1.0, 1.0 - unit(dice, i)
+            drawn, valid = centre + scale * rise / across, rise * rise + across * across < 1.0
+        else:
+            drawn, valid = centre + scale * math.tan(math.pi * (unit(dice, i) - 0.5)), True
+        if valid & (drawn > 0.0):
             return drawn

@@ -16,10 +16,11 @@ from .._algorithm import Algorithm
 from .._bounds import BOUNDARIES, CONSERVATIVE, MOST_RESAMPLES, PENALTY, REINITIALIZE, RESAMPLE, penalized
 from .._chaos import ORBIT_WIDTH, Source, as_source
 from . import diagnostics
-from .crossover import BINOMIAL, repair_and_cross
+from .breeding import breed
+from .crossover import BINOMIAL
 from .draws import ADAPTIVE_LOZI, Dice, new_tape, vary_lozi
 from .integers import INTEGERS, backward, forward, rounded
-from .mutation import draw_donors, mutate, mutate_by_coordinate
+from .mutation import draw_donors, mutate_by_coordinate
 from .plan import COLUMNS, DROPPED, OUTSIDE, SUCCESS, TAKEN, new_plan
 from .selection import archive_targets, judge, select
 
@@ -41,6 +42,7 @@ class DifferentialEvolution(Algorithm):
     published_boundary: ClassVar[str] = "reflect"
     strict: ClassVar[bool] = False  # whether a tie, which always replaces its target, is no success
     strategies: ClassVar[tuple[str, ...]] = ()  # those that it chooses among
+    measures: ClassVar[bool] = False  # whether it needs the plan's TAKEN
 
     boundary: str | None = setting(None, one_of, BOUNDARIES)
     integers: str = setting("round_on_evaluation", one_of, INTEGERS)
@@ -197,14 +199,12 @@ class DifferentialEvolution(Algorithm):
         x, archive, lower, upper = state.x, state.archive, run.lower, run.upper
         if self.integers == "transform":
             x, archive, lower, upper = (forward(each, run) for each in (x, archive, lower, upper))
-        if self._draws_per_coordinate == 1:
-            v = mutate(plan, donors, x, archive)
-        else:
+        mutants = None
+        if self._draws_per_coordinate > 1:
             discrete = run.integer & (self.integers == "discrete_mutation")
-            v = mutate_by_coordinate(plan, donors, x, archive, self._jitter, discrete, dice)
-        repair_and_cross(
-            plan, donors, v, x, lower, upper, rule, self._crossover, self.diagnostics, run.stream, dice
-        )
+            mutants = mutate_by_coordinate(plan, donors, x, archive, self._jitter, discrete, dice)
+        rules = rule, self._crossover, self.diagnostics or self.measures
+        v = breed(plan, donors, x, archive, mutants, lower, upper, rules, run.stream, dice)
         if self.integers == "transform":
             v = backward(v, run) if rule == PENALTY else np.clip(backward(v, run), run.lower, run.upper)
         return self.whole(v, run)

@@ -34,6 +34,7 @@ class LSRTDE(DifferentialEvolution):
     name = "lsrtde"
     needs_budget = True
     published_boundary = "reinitialize"
+    measures = True
     cr_spread: ClassVar[float] = 0.05
     pressure: ClassVar[float] = 3.0  # a donor's chance falls as exp(−pressure·rank/N)
 

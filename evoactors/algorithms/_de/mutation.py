@@ -3,11 +3,13 @@
 v = base + K·(guide − base) + F·(a − b) + F·(c − d)
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints
 from ..._base.kernel import inline, kernel
-from ..._base.lanes import WIDTH, load, store
+from ..._base.lanes import load
 from ..._base.ranking import beats, best_index, order
 from .draws import Dice, below, unit
 from .plan import ELITE, STRATEGY, TARGET, F, K
@@ -82,23 +84,16 @@ def draw_donors(plan: Floats, keys: Floats, archived: int, dice: Dice) -> Ints:
     return donors
 
 
-@kernel
-def mutate(plan: Floats, donors: Ints, x: Floats, archive: Floats) -> Floats:
-    """The mutants. Only the guide and b may lie in the archive."""
-    size, dim = x.shape
-    v = np.empty((len(plan), dim))
-    for i in range(len(plan)):
-        base, guide, a, b = donors[i, 0], donors[i, 1], donors[i, 2], donors[i, 3]
-        c, d, f, k = donors[i, 4], donors[i, 5], plan[i, F], plan[i, K]
-        for j in range(0, dim, WIDTH):
-            start = load(x, base, j)
-            mutant = start + f * (load(x, a, j) - (load(x, b, j) if b < size else load(archive, b - size, j)))
-            if guide >= 0:
-                toward = load(x, guide, j) if guide < size else load(archive, guide - size, j)
-                mutant = mutant + k * (toward - start)
-            if c >= 0:
-                mutant = mutant + f * (load(x, c, j) - load(x, d, j))
-            store(v, i, j, mutant)
+@inline
+def mutant(donors: tuple[int, ...], f: float, k: float, x: Floats, archive: Floats, j: int) -> Any:
+    """One mutant as lanes, for the coordinates from j on. Only the guide and b may lie in the archive."""
+    (base, guide, a, b, c, d), size = donors, len(x)
+    start = load(x, base, j)
+    v = start + f * (load(x, a, j) - (load(x, b, j) if b < size else load(archive, b - size, j)))
+    if guide >= 0:
+        v = v + k * ((load(x, guide, j) if guide < size else load(archive, guide - size, j)) - start)
+    if c >= 0:
+        v = v + f * (load(x, c, j) - load(x, d, j))
     return v
 
 
@@ -112,7 +107,7 @@ def mutate_by_coordinate(
     whole: Flags,
     dice: Dice,
 ) -> Floats:
-    """`mutate`, where each coordinate has a scale of its own.
+    """All mutants, where each coordinate has a scale of its own.
 
     F and K move together, uniformly within ranges about the plan's whose widths are `jitter`.
     On the `whole` coordinates a difference is not scaled, but kept with the scale as its probability.

@@ -8,7 +8,7 @@ from ..._base.checks import number, setting, whole
 from ..._base.kernel import kernel
 from ..._base.run import Run
 from ..._base.state import State
-from .draws import Dice, below, unit
+from .draws import Dice, below, unit, unrelated
 from .family import DifferentialEvolution
 from .mutation import NUMBER
 from .plan import CR, NOTE, STRATEGY, SUCCESS, F, K, new_plan
@@ -49,10 +49,8 @@ class JDE(DifferentialEvolution):
 def _vary(targets: Ints, traits: Floats, tau: float, dice: Dice) -> Floats:
     plan = new_plan(targets, _RAND, 0.0, 0.0, 0.0, 0)
     for i, target in enumerate(targets):
-        # The paper's rand1 to rand4, in that order, which matters where each number follows from the last.
-        f, redraw_f = 0.1 + 0.8 * unit(dice, i), unit(dice, i) < tau
-        cr, redraw_cr = unit(dice, i), unit(dice, i) < tau
-        plan[i, F], plan[i, CR] = f if redraw_f else traits[target, 0], cr if redraw_cr else traits[target, 1]
+        plan[i, F] = 0.1 + 0.8 * unrelated(dice, i, 1) if unit(dice, i) < tau else traits[target, 0]
+        plan[i, CR] = unrelated(dice, i, 2) if unit(dice, i) < tau else traits[target, 1]
     return plan
 
 
