@@ -14,9 +14,10 @@ LAYERS = [
     {"events"},
     {"_islands"},
     {"_runtime"},
-    {"__init__"},
-    {"adapters", "experiments", "testing", "_files"},
+    {"_files"},
     {"_study"},
+    {"__init__"},
+    {"adapters", "experiments", "testing"},
     {"_cli"},
     {"__main__"},
 ]
@@ -56,7 +57,7 @@ def test_imports_point_one_way(root):
             upward = package == "evoactors" and target != part and DEPTH[target] >= DEPTH[part]
             if upward or package in ("problems", "topologies"):
                 wrong.append(f"{path.relative_to(root)} imports {name}")
-    assert files and wrong == []
+    assert files and not wrong, "\n".join(wrong)
 
 
 def test_importing_loads_nothing_heavy_and_configures_no_logging(tmp_path):
