@@ -95,6 +95,12 @@ def test_a_users_own_algorithm_is_handed_in_again(tmp_path):
     same(ended(ea.load(path, algorithm=Jitter(step=0.3))), ended(optimizer))
 
 
+def test_a_file_of_version_1_still_continues(root):
+    """The file is `midway(Jitter(), BOX)`. It must stay as it is: a later format gets a file of its own."""
+    loaded = ea.load(root / "tests/formats/optimizer-1.state", algorithm=Jitter())
+    same(ended(loaded), ended(midway(Jitter(), BOX)))
+
+
 def test_hosts_that_copy_or_pickle_an_optimizer_get_the_same_run():
     optimizer = midway("de", BOX)
     copies = [copy.deepcopy(optimizer), pickle.loads(pickle.dumps(optimizer))]
