@@ -63,3 +63,9 @@ def test_whole_weights_reach_the_optimum_too(activation):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_example_learns_xor_and_draws_it(run_example, tmp_path):
+    printed = run_example("xor_network.py")
+    assert "step: 0 rows wrong" in printed and "logistic: 0 rows wrong" in printed
+    assert (tmp_path / "xor_network.png").read_bytes().startswith(b"\x89PNG")
