@@ -67,6 +67,11 @@ class Archipelago:
             self._group.events = []
 
     @property
+    def algorithm(self) -> tuple[Algorithm, ...]:
+        """The algorithms that are dealt round the islands."""
+        return self._model.algorithms
+
+    @property
     def budget(self) -> int | None:
         return self._group.budget
 

@@ -77,7 +77,7 @@ def minimize(
         "eq_tolerance": eq_tolerance,
     }
     if islands is None:
-        run: Run = OneOptimizer(Optimizer(**arguments))
+        run: Run = OneOptimizer(Optimizer(**arguments), synchronous)
     else:
         run = AllIslands(Archipelago(**arguments, islands=islands, synchronous=synchronous), bool(audience))
     if budget is None and run.whole._task.stop == Stop():

@@ -36,11 +36,12 @@ def pack(value: Any, what: str = "the objective") -> bytes:
         for entry in entry_points(kind.group)
     }
     origins = {name: getattr(sys.modules.get(name), "__file__", None) for name in packages}
-    return pickle.dumps((origins, file.getvalue()))
+    return pickle.dumps((origins, list(map(os.path.abspath, sys.path)), file.getvalue()))
 
 
 def unpack(packed: bytes) -> Any:
-    origins, content = pickle.loads(packed)
+    origins, folders, content = pickle.loads(packed)
+    sys.path += [folder for folder in folders if folder not in sys.path and os.path.isdir(folder)]
     for name, origin in origins.items():
         _import_from(name, origin)
     return pickle.loads(content)

@@ -1,6 +1,7 @@
 """An external program as the objective."""
 
 import contextlib
+import difflib
 import json
 import os
 import re
@@ -76,14 +77,14 @@ class Program:
     def _check(self, space: Space) -> None:
         """Refuse a mistyped placeholder before anything runs."""
         fields = _fields(space.params(space.lower), 0)
-        for part in self.command:
-            for match in _PLACEHOLDER.finditer(part):
-                if match[1] not in fields and " " not in part:  # inline scripts have braces of their own
-                    raise ValueError(f"in the argument {part!r}: {unknown('variable', match[1], fields)}")
         texts = [*self.command, *(text for text, _ in self.templates.values())]
-        if all(_render(text, fields) == text for text in texts):
-            example = "{" + next(name for name in fields if name != "id") + "}"
-            raise ValueError(f"neither the command nor a template names a variable, such as {example}")
+        named = {match[1] for text in texts for match in _PLACEHOLDER.finditer(text)}
+        unused = fields.keys() - named - {"id"}
+        for name in sorted(named - fields.keys()):
+            # Scripts and templates have braces of their own, so there only a near miss counts.
+            alone = any(part.rpartition("=")[2] == f"{{{name}}}" for part in self.command)
+            if alone or difflib.get_close_matches(name.lower(), unused, cutoff=0.7):
+                raise ValueError(f"in the placeholder {{{name}}}: {unknown('variable', name, fields)}")
 
     def _evaluate(self, trial: Trial, timeout: float | None) -> Any:
         return self._run(_fields(trial.params, trial.id), trial.id, timeout)

@@ -91,10 +91,10 @@ class Run(Source):
 class OneOptimizer(Run):
     whole: Optimizer
 
-    def __init__(self, optimizer: Optimizer) -> None:
+    def __init__(self, optimizer: Optimizer, synchronous: bool) -> None:
         self.whole, self.optimizers = optimizer, [optimizer]
         self.announcer = Announcer(optimizer, None)
-        optimizer._driven = True
+        optimizer._driven = synchronous  # an asynchronous run may stop at its target at once
 
     def next(self, wanted: int = UNLIMITED) -> Batch | None:
         batch = self.whole._hand_out(wanted, one_batch=True)
