@@ -118,7 +118,8 @@ def _walk_and_add(
     stream: Stream,
 ) -> Moves:
     """The walker's probes, then the `points`; and for each row the member whom it challenges."""
-    walkers, leaders, mask = np.full(1, walker), np.full(1, best_index(keys)), np.int64(FORCED)
+    walkers, leaders = np.full(1, walker), np.full(1, best_index(keys))
+    mask = int(FORCED)  # for a literal, Numba would compile the whole walk again
     probes, _ = masked_walks(
         x, walkers, leaders, jumps, step, np.full(1, prt), mask, rule, lower, upper, stream
     )

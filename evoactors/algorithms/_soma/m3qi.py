@@ -133,7 +133,7 @@ def _probe(
 ) -> Moves:
     c, v = chaos[stage], np.empty(targets.shape)
     for i in range(len(v)):
-        for j in range(0, v.shape[1], WIDTH):
+        for j in range(0, c.shape[1], WIDTH):
             store(v, i, j, load(c, i, j) * scale + shift)
     walk(v, home, walkers, targets, np.arange(len(targets)), 3 * stage, step)
     return confined(rule, v, home, walkers, lower, upper, stream)
@@ -153,7 +153,7 @@ def _advance(
     step: float,
 ) -> None:
     """Keep each walker's best point, and move its targets toward the one whose probe was best."""
-    settle(x, y, keys, walkers, np.int64(3), kept, probes, scores, probe_keys, np.bool_(False))
+    settle(x, y, keys, walkers, 3, kept, probes, scores, probe_keys, False)
     best = 0
     for i in range(len(kept)):
         if beats(probe_keys, i, probe_keys, best):
