@@ -4,8 +4,6 @@ Every call imports all of them, so they import what is slow (Ray, SciPy, Rich) i
 A command reports a user's mistake by raising; `main` turns that into one message.
 """
 
-import atexit
-import gc
 import io
 import os
 import sys
@@ -18,6 +16,7 @@ import typer
 from .. import __version__
 from . import catalogue, experiments, run, studies
 from .output import note
+from .startup import hurry
 
 GROUPS = [
     run,
@@ -56,7 +55,7 @@ def _evoactors(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     if arguments is None:
-        atexit.register(gc.freeze)  # the last collection over Numba's objects is a fifth of a short command
+        hurry(sys.argv[1] if len(sys.argv) > 1 else None)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Other programs get UTF-8 in every locale; a terminal keeps its own encoding.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")

@@ -1,5 +1,6 @@
 """`evoactors list`: what can be chosen by name, and with which settings."""
 
+import contextlib
 import inspect
 import textwrap
 from collections.abc import Callable
@@ -36,7 +37,7 @@ def list_names(
     if what not in homes:
         raise ValueError(unknown("name", what, [*KINDS, *homes]))
     maker = homes[what].find(what)
-    about, settings = inspect.getdoc(maker) or "", _defaults(maker)
+    about, settings = _about(maker), _defaults(maker)
     if as_json:
         print(to_json({"name": what, "kind": homes[what].kind, "about": about, "settings": settings}))
     else:
@@ -47,6 +48,18 @@ def list_names(
 
 def _paragraph(kind: str, names: list[str]) -> str:
     return f"{kind}:\n" + textwrap.indent(textwrap.fill(", ".join(names), 98, break_on_hyphens=False), "  ")
+
+
+def _about(maker: Callable[..., Any]) -> str:
+    """A class or function describes itself. A problem that comes from a table is described by its space."""
+    if inspect.isclass(maker) or inspect.isroutine(maker):
+        return inspect.getdoc(maker) or ""
+    for arguments, when in (({}, ""), ({"dim": 2}, " with dim=2")):
+        with contextlib.suppress(TypeError, ValueError, AttributeError):
+            problem = maker(**arguments)
+            least = "not known" if problem.optimum is None else f"{problem.optimum:.10g}"
+            return textwrap.fill(f"The least value{when} is {least}, in {problem.space}.", 100)
+    return inspect.getdoc(maker) or ""
 
 
 def _defaults(maker: Callable[..., Any]) -> dict[str, Any]:

@@ -58,7 +58,10 @@ class Request:
         return function, self._needed_space()
 
     def _problem(self, name: str) -> Any:
-        if "/" in name.partition(":")[0]:
+        stem, _, rest = name.partition(":")
+        if rest.isidentifier():
+            raise ValueError(f"a function is named with its file, as in {stem}.py:{rest}")
+        if "/" in stem:
             raise ValueError(f"to run {name} as a program, put it after --, with its arguments")
         if self.space:
             raise ValueError(f"{name} brings its own space: use --dim and --bounds, not --space")

@@ -48,7 +48,7 @@ def kept_clean(wanted: bool) -> Iterator[TextIO]:
     out = sys.stdout
     with contextlib.ExitStack() as stack:
         if wanted and out is sys.__stdout__:
-            out.flush()
+            sys.stdout.flush()
             out = stack.enter_context(os.fdopen(os.dup(1), "w"))
             os.dup2(2, 1)  # for good, since C and Fortran empty their buffers when the process ends
         if wanted:

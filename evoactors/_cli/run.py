@@ -50,7 +50,7 @@ def run(
     context: typer.Context,
     objective: Annotated[
         str | None,
-        typer.Argument(metavar="[OBJECTIVE | -- PROGRAM...]", help="A problem's name, or file.py:function."),
+        typer.Argument(metavar="OBJECTIVE | -- PROGRAM", help="A problem's name, or file.py:function."),
     ] = None,
     dim: Annotated[int | None, _option("N", "How many variables.")] = None,
     bounds: Annotated[list[str] | None, _option("LOW:HIGH", "For all variables, or once for each.")] = None,

@@ -92,7 +92,7 @@ def tell(
     study: StudyFile,
     file: Annotated[
         str | None,
-        typer.Argument(metavar="[FILE]", help="Columns id, value, ineq_*, eq_*; - is standard input."),
+        typer.Argument(metavar="FILE", help="Columns id, value, ineq_*, eq_*; - is standard input."),
     ] = None,
     trial: Annotated[
         str | None, typer.Option("--id", metavar="ID", help="One trial, without a file.")
@@ -194,7 +194,7 @@ def extend(
 @commands.command()
 def export(
     study: StudyFile,
-    file: Annotated[str, typer.Argument(metavar="[FILE]", help="By default, standard output.")] = "-",
+    file: Annotated[str, typer.Argument(metavar="FILE", help="By default, standard output.")] = "-",
     as_json: AsJson = False,
 ) -> None:
     """Write every trial with its result and status, as CSV."""

@@ -150,9 +150,8 @@ def _module(path: Path) -> ModuleType:
 
 def _execute(path: Path, name: str) -> ModuleType:
     loader = importlib.machinery.SourceFileLoader(name, str(path))
-    module = importlib.util.module_from_spec(
-        importlib.util.spec_from_file_location(name, path, loader=loader)
-    )  # type: ignore[arg-type]
+    spec: Any = importlib.util.spec_from_file_location(name, path, loader=loader)
+    module = importlib.util.module_from_spec(spec)
     sys.modules[name] = module
     try:
         loader.exec_module(module)

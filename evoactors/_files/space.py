@@ -9,7 +9,7 @@ from .._base.checks import unknown
 from .._base.space import Space
 from .._base.storage import FilePath
 from .._base.variables import Choice, Integer, Permutation, Real, Variable
-from .numbers import Numbers
+from .numbers import Numbers, tidy
 from .text import LARGEST_SETTINGS, label, parse_toml, read_text
 
 VERSION = 1
@@ -50,7 +50,7 @@ def read_space(path: FilePath, *, encoding: str | None = None) -> Space:
 
 def _entries(document: dict[str, Any], name: str) -> dict[str, Any]:
     document = _lower_keys(document)
-    if document.get("version", VERSION) != VERSION:
+    if document.get("version", VERSION) not in (VERSION, str(VERSION)):
         raise ValueError(f"{name} has format version {document['version']}; this evoactors reads {VERSION}")
     if not isinstance(document.get("variables"), dict):
         found = ", ".join(document) or "nothing: the file is empty"
@@ -72,7 +72,7 @@ def _variable(entry: Any) -> Variable:
     settings = _lower_keys(entry)
     if "type" not in settings:
         raise ValueError(f"it needs a type, one of {', '.join(_TYPES)}")
-    kind = str(settings.pop("type")).strip().lower()
+    kind = tidy(str(settings.pop("type")))
     maker = _TYPES.get(_SYNONYMS.get(kind, kind))
     if maker is None:
         raise ValueError(unknown("type", kind, _TYPES))

@@ -72,7 +72,7 @@ def _scalar(given: str) -> Any:
         return int(text)
     if re.fullmatch(r"[+-]?(?!0\d)(\d*[.,]\d+|\d+\.?)(e[+-]?\d+)?|[+-]?\d*\.\d+d[+-]?\d+", text):
         return reading(text, ".") if "," not in text else Numbers().number(text)
-    return given.strip()
+    return " ".join(given.split())
 
 
 def _parse(text: str) -> _Element:

@@ -66,7 +66,7 @@ class Table:
         cells = [row[column] for row in self.rows]
         if marks := proven_marks(cells) or proven_marks(itertools.chain.from_iterable(self.rows)):
             return marks
-        return {","} if self.separator == ";" and any("," in cell for cell in cells) else set()
+        return {","} if self.separator == ";" else set()
 
 
 def read_table(

@@ -37,6 +37,7 @@ def test_toml_of_version_1(root):
         ('<?xml version="1.0" encoding="iso-8859-2"?>' + SPECIMEN, "iso-8859-2"),
         (SPECIMEN.replace("2.5", "2,5").replace("true", "TRUE").replace("min>", "Min>"), "utf-8-sig"),
         (SPECIMEN.replace("<specimen>", '<specimen xmlns="urn:example"><!-- oak -->'), "utf-8"),
+        (SPECIMEN.replace(" tölgy ", "\n\xa0to\u0308lgy"), "utf-8"),
     ],
 )
 def test_specimen(read, text, encoding):

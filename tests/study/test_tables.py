@@ -60,6 +60,7 @@ def test_any_form_reads_like_the_clean_one(study, file, content):
         ("id,value\n0,1\n1,2,5", "row 3: 3 cells under 2 column names: a decimal comma"),
         ('id,value\n0,1\n1,"1,234"', "row 3, column value: '1,234' could mean"),
         ("id;value\n0;1,5\n1;1.234", "row 3, column value: '1.234' could mean"),
+        ("id;value\n0;1.250\n1;999", "row 2, column value: '1.250' could mean"),
         ('id,value,note\n0,1,"open\n1,2,', "row 2: a quote is not closed"),
         ("id,value,ineq_a\n0,1,0\n1,2,", "row 3, column ineq_a: .*constraint is empty"),
         ("id rate value\n0 5 1\n1 2", "row 3: 2 cells under 3"),
