@@ -187,6 +187,13 @@ def test_de_evaluates_no_infeasible_point(constraints):
     assert result.success and result.maxcv == 0 and result.fun == pytest.approx(2, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("constraints", HALF_PLANES)
+def test_de_polishes_under_any_constraints(constraints):
+    result = differential_evolution(bowl, BOX, rng=1, maxiter=2, constraints=constraints)
+    assert result.maxcv == 0 and result.x == pytest.approx([0, 1], abs=1e-3)
+
+
 def test_de_meets_an_equality():
     result = differential_evolution(bowl, BOX, rng=1, constraints=LinearConstraint([1, 1], 1, 1))
     assert result.success and result.x == pytest.approx([0, 1], abs=1e-2)

@@ -37,7 +37,11 @@ class Constraints:
     def __init__(self, given: Any, *, vectorized: bool = False) -> None:
         if given is None or isinstance(given, dict | Bounds | LinearConstraint | NonlinearConstraint):
             given = [] if given is None else [given]
-        self.parts, self.vectorized = [_part(constraint) for constraint in given], vectorized
+        # SciPy's local methods do not take Bounds as a constraint.
+        self.given = [
+            NonlinearConstraint(np.array, c.lb, c.ub) if isinstance(c, Bounds) else c for c in given
+        ]
+        self.parts, self.vectorized = [_part(constraint) for constraint in self.given], vectorized
         self.sizes: list[int] = []  # how many numbers each part gives, which its first call reveals
 
     def __bool__(self) -> bool:
@@ -93,8 +97,6 @@ def _part(constraint: Any) -> tuple[Callable[[Floats], Any], Any, Any]:
         return constraint.fun, constraint.lb, constraint.ub
     if isinstance(constraint, LinearConstraint):
         return constraint.A.dot, constraint.lb, constraint.ub
-    if isinstance(constraint, Bounds):
-        return np.asarray, constraint.lb, constraint.ub
     kind = str(constraint.get("type")).lower() if isinstance(constraint, dict) else None
     if kind not in ("eq", "ineq") or "fun" not in constraint:
         raise ValueError(

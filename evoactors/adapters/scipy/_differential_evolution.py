@@ -105,7 +105,7 @@ def differential_evolution(
                 break
         result = _result(optimizer, objective, nit, message)
         if polish and optimizer.result().success and not _integers(space).all():
-            _polish(result, polish, objective, space, constraints)
+            _polish(result, polish, objective, space)
     if not optimizer.result().success:
         result.update(success=False, message="No evaluation succeeded.")
     elif conditions and not objective.feasible(*conditions.evaluate(result.x[None])).all():
@@ -187,19 +187,18 @@ def _result(optimizer: Optimizer, objective: _Objective, nit: int, message: str)
     return result
 
 
-def _polish(
-    result: OptimizeResult, polish: Any, objective: _Objective, space: Space, constraints: Any
-) -> None:
+def _polish(result: OptimizeResult, polish: Any, objective: _Objective, space: Space) -> None:
     """Let a local method improve the real variables, and keep its point only if it is feasible and better."""
     conditions = objective.conditions
     lower, upper = (np.where(_integers(space), result.x, side) for side in (space.lower, space.upper))
     if not callable(polish):
-        polish = functools.partial(minimize, method="trust-constr" if conditions else "L-BFGS-B")
+        constrained = {"method": "trust-constr", "options": {"sparse_jacobian": False}}  # it cannot mix kinds
+        polish = functools.partial(minimize, **(constrained if conditions else {"method": "L-BFGS-B"}))
     local = polish(
         lambda x: objective.values(np.array(x, float, ndmin=2))[0],
         result.x.copy(),
         bounds=Bounds(lower, upper),
-        constraints=constraints,
+        constraints=conditions.given,
     )
     x = np.clip(local.x, lower, upper)
     if objective.feasible(*conditions.evaluate(x[None])).all():
