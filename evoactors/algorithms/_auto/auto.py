@@ -8,7 +8,7 @@ from ..._base.state import State
 from .._chain.chain import Chain
 from .._chain.stage import Stage
 from .constrained import plan_constrained
-from .continuous import plan_continuous
+from .unconstrained import first_batch, plan_unconstrained
 
 
 @attrs.frozen(kw_only=True)
@@ -23,8 +23,12 @@ class Auto(Chain):
     parallel: int = setting(1, whole, 1)
 
     def size(self, run: Run) -> int:
-        return max(self.parallel, 5)
+        return first_batch(run, self.parallel)
+
+    @property
+    def width(self) -> int:
+        return self.parallel
 
     def plan(self, past: State, run: Run) -> Stage:
-        plan = plan_constrained if run.constrained else plan_continuous
+        plan = plan_constrained if run.constrained else plan_unconstrained
         return plan(past, run, self.parallel)

@@ -37,6 +37,11 @@ class Chain(Algorithm):
     `state.now` is the stage that holds the members. `state.next` is one whose first batch is out.
     """
 
+    @property
+    def width(self) -> int:
+        """Narrower batches are filled up with extras."""
+        return 1
+
     def plan(self, past: State, run: Run) -> Stage:
         """The next stage. `new_past` says what `past` holds."""
         raise NotImplementedError
@@ -46,7 +51,7 @@ class Chain(Algorithm):
         now = _opened(Stage(Sample()), past, run, first_tag=0)
         now.inner, now.over = State(x=x, y=y), True
         # Planning waits for the first `propose`, because injected points arrive in between.
-        return State(past=past, now=now, next=None, tags=0, report=[["sample", 0]])
+        return State(past=past, now=now, next=None, tags=0, filling=0, aside=[], report=[["sample", 0]])
 
     def propose(self, state: State, run: Run) -> Floats:
         if state.now.over:
@@ -58,7 +63,12 @@ class Chain(Algorithm):
                 return stage.engine.initial(_own_run(state.next, run))
             self._begin(state, run, *stage.origin)
         now = state.now
-        return _engine(now.engine).propose(now.inner, _own_run(now, run))
+        engine, own = _engine(now.engine), _own_run(now, run)
+        x = engine.propose(now.inner, own)
+        state.filling = max(self.width - len(x), 0) if len(x) else 0
+        if state.filling:
+            x = np.vstack([x, engine.extras(now.inner, own, _filling_tags(state))])
+        return x
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         if state.next is not None:
@@ -67,10 +77,19 @@ class Chain(Algorithm):
         now = state.now
         engine, own = _engine(now.engine), _own_run(now, run)
         keep_best(now.best_x, now.best_y, x, y)
+        if state.filling:
+            cut = len(x) - state.filling
+            worked = ~ranking.failed(y[cut:])
+            more, tags = [x[cut:][worked], y[cut:][worked]], _filling_tags(state)[worked]
+            if worked.any() and not engine.compete(now.inner, own, more[0], more[1], tags):
+                state.aside.append(more)
+            x, y = x[:cut].copy(), y[:cut].copy()
         whole = engine.update(now.inner, own, x, y) is not False
         now.over = getattr(now.inner, "converged", False)
         if not (whole or now.over):
             return False
+        while state.aside:
+            engine.absorb(now.inner, own, *state.aside.pop())
         scores, watch = engine.members(now.inner).y, now.watch
         if now.weights is not None:
             own.handler.adapt(now.weights, own, scores)
@@ -106,8 +125,13 @@ class Chain(Algorithm):
             past.last = now.role
             past.runs[now.role] = past.runs.get(now.role, 0) + 1
             past.spent[now.role] = past.spent.get(now.role, 0) + run.evaluations - now.began
-            past.best[now.role] = min(past.best.get(now.role, np.inf), float(now.best_y[0, ranking.VALUE]))
-        remember(past, np.clip(now.best_x, run.lower, run.upper), now.best_y)
+            value = float(now.best_y[0, ranking.VALUE])
+            past.best[now.role] = min(past.best.get(now.role, np.inf), value)
+            past.found[now.role] = [*past.found.get(now.role, ()), value][:MOST_REPORTED]
+        x, y = np.vstack([now.best_x, members.x]), np.vstack([now.best_y, members.y])
+        kept = ranking.order(y)[:5]
+        past.latest = [np.clip(x[kept], run.lower, run.upper), y[kept]]
+        remember(past, past.latest[0][:1], now.best_y)
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
         now, state.tags = state.now, int(tags[-1]) + 1
@@ -187,6 +211,10 @@ def _own_run(now: State, run: Run) -> Run:
     if now.weights is not None:
         own.handler, own.weights = _engine(now.engine).constraint_handling, now.weights
     return own
+
+
+def _filling_tags(state: State) -> Ints:
+    return (state.now.generation * state.filling) + np.arange(state.filling)
 
 
 def _report(report: list[list[str | int]], name: str, began: int) -> None:

@@ -41,11 +41,14 @@ def new_past(x: Floats, y: Floats) -> State:
     runs     by role: how many stages have ended
     spent    by role: their evaluations
     best     by role: the best value that they found
+    found    by role: the best value of each of the first stages
+    latest   the best points of the latest stage, as [x, y]
     last     the role of the latest stage, or None
     leader   the role that found the best point, or None
     notes    whatever the plan wants to remember
     """
-    past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, last=None, leader=None, notes={})
+    past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, found={}, last=None, leader=None, notes={})
+    past.latest = [x[:0], y[:0]]
     remember(past, x, y)
     return past
 

@@ -16,6 +16,7 @@ from .._linear import cholesky, solve, times
 from .line import MOST_TRIES, next_length
 
 EPSILON = 2.2e-16
+MOST_VARIABLES = 1000  # beyond, the Hessian and a batch of differences take too much memory
 
 
 @attrs.frozen(kw_only=True)
@@ -52,7 +53,7 @@ class Descent(Algorithm):
             gradient=None,
             step=None,  # the latest, until the Hessian has learnt from it
             stride=1.0,
-            central=False,
+            central=self.parallel >= 2 * len(axes),
             setbacks=0,
             direction=None,  # set during a line search
             converged=False,

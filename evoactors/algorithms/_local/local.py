@@ -7,13 +7,16 @@ from ..._base.run import Run
 from ..._base.state import State
 from .._chain.chain import Chain
 from .._chain.stage import Stage, best_points
-from .._cmaes.strategy import Strategy, default_population
+from .anneal import climb
 from .descent import Descent
 
 
 @attrs.frozen(kw_only=True)
 class Local(Chain):
-    """Quasi-Newton descents on finite differences, each from the best of a few random points."""
+    """Quasi-Newton descents on finite differences, each from the best of a few random points.
+
+    Discrete variables are first improved by single moves. Natural batches are at least `parallel` wide.
+    """
 
     name = "local"
 
@@ -22,8 +25,14 @@ class Local(Chain):
     def size(self, run: Run) -> int:
         return max(self.parallel, 5)
 
+    @property
+    def width(self) -> int:
+        return self.parallel
+
     def plan(self, past: State, run: Run) -> Stage:
-        if run.discrete.all():
-            return Strategy(population=default_population(run.dim)).stage(run)
-        engine = Descent(parallel=self.parallel, sample=self.size(run))
-        return engine.stage(origin=None if past.last else best_points(past, engine.sample))
+        start = None if past.last else best_points(past, self.size(run))
+        if past.last == "climb" and not run.discrete.all():
+            start = past.latest[0].copy(), past.latest[1].copy()
+        elif run.discrete.any():
+            return climb(run, self.parallel, None if run.discrete.all() else 30 * run.dim, start)
+        return Descent(parallel=self.parallel, sample=self.size(run)).stage(origin=start)

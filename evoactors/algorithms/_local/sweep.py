@@ -1,0 +1,120 @@
+"""A global search along every axis at once, for objectives that are a sum of one term per variable."""
+
+import math
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.kernel import inline, kernel
+from ..._base.ranking import VALUE
+from ..._base.registry import PARTS
+from ..._base.run import Run
+from ..._base.state import State
+from .._algorithm import Algorithm
+
+ADDITIVE = 1e-3  # how far the whole may be from the sum of its parts
+
+
+@attrs.frozen(kw_only=True)
+class Sweep(Algorithm):
+    """Brent-STEP (Baudiš and Pošík 2015), with every axis measured from the same base point.
+
+    A batch moves each variable alone, and its last point moves them all. In the first batch that point
+    tests whether the changes add up, and the search ends at once if they do not. Later it joins the best.
+    """
+
+    name = "sweep"
+
+    rounds: int = 100
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        best = run.best(y)
+        places, changes = np.zeros((2, run.dim, self.rounds + 1))  # per axis, sorted by place
+        places[:, 0] = x[best]
+        base, value = x[best].copy(), float(y[best, VALUE])
+        return State(
+            x=x, y=y, base=base, value=value, places=places, changes=changes, known=1, converged=False
+        )
+
+    def propose(self, state: State, run: Run) -> Floats:
+        if state.known == 1:
+            moved = joined = run.uniform(1)[0]
+        else:
+            moved = next_places(state.places, state.changes, state.known, run.lower, run.upper)
+            joined = state.places[np.arange(run.dim), state.changes[:, : state.known].argmin(axis=1)]
+        return np.vstack([np.where(np.eye(run.dim, dtype=bool), moved, state.base), joined])
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        with np.errstate(all="ignore"):
+            changes = y[:, VALUE] - state.value
+            additive = abs(changes[:-1].sum() - changes[-1]) < ADDITIVE * np.abs(changes[:-1]).mean()
+        state.converged = bool(state.known == self.rounds or (state.known == 1 and not additive))
+        _insert(state.places, state.changes, state.known, x.diagonal().copy(), changes)
+        state.known += 1
+        best = run.order(y)[:1]
+        self.absorb(state, run, x[best], y[best])
+
+
+@kernel
+def _insert(places: Floats, changes: Floats, known: int, moved: Floats, found: Floats) -> None:
+    for j in range(len(places)):
+        slot, worst = known, 0.0
+        for k in range(known):
+            worst = max(worst, changes[j, k])
+        while slot > 0 and places[j, slot - 1] > moved[j]:
+            places[j, slot], changes[j, slot] = places[j, slot - 1], changes[j, slot - 1]
+            slot -= 1
+        places[j, slot], changes[j, slot] = moved[j], found[j] if abs(found[j]) < 1e300 else worst
+
+
+@kernel
+def next_places(places: Floats, changes: Floats, known: int, lower: Floats, upper: Floats) -> Floats:
+    moved = np.empty(len(places))
+    for j in range(len(places)):
+        if known < 4:
+            moved[j] = lower[j] if known == 2 else upper[j]
+            continue
+        least, second = np.inf, np.inf  # the lowest value, and the next lowest dip
+        for k in range(known):
+            if changes[j, k] <= min(changes[j, max(k - 1, 0)], changes[j, min(k + 1, known - 1)]):
+                least, second = min(least, changes[j, k]), min(second, max(least, changes[j, k]))
+        if second == np.inf:
+            second = max(changes[j, 0], changes[j, known - 1])
+        aim = least - 0.03 * (second - least)
+        moved[j] = (
+            _vertex(places, changes, j, known, least - 1e-4 * (second - least)) if known % 4 else np.nan
+        )
+        if np.isnan(moved[j]):
+            moved[j] = _easiest(places, changes, j, known, aim)
+    return moved
+
+
+@inline
+def _vertex(places: Floats, changes: Floats, j: int, known: int, aim: float) -> float:
+    """Of the parabolas through the dips, the vertex of the one that reaches lowest, if that is below `aim`."""
+    place = np.nan
+    for k in range(1, known - 1):
+        left, right = places[j, k] - places[j, k - 1], places[j, k + 1] - places[j, k]
+        down, up = (changes[j, k] - changes[j, k - 1]) / left, (changes[j, k + 1] - changes[j, k]) / right
+        if down < 0 < up:
+            bend = (up - down) / (left + right)
+            slope = down + bend * left
+            if changes[j, k] - slope * (slope / (4 * bend)) < aim:
+                aim, place = changes[j, k] - slope * (slope / (4 * bend)), places[j, k] - slope / (2 * bend)
+    return place
+
+
+@inline
+def _easiest(places: Floats, changes: Floats, j: int, known: int, aim: float) -> float:
+    """The middle of the gap in which the gentlest parabola would reach down to `aim`."""
+    place, gentlest = places[j, 0], np.inf
+    for k in range(known - 1):
+        gap = places[j, k + 1] - places[j, k]
+        steepness = (math.sqrt(changes[j, k] - aim) + math.sqrt(changes[j, k + 1] - aim)) / gap
+        if steepness < gentlest:
+            place, gentlest = places[j, k] + gap / 2, steepness
+    return place
+
+
+PARTS.add(Sweep)

@@ -1,0 +1,1 @@
+"""Search on a fitted model, for budgets too small for anything else."""
