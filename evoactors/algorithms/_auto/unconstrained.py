@@ -23,7 +23,7 @@ DEEP = 1.5
 GROW = 3
 GENS = (100, 10)
 NEAR = 0.02
-RESERVE = 0
+RESERVE = 8
 SRT = 20
 DESH = 0.5
 NSH = 0.08
@@ -96,7 +96,7 @@ class _Plan:
             return climb(run, self.parallel, most, start)
         if not self.descends:
             return None
-        most = max(self.left // 4, 150 * run.dim) if run.budget is None or not run.discrete.any() else self.left // 2
+        most = max(self.left // 3, 150 * run.dim) if run.budget is None or not run.discrete.any() else self.left // 2
         return Descent(parallel=self.parallel).stage(most, "polish", start)
 
     def sweep(self) -> Stage | None:
@@ -144,11 +144,11 @@ class _Plan:
         """Whether descents from random points end so unevenly that the next may well be the best."""
         if not self.descends or "polish" not in self.past.found:
             return False
-        ends = sorted([self.past.found["polish"][0], *self.past.found.get("local", ())])
+        ends = sorted(self.past.found.get("local", ()))
+        if len(ends) < 3:
+            return self._basins_are_deep() or self.horizon >= 500 * self.iteration
         behind, scatter = ends[0] - float(self.past.y[0, VALUE]), ends[len(ends) // 2] - ends[0]
-        if len(ends) < 4:
-            return self._basins_are_deep() or self.horizon >= 200 * self.iteration
-        return behind < scatter / 2 or (len(ends) < 10 and self._basins_are_deep())
+        return behind < scatter / 2 or (len(ends) < 6 and self._basins_are_deep())
 
     def local(self) -> Stage:
         return Descent(parallel=self.parallel, sample=first_batch(self.run, 1)).stage(40 * self.iteration)

@@ -92,7 +92,7 @@ def next_places(places: Floats, changes: Floats, known: int, lower: Floats, uppe
 
 @inline
 def _vertex(places: Floats, changes: Floats, j: int, known: int, aim: float) -> float:
-    """Of the parabolas through the dips, the vertex of the one that reaches lowest, if that is below `aim`."""
+    """Of the parabolas through the dips, the vertex that lies lowest, if that is below `aim`."""
     place = np.nan
     for k in range(1, known - 1):
         left, right = places[j, k] - places[j, k - 1], places[j, k + 1] - places[j, k]
