@@ -185,3 +185,36 @@ def test_every_handler_works_with_every_algorithm(name):
 def test_bad_settings(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("name", [*NAMES, c.Epsilon(repair=0.3)], ids=str)
+def test_islands_continue_bit_for_bit_and_trade_migrants(name, tmp_path):
+    algorithm = ea.algorithms.DE(population=12, constraint_handling=name)
+    islands = ea.Islands(2, "ring", migration=ea.Migration(every=2))
+    plain, hopping = (
+        ea.Archipelago(BOX, 600, islands=islands, algorithm=algorithm, seed=1) for _ in range(2)
+    )
+    while hopping.nfev < 200:
+        batch = hopping.ask()
+        hopping.tell(batch, patchy(batch.x))
+    hopping.save(tmp_path / "run")
+    finish(plain, patchy)
+    finish(hopping := ea.load(tmp_path / "run"), patchy)
+    same(plain.result(), hopping.result())
+    assert any(migration.accepted for migration in plain.result().migrations)
+
+
+def test_a_migrant_is_ranked_by_the_island_that_receives_it():
+    # The lenient island goes to the infeasible end, and the strict one to the limit at 0.5.
+    lenient, strict = (
+        ea.algorithms.DE(population=10, constraint_handling=h) for h in (c.Static(weight=0.1), "reject")
+    )
+    result = ea.minimize(
+        lambda x: ea.Outcome(x[0], ineq=[0.5 - x[0]]),
+        [(0, 1)],
+        600,
+        algorithm=[lenient, strict],
+        islands=ea.Islands(2, "ring", migration=ea.Migration(every=10)),
+        seed=1,
+    )
+    assert len(result.migrations) >= 2 and not any(migration.accepted for migration in result.migrations)

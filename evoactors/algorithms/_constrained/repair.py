@@ -67,7 +67,9 @@ class Repaired(Algorithm):
             job.rows = self._unfinished(run, y, np.flatnonzero(run.rng.random(len(x)) < self.rate))
         elif job.moved is None:
             origins, scores = _origins(run, job), job.y[job.rows]
-            jacobian = jacobians(run, origins, scores[:, CONSTRAINTS:], x[: job.asked], y[: job.asked, CONSTRAINTS:])
+            jacobian = jacobians(
+                run, origins, scores[:, CONSTRAINTS:], x[: job.asked], y[: job.asked, CONSTRAINTS:]
+            )
             steps = _newton_steps(run, scores, jacobian, self.hold)
             usable = np.isfinite(steps).all(axis=1) & steps.any(axis=1)
             job.rows, job.moved = job.rows[usable], origins[usable] + steps[usable]
