@@ -6,6 +6,7 @@ import pytest
 import evoactors as ea
 import problems
 from evoactors.algorithms import EMAgES
+from evoactors.algorithms._de.plan import ELITE, F
 
 
 def stepped(optimizer, objective):
@@ -47,3 +48,13 @@ def test_an_engine_solves_equalities(name):
     # The optimum of C10 lies just below the point where all z are -0.01/√385, at the edge of the tolerance.
     result = ea.minimize(problems.cec2017_constrained(10, 10), budget=200_000, algorithm=name, seed=1)
     assert result.feasible and result.fun == pytest.approx(-0.01 / math.sqrt(385), rel=1e-3)
+
+
+def test_clsrde_draws_f_around_the_cube_root_of_its_success_rate():
+    optimizer = ea.Optimizer([(-5, 5)] * 5, 100_000, algorithm="clsrde", seed=1)
+    assert len(stepped(optimizer, lambda x: x[:, 0])) == 600
+    state = optimizer._search.state
+    state.success_rate = 0.125
+    optimizer.ask()
+    assert (state.plan[:, F].mean(), state.plan[:, F].std()) == pytest.approx((0.5, 0.05), abs=0.007)
+    assert (state.plan[:, ELITE] == 180).all()

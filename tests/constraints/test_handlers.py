@@ -214,7 +214,7 @@ def test_a_migrant_is_ranked_by_the_island_that_receives_it():
         [(0, 1)],
         600,
         algorithm=[lenient, strict],
-        islands=ea.Islands(2, "ring", migration=ea.Migration(every=10)),
+        islands=ea.Islands(2, "ring", migration=ea.Migration(every=10, replace="worst_if_better")),
         seed=1,
     )
     assert len(result.migrations) >= 2 and not any(migration.accepted for migration in result.migrations)
