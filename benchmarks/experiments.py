@@ -63,7 +63,7 @@ def main():
     parser.add_argument("--quick", action="store_true")
     runs, repeats = (20, 1) if parser.parse_args().quick else (1_000, 3)
     own_loop(1, 1_000), reporting(2)
-    rows = [overhead(runs, budget, repeats) for budget in (5_000, 20_000)]
+    rows = [overhead(runs, budget, repeats) for budget in (2_000, 10_000)]
     small = min(reporting(runs // CELLS) for _ in range(repeats))
     larger = {"seeds": reporting(10 * runs // CELLS), "problems": reporting(runs // CELLS, shifts=10)}
     for grown, large in larger.items():

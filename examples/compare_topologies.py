@@ -16,7 +16,7 @@ parser.add_argument("--quick", action="store_true", help="one problem, two seeds
 options = parser.parse_args()
 
 names = ["rastrigin", "schwefel_2_26", "griewank", "ackley"]
-every = ex.sweep([2, 10, 50])
+every = ex.sweep([2, 8, 32])
 models = {
     "no migration": {"model": "independent"},
     "ring": {"topology": "ring", "every": every},
@@ -26,14 +26,14 @@ models = {
 }
 plan = ex.Plan(
     title="Topologies and migration intervals",
-    problems=[{"name": name, "dim": 20, "shift": 1} for name in (names[:1] if options.quick else names)],
+    problems=[{"name": name, "dim": 10, "shift": 1} for name in (names[:1] if options.quick else names)],
     configurations={
         name: {"algorithm": DE(population=20), "islands": {"count": 8, **model}}
         for name, model in models.items()
     },
     baseline="no migration",
-    budget=2_000 if options.quick else 60_000,
-    seeds=2 if options.quick else 15,
+    budget=2_000 if options.quick else 24_000,
+    seeds=2 if options.quick else 10,
 )
 results = ex.run(plan, options.out, progress=True)
 

@@ -20,7 +20,7 @@ def on_ray(
 ) -> Generator[tuple[Cell, Record], None, None]:
     """The runs as they finish. Without `workers`, every CPU of the cluster takes part."""
     packed = {cell: pack(cell) for cell in dict.fromkeys(cell for cell, _ in jobs)}
-    with connected():
+    with connected(workers or 0):
         if not ray.cluster_resources().get("CPU"):
             raise ValueError("each run needs one CPU, and the Ray cluster has none")
         task = ray.remote(num_cpus=1, max_retries=RETRIES)(_perform)
@@ -38,6 +38,8 @@ def on_ray(
                     cell, seed = running.pop(reference)
                     try:
                         record = ray.get(reference)
+                    except ray.exceptions.RayTaskError as error:  # the worker could not load the objective
+                        record = failed(seed, error.traceback_str, 0.0)
                     except ray.exceptions.RayError as error:
                         record = failed(seed, f"{error}\nits worker failed: {type(error).__name__}", 0.0)
                     yield cell, record

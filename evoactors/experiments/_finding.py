@@ -89,7 +89,7 @@ def _verdict(results: "Results", ranking: Ranking, comparisons: Table) -> Iterat
         if (row["configuration"], row["against"]) == (leader, rival):
             score[row["outcome"]] += 1
         elif (row["configuration"], row["against"]) == (rival, leader):
-            score[{"win": "loss", "loss": "win"}.get(row["outcome"], row["outcome"])] += 1
+            score[{"win": "loss", "loss": "win"}.get(row["outcome"]) or row["outcome"]] += 1
     if score[TOO_FEW] == score.total() and (behind or len(outcomes) > 1):
         yield "There are too few runs to test single problems."
     elif score[TOO_FEW] < score.total() and outcomes["win"] + outcomes["loss"]:
@@ -113,9 +113,10 @@ def _cautions(results: "Results") -> Iterator[str]:
         yield f"The experiment is unfinished: {len(records):,} of {counted(planned, 'run')} are done."
     if failed := [record for record in records if record["failure"]]:
         cause = failed[0]["failure"].rpartition("\n")[2][:300]
-        yield f"{len(failed):,} of {counted(len(records), 'run')} failed, and rank last. The first: {cause}"
+        share = f"{len(failed):,} of {counted(len(records), 'run')}"
+        yield f"{share} failed; failures rank last. The first: {cause}"
     if infeasible := sum(bool(record["violation"]) for record in records):
-        yield f"{counted(infeasible, 'run')} found no feasible point, and rank behind the feasible ones."
+        yield f"{counted(infeasible, 'run')} found no feasible point. Such runs rank behind feasible ones."
     if partly := sum(bool(record["failures"]) for record in records if not record["failure"]):
         yield f"In {counted(partly, 'run')}, some evaluations failed."
     for case in by_case(results._samples).values():

@@ -1,14 +1,17 @@
 """A digest of everything that decides a run's result, the user's own code included."""
 
+import contextlib
 import dis
 import functools
 import hashlib
 import inspect
 import os
+import site
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -16,27 +19,42 @@ import numpy as np
 
 from .._files.code import UserFunction
 
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _OURS = ("evoactors", "problems", "topologies")
+_LIBRARIES = (
+    "<frozen",
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+    *(f"{Path(__file__).parents[2] / name}{os.sep}" for name in _OURS),
+)
+_PLAIN = (types.NoneType, str, int, float, list, tuple, dict, np.ndarray, os.PathLike, types.FunctionType)
 _MUTATORS = frozenset({"append", "add", "extend", "update", "setdefault", "pop", "clear"})
 
 
 def fingerprint(value: Any) -> str:
     """The same in every process for equal settings and code. Comments and line numbers do not count."""
-    return hashlib.blake2b("\0".join(_parts(value, ())).encode(), digest_size=8).hexdigest()
+    try:
+        return hashlib.blake2b("\0".join(_parts(value, (), {})).encode(), digest_size=8).hexdigest()
+    except RecursionError:
+        raise ValueError("the objects that it refers to nest too deeply to compare: give a version") from None
 
 
-def _parts(value: Any, above: tuple[int, ...]) -> Iterator[str]:
+def _parts(value: Any, above: tuple[int, ...], met: dict[int, tuple[int, Any]]) -> Iterator[str]:
+    """`met` numbers the user's functions and objects, so that each is walked once however they are linked."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, str | bytes | int | float | complex | range | os.PathLike):
         yield repr(value)
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{value.dtype}{value.shape}{hashlib.blake2b(value.tobytes()).hexdigest()}"
+    elif id(value) in met:
+        yield f"#{met[id(value)][0]}"
     elif id(value) not in above:
+        if not _installed(value if isinstance(value, types.FunctionType | type) else type(value)):
+            met[id(value)] = len(met), value
         yield "("
         for part in _contents(value):
-            yield from _parts(part, (*above, id(value)))
+            yield from _parts(part, (*above, id(value)), met)
         yield ")"
 
 
@@ -73,10 +91,11 @@ def _contents(value: Any) -> list[Any]:
         return [value.tolist()]
     if hasattr(value, "__name__"):
         return [value.__name__]
-    state = getattr(value, "__dict__", {})
-    # A library's object shows its settings in public attributes; the rest is caches, locks and handles.
-    hidden = "_" if _installed(type(value)) else "__"
-    return [type(value), {name: item for name, item in state.items() if not name.startswith(hidden)}]
+    slots = getattr(type(value), "__slots__", ())
+    state = {name: getattr(value, name, None) for name in slots} | dict(getattr(value, "__dict__", {}))
+    if _installed(type(value)):  # beyond its plain public values lie a library's caches, locks and handles
+        state = {name: item for name, item in state.items() if name[0] != "_" and isinstance(item, _PLAIN)}
+    return [type(value), state]
 
 
 def _members(cls: type) -> dict[str, Any]:
@@ -85,14 +104,16 @@ def _members(cls: type) -> dict[str, Any]:
         for name, item in vars(cls).items()
         if name == "__call__" or not name.startswith("__")
     }
-    return {name: m for name, m in members.items() if inspect.isfunction(m) or isinstance(m, int | float)}
+    return {name: m for name, m in members.items() if isinstance(m, _PLAIN)}
 
 
 def _function(function: types.FunctionType) -> list[Any]:
     code = function.__code__
     reads, writes = _names(code)
-    known = inspect.getclosurevars(function).nonlocals if function.__closure__ else {}
-    used = {name: item for name, item in known.items() if name not in writes}
+    used: dict[str, Any] = {}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not assigned yet
+            used |= {} if name in writes else {name: cell.cell_contents}
     if _installed(function):
         return [function.__qualname__, used]
     used |= {name: function.__globals__[name] for name in (reads - writes) & function.__globals__.keys()}
@@ -122,7 +143,10 @@ def _names(code: types.CodeType) -> tuple[set[str], set[str]]:
 
 
 def _installed(thing: Any) -> bool:
-    name = thing.__name__ if inspect.ismodule(thing) else thing.__module__ or ""
-    file = getattr(sys.modules.get(name), "__file__", None) or ""
-    package = name.partition(".")[0]
-    return package in _OURS or package in sys.stdlib_module_names or file.startswith(_INSTALLED)
+    """Whether a function, class or module is a library's. A user's file may bear a library's name."""
+    if inspect.isfunction(thing):
+        return thing.__code__.co_filename.startswith(_LIBRARIES)
+    module = thing if inspect.ismodule(thing) else sys.modules.get(thing.__module__)
+    if module is None or module.__name__ == "__main__" or (module is not thing and module.__name__ in _OURS):
+        return False
+    return (getattr(module, "__file__", None) or "<frozen").startswith(_LIBRARIES)

@@ -100,7 +100,7 @@ class Plan:
             tolerance = number("tolerance", for_case(defaults.pop("tolerance"), case), 0)
             if self._stop_when_solved and case.optimum is None:
                 raise ValueError("stop_when_solved needs its optimum, which is unknown: give optimum")
-        problem = fingerprint([case.identity, case.space, case.maximize, case.vectorized])
+            problem = fingerprint([case.identity, case.space, case.maximize, case.vectorized])
         cells: dict[str, Cell] = {}
         for name, given in named.items():
             with within(f"configuration {name!r} on {case.label} (dim {case.dim})"):

@@ -24,10 +24,9 @@ LARGEST = sys.float_info.max  # stands for infinity, which JSON lacks
 def perform(cell: Cell, seed: int) -> Record:
     """Run one cell with one seed. Whatever goes wrong becomes part of the record."""
     case, started = cell.case, time.perf_counter()
-    options = {"vectorized": True} if case.vectorized else {}
     try:
         solve = maximize if case.maximize else minimize
-        result = solve(case.objective, case.space, seed=seed, **cell.arguments, **options)
+        result = solve(case.objective, case.space, seed=seed, vectorized=case.vectorized, **cell.arguments)
     except (Exception, SystemExit) as error:
         return failed(seed, "".join(traceback.format_exception(error)), time.perf_counter() - started)
     if result.stop_reason == "interrupted":
@@ -94,7 +93,7 @@ def _diagnostics(result: Result, island: int) -> list[dict[str, Any]]:
             {
                 "name": name,
                 "island": island,
-                "total": _plain(np.nansum(column)[None])[0],
+                "total": _plain(np.nansum(column, keepdims=True))[0],
                 "values": _plain(column[kept]),
             }
             for name, column in result.diagnostics.items()

@@ -136,7 +136,9 @@ class Table:
     def _padded(self, lines: list[list[str]]) -> list[list[str]]:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         pads = [str.rjust if numeric else str.ljust for numeric in self._numeric()]
-        return [[pad(*cell) for pad, *cell in zip(pads, line, widths, strict=True)] for line in lines]
+        return [
+            [pad(text, width) for pad, text, width in zip(pads, line, widths, strict=True)] for line in lines
+        ]
 
 
 def shown(value: Any, digits: int = 4) -> str:

@@ -84,7 +84,8 @@ def test_the_users_files_are_found_from_the_plans_folder(tmp_path):
         "def cost(p): return p['n'] + (p['alloy'] == 'brass')\n"
         "small = DE(population=8)\n"
     )
-    variables = 'n = { type = "integer", low = 2, high = 5 }\nalloy = { type = "choice", values = ["brass", "steel"] }\n'
+    variables = 'n = { type = "integer", low = 2, high = 5 }\n'
+    variables += 'alloy = { type = "choice", values = ["brass", "steel"] }\n'
     (tmp_path / "space.toml").write_text(f"[variables]\n{variables}")
     (tmp_path / "plan.toml").write_text(
         'budget = 200\nseeds = 1\nconfigurations = { own = "own_model.py:small" }\n'
@@ -122,7 +123,7 @@ def test_a_report_of_nothing_but_failures(made, tmp_path):
 
 
 def test_the_topology_example(run_example, tmp_path):
-    assert "mpc every=50" in run_example("compare_topologies.py", "--quick")
+    assert "mpc every=32" in run_example("compare_topologies.py", "--quick")
     assert (tmp_path / "topology-results/topologies.png").read_bytes().startswith(b"\x89PNG")
 
 

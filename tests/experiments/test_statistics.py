@@ -184,7 +184,7 @@ def test_cec_ranking_by_hand(made):
         ({"a": [1, 2], "b": [3, 4]}, "too few runs"),
         ({"a": [1] * 9, "b": [1] * 9}, "cannot be told apart"),
         ({"a": [None], "b": [None]}, "Every run failed"),
-        ({"a": [1, None]}, "1 of 2 runs failed, and rank last. The first: ValueError: no licence"),
+        ({"a": [1, None]}, "1 of 2 runs failed; failures rank last. The first: ValueError: no licence"),
         ({"a": [1, 2], "b": [1]}, "unfinished: 3 of 4 runs"),
     ],
 )

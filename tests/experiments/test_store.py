@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -80,7 +81,7 @@ def test_a_changed_setting_is_never_mixed_and_loses_nothing(run, tmp_path, chang
 
 
 def compiled(source):
-    exec(source, namespace := {"__name__": "user"})
+    exec(source, namespace := {"__name__": "__main__"})
     return namespace["cost"]
 
 
@@ -96,6 +97,7 @@ def compiled(source):
         "import numpy as np\nA = np.full(5000, ?)\ndef cost(x): return A[0]",
         "class C:\n def __call__(self, x): return ?\ncost = C()",
         "class C:\n def f(self, x): return self._k\nc = C(); c._k = ?\ncost = c.f",
+        "import dataclasses as d\n@d.dataclass(slots=True)\nclass C: k: int\nc = C(?)\ncost = lambda x: c.k",
         "import numba\n@numba.njit\ndef cost(x): return ?",
         "import evoactors as ea\ncost = ea.Program(['echo', '--mesh=?'])",
     ],
@@ -111,6 +113,25 @@ def test_counters_and_logs_are_no_settings():
     before = fingerprint(cost)
     cost(1)
     assert fingerprint(cost) == before
+
+
+def test_a_logger_and_a_web_of_calls_are_no_obstacle():
+    calls = " + ".join(f"f{i}()" for i in range(30))
+    web = "".join(f"def f{i}(): return {calls}\n" for i in range(30))
+    cost = compiled(f"import logging\nlog = logging.getLogger('a')\n{web}def cost(x): log.info(f0())")
+    before = fingerprint(cost)
+    logging.getLogger("an unrelated logger")
+    assert fingerprint(cost) == before
+
+
+def test_a_change_is_noticed_in_a_file_that_is_named_like_our_package(tmp_path):
+    keys = set()
+    for power in ("2", "4"):
+        (folder := tmp_path / power).mkdir()
+        (folder / "problems.py").write_text(f"def cost(x): return sum(x**{power})")
+        (folder / "plan.toml").write_text(PLAN.replace("model.py", "problems.py"))
+        keys.add(ex.Plan.read(folder / "plan.toml")._cells[0].about["key"])
+    assert len(keys) == 2
 
 
 def test_a_version_stands_for_the_code(run):

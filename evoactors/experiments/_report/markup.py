@@ -57,7 +57,7 @@ def _cells(row: Row, kinds: list[str]) -> list[Markup]:
         if kind == "number" and value is not None:
             exact = repr(value) if math.isfinite(value) else f"{'-' * (value < 0)}Infinity"
         text = f"{value:.0%}" if exact and column.endswith("_rate") else shown(value)
-        cells.append(tag("td", text, class_=kind, title=exact))
+        cells.append(tag("td", text, class_="long" if len(text) > 24 else kind, title=exact))
     return cells
 
 

@@ -16,7 +16,10 @@ from .._table import Table
 from .markup import Markup, join, picture, table, tag
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+# Each group of columns is shown if its last one is not empty or zero throughout.
+_FURTHER = (("success_rate", "evaluations_to_target"), ("feasibility_rate", "mean_violation"), ("failed",))
 MOST_ISLAND_PLOTS = 6
+MOST_UNFOLDED = 20  # rows
 
 
 def page(results: Results, summary: Table) -> str:
@@ -71,10 +74,6 @@ def _note(text: str) -> Markup:
 
 def _results(results: Results, summary: Table) -> Iterator[Markup]:
     columns = ["problem", "dim", "configuration", "runs", "best", "median", "mean", "worst", "std"]
-    optional = {"failed": (0,), "success_rate": (None, 0), "evaluations_to_target": (None,)}
-    columns += [name for name, dull in optional.items() if any(row[name] not in dull for row in summary)]
-    constrained = any(row["mean_violation"] for row in summary)
-    columns += ["feasibility_rate", "mean_violation"] * constrained + results._manifest["totals"]
     keys = [tuple(sample.median_key) for sample in results._samples]
     by_problem = collections.defaultdict(list)
     for sample, key in zip(results._samples, keys, strict=True):
@@ -83,6 +82,12 @@ def _results(results: Results, summary: Table) -> Iterator[Markup]:
     best = {i for i, s in enumerate(results._samples) if keys[i] == spans[s.case][0] != spans[s.case][1]}
     yield _note("Final values. The best median of each problem is in bold. Click a heading to sort.")
     yield table(summary.select(*columns), "summary", best)
+    more = [name for shown in _FURTHER if any(summary[shown[-1]]) for name in shown] + results._manifest[
+        "totals"
+    ]
+    if more:
+        yield tag("h3", "Rates and counts")
+        yield table(summary.select(*columns[:3], *more), "rates")
 
 
 def _comparison(results: Results, comparisons: Table) -> Iterator[Markup]:
@@ -101,6 +106,11 @@ def _comparison(results: Results, comparisons: Table) -> Iterator[Markup]:
     )
     scores = wins(comparisons)
     scores = scores if any(scores["too_few_runs"]) else scores.select(*scores.columns[:-1])
+    if ranking and len(scores) > MOST_UNFOLDED:
+        leader = next(iter(ranking.ranks))
+        yield table(
+            Table(row for row in scores if leader in (row["configuration"], row["against"])), "leader"
+        )
     yield _folded(counted(len(scores), "pair"), scores, "wins")
     yield _folded(counted(len(comparisons), "test"), comparisons, "tests")
     if ranking and any(any(record["history"]["violation"]) for record in results.records):
@@ -110,7 +120,7 @@ def _comparison(results: Results, comparisons: Table) -> Iterator[Markup]:
 
 
 def _folded(label: str, content: Table, name: str) -> Markup:
-    if len(content) <= 20:
+    if len(content) <= MOST_UNFOLDED:
         return table(content, name)
     return tag("details", tag("summary", f"All {label}"), table(content, name))
 

@@ -45,6 +45,8 @@ def panels(
     labels = [text(name, 44) for name in legend or ()]
     longest = max((len(line) for label in labels for line in label.split("\n")), default=1)
     abreast = max(1, min(len(labels), int(width / (0.075 * longest + 0.7))))
+    if abreast == 1:
+        labels = [text(name, 85) for name in legend or ()]
     stacks = np.array_split([label.count("\n") + 1.4 for label in labels], abreast)
     figure = Plot(figsize=(width, size[1] * rows + 0.155 * max(map(sum, stacks))), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
@@ -77,6 +79,7 @@ def text(name: str, width: int) -> str:
 def say(ax: Axes, message: str) -> None:
     ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center", color="#555555")
     ax.set(xticks=[], yticks=[])
+    ax.minorticks_off()
 
 
 def count_evaluations(ax: Axes) -> None:
@@ -97,7 +100,8 @@ class Scale:
         every = np.clip(every[np.isfinite(every)], -MOST, MOST)
         above = np.maximum(every[every > 0], LEAST)
         self.zero: float | None = None
-        self.log = bool(len(above) and (gaps or every.min() >= 0) and above.max() > 30 * above.min())
+        self.least = LEAST  # a quantile between zero and the least value must not fall below zero's line
+        self.log = bool(len(above) and (gaps or every.min() >= 0) and above.max() > 100 * above.min())
         if not self.log:
             if gaps and len(every) and not every.any():
                 ax.set(**{f"{which}lim": (-0.1, 1), f"{which}ticks": [0]})
@@ -111,8 +115,10 @@ class Scale:
             low -= 3 * margin
             self.zero = 10.0**low
             marks[self.zero] = "0" if every.min() == 0 else "≤ 0"
-            edge = 10.0 ** (low + 1.5 * margin)
-            (ax.axhline if which == "y" else ax.axvline)(edge, color="#999999", linewidth=0.7, linestyle=":")
+            self.least = 10.0 ** (low + 1.5 * margin)
+            (ax.axhline if which == "y" else ax.axvline)(
+                self.least, color="#999999", linewidth=0.7, linestyle=":"
+            )
         axis = ax.yaxis if which == "y" else ax.xaxis
         axis.set_ticks(list(marks), list(marks.values()))
         axis.set_minor_locator(ticker.NullLocator())
@@ -120,4 +126,6 @@ class Scale:
 
     def __call__(self, values: Any) -> Floats:
         values = np.clip(np.where(np.isfinite(values), values, np.nan), -MOST, MOST)
-        return np.where(values <= 0, self.zero or np.nan, np.maximum(values, LEAST)) if self.log else values
+        return (
+            np.where(values <= 0, self.zero or np.nan, np.maximum(values, self.least)) if self.log else values
+        )

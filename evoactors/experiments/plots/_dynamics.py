@@ -30,7 +30,9 @@ def islands(source: Source, *, optimum: float | None = None) -> Figure:
         raise ValueError("there is nothing to plot: no run has islands")
     count = max(len(record["islands"]) for _, record in runs)
     named = styles([f"island {index}" for index in range(count)]) if count <= MOST_NAMED else None
-    shades = ({"color": colour, "alpha": 0.6} for colour in colormaps["viridis"](np.linspace(0, 0.9, count)))
+    shades = (
+        {"color": colour, "alpha": 0.6} for colour in colormaps["viridis"](np.arange(count) * 0.618 % 0.9)
+    )
     looks = list(named.values() if named else shades)
     figure, axes = panels(2 * len(runs), named, size=(4.6, 2.8), across=2)
     for (sample, record), left, right in zip(runs, axes[::2], axes[1::2], strict=True):
@@ -90,7 +92,9 @@ def _graph(ax: Axes, count: int, accepted: collections.Counter[tuple[int, int]])
             alpha=0.8,
         )
         ax.add_patch(arrow)
-    ax.scatter(*places.T, s=(1.8 * radius) ** 2, color="white", edgecolor="#333333", zorder=3)
+    ax.scatter(
+        places[:, 0], places[:, 1], s=(1.8 * radius) ** 2, color="white", edgecolor="#333333", zorder=3
+    )
     for index, place in enumerate(places if count <= MOST_NAMED else ()):
         ax.text(place[0], place[1], str(index), ha="center", va="center", fontsize=8)
     ax.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")

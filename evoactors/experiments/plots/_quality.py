@@ -98,6 +98,8 @@ def targets(source: Source, *, errors: Sequence[float] | None = None, optimum: f
             ax.plot(grid, np.mean(shares, axis=0), **style)
         ax.set(xscale="log", xlabel="evaluations", ylabel="targets reached", ylim=(0, None))
         ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+        if np.isinf(start):
+            say(ax, "no target was reached")
         ax.set_title(f"D = {dim}, {len(cases)} problem{'s' * (len(cases) > 1)}", fontsize=11)
     return figure
 

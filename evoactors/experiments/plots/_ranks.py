@@ -34,5 +34,8 @@ def critical_difference(results: Results, *, over: str | None = None, alpha: flo
     ax.set_yticks(range(len(names)), labels)
     ax.set(xlim=(1 - step, right + step * (4 + len(groups))), ylim=(len(names) - 0.4, -1.3))
     ax.xaxis.set_major_locator(ticker.FixedLocator(range(1, len(names) + 1), nbins=16))
-    ax.set_xlabel(f"mean rank over {ranking.blocks} {ranking.over} (1 is best; Friedman p = {ranking.p:.2g})")
+    each = " of each" * (ranking.over == "runs")
+    ax.set_xlabel(
+        f"mean rank over {ranking.blocks} {ranking.over}{each} (1 is best; Friedman p = {ranking.p:.2g})"
+    )
     return figure
