@@ -84,10 +84,12 @@ def test_a_program_with_a_template_and_failures(cli):
     assert len(list(Path("runs").iterdir())) == len(Path("all.jsonl").read_text().splitlines()) == 30
 
 
-def test_events_and_the_summary(cli):
+def test_events_and_the_summary(cli, root):
     done = cli("run sphere --dim 2 --budget 600 --algorithm de:population=5 --islands 2 --async --events log")
     events = [json.loads(line) for line in Path("log").read_text().splitlines()]
-    assert {"RunStarted", "MigrantsSent", "RunFinished"} <= {event["event"] for event in events}
+    latest = {event["event"]: event for event in events}
+    for kept in map(json.loads, (root / "tests/formats/events-1.jsonl").read_text().splitlines()):
+        assert kept.keys() <= latest[kept["event"]].keys()
     assert f"best value   {events[-1]['fun']!r}\n" in done.out
     assert "not repeatable" in done.out
 
@@ -172,9 +174,12 @@ def test_the_users_own_problems_and_topologies_hide_nothing(tmp_path):
         "    return float(((x - topologies.CENTRE) ** 2).sum())"
     )
 
+    (tmp_path / "code").mkdir()  # where no worker would look for it
+    (tmp_path / "code/mine.py").write_text("import evoactors as ea\nclass Mine(ea.algorithms.DE): pass")
+
     def run(command, options):
         line = [*command, "run", *options.split(), "--islands", "2", "--seed", "1", "--json"]
-        line += ["--budget", "800", "--algorithm", "de:population=8"]
+        line += ["--budget", "800", "--algorithm", "code/mine.py:Mine:population=8"]
         done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
