@@ -92,7 +92,7 @@ def _number(name: str, given: Any) -> float:
 
 
 def _size(row: Any) -> int | None:
-    return len(row) if hasattr(row, "__len__") and np.iterable(row) else None
+    return len(row) if hasattr(row, "__len__") and getattr(row, "ndim", 1) else None
 
 
 def _table(name: str, given: Any, values: Floats) -> Floats:

@@ -54,6 +54,8 @@ def write(path: FilePath, tree: Any) -> None:
 def read(path: FilePath) -> Any:
     with open(path, "rb") as file:
         start = file.read(len(MAGIC))
+        if start == b"SQLite format 3\0":
+            raise ValueError(f"{path} is a database, not a saved run; a study opens with evoactors.Study")
         return from_bytes(start + file.read() if start == MAGIC else start, os.fspath(path))
 
 

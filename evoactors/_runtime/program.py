@@ -24,10 +24,6 @@ _PLACEHOLDER = re.compile(r"(?<![${])\{([A-Za-z_][\w.-]*)(?::([^{}\s]*))?\}(?!\}
 _TAIL = 1 << 20  # bytes read from the end of the output
 
 
-class ProgramError(RuntimeError):
-    """The program ended badly, or its last line is no result."""
-
-
 class Program:
     """Runs `command` once per point, without a shell. The last line that it prints is the result.
 
@@ -110,7 +106,7 @@ class Program:
                 return _result(_tail(out))
             except ValueError as error:
                 said = _tail(err)[-2000:].strip()
-                raise ProgramError(
+                raise ChildProcessError(
                     f"{shlex.join(command)} {error}" + (said and f"; it said:\n{said}")
                 ) from None
 

@@ -5,7 +5,6 @@ import psutil
 import pytest
 
 import evoactors as ea
-from evoactors._runtime.program import ProgramError
 
 SPACE = {"rate": ea.Real(0, 1), "alloy": ea.Choice(["a b; $(touch x)", "'{rate}'"])}
 
@@ -51,7 +50,7 @@ def test_the_last_line_is_the_value(line, value):
     ],
 )
 def test_a_bad_end_is_explained(code, message):
-    with pytest.raises(ProgramError, match=message):
+    with pytest.raises(ChildProcessError, match=message):
         python(code)({})
 
 
