@@ -2,8 +2,6 @@
 
 import math
 
-import attrs
-
 from ..._base.run import Run
 from ..._base.state import State
 from ...constraints._handler import Feasibility
@@ -13,10 +11,10 @@ from .._chain.stage import Points, Stage, best_points, evaluations_left
 from .._cmaes.strategy import Strategy, default_population
 from .._constrained.clsrde import CLSRDE
 from .._constrained.emag_es import EMAgES
-from .._constrained.repair import Repaired
 from .._constrained.sqp import SQP
 from .._de.shade import DISH, LSHADE
 
+DESCENTS = ("sqp", "polish")  # their roles: from a random point, and from the best
 MOST_SQP = 200  # continuous variables, beyond which its matrices cost too much
 # These count evaluations per variable.
 DESCENT = 300
@@ -27,7 +25,7 @@ LEAST_PORTFOLIO = 6000
 
 def plan_constrained(past: State, run: Run, parallel: int) -> Stage:
     notes = past.notes
-    if past.leader == past.last not in (None, "sqp", "polish") and _has_slopes(run):
+    if past.last not in (None, *DESCENTS) and past.leader == past.last and _has_slopes(run):
         return _descent(run, parallel, "polish", best_points(past))
     if not notes.get("searches"):
         _begin_round(past, run)
@@ -70,7 +68,7 @@ def _begin_round(past: State, run: Run) -> None:
     else:
         searches = [["dish", 0.95]]
     descents = min(size // 2, max(DESCENT * run.dim, size // 50))
-    if run.discrete.any() or not _has_slopes(run) or past.leader not in (None, "sqp", "polish"):
+    if run.discrete.any() or not _has_slopes(run) or past.leader not in (None, *DESCENTS):
         descents = 0
     past.notes |= {
         "searches": searches,
@@ -87,7 +85,7 @@ def _descent(run: Run, parallel: int, role: str, origin: Points | None) -> Stage
 def _refinement(past: State, run: Run, parallel: int, evaluations: int) -> Stage:
     """CMA-ES from the best point, for what is too little for a global search."""
     population = max(parallel, default_population(run.dim))
-    searched = bool(set(past.runs) - {"sqp", "polish", "cmaes"})
+    searched = bool(set(past.runs) - {*DESCENTS, "cmaes"})
     engine = Strategy(population=population, sigma=0.01 if searched and past.last != "cmaes" else 0.2)
     origin = None if past.last == "cmaes" else best_points(past, population)
     # Where no descent has run, leave some evaluations for one.
@@ -97,8 +95,7 @@ def _refinement(past: State, run: Run, parallel: int, evaluations: int) -> Stage
 
 def _global(name: str, run: Run, parallel: int, evaluations: int) -> Algorithm:
     if name == "emag-es":
-        strategy = EMAgES(population=max(4 * run.dim, 12, parallel))
-        return attrs.evolve(Repaired.around(strategy, strategy.repair, hold=True), parallel=parallel)
+        return EMAgES(population=max(4 * run.dim, 12, parallel))
     maker, divisor = {"lshade": (LSHADE, 2.5), "dish": (DISH, 1.5), "clsrde": (CLSRDE, 1.3)}[name]
     # With inequalities alone the ε-order can hold a small population outside for most of its run.
     relaxed = name == "clsrde" or _has_equalities(run)

@@ -26,10 +26,11 @@ class Repaired(Algorithm):
     to the box. With `hold`, as in εMAg-ES, it also keeps the others level, and is reflected.
     """
 
+    name = "repaired"
+
     inner: Algorithm
     rate: float
     hold: bool = False
-    parallel: int = 1  # its own batches are filled up to this width with random points
 
     @classmethod
     def around(cls, inner: Algorithm, rate: float, *, hold: bool = False) -> "Repaired":
@@ -37,10 +38,6 @@ class Repaired(Algorithm):
         return cls(
             inner=inner, rate=rate, hold=hold, constraint_handling=handler, diagnostics=inner.diagnostics
         )
-
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return self.inner.name
 
     @property
     def needs_budget(self) -> bool:  # type: ignore[override]
@@ -55,9 +52,7 @@ class Repaired(Algorithm):
     def propose(self, state: State, run: Run) -> Floats:
         if (job := state.job) is None:
             return self.inner.propose(state.inner, run)
-        points = probes(run, _origins(run, job), STEP) if job.moved is None else job.moved
-        job.asked = len(points)
-        return np.vstack([points, run.uniform(max(self.parallel - len(points), 0))])
+        return probes(run, _origins(run, job), STEP) if job.moved is None else job.moved
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         if (job := state.job) is None:
@@ -67,15 +62,13 @@ class Repaired(Algorithm):
             job.rows = self._unfinished(run, y, np.flatnonzero(run.rng.random(len(x)) < self.rate))
         elif job.moved is None:
             origins, scores = _origins(run, job), job.y[job.rows]
-            jacobian = jacobians(
-                run, origins, scores[:, CONSTRAINTS:], x[: job.asked], y[: job.asked, CONSTRAINTS:]
-            )
+            jacobian = jacobians(run, origins, scores[:, CONSTRAINTS:], x, y[:, CONSTRAINTS:])
             steps = _newton_steps(run, scores, jacobian, self.hold)
             usable = np.isfinite(steps).all(axis=1) & steps.any(axis=1)
             job.rows, job.moved = job.rows[usable], origins[usable] + steps[usable]
             confine("reflect" if self.hold else "clip", run, job.moved, origins[usable])
         else:
-            landed = np.flatnonzero(~failed(y[: job.asked]))
+            landed = ~failed(y)
             rows, job.moved, job.rounds = job.rows[landed], None, job.rounds + 1
             job.x[rows], job.y[rows] = x[landed], y[landed]
             job.rows = self._unfinished(run, job.y, rows) if job.rounds < ROUNDS else rows[:0]
@@ -125,7 +118,7 @@ class Repaired(Algorithm):
         return repr(self.inner)
 
 
-PARTS.builtin["repaired"] = Repaired
+PARTS.add(Repaired)
 
 
 def _origins(run: Run, job: State) -> Floats:

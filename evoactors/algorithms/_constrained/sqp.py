@@ -32,7 +32,7 @@ class SQP(Algorithm):
     name = "sqp"
 
     sample: int = 1
-    parallel: int = 1
+    parallel: int = 1  # how many lengths of a step are tried at once
 
     def size(self, run: Run) -> int:
         return self.sample
@@ -47,15 +47,13 @@ class SQP(Algorithm):
         if state.at is None or (state.at != state.x).any():  # the start, or a migrant took its place
             state.x = np.clip(state.x, run.lower, run.upper)
             state.at, state.hessian, state.last, state.weights = state.x.copy(), None, None, 0.0
-        around = probes(run, state.x, PROBE)
-        return np.vstack([around, run.uniform(max(self.parallel - len(around), 0))])
+        return probes(run, state.x, PROBE)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         with np.errstate(all="ignore"), one_thread:
             if state.line is None:
-                count = np.count_nonzero(~run.discrete)
-                here, probed = _functions(run, state.y), _functions(run, y[:count])
-                state.slopes = jacobians(run, state.x, here, x[:count], probed)[0]
+                here, probed = _functions(run, state.y), _functions(run, y)
+                state.slopes = jacobians(run, state.x, here, x, probed)[0]
                 _learn(state)
                 _aim(state, run)
             else:
