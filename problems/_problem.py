@@ -19,8 +19,7 @@ class Problem:
     function: Callable[[Floats], Any] = attrs.field(repr=False)  # (n, D) to n values, or to an Outcome
     optimum: float | None = None
     solution: Floats | None = attrs.field(default=None, repr=False)
-    # Inequalities first.
-    constraint_names: tuple[str, ...] = attrs.field(default=(), converter=tuple, repr=False, kw_only=True)
+    constraint_names: tuple[str, ...] = attrs.field(default=(), repr=False, kw_only=True)  # ineq, then eq
 
     @property
     def dim(self) -> int:

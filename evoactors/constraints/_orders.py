@@ -67,10 +67,9 @@ class Epsilon(Handler):
     def start(self, run: Run, y: Floats) -> State:
         violations = np.sort(y[~failed(y), VIOLATION])
         least = violations[: math.ceil(0.9 * len(violations))] if len(violations) else np.zeros(1)
-        if self.schedule == "emag-es":
-            first, log = float((least / len(least)).sum()), math.log
-        else:
-            first, log = float(least[-1]), math.log10
+        averaged = self.schedule == "emag-es"
+        first = float((least / len(least)).sum() if averaged else least[-1])
+        log = math.log if averaged else math.log10
         power = max(3.0, (-5 - log(first)) / log(0.05)) if first else 3.0
         self.adapt(weights := State(first=first, power=power, epsilon=first), run, y)
         return weights
