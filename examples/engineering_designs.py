@@ -1,6 +1,6 @@
 """Three engineering designs taking shape beside their convergence curves, each saved as a GIF.
 
-Run `python examples/engineering_designs.py`, with `evoactors[plot]` installed.
+Run `python examples/engineering_designs.py`.
 """
 
 import argparse
