@@ -42,6 +42,18 @@ def test_descents_stop_where_slopes_say_nothing():
     assert engines(result)[:4] == ["sample", "sqp", "sqp", "dish"] and result.fun == pytest.approx(0.25)
 
 
+@pytest.mark.parametrize(("noise", "wasted"), [(1e-2, True), (1e-13, False)])
+def test_descents_stop_at_noise_that_matters(noise, wasted):
+    problem, rng = problems.get("welded_beam"), np.random.default_rng(0)
+
+    def noisy(x):
+        outcome = problem.evaluate(x)
+        return ea.Outcome(outcome.value + rng.normal(0, noise, len(x)), outcome.ineq)
+
+    result = ea.minimize(noisy, problem.space, 400, vectorized=True, seed=1)
+    assert (dict(result.stages)["cmaes"] < 40) == wasted
+
+
 def ring(x):
     return ea.Outcome(np.sin(3 * x).sum(axis=1), eq=(x**2).sum(axis=1) - 4)
 

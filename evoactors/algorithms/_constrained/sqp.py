@@ -19,6 +19,7 @@ FIRST_STEP = 0.2
 MARGIN = 1e-11  # steps aim this far inside the constraints, since the iterates approach from outside
 LEAST_STEP = 1e-12
 MOST_TRIALS = 8
+MOST_NOISE = 0.02  # as a share of the largest change at a probe
 
 
 @attrs.frozen(kw_only=True)
@@ -27,6 +28,7 @@ class SQP(Algorithm):
 
     A generation probes the slopes, minimises a damped BFGS model within the linearised constraints, and
     shortens that step until f plus the weighted violations falls. Discrete variables stay as they are.
+    It gives up at once on an objective that is too noisy for its differences.
     """
 
     name = "sqp"
@@ -47,15 +49,13 @@ class SQP(Algorithm):
         if state.at is None or (state.at != state.x).any():  # the start, or a migrant took its place
             state.x = np.clip(state.x, run.lower, run.upper)
             state.at, state.hessian, state.last, state.weights = state.x.copy(), None, None, 0.0
+            return np.vstack([probes(run, state.x, PROBE), state.x])  # once more, to reveal noise
         return probes(run, state.x, PROBE)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         with np.errstate(all="ignore"), one_thread:
             if state.line is None:
-                here, probed = _functions(run, state.y), _functions(run, y)
-                state.slopes = jacobians(run, state.x, here, x, probed)[0]
-                _learn(state)
-                _aim(state, run)
+                _take_slopes(state, run, x, _functions(run, y))
             else:
                 self._search(state, run, x, y)
         return state.line is None
@@ -102,6 +102,17 @@ def _margins(state: State, run: Run) -> Floats:
 def _merit(state: State, run: Run, y: Floats) -> Floats:
     values = _functions(run, y)
     return values[:, 0] + np.maximum(values[:, 1:] + _margins(state, run), 0.0) @ state.weights
+
+
+def _take_slopes(state: State, run: Run, x: Floats, probed: Floats) -> None:
+    count, here = np.count_nonzero(~run.discrete), _functions(run, state.y)
+    state.slopes = jacobians(run, state.x, here, x[:count], probed[:count])[0]
+    noise = np.abs(probed[count:] - here)
+    if (np.isfinite(noise) & (noise > MOST_NOISE * PROBE * np.abs(state.slopes).max(axis=1))).any():
+        state.converged = True
+    else:
+        _learn(state)
+        _aim(state, run)
 
 
 def _learn(state: State) -> None:
