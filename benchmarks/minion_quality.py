@@ -43,7 +43,9 @@ def our_error(algorithm: Algorithm, number: int, budget: int, seed: int) -> floa
 def their_error(name: str, number: int, budget: int, seed: int) -> float:
     function = minionpy.CEC2022Functions(number, DIM)
     options = {"x_tol": -1.0, "f_tol": -1.0}
-    peer = minionpy.Minimizer(function, function.bounds, algo=name, maxevals=budget, seed=seed, options=options)
+    peer = minionpy.Minimizer(
+        function, function.bounds, algo=name, maxevals=budget, seed=seed, options=options
+    )
     return peer.optimize().fun - function.f_opt
 
 
@@ -86,7 +88,9 @@ def main() -> None:
             theirs[peer] = np.reshape([their_error(peer, *run) for run in grid], (functions, seeds))
         ours = np.reshape([our_error(algorithm, *run) for run in grid], (functions, seeds))
         table = compare(ours, theirs[peer])
-        counts = ", ".join(f"{word} on {table['we are'].count(word)}" for word in ("better", "level", "worse"))
+        counts = ", ".join(
+            f"{word} on {table['we are'].count(word)}" for word in ("better", "level", "worse")
+        )
         print(f"{table}\n{label}: {counts} (target: worse on 0)\n", flush=True)
 
 

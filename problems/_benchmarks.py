@@ -9,6 +9,9 @@ import numpy as np
 from evoactors import Integer, Real, Space
 from evoactors._base.arrays import Floats
 from evoactors._base.checks import flag, whole
+from evoactors._base.compiled import Compiled, unchanged
+from evoactors._base.kernel import kernel
+from evoactors._base.lanes import WIDTH, load, store
 from evoactors._base.random import new_stream, uniform_points
 
 from . import _functions
@@ -55,7 +58,8 @@ class Benchmark:
             matrix = random_rotation(new_stream(rotate, "rotate"), dim)
             name += f" rotate={rotate}"
         moved = shift is not None or rotate is not None
-        function = _Placed(self.name, place if moved else None, pivot, matrix)
+        rows = [place, pivot, *(() if matrix is None else matrix)]
+        function = _Placed(self.name, np.array(rows) if moved else None)
 
         solution: Floats | None = place
         if self.linear:
@@ -81,21 +85,41 @@ class _Placed:
     """f(matrix·(x − place) + pivot). It names its function, so that workers use their own compiled copy."""
 
     name: str
-    place: Floats | None
-    pivot: Floats
-    matrix: Floats | None
+    motion: Floats | None  # place, pivot, and the rows of the matrix if there is one
 
     def __call__(self, x: Floats) -> Floats:
         function = getattr(_functions, self.name)
-        if self.place is None:
+        if self.motion is None:
             return function(x)
-        z = x - self.place
-        z = (z if self.matrix is None else rotated(z, self.matrix)) + self.pivot
+        z = _moved(x, self.motion)
         if not (benchmark := BENCHMARKS[self.name]).confined:
             return function(z)
         # What lies beyond the function's own box must not undercut its optimum.
         inside = np.clip(z, benchmark.low, benchmark.high)
         return function(inside) + _functions.abs_sum(z - inside)
+
+    def compiled(self) -> Compiled | None:
+        function = getattr(_functions, self.name)
+        if not hasattr(function, "py_func"):  # compilation is switched off
+            return None
+        if self.motion is None:
+            return Compiled(function, unchanged, np.empty((0, 0)))
+        return None if BENCHMARKS[self.name].confined else Compiled(function, _moved, self.motion)
+
+
+@kernel
+def _moved(x: Floats, motion: Floats) -> Floats:
+    z, turned = np.empty(x.shape), len(motion) > 2
+    for i in range(len(x)):
+        for j in range(0, x.shape[1], WIDTH):
+            offset = load(x, i, j) - load(motion, 0, j)
+            store(z, i, j, offset if turned else offset + load(motion, 1, j))
+    if turned:
+        z = rotated(z, motion[2:])
+        for i in range(len(x)):
+            for j in range(x.shape[1]):
+                z[i, j] += motion[1, j]
+    return z
 
 
 def _seed(name: str, given: Any) -> int | None:

@@ -35,6 +35,11 @@ class Problem:
         outcome = self.function(x)
         return outcome if isinstance(outcome, Outcome) else Outcome(outcome)
 
+    def _compiled(self) -> Any:
+        """`evaluate` as a kernel can call it, or None."""
+        ours = type(self).evaluate is Problem.evaluate and hasattr(self.function, "compiled")
+        return self.function.compiled() if ours else None  # type: ignore[attr-defined]
+
     def __call__(self, point: Any) -> float | Outcome:
         """One point, as an array or a dict, the way a plain objective answers."""
         outcome = self.evaluate(self.space.points(point) if isinstance(point, Mapping) else point)

@@ -141,7 +141,7 @@ def score(
 ) -> tuple[Floats, Layout | None]:
     """The scores of gathered results, and the layout, which the first point that succeeds fixes."""
     if ineq is None or eq is None:
-        y, layout = _plain_scores(values, sign), (0, 0)
+        y, layout = plain_scores(values, sign), (0, 0)
     else:
         y, layout = _scores(values, ineq, eq, sign, tolerance), (ineq.shape[1], eq.shape[1])
     if layout == known:
@@ -161,7 +161,7 @@ def failures(count: int, layout: Layout | None) -> Floats:
 
 
 @kernel
-def _plain_scores(values: Floats, sign: float) -> Floats:
+def plain_scores(values: Floats, sign: float) -> Floats:
     y = np.empty((len(values), CONSTRAINTS))
     for i in range(len(values)):
         value = sign * values[i]

@@ -13,6 +13,7 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from .._base.arrays import Floats
+from .._base.compiled import FUNCTION, Compiled, copied
 from .._base.outcome import Outcome, gather
 from .._base.space import Space
 from .._optimizer.batch import Batch
@@ -59,6 +60,15 @@ class Objective:
     def warm_up(self) -> None:
         if self.compiled:
             _over_rows(self.function)
+
+    def for_kernels(self) -> Compiled | None:
+        """The objective as a kernel can call it, if it can. Ask once it has answered for a batch."""
+        if hasattr(problem := getattr(self.function, "__self__", None), "_compiled"):
+            return problem._compiled()
+        function = _over_rows(self.function) if self.compiled else self.function if self.batched else None
+        if FUNCTION.signature in getattr(function, "nopython_signatures", ()):
+            return Compiled(function, copied, np.empty((0, 0)))
+        return None
 
     def __call__(self, batch: Batch) -> Results:
         """Evaluate the batch, or only its first points where those take long."""

@@ -8,6 +8,7 @@ import numpy as np
 from .._base import ranking
 from .._base.arrays import Floats, Ints
 from .._base.checks import flag, setting
+from .._base.compiled import Compiled
 from .._base.registry import ALGORITHMS
 from .._base.run import Run
 from .._base.state import State
@@ -101,6 +102,20 @@ class Algorithm:
         from ._constrained.repair import Repaired  # it derives from this class
 
         return Repaired.around(self, self.constraint_handling.repair)
+
+    @property
+    def _sprints(self) -> bool:
+        return False
+
+    def _sprint(
+        self, state: State, run: Run, objective: Compiled, generations: int, sign: float, target: float
+    ) -> tuple[Floats, Floats]:
+        """If it `_sprints`: run generations of one trial per member in compiled code, with the usual bits.
+
+        It ends early after one that reaches the target, or before one in which the objective raises.
+        Returns the first of the best points, and all scores.
+        """
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         return _call(self)

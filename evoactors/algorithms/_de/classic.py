@@ -7,14 +7,16 @@ import attrs
 
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import flag, number, one_of, positive, setting, whole
-from ..._base.kernel import kernel
+from ..._base.compiled import Compiled
 from ..._base.run import Run
 from ..._base.state import State
+from .._bounds import CONSERVATIVE
 from .crossover import CROSSOVERS
-from .draws import Dice, unit
-from .family import DifferentialEvolution
-from .mutation import NUMBER, STRATEGIES, least_population
-from .plan import F, K, new_plan
+from .draws import Dice
+from .family import DifferentialEvolution, everyone
+from .mutation import NUMBER, STRATEGIES, Dither, dither, least_population
+from .plan import new_plan
+from .sprint import sprint
 
 
 def _scale(name: str, value: Any) -> float | tuple[float, float]:
@@ -62,12 +64,35 @@ class DE(DifferentialEvolution):
         return population if self.mutation == "current-to-pbest/1" else 0
 
     def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
-        f = sum(self.f) / 2 if isinstance(self.f, tuple) else self.f
-        elite = max(2, round(self.p * len(state.x))) if len(state.archive) else 0
-        plan = new_plan(targets, NUMBER[self.mutation], f, f if self.k is None else self.k, self.cr, elite)
-        if isinstance(self.f, tuple) and not self.jitter:
-            _dither(plan, *self.f, self.dither == "trial", self.k is None, dice)
+        plan = new_plan(targets, *self._every_trial)
+        if self._dither[0] < self._dither[1]:
+            dither(plan, self._dither, dice)
         return plan
+
+    @property
+    def _sprints(self) -> bool:
+        plain = self.randomness == "uniform" and self.integers == "round_on_evaluation" and not self.jitter
+        return plain and self._rule < CONSERVATIVE and type(self) is DE
+
+    def _sprint(
+        self, state: State, run: Run, objective: Compiled, generations: int, sign: float, target: float
+    ) -> tuple[Floats, Floats]:
+        plan, rules = (
+            new_plan(everyone(len(state.x)), *self._every_trial),
+            (self._rule, self._crossover, False),
+        )
+        return sprint(state, run, plan, self._dither, rules, objective, generations, sign, target)
+
+    @functools.cached_property
+    def _every_trial(self) -> tuple[int, float, float, float, int]:
+        f = sum(self.f) / 2 if isinstance(self.f, tuple) else self.f
+        elite = max(2, round(self.p * self.population)) if self.mutation == "current-to-pbest/1" else 0
+        return NUMBER[self.mutation], f, f if self.k is None else self.k, self.cr, elite
+
+    @functools.cached_property
+    def _dither(self) -> Dither:
+        low, high = self.f if isinstance(self.f, tuple) and not self.jitter else (0.0, 0.0)
+        return low, high, self.dither == "trial", self.k is None
 
     @functools.cached_property
     def _crossover(self) -> int:
@@ -77,11 +102,3 @@ class DE(DifferentialEvolution):
     def _jitter(self) -> tuple[float, float]:
         width = self.f[1] - self.f[0] if self.jitter and isinstance(self.f, tuple) else 0.0
         return width, width if self.k is None else 0.0
-
-
-@kernel
-def _dither(plan: Floats, low: float, high: float, per_trial: bool, k_follows: bool, dice: Dice) -> None:
-    for i in range(len(plan)):
-        plan[i, F] = low + (high - low) * unit(dice, i) if per_trial or i == 0 else plan[0, F]
-        if k_follows:
-            plan[i, K] = plan[i, F]

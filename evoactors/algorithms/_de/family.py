@@ -110,8 +110,9 @@ class DifferentialEvolution(Algorithm):
         if len(x) < len(plan):
             x, y = self.with_dropped(run, plan, x, y)
         keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
-        judge(plan, keys, trial_keys, self.strict)
-        self.learn(state, run, plan, x)
+        if self._learns or self.diagnostics or len(state.archive):
+            judge(plan, keys, trial_keys, self.strict)
+            self.learn(state, run, plan, x)
         if len(state.archive):
             state.archived = archive_targets(plan, state.x, state.archive, state.archived, run.stream)
         if self._own_orbits:
@@ -226,6 +227,10 @@ class DifferentialEvolution(Algorithm):
     @functools.cached_property
     def _own_orbits(self) -> bool:
         return isinstance(self.randomness, str) and self.randomness in ADAPTIVE_LOZI
+
+    @functools.cached_property
+    def _learns(self) -> bool:
+        return self._own_orbits or type(self).learn is not DifferentialEvolution.learn
 
     @functools.cached_property
     def _map(self) -> Source:

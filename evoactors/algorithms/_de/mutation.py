@@ -33,6 +33,7 @@ STRATEGIES = {
 NUMBER = {name: number for number, name in enumerate(STRATEGIES)}
 ANY_PBEST, OTHER_PBEST, DISTINCT_PBEST = range(len(STRATEGIES) - 1, len(STRATEGIES) + 2)
 _RULES = np.array([*STRATEGIES.values(), (CURRENT, PBEST_NOT_CURRENT, 1), (CURRENT, PBEST_DISTINCT, 1)])
+Dither = tuple[float, float, bool, bool]  # F's range; whether each trial draws its own; whether K follows
 
 
 def least_population(strategy: str) -> int:
@@ -63,9 +64,9 @@ def draw_donors(plan: Floats, keys: Floats, archived: int, dice: Dice) -> Ints:
         if best < 0 and BEST in (base_rule, guide_rule):
             best = best_index(keys)
         if guide_rule >= PBEST:
-            guide = ranked[below(dice, i, int(plan[i, ELITE]))]
+            guide = ranked[below(dice, i, min(int(plan[i, ELITE]), size))]
             while guide == target and guide_rule != PBEST:
-                guide = ranked[below(dice, i, int(plan[i, ELITE]))]
+                guide = ranked[below(dice, i, min(int(plan[i, ELITE]), size))]
             first = guide if guide_rule == PBEST_DISTINCT else -1
         elif guide_rule != NONE:
             guide = best if guide_rule == BEST else first
@@ -133,3 +134,12 @@ def mutate_by_coordinate(
 @inline
 def _scaled(difference: float, scale: float, whole: bool, dice: Dice, i: int) -> float:
     return difference * (1.0 * (unit(dice, i) < scale) if whole else scale)
+
+
+@kernel
+def dither(plan: Floats, how: Dither, dice: Dice) -> None:
+    low, high, per_trial, k_follows = how
+    for i in range(len(plan) if low < high else 0):
+        plan[i, F] = low + (high - low) * unit(dice, i) if per_trial or i == 0 else plan[0, F]
+        if k_follows:
+            plan[i, K] = plan[i, F]

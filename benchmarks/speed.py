@@ -1,0 +1,221 @@
+"""What an evaluation costs with the DE family, beside other libraries in the same run.
+
+    python benchmarks/speed.py [--quick] [--only peers variants growth memory]
+
+Rosenbrock at D = 30 with 100 members, unless a row says otherwise. The rivals of a table take turns, and
+each one's best turn counts, in processor time; so a slow spell of the machine hits all alike.
+"""
+
+import argparse
+import gc
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+import psutil
+
+import evoactors as ea
+import problems
+from evoactors.algorithms import DE, DISH, Algorithm
+from evoactors.experiments import Table
+
+DIM, SIZE = 30, 100
+PROBLEM = problems.get("rosenbrock", dim=DIM)
+BOX = [(-30.0, 30.0)] * DIM
+PLAIN = DE(population=SIZE, f=0.5, cr=0.9, mutation="rand/1", crossover="bin")
+VARIANTS = ("jde", "sade", "jade", "epsde", "shade", "lshade", "jso", "dish", "lsrtde", "obde", "lsde", "ga")
+SHRINKING = ("lshade", "jso", "dish", "lsrtde")
+Work = Callable[[int, int], float]  # evaluations and a seed, to seconds per evaluation
+clock = time.process_time
+
+
+def rosenbrock(x: Any) -> np.ndarray:
+    x = np.asarray(x)
+    return (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (x[:, :-1] - 1) ** 2).sum(axis=1)
+
+
+@numba.njit
+def users_rosenbrock(x: np.ndarray) -> float:
+    value = 0.0
+    for i in range(len(x) - 1):
+        value += 100 * (x[i + 1] - x[i] ** 2) ** 2 + (x[i] - 1) ** 2
+    return value
+
+
+def whole_run(objective: Any, algorithm: Algorithm, space: Any = BOX, **options: Any) -> Work:
+    def work(budget: int, seed: int) -> float:
+        start = clock()
+        ea.minimize(objective, space, budget, algorithm=algorithm, seed=seed, **options)
+        return (clock() - start) / budget
+
+    return work
+
+
+def through_ask_tell(algorithm: Algorithm, problem: problems.Problem = PROBLEM) -> Work:
+    def work(budget: int, seed: int) -> float:
+        optimizer, start = ea.Optimizer(problem.space, budget, algorithm=algorithm, seed=seed), clock()
+        while not optimizer.done:
+            batch = optimizer.ask()
+            optimizer.tell(batch, problem.function(batch.x))
+        return (clock() - start) / budget
+
+    return work
+
+
+def without_objective(ask: Callable[[], Any], points: Any, tell: Any, turns: int, width: int) -> float:
+    """The objective's share, by the wall clock, is taken out: the processor clock is too slow to read."""
+    start, wall, evaluating = clock(), time.perf_counter(), 0.0
+    for _ in range(turns):
+        asked = ask()
+        paused = time.perf_counter()
+        values = PROBLEM.function(np.ascontiguousarray(points(asked)))
+        evaluating += time.perf_counter() - paused
+        tell(asked, values)
+    return (clock() - start) * (1 - evaluating / (time.perf_counter() - wall)) / (turns * width)
+
+
+def our_batches(budget: int, seed: int) -> float:
+    optimizer = ea.Optimizer(BOX, algorithm=PLAIN, seed=seed)
+    return without_objective(optimizer.ask, lambda batch: batch.x, optimizer.tell, budget // SIZE, SIZE)
+
+
+def fcmaes_batches(budget: int, seed: int) -> float:
+    from fcmaes.decpp import DE_C
+    from scipy.optimize import Bounds
+
+    peer = DE_C(DIM, Bounds(*np.transpose(BOX)), popsize=SIZE, rg=np.random.default_rng(seed))
+    return without_objective(peer.ask, lambda x: x, lambda _, values: peer.tell(values), budget // SIZE, SIZE)
+
+
+def our_points(budget: int, seed: int) -> float:
+    optimizer = ea.Optimizer(BOX, algorithm=PLAIN, seed=seed)
+    return without_objective(
+        lambda: optimizer.ask(1),
+        lambda batch: batch.x,
+        optimizer.tell,
+        budget // 100,
+        1,
+    )
+
+
+def nevergrad_points(budget: int, seed: int) -> float:
+    import nevergrad as ng
+
+    space = ng.p.Array(shape=(DIM,), lower=-30.0, upper=30.0)
+    space.random_state.seed(seed)
+    peer = ng.families.DifferentialEvolution(popsize=SIZE)(space)
+    return without_objective(
+        peer.ask, lambda one: one.value[None], lambda one, values: peer.tell(one, values[0]), budget // 300, 1
+    )
+
+
+def pygmo_run(budget: int, seed: int) -> float:
+    import pygmo as pg
+
+    start = clock()
+    # Variant 7 is rand/1/bin, and tolerances of 0 never stop it early.
+    peer = pg.algorithm(pg.de(gen=budget // SIZE - 1, F=0.5, CR=0.9, variant=7, ftol=0, xtol=0, seed=seed))
+    population = peer.evolve(pg.population(pg.rosenbrock(DIM), SIZE, seed=seed))
+    return (clock() - start) / population.problem.get_fevals()
+
+
+def minionpy_run(population: int) -> Work:
+    """A population of 0 is the published one."""
+
+    def work(budget: int, seed: int) -> float:
+        import minionpy
+
+        start, options = clock(), {"x_tol": -1.0, "f_tol": -1.0, "population_size": population}
+        peer = minionpy.Minimizer(rosenbrock, BOX, algo="jSO", maxevals=budget, seed=seed, options=options)
+        evaluations = peer.optimize().nfev
+        return (clock() - start) / evaluations
+
+    return work
+
+
+def race(rivals: dict[Any, Work], budget: int, turns: int) -> dict[Any, float]:
+    """Nanoseconds per evaluation."""
+    for work in rivals.values():
+        work(6000, 0)
+    rounds = [{name: work(budget, seed) for name, work in rivals.items()} for seed in range(1, turns + 1)]
+    return {name: 1e9 * min(each[name] for each in rounds) for name in rivals}
+
+
+def peers(budget: int, turns: int) -> Table:
+    dish, published = (whole_run(rosenbrock, DISH(population=n), vectorized=True) for n in (SIZE, None))
+    pairs = [
+        ("a whole DE run", whole_run(PROBLEM, PLAIN), "pygmo de", pygmo_run, 5),
+        ("the same, a user's njit function", whole_run(users_rosenbrock, PLAIN), "pygmo de", pygmo_run, 5),
+        ("batch ask + tell alone", our_batches, "fcmaes DE_C", fcmaes_batches, 2.5),
+        ("DISH, NumPy objective", published, "minionpy jSO", minionpy_run(0), 6),
+        ("the same, from 100 members", dish, "minionpy jSO", minionpy_run(SIZE), 6),
+        ("one point asked and told", our_points, "nevergrad DE", nevergrad_points, 20),
+    ]
+    cost = race({work: work for pair in pairs for work in (pair[1], pair[3])}, budget, turns)
+    return Table(
+        {"work": label, "ns": cost[ours], "peer": peer, "peer's ns": cost[theirs]}
+        | {"times faster": (ratio := cost[theirs] / cost[ours]), "target": target, "met": ratio >= target}
+        for label, ours, peer, theirs, target in pairs
+    )
+
+
+def variants(budget: int, turns: int) -> Table:
+    """All through ask and tell, objective included. Those that shrink start from their published size."""
+    rivals = {"de": through_ask_tell(PLAIN)}
+    for name in VARIANTS:
+        rivals[name] = through_ask_tell(
+            ea.algorithms.get(name, population=None if name in SHRINKING else SIZE)
+        )
+    cost = race(rivals, budget, turns)
+    return Table(
+        {"variant": name, "ns": ns, "times de": ns / cost["de"], "at most": 3, "met": ns <= 3 * cost["de"]}
+        for name, ns in cost.items()
+    )
+
+
+def growth(budget: int, turns: int) -> Table:
+    """The target is a cost per coordinate that does not rise above that at D = 30."""
+    rivals = {
+        (algorithm.name, dim): through_ask_tell(algorithm, problems.get("rosenbrock", dim=dim))
+        for algorithm in (PLAIN, DISH(population=SIZE))
+        for dim in (30, 100, 300, 1000)
+    }
+    cost = race(rivals, budget // 5, turns)
+    return Table(
+        {"algorithm": name, "dim": dim, "ns": ns, "ns per coordinate": ns / dim}
+        | {"met": ns / dim <= cost[name, DIM] / DIM}
+        for (name, dim), ns in cost.items()
+    )
+
+
+def memory(budget: int, turns: int) -> Table:
+    """The process's resident memory within one run of ask and tell. Level is a rise of under 5 MB."""
+    rows, early, late = [], budget * 10 // 3, budget * 100 // 3
+    for algorithm in (PLAIN, DISH()):
+        optimizer, sizes = ea.Optimizer(BOX, late, algorithm=algorithm, seed=1), []
+        for evaluations in (early, late):
+            while optimizer.nfev < evaluations:
+                batch = optimizer.ask()
+                optimizer.tell(batch, PROBLEM.function(batch.x))
+            gc.collect()
+            sizes.append(psutil.Process().memory_info().rss / 1e6)
+        row = {"algorithm": algorithm.name, f"MB at {early:,}": sizes[0], f"MB at {late:,}": sizes[1]}
+        rows.append(row | {"met": sizes[1] - sizes[0] < 5})
+    return Table(rows)
+
+
+def main() -> None:
+    tables = {table.__name__: table for table in (peers, variants, growth, memory)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
+    parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
+    arguments = parser.parse_args()
+    budget, turns = (30_000, 1) if arguments.quick else (300_000, 5)
+    for name in arguments.only:
+        print(tables[name](budget, turns), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
