@@ -1,0 +1,125 @@
+"""The compiled many-generation loop gives the bits of ask and tell."""
+
+import signal
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+import evoactors as ea
+import problems
+from evoactors import testing
+from evoactors._runtime import local
+from evoactors.algorithms import DE
+
+SPHERE = problems.get("sphere", dim=9, shift=1)
+
+
+@numba.njit
+def unruly(x):
+    """It writes to its point, fails here and there, and raises near its optimum."""
+    value = 0.0
+    for i in range(len(x)):
+        value, x[i] = value + (x[i] - 3) ** 2, np.nan
+    if 1 < value < 2:
+        raise ValueError("too close")
+    return np.nan if value % 1 < 0.1 else value
+
+
+@pytest.fixture
+def sprinted(monkeypatch):
+    """The evaluations that each sprint made."""
+    counts, sprint = [], local.sprint
+
+    def counted(optimizer, *arguments):
+        before, going = optimizer.nfev, sprint(optimizer, *arguments)
+        counts.append(optimizer.nfev - before)
+        return going
+
+    monkeypatch.setattr(local, "sprint", counted)
+    return counts
+
+
+@pytest.mark.parametrize(
+    ("objective", "algorithm", "options"),
+    [
+        (problems.get("rosenbrock", dim=9), DE(), {}),
+        (
+            problems.get("rosenbrock", dim=9, shift=1, rotate=2),
+            DE(crossover="exp", boundary="reinitialize"),
+            {},
+        ),
+        (SPHERE, DE(mutation="current-to-pbest/1", f=(0.4, 0.9)), {"_maximize": True}),
+        (
+            SPHERE,
+            DE(mutation="best/2", f=(0.4, 0.9), dither="generation"),
+            {"stop": ea.Stop(generations=123)},
+        ),
+        (SPHERE, DE(), {"stop": ea.Stop(target=0.01)}),
+        (unruly, DE(), {}),
+    ],
+)
+def test_the_saved_run_is_the_same(objective, algorithm, options, sprinted, tmp_path):
+    def run(name, **more):
+        result = ea.minimize(
+            objective,
+            [(-90, 90)] * 9,
+            12_345,
+            algorithm=algorithm,
+            seed=1,
+            checkpoint=tmp_path / name,
+            **options,
+            **more,
+        )
+        return result, ea.load(tmp_path / name)
+
+    plain, plain_saved = run("plain", on_event=lambda event: None)
+    assert not sprinted
+    fast, fast_saved = run("fast")
+    assert sum(sprinted) > 1000
+    testing.same(plain, fast)
+    assert (plain.stop_reason, plain.generations) == (fast.stop_reason, fast.generations)
+    assert plain_saved._watch.improved_at == fast_saved._watch.improved_at
+    np.testing.assert_equal(plain_saved.population().x, fast_saved.population().x)
+    np.testing.assert_equal(plain_saved._run.stream, fast_saved._run.stream)
+    assert objective is not unruly or "too close" in fast.traceback
+
+
+@pytest.mark.parametrize(
+    ("problem", "algorithm", "stop"),
+    [
+        (problems.get("sphere", dim=3, integer=True), DE(), None),
+        (problems.get("spring"), DE(), None),
+        (SPHERE, DE(boundary="penalty"), None),
+        (SPHERE, DE(diagnostics=True), None),
+        (SPHERE, "obde", None),
+        (SPHERE, DE(), ea.Stop(stagnation=50)),
+    ],
+)
+def test_it_stays_out_of_runs_that_need_more(problem, algorithm, stop, sprinted):
+    assert ea.minimize(problem, budget=3000, algorithm=algorithm, stop=stop, seed=1).nfev == 3000
+    assert not sprinted
+
+
+def test_it_answers_the_clock_and_ctrl_c(sprinted):
+    assert ea.minimize(SPHERE, budget=3000, algorithm="de").nfev == 3000
+    assert ea.minimize(SPHERE, algorithm="de", stop=ea.Stop(seconds=0.3)).stop_reason == "seconds"
+    script = """
+import evoactors as ea, problems
+from evoactors._runtime import local
+sprint, local.sprint = local.sprint, lambda *arguments: print(flush=True) or sprint(*arguments)
+print(ea.minimize(problems.get("sphere", dim=9), budget=10**15, algorithm="de").stop_reason)
+"""
+    standard = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, preexec_fn=standard
+    ) as child:
+        try:
+            for _ in range(10):
+                child.stdout.readline()
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=60)[0].split() == [b"interrupted"]
+        finally:
+            child.kill()
