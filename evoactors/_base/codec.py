@@ -7,7 +7,7 @@ Fixed variables get none. Plain reals keep their units, and so their precision.
 import numpy as np
 
 from .arrays import Floats, Ints
-from .kernel import kernel
+from .kernel import bare
 from .lanes import WIDTH, bits, load, store, where
 from .random import derive_seed
 from .space import Space
@@ -46,7 +46,8 @@ class Codec:
 
     def decode(self, u: Floats) -> Floats:
         """New points in the user's units. Coordinates outside the box land on its faces."""
-        inside = _clipped(u, self.lower, self.upper)
+        inside = np.empty(u.shape)
+        _clip(u, self.lower, self.upper, inside)
         if self._plain:
             return inside
         x = np.tile(self._least, (len(u), 1))
@@ -75,9 +76,8 @@ def _shuffle(choice: Choice, seed: int) -> Ints:
     return np.argsort(np.array([derive_seed(seed, repr(value)) for value in choice.values], np.uint64))
 
 
-@kernel
-def _clipped(u: Floats, lower: Floats, upper: Floats) -> Floats:
-    x = np.empty(u.shape)
+@bare
+def _clip(u: Floats, lower: Floats, upper: Floats, x: Floats) -> None:
     undefined = 0
     for j in range(0, u.shape[1], WIDTH):
         low, high = load(lower, 0, j), load(upper, 0, j)
@@ -87,4 +87,3 @@ def _clipped(u: Floats, lower: Floats, upper: Floats) -> Floats:
             store(x, i, j, where(value < low, low, where(value > high, high, value)))
     if undefined:
         raise ValueError("the algorithm proposed a point with a NaN coordinate")
-    return x

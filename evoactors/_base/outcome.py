@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from .arrays import Floats
-from .kernel import kernel
+from .kernel import bare, kernel
 from .ranking import CONSTRAINTS, VALUE, VIOLATION
 
 Layout: TypeAlias = tuple[int, int]  # how many inequalities and equalities
@@ -141,7 +141,8 @@ def score(
 ) -> tuple[Floats, Layout | None]:
     """The scores of gathered results, and the layout, which the first point that succeeds fixes."""
     if ineq is None or eq is None:
-        y, layout = plain_scores(values, sign), (0, 0)
+        y, layout = np.empty((len(values), CONSTRAINTS)), (0, 0)
+        plain_scores(values, sign, y)
     else:
         y, layout = _scores(values, ineq, eq, sign, tolerance), (ineq.shape[1], eq.shape[1])
     if layout == known:
@@ -160,14 +161,12 @@ def failures(count: int, layout: Layout | None) -> Floats:
     return np.full((count, CONSTRAINTS + sum(layout or ())), np.inf)
 
 
-@kernel
-def plain_scores(values: Floats, sign: float) -> Floats:
-    y = np.empty((len(values), CONSTRAINTS))
+@bare
+def plain_scores(values: Floats, sign: float, y: Floats) -> None:
     for i in range(len(values)):
         value = sign * values[i]
         y[i, VIOLATION] = 0.0 if value < np.inf else np.inf
         y[i, VALUE] = value if value < np.inf else np.inf
-    return y
 
 
 @kernel

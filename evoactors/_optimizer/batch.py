@@ -10,6 +10,7 @@ from .._base.arrays import Floats, Ints
 from .._base.space import Space
 
 _ID = np.dtype(np.int64)
+_NO_COLLECTIONS = (np.ndarray, str, bytes)
 
 
 @attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
@@ -73,7 +74,7 @@ def as_ids(what: Any) -> Ints:
         what = what.ids
     elif type(what) is Trial:
         return np.array([what.id], _ID)
-    elif np.iterable(what) and not isinstance(what, str | bytes | np.ndarray):
+    elif not isinstance(what, _NO_COLLECTIONS) and np.iterable(what):
         what = [item.id if isinstance(item, Trial) else item for item in what]
     ids = np.ascontiguousarray(what)
     if ids.ndim != 1 or (ids.dtype is not _ID and ids.dtype.kind not in "iu" and ids.size):

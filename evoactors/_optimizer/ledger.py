@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
 from .._base.codec import Codec
-from .._base.kernel import kernel
+from .._base.kernel import bare
 from .._base.outcome import Layout, failures
 from .batch import Batch
 
@@ -154,7 +154,7 @@ class Ledger:
             setattr(self.batch, name, value)
 
 
-@kernel
+@bare
 def _awaited(ids: Ints, first: int, handed: int, told: Flags) -> bool:
     last = -1
     for trial in ids:
@@ -165,7 +165,7 @@ def _awaited(ids: Ints, first: int, handed: int, told: Flags) -> bool:
     return True
 
 
-@kernel
+@bare
 def _fill(table: Floats, told: Flags, first: int, ids: Ints, y: Floats) -> None:
     for i, trial in enumerate(ids):
         told[trial - first] = True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.kernel import inline, kernel
+from .._base.kernel import bare, inline
 from .._base.random import mix
 from .._base.ranking import CONSTRAINTS, VALUE
 
@@ -48,7 +48,7 @@ def _digest(y: Floats, i: int) -> float:
     return float(np.int64(bits >> np.uint64(11)))
 
 
-@kernel
+@bare
 def _write(ring: Floats, count: int, ids: Ints, y: Floats) -> None:
     at = count % max(len(ring), 1)
     for i in range(len(ids)):

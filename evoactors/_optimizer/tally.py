@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.kernel import inline, kernel
+from .._base.kernel import bare, inline
 from .._base.ranking import VALUE, VIOLATION
 
 
@@ -51,7 +51,7 @@ def _slot(evaluations: float) -> float:
     return evaluations if evaluations <= 100 else 101 + math.floor(100 * math.log(evaluations / 100))
 
 
-@kernel
+@bare
 def _count(history: Floats, records: int, count: int, y: Floats, spent: bool) -> tuple[int, int, int]:
     violation = history[records - 1, VIOLATION] if records else np.inf
     value = history[records - 1, VALUE] if records else np.inf

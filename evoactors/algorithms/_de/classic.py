@@ -5,17 +5,18 @@ from typing import Any
 
 import attrs
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Floats
 from ..._base.checks import flag, number, one_of, positive, setting, whole
 from ..._base.compiled import Compiled
+from ..._base.kernel import bare
 from ..._base.run import Run
 from ..._base.state import State
 from .._bounds import CONSERVATIVE
 from .crossover import CROSSOVERS
 from .draws import Dice
-from .family import DifferentialEvolution, everyone
+from .family import DifferentialEvolution
 from .mutation import NUMBER, STRATEGIES, Dither, dither, least_population
-from .plan import new_plan
+from .plan import CR, ELITE, STRATEGY, F, K, plan_for_all
 from .sprint import sprint
 
 
@@ -63,11 +64,10 @@ class DE(DifferentialEvolution):
     def archive_size(self, population: int) -> int:
         return population if self.mutation == "current-to-pbest/1" else 0
 
-    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
-        plan = new_plan(targets, *self._every_trial)
+    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
+        _fill(plan, *self._every_trial)
         if self._dither[0] < self._dither[1]:
             dither(plan, self._dither, dice)
-        return plan
 
     @property
     def _sprints(self) -> bool:
@@ -77,10 +77,8 @@ class DE(DifferentialEvolution):
     def _sprint(
         self, state: State, run: Run, objective: Compiled, generations: int, sign: float, target: float
     ) -> tuple[Floats, Floats]:
-        plan, rules = (
-            new_plan(everyone(len(state.x)), *self._every_trial),
-            (self._rule, self._crossover, False),
-        )
+        plan, rules = plan_for_all(len(state.x)), (self._rule, self._crossover, False)
+        _fill(plan, *self._every_trial)
         return sprint(state, run, plan, self._dither, rules, objective, generations, sign, target)
 
     @functools.cached_property
@@ -102,3 +100,9 @@ class DE(DifferentialEvolution):
     def _jitter(self) -> tuple[float, float]:
         width = self.f[1] - self.f[0] if self.jitter and isinstance(self.f, tuple) else 0.0
         return width, width if self.k is None else 0.0
+
+
+@bare
+def _fill(plan: Floats, strategy: int, f: float, k: float, cr: float, elite: int) -> None:
+    for i in range(len(plan)):
+        plan[i, STRATEGY], plan[i, F], plan[i, K], plan[i, CR], plan[i, ELITE] = strategy, f, k, cr, elite

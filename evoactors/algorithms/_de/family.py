@@ -21,15 +21,10 @@ from .crossover import BINOMIAL
 from .draws import ADAPTIVE_LOZI, Dice, new_tape, vary_lozi
 from .integers import INTEGERS, backward, forward, rounded
 from .mutation import draw_donors, mutate_by_coordinate
-from .plan import COLUMNS, DROPPED, OUTSIDE, SUCCESS, TAKEN, new_plan
+from .plan import COLUMNS, DROPPED, OUTSIDE, SUCCESS, TAKEN, plan_for, plan_for_all
 from .selection import archive_targets, judge, select
 
 MOST_IDLE = 100  # batches in a row that `conservative` may drop whole
-
-
-@functools.lru_cache(maxsize=16)
-def everyone(size: int) -> Ints:
-    return np.arange(size)
 
 
 @attrs.frozen(kw_only=True)
@@ -46,7 +41,7 @@ class DifferentialEvolution(Algorithm):
 
     boundary: str | None = setting(None, one_of, BOUNDARIES)
     integers: str = setting("round_on_evaluation", one_of, INTEGERS)
-    randomness: Source = setting("uniform", as_source, tuple(ADAPTIVE_LOZI))  # noqa: RUF009
+    randomness: Source = setting("uniform", as_source, tuple(ADAPTIVE_LOZI))
 
     def __attrs_post_init__(self) -> None:
         if self.integers == "discrete_mutation" and self.boundary not in (None, "wrap"):
@@ -57,15 +52,16 @@ class DifferentialEvolution(Algorithm):
 
     # What a variant decides
 
-    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
-        """The strategy, F and CR of a trial for each target."""
+    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
+        """Fill in the strategy, F and CR of each trial."""
         raise NotImplementedError
 
     def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
         """Adapt to the judged plan. The targets are still in their places."""
 
-    def donors(self, state: State, run: Run, plan: Floats, dice: Dice) -> Ints:
-        return draw_donors(plan, self.rank(run, state.x, state.y), state.archived, dice)
+    def donors(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
+        keys = self.rank(run, state.x, state.y)
+        draw_donors(plan, keys, state.archived, np.empty(len(keys) + 1, np.int64), dice)
 
     def archive_size(self, population: int) -> int:
         return 0
@@ -102,8 +98,9 @@ class DifferentialEvolution(Algorithm):
 
     def propose(self, state: State, run: Run) -> Floats:
         dice = self._members_dice(state, run) if self._own_orbits else self.dice(state, run, len(state.x))
-        state.plan = self.plan(state, run, everyone(len(state.x)), dice)
-        return self.offer(state, run, state.plan, dice)
+        state.plan = plan = plan_for_all(len(state.x))
+        self.plan(state, run, plan, dice)
+        return self.offer(state, run, plan, dice)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         plan = state.plan
@@ -122,13 +119,13 @@ class DifferentialEvolution(Algorithm):
         return None
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        dice = self.dice(state, run, len(tags))
-        plan = self.plan(state, run, tags % len(state.x), dice)
+        plan, dice = plan_for(tags % len(state.x)), self.dice(state, run, len(tags))
+        self.plan(state, run, plan, dice)
         # An extra is owed to the caller, so it cannot be dropped.
         return self.trials(state, run, plan, dice, REINITIALIZE if self._rule == CONSERVATIVE else self._rule)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        plan = new_plan(tags % len(state.x), 0, 0.0, 0.0, 0.0, 0)
+        plan = plan_for(tags % len(state.x))
         select(plan, state.x, state.y, self.rank(run, state.x, state.y), x, y, self.rank(run, x, y))
         return True
 
@@ -187,7 +184,8 @@ class DifferentialEvolution(Algorithm):
 
     def rank(self, run: Run, x: Floats, y: Floats) -> Floats:
         """The keys of these points."""
-        return run.keys(penalized("penalty", run, x, y) if self._rule == PENALTY else y)
+        y = penalized("penalty", run, x, y) if self._rule == PENALTY else y
+        return y if run.weights is None else run.keys(y)
 
     def keep(self, state: State, rows: Ints) -> None:
         """Make these members the population."""
@@ -196,16 +194,17 @@ class DifferentialEvolution(Algorithm):
             state.traits = state.traits[rows]
 
     def _breed(self, state: State, run: Run, plan: Floats, dice: Dice, rule: int) -> Floats:
-        donors = self.donors(state, run, plan, dice)
+        self.donors(state, run, plan, dice)
         x, archive, lower, upper = state.x, state.archive, run.lower, run.upper
         if self.integers == "transform":
             x, archive, lower, upper = (forward(each, run) for each in (x, archive, lower, upper))
         mutants = None
         if self._draws_per_coordinate > 1:
             discrete = run.integer & (self.integers == "discrete_mutation")
-            mutants = mutate_by_coordinate(plan, donors, x, archive, self._jitter, discrete, dice)
+            mutants = mutate_by_coordinate(plan, x, archive, self._jitter, discrete, dice)
         rules = rule, self._crossover, self.diagnostics or self.measures
-        v = breed(plan, donors, x, archive, mutants, lower, upper, rules, run.stream, dice)
+        v = np.empty((len(plan), len(lower)))
+        breed(plan, v, x, archive, mutants, lower, upper, rules, run.stream, dice)
         if self.integers == "transform":
             v = backward(v, run) if rule == PENALTY else np.clip(backward(v, run), run.lower, run.upper)
         return self.whole(v, run)

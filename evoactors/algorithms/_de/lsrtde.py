@@ -9,13 +9,12 @@ import numpy as np
 from ..._base import ranking
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import one_of, setting, whole
-from ..._base.kernel import kernel
+from ..._base.kernel import bare
 from ..._base.run import Run
 from ..._base.state import State
 from .draws import Dice, below, normal, normal_within_unit, unit
-from .family import DifferentialEvolution, everyone
-from .mutation import ANY_PBEST
-from .plan import CR, ELITE, SUCCESS, TAKEN, TARGET, F, K, new_plan, success_means
+from .family import DifferentialEvolution
+from .plan import BASE, CR, ELITE, GUIDE, SUCCESS, TAKEN, TARGET, A, B, C, F, K, plan_for_all, success_means
 from .selection import copy_row, judge
 
 
@@ -71,12 +70,12 @@ class LSRTDE(DifferentialEvolution):
         state.ranked = np.arange(len(x))
         return state
 
-    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
+    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
         elite = max(2, int(self.elite(state.success_rate) * len(state.x)))
-        return _sample(targets, state.memory, *self.scale(state.success_rate), self.cr_spread, elite, dice)
+        _sample(plan, state.memory, *self.scale(state.success_rate), self.cr_spread, elite, dice)
 
-    def donors(self, state: State, run: Run, plan: Floats, dice: Dice) -> Ints:
-        return _donors(plan, state.ranked, self.pressure, dice)
+    def donors(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
+        _donors(plan, state.ranked, self.pressure, dice)
 
     def propose(self, state: State, run: Run) -> Floats:
         size = len(state.x)
@@ -84,8 +83,8 @@ class LSRTDE(DifferentialEvolution):
             if run.constrained:  # the handler may have changed its mind
                 self._merge(state, run, state.x[:0], state.y[:0])
             state.ranked = ranking.order(self.rank(run, state.x, state.y))
-            dice = self.dice(state, run, size)
-            state.plan = self.plan(state, run, everyone(size), dice)
+            state.plan, dice = plan_for_all(size), self.dice(state, run, size)
+            self.plan(state, run, state.plan, dice)
             _draw_targets(state.plan, size, dice)
             state.pool, state.pool_y, state.pooled = np.zeros(state.x.shape), np.zeros(state.y.shape), 0
             if self.updating == "deferred":
@@ -135,28 +134,26 @@ class LSRTDE(DifferentialEvolution):
         state.archive, state.archive_y = x.take(best, 0), y.take(best, 0)
 
 
-@kernel
+@bare
 def _sample(
-    targets: Ints, memory: Floats, centre: float, spread: float, cr_spread: float, elite: int, dice: Dice
-) -> Floats:
-    plan = new_plan(targets, ANY_PBEST, 0.0, 0.0, 0.0, elite)
+    plan: Floats, memory: Floats, centre: float, spread: float, cr_spread: float, elite: int, dice: Dice
+) -> None:
     for i in range(len(plan)):
+        plan[i, ELITE] = elite
         plan[i, F] = plan[i, K] = normal_within_unit(dice, i, centre, spread)
         plan[i, CR] = min(max(normal(dice, i, memory[below(dice, i, len(memory))], cr_spread), 0.0), 1.0)
-    return plan
 
 
-@kernel
+@bare
 def _draw_targets(plan: Floats, size: int, dice: Dice) -> None:
     for i in range(len(plan)):
         plan[i, TARGET] = below(dice, i, size)
 
 
-@kernel
-def _donors(plan: Floats, ranked: Ints, pressure: float, dice: Dice) -> Ints:
+@bare
+def _donors(plan: Floats, ranked: Ints, pressure: float, dice: Dice) -> None:
     """v = new_a + F·(top_b − new_a) + F·(new_c − top_d). As published, it is slot numbers that differ."""
     size, reach = len(ranked), 1.0 - math.exp(-pressure)
-    donors = np.full((len(plan), 6), -1)
     for i in range(len(plan)):
         a = b = int(plan[i, TARGET])
         while b == a:
@@ -166,11 +163,10 @@ def _donors(plan: Floats, ranked: Ints, pressure: float, dice: Dice) -> Ints:
             c = ranked[min(int(-math.log(1.0 - reach * unit(dice, i)) * size / pressure), size - 1)]
         while d in (b, c):
             d = below(dice, i, size)
-        donors[i, 0], donors[i, 1], donors[i, 2], donors[i, 3] = a, size + b, c, size + d
-    return donors
+        plan[i, BASE], plan[i, GUIDE], plan[i, A], plan[i, B], plan[i, C] = a, size + b, c, size + d, -1
 
 
-@kernel
+@bare
 def _write(plan: Floats, trials: Floats, scores: Floats, x: Floats, y: Floats, pointer: int) -> int:
     """Write the successes into x and y from the pointer on, cyclically. Returns the pointer, not wrapped."""
     for i in range(len(plan)):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints
-from ..._base.kernel import inline, kernel
+from ..._base.kernel import bare, inline, kernel
 from ..._base.lanes import load
-from ..._base.ranking import beats, best_index, order
+from ..._base.ranking import beats
 from .draws import Dice, below, unit
-from .plan import ELITE, STRATEGY, TARGET, F, K
+from .plan import BASE, ELITE, GUIDE, STRATEGY, TARGET, A, B, C, D, F, K
 
 NONE, CURRENT, RANDOM, BEST, TOURNAMENT, PBEST, PBEST_NOT_CURRENT, PBEST_DISTINCT = range(8)
 # name: (base, guide, number of differences)
@@ -49,12 +49,26 @@ def _other(dice: Dice, i: int, count: int, p: int, q: int, r: int, s: int, t: in
             return drawn
 
 
-@kernel
-def draw_donors(plan: Floats, keys: Floats, archived: int, dice: Dice) -> Ints:
-    """Per trial (base, guide, a, b, c, d), -1 where unused. Numbers past the members are in the archive."""
+@inline
+def _rank_elite(plan: Floats, keys: Floats, ranked: Ints) -> None:
+    """Begin `ranked` with the best members in order, as many as any trial needs. Ties keep their order."""
+    needed = 0
+    for i in range(len(plan)):
+        needed = max(needed, int(plan[i, ELITE]))
+    for member in range(len(keys)):
+        place = min(member, needed)
+        while place and beats(keys, member, keys, ranked[place - 1]):
+            ranked[place] = ranked[place - 1]
+            place -= 1
+        ranked[place] = member
+
+
+@bare
+def draw_donors(plan: Floats, keys: Floats, archived: int, ranked: Ints, dice: Dice) -> None:
+    """Fill in the plan's donors. Numbers past the members are in the archive. `ranked` is room to work in."""
     size, best = len(keys), -1
-    donors = np.empty((len(plan), 6), np.int64)
-    ranked = order(keys) if len(plan) and plan[0, ELITE] else np.empty(0, np.int64)
+    if len(plan) and plan[0, ELITE]:
+        _rank_elite(plan, keys, ranked)
     for i in range(len(plan)):
         target, strategy = int(plan[i, TARGET]), int(plan[i, STRATEGY])
         base_rule, guide_rule = _RULES[strategy, 0], _RULES[strategy, 1]
@@ -62,7 +76,9 @@ def draw_donors(plan: Floats, keys: Floats, archived: int, dice: Dice) -> Ints:
         if base_rule in (RANDOM, TOURNAMENT) or guide_rule == RANDOM:
             first = _other(dice, i, size, target, -1, -1, -1, -1)
         if best < 0 and BEST in (base_rule, guide_rule):
-            best = best_index(keys)
+            best = 0
+            for member in range(1, size):
+                best = member if beats(keys, member, keys, best) else best
         if guide_rule >= PBEST:
             guide = ranked[below(dice, i, min(int(plan[i, ELITE]), size))]
             while guide == target and guide_rule != PBEST:
@@ -80,9 +96,14 @@ def draw_donors(plan: Floats, keys: Floats, archived: int, dice: Dice) -> Ints:
                 first, a = a, first
             if beats(keys, b, keys, first):
                 first, b = b, first
-        donors[i, 0] = target if base_rule == CURRENT else best if base_rule == BEST else first
-        donors[i, 1], donors[i, 2], donors[i, 3], donors[i, 4], donors[i, 5] = guide, a, b, c, d
-    return donors
+        plan[i, BASE] = target if base_rule == CURRENT else best if base_rule == BEST else first
+        plan[i, GUIDE], plan[i, A], plan[i, B], plan[i, C], plan[i, D] = guide, a, b, c, d
+
+
+@inline
+def donors_of(plan: Floats, i: int) -> tuple[int, ...]:
+    base, guide = int(plan[i, BASE]), int(plan[i, GUIDE])
+    return base, guide, int(plan[i, A]), int(plan[i, B]), int(plan[i, C]), int(plan[i, D])
 
 
 @inline
@@ -101,7 +122,6 @@ def mutant(donors: tuple[int, ...], f: float, k: float, x: Floats, archive: Floa
 @kernel
 def mutate_by_coordinate(
     plan: Floats,
-    donors: Ints,
     x: Floats,
     archive: Floats,
     jitter: tuple[float, float],
@@ -116,8 +136,7 @@ def mutate_by_coordinate(
     size = len(x)
     v = np.empty((len(plan), x.shape[1]))
     for i in range(len(plan)):
-        base, guide, a, b = donors[i, 0], donors[i, 1], donors[i, 2], donors[i, 3]
-        c, d = donors[i, 4], donors[i, 5]
+        base, guide, a, b, c, d = donors_of(plan, i)
         for j in range(x.shape[1]):
             offset = unit(dice, i) - 0.5 if jitter[0] else 0.0
             f, k = plan[i, F] + jitter[0] * offset, plan[i, K] + jitter[1] * offset
@@ -136,7 +155,7 @@ def _scaled(difference: float, scale: float, whole: bool, dice: Dice, i: int) ->
     return difference * (1.0 * (unit(dice, i) < scale) if whole else scale)
 
 
-@kernel
+@bare
 def dither(plan: Floats, how: Dither, dice: Dice) -> None:
     low, high, per_trial, k_follows = how
     for i in range(len(plan) if low < high else 0):

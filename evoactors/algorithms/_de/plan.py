@@ -1,30 +1,40 @@
 """The table that describes a generation: one row per trial."""
 
+import functools
+
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.kernel import kernel
+from ..._base.kernel import bare
 
 # What the variant decides. K pulls toward the guide, which for pbest is one of the ELITE best members.
 # A NOTE is the variant's own, for when it learns.
 TARGET, STRATEGY, F, K, CR, ELITE, NOTE = range(7)
+# The donors of v = BASE + K·(GUIDE − BASE) + F·(A − B) + F·(C − D); -1 where unused.
+BASE, GUIDE, A, B, C, D = range(7, 13)
 # What happened: the mutant's coordinates outside the box and its distance from it, whether it was dropped
 # for that, the share of it that the trial took, whether the trial succeeded, and how much that counts.
-OUTSIDE, DISTANCE, DROPPED, TAKEN, SUCCESS, WEIGHT = range(7, 13)
-COLUMNS = 13
+OUTSIDE, DISTANCE, DROPPED, TAKEN, SUCCESS, WEIGHT = range(13, 19)
+COLUMNS = 19
 
 
-@kernel
-def new_plan(targets: Ints, strategy: int, f: float, k: float, cr: float, elite: int) -> Floats:
-    """A plan in which all trials are alike."""
+def plan_for(targets: Ints) -> Floats:
     plan = np.zeros((len(targets), COLUMNS))
-    for i, target in enumerate(targets):
-        plan[i, TARGET], plan[i, STRATEGY], plan[i, ELITE] = target, strategy, elite
-        plan[i, F], plan[i, K], plan[i, CR] = f, k, cr
+    plan[:, TARGET] = targets
     return plan
 
 
-@kernel
+def plan_for_all(size: int) -> Floats:
+    """A trial for each member."""
+    return _blank(size).copy()
+
+
+@functools.lru_cache(maxsize=16)
+def _blank(size: int) -> Floats:
+    return plan_for(np.arange(size))
+
+
+@bare
 def success_means(plan: Floats, weighted: bool) -> tuple[bool, float, float, float]:
     """Whether any success has weight; the Lehmer means of their F and CR; the arithmetic mean of their CR."""
     heaviest = 0.0

@@ -5,13 +5,13 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import setting, whole
-from ..._base.kernel import inline, kernel
+from ..._base.kernel import bare, inline
 from ..._base.run import Run
 from ..._base.state import State
 from .draws import Dice, normal, normal_within_unit, unit
 from .family import DifferentialEvolution
 from .mutation import NUMBER
-from .plan import CR, NOTE, STRATEGY, SUCCESS, F, K, new_plan
+from .plan import CR, NOTE, STRATEGY, SUCCESS, F, K
 
 _NAMES = ("rand/1", "rand/2", "current-to-best/2", "current-to-rand/1")
 _POOL = tuple(NUMBER[name] for name in _NAMES)
@@ -46,8 +46,8 @@ class SaDE(DifferentialEvolution):
         state.rates = np.zeros((4, self.window * len(x)))  # per strategy, those successes' CR, rising
         return state
 
-    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
-        return _sample(targets, state.chances, state.centres, dice)
+    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
+        _sample(plan, state.chances, state.centres, dice)
 
     def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
         _slide(
@@ -58,9 +58,8 @@ class SaDE(DifferentialEvolution):
             _adapt(state.counts, state.rates, state.chances, state.centres)
 
 
-@kernel
-def _sample(targets: Ints, chances: Floats, centres: Floats, dice: Dice) -> Floats:
-    plan = new_plan(targets, 0, 0.0, 0.0, 0.0, 0)
+@bare
+def _sample(plan: Floats, chances: Floats, centres: Floats, dice: Dice) -> None:
     for i in range(len(plan)):
         drawn, chosen = unit(dice, i), 0
         for earlier in range(3):
@@ -72,10 +71,9 @@ def _sample(targets: Ints, chances: Floats, centres: Floats, dice: Dice) -> Floa
             plan[i, K], plan[i, CR] = unit(dice, i), 1.0
         else:
             plan[i, K], plan[i, CR] = plan[i, F], normal_within_unit(dice, i, centres[chosen], 0.1)
-    return plan
 
 
-@kernel
+@bare
 def _slide(plan: Floats, oldest: Floats, full: bool, counts: Ints, rates: Floats) -> None:
     """Put this generation in place of the window's oldest."""
     for i in range(len(plan)):
@@ -108,7 +106,7 @@ def _place(rates: Floats, row: int, count: int, value: float) -> int:
     return low
 
 
-@kernel
+@bare
 def _adapt(counts: Ints, rates: Floats, chances: Floats, centres: Floats) -> None:
     total = 0.0
     for strategy in range(4):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._base.arrays import Floats, Stream
-from ..._base.kernel import inline, kernel
+from ..._base.kernel import bare, inline
 from ..._base.lanes import WIDTH, before, load, store, total, where
 from ..._base.random import below
 from ..._base.ranking import beats
@@ -18,7 +18,7 @@ def copy_row(to: Floats, row: int, source: Floats, source_row: int) -> None:
         store(to, row, j, load(source, source_row, j))
 
 
-@kernel
+@bare
 def judge(plan: Floats, keys: Floats, trial_keys: Floats, strict: bool) -> None:
     """Mark the successes, weighted by their improvement: in violation if that changed, else in value."""
     for i in range(len(plan)):
@@ -30,7 +30,7 @@ def judge(plan: Floats, keys: Floats, trial_keys: Floats, strict: bool) -> None:
         plan[i, WEIGHT] = gain if gain < np.inf else 0.0  # beating a failure says nothing about F and CR
 
 
-@kernel
+@bare
 def weigh_by_distance(plan: Floats, x: Floats, trials: Floats) -> None:
     for i in range(len(plan)):
         squares = where(before(0), 0.0, 0.0)
@@ -40,7 +40,7 @@ def weigh_by_distance(plan: Floats, x: Floats, trials: Floats) -> None:
         plan[i, WEIGHT] = math.sqrt(min(total(squares), 1e300))
 
 
-@kernel
+@bare
 def select(
     plan: Floats, x: Floats, y: Floats, keys: Floats, trials: Floats, scores: Floats, trial_keys: Floats
 ) -> None:
@@ -54,7 +54,7 @@ def select(
             keys[target, 0], keys[target, 1] = trial_keys[i, 0], trial_keys[i, 1]  # a target may come again
 
 
-@kernel
+@bare
 def archive_targets(plan: Floats, x: Floats, archive: Floats, filled: int, stream: Stream) -> int:
     """Add the targets of the successes to the first `filled` rows. A full archive loses a random member."""
     for i in range(len(plan)):
@@ -65,7 +65,7 @@ def archive_targets(plan: Floats, x: Floats, archive: Floats, filled: int, strea
     return filled
 
 
-@kernel
+@bare
 def thin_archive(archive: Floats, filled: int, capacity: int, stream: Stream) -> int:
     """Drop random members until the first `capacity` rows hold them all."""
     while filled > capacity:

@@ -5,13 +5,13 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import number, setting, whole
-from ..._base.kernel import kernel
+from ..._base.kernel import bare
 from ..._base.run import Run
 from ..._base.state import State
 from .draws import Dice, below, unit, unrelated
 from .family import DifferentialEvolution
 from .mutation import NUMBER
-from .plan import CR, NOTE, STRATEGY, SUCCESS, F, K, new_plan
+from .plan import CR, NOTE, STRATEGY, SUCCESS, TARGET, F, K
 
 _RAND, _BEST_2, _CURRENT_TO_RAND = NUMBER["rand/1"], NUMBER["best/2"], NUMBER["current-to-rand/1"]
 _POOL = (_BEST_2, _RAND, _CURRENT_TO_RAND)
@@ -38,23 +38,23 @@ class JDE(DifferentialEvolution):
     def first_traits(self, run: Run, count: int) -> Floats:
         return np.tile([0.5, 0.9], (count, 1))
 
-    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
-        return _vary(targets, state.traits, self.tau, dice)
+    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
+        _vary(plan, state.traits, self.tau, dice)
 
     def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
         _inherit(plan, state.traits)
 
 
-@kernel
-def _vary(targets: Ints, traits: Floats, tau: float, dice: Dice) -> Floats:
-    plan = new_plan(targets, _RAND, 0.0, 0.0, 0.0, 0)
-    for i, target in enumerate(targets):
+@bare
+def _vary(plan: Floats, traits: Floats, tau: float, dice: Dice) -> None:
+    for i in range(len(plan)):
+        target = int(plan[i, TARGET])
+        plan[i, STRATEGY] = _RAND
         plan[i, F] = 0.1 + 0.8 * unrelated(dice, i, 1) if unit(dice, i) < tau else traits[target, 0]
         plan[i, CR] = unrelated(dice, i, 2) if unit(dice, i) < tau else traits[target, 1]
-    return plan
 
 
-@kernel
+@bare
 def _inherit(plan: Floats, traits: Floats) -> None:
     for i in range(len(plan)):
         if plan[i, SUCCESS]:
@@ -89,19 +89,17 @@ class EPSDE(DifferentialEvolution):
         state.stored = np.zeros(_TRIPLES, np.int64)
         return state
 
-    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
-        return _assign(targets, state.traits, state.stored, dice)
+    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
+        _assign(plan, state.traits, state.stored.cumsum(), dice)
 
     def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
         _store(plan, state.traits, state.stored)
 
 
-@kernel
-def _assign(targets: Ints, traits: Floats, stored: Ints, dice: Dice) -> Floats:
-    plan, cumulative = new_plan(targets, 0, 0.0, 0.0, 0.0, 0), stored.copy()
-    for triple in range(1, _TRIPLES):
-        cumulative[triple] += cumulative[triple - 1]
-    for i, target in enumerate(targets):
+@bare
+def _assign(plan: Floats, traits: Floats, cumulative: Ints, dice: Dice) -> None:
+    for i in range(len(plan)):
+        target = int(plan[i, TARGET])
         triple = int(traits[target, 0])
         if triple < 0 and cumulative[-1] and unit(dice, i) < 0.5:
             drawn, triple = below(dice, i, cumulative[-1]), 0
@@ -113,10 +111,9 @@ def _assign(targets: Ints, traits: Floats, stored: Ints, dice: Dice) -> Floats:
         plan[i, F], plan[i, CR] = (4 + triple // 9 % 6) / 10, (1 + triple % 9) / 10
         if plan[i, STRATEGY] == _CURRENT_TO_RAND:
             plan[i, K], plan[i, CR] = unit(dice, i), 1.0
-    return plan
 
 
-@kernel
+@bare
 def _store(plan: Floats, traits: Floats, stored: Ints) -> None:
     for i in range(len(plan)):
         traits[i, 0] = plan[i, NOTE] if plan[i, SUCCESS] else -1.0

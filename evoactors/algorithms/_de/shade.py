@@ -10,15 +10,15 @@ import attrs
 import numpy as np
 
 from ..._base import ranking
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Floats
 from ..._base.checks import flag, number, positive, setting, whole
-from ..._base.kernel import kernel
+from ..._base.kernel import bare
 from ..._base.run import Run
 from ..._base.state import State
 from .draws import Dice, below, normal, positive_cauchy, unit
 from .family import DifferentialEvolution
 from .mutation import ANY_PBEST, DISTINCT_PBEST, OTHER_PBEST
-from .plan import CR, ELITE, F, K, new_plan, success_means
+from .plan import CR, ELITE, STRATEGY, F, K, success_means
 from .selection import thin_archive, weigh_by_distance
 
 TERMINAL = -1.0  # a cell whose CR is negative gives CR = 0
@@ -51,11 +51,9 @@ class SuccessMemory(DifferentialEvolution):
         state.memory, state.cell, state.first_size = np.array(self.first_memory()), 0, len(x)
         return state
 
-    def plan(self, state: State, run: Run, targets: Ints, dice: Dice) -> Floats:
+    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
         t, size = run.progress, len(state.x)
-        return _sample(
-            targets, state.memory, self.pbest(t), *self.limits(t), *self.elite(t, size), size, dice
-        )
+        _sample(plan, state.memory, self.pbest(t), *self.limits(t), *self.elite(t, size), size, dice)
 
 
 @attrs.frozen(kw_only=True)
@@ -245,9 +243,9 @@ def _move_halfway(state: State, f: float, cr: float) -> None:
     state.memory[state.cell] = (old_f + f) / 2, (old_cr + cr) / 2
 
 
-@kernel
+@bare
 def _sample(
-    targets: Ints,
+    plan: Floats,
     memory: Floats,
     strategy: int,
     greatest_f: float,
@@ -257,13 +255,11 @@ def _sample(
     high_p: float,
     size: int,
     dice: Dice,
-) -> Floats:
-    plan = new_plan(targets, strategy, 0.0, 0.0, 0.0, 0)
+) -> None:
     for i in range(len(plan)):
         cell = below(dice, i, len(memory))
         cr = 0.0 if memory[cell, 1] < 0.0 else normal(dice, i, memory[cell, 1], 0.1)
         f = min(positive_cauchy(dice, i, memory[cell, 0], 0.1), greatest_f)
         p = low_p + (high_p - low_p) * unit(dice, i) if low_p < high_p else low_p
         plan[i, F], plan[i, K], plan[i, CR] = f, pull * f, min(max(cr, least_cr), 1.0)
-        plan[i, ELITE] = max(2, int(p * size + 0.5))
-    return plan
+        plan[i, STRATEGY], plan[i, ELITE] = strategy, max(2, int(p * size + 0.5))

@@ -101,15 +101,16 @@ def _generations(
     mark: Stream,
 ) -> None:
     """`progress` (evaluations, archived) and `mark` (the stream) always describe whole generations."""
-    least = np.inf
+    least, trials, told = np.inf, np.empty(x.shape), np.empty(y.shape)
+    ranked = np.empty(len(x) + 1, np.int64)
     while progress[0] < len(scores) and not least <= target:
         dither(plan, how, stream)
-        donors = draw_donors(plan, y, progress[1], stream)
-        trials = breed(plan, donors, x, archive, None, lower, upper, rules, stream, stream)
+        draw_donors(plan, y, progress[1], ranked, stream)
+        breed(plan, trials, x, archive, None, lower, upper, rules, stream, stream)
         values = function(prepare(trials, data))
         if len(values) != len(trials):
             raise ValueError
-        told = plain_scores(values, sign)
+        plain_scores(values, sign, told)
         if len(archive):
             judge(plan, y, told, False)
             progress[1] = archive_targets(plan, x, archive, progress[1], stream)
