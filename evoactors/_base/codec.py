@@ -50,10 +50,13 @@ class Codec:
         _clip(u, self.lower, self.upper, inside)
         if self._plain:
             return inside
-        x = np.tile(self._least, (len(u), 1))
-        x[:, self._free] = inside
-        x[:, self._log] = np.exp(x[:, self._log])
-        x[:, self._rounded] = np.floor(x[:, self._rounded] + 0.5)
+        x = inside
+        if len(self._free) < self.space.dim:
+            x = np.tile(self._least, (len(u), 1))
+            x[:, self._free] = inside
+        if self._log.any():
+            x[:, self._log] = np.exp(x[:, self._log])
+        x = np.where(self._rounded, np.floor(x + 0.5), x)
         for columns in self._keys:
             x[:, columns] = np.argsort(x[:, columns], axis=1, kind="stable")
         np.clip(x, self._least, self._greatest, out=x)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.codec import Codec
+from .._base.kernel import kernel
 from .._base.random import derive_seed, new_stream
 from .._base.ranking import VALUE, failed
 from .._base.run import Run
@@ -116,20 +117,15 @@ class Search:
 
     def _diagnose(self, state: State, columns: dict[str, list[float]]) -> None:
         run, members = self.run, self.engine.members(state)
-        values = members.y[np.isfinite(members.y[:, VALUE]), VALUE]
-        values = values if len(values) else np.array([np.nan])
-        unit = (members.x - run.lower) / (run.upper - run.lower)
+        row: dict[str, Any] = {
+            "generation": run.generation,
+            "nfev": run.evaluations,
+            "population": len(members.x),
+        }
+        figures = _figures(members.x, members.y, run.lower, run.upper)
+        row |= dict(zip(("best", "worst", "mean", "std", "diversity"), figures, strict=True))
         with np.errstate(over="ignore", invalid="ignore"):
-            row = {
-                "generation": run.generation,
-                "nfev": run.evaluations,
-                "population": len(members.x),
-                "best": values.min(),
-                "worst": values.max(),
-                "mean": values.mean(),
-                "std": values.std(),
-                "diversity": np.linalg.norm(unit - unit.mean(axis=0), axis=1).mean(),
-            } | self.engine.diagnose(state, run)
+            row |= self.engine.diagnose(state, run)
         earlier = len(columns.get("generation", ()))
         for name in {**columns, **row}:
             if name not in columns:
@@ -153,3 +149,25 @@ class Search:
         self.run.rng.bit_generator.state = saved["rng"]
         self.state, self.between, self.waiting = saved["state"], saved["between"], saved["waiting"]
         self.extras_made, self.diagnostics = saved["extras_made"], saved["diagnostics"]
+
+
+@kernel
+def _figures(x: Floats, y: Floats, lower: Floats, upper: Floats) -> tuple[float, ...]:
+    """The least, greatest, mean and deviation of the finite values; the mean distance from the centroid."""
+    least, greatest, total, count, centre = np.inf, -np.inf, 0.0, 0, np.zeros(len(lower))
+    for i in range(len(x)):
+        if abs(value := y[i, VALUE]) < np.inf:
+            least, greatest, total, count = min(least, value), max(greatest, value), total + value, count + 1
+        for j in range(len(centre)):
+            centre[j] += x[i, j] / len(x)
+    squares = distances = 0.0
+    for i in range(len(x)):
+        if abs(y[i, VALUE]) < np.inf:
+            squares += (y[i, VALUE] - total / count) ** 2
+        square = 0.0
+        for j in range(len(centre)):
+            square += ((x[i, j] - centre[j]) / (upper[j] - lower[j])) ** 2
+        distances += np.sqrt(square)
+    if count == 0:
+        return np.nan, np.nan, np.nan, np.nan, distances / len(x)
+    return least, greatest, total / count, np.sqrt(squares / count), distances / len(x)

@@ -3,22 +3,32 @@
 import numpy as np
 
 from ..._base.arrays import Floats
+from ..._base.kernel import bare
 from .mutation import NUMBER
 from .plan import CR, DISTANCE, DROPPED, OUTSIDE, STRATEGY, SUCCESS, F
 
+_NAMES = ("repairs", "repaired_accepted", "distance_outside", "successes", "f", "cr")
+
 
 def describe(plan: Floats, strategies: tuple[str, ...]) -> dict[str, float]:
-    outside, won = plan[:, OUTSIDE] > 0, plan[:, SUCCESS] > 0
-    figures = {
-        "repairs": np.where(plan[:, DROPPED], 1, plan[:, OUTSIDE]).sum(),
-        "repaired_accepted": (outside & won).sum(),
-        "distance_outside": mean(plan[outside, DISTANCE]),
-        "successes": won.sum(),
-        "f": mean(plan[won, F]),
-        "cr": mean(plan[won, CR]),
-    }
-    return figures | {f"successes {name}": (plan[won, STRATEGY] == NUMBER[name]).sum() for name in strategies}
+    figures = dict(zip(_NAMES, _figures(plan), strict=True))
+    for name in strategies:
+        figures[f"successes {name}"] = plan[plan[:, STRATEGY] == NUMBER[name], SUCCESS].sum()
+    return figures
 
 
 def mean(values: Floats) -> float:
     return values.sum() / len(values) if len(values) else np.nan
+
+
+@bare
+def _figures(plan: Floats) -> tuple[float, ...]:
+    repairs = accepted = outside = distance = successes = f = cr = 0.0
+    for i in range(len(plan)):
+        won = plan[i, SUCCESS]
+        successes, f, cr = successes + won, f + won * plan[i, F], cr + won * plan[i, CR]
+        if plan[i, OUTSIDE]:
+            repairs += 1.0 if plan[i, DROPPED] else plan[i, OUTSIDE]
+            accepted, outside, distance = accepted + won, outside + 1.0, distance + plan[i, DISTANCE]
+    outside, count = outside or np.nan, successes or np.nan
+    return repairs, accepted, distance / outside, successes, f / count, cr / count
