@@ -1,9 +1,11 @@
 """Runs what a plan still lacks, and stores each run as it ends."""
 
 import contextlib
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -83,9 +85,31 @@ def _here(jobs: Sequence[Job]) -> Generator[tuple[Cell, Record], None, None]:
     from threadpoolctl import threadpool_limits
 
     # As on Ray: the number of BLAS threads can change the last bit of a sum.
-    with threadpool_limits(1):
+    with threadpool_limits(1), _noting_interrupts() as interrupts:
         for cell, seed in jobs:
-            yield cell, perform(cell, seed)
+            record = perform(cell, seed)
+            if interrupts:
+                raise KeyboardInterrupt
+            yield cell, record
+
+
+@contextlib.contextmanager
+def _noting_interrupts() -> Iterator[list[int]]:
+    """`minimize` takes Ctrl-C as meant for its own run, and hides one that comes at the very end."""
+    noted: list[int] = []
+
+    def note(number: int, frame: Any) -> None:
+        noted.append(number)
+        raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    if ours := ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield noted
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:

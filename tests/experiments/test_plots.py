@@ -109,6 +109,17 @@ def test_surface_and_animation(tmp_path):
     assert np.ptp(members.get_offsets()) < spread / 10
 
 
+def test_a_figure_shows_in_a_notebook_and_a_window(result, monkeypatch):
+    from matplotlib import pyplot
+
+    shown, figure = [], plots.convergence(result)
+    monkeypatch.setattr(pyplot, "show", lambda: shown.append(pyplot.gcf()))
+    figure.show()
+    pyplot.close("all")
+    assert shown == [figure]
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
 def test_a_result_in_a_notebook(result):
     shown = ElementTree.fromstring(result._repr_html_())
     assert f"{result.fun:.8g}" in "".join(shown.itertext())

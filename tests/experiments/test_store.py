@@ -2,6 +2,7 @@ import json
 import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -154,17 +155,20 @@ def test_a_failed_run_is_recorded_stops_no_other_and_is_tried_again(run, tmp_pat
     assert (results.summary()["failed"], count, len(lines(tmp_path))) == ([0, 0], 2, 4)
 
 
-def test_an_interrupted_run_is_not_stored(run, tmp_path):
+@pytest.mark.parametrize("moment", [300, 400], ids=["midway", "in the last evaluation"])
+def test_ctrl_c_ends_the_experiment_and_stores_no_part_of_a_run(run, tmp_path, moment, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls = []
 
     def impatient(x):
         calls.append(x)
-        if len(calls) == 300:
-            raise KeyboardInterrupt
+        if len(calls) == moment:
+            signal.raise_signal(signal.SIGINT)
         return x[0]
 
     with pytest.raises(KeyboardInterrupt):
-        run(problems=own(impatient))
+        run(problems=own(impatient), seeds=3)
     assert [line["nfev"] for line in lines(tmp_path)] == [200]
 
 

@@ -74,6 +74,7 @@ def _note(text: str) -> Markup:
 
 def _results(results: Results, summary: Table) -> Iterator[Markup]:
     columns = ["problem", "dim", "configuration", "runs", "best", "median", "mean", "worst", "std"]
+    columns += ["median_error"] * any(sample.about["optimum"] for sample in results._samples)
     keys = [tuple(sample.median_key) for sample in results._samples]
     by_problem = collections.defaultdict(list)
     for sample, key in zip(results._samples, keys, strict=True):
@@ -153,7 +154,7 @@ def _inside(results: Results) -> Iterator[Markup]:
     drawings = {
         "diagnostics": (plots.diagnostics, "Diagnostics over time: medians over the runs."),
         "traffic": (plots.topology, "Migration. The wider an arrow, the more of its migrants were accepted."),
-        "islands": (plots.islands, "Each island's best so far and its diversity, in one run."),
+        "islands": (plots.islands, "Each island's course, in one run."),
     }
     for field, (draw, caption) in drawings.items():
         having = [sample for sample in results._samples if any(record[field] for record in sample.records)]

@@ -2,6 +2,7 @@
 
 import collections
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -20,7 +21,7 @@ MOST_ARROWS = 600
 
 
 def islands(source: Source, *, optimum: float | None = None) -> Figure:
-    """Each island's convergence and diversity, in the first run of each configuration with islands."""
+    """Each island's convergence and, with diagnostics, diversity: the first run of each configuration."""
     runs = [
         (sample, record)
         for sample in samples_of(source, optimum)
@@ -34,25 +35,28 @@ def islands(source: Source, *, optimum: float | None = None) -> Figure:
         {"color": colour, "alpha": 0.6} for colour in colormaps["viridis"](np.arange(count) * 0.618 % 0.9)
     )
     looks = list(named.values() if named else shades)
-    figure, axes = panels(2 * len(runs), named, size=(4.6, 2.8), across=2)
-    for (sample, record), left, right in zip(runs, axes[::2], axes[1::2], strict=True):
+    width = 2 if any(record["diagnostics"] for _, record in runs) else 1
+    figure, axes = panels(width * len(runs), named, size=(4.6, 2.8), across=2)
+    for row, (sample, record) in enumerate(runs):
         measure = Measure([Sample(sample.about, [record])])
         grids = [np.linspace(0, max(own["nfev"], default=1), POINTS + 1)[1:] for own in record["islands"]]
         best = {i: (grids[i], measure.curve(own, grids[i])) for i, own in enumerate(record["islands"])}
-        for ax, lines, label in (
-            (left, best, measure.label),
-            (right, series(record, "diversity"), "diversity"),
-        ):
-            if not lines:
-                say(ax, "diversity needs diagnostics")
-                continue
-            scale = Scale(ax, "y", [y for _, y in lines.values()], gaps=ax is right or measure.gaps)
-            for island, (x, y) in lines.items():
-                ax.plot(x, scale(y), linewidth=1, **looks[island])
-            count_evaluations(ax)
-            ax.set(xlabel="evaluations of the island", ylabel=label)
-        left.set_title(_heading(sample, f"seed {record['seed']}"), fontsize=10)
+        _island_lines(axes[width * row], best, looks, measure.label, measure.gaps)
+        axes[width * row].set_title(_heading(sample, f"seed {record['seed']}"), fontsize=10)
+        if width == 2:
+            _island_lines(axes[2 * row + 1], series(record, "diversity"), looks, "diversity", True)
     return figure
+
+
+def _island_lines(ax: Axes, lines: dict[int, Any], looks: list[Any], label: str, gaps: bool) -> None:
+    if not lines:
+        say(ax, f"{label} needs diagnostics")
+        return
+    scale = Scale(ax, "y", [y for _, y in lines.values()], gaps=gaps)
+    for island, (x, y) in lines.items():
+        ax.plot(x, scale(y), linewidth=1, **looks[island])
+    count_evaluations(ax)
+    ax.set(xlabel="evaluations of the island", ylabel=label)
 
 
 def topology(source: Source) -> Figure:

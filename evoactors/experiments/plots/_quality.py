@@ -97,7 +97,7 @@ def targets(source: Source, *, errors: Sequence[float] | None = None, optimum: f
             shares = [np.searchsorted(hit[name], grid, side="right") / len(hit[name]) for hit in hits]
             ax.plot(grid, np.mean(shares, axis=0), **style)
         ax.set(xscale="log", xlabel="evaluations", ylabel="targets reached", ylim=(0, None))
-        ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+        ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
         if np.isinf(start):
             say(ax, "no target was reached")
         ax.set_title(f"D = {dim}, {len(cases)} problem{'s' * (len(cases) > 1)}", fontsize=11)
