@@ -156,7 +156,8 @@ def _figures(x: Floats, y: Floats, lower: Floats, upper: Floats) -> tuple[float,
     """The least, greatest, mean and deviation of the finite values; the mean distance from the centroid."""
     least, greatest, total, count, centre = np.inf, -np.inf, 0.0, 0, np.zeros(len(lower))
     for i in range(len(x)):
-        if abs(value := y[i, VALUE]) < np.inf:
+        value = y[i, VALUE]
+        if abs(value) < np.inf:
             least, greatest, total, count = min(least, value), max(greatest, value), total + value, count + 1
         for j in range(len(centre)):
             centre[j] += x[i, j] / len(x)
