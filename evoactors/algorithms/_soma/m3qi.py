@@ -51,7 +51,7 @@ class SOMAM3QI(Walking):
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
-        # Three orbits share the work, because a processor can overlap their steps.
+        # Three orbits of each map: each gives a third of a round's numbers.
         state.orbit = new_orbit(self.randomness, run, 3)
         state.infeasible_orbit = new_orbit(self.infeasible_randomness, run, 3)
         state.stage, state.stages = 0, -(-self.jumps // 3)  # a stage is three probes of each walker
