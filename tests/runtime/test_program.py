@@ -1,5 +1,8 @@
 import json
+import signal
+import subprocess
 import sys
+import time
 
 import psutil
 import pytest
@@ -73,3 +76,20 @@ def test_a_timeout_ends_the_program_and_its_children(tmp_path):
     pids = [int(pid) for file in tmp_path.glob("1*/pids") for pid in file.read_text().split()]
     assert len(pids) == 4
     assert not any(psutil.pid_exists(pid) and psutil.Process(pid).status() != "zombie" for pid in pids)
+
+
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, -signal.SIGTERM)])
+def test_a_signal_ends_the_programs_and_saves_the_rest(sent, status, tmp_path):
+    code = """if True:
+        import signal, evoactors as ea
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs start with it ignored
+        script = 'if [ $1 -ge 5 ]; then echo $$ > $1.tmp; mv $1.tmp $1.pid; sleep 300; fi; echo $1'
+        program = ea.Program(["sh", "-c", script, "sh", "{id}"])
+        ea.minimize(program, [(0, 1)], 50, algorithm="de", workers=2, checkpoint="run")
+    """
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path) as driver:
+        while len(files := list(tmp_path.glob("*.pid"))) < 2 and driver.poll() is None:
+            time.sleep(0.05)
+        driver.send_signal(sent)
+    assert driver.returncode == status and ea.load(tmp_path / "run").nfev == 5
+    assert not any(psutil.pid_exists(int(file.read_text())) for file in files)

@@ -167,3 +167,20 @@ def test_an_objective_that_cannot_be_sent_names_the_cause():
     lock = threading.Lock()
     with pytest.raises(TypeError, match=r"objective cannot be sent.*lock"):
         ea.minimize(lambda x: lock.locked(), BOX, 100, islands=2, backend="ray")
+
+
+@pytest.mark.parametrize("synchronous", [True, False])
+def test_work_lost_in_a_crash_is_done_again_and_reported(synchronous, tmp_path):
+    seen = []
+
+    def crashing_once(x):
+        seen.append(len(x))
+        if sum(seen) > 100_000 and not (tmp_path / "crashed").exists():
+            (tmp_path / "crashed").touch()
+            os._exit(1)
+        time.sleep(0.002)
+        return (x * x).sum(axis=1)
+
+    options = {"algorithm": DE(population=200), "islands": 4, "vectorized": True, "synchronous": synchronous}
+    result = ea.minimize(crashing_once, BOX, 250_001, backend="ray", workers=2, **options)
+    assert (tmp_path / "crashed").exists() and result.nfev == 250_001 and 0 < result.repeated < 250_001
