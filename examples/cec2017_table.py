@@ -47,11 +47,11 @@ def read_published(path, dim, problems):
             entry(
                 f"C{int(row['problem']):02}",
                 int(row["dim"]),
-                row["algorithm"],
+                " ".join(row["algorithm"].split()),
                 float(row["feasible_runs_percent"]) / 100,
                 float(row[FIGURE]),
             )
-            for row in csv.DictReader(file)
+            for row in csv.DictReader(file, restval="", skipinitialspace=True)
         ]
     return [row for row in rows if row["dim"] == dim and row["problem"] in problems]
 
@@ -126,8 +126,10 @@ def main():
     problems = {f"C{number:02}": number for number in ([1, 4, 12] if given.quick else range(1, 29))}
     try:
         published = read_published(given.table, given.dim, problems)
-    except (OSError, KeyError, TypeError, ValueError) as error:
-        parser.error(f"cannot read the table {given.table}: {error!r}")
+    except KeyError as column:
+        parser.error(f"{given.table} has no column {column}: expected a comma-separated table, see --help")
+    except (OSError, ValueError) as error:
+        parser.error(f"cannot read {given.table}: {error}")
     try:
         plan = experiments.Plan(
             title="SOMA and swarms on the CEC 2017 constrained suite",

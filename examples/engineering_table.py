@@ -33,8 +33,11 @@ FIGURES = ("best", "mean", "worst")
 def read_published(path):
     published = {}
     with path.open(newline="", encoding="utf-8-sig") as file:
-        for row in csv.DictReader(file):
-            name = RENAMED.get(row["algorithm"], row["algorithm"].lower().replace(" ", "-"))
+        for row in csv.DictReader(file, restval="", skipinitialspace=True):
+            if row["problem"] not in ALLOWED_EXCESS:
+                raise ValueError(f"the problem {row['problem']!r} is none of {', '.join(ALLOWED_EXCESS)}")
+            words = row["algorithm"].split()
+            name = RENAMED.get(" ".join(words), "-".join(words).lower())
             figures = {
                 f"published {figure}": float(row[figure]) if row[figure] else None for figure in FIGURES
             }
@@ -82,8 +85,10 @@ def main():
 
     try:
         published = read_published(given.table)
-    except (OSError, KeyError, AttributeError, ValueError) as error:
-        parser.error(f"cannot read the table {given.table}: {error!r}")
+    except KeyError as column:
+        parser.error(f"{given.table} has no column {column}: expected a comma-separated table, see --help")
+    except (OSError, ValueError) as error:
+        parser.error(f"cannot read {given.table}: {error}")
     try:
         plan = experiments.Plan(
             title="The engineering designs",
