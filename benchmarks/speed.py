@@ -121,18 +121,13 @@ def pygmo_run(budget: int, seed: int) -> float:
     return (clock() - start) / population.problem.get_fevals()
 
 
-def minionpy_run(population: int) -> Work:
-    """A population of 0 is the published one."""
+def minionpy_run(budget: int, seed: int) -> float:
+    import minionpy
 
-    def work(budget: int, seed: int) -> float:
-        import minionpy
-
-        start, options = clock(), {"x_tol": -1.0, "f_tol": -1.0, "population_size": population}
-        peer = minionpy.Minimizer(rosenbrock, BOX, algo="jSO", maxevals=budget, seed=seed, options=options)
-        evaluations = peer.optimize().nfev
-        return (clock() - start) / evaluations
-
-    return work
+    start, options = clock(), {"x_tol": -1.0, "f_tol": -1.0}
+    peer = minionpy.Minimizer(rosenbrock, BOX, algo="jSO", maxevals=budget, seed=seed, options=options)
+    evaluations = peer.optimize().nfev
+    return (clock() - start) / evaluations
 
 
 def race(rivals: dict[Any, Work], budget: int, turns: int) -> dict[Any, float]:
@@ -144,13 +139,13 @@ def race(rivals: dict[Any, Work], budget: int, turns: int) -> dict[Any, float]:
 
 
 def peers(budget: int, turns: int) -> Table:
-    dish, published = (whole_run(rosenbrock, DISH(population=n), vectorized=True) for n in (SIZE, None))
+    # Both shrink from their published 466 members to 4, so that a batch has 97 points on average.
+    dish = whole_run(rosenbrock, DISH(), vectorized=True)
     pairs = [
         ("a whole DE run", whole_run(PROBLEM, PLAIN), "pygmo de", pygmo_run, 5),
         ("the same, a user's njit function", whole_run(users_rosenbrock, PLAIN), "pygmo de", pygmo_run, 5),
         ("batch ask + tell alone", our_batches, "fcmaes DE_C", fcmaes_batches, 2.5),
-        ("DISH, NumPy objective", published, "minionpy jSO", minionpy_run(0), 6),
-        ("the same, from 100 members", dish, "minionpy jSO", minionpy_run(SIZE), 6),
+        ("DISH, NumPy objective", dish, "minionpy jSO", minionpy_run, 6),
         ("one point asked and told", our_points, "nevergrad DE", nevergrad_points, 20),
     ]
     cost = race({work: work for pair in pairs for work in (pair[1], pair[3])}, budget, turns)
