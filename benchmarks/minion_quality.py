@@ -56,7 +56,7 @@ def holm(p: np.ndarray) -> np.ndarray:
 
 
 def compare(ours: np.ndarray, theirs: np.ndarray) -> Table:
-    """Errors by function and seed. They are rounded to the resolution of 1e-8, so that noise ranks nothing."""
+    """Errors by function and seed. They are rounded to 1e-8, so that rounding noise ranks nothing."""
     ours, theirs = (np.where(errors <= SOLVED, 0.0, errors.round(8)) for errors in (ours, theirs))
     tests = [stats.mannwhitneyu(a, b, method="asymptotic") for a, b in zip(ours, theirs, strict=True)]
     adjusted = holm(np.nan_to_num([test.pvalue for test in tests], nan=1.0))

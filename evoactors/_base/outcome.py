@@ -31,7 +31,10 @@ class Outcome:
 
 def gather(values: Any, ineq: Any, eq: Any, count: int) -> tuple[Floats, Floats | None, Floats | None]:
     """Any way of giving the results of `count` points, as arrays (n,), (n, ineq) and (n, eq)."""
-    if type(values) is not np.ndarray or values.dtype is not _FLOAT:
+    if type(values) is Outcome and values.ineq is None and values.eq is None:
+        values = values.value if type(values.value) is np.ndarray and values.value.dtype == _FLOAT else values
+    # An array from a kernel has a dtype that equals NumPy's own but is another object.
+    if type(values) is not np.ndarray or values.dtype != _FLOAT:
         values, inner_ineq, inner_eq = _unwrap(values)
         if inner_ineq is not None or inner_eq is not None:
             if ineq is not None or eq is not None:

@@ -63,7 +63,8 @@ class Objective:
 
     def for_kernels(self) -> Compiled | None:
         """The objective as a kernel can call it, if it can. Ask once it has answered for a batch."""
-        if hasattr(problem := getattr(self.function, "__self__", None), "_compiled"):
+        problem: Any = getattr(self.function, "__self__", None)
+        if hasattr(problem, "_compiled"):
             return problem._compiled()
         function = _over_rows(self.function) if self.compiled else self.function if self.batched else None
         if FUNCTION.signature in getattr(function, "nopython_signatures", ()):

@@ -26,6 +26,7 @@ class Algorithm:
 
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
+    _sprints: ClassVar[Any] = False
 
     constraint_handling: Handler = attrs.field(default=Feasibility(), converter=as_handler)
     diagnostics: bool = setting(False, flag)
@@ -102,10 +103,6 @@ class Algorithm:
         from ._constrained.repair import Repaired  # it derives from this class
 
         return Repaired.around(self, self.constraint_handling.repair)
-
-    @property
-    def _sprints(self) -> bool:
-        return False
 
     def _sprint(
         self, state: State, run: Run, objective: Compiled, generations: int, sign: float, target: float

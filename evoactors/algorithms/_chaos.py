@@ -236,7 +236,8 @@ def _walk(described: tuple[Any, ...], orbits: Floats, numbers: Floats, signed: b
 
 def _walk_own(own: ChaoticMap, orbits: Floats, numbers: Floats, signed: bool, stream: Stream) -> None:
     """`_walk` in Python, for a function that Numba has not seen."""
-    alive, moved, unit = (getattr(helper, "py_func", helper) for helper in (_alive, _moved, _unit))
+    helpers: list[Any] = [getattr(helper, "py_func", helper) for helper in (_alive, _moved, _unit)]
+    alive, moved, unit = helpers
     for orbit, row in zip(orbits, numbers, strict=True):
         place, filled, restarts = tuple(orbit[:A].tolist()), 0, 0
         while filled < len(row):

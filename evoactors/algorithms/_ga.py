@@ -69,8 +69,8 @@ def encode(x: Floats, cells: Ints, lower: Floats, upper: Floats) -> Ints:
 @kernel
 def decode(genes: Ints, cells: Ints, lower: Floats, upper: Floats) -> Floats:
     x = np.empty(genes.shape)
-    for i in range(len(x)):
-        for j in range(x.shape[1]):
+    for i in range(len(genes)):
+        for j in range(len(cells)):
             cell = genes[i, j] if genes[i, j] < cells[j] else genes[i, j] - cells[j]
             x[i, j] = lower[j] + (cell + 0.5) / cells[j] * (upper[j] - lower[j])
     return x

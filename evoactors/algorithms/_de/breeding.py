@@ -30,6 +30,8 @@ def breed(
     `rules` are the bound rule, the crossover, and whether to measure the plan's DISTANCE and TAKEN.
     """
     (rule, crossover, measure), dim = rules, x.shape[1]
+    if trials.shape[1] != dim or archive.shape[1] != dim or len(lower) != dim or len(upper) != dim:
+        raise ValueError("rows of several lengths")  # knowing that they agree, LLVM makes one mask for all
     for i in range(len(plan)):
         target, pattern = int(plan[i, TARGET]), draw_pattern(crossover, plan[i, CR], dim, dice, i)
         donors, f, k, outside = donors_of(plan, i), plan[i, F], plan[i, K], 0

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.checks import flag, number, one_of, positive, setting, whole
@@ -12,6 +13,7 @@ from ..._base.kernel import bare
 from ..._base.run import Run
 from ..._base.state import State
 from .._bounds import CONSERVATIVE
+from .breeding import breed
 from .crossover import CROSSOVERS
 from .draws import Dice
 from .family import DifferentialEvolution
@@ -69,10 +71,22 @@ class DE(DifferentialEvolution):
         if self._dither[0] < self._dither[1]:
             dither(plan, self._dither, dice)
 
-    @property
+    def propose(self, state: State, run: Run) -> Floats:
+        """Where no option is in use, the last plan serves again and the kernels are called outright."""
+        plan, x, stream = state.plan, state.x, run.stream
+        if not self._sprints or len(plan) != len(x):
+            return super().propose(state, run)
+        if self._dither[0] < self._dither[1]:
+            dither(plan, self._dither, stream)
+        self.donors(state, run, plan, stream)
+        trials, rules = np.empty(x.shape), (self._rule, self._crossover, False)
+        breed(plan, trials, x, state.archive, None, run.lower, run.upper, rules, stream, stream)
+        return trials
+
+    @functools.cached_property
     def _sprints(self) -> bool:
         plain = self.randomness == "uniform" and self.integers == "round_on_evaluation" and not self.jitter
-        return plain and self._rule < CONSERVATIVE and type(self) is DE
+        return plain and self._rule < CONSERVATIVE and not self.diagnostics and type(self) is DE
 
     def _sprint(
         self, state: State, run: Run, objective: Compiled, generations: int, sign: float, target: float
