@@ -1,14 +1,18 @@
 """Our L-SHADE, jSO and L-SRTDE against minionpy's, on its CEC 2022 functions at D = 10.
 
-    python benchmarks/minion_quality.py [--quick] [--only lshade jso ...]
+    python benchmarks/minion_quality.py [--quick] [--only lshade jso ...] [--boundary reinitialize]
 
 25 seeds of 10,000·D evaluations. An error below 1e-8 counts as 0, as in the competition. minionpy keeps its
 defaults, but never stops early. For each pair of programs, a two-sided Wilcoxon rank-sum test per function,
 with Holm's correction over the functions, at the 5% level. The target is "worse" on none.
+
+minionpy redraws a coordinate that leaves the box, where L-SHADE and jSO as published take the midpoint.
+`--boundary reinitialize` makes ours do as it does.
 """
 
 import argparse
 
+import attrs
 import minionpy
 import numpy as np
 from scipy import stats
@@ -78,12 +82,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     parser.add_argument("--only", nargs="+", choices=PAIRS, default=list(PAIRS))
+    parser.add_argument("--boundary", help="our bound rule, in place of the published ones")
     arguments = parser.parse_args()
     functions, seeds, budget = (2, 3, 2000) if arguments.quick else (12, 25, 10_000 * DIM)
     grid = [(number, budget, seed) for number in range(1, functions + 1) for seed in range(1, seeds + 1)]
     theirs: dict[str, np.ndarray] = {}
     for label in arguments.only:
         algorithm, peer = PAIRS[label]
+        algorithm = attrs.evolve(algorithm, boundary=arguments.boundary)
         if peer not in theirs:
             theirs[peer] = np.reshape([their_error(peer, *run) for run in grid], (functions, seeds))
         ours = np.reshape([our_error(algorithm, *run) for run in grid], (functions, seeds))

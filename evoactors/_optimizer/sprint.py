@@ -15,6 +15,7 @@ def may_sprint(optimizer: Optimizer) -> bool:
     return (
         optimizer._codec._plain
         and optimizer._run.layout == (0, 0)
+        and optimizer._search.diagnostics is None
         and optimizer._search.engine._sprints
         and (stop.stagnation, stop.spread) == (None, None)
     )

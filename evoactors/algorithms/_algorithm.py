@@ -26,7 +26,7 @@ class Algorithm:
 
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
-    _sprints: ClassVar[Any] = False
+    _sprints: ClassVar[Any] = False  # whether `_sprint` serves these settings
 
     constraint_handling: Handler = attrs.field(default=Feasibility(), converter=as_handler)
     diagnostics: bool = setting(False, flag)
