@@ -3,33 +3,24 @@
 import math
 
 import attrs
-import numpy as np
 
 from ..._base.ranking import VALUE
 from ..._base.run import Run
 from ..._base.state import State
-from .._chain.stage import Stage, best_points, evaluations_left
+from .._chain.stage import Points, Stage, best_points, evaluations_left
 from .._cmaes.strategy import Strategy, default_population
 from .._de.lsrtde import LSRTDE
 from .._de.shade import LSHADE
 from .._local.anneal import Anneal, climb
 from .._local.descent import MOST_VARIABLES, Descent
 from .._local.sweep import Sweep
-from .._model.surrogate import Surrogate, features
+from .._model.surrogate import Surrogate, can_model
 
-SMALL = 40  # evaluations per variable up to which a model is worth its time
-LARGE = 3000  # ... and from which differential evolution has time to converge
-DEEP = 1.5
-GROW = 3
-GENS = (100, 10)
-NEAR = 0.02
-RESERVE = 8
-SRT = 20
-DESH = 0.5
-NSH = 0.08
-GUEST = 0
-SIG = 0.2
-DEPOP = 250
+LARGE = 3000  # evaluations per variable from which differential evolution has time to converge
+DESH=0.5
+MID=0.0
+SRT=20
+NSH=0.12
 
 
 def first_batch(run: Run, parallel: int) -> int:
@@ -37,15 +28,141 @@ def first_batch(run: Run, parallel: int) -> int:
 
 
 def plan_unconstrained(past: State, run: Run, parallel: int) -> Stage:
-    plan = _Plan(past, run, parallel)
-    return plan.model() or plan.polish() or plan.sweep() or plan.explore()
+    if past.last == "polish" and past.runs["polish"] == 1 and past.generations == 1:
+        past.notes["rough"] = True  # the first gradient showed noise or steps
+    rules = _Rules(past, run, parallel)
+    return rules.model() or rules.polish() or rules.sweep() or rules.explore()
 
 
 @attrs.frozen
-class _Plan:
+class _Rules:
     past: State
     run: Run
     parallel: int
+
+    # The rules, in their order
+
+    def model(self) -> Stage | None:
+        """At the start of a small budget; and of a modest one, if descents alone will not do."""
+        run, past = self.run, self.past
+        if "model" in past.runs or run.evaluations > 200 or not can_model(run, self.parallel):
+            return None
+        if run.budget is None:
+            length = 20 + 10 * run.dim
+        elif run.budget <= max(200, 40 * max(run.dim, self.parallel)):
+            length = min(300, self.left)
+            if self.descends and length >= 25 * self.iteration:
+                length = length * 2 // 3
+        elif run.budget <= 1000 and (run.discrete.any() or not self.descends):
+            length = min(200, self.left * 2 // 3)
+        else:
+            return None
+        return Stage(Surrogate(parallel=self.parallel), length, origin=(past.x, past.y), window=length + 1)
+
+    def polish(self) -> Stage | None:
+        """Downhill from each new best point: by single moves if some variables are discrete, then by slope."""
+        run, past = self.run, self.past
+        mixed = run.discrete.any() and self.descends
+        if past.last == "scout" and mixed:
+            return self.descent(40 * self.iteration, "local", (past.latest[0], past.latest[1]))
+        if past.last == "climb" and mixed and (past.improved or "polish" not in past.runs):
+            return self.descent(max(self.left // 3, 40 * self.iteration), "polish", self.best)
+        only_tested = past.last == "sweep" and past.length <= max(run.dim + 1, self.parallel)
+        if past.last is not None and (not past.improved or past.last == "climb" or only_tested):
+            return None
+        if run.discrete.any():
+            return climb(run, self.parallel, None if run.discrete.all() else 30 * run.dim, self.best)
+        if self.descends and past.last != "polish":
+            share = self.left // (10 if "polish" in past.runs else 3)
+            return self.descent(max(share, 150 * run.dim), "polish", self.best)
+        return None
+
+    def sweep(self) -> Stage | None:
+        run = self.run
+        rounds = min(200, self.left * 3 // 4 // max(run.dim + 1, self.parallel))
+        if "sweep" in self.past.runs or run.discrete.any() or not self.descends or rounds < 30:
+            return None
+        return Stage(Sweep(rounds=rounds), origin=self.best, window=rounds + 1)
+
+    def explore(self) -> Stage:
+        """Each role in turn, until it has had its share. CMA-ES takes what remains."""
+        run, past = self.run, self.past
+        spent = past.spent | {"local": past.spent.get("local", 0) + past.spent.get("scout", 0)}
+        owed = {role: int(share * self.horizon) - spent.get(role, 0) for role, share in self.shares().items()}
+        owed = {role: min(count, self.left) for role, count in owed.items() if count > 0}
+        hurried = "local" in owed and self.horizon < 300 * self.iteration and self.basins_are_deep
+        if not ("cmaes" in past.runs or run.discrete.any() or hurried):
+            return self.cmaes(self.left - owed.get("de", 0))
+        if "local" in owed:
+            return self.restart()
+        if owed.get("de", 0) >= 50 * run.dim:
+            return self.evolve(owed["de"])
+        if "anneal" in owed:
+            return self.anneal(owed["anneal"])
+        return self.narrow() if "narrow" in owed else self.cmaes(self.left)
+
+    def shares(self) -> dict[str, float]:
+        run, per_variable = self.run, self.horizon / self.run.dim
+        if run.permutations or run.unordered.all():
+            return {"anneal": 1.0 if run.discrete.all() else 0.6}
+        if run.discrete.any():
+            return {"local": 0.4 * (self.descends or run.discrete.all()), "de": 0.3 * (per_variable >= 250)}
+        large = per_variable >= LARGE
+        return {"local": (0.1 if large else 0.5) * self.restarts_pay, "de": DESH if large else MID, "narrow": NSH}
+
+    # The stages
+
+    def descent(self, most: int, role: str, start: Points | None) -> Stage:
+        engine = Descent(parallel=self.parallel, sample=first_batch(self.run, 1), relief=self.past.relief)
+        return engine.stage(most, role, start)
+
+    def restart(self) -> Stage:
+        """Downhill from a random point."""
+        if self.run.discrete.any():
+            most = 30 * self.run.dim if self.descends else None
+            return attrs.evolve(climb(self.run, self.parallel, most, None), role="scout")
+        return self.descent(40 * self.iteration, "local", None)
+
+    def anneal(self, allowance: int) -> Stage:
+        length = min(self.left, max(allowance // 2, 100 * self.run.dim))
+        engine = Anneal(parallel=self.parallel, heat=(1.0, 0.5, 2.0)[self.past.runs.get("anneal", 0) % 3])
+        return Stage(engine, length, origin=self.best, window=1000, lag=math.inf)
+
+    def evolve(self, allowance: int) -> Stage:
+        run, least = self.run, max(4, self.parallel)
+        population = max(least, 20, min(18 * run.dim, allowance // 250))
+        kind = LSRTDE if run.dim >= SRT and not run.discrete.any() else LSHADE
+        return Stage(kind(population=population, final_population=least), allowance, "de", window=50)
+
+    def narrow(self) -> Stage:
+        """A small CMA-ES with short steps: in turn from the best point and from a random one."""
+        run, turn = self.run, self.past.runs.get("narrow", 0)
+        population = default_population(run.dim) * (2 if self.left >= 500 * run.dim else 1)
+        engine = Strategy(population=self.in_batches(population), sigma=10 ** run.rng.uniform(-2.5, -1.3))
+        return engine.stage(run, role="narrow", origin=None if turn % 2 else self.best)
+
+    def cmaes(self, allowance: int) -> Stage:
+        """Populations triple from run to run, as long as the run has the generations to converge."""
+        run, past, least = self.run, self.past, default_population(self.run.dim)
+        runs, affordable = past.runs.get("cmaes", 0), allowance // (100 + 10 * run.dim)
+        if runs and affordable < least:
+            return self.narrow()
+        population = max(least, min(least * 3 ** min(1 + runs, 5), affordable))
+        sigma = 0.3 if affordable >= 2 * least else 0.05 if "model" in past.runs and run.budget else 0.15
+        if self.descends and allowance > 24 * self.iteration:
+            allowance -= 8 * self.iteration  # for a last descent
+        engine = Strategy(population=self.in_batches(population), sigma=sigma)
+        # Without a budget there is no reason to cut short a run that is still improving.
+        return engine.stage(run, allowance if run.budget else None, origin=None if runs else self.best)
+
+    def in_batches(self, population: int) -> int:
+        return self.parallel * math.ceil(population / self.parallel)
+
+    # What is known
+
+    @property
+    def best(self) -> Points:
+        return best_points(self.past, 5)
 
     @property
     def horizon(self) -> int:
@@ -65,121 +182,23 @@ class _Plan:
 
     @property
     def descends(self) -> bool:
-        return not self.run.discrete.all() and self.run.dim <= MOST_VARIABLES
+        """Whether there are slopes to follow."""
+        run, rough = self.run, "rough" in self.past.notes
+        return not (run.discrete.all() or run.dim > MOST_VARIABLES or rough)
 
-    # The opening
-
-    def model(self) -> Stage | None:
-        run, past = self.run, self.past
-        if past.last is not None:
-            return None
-        values = past.y[:, VALUE][np.isfinite(past.y[:, VALUE])].tolist() or [0.0]
-        past.notes["sample"] = [values[0], values[len(values) // 2]]
-        small = run.budget is None or run.budget <= max(200, SMALL * max(run.dim, self.parallel))
-        if not small or run.permutations or features(run) > 60 or run.dim > 20 or self.parallel > 32:
-            return None
-        length = min(300, self.left if run.budget else 20 + 10 * run.dim)
-        if run.budget and self.descends and length >= 25 * self.iteration:
-            length = length * 2 // 3
-        return Stage(Surrogate(parallel=self.parallel), length, origin=(past.x, past.y), window=length)
-
-    def polish(self) -> Stage | None:
-        """Whenever another kind of stage has found a new best point, go downhill from it."""
-        run, past = self.run, self.past
-        if past.last is not None and (past.last != past.leader or past.last in ("polish", "local")):
-            return None
-        start = best_points(past, 5)
-        if run.discrete.any() and past.last not in ("climb", "anneal"):
-            if past.last is None and not (run.unordered.any() or run.permutations):
-                return None
-            most = None if run.discrete.all() else self.left // 4
-            return climb(run, self.parallel, most, start)
-        if not self.descends:
-            return None
-        most = max(self.left // 3, 150 * run.dim) if run.budget is None or not run.discrete.any() else self.left // 2
-        return Descent(parallel=self.parallel).stage(most, "polish", start)
-
-    def sweep(self) -> Stage | None:
-        run, past = self.run, self.past
-        rounds = min(200, self.left * 3 // 4 // max(run.dim + 1, self.parallel))
-        if "sweep" in past.runs or run.discrete.any() or not self.descends or rounds < 30:
-            return None
-        return Stage(Sweep(rounds=rounds), origin=best_points(past, 5), window=rounds + 1)
-
-    # The rest of the budget
-
-    def shares(self) -> dict[str, float]:
-        """The roles in their order, each with its share of the horizon. CMA-ES takes what remains."""
-        run, large = self.run, self.horizon >= LARGE * self.run.dim
-        if run.permutations or run.unordered.all():
-            return {"anneal": 0.9 if run.discrete.all() else 0.6}
-        if run.discrete.any():
-            return {"anneal": 0.3 if run.unordered.any() else 0.1, "de": 0.4 * (self.horizon >= 300 * run.dim)}
-        restarts = 0.0 if not self._restarts_pay() else 0.1 if large else 0.5
-        return {"local": restarts, "near": NSH, "de": DESH * large}
-
-    def explore(self) -> Stage:
-        past, shares = self.past, self.shares()
-        owed = {role: int(share * self.horizon) - past.spent.get(role, 0) for role, share in shares.items()}
-        owed = {role: min(count, self.left) for role, count in owed.items() if count > 0}
-        if "local" in owed and self._basins_are_deep():
-            return self.local()
-        if "anneal" in owed and ("cmaes" in past.runs or shares["anneal"] > 0.5):
-            return self.anneal(owed["anneal"])
-        if "cmaes" in past.runs:
-            if "local" in owed:
-                return self.local()
-            if owed.get("de", 0) >= 100 * self.run.dim:
-                return self.evolve(owed["de"])
-            if "near" in owed:
-                return self.near()
-        return self.cmaes(self.left - owed.get("de", 0))
-
-    def _basins_are_deep(self) -> bool:
+    @property
+    def basins_are_deep(self) -> bool:
         """Whether the first descent fell much further than random points differ."""
-        best, middle = self.past.notes["sample"]
-        return best - self.past.found["polish"][0] > DEEP * (middle - best)
+        past = self.past
+        return "polish" in past.found and past.sampled - past.found["polish"][0] > 1.5 * (past.relief or 0.0)
 
-    def _restarts_pay(self) -> bool:
+    @property
+    def restarts_pay(self) -> bool:
         """Whether descents from random points end so unevenly that the next may well be the best."""
-        if not self.descends or "polish" not in self.past.found:
-            return False
         ends = sorted(self.past.found.get("local", ()))
+        if not self.descends:
+            return False
         if len(ends) < 3:
-            return self._basins_are_deep() or self.horizon >= 500 * self.iteration
+            return self.basins_are_deep or self.horizon >= 500 * self.iteration
         behind, scatter = ends[0] - float(self.past.y[0, VALUE]), ends[len(ends) // 2] - ends[0]
-        return behind < scatter / 2 or (len(ends) < 6 and self._basins_are_deep())
-
-    def local(self) -> Stage:
-        return Descent(parallel=self.parallel, sample=first_batch(self.run, 1)).stage(40 * self.iteration)
-
-    def anneal(self, allowance: int) -> Stage:
-        length = min(self.left, max(allowance // 2, 100 * self.run.dim))
-        engine = Anneal(parallel=self.parallel, heat=(1.0, 0.5, 2.0)[self.past.runs.get("anneal", 0) % 3])
-        return Stage(engine, length, origin=best_points(self.past, 5), window=1000, lag=math.inf)
-
-    def evolve(self, allowance: int) -> Stage:
-        run, least = self.run, max(4, self.parallel)
-        population = max(least, 20, min(18 * run.dim, allowance // DEPOP))
-        kind = LSRTDE if run.dim >= SRT and not run.discrete.any() else LSHADE
-        return Stage(kind(population=population, final_population=least), allowance, "de", window=50)
-
-    def near(self) -> Stage:
-        """A small CMA-ES around the best point, at some scale below that of the box."""
-        sigma = NEAR * 10 ** self.run.rng.uniform(-0.5, 0.5)
-        engine = Strategy(population=self._whole_batches(2 * default_population(self.run.dim)), sigma=sigma)
-        return engine.stage(self.run, role="near", origin=best_points(self.past, 5))
-
-    def cmaes(self, allowance: int) -> Stage:
-        """Populations triple from run to run, as long as the run can still converge."""
-        run, past, least = self.run, self.past, default_population(self.run.dim)
-        wanted = least * GROW ** min(1 + past.runs.get("cmaes", 0), 5)
-        population = max(least, min(wanted, allowance // (GENS[0] + GENS[1] * run.dim)))
-        first = "cmaes" not in past.runs
-        sigma = 0.05 if first and "model" in past.runs and run.budget else SIG
-        engine = Strategy(population=self._whole_batches(population), sigma=sigma)
-        most = self.left - RESERVE * self.iteration if RESERVE and self.left > 3 * RESERVE * self.iteration else None
-        return engine.stage(run, most, origin=best_points(past, 5) if first else None)
-
-    def _whole_batches(self, population: int) -> int:
-        return self.parallel * math.ceil(population / self.parallel)
+        return behind < scatter / 2 or (len(ends) < 6 and self.basins_are_deep)

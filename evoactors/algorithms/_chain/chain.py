@@ -120,11 +120,16 @@ class Chain(Algorithm):
         members = self.members(state)  # islands may have overwritten them
         keep_best(now.best_x, now.best_y, members.x, members.y)
         if now.role != Sample.name:
-            if ranking.better(now.best_y, past.y[:1])[0]:
+            past.improved = bool(ranking.better(now.best_y, past.y[:1])[0])
+            if past.improved:
                 past.leader = now.role
-            past.last = now.role
+            past.last, past.length, past.generations = (
+                now.role,
+                run.evaluations - now.began,
+                now.generation - 1,
+            )
             past.runs[now.role] = past.runs.get(now.role, 0) + 1
-            past.spent[now.role] = past.spent.get(now.role, 0) + run.evaluations - now.began
+            past.spent[now.role] = past.spent.get(now.role, 0) + past.length
             value = float(now.best_y[0, ranking.VALUE])
             past.best[now.role] = min(past.best.get(now.role, np.inf), value)
             past.found[now.role] = [*past.found.get(now.role, ()), value][:MOST_REPORTED]

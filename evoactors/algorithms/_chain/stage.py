@@ -37,18 +37,26 @@ class Stage:
 def new_past(x: Floats, y: Floats) -> State:
     """What a plan knows of the run so far.
 
-    x, y     the best points of the first batch, of each stage and from outside, best first
-    runs     by role: how many stages have ended
-    spent    by role: their evaluations
-    best     by role: the best value that they found
-    found    by role: the best value of each of the first stages
-    latest   the best points of the latest stage, as [x, y]
-    last     the role of the latest stage, or None
-    leader   the role that found the best point, or None
-    notes    whatever the plan wants to remember
+    x, y         the best points of the first batch, of each stage and from outside, best first
+    sampled      the best value of the first batch
+    relief       how far its median lies above that, or None if that says nothing
+    runs         by role: how many stages have ended
+    spent        by role: their evaluations
+    best         by role: the best value that they found
+    found        by role: the best value of each of the first hundred
+    leader       the role that found the best point, or None
+    last         the role of the latest stage, or None; and of that stage:
+    length         its evaluations
+    generations    its generations
+    improved       whether it found the best point
+    latest         its best points, as [x, y]
+    notes        whatever the plan wants to remember
     """
-    past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, found={}, last=None, leader=None, notes={})
-    past.latest = [x[:0], y[:0]]
+    past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, found={}, leader=None, notes={})
+    past.last, past.length, past.generations, past.improved, past.latest = None, 0, 0, False, None
+    values = sorted(y[np.isfinite(y[:, ranking.VALUE]), ranking.VALUE].tolist()) or [0.0]
+    relief = values[len(values) // 2] - values[0]
+    past.sampled, past.relief = values[0], relief if 0 < relief < np.inf else None
     remember(past, x, y)
     return past
 

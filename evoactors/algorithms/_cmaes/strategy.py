@@ -49,8 +49,8 @@ class Strategy(Algorithm):
         width, best = run.upper - run.lower, run.order(y)[:1]
         box = np.array([run.lower, run.upper, np.where(run.discrete, 0.0, width / 20)])
         order = 0 if (run.dim > MOST_FULL if self.diagonal is None else self.diagonal) else run.dim
-        # With this floor a sample changes about one integer in ten, or fewer if there are many.
-        floor = np.where(run.integer, 0.3 / max(1.0, math.log10(max(run.integer.sum(), 1))) ** 0.5, 0.0)
+        # Below this spread an integer would never again reach its neighbours.
+        floor = np.where(run.integer, 0.2, 0.0)
         return State(
             x=x,
             y=y,
@@ -64,6 +64,8 @@ class Strategy(Algorithm):
             paths=np.zeros((3, run.dim)),
             filled=np.zeros(3),
             damping=1.0,
+            # A large population is there to see the whole landscape, which a quick diagonal would narrow.
+            caution=max(1.0, self.population / default_population(run.dim)) if order else 1.0,
             joining=[],
             converged=False,
         )
@@ -107,7 +109,7 @@ class Strategy(Algorithm):
                 steps,
                 order,
                 _weights(len(scores), successes),
-                state.damping,
+                state.damping * state.caution,
             )
             if len(state.matrix) and run.generation % (1 + run.dim // (4 * self.population)) == 0:
                 state.damping = refactor(state.spread, state.matrix, state.factor, state.paths)

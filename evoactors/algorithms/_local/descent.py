@@ -31,6 +31,7 @@ class Descent(Algorithm):
 
     parallel: int = 1
     sample: int = 1
+    relief: float | None = None  # how much values differ across the box
 
     def stage(
         self, evaluations: int | None = None, role: str = "local", origin: Points | None = None
@@ -121,7 +122,9 @@ class Descent(Algorithm):
         at_lower, at_upper = here <= run.lower[axes], here >= run.upper[axes]
         free = ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))
         steepness = math.sqrt(_dot(gradient[free], gradient[free]))
-        if not 0 < steepness < math.inf:
+        # A first slope out of all proportion to the landscape is noise, divided by a tiny step.
+        steepest = 3e4 * self.relief if self.relief and state.hessian is None else math.inf
+        if not 0 < steepness < steepest:
             state.converged = True
             return
         direction = None if state.hessian is None else _newton(state.hessian, gradient, free)

@@ -31,8 +31,10 @@ class Local(Chain):
 
     def plan(self, past: State, run: Run) -> Stage:
         start = None if past.last else best_points(past, self.size(run))
-        if past.last == "climb" and not run.discrete.all():
-            start = past.latest[0].copy(), past.latest[1].copy()
+        if past.last == "local" and past.generations == 1:  # noise or steps: there is no slope to follow
+            return climb(run, self.parallel, None, best_points(past, self.size(run)))
+        if past.last == "climb" and run.discrete.any() and not run.discrete.all():
+            start = past.latest[0], past.latest[1]
         elif run.discrete.any():
             return climb(run, self.parallel, None if run.discrete.all() else 30 * run.dim, start)
-        return Descent(parallel=self.parallel, sample=self.size(run)).stage(origin=start)
+        return Descent(parallel=self.parallel, sample=self.size(run), relief=past.relief).stage(origin=start)

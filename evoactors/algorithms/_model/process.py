@@ -12,9 +12,8 @@ from ..._base.arrays import Floats, Ints
 CONSTANT = 10.0
 _PRIOR = np.array([[0.0, -1.0, -9.0], [3.0, 4.0, 6.0]])  # mean and deviation of the three weights
 _LEAST, _MOST = np.array([-6.0, -8.0, -17.0]), np.array([9.0, 9.0, 3.0])
-SCALE = 0.5
-SD = 1.0
-WARPS = (1.0, 0.1, 0.01)
+SCALE = 0.5  # the prior mean of each log scale, whose deviation is 1
+FLOORS = (1.0, 0.1, 0.01)  # of the logarithmic warps, as shares of the median
 
 
 def first_settings(variables: int) -> Floats:
@@ -83,7 +82,7 @@ class Process:
         scales = self.settings[:-3]
         return np.concatenate(
             [
-                np.bincount(self.owners, columns.sum(axis=0)) - (scales - SCALE) / SD**2,
+                np.bincount(self.owners, columns.sum(axis=0)) - (scales - SCALE),
                 weights - (self.settings[-3:] - _PRIOR[0]) / _PRIOR[1] ** 2,
             ]
         )
@@ -100,7 +99,7 @@ def climb(settings: Floats, paces: Floats, ascent: Floats) -> None:
 
 def _likeliest_warp(values: Floats, root: Floats) -> Floats:
     """The values, which lie in [0, 1], or their logarithms from some floor: whichever the model fits best."""
-    floors = np.array(WARPS)[:, None] * np.median(values[values > 0])
+    floors = np.array(FLOORS)[:, None] * np.median(values[values > 0])
     warped = np.vstack([values, np.log1p(values / floors)])
     stretch = np.concatenate([[0.0], -np.log(values + floors).sum(axis=1)])
     misfit = ((warped @ root.T) ** 2).sum(axis=1)

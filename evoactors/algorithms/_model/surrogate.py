@@ -17,14 +17,12 @@ from .process import Process, climb, first_settings
 MOST_KEPT = 400
 MOST_PENDING = 32
 CANDIDATES = 60
-NEAR = (20, 6, 100)
-KAPPA = (1.0, 0.0, 2.0, 0.3)
-REACH = 0.5
+BOLDNESS = (1.0, 0.0, 2.0, 0.3)  # in turn: how many deviations of hope a candidate is given
 
 
-def features(run: Run) -> int:
-    """How many columns the model has: one per ordered variable, and one per value of an unordered one."""
-    return int(_counts(run).sum())
+def can_model(run: Run, parallel: int) -> bool:
+    """Whether a few hundred points can tell a model anything, at a few milliseconds each."""
+    return not run.permutations and run.dim <= 20 and _counts(run).sum() <= 60 and parallel <= MOST_PENDING
 
 
 @attrs.frozen(kw_only=True)
@@ -52,8 +50,7 @@ class Surrogate(Algorithm):
         return self._choose(state, run, len(tags))
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self._add(state, run, x, y)
-        self.absorb(state, run, x[:0], y[:0])
+        self.absorb(state, run, x, y)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
         self._add(state, run, x, y)
@@ -106,7 +103,7 @@ class _View:
         offsets = _offsets(run, state.seen_x, centre)
         relevance = np.exp(state.settings[owners] - state.settings[:-3].max())
         near = np.argsort(((offsets * relevance) ** 2).sum(axis=1), kind="stable")
-        near = near[: min(NEAR[0] + NEAR[1] * run.dim, NEAR[2])]
+        near = near[: min(20 + 6 * run.dim, 100)]
         values = run.values(state.seen_y[near]) / 4
         values = np.clip(values, values[0], values[np.isfinite(values)].max(initial=-np.inf)) - values[0]
         extent = math.sqrt((offsets[near] ** 2).sum(axis=1).mean())
@@ -124,11 +121,11 @@ class _View:
         """The candidate with the lowest confidence bound. Boldness varies from turn to turn."""
         run, rng = self.run, self.run.rng
         state.turn += 1
-        boldness, taken = KAPPA[state.turn % len(KAPPA)], np.vstack([state.seen_x, state.pending])
+        boldness, taken = BOLDNESS[state.turn % len(BOLDNESS)], np.vstack([state.seen_x, state.pending])
         if len(state.pending):
             boldness = max(boldness, 1.0)
         pending = _offsets(run, state.pending, self.centre) / self.extent
-        sizes = self.extent * REACH * 10 ** rng.uniform(-1.5, 0.3, CANDIDATES)
+        sizes = self.extent * 10 ** rng.uniform(-1.8, 0.0, CANDIDATES)
         x = np.vstack([self._newton_steps(), self.around(np.tile(self.centre, (CANDIDATES, 1)), sizes)])
         for last in (False, True):
             mean, deviation = self.process.predict(_offsets(run, x, self.centre) / self.extent, pending)
@@ -170,7 +167,7 @@ class _View:
                 step = np.zeros((len(brakes), run.dim))
                 step[:, free] = -along / (curvatures - min(curvatures[0], 0.0) + brakes[:, None]) @ axes.T
                 lengths = np.sqrt((step * step).sum(axis=1, keepdims=True))
-                steps.append(np.nan_to_num(step * np.minimum(1.0, 2 * REACH / lengths), posinf=0, neginf=0))
+                steps.append(np.nan_to_num(step * np.minimum(1.0, 1 / lengths), posinf=0, neginf=0))
         moves = np.vstack([np.empty((0, run.dim)), *steps]) * self.extent * (run.upper - run.lower)
         return _snapped(run, self.centre + moves)
 
