@@ -4,7 +4,7 @@ import time
 
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.sprint import may_sprint, sprint
-from .objective import Objective
+from .objective import SLOW, Objective
 from .session import Session
 
 SPRINT_AFTER = 2000  # evaluations; a shorter run would not repay loading the compiled loop
@@ -32,10 +32,9 @@ def evaluate_here(session: Session, objective: Objective) -> None:
         if results.interrupted:
             return
         batch = batch[results.count :] if results.count < len(batch.ids) else None
-        if sprint_at is not None and batch is None and run.whole.nfev >= sprint_at:
+        if sprint_at is not None and batch is None and results.seconds < SLOW and run.whole.nfev >= sprint_at:
             sprint_at = None
-            if results.seconds < SPRINT_SECONDS / 10:
-                _sprint(session, objective)
+            _sprint(session, objective)
 
 
 def _sprint(session: Session, objective: Objective) -> None:
