@@ -17,10 +17,6 @@ from .._local.sweep import Sweep
 from .._model.surrogate import Surrogate, can_model
 
 LARGE = 3000  # evaluations per variable from which differential evolution has time to converge
-DESH=0.5
-MID=0.0
-SRT=20
-NSH=0.12
 
 
 def first_batch(run: Run, parallel: int) -> int:
@@ -50,9 +46,9 @@ class _Rules:
         if run.budget is None:
             length = 20 + 10 * run.dim
         elif run.budget <= max(200, 40 * max(run.dim, self.parallel)):
-            length = min(300, self.left)
-            if self.descends and length >= 25 * self.iteration:
-                length = length * 2 // 3
+            length = 300  # also if that is more than the budget, which may yet be extended
+            if self.descends and self.left >= 25 * self.iteration:
+                length = min(length, self.left * 2 // 3)
         elif run.budget <= 1000 and (run.discrete.any() or not self.descends):
             length = min(200, self.left * 2 // 3)
         else:
@@ -108,7 +104,7 @@ class _Rules:
         if run.discrete.any():
             return {"local": 0.4 * (self.descends or run.discrete.all()), "de": 0.3 * (per_variable >= 250)}
         large = per_variable >= LARGE
-        return {"local": (0.1 if large else 0.5) * self.restarts_pay, "de": DESH if large else MID, "narrow": NSH}
+        return {"local": (0.1 if large else 0.5) * self.restarts_pay, "de": 0.5 * large, "narrow": 0.12}
 
     # The stages
 
@@ -126,12 +122,12 @@ class _Rules:
     def anneal(self, allowance: int) -> Stage:
         length = min(self.left, max(allowance // 2, 100 * self.run.dim))
         engine = Anneal(parallel=self.parallel, heat=(1.0, 0.5, 2.0)[self.past.runs.get("anneal", 0) % 3])
-        return Stage(engine, length, origin=self.best, window=1000, lag=math.inf)
+        return Stage(engine, length, origin=self.best, aloof=True, window=1000, lag=math.inf)
 
     def evolve(self, allowance: int) -> Stage:
         run, least = self.run, max(4, self.parallel)
         population = max(least, 20, min(18 * run.dim, allowance // 250))
-        kind = LSRTDE if run.dim >= SRT and not run.discrete.any() else LSHADE
+        kind = LSRTDE if run.dim >= 20 and not run.discrete.any() else LSHADE
         return Stage(kind(population=population, final_population=least), allowance, "de", window=50)
 
     def narrow(self) -> Stage:

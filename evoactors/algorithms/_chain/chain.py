@@ -14,7 +14,7 @@ from ..._base.settings import describe, rebuild
 from ..._base.state import State
 from ...constraints._handler import Feasibility
 from .._algorithm import Algorithm
-from .progress import is_over, keep_best, new_watch
+from .progress import is_over, keep_best, new_watch, set_rival
 from .stage import Stage, new_past, remember
 
 MOST_REPORTED = 100
@@ -117,10 +117,12 @@ class Chain(Algorithm):
 
     def _close(self, state: State, run: Run) -> None:
         past, now = state.past, state.now
-        members = self.members(state)  # islands may have overwritten them
-        keep_best(now.best_x, now.best_y, members.x, members.y)
+        members = self.members(state)
+        if now.role == Sample.name or not now.aloof:  # they may have been overwritten
+            keep_best(now.best_x, now.best_y, members.x, members.y)
         if now.role != Sample.name:
             past.improved = bool(ranking.better(now.best_y, past.y[:1])[0])
+            past.tipped = now.tip == now.best_y[0, :2].tolist()
             if past.improved:
                 past.leader = now.role
             past.last, past.length, past.generations = (
@@ -156,18 +158,27 @@ class Chain(Algorithm):
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         now = state.now
-        self._note(state, x, y)
-        _engine(now.engine).absorb(now.inner, _own_run(now, run), x, y)
+        if self._note(state, x, y) or not now.aloof:
+            _engine(now.engine).absorb(now.inner, _own_run(now, run), x, y)
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         now = state.now
-        self._note(state, x, y)
-        _engine(now.engine).replace(now.inner, _own_run(now, run), slots, x, y)
+        if self._note(state, x, y) or not now.aloof:
+            _engine(now.engine).replace(now.inner, _own_run(now, run), slots, x, y)
+        else:
+            super().replace(state, run, slots, x, y)
 
-    def _note(self, state: State, x: Floats, y: Floats) -> None:
-        if state.now.role == Sample.name:
+    def _note(self, state: State, x: Floats, y: Floats) -> bool:
+        """Returns whether one of these points from outside is the best of the whole run."""
+        now = state.now
+        news = ranking.best_index(np.vstack([state.past.y[:1], now.best_y, y])) > 1
+        if now.role == Sample.name:
             remember(state.past, x, y)
-        keep_best(state.now.best_x, state.now.best_y, x, y)
+        elif news:
+            keep_best(now.best_x, now.best_y, x, y)
+            set_rival(now.watch, now.best_y[0])
+            now.tip = now.best_y[0, :2].tolist()
+        return bool(news)
 
     def members(self, state: State) -> State:
         return _engine(state.now.engine).members(state.now.inner)
@@ -185,6 +196,7 @@ def _opened(stage: Stage, past: State, run: Run, first_tag: int) -> State:
     return State(
         engine=json.dumps(describe(stage.engine.engine(run))),
         role=stage.role,
+        aloof=stage.aloof,
         began=run.evaluations,
         budget=None if stage.evaluations is None else max(int(stage.evaluations), 1),
         generation=0,
@@ -193,6 +205,7 @@ def _opened(stage: Stage, past: State, run: Run, first_tag: int) -> State:
         weights=None,
         inner=None,
         over=False,
+        tip=None,
         watch=new_watch(stage, past.y[0]),
         best_x=past.x[:1].copy(),
         best_y=np.full_like(past.y[:1], np.inf),

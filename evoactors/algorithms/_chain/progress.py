@@ -13,14 +13,18 @@ _SEEN, _STALLED, _RECORD, _COLUMN = range(4)
 
 
 def new_watch(stage: Stage, rival: Floats) -> State:
-    """`rival` is the best score of earlier stages."""
-    return State(
+    watch = State(
         levels=np.zeros((stage.window, 2)),  # the latest generations' best and mean
         counters=np.array([0.0, 0.0, np.inf, VALUE]),
-        limits=np.array(
-            [stage.patience or np.inf, stage.lag, rival[VALUE] if rival[VIOLATION] == 0 else np.inf]
-        ),
+        limits=np.array([stage.patience or np.inf, stage.lag, np.inf]),
     )
+    set_rival(watch, rival)
+    return watch
+
+
+def set_rival(watch: State, score: Floats) -> None:
+    """The best score that earlier stages, or others, have found."""
+    watch.limits[2] = score[VALUE] if score[VIOLATION] == 0 else np.inf
 
 
 @kernel

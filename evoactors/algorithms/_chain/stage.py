@@ -29,6 +29,7 @@ class Stage:
     role: str = attrs.field(default=attrs.Factory(lambda self: self.engine.name, takes_self=True))
     origin: Points | None = None  # evaluated points that stand for the engine's first batch
     guests: Points | None = None  # evaluated points that it absorbs after its first batch
+    aloof: bool = False  # it heeds only outside points that beat all so far, lest they undo a restart
     window: int = 20  # the generations over which progress is judged
     patience: int | None = None  # it has stalled after this many windows without progress
     lag: float = 1e4  # it is given up this many times its recent progress behind the best of earlier stages
@@ -49,11 +50,13 @@ def new_past(x: Floats, y: Floats) -> State:
     length         its evaluations
     generations    its generations
     improved       whether it found the best point
+    tipped         whether that point came from outside
     latest         its best points, as [x, y]
     notes        whatever the plan wants to remember
     """
     past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, found={}, leader=None, notes={})
     past.last, past.length, past.generations, past.improved, past.latest = None, 0, 0, False, None
+    past.tipped = False
     values = sorted(y[np.isfinite(y[:, ranking.VALUE]), ranking.VALUE].tolist()) or [0.0]
     relief = values[len(values) // 2] - values[0]
     past.sampled, past.relief = values[0], relief if 0 < relief < np.inf else None

@@ -33,4 +33,5 @@ class CMAES(Chain):
     def plan(self, past: State, run: Run) -> Stage:
         growth = past.notes["growth"] = min(past.notes.get("growth", 0) * self.growth or 1, MOST_GROWTH)
         engine = Strategy(population=round(self.size(run) * growth), sigma=self.sigma, diagonal=self.diagonal)
-        return engine.stage(run, origin=None if past.last else best_points(past, engine.population))
+        tipped = past.last is None or past.tipped
+        return engine.stage(run, origin=best_points(past, engine.population) if tipped else None)

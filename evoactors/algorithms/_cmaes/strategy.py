@@ -40,7 +40,7 @@ class Strategy(Algorithm):
         self, run: Run, evaluations: int | None = None, role: str = "cmaes", origin: Points | None = None
     ) -> Stage:
         window = 10 + math.ceil(30 * run.dim / self.population)
-        return Stage(self, evaluations, role, origin, window=window, patience=4, lag=10.0)
+        return Stage(self, evaluations, role, origin, aloof=True, window=window, patience=4, lag=10.0)
 
     def size(self, run: Run) -> int:
         return self.population
@@ -54,7 +54,6 @@ class Strategy(Algorithm):
         return State(
             x=x,
             y=y,
-            record=y[best],
             box=box,
             floor=floor,
             mean=unfold(x[best], x[best[0]], box)[0],
@@ -126,11 +125,10 @@ class Strategy(Algorithm):
         return z * (longest / np.maximum(np.sqrt((z * z).sum(axis=1, keepdims=True)), longest))
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
-        """A newcomer that beats all members, and all newcomers before it, becomes the mean."""
-        best = run.order(y)[:1]
-        if len(y) and run.best(np.vstack([y[best], state.y, state.record])[::-1].copy()) == len(state.y) + 1:
-            state.mean, state.record = unfold(x[best], state.mean, state.box)[0], y[best]
+        """The best newcomer joins the next generation. Moving the mean to it would undo the averaging."""
         state.x[slots], state.y[slots] = x, y
+        best = run.order(y)[:1]
+        state.joining.append([x[best], y[best]])
 
     def diagnose(self, state: State, run: Run) -> dict[str, float]:
         return {"sigma": float(np.exp(np.log(state.spread / (run.upper - run.lower)).mean()))}

@@ -98,7 +98,9 @@ def climb(run: Run, parallel: int, evaluations: int | None, origin: Points | Non
     values = np.where(run.unordered, run.upper - run.lower - 1, 4)
     moves = np.minimum(values, 20).sum() + sum((end - first) ** 2 for first, end in run.permutations)
     engine = Anneal(parallel=parallel, patience=3 * int(moves))
-    return Stage(engine, evaluations, "climb", origin, window=engine.patience, patience=2, lag=math.inf)
+    return Stage(
+        engine, evaluations, "climb", origin, aloof=True, window=engine.patience, patience=2, lag=math.inf
+    )
 
 
 @kernel

@@ -36,7 +36,7 @@ class Descent(Algorithm):
     def stage(
         self, evaluations: int | None = None, role: str = "local", origin: Points | None = None
     ) -> Stage:
-        return Stage(self, evaluations, role, origin, window=5, lag=30.0)
+        return Stage(self, evaluations, role, origin, aloof=True, window=5, lag=30.0)
 
     def size(self, run: Run) -> int:
         return max(self.sample, self.parallel)
@@ -83,8 +83,8 @@ class Descent(Algorithm):
             with np.errstate(all="ignore"):
                 noise = EPSILON * abs(float(state.score[0, VALUE]))
                 length = np.fmax(length, 2 * np.sqrt(noise / state.hessian.diagonal()))
-        if state.central:
-            length = length * 10
+        if state.setbacks:  # the objective may lose more digits than its value shows
+            length = np.fmax(10 * length, 1e-10)
         reach = np.maximum(np.clip(length, 1e-14, 1e-3) * state.width, 16 * EPSILON * np.abs(here))
         reach = np.where(here + reach > run.upper[axes], -reach, reach)
         places = here + reach

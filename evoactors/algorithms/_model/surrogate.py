@@ -103,7 +103,9 @@ class _View:
         offsets = _offsets(run, state.seen_x, centre)
         relevance = np.exp(state.settings[owners] - state.settings[:-3].max())
         near = np.argsort(((offsets * relevance) ** 2).sum(axis=1), kind="stable")
-        near = near[: min(20 + 6 * run.dim, 100)]
+        # Now and then only the closest points are heard, so that a narrow basin is seen at its own scale.
+        close = state.turn % 3 == 2 and len(near) > 2 * run.dim + 4
+        near = near[: 2 * run.dim + 4 if close else min(20 + 6 * run.dim, 100)]
         values = run.values(state.seen_y[near]) / 4
         values = np.clip(values, values[0], values[np.isfinite(values)].max(initial=-np.inf)) - values[0]
         extent = math.sqrt((offsets[near] ** 2).sum(axis=1).mean())
@@ -114,7 +116,8 @@ class _View:
         except np.linalg.LinAlgError:
             state.settings[-1] += 2.0
             return None
-        climb(state.settings, state.paces, process.ascent())
+        if not close:
+            climb(state.settings, state.paces, process.ascent())
         return cls(run, centre, extent, process)
 
     def most_promising(self, state: State) -> Floats:
