@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Flags, Floats, Ints
 from ..._base.ranking import VALUE, VIOLATION, worst_index
 from ..._base.registry import PARTS
 from ..._base.run import Run
@@ -234,7 +234,7 @@ def _learn(state: State, step: Floats, change: Floats) -> None:
     state.hessian += np.outer(change, change / found)
 
 
-def _newton(hessian: Floats, gradient: Floats, free: Floats) -> Floats | None:
+def _newton(hessian: Floats, gradient: Floats, free: Flags) -> Floats | None:
     block = hessian if free.all() else np.ascontiguousarray(hessian[free][:, free])
     factor, direction = np.zeros_like(block), np.zeros_like(gradient)
     if not cholesky(block, factor):

@@ -8,7 +8,7 @@ from ..._base.state import State
 from .._chain.chain import Chain
 from .._chain.stage import Stage, best_points
 from .anneal import climb
-from .descent import Descent
+from .descent import MOST_VARIABLES, Descent
 
 
 @attrs.frozen(kw_only=True)
@@ -31,7 +31,8 @@ class Local(Chain):
 
     def plan(self, past: State, run: Run) -> Stage:
         start = None if past.last else best_points(past, self.size(run))
-        if past.last == "local" and past.generations == 1:  # noise or steps: there is no slope to follow
+        rough = past.last == "local" and past.generations == 1  # noise or steps: there is no slope to follow
+        if rough or run.dim > MOST_VARIABLES:
             return climb(run, self.parallel, None, best_points(past, self.size(run)))
         if past.last == "climb" and run.discrete.any() and not run.discrete.all():
             start = past.latest[0], past.latest[1]

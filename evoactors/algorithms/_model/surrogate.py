@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Flags, Floats, Ints
 from ..._base.ranking import failed
 from ..._base.registry import PARTS
 from ..._base.run import Run
@@ -199,7 +199,7 @@ def _snapped(run: Run, x: Floats) -> Floats:
     return np.clip(np.where(run.integer, np.floor(x + 0.5), x), run.lower + margin, run.upper - margin)
 
 
-def _among(x: Floats, others: Floats) -> Floats:
+def _among(x: Floats, others: Floats) -> Flags:
     return (x[:, None] == others).all(axis=2).any(axis=1)
 
 
