@@ -40,3 +40,17 @@ def test_an_equality_is_used_to_the_edge_of_its_tolerance():
 
     result = ea.minimize(objective, [(-3, 4)] * 2, 150, algorithm=SQP(), seed=1, eq_tolerance=0.42)
     assert result.feasible and result.fun == pytest.approx(-2.2, rel=1e-7)
+
+
+def test_restoring_leaves_a_place_where_the_objective_holds_a_descent_back():
+    def objective(x):
+        return ea.Outcome(x.sum(axis=1), ineq=x.prod(axis=1))
+
+    optimizer = ea.Optimizer([(-1, 1)] * 12, 1000, algorithm=SQP(restoring=True), seed=1)
+    start = -np.linspace(0.5, 0.6, 12)[None]
+    optimizer.tell(optimizer.ask(), 0.0, ineq=1.0)
+    optimizer.inject(start, objective(start))
+    while not (optimizer.done or optimizer._search.state.converged):
+        batch = optimizer.ask()
+        optimizer.tell(batch, objective(batch.x))
+    assert optimizer.result().feasible and not optimizer.done

@@ -2,6 +2,7 @@
 
 import math
 
+from ..._base.ranking import VIOLATION
 from ..._base.run import Run
 from ..._base.state import State
 from ...constraints._handler import Feasibility
@@ -14,7 +15,7 @@ from .._constrained.emag_es import EMAgES
 from .._constrained.sqp import SQP
 from .._de.shade import DISH, LSHADE
 
-DESCENTS = ("sqp", "polish")  # their roles: from a random point, and from the best
+DESCENTS = ("sqp", "restore", "polish")  # their roles: from a random point, and twice from the best
 MOST_SQP = 200  # continuous variables, beyond which its matrices cost too much
 # These count evaluations per variable.
 DESCENT = 300
@@ -26,6 +27,9 @@ LEAST_PORTFOLIO = 6000
 def plan_constrained(past: State, run: Run, parallel: int) -> Stage:
     notes = past.notes
     if past.last not in (None, *DESCENTS) and past.leader == past.last and _has_slopes(run):
+        feasible = past.y[0, VIOLATION] == 0
+        return _descent(run, parallel, "polish" if feasible else "restore", best_points(past))
+    if past.last == "restore":
         return _descent(run, parallel, "polish", best_points(past))
     if not notes.get("searches"):
         _begin_round(past, run)
@@ -78,7 +82,7 @@ def _begin_round(past: State, run: Run) -> None:
 
 
 def _descent(run: Run, parallel: int, role: str, origin: Points | None) -> Stage:
-    engine = SQP(sample=max(parallel, 5), parallel=parallel)
+    engine = SQP(sample=max(parallel, 5), parallel=parallel, restoring=role == "restore")
     return Stage(engine, DESCENT * (run.dim + parallel - 1), role, origin, window=10, patience=3, lag=100.0)
 
 

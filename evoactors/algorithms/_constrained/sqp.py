@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.ranking import CONSTRAINTS, VALUE, failed
+from ..._base.ranking import CONSTRAINTS, VALUE, VIOLATION, failed
 from ..._base.registry import PARTS
 from ..._base.run import Run
 from ..._base.state import State
@@ -35,13 +35,15 @@ class SQP(Algorithm):
 
     sample: int = 1
     parallel: int = 1  # how many lengths of a step are tried at once
+    restoring: bool = False  # ignore f, and end at the first feasible point
 
     def size(self, run: Run) -> int:
         return self.sample
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         best = [run.best(y)]
-        return State(x=np.clip(x[best], run.lower, run.upper), y=y[best], at=None, line=None, converged=False)
+        x = np.clip(x[best], run.lower, run.upper)
+        return State(x=x, y=y[best], at=None, line=None, restoring=self.restoring, converged=False)
 
     def propose(self, state: State, run: Run) -> Floats:
         if (line := state.line) is not None:
@@ -55,9 +57,10 @@ class SQP(Algorithm):
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         with np.errstate(all="ignore"), one_thread:
             if state.line is None:
-                _take_slopes(state, run, x, _functions(run, y))
+                _take_slopes(state, run, x, _functions(state, run, y))
             else:
                 self._search(state, run, x, y)
+        state.converged |= self.restoring and bool(state.y[0, VIOLATION] == 0)
         return state.line is None
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
@@ -86,10 +89,13 @@ class SQP(Algorithm):
 PARTS.add(SQP)
 
 
-def _functions(run: Run, y: Floats) -> Floats:
+def _functions(state: State, run: Run, y: Floats) -> Floats:
     """Per score, f and then all that must not exceed 0. An equality makes two inequalities."""
     split = CONSTRAINTS + (run.layout[0] if run.layout else 0)
-    return np.hstack([y[:, VALUE:split], y[:, split:] - run.tolerance, -y[:, split:] - run.tolerance])
+    values = np.hstack([y[:, VALUE:split], y[:, split:] - run.tolerance, -y[:, split:] - run.tolerance])
+    if state.restoring:
+        values[:, 0] = 0.0
+    return values
 
 
 def _margins(state: State, run: Run) -> Floats:
@@ -100,12 +106,12 @@ def _margins(state: State, run: Run) -> Floats:
 
 
 def _merit(state: State, run: Run, y: Floats) -> Floats:
-    values = _functions(run, y)
+    values = _functions(state, run, y)
     return values[:, 0] + np.maximum(values[:, 1:] + _margins(state, run), 0.0) @ state.weights
 
 
 def _take_slopes(state: State, run: Run, x: Floats, probed: Floats) -> None:
-    count, here = np.count_nonzero(~run.discrete), _functions(run, state.y)
+    count, here = np.count_nonzero(~run.discrete), _functions(state, run, state.y)
     state.slopes = jacobians(run, state.x, here, x[:count], probed[:count])[0]
     noise = np.abs(probed[count:] - here)
     if (np.isfinite(noise) & (noise > MOST_NOISE * PROBE * np.abs(state.slopes).max(axis=1))).any():
@@ -138,7 +144,7 @@ def _aim(state: State, run: Run) -> None:
     identity, steepness = np.eye(len(gradient)), float(np.linalg.norm(gradient))
     if state.hessian is None:
         state.hessian, state.last = identity * (steepness or 1.0) / FIRST_STEP, None
-    excess = _functions(run, state.y)[0, 1:] + _margins(state, run)
+    excess = _functions(state, run, state.y)[0, 1:] + _margins(state, run)
     rows = np.vstack([state.slopes[1:], identity, -identity])
     room = np.concatenate(
         [((run.upper - state.x[0]) / width)[free], ((state.x[0] - run.lower) / width)[free]]
