@@ -119,10 +119,10 @@ class Scale:
             (ax.axhline if which == "y" else ax.axvline)(
                 self.least, color="#999999", linewidth=0.7, linestyle=":"
             )
+        ax.set(**{f"{which}lim": (10.0 ** (low - margin), 10.0 ** (high + margin))})
         axis = ax.yaxis if which == "y" else ax.xaxis
         axis.set_ticks(list(marks), list(marks.values()))
         axis.set_minor_locator(ticker.NullLocator())
-        ax.set(**{f"{which}lim": (10.0 ** (low - margin), 10.0 ** (high + margin))})
 
     def __call__(self, values: Any) -> Floats:
         values = np.clip(np.where(np.isfinite(values), values, np.nan), -MOST, MOST)
