@@ -116,10 +116,11 @@ class Scale:
             self.zero = 10.0**low
             marks[self.zero] = "0" if every.min() == 0 else "≤ 0"
             self.least = 10.0 ** (low + 1.5 * margin)
+        ax.set(**{f"{which}lim": (10.0 ** (low - margin), 10.0 ** (high + margin))})
+        if self.zero is not None:
             (ax.axhline if which == "y" else ax.axvline)(
                 self.least, color="#999999", linewidth=0.7, linestyle=":"
             )
-        ax.set(**{f"{which}lim": (10.0 ** (low - margin), 10.0 ** (high + margin))})
         axis = ax.yaxis if which == "y" else ax.xaxis
         axis.set_ticks(list(marks), list(marks.values()))
         axis.set_minor_locator(ticker.NullLocator())
