@@ -8,7 +8,7 @@ LOCAL_RAY := HOME="$(CURDIR)/.venv/home" RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY
 
 .PHONY: demo test lint benchmarks clean
 
-demo: .venv/with-plot
+demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
 
 test: .venv/with-dev

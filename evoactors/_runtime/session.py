@@ -144,7 +144,7 @@ class Session(contextlib.ExitStack):
         result = self.run.whole.result()
         return attrs.evolve(
             result,
-            stop_reason=result.stop_reason or "interrupted",
+            stop_reason=(not self.interrupts.requested and result.stop_reason) or "interrupted",
             traceback=self.notes["traceback"],
             repeated=self.notes["repeated"],
             repeatable=result.repeatable and self.notes["repeatable"],
