@@ -95,7 +95,10 @@ def _number(name: str, given: Any) -> float:
 
 
 def _size(row: Any) -> int | None:
-    return len(row) if hasattr(row, "__len__") and getattr(row, "ndim", 1) else None
+    try:
+        return len(row)
+    except TypeError:  # a plain number
+        return None
 
 
 def _table(name: str, given: Any, values: Floats) -> Floats:
