@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--only", choices=["evaluations", "speed"])
     arguments = parser.parse_args()
-    seeds = range(1, 4 if arguments.quick else 12)
+    seeds = range(1, 4 if arguments.quick else 6)
 
     if arguments.only != "speed":
         print(f"Median evaluations to {TARGET:g}, {len(seeds)} seeds, same bounds and first step size")

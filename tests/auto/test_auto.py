@@ -205,3 +205,33 @@ def test_regrouping_may_overwrite_all_members(budget, restart):
     islands = ea.Islands(3, migration=ea.Regroup(every=7, restart=restart))
     result = ea.minimize(valley, [(-5, 5)] * 2, budget, seed=1, islands=islands, vectorized=True)
     assert result.nfev == budget and result.fun < (5 if budget < 1000 else 1e-3)
+
+
+MIXED = [ea.Real(1e-3, 5, log=True), ea.Integer(1, 90, log=True), ea.Integer(-3, 3), ea.Choice(list("abc"))]
+
+
+@pytest.mark.parametrize(
+    ("space", "budget", "engines"),
+    [
+        ([(-5, 5)] * 2, 6000, {"local", "sweep", "cmaes", "lshade"}),
+        (MIXED, 90, {"model"}),
+        (MIXED, 1500, {"anneal", "local", "lshade", "cmaes"}),
+        ([ea.Permutation(5), (0, 1)], 900, {"anneal", "local"}),
+    ],
+)
+def test_every_stage_can_be_saved_with_trials_outstanding(space, budget, engines, tmp_path):
+    algorithm, results = Auto(parallel=3, diagnostics=True), []
+    for hopping in (False, True):
+        optimizer = ea.Optimizer(space, budget, algorithm=algorithm, seed=1)
+        for turn in range(budget):
+            optimizer.ask(2 if turn else 5)
+            if hopping and turn % (budget // 45) == 0:
+                optimizer.save(tmp_path / "state")
+                optimizer = ea.load(tmp_path / "state")
+            batch = optimizer.pending[:2]
+            optimizer.tell(batch, np.where(np.sin(99 * batch.x.sum(axis=1)) > 0.9, np.nan, ripples(batch.x)))
+            if optimizer.done:
+                break
+        results.append(optimizer.result())
+    assert engines <= ran(results[0]) and results[0].stages == results[1].stages
+    np.testing.assert_equal(results[0].diagnostics, results[1].diagnostics)

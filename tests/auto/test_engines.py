@@ -6,6 +6,7 @@ import pytest
 import evoactors as ea
 import problems
 from evoactors._base.random import new_stream
+from evoactors._base.registry import ALGORITHMS
 from evoactors.algorithms._local.anneal import neighbours
 from evoactors.algorithms._local.line import next_length
 from evoactors.algorithms._model.process import Process, first_settings
@@ -97,3 +98,10 @@ def test_the_settings_climb_the_posterior(fitted):
 def test_a_pending_point_is_not_asked_again(fitted):
     process, point = fitted(first_settings(2)), np.array([[1.0, -1.0, 1.0]])
     assert process.predict(point, point)[1] < 0.05 * process.predict(point, point[:0])[1]
+
+
+def test_the_manual_lists_every_algorithm(root):
+    page = (root / "docs" / "algorithms.md").read_text()
+    for name in ALGORITHMS.builtin:
+        assert f"`{name}`" in page
+        assert (f"`{name}`†" in page) == ea.algorithms.get(name).needs_budget

@@ -102,7 +102,9 @@ class _Rules:
         if run.permutations or run.unordered.all():
             return {"anneal": 1.0 if run.discrete.all() else 0.6}
         if run.discrete.any():
-            return {"local": 0.4 * (self.descends or run.discrete.all()), "de": 0.3 * (per_variable >= 250)}
+            # Differences of points mean little on unordered variables.
+            local, de = (0.4, 0.0) if per_variable < 250 else (0.4, 0.3) if run.unordered.any() else (0.15, 0.65)
+            return {"local": local * (self.descends or run.discrete.all()), "de": de}
         large = per_variable >= LARGE
         return {"local": (0.1 if large else 0.5) * self.restarts_pay, "de": 0.5 * large, "narrow": 0.12}
 
