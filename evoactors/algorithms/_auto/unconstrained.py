@@ -56,7 +56,7 @@ class _Rules:
         return Stage(Surrogate(parallel=self.parallel), length, origin=(past.x, past.y), window=length + 1)
 
     def polish(self) -> Stage | None:
-        """Downhill from each new best point: by single moves if some variables are discrete, then by slope."""
+        """Downhill from each new best point: by single moves on discrete variables, then by slope."""
         run, past = self.run, self.past
         mixed = run.discrete.any() and self.descends
         if past.last == "scout" and mixed:
@@ -103,7 +103,9 @@ class _Rules:
             return {"anneal": 1.0 if run.discrete.all() else 0.6}
         if run.discrete.any():
             # Differences of points mean little on unordered variables.
-            local, de = (0.4, 0.0) if per_variable < 250 else (0.4, 0.3) if run.unordered.any() else (0.15, 0.65)
+            local, de = (
+                (0.4, 0.0) if per_variable < 250 else (0.4, 0.3) if run.unordered.any() else (0.15, 0.65)
+            )
             return {"local": local * (self.descends or run.discrete.all()), "de": de}
         large = per_variable >= LARGE
         return {"local": (0.1 if large else 0.5) * self.restarts_pay, "de": 0.5 * large, "narrow": 0.12}

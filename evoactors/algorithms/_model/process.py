@@ -78,7 +78,11 @@ class Process:
         trend = excess * (self.linear + 2 * self.square * self.dots)
         columns = 2 * (self.points * ((pull + trend) @ self.points - pull.sum(axis=1)[:, None] * self.points))
         by_dot = excess * self.dots
-        weights = [self.linear * by_dot.sum(), self.square * (by_dot * self.dots).sum(), self.noise * excess.trace()]
+        weights = [
+            self.linear * by_dot.sum(),
+            self.square * (by_dot * self.dots).sum(),
+            self.noise * excess.trace(),
+        ]
         scales = self.settings[:-3]
         return np.concatenate(
             [

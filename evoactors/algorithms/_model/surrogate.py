@@ -90,7 +90,7 @@ class Surrogate(Algorithm):
 
 @attrs.define
 class _View:
-    """The model of one moment. Its coordinates are 0 at the best point, and 1 as far off as its data reach."""
+    """The model of one moment. Its coordinates are 0 at the best point, and about 1 at its data."""
 
     run: Run
     centre: Floats
