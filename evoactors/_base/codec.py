@@ -82,10 +82,11 @@ def _shuffle(choice: Choice, seed: int) -> Ints:
 @bare
 def _clip(u: Floats, lower: Floats, upper: Floats, x: Floats) -> None:
     undefined = 0
-    for j in range(0, u.shape[1], WIDTH):
-        low, high = load(lower, 0, j), load(upper, 0, j)
-        for i in range(len(u)):
-            value = load(u, i, j)
+    if not (u.shape[1] == x.shape[1] == len(lower) == len(upper)):
+        raise ValueError("rows of several lengths")  # knowing that they agree, LLVM makes one mask for all
+    for i in range(len(u)):
+        for j in range(0, u.shape[1], WIDTH):
+            value, low, high = load(u, i, j), load(lower, 0, j), load(upper, 0, j)
             undefined |= bits(value != value)
             store(x, i, j, where(value < low, low, where(value > high, high, value)))
     if undefined:

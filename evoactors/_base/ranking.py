@@ -60,6 +60,18 @@ def order(keys: Floats) -> Ints:
 
 
 @kernel
+def survivors(keys: Floats, count: int) -> Ints:
+    """The row numbers of the best `count`, rising."""
+    kept = np.ones(len(keys), np.bool_)
+    if count == len(keys) - 1:  # the usual step of a shrinking population needs no sort
+        kept[worst_index(keys)] = False
+    else:
+        for row in order(keys)[count:]:
+            kept[row] = False
+    return np.flatnonzero(kept)
+
+
+@kernel
 def better(a: Floats, b: Floats) -> Flags:
     """Row by row, whether a ranks strictly before b."""
     wins = np.empty(len(a), np.bool_)

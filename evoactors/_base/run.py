@@ -53,8 +53,9 @@ class Run:
         if self.budget is None:
             return 0.0
         evaluations, progress = self.anchor
-        share = (self.evaluations - evaluations) / max(self.budget - evaluations, 1)
-        return min(1.0, progress + (1.0 - progress) * share)
+        planned = self.budget - evaluations
+        progress += (1.0 - progress) * ((self.evaluations - evaluations) / (planned if planned > 0 else 1))
+        return progress if progress < 1.0 else 1.0
 
     def uniform(self, count: int) -> Floats:
         """`count` points drawn uniformly from the box."""

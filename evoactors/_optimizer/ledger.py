@@ -65,8 +65,9 @@ class Ledger:
         return self.batch
 
     def hand_rows(self, batch: OpenBatch, count: int) -> Batch:
-        start, end = batch.handed, min(batch.handed + count, len(batch.u))
-        x = self.codec.decode(batch.u[start:end])
+        u, start = batch.u, batch.handed
+        u = u[start : start + count] if start or count < len(u) else u
+        x, end = self.codec.decode(u), start + len(u)
         batch.handed = end
         self.handed += end - start
         return Batch(np.arange(batch.first + start, batch.first + end), x, self.codec.space)

@@ -15,6 +15,7 @@ from .._base.ranking import CONSTRAINTS, VALUE, VIOLATION, failed
 from .._base.settings import restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from .batch import Batch, as_ids, joined
+from .express import book_whole
 from .ledger import Ledger, OpenBatch
 from .repeats import Receipts
 from .result import Population, Result, history_table
@@ -92,6 +93,12 @@ class Optimizer:
 
     def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> None:
         """Report results for a Batch, a Trial, an id or ids. NaN or None marks a failed point."""
+        if (
+            ineq is None
+            and eq is None
+            and self._take_whole(what.ids if type(what) is Batch else what, values)
+        ):
+            return
         ids = as_ids(what)
         y, layout = score(
             *gather(values, ineq, eq, len(ids)), self._sign, self._run.tolerance, self._run.layout
@@ -204,7 +211,7 @@ class Optimizer:
         if wanted and not one_batch and watch.reason is None:
             u, tags = self._search.extras(wanted)
             parts.append(ledger.hand_strays(u, self._codec.decode(u), tags))
-        return joined(parts, self.space)
+        return parts[0] if len(parts) == 1 else joined(parts, self.space)
 
     def _open(self) -> OpenBatch | None:
         for _ in range(MOST_EMPTY_BATCHES):
@@ -253,6 +260,20 @@ class Optimizer:
             self._run.layout = layout
             if (batch := self._ledger.batch) is not None and batch.y is not None:
                 batch.y = failures(len(batch.y), layout)
+
+    def _take_whole(self, ids: Any, values: Any) -> bool:
+        ledger, run = self._ledger, self._run
+        if (batch := ledger.batch) is None or ledger.released or run.layout != (0, 0) or not self._watch.idle:
+            return False
+        receipts, best = None if self._driven else self._receipts, self._tally.y
+        if (y := book_whole(batch, ids, values, self._sign, receipts, self._tally)) is None:
+            return False
+        if self._tally.y is not best:
+            self._watch.improved_at = run.generation
+        run.evaluations += len(y)
+        ledger.batch = None
+        self._search.update(batch.u, y)
+        return True
 
     def _take_mixed(self, ids: Ints, y: Floats) -> None:
         self._take(ids, y, np.array([trial in self._ledger.strays for trial in ids.tolist()], np.bool_))

@@ -17,19 +17,22 @@ class Receipts:
         self.ring, self.count = np.empty((0, 3)) if ring is None else ring, count
 
     def add(self, ids: Ints, y: Floats) -> None:
-        if len(self.ring) < REMEMBERED and self.count + len(ids) > len(self.ring):
-            larger = np.empty((min(REMEMBERED, 2 * (self.count + len(ids))), 3))
+        write_receipts(self.room_for(len(ids)), self.count, ids, y)
+        self.count += len(ids)
+
+    def room_for(self, results: int) -> Floats:
+        if len(self.ring) < REMEMBERED and self.count + results > len(self.ring):
+            larger = np.empty((min(REMEMBERED, 2 * (self.count + results)), 3))
             larger[: self.count] = self.ring[: self.count]
             self.ring = larger
-        _write(self.ring, self.count, ids, y)
-        self.count += len(ids)
+        return self.ring
 
     def conflict(self, ids: Ints, y: Floats) -> tuple[int, float] | None:
         """The first row that contradicts a remembered result, and the value remembered for it."""
         ring = self.ring[: self.count]
         known = {row[0]: row for row in ring[np.isin(ring[:, 0], ids)].tolist()}
         again = np.empty((len(ids), 3))
-        _write(again, 0, ids, y)
+        write_receipts(again, 0, ids, y)
         for index, row in enumerate(again.tolist()):
             if known.setdefault(row[0], row) != row:
                 return index, known[row[0]][1]
@@ -49,7 +52,7 @@ def _digest(y: Floats, i: int) -> float:
 
 
 @bare
-def _write(ring: Floats, count: int, ids: Ints, y: Floats) -> None:
+def write_receipts(ring: Floats, count: int, ids: Ints, y: Floats) -> None:
     at = count % max(len(ring), 1)
     for i in range(len(ids)):
         ring[at, 0], ring[at, 1], ring[at, 2] = ids[i], y[i, VALUE], _digest(y, i)

@@ -24,16 +24,25 @@ class Tally:
 
     def add(self, u: Floats, y: Floats, x: Floats | None = None, *, spent: bool = True) -> bool:
         """Count these results, and say whether the best improved."""
-        if self.records + len(y) > len(self.history):
-            self.history = np.concatenate([self.history[: self.records], np.empty((len(y) + 64, 3))])
-        best, failures, self.records = _count(self.history, self.records, self.count, y, spent)
-        if spent:
-            self.count += len(y)
-            self.failures += failures
+        best, failures, records = count_results(self.room_for(len(y)), self.records, self.count, y, spent)
+        self.note(u, y, x, len(y) * spent, best, failures * spent, records)
+        return best >= 0
+
+    def room_for(self, results: int) -> Floats:
+        if self.records + results > len(self.history):
+            self.history = np.concatenate([self.history[: self.records], np.empty((results + 64, 3))])
+        return self.history
+
+    def note(
+        self, u: Floats, y: Floats, x: Floats | None, spent: int, best: int, failures: int, records: int
+    ) -> None:
+        """Take over what `count_results` found."""
+        self.count += spent
+        self.failures += failures
+        self.records = records
         if best >= 0:
             self.u, self.y = u[best].copy(), y[best].copy()
             self.x = None if x is None else x[best].copy()
-        return best >= 0
 
     def snapshot(self) -> dict[str, Any]:
         return vars(self) | {"history": self.history[: self.records].copy()}
@@ -52,7 +61,7 @@ def _slot(evaluations: float) -> float:
 
 
 @bare
-def _count(history: Floats, records: int, count: int, y: Floats, spent: bool) -> tuple[int, int, int]:
+def count_results(history: Floats, records: int, count: int, y: Floats, spent: bool) -> tuple[int, int, int]:
     violation = history[records - 1, VIOLATION] if records else np.inf
     value = history[records - 1, VALUE] if records else np.inf
     best, failures = -1, 0
@@ -72,5 +81,5 @@ def thinned(rows: Floats) -> Floats:
     """Of history rows in order of their evaluations, those that one tally would have kept."""
     history, records = np.empty((len(rows), 3)), 0
     for row in rows:
-        records = _count(history, records, int(row[2]), row[None], False)[2]
+        records = count_results(history, records, int(row[2]), row[None], False)[2]
     return history[:records]

@@ -120,7 +120,7 @@ class Objective:
                     answers.append(single(row) if direct is None else function(direct[row]))
                 except Exception as error:
                     answers.append(self._retried(single, row, error, errors))
-                if (now := clock()) - last > SLOW or now > end:
+                if (now := clock()) - last > SLOW or now > end or program:
                     break
                 last = now
         except KeyboardInterrupt:

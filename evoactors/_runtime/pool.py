@@ -88,7 +88,7 @@ class Pool:
             self.running[self.workers.submit(batch[:size])] = batch[:size], time.monotonic()
 
     def _points_per_call(self) -> int:
-        if self.objective.timeout is not None:
+        if self.objective.timeout is not None or self.objective.program:
             return 1
         if self.objective.batched and self.session.synchronous:  # its cost may be per call, not per point
             return 1 << 30

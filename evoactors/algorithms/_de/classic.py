@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats
+from ..._base.arrays import Floats, Stream
 from ..._base.checks import flag, number, one_of, positive, setting, whole
 from ..._base.compiled import Compiled
 from ..._base.kernel import bare
@@ -17,8 +17,9 @@ from .breeding import breed
 from .crossover import CROSSOVERS
 from .draws import Dice
 from .family import DifferentialEvolution
-from .mutation import NUMBER, STRATEGIES, Dither, dither, least_population
+from .mutation import NUMBER, STRATEGIES, Dither, dither, draw_donors, least_population
 from .plan import CR, ELITE, STRATEGY, F, K, plan_for_all
+from .selection import select
 from .sprint import sprint
 
 
@@ -78,10 +79,22 @@ class DE(DifferentialEvolution):
             return super().propose(state, run)
         if self._dither[0] < self._dither[1]:
             dither(plan, self._dither, stream)
-        self.donors(state, run, plan, stream)
-        trials, rules = np.empty(x.shape), (self._rule, self._crossover, False)
-        breed(plan, trials, x, state.archive, None, run.lower, run.upper, rules, stream, stream)
+        trials, archive, (rule, crossover) = np.empty(x.shape), state.archive, self._rules
+        if len(archive):
+            self.donors(state, run, plan, stream)
+        keys = None if len(archive) else run.keys(state.y)
+        _draw_and_breed(plan, trials, x, keys, archive, run.lower, run.upper, rule, crossover, stream)
         return trials
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
+        if not self._sprints or len(state.archive):
+            return super().update(state, run, x, y)
+        select(state.plan, state.x, state.y, run.keys(state.y), x, y, run.keys(y))
+        return None
+
+    @functools.cached_property
+    def _rules(self) -> tuple[int, int]:
+        return self._rule, self._crossover
 
     @functools.cached_property
     def _sprints(self) -> bool:
@@ -120,3 +133,22 @@ class DE(DifferentialEvolution):
 def _fill(plan: Floats, strategy: int, f: float, k: float, cr: float, elite: int) -> None:
     for i in range(len(plan)):
         plan[i, STRATEGY], plan[i, F], plan[i, K], plan[i, CR], plan[i, ELITE] = strategy, f, k, cr, elite
+
+
+@bare
+def _draw_and_breed(
+    plan: Floats,
+    trials: Floats,
+    x: Floats,
+    keys: Floats | None,
+    archive: Floats,
+    lower: Floats,
+    upper: Floats,
+    rule: int,
+    crossover: int,
+    stream: Stream,
+) -> None:
+    """Without `keys` the donors are drawn already. With them there is no elite, and no room to rank one."""
+    if keys is not None:
+        draw_donors(plan, keys, 0, stream.view(np.int64)[:0], stream)
+    breed(plan, trials, x, archive, None, lower, upper, (rule, crossover, False), stream, stream)

@@ -189,7 +189,7 @@ class DifferentialEvolution(Algorithm):
 
     def keep(self, state: State, rows: Ints) -> None:
         """Make these members the population."""
-        state.x, state.y = state.x[rows], state.y[rows]
+        state.x, state.y = state.x.take(rows, 0), state.y.take(rows, 0)
         if hasattr(state, "traits"):
             state.traits = state.traits[rows]
 

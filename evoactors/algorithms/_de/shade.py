@@ -142,7 +142,7 @@ class Shrinking(SHADE):
         super().update(state, run, x, y)
         size = round(state.first_size + (self.final_population - state.first_size) * run.progress)
         if size < len(state.x):
-            self.keep(state, np.sort(ranking.order(self.rank(run, state.x, state.y))[:size]))
+            self.keep(state, ranking.survivors(self.rank(run, state.x, state.y), size))
             capacity = self.archive_size(size)
             state.archived = thin_archive(state.archive, state.archived, capacity, run.stream)
             state.archive = state.archive[:capacity]
@@ -239,8 +239,8 @@ class DISH(JSO):
 
 
 def _move_halfway(state: State, f: float, cr: float) -> None:
-    old_f, old_cr = state.memory[state.cell].tolist()
-    state.memory[state.cell] = (old_f + f) / 2, (old_cr + cr) / 2
+    memory, cell = state.memory, state.cell
+    memory[cell, 0], memory[cell, 1] = (memory.item(cell, 0) + f) / 2, (memory.item(cell, 1) + cr) / 2
 
 
 @bare
