@@ -20,13 +20,13 @@ _MISMATCH = -2
 
 
 def book_whole(
-    batch: OpenBatch, ids: Ints, values: Any, sign: float, receipts: Receipts | None, tally: Tally
+    batch: OpenBatch, ids: Any, values: Any, sign: float, receipts: Receipts | None, tally: Tally
 ) -> Floats | None:
     """Note the results and give their scores; or change nothing and give None, if this is no such tell."""
     if type(values) is Outcome and values.ineq is None and values.eq is None:
         values = values.value
     size = len(batch.u)
-    if not (batch.missing == batch.handed == size and type(values) is type(ids) is np.ndarray):
+    if not (batch.missing == batch.handed == size and type(values) is np.ndarray is type(ids)):
         return None
     if not (values.shape == ids.shape == (size,) and values.dtype == _FLOAT and ids.dtype == _ID):
         return None

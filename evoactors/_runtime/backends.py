@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 
 from .._base.checks import one_of, positive, setting, whole
-from .cluster import Placement, connected
 from .local import evaluate_here
 from .objective import Objective
+from .on_ray.cluster import Placement, connected
 from .packing import pack
 from .pool import Pool, Workers
 from .session import Session
@@ -69,8 +69,8 @@ class Backend:
 
         def loop(session: Session) -> None:
             with connected((self.workers or 0) * placement.needs.get("CPU", 0)):
-                from .ray_islands import RayIslands
-                from .ray_workers import RayWorkers
+                from .on_ray.islands import RayIslands
+                from .on_ray.workers import RayWorkers
 
                 if hosted and isinstance(run, AllIslands):
                     _guarded(session, RayIslands(session, run, packed, placement, self.workers).drive)

@@ -7,7 +7,7 @@ from typing import Any
 import ray
 from threadpoolctl import threadpool_limits
 
-from .._runtime.cluster import connected
+from .._runtime.on_ray.cluster import connected
 from .._runtime.packing import pack, unpack
 from ._plan import Cell
 from ._record import Record, failed, perform

@@ -12,16 +12,16 @@ from typing import Any
 
 import ray
 
-from .._base import storage
-from .._islands import meeting
-from .._optimizer.optimizer import UNLIMITED
-from ..events import IslandLost, IslandRestored
+from ..._base import storage
+from ..._islands import meeting
+from ..._optimizer.optimizer import UNLIMITED
+from ...events import IslandLost, IslandRestored
+from ..failures import EvaluationError
+from ..session import TICK, Session
+from ..source import AllIslands, best_of
 from .actors import LOST, Whereabouts, cause_of, end_actor, own_error
 from .cluster import SECONDS_TO_START, Placement
-from .failures import EvaluationError
-from .ray_host import Bank, IslandHost, News
-from .session import TICK, Session
-from .source import AllIslands, best_of
+from .host import Bank, IslandHost, News
 
 SNAPSHOT_EVERY = 5.0  # seconds
 SECONDS_TO_HALT = 2.0  # how long Ctrl-C waits for the evaluations under way

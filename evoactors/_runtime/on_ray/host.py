@@ -12,17 +12,17 @@ from typing import Any
 import attrs
 import ray
 
-from .._base import storage
-from .._base.arrays import Floats
-from .._islands import meeting
-from .._islands.group import Group
-from .._optimizer.batch import Batch
-from .._optimizer.optimizer import UNLIMITED
-from ..events import EvaluationFailed, Event, MigrantsSent
+from ..._base import storage
+from ..._base.arrays import Floats
+from ..._islands import meeting
+from ..._islands.group import Group
+from ..._optimizer.batch import Batch
+from ..._optimizer.optimizer import UNLIMITED
+from ...events import EvaluationFailed, Event, MigrantsSent
+from ..failures import FirstEvaluations
+from ..journal import Entry, Pace, entries_of
+from ..source import SomeIslands
 from .actors import Whereabouts, loaded
-from .failures import FirstEvaluations
-from .journal import Entry, Pace, entries_of
-from .source import SomeIslands
 
 NEWS_EVERY = 0.1  # seconds; a slow result goes out at once
 SEND_EVERY = 0.005  # so that messages to one actor travel together

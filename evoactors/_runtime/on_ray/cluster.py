@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .._base.checks import number
+from ..._base.checks import number
 
 MOST_WORKERS_PER_CORE = 8  # on a cluster of our own, for objectives that mostly wait
 SECONDS_TO_FREE_UP = 20.0

@@ -9,8 +9,8 @@ import psutil
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from .packing import unpack
-from .processes import end_tree
+from ..packing import unpack
+from ..processes import end_tree
 
 LOST = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.ObjectLostError)
 

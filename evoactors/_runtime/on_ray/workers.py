@@ -6,13 +6,13 @@ from typing import Any
 
 import ray
 
-from .._base.arrays import Floats, Ints
-from .._optimizer.batch import Batch
+from ..._base.arrays import Floats, Ints
+from ..._optimizer.batch import Batch
+from ..failures import EvaluationError
+from ..objective import Results
+from ..pool import Death, Workers
 from .actors import LOST, Whereabouts, cause_of, end_actor, loaded, own_error
 from .cluster import SECONDS_TO_START, Placement
-from .failures import EvaluationError
-from .objective import Results
-from .pool import Death, Workers
 
 MOST_FAILED_STARTS = 5
 
