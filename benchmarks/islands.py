@@ -48,9 +48,13 @@ def span(objective, budget, islands, workers, population=20, **options):
 def scaling(scale):
     one, two = (span(burn, 16_000 // scale, topologies.ibdde(8), workers) for workers in (1, 2))
     row("1 ms objective, two workers against one", f"{one / two:.2f}×", "1.8×")
-    budget = 16 * 800 // scale
-    seconds = span(nap, budget, topologies.ibdde(16, every=5), 16)
-    row("20 ms sleep, 16 workers, efficiency", f"{budget * 0.02 / 16 / seconds:.0%}", "90%")
+    with Stamped(nap) as stamped:
+        options = {"algorithm": DE(population=20), "backend": "ray", "workers": 16}
+        ea.minimize(stamped, BOX, 16 * 800 // scale, islands=topologies.ibdde(16, every=5), **options)
+        efficiency = (
+            sum((calls[:, 1] - calls[:, 0]).sum() for calls in stamped.stamps()) / 16 / stamped.span()
+        )
+    row("20 ms sleep, 16 workers, efficiency", f"{efficiency:.0%}", "90%")
 
 
 def one_slow_island(scale):
@@ -90,7 +94,7 @@ def growth():
         return most
 
     run(2)
-    few, many = min(run(100) for _ in range(3)), run(1000)
+    few, many = (min(run(count) for _ in range(3)) for count in (100, 1000))
     row("1,000 islands against 100, time in one process", f"{many / few:.1f}× ({many:.1f} s)", "10×")
     few, many = peak(100), peak(1000)
     row("1,000 islands against 100, memory", f"{many / few:.1f}× ({many / 1e6:.0f} MB)", "10×")

@@ -9,8 +9,10 @@ import numpy as np
 
 from .arrays import Flags, Floats, Ints
 from .kernel import inline, kernel
+from .lanes import WIDTH, before, load, total, where
 
 VIOLATION, VALUE, CONSTRAINTS = 0, 1, 2
+_MOST_COUNTED = 700  # beyond about this many rows, merging is faster
 
 
 @inline
@@ -39,7 +41,34 @@ def worst_index(keys: Floats) -> int:
 
 @kernel
 def order(keys: Floats) -> Ints:
-    """Row numbers, best first; ties keep their order. A merge sort."""
+    """Row numbers, best first; ties keep their order."""
+    by_value = len(keys) <= _MOST_COUNTED
+    for i in range(len(keys)):
+        by_value &= (keys[i, 0] == keys[0, 0]) & (keys[i, 1] == keys[i, 1])
+    return _by_counting(keys) if by_value else _by_merging(keys)
+
+
+@kernel
+def _by_counting(keys: Floats) -> Ints:
+    """A row's place is the number of lower values. That has no branch to mispredict, unlike a sort."""
+    count = len(keys)
+    values, ties, ranked = np.empty(count + 2 * WIDTH), np.zeros(count, np.int64), np.empty(count, np.int64)
+    for i in range(len(values)):
+        values[i] = keys[i, 1] if i < count else np.inf
+    for i in range(count):
+        value = values[i]
+        even = odd = where(before(0), 0.0, 0.0)
+        for j in range(0, count, 2 * WIDTH):
+            even = where(load(values, 0, j) < value, even + 1.0, even)
+            odd = where(load(values, 0, j + WIDTH) < value, odd + 1.0, odd)
+        lower = int(total(even + odd))
+        ranked[lower + ties[lower]] = i
+        ties[lower] += 1
+    return ranked
+
+
+@kernel
+def _by_merging(keys: Floats) -> Ints:
     count = len(keys)
     source, target = np.arange(count), np.empty(count, np.int64)
     width = 1

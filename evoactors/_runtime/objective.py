@@ -15,6 +15,7 @@ from numba.core.dispatcher import Dispatcher
 from .._base.arrays import Floats
 from .._base.compiled import FUNCTION, Compiled, copied
 from .._base.outcome import Outcome, gather
+from .._base.ranking import order
 from .._base.space import Space
 from .._optimizer.batch import Batch
 from .program import Program, _Running
@@ -58,6 +59,8 @@ class Objective:
             self.program._running = _Running()
 
     def warm_up(self) -> None:
+        """Numba takes a while over its first kernel, and longer over a user's function."""
+        order(np.zeros((1, 2)))
         if self.compiled:
             _over_rows(self.function)
 

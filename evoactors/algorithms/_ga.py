@@ -106,13 +106,17 @@ def flip(genes: Ints, lengths: Ints, rate: float, stream: Stream) -> None:
     if rate == 0.0:
         return
     scale = 1.0 / math.log1p(-rate) if rate < 1.0 else 0.0
+    owners, shifts, total = np.empty(lengths.sum(), np.int64), np.empty(lengths.sum(), np.int64), 0
+    for j, length in enumerate(lengths):
+        for shift in range(length):
+            owners[total], shifts[total] = j, shift
+            total += 1
     position = _gap(scale, stream)
     for i in range(len(genes)):
-        for j, length in enumerate(lengths):
-            while position < length:
-                genes[i, j] ^= 1 << position
-                position += 1 + _gap(scale, stream)
-            position -= length
+        while position < total:
+            genes[i, owners[position]] ^= 1 << shifts[position]
+            position += 1 + _gap(scale, stream)
+        position -= total
 
 
 @inline

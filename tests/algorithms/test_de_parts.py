@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import evoactors as ea
 import problems
 from evoactors import testing
+from evoactors._base.ranking import order
 from evoactors.algorithms import DE, DISH, JDE, LSDE, LSRTDE, OBDE, SaDE
 from evoactors.algorithms._bounds import BOUNDARIES
 from evoactors.algorithms._de.integers import INTEGERS
@@ -77,7 +78,7 @@ def test_current_to_pbest_subtracts_beaten_parents_too():
 
 @given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 5)), min_size=4, max_size=12), st.integers(2, 12))
 def test_pbest_is_one_of_the_best(keys, elite):
-    plan, ranked = plan_for(np.zeros(300, int)), np.empty(len(keys) + 1, np.int64)
+    plan, ranked = plan_for(np.zeros(300, int)), order(np.array(keys, float))
     plan[:, STRATEGY], plan[:, ELITE] = list(STRATEGIES).index("current-to-pbest/1"), elite
     draw_donors(plan, np.array(keys, float), 0, ranked, np.array([1], np.uint64))
     assert set(plan[:, GUIDE]) == set(sorted(range(len(keys)), key=keys.__getitem__)[:elite])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -42,3 +43,13 @@ def test_a_group_is_the_best_free_member_and_its_nearest(sizes, seed):
 def test_a_leader_within_half_of_a_better_groups_reach_is_crowded():
     x = np.array([[0.0], [8.0], [3.9], [3.9], [-4.0], [-90.0]])  # the first group reaches 4, the last 43
     assert clustering.crowded(x, np.arange(6), np.array([2, 2, 2])).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("count", [0, 1, 15, 16, 17, 700, 701])
+def test_counting_and_merging_both_give_the_stable_order(count):
+    values = np.random.default_rng(count).choice([-np.inf, -1.0, -0.0, 0.0, 2.0, 3.0, np.inf], count)
+    keys = np.column_stack([np.zeros(count), values])
+    expected = np.argsort(values, kind="stable")
+    assert ranking.order(keys).tolist() == expected.tolist()
+    for kept in {max(count - 1, 0), count // 2}:
+        assert ranking.survivors(keys, kept).tolist() == sorted(expected[:kept])

@@ -3,7 +3,9 @@
 import bisect
 import itertools
 import math
+import pickle
 import queue
+import sys
 import threading
 import time
 from collections import defaultdict
@@ -21,10 +23,11 @@ from ..._optimizer.optimizer import UNLIMITED
 from ...events import EvaluationFailed, Event, MigrantsSent
 from ..failures import FirstEvaluations
 from ..journal import Entry, Pace, entries_of
+from ..objective import SLOW
 from ..source import SomeIslands
 from .actors import Whereabouts, loaded
 
-NEWS_EVERY = 0.1  # seconds; a slow result goes out at once
+NEWS_PER_SECOND = 20  # from all hosts together; a result for the journal goes out at once
 SEND_EVERY = 0.005  # so that messages to one actor travel together
 LEASE_SECONDS = 0.05
 MOST_UNDELIVERED = 8  # per actor, in an asynchronous run
@@ -54,6 +57,8 @@ class IslandHost:
 
     def load(self, packed: bytes) -> Whereabouts:
         self.objective, self.model = loaded(packed)
+        self.objective.warm_up()
+        sys.setswitchinterval(0.0005)  # mail needs the interpreter a few times on its way in
         return Whereabouts.here()
 
     def set_up(self, rank: int, hosts: list[Any], edges: list[int], bank: Any, start: dict[str, Any]) -> None:
@@ -66,7 +71,8 @@ class IslandHost:
         if bank is not None:
             self.group.purse, self.group.unleased = 0, start["purse"]
         self.first = FirstEvaluations(start["first_budget"], start["untried"] and rank == 0)
-        self.pace = Pace()
+        self.pace, self.journaled = Pace(), start["journaled"]
+        self.news_every = min(max(len(hosts), 2) / NEWS_PER_SECOND, 2.0)
         self.batch: Batch | None = None  # asked, and not yet evaluated
         self.mail: queue.SimpleQueue[list[Event]] = queue.SimpleQueue()
         self.sends: defaultdict[int, list[Any]] = defaultdict(list)
@@ -79,7 +85,8 @@ class IslandHost:
         self.failed_before = False
         self.turnstile, self.stepping = threading.Lock(), threading.Lock()
 
-    def deliver(self, mail: list[Event]) -> None:
+    def deliver(self, parcel: bytes) -> None:
+        mail = pickle.loads(parcel)  # plain pickle takes a fraction of the time of Ray's serializer
         if not self.model.synchronous and self.mail.qsize() >= MOST_UNDELIVERED * len(self.hosts):
             mail = _without_migrants(mail)
         if mail:
@@ -94,7 +101,7 @@ class IslandHost:
 
     def news(self, wait: bool) -> News:
         if wait:
-            self.news_ready.wait(1.0)
+            self.news_ready.wait(5.0)
         with self.news_lock:
             self.news_ready.clear()
             news, self.unread = self.unread, attrs.evolve(self.unread, events=[], entries=[])
@@ -137,7 +144,7 @@ class IslandHost:
         batch = self.batch or self._next()
         if batch is None:
             self._send()
-            self._report(unless_within=NEWS_EVERY)
+            self._report(unless_within=self.news_every)
             if self.model.synchronous and self.group.active:
                 self._read_mail(wait=True)
             return False
@@ -156,7 +163,9 @@ class IslandHost:
             self.first.came(ids, results)
         if self.group.outbox and time.monotonic() - self.sent_at > SEND_EVERY:
             self._send()
-        self._report(unless_within=0.0 if slow and results.seconds > 5 * SEND_EVERY else NEWS_EVERY)
+        self._report(
+            unless_within=0.0 if slow and self.journaled and results.seconds > SLOW else self.news_every
+        )
         return True
 
     def _next(self) -> Batch | None:
@@ -193,7 +202,7 @@ class IslandHost:
             if len(sends) >= MOST_UNDELIVERED and not self.model.synchronous:
                 mail = _without_migrants(mail)
             if mail:
-                sends.append(self.hosts[rank].deliver.remote(mail))
+                sends.append(self.hosts[rank].deliver.remote(pickle.dumps(mail)))
 
     def _report(self, unless_within: float = 0.0) -> None:
         if (now := time.monotonic()) - self.reported_at < unless_within:

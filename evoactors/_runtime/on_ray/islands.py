@@ -94,6 +94,7 @@ class RayIslands:
             "last_epoch": group.last_epoch,
             "purse": group.purse,
             "listening": bool(self.session.listeners),
+            "journaled": self.session.checkpoint is not None,
             "untried": self.session.first.armed and not run.whole.nfev,
             "first_budget": group.budget and max(1, group.budget // size),
         }
@@ -206,10 +207,10 @@ class RayIslands:
             self.session.show(sum(each.nfev for each in standings), best_of(each.best for each in standings))
 
     def _last_news(self) -> None:
-        for host in self.hosts:
-            host.hurry.remote()
         polls, self.polls = list(self.polls), {}
-        concurrent.futures.wait(polls)
+        while concurrent.futures.wait(polls, 0.02).not_done:
+            for host in self.hosts:
+                host.hurry.remote()
         for call in [*polls, *(host.news.remote(False).future() for host in self.hosts)]:
             if call.exception() is None:
                 self.session.emit(call.result().events)

@@ -148,7 +148,7 @@ def _draw_and_breed(
     crossover: int,
     stream: Stream,
 ) -> None:
-    """Without `keys` the donors are drawn already. With them there is no elite, and no room to rank one."""
+    """Without `keys` the donors are drawn already. With them no strategy needs a ranking."""
     if keys is not None:
         draw_donors(plan, keys, 0, stream.view(np.int64)[:0], stream)
     breed(plan, trials, x, archive, None, lower, upper, (rule, crossover, False), stream, stream)

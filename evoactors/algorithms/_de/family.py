@@ -9,6 +9,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import one_of, setting
 from ..._base.outcome import failures
+from ..._base.ranking import order
 from ..._base.run import Run
 from ..._base.state import State
 from .. import _chaos
@@ -21,10 +22,11 @@ from .crossover import BINOMIAL
 from .draws import ADAPTIVE_LOZI, Dice, new_tape, vary_lozi
 from .integers import INTEGERS, backward, forward, rounded
 from .mutation import draw_donors, mutate_by_coordinate
-from .plan import COLUMNS, DROPPED, OUTSIDE, SUCCESS, TAKEN, plan_for, plan_for_all
+from .plan import COLUMNS, DROPPED, ELITE, OUTSIDE, SUCCESS, TAKEN, plan_for, plan_for_all
 from .selection import archive_targets, judge, select
 
 MOST_IDLE = 100  # batches in a row that `conservative` may drop whole
+UNRANKED = np.empty(0, np.int64)
 
 
 @attrs.frozen(kw_only=True)
@@ -61,7 +63,8 @@ class DifferentialEvolution(Algorithm):
 
     def donors(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
         keys = self.rank(run, state.x, state.y)
-        draw_donors(plan, keys, state.archived, np.empty(len(keys) + 1, np.int64), dice)
+        ranked = order(keys) if len(plan) and plan.item(0, ELITE) else UNRANKED
+        draw_donors(plan, keys, state.archived, ranked, dice)
 
     def archive_size(self, population: int) -> int:
         return 0

@@ -117,7 +117,7 @@ class LSRTDE(DifferentialEvolution):
         state.success_rate = state.pooled / len(state.x)
         size = int(state.first_size + (self.final_population - state.first_size) * run.progress)
         if size < len(state.x):
-            self.keep(state, np.sort(ranking.order(self.rank(run, state.x, state.y))[:size]))
+            self.keep(state, ranking.survivors(self.rank(run, state.x, state.y), size))
             state.pointer, state.ranked = state.pointer % size, state.ranked[state.ranked < size]
         self._merge(state, run, state.pool[: state.pooled], state.pool_y[: state.pooled])
         del state.pool, state.pool_y

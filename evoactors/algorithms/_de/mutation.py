@@ -49,26 +49,10 @@ def _other(dice: Dice, i: int, count: int, p: int, q: int, r: int, s: int, t: in
             return drawn
 
 
-@inline
-def _rank_elite(plan: Floats, keys: Floats, ranked: Ints) -> None:
-    """Begin `ranked` with the best members in order, as many as any trial needs. Ties keep their order."""
-    needed = 0
-    for i in range(len(plan)):
-        needed = max(needed, int(plan[i, ELITE]))
-    for member in range(len(keys)):
-        place = min(member, needed)
-        while place and beats(keys, member, keys, ranked[place - 1]):
-            ranked[place] = ranked[place - 1]
-            place -= 1
-        ranked[place] = member
-
-
 @bare
 def draw_donors(plan: Floats, keys: Floats, archived: int, ranked: Ints, dice: Dice) -> None:
-    """Fill in the plan's donors. Numbers past the members are in the archive. `ranked` is room to work in."""
+    """Fill in the plan's donors. Numbers past the members are in the archive. Only pbest reads `ranked`."""
     size, best = len(keys), -1
-    if len(plan) and plan[0, ELITE]:
-        _rank_elite(plan, keys, ranked)
     for i in range(len(plan)):
         target, strategy = int(plan[i, TARGET]), int(plan[i, STRATEGY])
         base_rule, guide_rule = _RULES[strategy, 0], _RULES[strategy, 1]

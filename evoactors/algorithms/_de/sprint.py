@@ -10,11 +10,12 @@ from ..._base.arrays import Floats, Ints, Stream
 from ..._base.compiled import FUNCTION, PREPARE, TABLE, VALUES, Compiled
 from ..._base.kernel import kernel
 from ..._base.outcome import plain_scores
-from ..._base.ranking import VALUE
+from ..._base.ranking import VALUE, order
 from ..._base.run import Run
 from ..._base.state import State
 from .breeding import breed
 from .mutation import Dither, dither, draw_donors
+from .plan import ELITE
 from .selection import archive_targets, copy_row, judge, select
 
 
@@ -102,9 +103,11 @@ def _generations(
 ) -> None:
     """`progress` (evaluations, archived) and `mark` (the stream) always describe whole generations."""
     least, trials, told = np.inf, np.empty(x.shape), np.empty(y.shape)
-    ranked = np.empty(len(x) + 1, np.int64)
+    ranked = np.empty(0, np.int64)
     while progress[0] < len(scores) and not least <= target:
         dither(plan, how, stream)
+        if plan[0, ELITE]:
+            ranked = order(y)
         draw_donors(plan, y, progress[1], ranked, stream)
         breed(plan, trials, x, archive, None, lower, upper, rules, stream, stream)
         values = function(prepare(trials, data))
