@@ -112,14 +112,14 @@ def _carry_out(session: Session, loop: Callable[[Session], None]) -> None:
         if not session.run.whole.done:
             loop(session)
         session.emit(session.run.events())
-    except Exception as error:
-        if isinstance(error, EvaluationError):
-            error.result = attrs.evolve(session.result(), stop_reason="error")
+    except EvaluationError as error:
         if isinstance(error, Hopeless):
             session.drop_journal()
-        elif isinstance(error, EvaluationError):
+        else:
             session.save()
-        raise
+        public = EvaluationError(*error.args)
+        public.result = attrs.evolve(session.result(), stop_reason="error")
+        raise public from error.__cause__
     else:
         session.save()
         session.drop_journal()

@@ -60,7 +60,7 @@ def test_retries():
 def test_a_typo_does_not_burn_the_budget(objective, message):
     with pytest.raises(ea.EvaluationError, match=message) as caught:
         ea.minimize(objective, BOX, 10**5, **SMALL)
-    assert caught.value.result.nfev <= 20
+    assert caught.type is ea.EvaluationError and caught.value.result.nfev <= 20
 
 
 @pytest.mark.parametrize(
