@@ -1,83 +1,128 @@
 """Files of every stored version must keep opening. Never rewrite one: a new version gets files of its own.
 
-`python tests/test_formats.py` writes those that are missing, such as a new algorithm's.
+`runs-1` was written by the release 618f4b8, and its `reported.jsonl` is what that release read from each file.
 """
 
-import contextlib
 import json
 import shutil
-import sys
-import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import evoactors as ea
+import problems
 import topologies
+from evoactors.algorithms import DE, DISH
+from evoactors.experiments._fingerprint import fingerprint
 from evoactors.testing import BOX, MIXED, bowl, finish, patchy
 
-FOLDER = Path(__file__).parent / "formats" / "runs-1"
-BUDGET, TOLD = 900, 300
+FORMATS = Path(__file__).parent / "formats"
+FOLDER = FORMATS / "runs-1"
 
 
-def fresh_runs():
-    runs = {name: ea.Optimizer(BOX, BUDGET, algorithm=name, seed=1) for name in ea.algorithms.names()}
-    runs["auto-constrained"] = ea.Optimizer(MIXED, BUDGET, seed=1)
-    islands, mixed = topologies.ibdde(3, every=2), [ea.algorithms.DE(population=6), "dish"]
-    runs["islands-constrained"] = ea.Archipelago(MIXED, BUDGET, islands=islands, algorithm=mixed, seed=1)
-    return runs
+def lines_of(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
 
 
-def objective_of(name):
-    return patchy if name.endswith("-constrained") else bowl
+def rugged(x):
+    z = x[:, :3] - [1.3, -0.7, 17.1]
+    z = z + np.roll(z, 1, axis=1) / 3
+    return (z * z + 3 - 3 * np.cos(4 * z)).sum(axis=1)
 
 
-def with_checkpoint(objective, folder, **options):
-    return ea.minimize(
-        objective, BOX, 30, algorithm="de", seed=1, checkpoint=folder / "checkpoint", **options
-    )
+def walled(x):
+    return ea.Outcome(rugged(x), ineq=x[:, :1] - 0.5)
 
 
-@pytest.mark.parametrize("name", fresh_runs())
-def test_a_saved_run_opens_whole_and_goes_on(name):
-    run, objective = ea.load(FOLDER / f"{name}.state"), objective_of(name)
-    before = run.result()
-    assert (before.nfev, len(run.pending), run.budget) == (TOLD, 3, BUDGET)
-    assert before.fun == bowl(before.x[None])[0] == before.history.fun[-1]
+OBJECTIVES = {objective.__name__: objective for objective in (bowl, patchy, rugged, walled)}
+
+
+def report(run):
+    result, pending, members = run.result(), run.pending, run.population()
+    counts = {name: getattr(result, name) for name in ("nfev", "failures", "generations", "fun")}
+    return counts | {
+        "budget": run.budget,
+        "x": pytest.approx(result.x.tolist(), rel=1e-12),
+        "history": len(result.history),
+        "pending": pending.ids.tolist(),
+        "pending_sum": pytest.approx(pending.x.sum(), rel=1e-12),
+        "members": len(members),
+        "members_sum": pytest.approx(members.x.sum(), rel=1e-12),
+        "values_sum": pytest.approx(members.values[np.isfinite(members.values)].sum(), rel=1e-12),
+        "migrants": len(result.migrations),
+    }
+
+
+@pytest.mark.parametrize("reported", lines_of(FOLDER / "reported.jsonl"), ids=lambda row: row["name"])
+def test_a_saved_run_opens_whole_and_goes_on(reported, tmp_path):
+    run, objective = ea.load(FOLDER / f"{reported['name']}.state"), OBJECTIVES[reported["objective"]]
+    run.save(tmp_path / "again")
+    for each in (run, ea.load(tmp_path / "again")):
+        assert {name: reported[name] for name in report(each)} == report(each)
+        assert list(map(list, each.result().stages[: len(reported["stages"])])) == reported["stages"]
     run.tell(run.pending, objective(run.pending.x))
-    finish(run, objective)
-    assert run.nfev == BUDGET and run.result().fun <= before.fun
+    asked = finish(run, objective)
+    assert run.nfev == reported["budget"] == reported["nfev"] + len(reported["pending"]) + len(asked)
+    assert run.result().fun <= reported["fun"] or not run.result().history.violation[0] == 0
 
 
 def test_a_checkpoint_resumes_with_its_journal(tmp_path):
     for file in FOLDER.glob("checkpoint*"):
         shutil.copy(file, tmp_path)
-    calls = []
-    result = with_checkpoint(lambda x: calls.append(x) or 1e9, tmp_path)
-    recorded = [json.loads(line) for line in (FOLDER / "record.jsonl").read_text().splitlines()]
+    calls, recorded = [], lines_of(FOLDER / "record.jsonl")
+    result = ea.minimize(
+        lambda x: calls.append(x) or 1e9, BOX, 30, algorithm="de", seed=1, checkpoint=tmp_path / "checkpoint"
+    )
     assert (result.nfev, len(calls), len(recorded)) == (30, 25, 5)
     assert result.fun == min(row["value"] for row in recorded)
 
 
-def write_missing():
-    FOLDER.mkdir(exist_ok=True)
-    for name, run in fresh_runs().items():
-        if not (path := FOLDER / f"{name}.state").exists():
-            while run.nfev < TOLD:
-                batch = run.ask(1)
-                run.tell(batch, objective_of(name)(batch.x))
-            run.ask(3)
-            run.save(path)
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("killed-dish", {"algorithm": DISH(population=10)}),
+        ("killed-auto", {}),
+        ("killed-islands", {"algorithm": DE(population=5), "islands": topologies.ibdde(3, every=2)}),
+        ("killed-async", {"algorithm": DE(population=8), "synchronous": False}),
+    ],
+)
+def test_a_killed_run_pays_for_no_line_of_its_journal_again(name, options, tmp_path):
+    """Each was saved after 32 evaluations, and killed after 30 more."""
+    for file in FOLDER.glob(f"{name}*"):
+        shutil.copy(file, tmp_path)
+    calls, journal = [], [line for line in lines_of(FOLDER / f"{name}.journal") if "id" in line]
+    best = min(ea.load(FOLDER / name).result().fun, *(line["value"] for line in journal))
+    with ThreadPoolExecutor(1) as thread:
+        result = ea.minimize(
+            lambda x: calls.append(x) or 1e9, BOX, 120, checkpoint=tmp_path / name, backend=thread, **options
+        )
+    assert (result.nfev, len(calls), result.repeated, result.fun) == (120, 120 - 32 - 30, 0, best)
 
-    def dying(x):
-        time.sleep(0.01)
-        return next(lives) * bowl(x[None])[0]
 
-    if not (FOLDER / "checkpoint").exists():
-        lives = (1 if call < 5 else sys.exit() for call in range(6))
-        with contextlib.suppress(SystemExit):
-            with_checkpoint(dying, FOLDER, record=FOLDER / "record.jsonl")
+def test_a_study_of_auto_goes_on(tmp_path):
+    study = ea.Study(shutil.copy(FOLDER / "study-auto.sqlite", tmp_path))
+    assert (study.nfev, study.result().fun, study.pending.ids.tolist()) == (
+        26,
+        2.812120066197231,
+        [26, 27, 28],
+    )
+    study.tell(study.pending, rugged(study.pending.x))
+    assert len(finish(study, rugged)) == 60 - 29
+    assert [trial["status"] for trial in study.trials()] == ["done"] * 60
 
 
-if __name__ == "__main__":
-    write_missing()
+def test_experiments_still_recognise_the_built_in_parts():
+    """A changed fingerprint would make an experiment's folder run its finished cells again."""
+    for key, expected in json.loads((FORMATS / "fingerprints-1.json").read_text()).items():
+        kind, _, name = key.partition(" ")
+        if kind == "algorithm":
+            part = ea.algorithms.get(name)
+        elif kind == "islands":
+            part = [topologies.ibdde(4), topologies.mpc(2), ea.Stop(target=1), ea.Space(MIXED)]
+        elif name == "cec2017_constrained":
+            part = problems.get(name, number=1, dim=10)
+        else:
+            part = problems.get(name, **({"dim": 3, "shift": 1} if name in problems.BENCHMARKS else {}))
+        assert fingerprint(part) == expected, key
