@@ -1,9 +1,6 @@
 """Black-box optimisation through ask/tell, from one core to islands on a Ray cluster."""
 
 from . import algorithms, constraints, events
-from ._base.outcome import Outcome
-from ._base.space import Space
-from ._base.variables import Choice, Integer, Permutation, Real
 from ._files.space import read_space
 from ._islands.archipelago import Archipelago
 from ._islands.loading import load
@@ -11,11 +8,14 @@ from ._islands.plan import Islands, Migration, Regroup
 from ._islands.topology import Topology
 from ._optimizer.batch import Batch, Trial
 from ._optimizer.optimizer import Optimizer
-from ._optimizer.result import Population, Result
 from ._optimizer.stop import Stop
+from ._result.result import Population, Result
 from ._runtime.failures import EvaluationError
 from ._runtime.minimize import maximize, minimize
 from ._runtime.program import Program
+from ._scores.outcome import Outcome
+from ._space.space import Space
+from ._space.variables import Choice, Integer, Permutation, Real
 from ._study.study import Study
 
 __version__ = "0.1.0"

@@ -6,8 +6,8 @@ Values are in the user's sign. `island` is None in a run without islands.
 import attrs
 
 from ._base.arrays import Floats
-from ._base.outcome import Layout
-from ._optimizer.result import Result
+from ._result.result import Result
+from ._scores.outcome import Layout
 
 __all__ = [
     "CheckpointSaved",

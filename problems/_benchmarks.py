@@ -8,11 +8,11 @@ import numpy as np
 
 from evoactors import Integer, Real, Space
 from evoactors._base.arrays import Floats
-from evoactors._base.checks import flag, whole
-from evoactors._base.compiled import Compiled, unchanged
-from evoactors._base.kernel import kernel
-from evoactors._base.lanes import WIDTH, load, store
-from evoactors._base.random import new_stream, uniform_points
+from evoactors._base.checks import flag, whole_number
+from evoactors._jit.kernel import kernel
+from evoactors._jit.lanes import WIDTH, load, store
+from evoactors._jit.objective import Compiled, unchanged
+from evoactors._jit.random import new_stream, uniform_points
 
 from . import _functions
 from ._problem import Problem
@@ -43,7 +43,7 @@ class Benchmark:
         """`shift` is a seed that moves the optimum into the inner 80% of the box; `rotate` turns about it."""
         if dim is None:
             raise ValueError(f"{self.name} needs a dimension, such as dim=30")
-        dim = whole(f"dim of {self.name}", dim, self.least_dim)
+        dim = whole_number(f"dim of {self.name}", dim, self.least_dim)
         space = domain(dim, (self.low, self.high) if bounds is None else bounds, flag("integer", integer))
         lower, upper = space.lower, space.upper
         pivot = np.full(dim, self._best(integer) or 0.0)
@@ -125,7 +125,7 @@ def _moved(x: Floats, motion: Floats) -> Floats:
 def _seed(name: str, given: Any) -> int | None:
     if isinstance(given, bool):
         return 0 if given else None
-    return None if given is None else whole(f"{name} (a seed)", given, 0)
+    return None if given is None else whole_number(f"{name} (a seed)", given, 0)
 
 
 def domain(dim: int, bounds: Any, integer: bool) -> Space:

@@ -8,7 +8,7 @@ import numpy as np
 
 from evoactors import Integer, Outcome, Real
 from evoactors._base.arrays import Floats
-from evoactors._base.kernel import kernel
+from evoactors._jit.kernel import kernel
 
 from ._problem import Problem
 

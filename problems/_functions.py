@@ -11,8 +11,8 @@ import numpy as np
 from numba.extending import register_jitable
 
 from evoactors._base.arrays import Floats
-from evoactors._base.kernel import inline, kernel
-from evoactors._base.lanes import WIDTH, before, load, total, where
+from evoactors._jit.kernel import inline, kernel
+from evoactors._jit.lanes import WIDTH, before, load, total, where
 
 Function = Callable[[Floats], Floats]
 TAU = 2 * math.pi

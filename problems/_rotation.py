@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from evoactors._base.arrays import Floats, Stream
-from evoactors._base.kernel import kernel
-from evoactors._base.lanes import WIDTH, load, store
-from evoactors._base.random import normal
+from evoactors._jit.kernel import kernel
+from evoactors._jit.lanes import WIDTH, load, store
+from evoactors._jit.random import normal
 
 
 @kernel

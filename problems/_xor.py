@@ -9,7 +9,7 @@ import numpy as np
 
 from evoactors._base.arrays import Flags, Floats
 from evoactors._base.checks import flag, one_of
-from evoactors._base.kernel import kernel
+from evoactors._jit.kernel import kernel
 
 from ._benchmarks import domain
 from ._problem import Problem

@@ -8,10 +8,14 @@ import sys
 # Each part of evoactors may import itself and the layers before its own.
 LAYERS = [
     {"_base"},
+    {"_jit"},
+    {"_space", "_scores"},
+    {"_storage", "_run"},
     {"constraints"},
     {"algorithms"},
-    {"_optimizer"},
+    {"_result"},
     {"events"},
+    {"_optimizer"},
     {"_islands"},
     {"_runtime"},
     {"_files"},

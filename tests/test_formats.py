@@ -1,6 +1,6 @@
 """Files of every stored version must keep opening. Never rewrite one: a new version gets files of its own.
 
-`runs-1` was written by the release 618f4b8, and its `reported.jsonl` is what that release read from each file.
+The release 618f4b8 wrote `runs-1`; its `reported.jsonl` is what that release read from each file.
 """
 
 import json
@@ -65,7 +65,7 @@ def test_a_saved_run_opens_whole_and_goes_on(reported, tmp_path):
     run.tell(run.pending, objective(run.pending.x))
     asked = finish(run, objective)
     assert run.nfev == reported["budget"] == reported["nfev"] + len(reported["pending"]) + len(asked)
-    assert run.result().fun <= reported["fun"] or not run.result().history.violation[0] == 0
+    assert run.result().fun <= reported["fun"] or run.result().history.violation[0] > 0
 
 
 def test_a_checkpoint_resumes_with_its_journal(tmp_path):

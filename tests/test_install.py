@@ -8,7 +8,7 @@ def refuse(*arguments, **options):
     raise PermissionError("read-only")
 tempfile.TemporaryFile = refuse  # how Numba tries a folder; permissions would not stop root
 import evoactors as ea
-from evoactors._base.ranking import order
+from evoactors._scores.ranking import order
 assert order.stats.cache_path is None
 print(len(ea.Optimizer([(0, 1)], 5, algorithm="de").ask()))
 """

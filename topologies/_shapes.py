@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from evoactors import Topology
-from evoactors._base.checks import flag, setting, whole
+from evoactors._base.checks import flag, setting, whole_number
 
 Pairs = list[tuple[int, int]]
 
@@ -36,7 +36,7 @@ class Neighbours(Topology):
     mu = 4 is the torus wherever the count is a product of two numbers from 3 up.
     """
 
-    mu: int = setting(4, whole, 1)
+    mu: int = setting(4, whole_number, 1)
 
     def edges(self, count: int) -> Pairs:
         if self.mu >= count:
@@ -56,8 +56,8 @@ class Neighbours(Topology):
 class Clusters(Topology):
     """`k` fully connected groups, whose first islands form a ring that fires each `gateway_every` epochs."""
 
-    k: int = setting(2, whole, 1)
-    gateway_every: int = setting(1, whole, 1)
+    k: int = setting(2, whole_number, 1)
+    gateway_every: int = setting(1, whole_number, 1)
 
     @property
     def changing(self) -> bool:  # type: ignore[override]
@@ -110,7 +110,7 @@ class Random(Topology):
 
     changing = True
 
-    degree: int = setting(1, whole, 1)
+    degree: int = setting(1, whole_number, 1)
 
     def edges(self, count: int) -> Pairs:
         """One draw, as a sample."""

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 import evoactors as ea
-from evoactors._base.codec import Codec
+from evoactors._space.codec import Codec
 
 from .suites import Case
 

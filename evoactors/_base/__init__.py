@@ -1,1 +1,1 @@
-"""What everything stands on: spaces, ranking, randomness, kernels, names and stored files."""
+"""What everything stands on: array types, checks of arguments, registries of names, and `State`."""

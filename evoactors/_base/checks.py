@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 
-def whole(name: str, value: Any, least: float = -math.inf) -> int:
+def whole_number(name: str, value: Any, least: float = -math.inf) -> int:
     """An int of at least `least`. Floats such as 1e6 count as whole numbers."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")

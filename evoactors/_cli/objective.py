@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 from numba.core.dispatcher import Dispatcher
 
-from .._base.checks import whole
+from .._base.checks import whole_number
 from .._base.registry import PROBLEMS
-from .._base.space import Space
 from .._files.code import load_function
 from .._files.space import read_space
 from .._runtime.objective import is_problem
 from .._runtime.program import Program
+from .._space.space import Space
 from . import settings
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -84,7 +84,7 @@ class Request:
         if names and len(set(names)) < len(pairs):
             raise ValueError("--bounds must give every variable a name of its own, or name none")
         if self.dim is not None and len(pairs) == 1 and not names:
-            pairs *= whole("--dim", self.dim, 1)
+            pairs *= whole_number("--dim", self.dim, 1)
         if self.dim not in (None, len(pairs)):
             raise ValueError(f"--dim is {self.dim}, but --bounds gives {len(pairs)} variables")
         return Space(dict(zip(names, pairs, strict=True)) if names else pairs)

@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 from .._base.registry import MODELS, TOPOLOGIES
 from .._files.code import send_by_value
 from .._islands.plan import Islands
-from .._optimizer.result import Result
+from .._result.result import Result
 from .._runtime.failures import EvaluationError
 from .._runtime.minimize import maximize as find_greatest
 from .._runtime.minimize import minimize as find_least

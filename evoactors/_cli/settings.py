@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._base.checks import one_of, whole
+from .._base.checks import one_of, whole_number
 from .._base.registry import ALGORITHMS, HANDLERS, TOPOLOGIES, Registry
 from .._files.code import load_value
 from .._optimizer.stop import Stop
@@ -22,7 +22,7 @@ _CHOICE = re.compile(r"(?P<name>[^=]*?\.py:[\w.]+|[^:(]+)(:(?P<plain>.*)|\((?P<c
 def count(text: str) -> int:
     """A whole number, also as 3e5 or 300_000."""
     try:
-        return whole("it", parse_value(str(text)))
+        return whole_number("it", parse_value(str(text)))
     except (TypeError, ValueError):
         raise typer.BadParameter(f"expected a whole number, got {text!r}") from None
 

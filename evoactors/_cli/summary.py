@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optimizer.result import Result
+from .._result.result import Result
 from .output import to_json
 
 MOST_SHOWN = 40  # of an unnamed point's coordinates

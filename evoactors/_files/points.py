@@ -4,8 +4,8 @@ import functools
 import re
 from typing import Any
 
-from .._base.space import Space
-from .._base.variables import Choice, Integer, Permutation, Real, Variable
+from .._space.space import Space
+from .._space.variables import Choice, Integer, Permutation, Real, Variable
 from .numbers import Numbers, shown, tidy
 from .writing import cell
 

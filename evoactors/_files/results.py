@@ -7,10 +7,10 @@ from typing import Any
 
 import attrs
 
-from .._base.outcome import Outcome
+from .._scores.outcome import Outcome
 from .numbers import Numbers
 from .points import Columns, Reader
-from .table import Table, key
+from .table import TextTable, key
 
 KINDS = ("ineq", "eq")
 INJECTED = "injected"
@@ -25,7 +25,7 @@ class Row:
     outcome: Outcome | None
 
 
-def constraint_columns(table: Table, columns: Columns) -> dict[str, dict[str, int]]:
+def constraint_columns(table: TextTable, columns: Columns) -> dict[str, dict[str, int]]:
     """For each kind of constraint, its columns by name, in natural order: ineq_2 comes before ineq_10."""
     variables = set(map(key, columns.names))
     found: dict[str, dict[str, int]] = {kind: {} for kind in KINDS}
@@ -43,7 +43,7 @@ def _natural(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def rows_by_id(table: Table, columns: Columns) -> list[Row]:
+def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
     ids, rows = table.column("id"), []
     for row, outcome in enumerate(_outcomes(table, columns)):
         if table.rows[row][ids].strip():
@@ -53,7 +53,7 @@ def rows_by_id(table: Table, columns: Columns) -> list[Row]:
     return rows
 
 
-def rows_by_point(table: Table, columns: Columns) -> list[Row]:
+def rows_by_point(table: TextTable, columns: Columns) -> list[Row]:
     variables = zip(columns.names, columns.named.variables, strict=True)
     readers = {name: (table.column(name), Reader(variable)) for name, variable in variables}
     if len({column for column, _ in readers.values()}) < len(readers):
@@ -64,7 +64,7 @@ def rows_by_point(table: Table, columns: Columns) -> list[Row]:
     ]
 
 
-def _outcomes(table: Table, columns: Columns) -> Iterator[Outcome | None]:
+def _outcomes(table: TextTable, columns: Columns) -> Iterator[Outcome | None]:
     values, kinds = table.column("value"), constraint_columns(table, columns).values()
     for row in range(len(table.rows)):
         value = table.read(row, values, Numbers.result)

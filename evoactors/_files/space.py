@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 
 from .._base.checks import unknown
-from .._base.space import Space
-from .._base.storage import FilePath
-from .._base.variables import Choice, Integer, Permutation, Real, Variable
+from .._space.space import Space
+from .._space.variables import Choice, Integer, Permutation, Real, Variable
+from .._storage.container import FilePath
 from .numbers import Numbers, tidy
 from .text import LARGEST_SETTINGS, label, parse_toml, read_text
 

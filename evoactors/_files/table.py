@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import attrs
 
-from .._base.storage import FilePath
+from .._storage.container import FilePath
 from .numbers import Numbers, proven_marks, shown, tidy
 from .text import MEGABYTE, label, read_text
 from .writing import text_of
@@ -28,7 +28,7 @@ def key(name: str) -> str:
 
 
 @attrs.frozen(slots=False)
-class Table:
+class TextTable:
     """Cells of text under a header. `lines` holds each row's line in the file."""
 
     name: str
@@ -71,7 +71,7 @@ class Table:
 
 def read_table(
     path: FilePath, required: Sequence[str], encoding: str | None = None, decimal: str | None = None
-) -> Table:
+) -> TextTable:
     """The table whose header is the first line that names all the `required` columns."""
     # No warning about code pages: all text that is used must match a known name, or is refused.
     text, name = read_text(path, LARGEST_TABLE, encoding, warn=False), label(path)
@@ -89,7 +89,7 @@ def read_table(
             raise ValueError(f"{name}, row {line}: {len(row)} cells under {len(header)} column names{hint}")
         rows.append(row + [""] * (len(header) - len(row)))
         lines.append(line)
-    return Table(name, header, rows, lines, separator, decimal)
+    return TextTable(name, header, rows, lines, separator, decimal)
 
 
 def _header(stream: io.StringIO, name: str, required: Sequence[str]) -> tuple[int, str, list[str]]:

@@ -9,7 +9,7 @@ import tomllib
 import warnings
 from typing import Any
 
-from .._base.storage import FilePath
+from .._storage.container import FilePath
 
 MEGABYTE = 2**20
 LARGEST_SETTINGS = 4 * MEGABYTE

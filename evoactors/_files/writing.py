@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._base.storage import FilePath, write_atomically
+from .._storage.container import FilePath, write_atomically
 
 # What a spreadsheet would run as a formula, or such text behind apostrophes of its own.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")

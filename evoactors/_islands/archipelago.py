@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._base import storage
 from .._base.arrays import Floats, Ints
-from .._base.checks import flag, whole
-from .._base.outcome import Layout, failures, gather, score
-from .._base.ranking import failed
-from .._base.settings import restored
+from .._base.checks import flag, whole_number
 from .._optimizer.batch import Batch, as_ids, joined
 from .._optimizer.optimizer import UNLIMITED
-from .._optimizer.result import Population, Result
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
+from .._result.result import Population, Result
+from .._scores.outcome import Layout, failures, gather, score
+from .._scores.ranking import failed
+from .._storage import container
+from .._storage.settings import restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ..events import Event
 from . import meeting
@@ -57,7 +57,7 @@ class Archipelago:
         self.space, self.seed, self.islands = task.space, task.seed, as_islands(islands)
         self._task, self._on_event = task, on_event
         self._model = Model(task, self.islands, as_algorithms(algorithm), flag("synchronous", synchronous))
-        budget = None if budget is None else whole("budget", budget, 1)
+        budget = None if budget is None else whole_number("budget", budget, 1)
         self._group = Group(self._model, range(self.islands.count), budget)
         self._all = list(self._group.islands.values())
         self._layout: Layout | None = None
@@ -97,7 +97,7 @@ class Archipelago:
 
     def ask(self, n: int | None = None) -> Batch:
         """The natural batches of all islands that are not waiting, or exactly `n` points."""
-        wanted, group = UNLIMITED if n is None else whole("n", n, 0), self._group
+        wanted, group = UNLIMITED if n is None else whole_number("n", n, 0), self._group
         if n is None:
             group.turns.clear()
         parts = []
@@ -156,7 +156,7 @@ class Archipelago:
 
     def extend(self, evaluations: int) -> None:
         """Add to the budget, also after the end."""
-        more, group = whole("evaluations", evaluations, 0), self._group
+        more, group = whole_number("evaluations", evaluations, 0), self._group
         if group.budget is None:
             raise ValueError("this run has no budget to extend")
         group.budget += more
@@ -213,9 +213,9 @@ class Archipelago:
         """The best so far over all islands, with each island's own result in `islands`."""
         return summarise(self._model, self._all, self.done)
 
-    def save(self, path: storage.FilePath) -> None:
+    def save(self, path: container.FilePath) -> None:
         """Write everything that `evoactors.load` needs to continue bit for bit, atomically."""
-        storage.write(path, self._saved())
+        container.write(path, self._saved())
 
     def __repr__(self) -> str:
         return f"Archipelago({self.islands!r}, nfev={self.nfev}, budget={self.budget}, seed={self.seed})"
@@ -264,7 +264,7 @@ class Archipelago:
         self._settle(self._all)
 
     def _island(self, index: Any) -> Island:
-        if not 0 <= whole("island", index) < len(self._all):
+        if not 0 <= whole_number("island", index) < len(self._all):
             raise ValueError(f"island must be from 0 to {len(self._all) - 1}, got {index}")
         return self._all[int(index)]
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
-from .._base.kernel import kernel
-from .._base.random import derive_seed
-from .._base.ranking import VALUE, VIOLATION, failed
+from .._jit.kernel import kernel
+from .._jit.random import derive_seed
 from .._optimizer.optimizer import Optimizer
-from .._optimizer.result import Population
+from .._result.result import Population
+from .._scores.ranking import VALUE, VIOLATION, failed
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
 from . import policies
 from .plan import Migration

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from .._base import storage
 from .._optimizer.optimizer import Optimizer
+from .._storage import container
 from ..algorithms._algorithm import as_algorithm
 from .archipelago import Archipelago
 
 
-def load(path: storage.FilePath, *, algorithm: Any = None, islands: Any = None) -> Any:
+def load(path: container.FilePath, *, algorithm: Any = None, islands: Any = None) -> Any:
     """The `Optimizer` or `Archipelago` in a saved file or checkpoint. No code from the file is run.
 
     An algorithm, topology or policy of your own was saved by name only: hand it in again.
@@ -21,8 +21,8 @@ def load(path: storage.FilePath, *, algorithm: Any = None, islands: Any = None) 
     return Optimizer._loaded(saved, algorithm and as_algorithm(algorithm))
 
 
-def read_run(path: storage.FilePath) -> dict[str, Any]:
-    saved = storage.read(path)
+def read_run(path: container.FilePath) -> dict[str, Any]:
+    saved = container.read(path)
     if not isinstance(saved, dict) or saved.get("kind") not in ("optimizer", "archipelago"):
         raise ValueError(f"{path} was written by evoactors, but holds no optimizer or archipelago")
     return saved

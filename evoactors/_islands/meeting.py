@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.clustering import cluster, crowded
-from .._base.ranking import order
+from .._scores.clustering import cluster, crowded
+from .._scores.ranking import order
 from .group import Group
 from .model import Model
 from .plan import Regroup

@@ -4,10 +4,10 @@ import math
 
 import attrs
 
-from .._base.codec import Codec
-from .._base.random import derive_seed
+from .._jit.random import derive_seed
 from .._optimizer.optimizer import UNLIMITED, Optimizer
 from .._optimizer.task import Task
+from .._space.codec import Codec
 from ..algorithms._algorithm import Algorithm
 from .island import Island
 from .plan import Islands, Regroup

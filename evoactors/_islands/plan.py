@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from .._base.checks import flag, number, one_of, setting, whole
+from .._base.checks import flag, number, one_of, setting, whole_number
 from .._base.registry import PARTS
 from .policies import REPLACEMENTS, SELECTIONS
 from .topology import Wiring, as_topology
@@ -18,7 +18,7 @@ def _policy(name: str, value: Any, known: Iterable[str]) -> Any:
 def _migrants(name: str, value: Any) -> int | float:
     if isinstance(value, float) and 0 < value <= 1:
         return value
-    return whole(f"{name} (a count, or a fraction of the population)", value, 0)
+    return whole_number(f"{name} (a count, or a fraction of the population)", value, 0)
 
 
 @attrs.frozen
@@ -30,7 +30,7 @@ class Migration:
     migrant the index of the member that it replaces, or None. A function gets `Population`s, best first.
     """
 
-    every: int = setting(10, whole, 1)
+    every: int = setting(10, whole_number, 1)
     migrants: int | float = setting(1, _migrants)
     select: str | Callable[..., Any] = setting("best", _policy, SELECTIONS)
     replace: str | Callable[..., Any] = setting("worst", _policy, REPLACEMENTS)
@@ -50,7 +50,7 @@ class Regroup:
     With `restart`, a group whose leader crowds a better group's leader is scattered.
     """
 
-    every: int = setting(1, whole, 1)
+    every: int = setting(1, whole_number, 1)
     restart: bool = setting(False, flag)
 
 
@@ -61,7 +61,7 @@ class Islands:
     The topology is a `Topology`, its name, or a function from the count to edges; by default a one-way ring.
     """
 
-    count: int = setting(attrs.NOTHING, whole, 1)
+    count: int = setting(attrs.NOTHING, whole_number, 1)
     topology: Any = attrs.field(default=None, converter=as_topology)
     migration: Migration | Regroup = Migration()
 

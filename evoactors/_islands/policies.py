@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.ranking import better
+from .._scores.ranking import better
 
 REJECT = -1
 

@@ -2,8 +2,8 @@
 
 import math
 
-from .._base.ranking import VALUE, VIOLATION
 from .._optimizer.optimizer import Optimizer
+from .._scores.ranking import VALUE, VIOLATION
 from ..events import Event, GenerationEnded, Improved
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._optimizer.result import Result, history_table
 from .._optimizer.tally import thinned
+from .._result.result import Result, history_table
 from ..events import MigrantAccepted, MigrantRejected
 from .island import Island
 from .model import Model

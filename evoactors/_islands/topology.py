@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from .._base.checks import number, whole
-from .._base.random import derive_seed
+from .._base.checks import number, whole_number
 from .._base.registry import TOPOLOGIES
+from .._jit.random import derive_seed
 
 Edges = Iterable[Sequence[Any]]
 
@@ -95,7 +95,10 @@ def checked_edge(edge: Any) -> tuple[int, int, float]:
         raise ValueError(f"an edge is (source, target) or (source, target, probability), got {edge!r}")
     source, target = edge[0], edge[1]
     if type(source) is not int or type(target) is not int or source < 0 or target < 0:
-        source, target = whole("an edge's source", source, 0), whole("an edge's target", target, 0)
+        source, target = (
+            whole_number("an edge's source", source, 0),
+            whole_number("an edge's target", target, 0),
+        )
     if source == target:
         raise ValueError(f"an island cannot send to itself, got the edge {edge!r}")
     return source, target, number("an edge's probability", edge[2], 0, 1) if len(edge) == 3 else 1.0

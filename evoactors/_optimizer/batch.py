@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.space import Space
+from .._space.space import Space
 
 _ID = np.dtype(np.int64)
 _NO_COLLECTIONS = (np.ndarray, str, bytes)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.kernel import bare
-from .._base.outcome import Outcome, plain_scores
-from .._base.ranking import CONSTRAINTS
+from .._jit.kernel import bare
+from .._scores.outcome import Outcome, plain_scores
+from .._scores.ranking import CONSTRAINTS
 from .ledger import OpenBatch
 from .repeats import Receipts, write_receipts
 from .tally import Tally, count_results

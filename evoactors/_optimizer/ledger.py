@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
-from .._base.codec import Codec
-from .._base.kernel import bare
-from .._base.outcome import Layout, failures
+from .._jit.kernel import bare
+from .._scores.outcome import Layout, failures
+from .._space.codec import Codec
 from .batch import Batch
 
 _NONE_TOLD = np.zeros(0, np.bool_)

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._base import storage
 from .._base.arrays import Flags, Floats, Ints
-from .._base.checks import whole
-from .._base.codec import Codec
-from .._base.outcome import Layout, failures, gather, score
-from .._base.ranking import CONSTRAINTS, VALUE, VIOLATION, failed
-from .._base.settings import restored
+from .._base.checks import whole_number
+from .._result.result import Population, Result, history_table
+from .._scores.outcome import Layout, failures, gather, score
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, failed
+from .._space.codec import Codec
+from .._storage import container
+from .._storage.settings import restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from .batch import Batch, as_ids, joined
 from .express import book_whole
 from .ledger import Ledger, OpenBatch
 from .repeats import Receipts
-from .result import Population, Result, history_table
 from .search import Search
 from .stop import Stop, Watch
 from .tally import Tally
@@ -46,7 +46,7 @@ class Optimizer:
         eq_tolerance: float = 1e-4,
     ) -> None:
         task = Task(space, maximize, seed, stop, eq_tolerance)
-        budget = None if budget is None else whole("budget", budget, 1)
+        budget = None if budget is None else whole_number("budget", budget, 1)
         self._set_up(task, Codec(task.space, task.seed), as_algorithm(algorithm), budget, task.seed)
 
     def _set_up(self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int) -> None:
@@ -84,7 +84,7 @@ class Optimizer:
 
     def ask(self, n: int | None = None) -> Batch:
         """The algorithm's next natural batch, or exactly `n` points while the budget lasts."""
-        batch = self._hand_out(UNLIMITED if n is None else whole("n", n, 0), one_batch=n is None)
+        batch = self._hand_out(UNLIMITED if n is None else whole_number("n", n, 0), one_batch=n is None)
         return (
             batch
             if n is not None or len(batch.ids)
@@ -128,7 +128,7 @@ class Optimizer:
 
     def extend(self, evaluations: int) -> None:
         """Add to the budget, also after the end. A schedule is stretched from where it stands."""
-        more = whole("evaluations", evaluations, 0)
+        more = whole_number("evaluations", evaluations, 0)
         if self._run.budget is None:
             raise ValueError("this run has no budget to extend")
         self._allowance += more
@@ -176,9 +176,9 @@ class Optimizer:
             **best,
         )
 
-    def save(self, path: storage.FilePath) -> None:
+    def save(self, path: container.FilePath) -> None:
         """Write everything that `evoactors.load` needs to continue bit for bit, atomically."""
-        storage.write(path, self._saved())
+        container.write(path, self._saved())
 
     def __repr__(self) -> str:
         return f"Optimizer({self.algorithm!r}, nfev={self.nfev}, budget={self.budget}, seed={self.seed})"

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.kernel import bare, inline
-from .._base.random import mix
-from .._base.ranking import CONSTRAINTS, VALUE
+from .._jit.kernel import bare, inline
+from .._jit.random import mix
+from .._scores.ranking import CONSTRAINTS, VALUE
 
 REMEMBERED = 65_536
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.codec import Codec
-from .._base.kernel import kernel
-from .._base.random import derive_seed, new_stream
-from .._base.ranking import VALUE, failed
-from .._base.run import Run
 from .._base.state import State
+from .._jit.kernel import kernel
+from .._jit.random import derive_seed, new_stream
+from .._run import Run
+from .._scores.ranking import VALUE, failed
+from .._space.codec import Codec
 from ..algorithms._algorithm import Algorithm
 
 _RUN_STATE = ("stream", "weights", "layout", "budget", "evaluations", "generation", "anchor")

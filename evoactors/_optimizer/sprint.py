@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._base.compiled import Compiled
-from .._base.ranking import VALUE
+from .._jit.objective import Compiled
+from .._scores.ranking import VALUE
 from .optimizer import Optimizer
 
 

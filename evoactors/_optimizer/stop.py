@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.checks import number, setting, whole
-from .._base.codec import Codec
-from .._base.ranking import VALUE, VIOLATION, failed
+from .._base.checks import number, setting, whole_number
 from .._base.registry import PARTS
+from .._scores.ranking import VALUE, VIOLATION, failed
+from .._space.codec import Codec
 from .search import Search
 
 SMALL_SPACE = 4096
@@ -28,9 +28,9 @@ class Stop:
     """
 
     target: float | None = setting(None, number)
-    generations: int | None = setting(None, whole, 0)
+    generations: int | None = setting(None, whole_number, 0)
     seconds: float | None = setting(None, number, 0)
-    stagnation: int | None = setting(None, whole, 1)
+    stagnation: int | None = setting(None, whole_number, 1)
     spread: float | None = setting(None, number, 0)
 
 

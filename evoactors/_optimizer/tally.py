@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.kernel import bare, inline
-from .._base.ranking import VALUE, VIOLATION
+from .._jit.kernel import bare, inline
+from .._scores.ranking import VALUE, VIOLATION
 
 
 class Tally:

@@ -6,10 +6,10 @@ import attrs
 
 from .._base.arrays import Floats
 from .._base.checks import flag, number
-from .._base.outcome import Layout, gather, score
-from .._base.random import chosen_seed
-from .._base.settings import describe, rebuild
-from .._base.space import Space
+from .._jit.random import chosen_seed
+from .._scores.outcome import Layout, gather, score
+from .._space.space import Space
+from .._storage.settings import describe, rebuild
 from .stop import Stop
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import attrs
 
-from .._base.checks import one_of, positive, setting, whole
+from .._base.checks import one_of, positive, setting, whole_number
 from .local import evaluate_here
 from .objective import Objective
 from .on_ray.cluster import Placement, connected
-from .packing import pack
 from .pool import Pool, Workers
-from .session import Session
+from .serialization import pack
 from .source import AllIslands, Run
+from .supervisor import Supervisor
 
 
 def _backend(name: str, value: Any) -> Any:
@@ -28,12 +28,12 @@ def _backend(name: str, value: Any) -> Any:
 @attrs.frozen(kw_only=True)
 class Backend:
     backend: Any = setting("local", _backend)
-    workers: int | None = setting(None, whole, 1)
+    workers: int | None = setting(None, whole_number, 1)
     resources: Mapping[str, float] | None = None
     timeout: float | None = setting(None, positive)
-    retries: int | None = setting(None, whole, 0)
+    retries: int | None = setting(None, whole_number, 0)
 
-    def prepare(self, run: Run, objective: Objective, recording: bool) -> Callable[[Session], None]:
+    def prepare(self, run: Run, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
         """Refuse what this back end cannot do, before anything is started or saved; else give its loop."""
         if self.backend == "ray":
             return self._on_ray(run, objective, recording)
@@ -50,15 +50,15 @@ class Backend:
                     f"workers={self.workers} needs backend='ray' or an Executor; 'local' is one core"
                 )
         if self.backend == "local" and (self.workers or 1) == 1:
-            return lambda session: _guarded(session, lambda: evaluate_here(session, objective))
+            return lambda supervisor: _guarded(supervisor, lambda: evaluate_here(supervisor, objective))
         from .executors import ExecutorWorkers
 
         owned = self.backend == "local"  # a program's threads only wait for its processes
         executor = ThreadPoolExecutor(self.workers) if owned else self.backend
         workers = ExecutorWorkers(executor, self.workers, objective, owned=owned)
-        return lambda session: self._pool(session, objective, workers)
+        return lambda supervisor: self._pool(supervisor, objective, workers)
 
-    def _on_ray(self, run: Run, objective: Objective, recording: bool) -> Callable[[Session], None]:
+    def _on_ray(self, run: Run, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
         placement = Placement(self.resources)
         # Islands live in the actors, unless the driver has to watch over each evaluation.
         watched = recording or self.timeout is not None or self.retries is not None
@@ -67,23 +67,23 @@ class Backend:
         if hosted and isinstance(run, AllIslands):
             packed = pack((objective, run.group.model), "the algorithm, topology or a policy")
 
-        def loop(session: Session) -> None:
+        def loop(supervisor: Supervisor) -> None:
             with connected((self.workers or 0) * placement.needs.get("CPU", 0)):
                 from .on_ray.islands import RayIslands
                 from .on_ray.workers import RayWorkers
 
                 if hosted and isinstance(run, AllIslands):
-                    _guarded(session, RayIslands(session, run, packed, placement, self.workers).drive)
+                    _guarded(supervisor, RayIslands(supervisor, run, packed, placement, self.workers).drive)
                 else:
-                    self._pool(session, objective, RayWorkers(packed, placement, self.workers))
+                    self._pool(supervisor, objective, RayWorkers(packed, placement, self.workers))
 
         return loop
 
-    def _pool(self, session: Session, objective: Objective, workers: Workers) -> None:
+    def _pool(self, supervisor: Supervisor, objective: Objective, workers: Workers) -> None:
         with contextlib.closing(workers):
-            _guarded(session, Pool(session, objective, workers, self.retries).run)
+            _guarded(supervisor, Pool(supervisor, objective, workers, self.retries).run)
 
 
-def _guarded(session: Session, work: Callable[[], None]) -> None:
-    with session.interrupts:
+def _guarded(supervisor: Supervisor, work: Callable[[], None]) -> None:
+    with supervisor.interrupts:
         work()

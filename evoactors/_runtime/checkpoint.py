@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .._base import storage
-from .._base.settings import differences
 from .._islands.loading import read_run
+from .._storage import container
+from .._storage.settings import differences
 from .source import Run
 
 
 class Checkpoint:
-    def __init__(self, path: storage.FilePath) -> None:
+    def __init__(self, path: container.FilePath) -> None:
         self.path = Path(path)
         self.journal = Path(f"{os.fspath(path)}.journal")
         self.saved = read_run(path) if self.path.exists() else None
@@ -37,7 +37,7 @@ class Checkpoint:
         return saved.get("notes", {})
 
     def save(self, run: Run, notes: dict[str, Any]) -> None:
-        storage.write(self.path, run.whole._saved() | {"notes": notes})
+        container.write(self.path, run.whole._saved() | {"notes": notes})
 
 
 def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:

@@ -7,9 +7,9 @@ from typing import Any
 
 from .._optimizer.batch import Batch
 from .failures import EvaluationError
-from .objective import Objective, Results
-from .packing import pack, unpack
+from .objective import Evaluated, Objective
 from .pool import Death, Workers
+from .serialization import pack, unpack
 
 
 class _Parcel:
@@ -18,7 +18,7 @@ class _Parcel:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
 
-    def __call__(self, batch: Batch) -> Results:
+    def __call__(self, batch: Batch) -> Evaluated:
         return self.objective(batch)
 
     @functools.cached_property
@@ -68,13 +68,15 @@ class ExecutorWorkers(Workers):
         self.busy[future] = executor
         return future
 
-    def collect(self, future: Future[Any]) -> Results | Death:
+    def collect(self, future: Future[Any]) -> Evaluated | Death:
         executor = self.busy.pop(future)
         if isinstance(error := future.exception(), BrokenExecutor):
             self.idle.append(self._replacement(executor, error))
             return Death("its process ended abruptly", certain=executor is not self.executor)
         self.idle.append(executor)
-        return Results(0, None, interrupted=True) if isinstance(error, KeyboardInterrupt) else future.result()
+        return (
+            Evaluated(0, None, interrupted=True) if isinstance(error, KeyboardInterrupt) else future.result()
+        )
 
     def _replacement(self, broken: Executor, error: BaseException) -> Executor:
         if not isinstance(broken, ProcessPoolExecutor):

@@ -1,8 +1,8 @@
 """Noticing that a run cannot succeed."""
 
 from .._base.arrays import Ints
-from .._optimizer.result import Result
-from .objective import Results
+from .._result.result import Result
+from .objective import Evaluated
 
 
 class EvaluationError(RuntimeError):
@@ -11,7 +11,7 @@ class EvaluationError(RuntimeError):
     result: Result | None = None
 
 
-class Hopeless(EvaluationError):
+class FirstEvaluationsFailed(EvaluationError):
     """The first evaluations all failed, so a checkpoint is better off without them."""
 
 
@@ -29,13 +29,13 @@ class FirstEvaluations:
         self.watched |= taken
         self.room -= len(taken)
 
-    def came(self, ids: Ints, results: Results) -> None:
+    def came(self, ids: Ints, results: Evaluated) -> None:
         if results.errors is None or len(results.errors) < results.count:
             self.armed = self.armed and not results.count
             return
         self.first = self.first or results.errors[0]
         self.watched -= set(ids[: results.count].tolist())
         if not self.room and not self.watched:
-            raise Hopeless(
+            raise FirstEvaluationsFailed(
                 f"the first {self.size} evaluations all failed, the first like this:\n\n{self.first}"
             )

@@ -9,19 +9,19 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from .._base import storage
-from .._base.outcome import Outcome, gather
-from .._base.space import Space
 from .._optimizer.batch import Batch
 from .._optimizer.optimizer import UNLIMITED
-from .objective import Results
+from .._scores.outcome import Outcome, gather
+from .._space.space import Space
+from .._storage import container
+from .objective import Evaluated
 from .source import Run
 
 Entry: TypeAlias = dict[str, Any]  # id, x, value, and ineq, eq and error where there are any
 VERSION = 1
 
 
-def entries_of(batch: Batch, results: Results) -> list[Entry]:
+def entries_of(batch: Batch, results: Evaluated) -> list[Entry]:
     values, ineq, eq = gather(results.outcome, None, None, results.count)
     columns = {"id": batch.ids, "x": batch.x, "value": values, "ineq": ineq, "eq": eq}
     lists = {name: column.tolist() for name, column in columns.items() if column is not None and column.size}
@@ -37,7 +37,7 @@ class Pace:
     def __init__(self) -> None:
         self.count, self.seconds = 0, 0.0
 
-    def is_slow(self, results: Results) -> bool:
+    def is_slow(self, results: Evaluated) -> bool:
         self.count += results.count
         self.seconds += results.seconds
         # A slow objective may fail fast at first, and a gap would make the later lines useless.
@@ -71,7 +71,7 @@ class Journal:
         if self.path is not None:
             self.close()
             header = {"journal": VERSION, "seed": run.whole.seed, "nfev": self.reached}
-            storage.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
+            container.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
             self._file = self.path.open("a", encoding="utf-8")
 
     def read(self, run: Run) -> None:

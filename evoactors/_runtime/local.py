@@ -5,15 +5,15 @@ import time
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.sprint import may_sprint, sprint
 from .objective import SLOW, Objective
-from .session import Session
+from .supervisor import Supervisor
 
 SPRINT_AFTER = 2000  # evaluations; a shorter run would not repay loading the compiled loop
 SPRINT_SECONDS = 0.02  # between looks at Ctrl-C, the clock, the progress bar and the checkpoint
 LONGEST_SPRINT = 1 << 16  # evaluations
 
 
-def evaluate_here(session: Session, objective: Objective) -> None:
-    run, interrupts, first = session.run, session.interrupts, session.first
+def evaluate_here(supervisor: Supervisor, objective: Objective) -> None:
+    run, interrupts, first = supervisor.run, supervisor.interrupts, supervisor.first
     batch, sprint_at = None, run.whole.nfev + SPRINT_AFTER if isinstance(run.whole, Optimizer) else None
     while not interrupts.requested and not run.whole.done:
         if batch is None:
@@ -28,22 +28,22 @@ def evaluate_here(session: Session, objective: Objective) -> None:
             return
         finally:
             interrupts.exposed = False
-        session.take(batch, results)
+        supervisor.take(batch, results)
         if results.interrupted:
             return
         batch = batch[results.count :] if results.count < len(batch.ids) else None
         if sprint_at is not None and batch is None and results.seconds < SLOW and run.whole.nfev >= sprint_at:
             sprint_at = None
-            _sprint(session, objective)
+            _sprint(supervisor, objective)
 
 
-def _sprint(session: Session, objective: Objective) -> None:
+def _sprint(supervisor: Supervisor, objective: Objective) -> None:
     """Run as far as possible in compiled code, unless someone wants to hear of each batch."""
-    (optimizer,) = session.run.optimizers
-    if session.listeners or session.record is not None or not may_sprint(optimizer):
+    (optimizer,) = supervisor.run.optimizers
+    if supervisor.listeners or supervisor.record is not None or not may_sprint(optimizer):
         return
     compiled, evaluations = objective.for_kernels(), 1000
-    while compiled is not None and not session.interrupts.requested and not optimizer.done:
+    while compiled is not None and not supervisor.interrupts.requested and not optimizer.done:
         start = time.monotonic()
         if not sprint(optimizer, compiled, evaluations):
             return
@@ -51,5 +51,5 @@ def _sprint(session: Session, objective: Objective) -> None:
         evaluations = (
             min(2 * evaluations, LONGEST_SPRINT) if now - start < SPRINT_SECONDS else evaluations // 2 + 1
         )
-        if now >= session.next_tick:
-            session.tick()
+        if now >= supervisor.next_tick:
+            supervisor.tick()

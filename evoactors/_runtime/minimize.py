@@ -7,21 +7,21 @@ from typing import Any
 import attrs
 
 from .._base.checks import flag, number
-from .._base.storage import FilePath
 from .._islands.archipelago import Archipelago
 from .._islands.plan import Islands
 from .._optimizer.optimizer import Optimizer
-from .._optimizer.result import Result
 from .._optimizer.stop import Stop
+from .._result.result import Result
+from .._storage.container import FilePath
 from ..algorithms._algorithm import Algorithm
 from ..events import Event, RunFinished
 from .backends import Backend
 from .checkpoint import Checkpoint
-from .failures import EvaluationError, Hopeless
+from .failures import EvaluationError, FirstEvaluationsFailed
 from .objective import Objective, is_problem
 from .reporting import listeners
-from .session import Session
 from .source import AllIslands, OneOptimizer, Run
+from .supervisor import Supervisor
 
 
 def minimize(
@@ -86,18 +86,18 @@ def minimize(
         objective, run.whole.space, flag("vectorized", vectorized), where.retries or 0, where.timeout
     )
     loop = where.prepare(run, evaluator, record is not None)
-    session = Session(
+    supervisor = Supervisor(
         run,
         flag("synchronous", synchronous),
         audience,
         saved,
         number("checkpoint_every", checkpoint_every, 0),
     )
-    with session:
-        session.begin(progress, record)
-        _carry_out(session, loop)
-    result = attrs.evolve(session.result(), constraint_names=getattr(objective, "constraint_names", ()))
-    session.emit([RunFinished(result)])
+    with supervisor:
+        supervisor.begin(progress, record)
+        _carry_out(supervisor, loop)
+    result = attrs.evolve(supervisor.result(), constraint_names=getattr(objective, "constraint_names", ()))
+    supervisor.emit([RunFinished(result)])
     return result
 
 
@@ -106,22 +106,22 @@ def maximize(objective: Any, space: Any = None, budget: int | None = None, **opt
     return minimize(objective, space, budget, _maximize=True, **options)
 
 
-def _carry_out(session: Session, loop: Callable[[Session], None]) -> None:
+def _carry_out(supervisor: Supervisor, loop: Callable[[Supervisor], None]) -> None:
     """Run the loop, and however it ends, keep what is worth keeping."""
     try:
-        if not session.run.whole.done:
-            loop(session)
-        session.emit(session.run.events())
+        if not supervisor.run.whole.done:
+            loop(supervisor)
+        supervisor.emit(supervisor.run.events())
     except EvaluationError as error:
-        if isinstance(error, Hopeless):
-            session.drop_journal()
+        if isinstance(error, FirstEvaluationsFailed):
+            supervisor.drop_journal()
         else:
-            session.save()
+            supervisor.save()
         public = EvaluationError(*error.args)
-        public.result = attrs.evolve(session.result(), stop_reason="error")
+        public.result = attrs.evolve(supervisor.result(), stop_reason="error")
         raise public from error.__cause__
     else:
-        session.save()
-        session.drop_journal()
+        supervisor.save()
+        supervisor.drop_journal()
     finally:
-        session.interrupts.pass_on()
+        supervisor.interrupts.pass_on()

@@ -13,11 +13,11 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from .._base.arrays import Floats
-from .._base.compiled import FUNCTION, Compiled, copied
-from .._base.outcome import Outcome, gather
-from .._base.ranking import order
-from .._base.space import Space
+from .._jit.objective import FUNCTION, Compiled, copied
 from .._optimizer.batch import Batch
+from .._scores.outcome import Outcome, gather
+from .._scores.ranking import order
+from .._space.space import Space
 from .program import Program, _Running
 
 SLOW = 0.002  # seconds; a result that took this long is reported at once
@@ -25,7 +25,7 @@ LONGEST_CALL = 0.05
 
 
 @attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
-class Results:
+class Evaluated:
     """What became of the first `count` points of a batch."""
 
     count: int
@@ -35,7 +35,7 @@ class Results:
     interrupted: bool = False
 
     @classmethod
-    def failure(cls, cause: str, seconds: float) -> "Results":
+    def failure(cls, cause: str, seconds: float) -> "Evaluated":
         return cls(1, Outcome(np.array([np.nan])), {0: cause}, seconds)
 
 
@@ -74,7 +74,7 @@ class Objective:
             return Compiled(function, copied, np.empty((0, 0)))
         return None
 
-    def __call__(self, batch: Batch) -> Results:
+    def __call__(self, batch: Batch) -> Evaluated:
         """Evaluate the batch, or only its first points where those take long."""
         start = time.perf_counter()
         function = self.function if self.batched else _over_rows(self.function) if self.compiled else None
@@ -82,15 +82,15 @@ class Objective:
         results.seconds = time.perf_counter() - start
         return results
 
-    def _at_once(self, function: Callable[[Floats], Any], batch: Batch) -> Results:
+    def _at_once(self, function: Callable[[Floats], Any], batch: Batch) -> Evaluated:
         try:
-            return Results(len(batch.ids), function(batch.x.copy() if self.may_write else batch.x))
+            return Evaluated(len(batch.ids), function(batch.x.copy() if self.may_write else batch.x))
         except Exception as error:
             first = error
         # Only the point that raised is to fail, however the batches were cut.
         return self._each_row(function, batch, first)
 
-    def _each_row(self, function: Callable[[Floats], Any], batch: Batch, error: Exception) -> Results:
+    def _each_row(self, function: Callable[[Floats], Any], batch: Batch, error: Exception) -> Evaluated:
         def single(row: int) -> Outcome:
             value, ineq, eq = gather(function(batch.x[row : row + 1].copy()), None, None, 1)
             return Outcome(value[0], None if ineq is None else ineq[0], None if eq is None else eq[0])
@@ -106,7 +106,7 @@ class Objective:
                 answers.append(self._retried(single, row, own, errors))
         return _collected(answers, errors)
 
-    def _one_by_one(self, batch: Batch, start: float) -> Results:
+    def _one_by_one(self, batch: Batch, start: float) -> Evaluated:
         function, program, clock = self.function, self.program, time.perf_counter
         params = batch.space.params
 
@@ -148,7 +148,7 @@ def is_problem(objective: Any) -> bool:
     return hasattr(objective, "space") and callable(getattr(objective, "evaluate", None))
 
 
-def _collected(answers: list[Any], errors: dict[int, str]) -> Results:
+def _collected(answers: list[Any], errors: dict[int, str]) -> Evaluated:
     """The answers as arrays. One that is no result at all fails its point, like an exception."""
     try:
         outcome = Outcome(*gather(answers, None, None, len(answers)))
@@ -161,7 +161,9 @@ def _collected(answers: list[Any], errors: dict[int, str]) -> Results:
                 answers[row] = None
                 errors[row] = f"TypeError: the objective must return a number or an Outcome, got {answer!r}"
         outcome = Outcome(*gather(answers, None, None, len(answers)))
-    return Results(len(answers), outcome, {row: errors[row] for row in errors if row < len(answers)} or None)
+    return Evaluated(
+        len(answers), outcome, {row: errors[row] for row in errors if row < len(answers)} or None
+    )
 
 
 def _users_traceback(error: Exception) -> str:

@@ -11,8 +11,8 @@ import attrs
 
 from .._optimizer.batch import Batch
 from .failures import EvaluationError
-from .objective import Objective, Results
-from .session import TICK, Session
+from .objective import Evaluated, Objective
+from .supervisor import TICK, Supervisor
 
 SECONDS_PER_CALL = 0.02  # cheap points travel together until a call takes about this long
 MOST_DEATHS_IN_A_ROW = 15
@@ -40,7 +40,7 @@ class Workers:
     def submit(self, batch: Batch) -> Future[Any]:
         raise NotImplementedError
 
-    def collect(self, future: Future[Any]) -> Results | Death:
+    def collect(self, future: Future[Any]) -> Evaluated | Death:
         raise NotImplementedError
 
     def abort(self, future: Future[Any]) -> None:
@@ -51,8 +51,10 @@ class Workers:
 
 
 class Pool:
-    def __init__(self, session: Session, objective: Objective, workers: Workers, retries: int | None) -> None:
-        self.session, self.workers, self.objective, self.retries = session, workers, objective, retries
+    def __init__(
+        self, supervisor: Supervisor, objective: Objective, workers: Workers, retries: int | None
+    ) -> None:
+        self.supervisor, self.workers, self.objective, self.retries = supervisor, workers, objective, retries
         self.timeout = math.inf if objective.timeout is None or objective.program else objective.timeout
         self.backlog: deque[tuple[Batch, int]] = deque()  # asked but not sent, and the most points per call
         self.running: dict[Future[Any], tuple[Batch, float]] = {}
@@ -61,26 +63,26 @@ class Pool:
         self.deaths, self.streak_began = 0, 0.0
 
     def run(self) -> None:
-        session = self.session
-        while not session.interrupts.requested and not session.run.whole.done:
+        supervisor = self.supervisor
+        while not supervisor.interrupts.requested and not supervisor.run.whole.done:
             self._send()
             awaited = [*self.running, *self.workers.starting()]
             concurrent.futures.wait(awaited, min(TICK, self.timeout / 4), concurrent.futures.FIRST_COMPLETED)
             self._receive()
-            if time.monotonic() >= session.next_tick:
-                session.tick()
-        if session.interrupts.requested:
+            if time.monotonic() >= supervisor.next_tick:
+                supervisor.tick()
+        if supervisor.interrupts.requested:
             self._keep_finished()
 
     def _send(self) -> None:
-        run = self.session.run
+        run = self.supervisor.run
         while self.workers.has_idle():
             size = self._points_per_call()
             if not self.backlog:
-                if (asked := run.next() if self.session.synchronous else run.any_points(size)) is None:
+                if (asked := run.next() if self.supervisor.synchronous else run.any_points(size)) is None:
                     return
-                self.session.first.sent(asked.ids)
-                calls = self.workers.size if self.session.synchronous else 1
+                self.supervisor.first.sent(asked.ids)
+                calls = self.workers.size if self.supervisor.synchronous else 1
                 self.backlog.append((asked, math.ceil(len(asked) * min(len(run.optimizers), calls) / calls)))
             batch, most = self.backlog.popleft()
             if len(batch) > (size := min(size, most)):
@@ -90,7 +92,7 @@ class Pool:
     def _points_per_call(self) -> int:
         if self.objective.timeout is not None or self.objective.program:
             return 1
-        if self.objective.batched and self.session.synchronous:  # its cost may be per call, not per point
+        if self.objective.batched and self.supervisor.synchronous:  # its cost may be per call, not per point
             return 1 << 30
         return max(1, min(1024, int(SECONDS_PER_CALL / self.seconds_each)))
 
@@ -107,24 +109,24 @@ class Pool:
                 del self.running[future]
                 self.workers.abort(future)
                 cause = f"TimeoutError: the evaluation exceeded the timeout of {self.timeout:g} s"
-                self.session.notes["repeatable"] = False
+                self.supervisor.notes["repeatable"] = False
                 self._retry_or_fail(batch, cause, self.retries or 0, self.timeout)
 
-    def _take(self, batch: Batch, results: Results) -> None:
+    def _take(self, batch: Batch, results: Evaluated) -> None:
         self.deaths = 0
         if results.count:
             each = max(results.seconds / results.count, 1e-9)
             self.seconds_each = each if self.seconds_each == math.inf else (self.seconds_each + each) / 2
-        self.session.take(batch, results)
+        self.supervisor.take(batch, results)
         if results.count < len(batch):
             self.backlog.appendleft((batch[results.count :], len(batch)))
-        self.session.interrupts.requested |= results.interrupted
+        self.supervisor.interrupts.requested |= results.interrupted
 
     def _died(self, batch: Batch, death: Death, seconds: float) -> None:
-        if self.session.interrupts.requested:  # Ctrl-C reaches an executor's processes too
+        if self.supervisor.interrupts.requested:  # Ctrl-C reaches an executor's processes too
             return
         if len(batch) > 1 or not death.certain:
-            self.session.notes["repeated"] += len(batch)
+            self.supervisor.notes["repeated"] += len(batch)
             self.backlog.appendleft((batch, 1))  # one by one, to find the point that is to blame
             return
         cause = f"the worker died: {death.cause}"
@@ -142,13 +144,13 @@ class Pool:
         trial = int(batch.ids[0])
         self.attempts[trial] += 1
         if self.attempts[trial] <= retries:
-            self.session.notes["repeated"] += 1
+            self.supervisor.notes["repeated"] += 1
             self.backlog.appendleft((batch, 1))
         else:
             del self.attempts[trial]
-            self.session.take(batch, Results.failure(cause, seconds))
+            self.supervisor.take(batch, Evaluated.failure(cause, seconds))
 
     def _keep_finished(self) -> None:
         for future, (batch, _) in self.running.items():
             if future.done() and not future.cancelled() and future.exception() is None:
-                self.session.take(batch, future.result())
+                self.supervisor.take(batch, future.result())

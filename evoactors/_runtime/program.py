@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from .._base.checks import unknown
-from .._base.outcome import Outcome
-from .._base.space import Space
-from .._base.storage import FilePath
 from .._optimizer.batch import Trial
+from .._scores.outcome import Outcome
+from .._space.space import Space
+from .._storage.container import FilePath
 
 _PLACEHOLDER = re.compile(r"(?<![${])\{([A-Za-z_][\w.-]*)(?::([^{}\s]*))?\}(?!\})")
 _TAIL = 1 << 20  # bytes read from the end of the output

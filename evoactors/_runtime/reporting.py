@@ -9,7 +9,7 @@ import attrs
 
 from .. import events
 from .._base.arrays import Floats
-from .._base.ranking import VALUE, VIOLATION
+from .._scores.ranking import VALUE, VIOLATION
 
 Listener = Callable[[events.Event], object]
 _LEVELS = {

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._base.outcome import gather, score
 from .._islands.archipelago import Archipelago
 from .._islands.group import Group
 from .._islands.standing import Announcer
 from .._optimizer.batch import Batch
 from .._optimizer.optimizer import UNLIMITED, Optimizer
+from .._scores.outcome import gather, score
 from ..events import Event
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base import storage
 from .._base.arrays import Floats, Ints
-from .._base.outcome import gather, score
-from .._base.ranking import CONSTRAINTS, VALUE
 from .._files.results import INJECTED, KINDS
 from .._optimizer.batch import Batch
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.repeats import Receipts
+from .._scores.outcome import gather, score
+from .._scores.ranking import CONSTRAINTS, VALUE
+from .._storage import container
 from .database import Database
 
 PENDING, RELEASED, DONE, FAILED = "pending", "released", "done", "failed"
@@ -27,7 +27,7 @@ class Session:
 
     def save(self) -> None:
         self.optimizer._receipts = Receipts()  # the record knows every result, not only the latest
-        self.database.put("optimizer", storage.to_bytes(self.optimizer._saved()))
+        self.database.put("optimizer", container.to_bytes(self.optimizer._saved()))
 
     def ask(self, n: int | None) -> Batch:
         batch, now = self.optimizer.ask(n), time.time()

@@ -11,20 +11,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base import storage
-from .._base.checks import number, whole
-from .._base.codec import Codec
-from .._base.settings import describe, differences, restored
-from .._base.space import Space
+from .._base.checks import number, whole_number
 from .._files import results
 from .._files.points import Columns
-from .._files.table import Table, key, read_table
+from .._files.table import TextTable, key, read_table
 from .._files.writing import write_csv
 from .._optimizer.batch import Batch, as_ids
 from .._optimizer.optimizer import Optimizer
-from .._optimizer.result import Result
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
+from .._result.result import Result
+from .._space.codec import Codec
+from .._space.space import Space
+from .._storage import container
+from .._storage.settings import describe, differences, restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from .database import Database, transaction
 from .session import Session
@@ -39,7 +39,7 @@ class Study:
     any may be killed. A study made with your own algorithm needs it again as `algorithm`.
     """
 
-    def __init__(self, path: storage.FilePath, *, algorithm: Algorithm | None = None) -> None:
+    def __init__(self, path: container.FilePath, *, algorithm: Algorithm | None = None) -> None:
         self.path = Path(path).absolute()
         with transaction(self.path) as database:
             saved = self._saved(database)
@@ -54,7 +54,7 @@ class Study:
     @classmethod
     def create(
         cls,
-        path: storage.FilePath,
+        path: container.FilePath,
         space: Any,
         budget: int | None = None,
         *,
@@ -120,7 +120,7 @@ class Study:
 
     def ask(self, n: int | None = None) -> Batch:
         """The algorithm's next natural batch, or exactly `n` points while the budget lasts."""
-        if n is not None and whole("n", n, 0) > MOST_ASKED:
+        if n is not None and whole_number("n", n, 0) > MOST_ASKED:
             raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={n}")
         with self._session(write=True) as session:
             return session.ask(n)
@@ -152,7 +152,7 @@ class Study:
             session.optimizer.extend(evaluations)
 
     def tell_file(
-        self, path: storage.FilePath, *, encoding: str | None = None, decimal: str | None = None
+        self, path: container.FilePath, *, encoding: str | None = None, decimal: str | None = None
     ) -> dict[str, int]:
         """Tell a table with the columns id, value, ineq_* and eq_*: all of it, or none.
 
@@ -169,7 +169,7 @@ class Study:
 
     def inject_file(
         self,
-        path: storage.FilePath,
+        path: container.FilePath,
         *,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -205,7 +205,7 @@ class Study:
             for trial, status, x, result in records
         ]
 
-    def export(self, path: storage.FilePath) -> None:
+    def export(self, path: container.FilePath) -> None:
         """Write every trial as CSV, which `tell_file` and `inject_file` read back."""
         if Path(path).exists() and self.path.samefile(path):
             raise ValueError(f"{path} is the study itself: export to another file")
@@ -224,13 +224,13 @@ class Study:
         for trial, status, x, result in records:
             yield [trial, *self._columns.cells(x), *result, *[None] * (len(outcome) - len(result)), status]
 
-    def _check_constraints(self, session: Session, table: Table, told: list[results.Row]) -> None:
+    def _check_constraints(self, session: Session, table: TextTable, told: list[results.Row]) -> None:
         if any(row.outcome and math.isfinite(row.outcome.value) for row in told):
             kinds = results.constraint_columns(table, self._columns)
             session.agree_on([list(names) for names in kinds.values()], table.name)
 
     def _saved(self, database: Database) -> dict[str, Any]:
-        return storage.from_bytes(database.get("optimizer"), str(self.path))
+        return container.from_bytes(database.get("optimizer"), str(self.path))
 
     def _optimizer(self) -> Optimizer:
         with self._session() as session:

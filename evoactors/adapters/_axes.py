@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from .._base.variables import Choice, Integer, Real, Variable
+from .._space.variables import Choice, Integer, Real, Variable
 
 
 @attrs.frozen

@@ -8,10 +8,10 @@ import gest_api
 import numpy as np
 from gest_api import vocs as kinds
 
-from .._base.outcome import Outcome, gather
-from .._base.variables import Integer, Real
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
+from .._scores.outcome import Outcome, gather
+from .._space.variables import Integer, Real
 from ..algorithms import Algorithm
 from ._axes import Axis, categories
 

@@ -10,12 +10,12 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from .._base.checks import whole
-from .._base.outcome import Outcome
-from .._base.random import chosen_seed, derive_seed
-from .._base.variables import Integer, Real
+from .._base.checks import whole_number
+from .._jit.random import chosen_seed, derive_seed
 from .._optimizer.batch import Trial
 from .._optimizer.optimizer import Optimizer
+from .._scores.outcome import Outcome
+from .._space.variables import Integer, Real
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ._axes import Axis, categories, grid
 
@@ -33,7 +33,7 @@ class Sampler(BaseSampler):
     def __init__(
         self, budget: int | None = None, *, algorithm: str | Algorithm = "auto", seed: int | None = None
     ) -> None:
-        self._budget = None if budget is None else whole("budget", budget, 1)
+        self._budget = None if budget is None else whole_number("budget", budget, 1)
         self._algorithm, self._seed = as_algorithm(algorithm), chosen_seed(seed)
         if self._algorithm.needs_budget and budget is None:
             raise ValueError(f"{self._algorithm!r} follows a schedule, so it needs a budget: pass budget=...")

@@ -8,11 +8,11 @@ from ray.tune import search
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import sample
 
-from .._base import storage
-from .._base.checks import one_of, whole
-from .._base.space import Space
-from .._base.variables import Integer, Real, Variable
+from .._base.checks import one_of, whole_number
 from .._optimizer.optimizer import Optimizer
+from .._space.space import Space
+from .._space.variables import Integer, Real, Variable
+from .._storage import container
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ._axes import Axis, Rounded, categories, grid, normal
 
@@ -41,7 +41,7 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         if isinstance(metric, list):
             raise ValueError(f"expected one metric, got {metric}")
         super().__init__(metric, mode and one_of("mode", mode, ("min", "max")))
-        self._budget = None if budget is None else whole("budget", budget, 1)
+        self._budget = None if budget is None else whole_number("budget", budget, 1)
         self._algorithm, self._seed = as_algorithm(algorithm), seed
         self._samples: int | None = None
         self._optimizer: Optimizer | None = None
@@ -111,10 +111,10 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         reported = {
             trial: value if value is None else float(value) for trial, value in self._reported.items()
         }
-        storage.write(checkpoint_path, self._started()._saved() | {"tune": [self._running, reported]})
+        container.write(checkpoint_path, self._started()._saved() | {"tune": [self._running, reported]})
 
     def restore(self, checkpoint_path: str) -> None:
-        saved = storage.read(checkpoint_path)
+        saved = container.read(checkpoint_path)
         self._optimizer = Optimizer._loaded(saved, self._algorithm)
         self._running, self._reported = saved.get("tune", ({}, {}))
         self._outside = []

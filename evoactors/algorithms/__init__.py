@@ -3,8 +3,8 @@
 from typing import Any
 
 from .._base.registry import ALGORITHMS
-from .._base.run import Run
 from .._base.state import State
+from .._run import Run
 from ._algorithm import Algorithm
 from ._auto.auto import Auto
 from ._chaos import ChaoticMap

@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from .._base import ranking
 from .._base.arrays import Floats, Ints
 from .._base.checks import flag, setting
-from .._base.compiled import Compiled
 from .._base.registry import ALGORITHMS
-from .._base.run import Run
 from .._base.state import State
+from .._jit.objective import Compiled
+from .._run import Run
+from .._scores import ranking
 from ..constraints._handler import Feasibility, Handler, as_handler
 
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
-from .._base.kernel import inline, kernel
-from .._base.lanes import WIDTH, bits, load
-from .._base.random import uniform
-from .._base.ranking import VALUE
-from .._base.run import Run
+from .._jit.kernel import inline, kernel
+from .._jit.lanes import WIDTH, bits, load
+from .._jit.random import uniform
+from .._run import Run
+from .._scores.ranking import VALUE
 
 BOUNDARIES = (
     "clip",

@@ -15,10 +15,10 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Stream
-from .._base.checks import number, one_of, setting, whole
-from .._base.kernel import inline, kernel
-from .._base.random import uniform
-from .._base.run import Run
+from .._base.checks import number, one_of, setting, whole_number
+from .._jit.kernel import inline, kernel
+from .._jit.random import uniform
+from .._run import Run
 
 # An orbit is one row: its point, an earlier point to notice a cycle by, its age, and Lozi's parameters.
 X, Y, MARK_X, MARK_Y, AGE, A, B = range(7)
@@ -81,7 +81,7 @@ class ChaoticMap:
     step: Callable[..., Any] = attrs.field(validator=attrs.validators.is_callable())
     bounds: tuple[float, float] = setting((0.0, 1.0), _interval, kw_only=True)
     start: tuple[float, float] | None = setting(None, _interval, kw_only=True)
-    dim: int = setting(1, whole, 1, kw_only=True, validator=attrs.validators.le(2))
+    dim: int = setting(1, whole_number, 1, kw_only=True, validator=attrs.validators.le(2))
 
 
 Source: TypeAlias = str | ChaoticMap

@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
-from .._base.checks import number, setting, whole
-from .._base.kernel import inline, kernel
-from .._base.random import below, uniform
-from .._base.ranking import beats
-from .._base.run import Run
+from .._base.checks import number, setting, whole_number
 from .._base.state import State
+from .._jit.kernel import inline, kernel
+from .._jit.random import below, uniform
+from .._run import Run
+from .._scores.ranking import beats
 from ._algorithm import Algorithm
 
 MOST_BITS = 48
@@ -27,10 +27,10 @@ class GA(Algorithm):
 
     name = "ga"
 
-    population: int = setting(50, whole, 2)
+    population: int = setting(50, whole_number, 2)
     crossover_rate: float = setting(0.9, number, 0, 1)
     mutation_rate: float = setting(0.01, number, 0, 1)
-    bits: int = setting(20, whole, 1, validator=attrs.validators.le(MOST_BITS))
+    bits: int = setting(20, whole_number, 1, validator=attrs.validators.le(MOST_BITS))
 
     def size(self, run: Run) -> int:
         return self.population

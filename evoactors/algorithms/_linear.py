@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.kernel import kernel
-from .._base.lanes import WIDTH, before, load, store, total, where
+from .._jit.kernel import kernel
+from .._jit.lanes import WIDTH, before, load, store, total, where
 
 
 @kernel

@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
-from .._base.checks import one_of, setting, whole
-from .._base.kernel import inline, kernel
-from .._base.lanes import WIDTH, load, store
-from .._base.run import Run
+from .._base.checks import one_of, setting, whole_number
 from .._base.state import State
+from .._jit.kernel import inline, kernel
+from .._jit.lanes import WIDTH, load, store
+from .._run import Run
 from ._algorithm import Algorithm
 from ._bounds import BOUNDARIES, CONSERVATIVE, REINITIALIZE, is_outside, penalized, repair_row
 
@@ -22,7 +22,7 @@ Moves = tuple[Floats, Ints]
 class Moving(Algorithm):
     """A variant writes `moves`, and in `update` finds in `state.kept` which moves the batch holds."""
 
-    population: int = setting(10, whole, 2)
+    population: int = setting(10, whole_number, 2)
     boundary: str = setting("reinitialize", one_of, BOUNDARIES)
 
     def moves(self, state: State, run: Run, rule: int) -> Moves:

@@ -6,8 +6,8 @@ import attrs
 
 from .._base.arrays import Floats
 from .._base.registry import HANDLERS
-from .._base.run import Run
 from .._base.state import State
+from .._run import Run
 
 
 @attrs.frozen(kw_only=True)

@@ -7,10 +7,10 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.checks import number, one_of, positive, setting
-from .._base.kernel import kernel
-from .._base.ranking import VALUE, VIOLATION, failed
-from .._base.run import Run
 from .._base.state import State
+from .._jit.kernel import kernel
+from .._run import Run
+from .._scores.ranking import VALUE, VIOLATION, failed
 from ._handler import Handler
 
 SCHEDULES = {"edeag": 0.2, "emag-es": 0.2, "clsrde": 0.8}  # the share of the budget by which ε is 0

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.checks import number, positive, setting, whole
-from .._base.kernel import kernel
-from .._base.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, failed
-from .._base.run import Run
+from .._base.checks import number, positive, setting, whole_number
 from .._base.state import State
+from .._jit.kernel import kernel
+from .._run import Run
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, failed
 from ._handler import Handler
 
 LARGEST = sys.float_info.max  # a penalty stops here, because +inf would mark a failure
@@ -107,7 +107,7 @@ class Adaptive(Additive):
     name = "adaptive"
 
     weight: float = setting(1.0, positive, GREATEST_WEIGHT)
-    generations: int = setting(5, whole, 1)
+    generations: int = setting(5, whole_number, 1)
     shrink: float = setting(1.5, number, 1, 1e10)
     grow: float = setting(2.0, number, 1, 1e10)
 

@@ -4,7 +4,7 @@ from ._cec import cec_ranking
 from ._plan import Plan
 from ._results import Results, load
 from ._runner import run
+from ._sweeps import sweep
 from ._table import Table
-from ._varying import sweep
 
 __all__ = ["Plan", "Results", "Table", "cec_ranking", "load", "run", "sweep"]

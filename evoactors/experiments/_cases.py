@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.checks import flag, number, one_of, whole
+from .._base.checks import flag, number, one_of, whole_number
 from .._base.registry import PROBLEMS
-from .._base.space import Space
-from ._varying import expand, labelled, short_names, within
+from .._space.space import Space
+from ._sweeps import expand, labelled, short_names, within
 
 OVERRIDES = ("budget", "stop", "tolerance", "eq_tolerance")
 _COMMON = ("name", "label", "dim", "optimum", "maximize", "version", *OVERRIDES)
@@ -84,9 +84,9 @@ def _ioh_problem(bbob: Bbob) -> Any:
 def _bbob(dim: Any = None, function: Any = None, instance: Any = 1, **others: Any) -> Bbob:
     for name in others:
         one_of("setting", name, ("function", "instance", "dim"))
-    if whole("function", function, 1) > 24:
+    if whole_number("function", function, 1) > 24:
         raise ValueError(f"function must be between 1 and 24, got {function}")
-    return Bbob(int(function), whole("instance", instance, 1), whole("dim", dim, 2))
+    return Bbob(int(function), whole_number("instance", instance, 1), whole_number("dim", dim, 2))
 
 
 def cases_of(entries: Any, dims: Any) -> list[Case]:
@@ -131,7 +131,7 @@ def _cases(entry: Mapping[str, Any], dims: Any) -> Iterator[Case]:
         if isinstance(given, list | tuple | range) and not given:
             raise ValueError("the list of dimensions is empty")
         for dim in given if isinstance(given, list | tuple | range) else [given]:
-            yield _case(table | fixed, None if dim is None else whole("dim", dim, 1), choices)
+            yield _case(table | fixed, None if dim is None else whole_number("dim", dim, 1), choices)
 
 
 def _scalable(table: Mapping[str, Any]) -> bool:

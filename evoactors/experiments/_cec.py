@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from .._base.checks import number, one_of, whole
+from .._base.checks import number, one_of, whole_number
 from ._results import Results
 from ._table import Table
 
@@ -24,7 +24,7 @@ def cec_ranking(
     last. Figures are first rounded to `digits` significant digits, and count as 0 up to `zero`.
     """
     by = [one_of("ranking", name, _NEEDED) for name in ([by] if isinstance(by, str) else by)]
-    digits, zero = None if digits is None else whole("digits", digits, 1), number("zero", zero, 0)
+    digits, zero = None if digits is None else whole_number("digits", digits, 1), number("zero", zero, 0)
 
     def rounded(value: Any) -> float:
         if value is None or math.isnan(value := float(value)):

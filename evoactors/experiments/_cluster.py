@@ -8,7 +8,7 @@ import ray
 from threadpoolctl import threadpool_limits
 
 from .._runtime.on_ray.cluster import connected
-from .._runtime.packing import pack, unpack
+from .._runtime.serialization import pack, unpack
 from ._plan import Cell
 from ._record import Record, failed, perform
 

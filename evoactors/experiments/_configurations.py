@@ -5,13 +5,13 @@ from typing import Any
 
 import attrs
 
-from .._base.checks import one_of, whole
+from .._base.checks import one_of, whole_number
 from .._base.registry import ALGORITHMS, HANDLERS, MODELS, TOPOLOGIES
 from .._islands.plan import Islands, Migration, as_islands
 from .._optimizer.stop import Stop
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ._cases import Case
-from ._varying import expand, settle, short_names
+from ._sweeps import expand, settle, short_names
 
 _RUN_KEYS = ("budget", "stop", "eq_tolerance", "islands")
 
@@ -53,7 +53,7 @@ def _arguments(table: dict[str, Any]) -> dict[str, Any]:
         "algorithm": [_algorithm(item, settings) for item in given]
         if isinstance(given, list | tuple)
         else _algorithm(given, settings),
-        "budget": None if budget is None else whole("budget", budget, 1),
+        "budget": None if budget is None else whole_number("budget", budget, 1),
         "stop": _stop(table.get("stop")),
         "eq_tolerance": table.get("eq_tolerance", 1e-4),
     }

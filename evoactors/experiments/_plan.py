@@ -8,16 +8,16 @@ from typing import Any
 
 import attrs
 
-from .._base.checks import flag, number, one_of, whole
-from .._base.settings import describe
-from .._base.storage import FilePath
+from .._base.checks import flag, number, one_of, whole_number
 from .._islands.archipelago import Archipelago
 from .._optimizer.optimizer import Optimizer
+from .._storage.container import FilePath
+from .._storage.settings import describe
 from ._cases import Case, cases_of
 from ._configurations import for_case, variants
 from ._fingerprint import fingerprint
 from ._plan_file import read_plan
-from ._varying import labelled, within
+from ._sweeps import labelled, within
 
 
 @attrs.frozen(eq=False)
@@ -130,8 +130,8 @@ class Plan:
 
 def _seeds(given: Any) -> tuple[int, ...]:
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
-        return tuple(range(1, whole("seeds", given, 1) + 1))
-    seeds = tuple(whole("a seed", seed, 0) for seed in given)
+        return tuple(range(1, whole_number("seeds", given, 1) + 1))
+    seeds = tuple(whole_number("a seed", seed, 0) for seed in given)
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be a count, or a list of different seeds, got {list(seeds)}")
     return seeds

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .._base.checks import one_of
-from .._base.storage import FilePath
 from .._files.code import is_reference, load_function, load_value
 from .._files.space import _variable, read_space
 from .._files.text import LARGEST_SETTINGS, label, parse_toml, read_text
-from ._varying import within
+from .._storage.container import FilePath
+from ._sweeps import within
 
 Made = TypeVar("Made")
 _REQUIRED = {

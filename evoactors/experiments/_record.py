@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base.arrays import Floats
-from .._optimizer.result import Result
+from .._result.result import Result
 from .._runtime.minimize import maximize, minimize
 from ._plan import Cell
 

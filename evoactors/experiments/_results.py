@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._base.checks import one_of
-from .._base.storage import FilePath
+from .._storage.container import FilePath
 from . import _store
 from ._record import Record
 from ._sample import Sample
@@ -78,7 +78,7 @@ class Results:
 
     def finding(self) -> str:
         """What the tests show, in plain words."""
-        from ._finding import finding
+        from ._conclusions import finding
 
         return "\n".join(finding(self, self.compare()))
 

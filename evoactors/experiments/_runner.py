@@ -9,8 +9,8 @@ from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._base.checks import one_of, unknown, whole
-from .._base.storage import FilePath
+from .._base.checks import one_of, unknown, whole_number
+from .._storage.container import FilePath
 from . import _store
 from ._plan import Cell, Plan
 from ._progress import showing
@@ -34,7 +34,7 @@ def run(
     """
     if not isinstance(plan, Plan):
         raise TypeError(f"run takes a Plan, got {plan!r}; Plan.read(path) reads one from a file")
-    workers = None if workers is None else whole("workers", workers, 1)
+    workers = None if workers is None else whole_number("workers", workers, 1)
     if one_of("backend", backend, ("local", "ray")) == "local" and workers not in (None, 1):
         raise ValueError(f'the local back end uses one core: {workers} workers need backend="ray"')
     manifest, folder = _manifest(plan), None if out is None else Path(out)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._base.storage import write_atomically
+from .._storage.container import write_atomically
 from ._record import Record
 
 VERSION = 1

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .._base.checks import one_of
-from .._base.storage import FilePath
 from .._files.writing import write_rows
+from .._storage.container import FilePath
 
 Row = dict[str, Any]
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

@@ -7,7 +7,7 @@ import numpy as np
 
 from evoactors import Outcome
 from evoactors._base.arrays import Floats
-from evoactors._base.checks import whole
+from evoactors._base.checks import whole_number
 
 from .._problem import Problem
 from .._rotation import rotated
@@ -32,13 +32,13 @@ def cec2017_constrained(
     """
     if number is None or dim is None:
         raise ValueError("cec2017_constrained needs a number and a dimension, such as number=1 and dim=30")
-    if not 1 <= (number := whole("number", number)) <= 28:
+    if not 1 <= (number := whole_number("number", number)) <= 28:
         raise ValueError(f"number must be between 1 and 28, got {number}")
-    if (dim := whole("dim", dim)) not in DIMENSIONS:
+    if (dim := whole_number("dim", dim)) not in DIMENSIONS:
         raise ValueError(f"the CEC 2017 constrained suite has dim 10, 30, 50 or 100, got {dim}")
     bound, name = BOUNDS.get(number, 100), f"cec2017_constrained C{number:02}"
     if data is None:
-        function = _Placed(number, *generated(number, dim, bound, whole("seed", seed, 0)))
+        function = _Placed(number, *generated(number, dim, bound, whole_number("seed", seed, 0)))
         name += f" (not the official instance, seed={seed})"
     else:
         function = _Placed(number, *official(number, dim, data))

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from evoactors._base.arrays import Floats
-from evoactors._base.kernel import kernel
-from evoactors._base.lanes import WIDTH, before, load, total, where
+from evoactors._jit.kernel import kernel
+from evoactors._jit.lanes import WIDTH, before, load, total, where
 
 from .trig import trig
 

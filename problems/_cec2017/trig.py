@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from evoactors._base.arrays import Floats
-from evoactors._base.kernel import inline, kernel
-from evoactors._base.lanes import WIDTH, load, store, where
+from evoactors._jit.kernel import inline, kernel
+from evoactors._jit.lanes import WIDTH, load, store, where
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves no bits for a fraction
 # π in three parts, the first two so short that their whole multiples are exact (Cody and Waite).

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import evoactors as ea
 import problems
 from evoactors import testing
-from evoactors._base.ranking import order
+from evoactors._scores.ranking import order
 from evoactors.algorithms import DE, DISH, JDE, LSDE, LSRTDE, OBDE, SaDE
 from evoactors.algorithms._bounds import BOUNDARIES
 from evoactors.algorithms._de.integers import INTEGERS

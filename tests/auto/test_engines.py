@@ -5,11 +5,11 @@ import pytest
 
 import evoactors as ea
 import problems
-from evoactors._base.random import new_stream
 from evoactors._base.registry import ALGORITHMS
+from evoactors._jit.random import new_stream
 from evoactors.algorithms._local.anneal import neighbours
 from evoactors.algorithms._local.line import next_length
-from evoactors.algorithms._model.process import Process, first_settings
+from evoactors.algorithms._model.gaussian_process import GaussianProcess, first_settings
 
 
 def local(function, space, budget, **options):
@@ -69,7 +69,7 @@ def fitted():
     points = rng.standard_normal((15, 3)) / 2
     values = np.sin(2 * points).sum(axis=1) + points[:, 0] ** 2
     values = (values - values.min()) / np.ptp(values)
-    return lambda settings: Process(points, values, np.array([0, 1, 1]), settings)
+    return lambda settings: GaussianProcess(points, values, np.array([0, 1, 1]), settings)
 
 
 def test_the_models_derivatives_match_differences(fitted):

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from evoactors._base import random
-from evoactors._base.lanes import WIDTH, before, bits, lane, load, store, total, uniforms_at, where
+from evoactors._jit import random
+from evoactors._jit.lanes import WIDTH, before, bits, lane, load, store, total, uniforms_at, where
 
 
 @numba.njit

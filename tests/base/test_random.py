@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evoactors._base import random
+from evoactors._jit import random
 
 # The first outputs of Vigna's splitmix64.c from the state 1234567.
 REFERENCE = [

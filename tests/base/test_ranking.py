@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evoactors._base import clustering, ranking
+from evoactors._scores import clustering, ranking
 
 KEY = st.tuples(st.sampled_from([0.0, 0.5, 2.0]), st.sampled_from([-math.inf, -1.0, 0.0, 3.0, 1e308]))
 KEYS = st.lists(KEY | st.just((math.inf, math.inf)), min_size=1, max_size=40)

@@ -16,7 +16,7 @@ from scipy import stats
 from scipy.optimize import Bounds
 
 import evoactors as ea
-from evoactors._base.codec import Codec
+from evoactors._space.codec import Codec
 from evoactors.algorithms import DE
 
 MIXED = {

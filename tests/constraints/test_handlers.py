@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import evoactors as ea
 import problems
 from evoactors import constraints as c
-from evoactors._base.outcome import score
+from evoactors._scores.outcome import score
 from evoactors.testing import BOX, finish, patchy, same
 
 NAMES = c.names()

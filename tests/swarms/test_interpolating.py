@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import evoactors as ea
-from evoactors._base.random import new_stream
+from evoactors._jit.random import new_stream
 from evoactors.algorithms import SOMAM3QI, SOMAM3QIMPC, SOMAQI, SOMGA
 from evoactors.algorithms._soma.interpolation import interpolate
 

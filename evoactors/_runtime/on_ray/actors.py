@@ -9,20 +9,20 @@ import psutil
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from ..packing import unpack
 from ..processes import end_tree
+from ..serialization import unpack
 
 LOST = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.ObjectLostError)
 
 
 @attrs.frozen
-class Whereabouts:
+class ProcessId:
     node: str
     pid: int
     born: float
 
     @classmethod
-    def here(cls) -> "Whereabouts":
+    def here(cls) -> "ProcessId":
         return cls(ray.get_runtime_context().get_node_id(), os.getpid(), psutil.Process().create_time())
 
     def end(self) -> bool:
@@ -44,12 +44,12 @@ def loaded(packed: bytes) -> Any:
         ) from error
 
 
-def end_actor(actor: Any, whereabouts: Whereabouts | None = None) -> None:
-    """Given `whereabouts`, the evaluation under way is ended first, with its child processes."""
-    if whereabouts is not None and not whereabouts.end():
-        there = NodeAffinitySchedulingStrategy(whereabouts.node, soft=False)
-        ending = ray.remote(Whereabouts.end).options(num_cpus=0, max_retries=0, scheduling_strategy=there)
-        ray.wait([ending.remote(whereabouts)], timeout=15)
+def end_actor(actor: Any, process_id: ProcessId | None = None) -> None:
+    """Given `process_id`, the evaluation under way is ended first, with its child processes."""
+    if process_id is not None and not process_id.end():
+        there = NodeAffinitySchedulingStrategy(process_id.node, soft=False)
+        ending = ray.remote(ProcessId.end).options(num_cpus=0, max_retries=0, scheduling_strategy=there)
+        ray.wait([ending.remote(process_id)], timeout=15)
     ray.kill(actor)
 
 

@@ -14,18 +14,18 @@ from typing import Any
 import attrs
 import ray
 
-from ..._base import storage
 from ..._base.arrays import Floats
 from ..._islands import meeting
 from ..._islands.group import Group
 from ..._optimizer.batch import Batch
 from ..._optimizer.optimizer import UNLIMITED
+from ..._storage import container
 from ...events import EvaluationFailed, Event, MigrantsSent
 from ..failures import FirstEvaluations
 from ..journal import Entry, Pace, entries_of
 from ..objective import SLOW
 from ..source import SomeIslands
-from .actors import Whereabouts, loaded
+from .actors import ProcessId, loaded
 
 NEWS_PER_SECOND = 20  # from all hosts together; a result for the journal goes out at once
 SEND_EVERY = 0.005  # so that messages to one actor travel together
@@ -34,14 +34,14 @@ MOST_UNDELIVERED = 8  # per actor, in an asynchronous run
 
 
 @attrs.frozen
-class News:
+class HostUpdate:
     events: list[Event]
     entries: list[Entry]
     nfev: int
     best: Floats | None
 
 
-class Bank:
+class BudgetServer:
     def __init__(self, evaluations: int, hosts: int) -> None:
         self.left, self.hosts = evaluations, hosts
 
@@ -55,20 +55,22 @@ class Bank:
 class IslandHost:
     """Runs some islands in one thread, while others take mail and answer the driver."""
 
-    def load(self, packed: bytes) -> Whereabouts:
+    def load(self, packed: bytes) -> ProcessId:
         self.objective, self.model = loaded(packed)
         self.objective.warm_up()
         sys.setswitchinterval(0.0005)  # mail needs the interpreter a few times on its way in
-        return Whereabouts.here()
+        return ProcessId.here()
 
-    def set_up(self, rank: int, hosts: list[Any], edges: list[int], bank: Any, start: dict[str, Any]) -> None:
-        self.rank, self.hosts, self.edges, self.bank = rank, hosts, edges, bank
+    def set_up(
+        self, rank: int, hosts: list[Any], edges: list[int], budget_server: Any, start: dict[str, Any]
+    ) -> None:
+        self.rank, self.hosts, self.edges, self.budget_server = rank, hosts, edges, budget_server
         self.group = Group(self.model, range(edges[rank], edges[rank + 1]), start["budget"])
         self.source = SomeIslands(self.group, start["listening"])
-        self.group.restore(storage.from_bytes(start["islands"]), start["horizon"])
+        self.group.restore(container.from_bytes(start["islands"]), start["horizon"])
         self.group.last_epoch |= start["last_epoch"]
         self.source.release_pending()
-        if bank is not None:
+        if budget_server is not None:
             self.group.purse, self.group.unleased = 0, start["purse"]
         self.first = FirstEvaluations(start["first_budget"], start["untried"] and rank == 0)
         self.pace, self.journaled = Pace(), start["journaled"]
@@ -79,7 +81,7 @@ class IslandHost:
         self.halted = -1  # the latest round that the driver has called off
         self.sent_at = self.reported_at = 0.0
         self.news_ready, self.news_lock = threading.Event(), threading.Lock()
-        self.unread = News([], [], *self.source.standing())
+        self.unread = HostUpdate([], [], *self.source.standing())
         self.failures: list[Event] = []
         self.entries: list[Entry] = []
         self.failed_before = False
@@ -99,7 +101,7 @@ class IslandHost:
     def hurry(self) -> None:
         self.news_ready.set()
 
-    def news(self, wait: bool) -> News:
+    def news(self, wait: bool) -> HostUpdate:
         if wait:
             self.news_ready.wait(5.0)
         with self.news_lock:
@@ -110,7 +112,7 @@ class IslandHost:
     def snapshot(self) -> bytes:
         with self.turnstile, self.stepping:
             self._read_mail(wait=False)
-            return storage.to_bytes([island.snapshot() for island in self.group.islands.values()])
+            return container.to_bytes([island.snapshot() for island in self.group.islands.values()])
 
     def advance(self, round_: int, verdict: meeting.Verdict, steps: int) -> meeting.Report | None:
         """Work until all islands are at the meeting or finished; None if halted, or `steps` were taken."""
@@ -133,7 +135,7 @@ class IslandHost:
 
     def _has_work(self) -> bool:
         group = self.group
-        if self.bank is None or group.purse or group.unleased or self.batch is not None:
+        if self.budget_server is None or group.purse or group.unleased or self.batch is not None:
             return bool(group.active)
         return bool(group.ready)
 
@@ -170,9 +172,9 @@ class IslandHost:
 
     def _next(self) -> Batch | None:
         group = self.group
-        if self.bank is not None and not group.purse and group.unleased:
+        if self.budget_server is not None and not group.purse and group.unleased:
             wanted = 1 + int(self.pace.count * LEASE_SECONDS / self.pace.seconds) if self.pace.count else 1
-            group.purse, group.unleased = ray.get(self.bank.lease.remote(wanted))
+            group.purse, group.unleased = ray.get(self.budget_server.lease.remote(wanted))
             group.stir(group.islands.values())
         batch = self.source.next(UNLIMITED)
         if batch is not None and self.first.armed:
@@ -209,7 +211,9 @@ class IslandHost:
             return
         events, standing = self.failures + self.source.events(), self.source.standing()
         with self.news_lock:
-            self.unread = News(self.unread.events + events, self.unread.entries + self.entries, *standing)
+            self.unread = HostUpdate(
+                self.unread.events + events, self.unread.entries + self.entries, *standing
+            )
             self.news_ready.set()
         self.failures, self.entries, self.reported_at = [], [], now
 

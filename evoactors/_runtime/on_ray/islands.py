@@ -12,16 +12,16 @@ from typing import Any
 
 import ray
 
-from ..._base import storage
 from ..._islands import meeting
 from ..._optimizer.optimizer import UNLIMITED
+from ..._storage import container
 from ...events import IslandLost, IslandRestored
 from ..failures import EvaluationError
-from ..session import TICK, Session
 from ..source import AllIslands, best_of
-from .actors import LOST, Whereabouts, cause_of, end_actor, own_error
+from ..supervisor import TICK, Supervisor
+from .actors import LOST, ProcessId, cause_of, end_actor, own_error
 from .cluster import SECONDS_TO_START, Placement
-from .host import Bank, IslandHost, News
+from .host import BudgetServer, HostUpdate, IslandHost
 
 SNAPSHOT_EVERY = 5.0  # seconds
 SECONDS_TO_HALT = 2.0  # how long Ctrl-C waits for the evaluations under way
@@ -38,28 +38,28 @@ class _Abandoned(Exception):
 
 class RayIslands:
     def __init__(
-        self, session: Session, run: AllIslands, packed: bytes, placement: Placement, wanted: int | None
+        self, supervisor: Supervisor, run: AllIslands, packed: bytes, placement: Placement, wanted: int | None
     ) -> None:
-        self.session, self.run, self.group = session, run, run.group
+        self.supervisor, self.run, self.group = supervisor, run, run.group
         self.packed, self.placement = ray.put(packed), placement
         self.size = placement.count(wanted, self.group.count)
         self.hosts: list[Any] = []
-        self.bank: Any = None
+        self.budget_server: Any = None
         self.edges: list[int] = []
-        self.whereabouts: list[Whereabouts] = []
+        self.process_id: list[ProcessId] = []
         self.polls: dict[Future[Any], int] = {}
-        self.latest: dict[int, News] = {}
+        self.latest: dict[int, HostUpdate] = {}
         self.rounds = itertools.count()
         self.working = False
 
     def drive(self) -> None:
-        session, whole = self.session, self.run.whole
+        supervisor, whole = self.supervisor, self.run.whole
         lost: list[int] = []
         crashes, nfev, began = 0, whole.nfev, time.monotonic()
-        while not whole.done and not session.interrupts.requested:
+        while not whole.done and not supervisor.interrupts.requested:
             try:
                 self._start()
-                session.emit([IslandRestored(i, self.run.optimizers[i].nfev) for i in lost])
+                supervisor.emit([IslandRestored(i, self.run.optimizers[i].nfev) for i in lost])
                 # After a crash, snapshots come quickly at first, in case the next one is near.
                 self._work(steps=1 if crashes else UNLIMITED)
             except _Abandoned:
@@ -67,7 +67,7 @@ class RayIslands:
             except _Crash as crash:
                 lost = self._lost_islands()
                 self._fall_back()
-                session.emit([IslandLost(island, str(crash)) for island in lost])
+                supervisor.emit([IslandLost(island, str(crash)) for island in lost])
                 if whole.nfev - nfev > (whole.budget or math.inf) / 20 or time.monotonic() - began > 60:
                     crashes = 0
                 crashes, nfev, began = crashes + 1, whole.nfev, time.monotonic()
@@ -86,32 +86,32 @@ class RayIslands:
         host = ray.remote(IslandHost).options(**self.placement.options(), max_concurrency=6)
         self.hosts = [host.remote() for _ in range(size)]
         if group.budget is not None and not group.model.synchronous:
-            self.bank = ray.remote(Bank).options(num_cpus=0).remote(group.purse, size)
-        self.whereabouts = self._gather([h.load.remote(self.packed) for h in self.hosts], placing=True)
+            self.budget_server = ray.remote(BudgetServer).options(num_cpus=0).remote(group.purse, size)
+        self.process_id = self._gather([h.load.remote(self.packed) for h in self.hosts], placing=True)
         start = {
             "budget": group.budget,
             "horizon": group.horizon,
             "last_epoch": group.last_epoch,
             "purse": group.purse,
-            "listening": bool(self.session.listeners),
-            "journaled": self.session.checkpoint is not None,
-            "untried": self.session.first.armed and not run.whole.nfev,
+            "listening": bool(self.supervisor.listeners),
+            "journaled": self.supervisor.checkpoint is not None,
+            "untried": self.supervisor.first.armed and not run.whole.nfev,
             "first_budget": group.budget and max(1, group.budget // size),
         }
         calls = []
         for rank, (first, end) in enumerate(itertools.pairwise(self.edges)):
-            states = storage.to_bytes([group.islands[index].snapshot() for index in range(first, end)])
+            states = container.to_bytes([group.islands[index].snapshot() for index in range(first, end)])
             calls.append(
                 self.hosts[rank].set_up.remote(
-                    rank, self.hosts, self.edges, self.bank, start | {"islands": states}
+                    rank, self.hosts, self.edges, self.budget_server, start | {"islands": states}
                 )
             )
-        self._gather([*calls, *([self.bank.lease.remote(0)] if self.bank else [])])
+        self._gather([*calls, *([self.budget_server.lease.remote(0)] if self.budget_server else [])])
         self.latest = {}
         self.polls = {host.news.remote(False).future(): rank for rank, host in enumerate(self.hosts)}
 
     def _work(self, steps: int) -> None:
-        group, session = self.group, self.session
+        group, supervisor = self.group, self.supervisor
         verdict, due = meeting.Verdict(group.horizon), time.monotonic() + self._interval()
         while True:
             round_, self.working = next(self.rounds), True
@@ -123,9 +123,9 @@ class RayIslands:
             self.working, reports = False, [call.result() for call in calls]
             met = all(report is not None for report in reports)
             over = met and (not group.model.synchronous or all(report.finished for report in reports))
-            if over or session.interrupts.requested or steps < UNLIMITED or time.monotonic() >= due:
+            if over or supervisor.interrupts.requested or steps < UNLIMITED or time.monotonic() >= due:
                 due = self._snapshot(verdict.horizon, paused)
-            if over or session.interrupts.requested:
+            if over or supervisor.interrupts.requested:
                 return self._last_news()
             verdict = (
                 meeting.decide(group.model, verdict.horizon, reports)
@@ -140,7 +140,7 @@ class RayIslands:
         interrupted = math.inf
         while not self._wait(calls):
             now, synchronous = time.monotonic(), self.group.model.synchronous
-            if self.session.interrupts.requested:
+            if self.supervisor.interrupts.requested:
                 interrupted = min(interrupted, now)
                 if now - interrupted > SECONDS_TO_HALT:
                     raise _Abandoned
@@ -155,22 +155,22 @@ class RayIslands:
 
     def _snapshot(self, horizon: int, paused: float) -> float:
         parts = self._gather([host.snapshot.remote() for host in self.hosts])
-        islands = [island for part in parts for island in storage.from_bytes(part)]
+        islands = [island for part in parts for island in container.from_bytes(part)]
         self.run.restore({"islands": islands, "horizon": horizon}, self.group.budget)
         self.run.events()  # the hosts announce their own
-        self.session.save()
+        self.supervisor.save()
         now = time.monotonic()
         return now + max(self._interval(), 10 * (now - paused))  # keeps the pauses under a tenth
 
     def _interval(self) -> float:
-        return self.session.checkpoint_every if self.session.checkpoint else SNAPSHOT_EVERY
+        return self.supervisor.checkpoint_every if self.supervisor.checkpoint else SNAPSHOT_EVERY
 
     def _gather(self, refs: list[Any], *, placing: bool = False) -> list[Any]:
         calls, start = [ref.future() for ref in refs], time.monotonic()
         interrupted = math.inf
         while not self._wait(calls):
             now = time.monotonic()
-            interrupted = min(interrupted, now) if self.session.interrupts.requested else interrupted
+            interrupted = min(interrupted, now) if self.supervisor.interrupts.requested else interrupted
             if now - interrupted > (0 if placing else 5 * SECONDS_TO_HALT):
                 raise _Abandoned
             if placing and (capacity := self.placement.capacity()) < len(calls) and capacity:
@@ -198,13 +198,15 @@ class RayIslands:
             raise error
         return len(finished) == len(calls)
 
-    def _hear(self, rank: int, news: News) -> None:
+    def _hear(self, rank: int, news: HostUpdate) -> None:
         self.latest[rank] = news
-        self.session.journal.add(news.entries)
-        self.session.emit(news.events)
+        self.supervisor.journal.add(news.entries)
+        self.supervisor.emit(news.events)
         if len(self.latest) == len(self.hosts):
             standings = self.latest.values()
-            self.session.show(sum(each.nfev for each in standings), best_of(each.best for each in standings))
+            self.supervisor.show(
+                sum(each.nfev for each in standings), best_of(each.best for each in standings)
+            )
 
     def _last_news(self) -> None:
         polls, self.polls = list(self.polls), {}
@@ -213,10 +215,10 @@ class RayIslands:
                 host.hurry.remote()
         for call in [*polls, *(host.news.remote(False).future() for host in self.hosts)]:
             if call.exception() is None:
-                self.session.emit(call.result().events)
+                self.supervisor.emit(call.result().events)
 
     def _lost_islands(self) -> list[int]:
-        if len(self.whereabouts) != len(self.hosts):
+        if len(self.process_id) != len(self.hosts):
             return []
         answers = [host.halt.remote(UNLIMITED).future() for host in self.hosts]
         concurrent.futures.wait(answers, 2.0)
@@ -224,16 +226,16 @@ class RayIslands:
         return [index for rank in dead for index in range(self.edges[rank], self.edges[rank + 1])]
 
     def _fall_back(self) -> None:
-        self.session.recover()
-        self.session.save(announce=False)
+        self.supervisor.recover()
+        self.supervisor.save(announce=False)
 
     def _end_actors(self) -> None:
-        places = self.whereabouts if self.working else []
+        places = self.process_id if self.working else []
         for host, place in itertools.zip_longest(self.hosts, places):
             end_actor(host, place)
-        if self.bank is not None:
-            end_actor(self.bank)
-        self.hosts, self.whereabouts, self.bank, self.polls, self.working = [], [], None, {}, False
+        if self.budget_server is not None:
+            end_actor(self.budget_server)
+        self.hosts, self.process_id, self.budget_server, self.polls, self.working = [], [], None, {}, False
 
 
 def _for_host(verdict: meeting.Verdict, first: int, end: int) -> meeting.Verdict:

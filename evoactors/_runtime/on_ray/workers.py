@@ -9,21 +9,21 @@ import ray
 from ..._base.arrays import Floats, Ints
 from ..._optimizer.batch import Batch
 from ..failures import EvaluationError
-from ..objective import Results
+from ..objective import Evaluated
 from ..pool import Death, Workers
-from .actors import LOST, Whereabouts, cause_of, end_actor, loaded, own_error
+from .actors import LOST, ProcessId, cause_of, end_actor, loaded, own_error
 from .cluster import SECONDS_TO_START, Placement
 
 MOST_FAILED_STARTS = 5
 
 
 class EvaluationWorker:
-    def load(self, packed: bytes) -> Whereabouts:
+    def load(self, packed: bytes) -> ProcessId:
         self.objective, self.space = loaded(packed)
         self.objective.warm_up()  # or compiling would count toward the first timeout
-        return Whereabouts.here()
+        return ProcessId.here()
 
-    def evaluate(self, ids: Ints, x: Floats) -> Results:
+    def evaluate(self, ids: Ints, x: Floats) -> Evaluated:
         return self.objective(Batch(ids, x.copy(), self.space))
 
 
@@ -34,8 +34,8 @@ class RayWorkers(Workers):
             ray.put(packed),
             ray.remote(EvaluationWorker).options(**placement.options()),
         )
-        self.idle: list[tuple[Any, Whereabouts]] = []
-        self.busy: dict[Future[Any], tuple[Any, Whereabouts]] = {}
+        self.idle: list[tuple[Any, ProcessId]] = []
+        self.busy: dict[Future[Any], tuple[Any, ProcessId]] = {}
         self.coming: dict[Future[Any], Any] = {}
         self.failed_starts, self.last_alive = 0, time.monotonic()
         for _ in range(self.size):
@@ -75,7 +75,7 @@ class RayWorkers(Workers):
         self.busy[future] = worker
         return future
 
-    def collect(self, future: Future[Any]) -> Results | Death:
+    def collect(self, future: Future[Any]) -> Evaluated | Death:
         worker, error = self.busy.pop(future), future.exception()
         if isinstance(error, LOST):
             end_actor(worker[0])

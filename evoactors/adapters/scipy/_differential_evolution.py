@@ -11,12 +11,12 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from ..._base.arrays import Floats
-from ..._base.checks import one_of, whole
-from ..._base.codec import Codec
-from ..._base.outcome import Outcome, gather
-from ..._base.space import Space
-from ..._base.variables import Integer, Real
+from ..._base.checks import one_of, whole_number
 from ..._optimizer.optimizer import Optimizer
+from ..._scores.outcome import Outcome, gather
+from ..._space.codec import Codec
+from ..._space.space import Space
+from ..._space.variables import Integer, Real
 from ._arguments import Constraints, box, call_back, scalar
 from ._strategy import STRATEGIES, SciPyDE, first_population
 
@@ -51,10 +51,10 @@ def differential_evolution(
     seed: Any = None,
 ) -> OptimizeResult:
     """SciPy's function of this name: the same arguments, and the same fields in the result."""
-    maxiter = 1000 if maxiter is None else whole("maxiter", maxiter, 0)
+    maxiter = 1000 if maxiter is None else whole_number("maxiter", maxiter, 0)
     generator, space = _generator(rng, seed), _space(box(bounds), integrality)
     codec, vectorized = Codec(space, 0), vectorized and workers == 1
-    first = first_population(init, whole("popsize", popsize, 1), codec, generator)
+    first = first_population(init, whole_number("popsize", popsize, 1), codec, generator)
     if x0 is not None:
         first[0] = codec.encode(space.points(np.where(_integers(space), np.rint(x0), x0)))[0]
     algorithm = SciPyDE(
@@ -78,7 +78,7 @@ def differential_evolution(
         if workers == 1:
             workers = map
         elif not callable(workers):
-            processes = None if workers == -1 else whole("workers", workers, 1)
+            processes = None if workers == -1 else whole_number("workers", workers, 1)
             workers = stack.enter_context(multiprocessing.Pool(processes)).map
         conditions = Constraints(constraints, vectorized=vectorized)
         objective = _Objective(func, tuple(args or ()), None if vectorized else workers, conditions)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..._optimizer.optimizer import Optimizer
-from ..._optimizer.result import Result
 from ..._optimizer.stop import Stop
+from ..._result.result import Result
 from ...algorithms import Algorithm
 from ._arguments import Constraints, box, call_back, scalar
 

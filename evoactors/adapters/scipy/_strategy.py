@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import one_of
-from ..._base.codec import Codec
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._space.codec import Codec
 from ...algorithms import DE
 
 MUTATIONS = {

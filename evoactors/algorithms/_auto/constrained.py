@@ -2,9 +2,9 @@
 
 import math
 
-from ..._base.ranking import VIOLATION
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.ranking import VIOLATION
 from ...constraints._handler import Feasibility
 from ...constraints._orders import Epsilon
 from .._algorithm import Algorithm

@@ -4,9 +4,9 @@ import math
 
 import attrs
 
-from ..._base.ranking import VALUE
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.ranking import VALUE
 from .._chain.stage import Points, Stage, best_points, evaluations_left
 from .._cmaes.strategy import Strategy, default_population
 from .._de.lsrtde import LSRTDE

@@ -6,12 +6,12 @@ import json
 import attrs
 import numpy as np
 
-from ..._base import ranking
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
-from ..._base.run import Run
-from ..._base.settings import describe, rebuild
 from ..._base.state import State
+from ..._run import Run
+from ..._scores import ranking
+from ..._storage.settings import describe, rebuild
 from ...constraints._handler import Feasibility
 from .._algorithm import Algorithm
 from .progress import is_over, keep_best, new_watch, set_rival
@@ -21,13 +21,13 @@ MOST_REPORTED = 100
 
 
 @attrs.frozen(kw_only=True)
-class Sample(Algorithm):
+class FirstBatch(Algorithm):
     """Holds the first batch until the first stage has begun."""
 
     name = "sample"
 
 
-PARTS.add(Sample)
+PARTS.add(FirstBatch)
 
 
 @attrs.frozen(kw_only=True)
@@ -48,7 +48,7 @@ class Chain(Algorithm):
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         past = new_past(x, y)
-        now = _opened(Stage(Sample()), past, run, first_tag=0)
+        now = _opened(Stage(FirstBatch()), past, run, first_tag=0)
         now.inner, now.over = State(x=x, y=y), True
         # Planning waits for the first `propose`, because injected points arrive in between.
         return State(past=past, now=now, next=None, tags=0, filling=0, aside=[], report=[["sample", 0]])
@@ -118,9 +118,9 @@ class Chain(Algorithm):
     def _close(self, state: State, run: Run) -> None:
         past, now = state.past, state.now
         members = self.members(state)
-        if now.role == Sample.name or not now.aloof:  # they may have been overwritten
+        if now.role == FirstBatch.name or not now.aloof:  # they may have been overwritten
             keep_best(now.best_x, now.best_y, members.x, members.y)
-        if now.role != Sample.name:
+        if now.role != FirstBatch.name:
             past.improved = bool(ranking.better(now.best_y, past.y[:1])[0])
             past.tipped = now.tip == now.best_y[0, :2].tolist()
             if past.improved:
@@ -172,7 +172,7 @@ class Chain(Algorithm):
         """Returns whether one of these points from outside is the best of the whole run."""
         now = state.now
         news = ranking.best_index(np.vstack([state.past.y[:1], now.best_y, y])) > 1
-        if now.role == Sample.name:
+        if now.role == FirstBatch.name:
             remember(state.past, x, y)
         elif news:
             keep_best(now.best_x, now.best_y, x, y)

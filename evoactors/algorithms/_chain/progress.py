@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.kernel import inline, kernel
-from ..._base.ranking import VALUE, VIOLATION, beats, best_index
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._scores.ranking import VALUE, VIOLATION, beats, best_index
 from .stage import Stage
 
 ROUNDING = 2e-15

@@ -5,10 +5,10 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from ..._base import ranking
 from ..._base.arrays import Floats
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores import ranking
 from .._algorithm import Algorithm
 
 Points: TypeAlias = tuple[Floats, Floats]

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.kernel import inline, kernel
-from ..._base.lanes import WIDTH, load, store, total
+from ..._jit.kernel import inline, kernel
+from ..._jit.lanes import WIDTH, load, store, total
 from .._linear import cholesky, whiten
 
 STEP_SIZE, MATRIX, DIAGONAL = range(3)  # the three evolution paths

@@ -2,9 +2,9 @@
 
 import attrs
 
-from ..._base.checks import flag, number, positive, setting, whole
-from ..._base.run import Run
+from ..._base.checks import flag, number, positive, setting, whole_number
 from ..._base.state import State
+from ..._run import Run
 from .._chain.chain import Chain
 from .._chain.stage import Stage, best_points
 from .strategy import Strategy, default_population
@@ -22,7 +22,7 @@ class CMAES(Chain):
 
     name = "cmaes"
 
-    population: int | None = setting(None, whole, 2)
+    population: int | None = setting(None, whole_number, 2)
     sigma: float = setting(0.2, positive, 1.0)
     growth: float = setting(2.0, number, 1.0, MOST_GROWTH)
     diagonal: bool | None = setting(None, flag)

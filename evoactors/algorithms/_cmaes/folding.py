@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.kernel import kernel
+from ..._jit.kernel import kernel
 
 
 @kernel

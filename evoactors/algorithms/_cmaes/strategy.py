@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.ranking import VALUE
 from ..._base.registry import PARTS
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.ranking import VALUE
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
 from .._linear import colour, whiten

@@ -2,7 +2,7 @@
 
 import attrs
 
-from ..._base.run import Run
+from ..._run import Run
 from ...constraints._handler import Handler, as_handler
 from ...constraints._orders import Epsilon
 from .._de.lsrtde import LSRTDE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.run import Run
+from ..._run import Run
 
 
 def probes(run: Run, x: Floats, step: float) -> Floats:

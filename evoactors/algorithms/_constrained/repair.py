@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints
-from ..._base.ranking import CONSTRAINTS, VIOLATION, failed
 from ..._base.registry import PARTS
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.ranking import CONSTRAINTS, VIOLATION, failed
 from .._algorithm import Algorithm
 from .._bounds import confine
 from .._threads import one_thread

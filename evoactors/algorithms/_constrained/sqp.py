@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.ranking import CONSTRAINTS, VALUE, VIOLATION, failed
 from ..._base.registry import PARTS
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, failed
 from .._algorithm import Algorithm
 from .._threads import one_thread
 from .differences import jacobians, probes

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..._base.arrays import Floats, Stream
-from ..._base.kernel import bare, inline
-from ..._base.lanes import WIDTH, before, bits, load, store, total, where
+from ..._jit.kernel import bare, inline
+from ..._jit.lanes import WIDTH, before, bits, load, store, total, where
 from .._bounds import CONSERVATIVE, distance_outside, repair_row
 from .crossover import draw_pattern, taken
 from .draws import Dice

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Stream
-from ..._base.checks import flag, number, one_of, positive, setting, whole
-from ..._base.compiled import Compiled
-from ..._base.kernel import bare
-from ..._base.run import Run
+from ..._base.checks import flag, number, one_of, positive, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import bare
+from ..._jit.objective import Compiled
+from ..._run import Run
 from .._bounds import CONSERVATIVE
 from .breeding import breed
 from .crossover import CROSSOVERS
@@ -42,7 +42,7 @@ class DE(DifferentialEvolution):
 
     name = "de"
 
-    population: int = setting(50, whole, 3)
+    population: int = setting(50, whole_number, 3)
     f: float | tuple[float, float] = setting(0.5, _scale)
     cr: float = setting(0.9, number, 0, 1)
     k: float | None = setting(None, number, 0, 2)

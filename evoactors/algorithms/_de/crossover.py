@@ -4,8 +4,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._base.kernel import inline
-from ..._base.lanes import before, lane, where
+from ..._jit.kernel import inline
+from ..._jit.lanes import before, lane, where
 from .draws import Dice, below, reserve, unit, units_at
 
 CROSSOVERS = ("bin", "exp")

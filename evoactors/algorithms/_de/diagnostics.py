@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.kernel import bare
+from ..._jit.kernel import bare
 from .mutation import NUMBER
 from .plan import CR, DISTANCE, DROPPED, OUTSIDE, STRATEGY, SUCCESS, F
 

@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base import random
 from ..._base.arrays import Floats
-from ..._base.kernel import inline
-from ..._base.lanes import load, uniforms_at
-from ..._base.run import Run
+from ..._jit import random
+from ..._jit.kernel import inline
+from ..._jit.lanes import load, uniforms_at
+from ..._run import Run
 from .. import _chaos
 
 Dice: TypeAlias = NDArray[Any]

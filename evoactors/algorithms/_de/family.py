@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import one_of, setting
-from ..._base.outcome import failures
-from ..._base.ranking import order
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.outcome import failures
+from ..._scores.ranking import order
 from .. import _chaos
 from .._algorithm import Algorithm
 from .._bounds import BOUNDARIES, CONSERVATIVE, MOST_RESAMPLES, PENALTY, REINITIALIZE, RESAMPLE, penalized

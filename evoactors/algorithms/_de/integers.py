@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.run import Run
+from ..._run import Run
 
 INTEGERS = ("round_on_evaluation", "round_in_population", "transform", "discrete_mutation")
 

@@ -6,12 +6,12 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..._base import ranking
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import one_of, setting, whole
-from ..._base.kernel import bare
-from ..._base.run import Run
+from ..._base.checks import one_of, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import bare
+from ..._run import Run
+from ..._scores import ranking
 from .draws import Dice, below, normal, normal_within_unit, unit
 from .family import DifferentialEvolution
 from .plan import BASE, CR, ELITE, GUIDE, SUCCESS, TAKEN, TARGET, A, B, C, F, K, plan_for_all, success_means
@@ -37,9 +37,9 @@ class LSRTDE(DifferentialEvolution):
     cr_spread: ClassVar[float] = 0.05
     pressure: ClassVar[float] = 3.0  # a donor's chance falls as exp(−pressure·rank/N)
 
-    population: int | None = setting(None, whole, 4)
-    final_population: int = setting(4, whole, 4)
-    memory_size: int = setting(5, whole, 1)
+    population: int | None = setting(None, whole_number, 4)
+    final_population: int = setting(4, whole_number, 4)
+    memory_size: int = setting(5, whole_number, 1)
     updating: str = setting("deferred", one_of, ("deferred", "immediate"))
 
     def __attrs_post_init__(self) -> None:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints
-from ..._base.kernel import bare, inline, kernel
-from ..._base.lanes import load
-from ..._base.ranking import beats
+from ..._jit.kernel import bare, inline, kernel
+from ..._jit.lanes import load
+from ..._scores.ranking import beats
 from .draws import Dice, below, unit
 from .plan import BASE, ELITE, GUIDE, STRATEGY, TARGET, A, B, C, D, F, K
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.kernel import bare
+from ..._jit.kernel import bare
 
 # What the variant decides. K pulls toward the guide, which for pbest is one of the ELITE best members.
 # A NOTE is the variant's own, for when it learns.

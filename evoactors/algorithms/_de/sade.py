@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import setting, whole
-from ..._base.kernel import bare, inline
-from ..._base.run import Run
+from ..._base.checks import setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import bare, inline
+from ..._run import Run
 from .draws import Dice, normal, normal_within_unit, unit
 from .family import DifferentialEvolution
 from .mutation import NUMBER
@@ -32,8 +32,8 @@ class SaDE(DifferentialEvolution):
     published_boundary = "reinitialize"
     strategies = _NAMES
 
-    population: int = setting(50, whole, 6)
-    window: int = setting(50, whole, 1)
+    population: int = setting(50, whole_number, 6)
+    window: int = setting(50, whole_number, 1)
 
     def size(self, run: Run) -> int:
         return self.population

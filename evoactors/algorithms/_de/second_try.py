@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 
-from ..._base import ranking
 from ..._base.arrays import Floats
 from ..._base.checks import number, setting
-from ..._base.kernel import kernel
-from ..._base.run import Run
 from ..._base.state import State
+from ..._jit.kernel import kernel
+from ..._run import Run
+from ..._scores import ranking
 from .._bounds import BOUNDARIES, CONSERVATIVE, confine
 from .classic import DE
 

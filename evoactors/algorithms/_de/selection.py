@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..._base.arrays import Floats, Stream
-from ..._base.kernel import bare, inline
-from ..._base.lanes import WIDTH, before, load, store, total, where
-from ..._base.random import below
-from ..._base.ranking import beats
+from ..._jit.kernel import bare, inline
+from ..._jit.lanes import WIDTH, before, load, store, total, where
+from ..._jit.random import below
+from ..._scores.ranking import beats
 from .plan import DROPPED, SUCCESS, TARGET, WEIGHT
 
 

@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import number, setting, whole
-from ..._base.kernel import bare
-from ..._base.run import Run
+from ..._base.checks import number, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import bare
+from ..._run import Run
 from .draws import Dice, below, unit, unrelated
 from .family import DifferentialEvolution
 from .mutation import NUMBER
@@ -29,7 +29,7 @@ class JDE(DifferentialEvolution):
     name = "jde"
     published_boundary = "clip"
 
-    population: int = setting(100, whole, 4)
+    population: int = setting(100, whole_number, 4)
     tau: float = setting(0.1, number, 0, 1)
 
     def size(self, run: Run) -> int:
@@ -74,7 +74,7 @@ class EPSDE(DifferentialEvolution):
     published_boundary = "reinitialize"
     strategies = ("best/2", "rand/1", "current-to-rand/1")
 
-    population: int = setting(50, whole, 5)
+    population: int = setting(50, whole_number, 5)
 
     def size(self, run: Run) -> int:
         return self.population

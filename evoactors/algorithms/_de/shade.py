@@ -9,12 +9,12 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..._base import ranking
 from ..._base.arrays import Floats
-from ..._base.checks import flag, number, positive, setting, whole
-from ..._base.kernel import bare
-from ..._base.run import Run
+from ..._base.checks import flag, number, positive, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import bare
+from ..._run import Run
+from ..._scores import ranking
 from .draws import Dice, below, normal, positive_cauchy, unit
 from .family import DifferentialEvolution
 from .mutation import ANY_PBEST, DISTINCT_PBEST, OTHER_PBEST
@@ -65,7 +65,7 @@ class JADE(SuccessMemory):
 
     name = "jade"
 
-    population: int = setting(100, whole, 4)
+    population: int = setting(100, whole_number, 4)
     p: float = setting(0.05, positive, 1)
     c: float = setting(0.1, number, 0, 1)
     archive: bool = setting(True, flag)
@@ -95,8 +95,8 @@ class SHADE(SuccessMemory):
 
     name = "shade"
 
-    population: int | None = setting(None, whole, 4)
-    memory_size: int = setting(100, whole, 1)
+    population: int | None = setting(None, whole_number, 4)
+    memory_size: int = setting(100, whole_number, 1)
     archive_rate: float = setting(1.0, number, 0)
 
     def size(self, run: Run) -> int:
@@ -128,7 +128,7 @@ class Shrinking(SHADE):
 
     needs_budget = True
 
-    final_population: int = setting(4, whole, 4)
+    final_population: int = setting(4, whole_number, 4)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -158,7 +158,7 @@ class LSHADE(Shrinking):
 
     name = "lshade"
 
-    memory_size: int = setting(6, whole, 1)
+    memory_size: int = setting(6, whole_number, 1)
     archive_rate: float = setting(2.6, number, 0)
     p: float = setting(0.11, positive, 1)
 
@@ -185,7 +185,7 @@ class JSO(Shrinking):
     name = "jso"
     first_f: ClassVar[float] = 0.3
 
-    memory_size: int = setting(5, whole, 2)
+    memory_size: int = setting(5, whole_number, 2)
 
     def size(self, run: Run) -> int:
         return self.population or max(20, round(25 * math.sqrt(run.dim) * math.log(run.dim)))

@@ -7,12 +7,12 @@ import numba
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.compiled import FUNCTION, PREPARE, TABLE, VALUES, Compiled
-from ..._base.kernel import kernel
-from ..._base.outcome import plain_scores
-from ..._base.ranking import VALUE, order
-from ..._base.run import Run
 from ..._base.state import State
+from ..._jit.kernel import kernel
+from ..._jit.objective import FUNCTION, PREPARE, TABLE, VALUES, Compiled
+from ..._run import Run
+from ..._scores.outcome import plain_scores
+from ..._scores.ranking import VALUE, order
 from .breeding import breed
 from .mutation import Dither, dither, draw_donors
 from .plan import ELITE

@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints, Stream
-from ..._base.kernel import inline, kernel
-from ..._base.random import below, uniform
-from ..._base.ranking import VALUE, VIOLATION, beats, worst_index
 from ..._base.registry import PARTS
-from ..._base.run import Run
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._jit.random import below, uniform
+from ..._run import Run
+from ..._scores.ranking import VALUE, VIOLATION, beats, worst_index
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
 

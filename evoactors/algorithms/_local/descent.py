@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints
-from ..._base.ranking import VALUE, VIOLATION, worst_index
 from ..._base.registry import PARTS
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.ranking import VALUE, VIOLATION, worst_index
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
 from .._linear import cholesky, solve, times

@@ -2,9 +2,9 @@
 
 import attrs
 
-from ..._base.checks import setting, whole
-from ..._base.run import Run
+from ..._base.checks import setting, whole_number
 from ..._base.state import State
+from ..._run import Run
 from .._chain.chain import Chain
 from .._chain.stage import Stage, best_points
 from .anneal import climb
@@ -20,7 +20,7 @@ class Local(Chain):
 
     name = "local"
 
-    parallel: int = setting(1, whole, 1)
+    parallel: int = setting(1, whole_number, 1)
 
     def size(self, run: Run) -> int:
         return max(self.parallel, 5)

@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.kernel import inline, kernel
-from ..._base.ranking import VALUE
 from ..._base.registry import PARTS
-from ..._base.run import Run
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._run import Run
+from ..._scores.ranking import VALUE
 from .._algorithm import Algorithm
 
 ADDITIVE = 1e-3  # how far the whole may be from the sum of its parts

@@ -6,18 +6,18 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints
-from ..._base.ranking import failed
 from ..._base.registry import PARTS
-from ..._base.run import Run
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.ranking import failed
 from .._algorithm import Algorithm
 from .._threads import one_thread
-from .process import Process, climb, first_settings
+from .gaussian_process import GaussianProcess, first_settings, rprop_step
 
 MOST_KEPT = 400
 MOST_PENDING = 32
 CANDIDATES = 60
-BOLDNESS = (1.0, 0.0, 2.0, 0.3)  # in turn: how many deviations of hope a candidate is given
+LCB_KAPPA = (1.0, 0.0, 2.0, 0.3)  # κ of the lower confidence bound μ − κσ, taken in turn
 
 
 def can_model(run: Run, parallel: int) -> bool:
@@ -78,7 +78,7 @@ class Surrogate(Algorithm):
     def _choose(self, state: State, run: Run, count: int) -> Floats:
         x = _snapped(run, run.uniform(count))
         with one_thread, np.errstate(all="ignore"):
-            view = _View.of(state, run)
+            view = _LocalModel.of(state, run)
             for row in range(count):
                 if view is not None and row < MOST_PENDING:
                     x[row] = view.most_promising(state)
@@ -89,16 +89,16 @@ class Surrogate(Algorithm):
 
 
 @attrs.define
-class _View:
+class _LocalModel:
     """The model of one moment. Its coordinates are 0 at the best point, and about 1 at its data."""
 
     run: Run
     centre: Floats
     extent: float
-    process: Process
+    process: GaussianProcess
 
     @classmethod
-    def of(cls, state: State, run: Run) -> "_View | None":
+    def of(cls, state: State, run: Run) -> "_LocalModel | None":
         centre, owners = state.seen_x[0], np.repeat(np.arange(run.dim), _counts(run))
         offsets = _offsets(run, state.seen_x, centre)
         relevance = np.exp(state.settings[owners] - state.settings[:-3].max())
@@ -112,27 +112,29 @@ class _View:
         if not (0 < values.max() < np.inf and extent > 1e-14) or len(near) < 3:
             return None
         try:
-            process = Process(offsets[near] / extent, values / values.max(), owners, state.settings.copy())
+            process = GaussianProcess(
+                offsets[near] / extent, values / values.max(), owners, state.settings.copy()
+            )
         except np.linalg.LinAlgError:
             state.settings[-1] += 2.0
             return None
         if not close:
-            climb(state.settings, state.paces, process.ascent())
+            rprop_step(state.settings, state.paces, process.ascent())
         return cls(run, centre, extent, process)
 
     def most_promising(self, state: State) -> Floats:
-        """The candidate with the lowest confidence bound. Boldness varies from turn to turn."""
+        """The candidate with the lowest confidence bound. κ varies from turn to turn."""
         run, rng = self.run, self.run.rng
         state.turn += 1
-        boldness, taken = BOLDNESS[state.turn % len(BOLDNESS)], np.vstack([state.seen_x, state.pending])
+        kappa, taken = LCB_KAPPA[state.turn % len(LCB_KAPPA)], np.vstack([state.seen_x, state.pending])
         if len(state.pending):
-            boldness = max(boldness, 1.0)
+            kappa = max(kappa, 1.0)
         pending = _offsets(run, state.pending, self.centre) / self.extent
         sizes = self.extent * 10 ** rng.uniform(-1.8, 0.0, CANDIDATES)
         x = np.vstack([self._newton_steps(), self.around(np.tile(self.centre, (CANDIDATES, 1)), sizes)])
         for last in (False, True):
             mean, deviation = self.process.predict(_offsets(run, x, self.centre) / self.extent, pending)
-            ranked = x[np.argsort(mean - boldness * deviation, kind="stable")]
+            ranked = x[np.argsort(mean - kappa * deviation, kind="stable")]
             if not last:
                 parents = np.repeat(ranked[:4], CANDIDATES // 4, axis=0)
                 away = np.sqrt((_offsets(run, parents, self.centre) ** 2).sum(axis=1))

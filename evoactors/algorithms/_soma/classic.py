@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.checks import one_of, setting, whole
-from ..._base.random import shuffled
-from ..._base.ranking import best_index, order
-from ..._base.run import Run
+from ..._base.checks import one_of, setting, whole_number
 from ..._base.state import State
+from ..._jit.random import shuffled
+from ..._run import Run
+from ..._scores.ranking import best_index, order
 from .._moves import Moves
 from .walk import GAUSSIAN, MaskedWalking, toward_best, toward_random
 
@@ -71,7 +71,7 @@ class SOMABalanced(MaskedWalking):
 
     name = "soma-balanced"
 
-    population: int = setting(20, whole, 2 * SMALLEST_PART)
+    population: int = setting(20, whole_number, 2 * SMALLEST_PART)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
@@ -107,7 +107,7 @@ class SOMAAdaptivePRT(MaskedWalking):
 
     name = "soma-adaptive-prt"
 
-    population: int = setting(20, whole, 4)
+    population: int = setting(20, whole_number, 4)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)

@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.checks import number, one_of, setting, whole
-from ..._base.kernel import kernel
-from ..._base.ranking import best_index, order, worst_index
-from ..._base.run import Run
+from ..._base.checks import number, one_of, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import kernel
+from ..._run import Run
+from ..._scores.ranking import best_index, order, worst_index
 from .._bounds import penalized
 from .._ga import GA, MOST_BITS, decode, encode, flip, recombine
 from .._moves import Moves, copy_row
@@ -69,7 +69,7 @@ class SOMAQI(Hybrid):
     name = "somaqi"
     walks_first = True
 
-    population: int = setting(10, whole, 3)
+    population: int = setting(10, whole_number, 3)
 
     def offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
         values = run.values(penalized(self.boundary, run, state.x, state.y))
@@ -89,7 +89,7 @@ class SOMGA(Hybrid):
 
     crossover_rate: float = setting(0.9, number, 0, 1)
     mutation_rate: float = setting(0.01, number, 0, 1)
-    bits: int = setting(20, whole, 1, validator=attrs.validators.le(MOST_BITS))
+    bits: int = setting(20, whole_number, 1, validator=attrs.validators.le(MOST_BITS))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)

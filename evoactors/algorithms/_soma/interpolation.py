@@ -1,8 +1,8 @@
 """Quadratic interpolation (QI): per coordinate, the vertex of the parabola through three members."""
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.kernel import inline
-from ..._base.random import below, uniform
+from ..._jit.kernel import inline
+from ..._jit.random import below, uniform
 
 
 @inline

@@ -4,13 +4,13 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.checks import number, one_of, setting, whole
-from ..._base.kernel import inline, kernel
-from ..._base.lanes import WIDTH, load, store
-from ..._base.random import below, uniform
-from ..._base.ranking import VIOLATION, beats
-from ..._base.run import Run
+from ..._base.checks import number, one_of, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._jit.lanes import WIDTH, load, store
+from ..._jit.random import below, uniform
+from ..._run import Run
+from ..._scores.ranking import VIOLATION, beats
 from .._bounds import penalized
 from .._chaos import Source, as_source, draw, new_orbit
 from .._moves import Moves, confined, copy_row
@@ -34,7 +34,7 @@ class SOMAM3QI(Walking):
 
     name = "soma-m3qi"
 
-    population: int = setting(10, whole, 3)
+    population: int = setting(10, whole_number, 3)
     range: float = setting(1.0, number, 0)
     shift: float = setting(0.0, number)
     target: str = setting("qi", one_of, TARGETS)

@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import flag, number, setting, whole
-from ..._base.clustering import cluster, crowded
-from ..._base.run import Run
+from ..._base.checks import flag, number, setting, whole_number
 from ..._base.state import State
+from ..._run import Run
+from ..._scores.clustering import cluster, crowded
 from .._moves import Moves
 from .m3qi import SOMAM3QI
 from .walk import MaskedWalking, Walking
@@ -17,8 +17,8 @@ from .walk import MaskedWalking, Walking
 class Clustered(Walking):
     """Runs the SOMA that follows it among the bases in `groups` equal groups."""
 
-    population: int = setting(30, whole, 3)
-    groups: int = setting(5, whole, 1)
+    population: int = setting(30, whole_number, 3)
+    groups: int = setting(5, whole_number, 1)
     regroup: bool = setting(True, flag)
     restart: bool = setting(False, flag)
 

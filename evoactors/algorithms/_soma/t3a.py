@@ -4,12 +4,12 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.checks import setting, whole
-from ..._base.kernel import inline, kernel
-from ..._base.random import below
-from ..._base.ranking import beats, order
-from ..._base.run import Run
+from ..._base.checks import setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._jit.random import below
+from ..._run import Run
+from ..._scores.ranking import beats, order
 from .._moves import Moves, Moving
 from .walk import FREE, MOST_JUMPS, masked_walks, settle
 
@@ -25,11 +25,11 @@ class SOMAT3A(Moving):
     name = "soma-t3a"
     needs_budget = True
 
-    population: int = setting(100, whole, 2)
-    migrants: int = setting(5, whole, 1)
-    migrant_pool: int = setting(10, whole, 1)
-    leader_pool: int = setting(10, whole, 1)
-    jumps: int = setting(45, whole, 1, validator=attrs.validators.le(MOST_JUMPS))
+    population: int = setting(100, whole_number, 2)
+    migrants: int = setting(5, whole_number, 1)
+    migrant_pool: int = setting(10, whole_number, 1)
+    leader_pool: int = setting(10, whole_number, 1)
+    jumps: int = setting(45, whole_number, 1, validator=attrs.validators.le(MOST_JUMPS))
 
     def __attrs_post_init__(self) -> None:
         for part, of in (

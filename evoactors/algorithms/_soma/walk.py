@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
 from ..._base.checks import number, positive, setting
-from ..._base.kernel import inline, kernel
-from ..._base.lanes import WIDTH, before, bits, load, store, uniforms_at, where
-from ..._base.random import below, normal, reserve
-from ..._base.ranking import beats, order
-from ..._base.run import Run
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._jit.lanes import WIDTH, before, bits, load, store, uniforms_at, where
+from ..._jit.random import below, normal, reserve
+from ..._run import Run
+from ..._scores.ranking import beats, order
 from .._moves import Moves, Moving, confined, take
 
 MOST_JUMPS = 10_000

@@ -4,13 +4,13 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.checks import number, one_of, positive, setting, whole
-from ..._base.kernel import kernel
-from ..._base.lanes import WIDTH, load, store, uniforms_at
-from ..._base.random import below, reserve, uniform
-from ..._base.ranking import beats
-from ..._base.run import Run
+from ..._base.checks import number, one_of, positive, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import kernel
+from ..._jit.lanes import WIDTH, load, store, uniforms_at
+from ..._jit.random import below, reserve, uniform
+from ..._run import Run
+from ..._scores.ranking import beats
 from .._bounds import BOUNDARIES
 from .._moves import Moves, confined, copy_row, take
 from .swarm import Swarm
@@ -26,7 +26,7 @@ class CSA(Swarm):
 
     name = "csa"
 
-    population: int = setting(50, whole, 2)
+    population: int = setting(50, whole_number, 2)
     boundary: str = setting("conservative", one_of, BOUNDARIES)
     awareness: float = setting(0.1, number, 0, 1)
     flight_length: float = setting(2.0, positive)

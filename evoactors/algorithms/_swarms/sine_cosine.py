@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Stream
-from ..._base.kernel import inline, kernel
-from ..._base.lanes import WIDTH, load, store, uniforms_at
-from ..._base.random import reserve
-from ..._base.run import Run
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._jit.lanes import WIDTH, load, store, uniforms_at
+from ..._jit.random import reserve
+from ..._run import Run
 from .._moves import Moves, confined
 from .swarm import LedSwarm, magnitude
 

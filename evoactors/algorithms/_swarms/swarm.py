@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 import attrs
 
 from ..._base.arrays import Floats
-from ..._base.checks import one_of, setting, whole
-from ..._base.kernel import inline, kernel
-from ..._base.lanes import where
-from ..._base.ranking import beats, worst_index
-from ..._base.run import Run
+from ..._base.checks import one_of, setting, whole_number
 from ..._base.state import State
+from ..._jit.kernel import inline, kernel
+from ..._jit.lanes import where
+from ..._run import Run
+from ..._scores.ranking import beats, worst_index
 from .._bounds import BOUNDARIES, PENALTY, RESAMPLE, confine
 from .._moves import Moves, Moving, take
 
@@ -37,7 +37,7 @@ class LedSwarm(Swarm):
     needs_budget = True
     leaders: ClassVar[int]
 
-    population: int = setting(30, whole, 3)
+    population: int = setting(30, whole_number, 3)
     boundary: str = setting("clip", one_of, BOUNDARIES)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:

@@ -5,11 +5,11 @@ import numpy as np
 
 from ..._base.arrays import Floats, Stream
 from ..._base.checks import setting
-from ..._base.kernel import kernel
-from ..._base.lanes import WIDTH, load, store, uniforms_at
-from ..._base.random import reserve
-from ..._base.run import Run
 from ..._base.state import State
+from ..._jit.kernel import kernel
+from ..._jit.lanes import WIDTH, load, store, uniforms_at
+from ..._jit.random import reserve
+from ..._run import Run
 from .._chaos import Source, as_source, draw, new_orbit
 from .._moves import Moves, confined
 from .swarm import LedSwarm, magnitude

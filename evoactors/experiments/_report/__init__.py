@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..._base.storage import write_atomically
+from ..._storage.container import write_atomically
 from .._results import Results
 from .page import page
 

@@ -9,7 +9,7 @@ from importlib import resources
 from .. import plots
 from .._cec import cec_ranking
 from .._comparison import wins
-from .._finding import counted, finding, ranking_of
+from .._conclusions import counted, finding, ranking_of
 from .._results import Results
 from .._sample import by_case, names_of
 from .._table import Table

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._optimizer.result import Result
+from ..._result.result import Result
 from .._record import record_of
 from .._results import Results
 from .._sample import Sample

@@ -9,11 +9,11 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
 from ..._base.arrays import Floats
-from ..._base.checks import whole
-from ..._base.outcome import gather, score
-from ..._base.ranking import VALUE, VIOLATION, failed
-from ..._base.variables import Integer, Real
+from ..._base.checks import whole_number
 from ..._optimizer.optimizer import Optimizer
+from ..._scores.outcome import gather, score
+from ..._scores.ranking import VALUE, VIOLATION, failed
+from ..._space.variables import Integer, Real
 from .._cases import Case, cases_of
 from ._canvas import MOST, Plot, text
 
@@ -44,7 +44,7 @@ def animate(
     points: int = 120,
 ) -> FuncAnimation:
     """Run the algorithm, and show its population on the contours. Keep it with `.save("run.gif")`."""
-    case, frames = _planar(problem), whole("frames", frames, 2)
+    case, frames = _planar(problem), whole_number("frames", frames, 2)
     optimizer = Optimizer(case.space, budget, algorithm=algorithm, seed=seed, maximize=case.maximize)
     moments: list[tuple[Floats, Any]] = []
     while not optimizer.done:
@@ -87,7 +87,7 @@ def _evaluated(case: Case, x: Floats) -> Any:
 
 
 def _grid(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
-    points, lines = whole("points", points, 2), []
+    points, lines = whole_number("points", points, 2), []
     variable: Any
     for variable in case.space.variables:
         line = (np.geomspace if variable.log else np.linspace)(variable.low, variable.high, points)

@@ -5,13 +5,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from . import ranking
-from .arrays import Flags, Floats, Ints, Stream
-from .kernel import kernel
-from .outcome import Layout
-from .random import uniform_points
-from .ranking import CONSTRAINTS, VALUE, VIOLATION
-from .state import State
+from ._base.arrays import Flags, Floats, Ints, Stream
+from ._base.state import State
+from ._jit.kernel import kernel
+from ._jit.random import uniform_points
+from ._scores import ranking
+from ._scores.outcome import Layout
+from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
 
 
 @attrs.define(eq=False, kw_only=True, on_setattr=attrs.setters.NO_OP)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
+from .._base.arrays import Floats
 from .variables import Choice, Integer, Permutation, Real, Variable
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from numba import types
 
-from .arrays import Floats
+from .._base.arrays import Floats
 from .kernel import kernel
 
 TABLE, VALUES = types.float64[:, ::1], types.float64[::1]

@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .state import State
+from .._base.state import State
 
 FilePath: TypeAlias = str | os.PathLike[str]
 MAGIC = b"evoactors state\n"

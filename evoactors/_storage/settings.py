@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .registry import ALGORITHMS, PARTS, TOPOLOGIES, Registry
-from .space import Space
-from .variables import Choice, Integer, Permutation, Real
+from .._base.registry import ALGORITHMS, PARTS, TOPOLOGIES, Registry
+from .._space.space import Space
+from .._space.variables import Choice, Integer, Permutation, Real
 
 PARTS.add(Real, Integer, Choice, Permutation)
 

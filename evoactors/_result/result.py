@@ -7,8 +7,9 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.checks import number
-from .._base.space import Space
-from . import notebook, report
+from .._space.space import Space
+from . import result_html
+from .constraint_table import ACTIVE_WITHIN, Reading, readings, table
 
 
 def _nothing() -> Floats:
@@ -94,16 +95,16 @@ class Result:
         rows = sorted(self._readings(), key=lambda row: -abs(row.value))
         return tuple(row.name for row in rows if row.status == "violated")
 
-    def constraint_table(self, active_within: float = report.ACTIVE_WITHIN) -> str:
+    def constraint_table(self, active_within: float = ACTIVE_WITHIN) -> str:
         """As text, each constraint's value at the best point, and whether it is active or violated."""
         rows = self._readings(number("active_within", active_within, 0))
-        return report.table(rows) if rows else "no constraints" if self.success else "no evaluation succeeded"
+        return table(rows) if rows else "no constraints" if self.success else "no evaluation succeeded"
 
-    def _readings(self, within: float = report.ACTIVE_WITHIN) -> list[report.Reading]:
-        return list(report.readings(self.constraint_names, self.ineq, self.eq, self.eq_tolerance, within))
+    def _readings(self, within: float = ACTIVE_WITHIN) -> list[Reading]:
+        return list(readings(self.constraint_names, self.ineq, self.eq, self.eq_tolerance, within))
 
     def _repr_html_(self) -> str:
-        return notebook.html(self)
+        return result_html.html(self)
 
     def __repr__(self) -> str:
         found = f"fun={self.fun!r}, params={self.params!r}" if self.success else "no evaluation succeeded"

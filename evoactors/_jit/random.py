@@ -6,8 +6,8 @@ import secrets
 
 import numpy as np
 
-from .arrays import Floats, Ints, Stream
-from .checks import whole
+from .._base.arrays import Floats, Ints, Stream
+from .._base.checks import whole_number
 from .kernel import inline, kernel
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -19,7 +19,7 @@ MIX_STEPS = tuple(
 
 def chosen_seed(seed: int | None) -> int:
     """The user's seed, or a fresh one that is short enough to survive JSON in any language."""
-    return secrets.randbits(48) if seed is None else whole("seed", seed, 0)
+    return secrets.randbits(48) if seed is None else whole_number("seed", seed, 0)
 
 
 def derive_seed(seed: int, *labels: object) -> int:

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from .arrays import Flags, Floats
-from .checks import flag, number, setting, whole
+from .._base.arrays import Flags, Floats
+from .._base.checks import flag, number, setting, whole_number
 
 Scalar: TypeAlias = str | int | float | bool | None
 LARGEST_INTEGER = 2**51  # half-way points between integers are exact up to here
@@ -58,8 +58,8 @@ class Real:
 class Integer:
     """A whole number from low to high, both included."""
 
-    low: int = setting(attrs.NOTHING, whole)
-    high: int = setting(attrs.NOTHING, whole)
+    low: int = setting(attrs.NOTHING, whole_number)
+    high: int = setting(attrs.NOTHING, whole_number)
     log: bool = setting(False, flag)
     _width = 1
 
@@ -76,7 +76,7 @@ class Integer:
         return int(columns[0])
 
     def _write(self, value: Any) -> list[float]:
-        return [whole("the value", value)]
+        return [whole_number("the value", value)]
 
 
 def _identity(value: Any) -> tuple[bool, Any]:
@@ -129,7 +129,7 @@ class Choice:
 class Permutation:
     """An order of 0 .. n - 1."""
 
-    n: int = setting(attrs.NOTHING, whole, 1)
+    n: int = setting(attrs.NOTHING, whole_number, 1)
 
     @property
     def _width(self) -> int:
@@ -147,7 +147,7 @@ class Permutation:
     def _write(self, value: Any) -> list[float]:
         if np.shape(value) != (self.n,):
             raise ValueError(f"the value must be an order of 0 to {self.n - 1}, got {value!r}")
-        return [whole("each entry", entry) for entry in value]
+        return [whole_number("each entry", entry) for entry in value]
 
 
 Variable: TypeAlias = Real | Integer | Choice | Permutation

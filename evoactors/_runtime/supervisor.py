@@ -9,22 +9,22 @@ from typing import Any
 import attrs
 
 from .._base.arrays import Floats
-from .._base.storage import FilePath
 from .._optimizer.batch import Batch
-from .._optimizer.result import Result
+from .._result.result import Result
+from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
 from .checkpoint import Checkpoint
 from .failures import FirstEvaluations
 from .interrupts import Interrupts
 from .journal import Journal, Pace, entries_of, record_lines
-from .objective import Results
+from .objective import Evaluated
 from .reporting import Bar, Listener
 from .source import Run
 
 TICK = 0.1  # seconds between looks at the progress
 
 
-class Session(contextlib.ExitStack):
+class Supervisor(contextlib.ExitStack):
     def __init__(
         self,
         run: Run,
@@ -64,7 +64,7 @@ class Session(contextlib.ExitStack):
         if progress or self.checkpoint is not None:
             self.next_tick = 0.0
 
-    def take(self, batch: Batch, results: Results) -> None:
+    def take(self, batch: Batch, results: Evaluated) -> None:
         """Tell the results of a batch's first points, and see to all that follows from them."""
         if not results.count:
             return

@@ -6,10 +6,10 @@ Fixed variables get none. Plain reals keep their units, and so their precision.
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .kernel import bare
-from .lanes import WIDTH, bits, load, store, where
-from .random import derive_seed
+from .._base.arrays import Floats, Ints
+from .._jit.kernel import bare
+from .._jit.lanes import WIDTH, bits, load, store, where
+from .._jit.random import derive_seed
 from .space import Space
 from .variables import Choice, Integer, Permutation, Real
 

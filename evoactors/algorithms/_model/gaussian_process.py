@@ -20,7 +20,7 @@ def first_settings(variables: int) -> Floats:
     return np.concatenate([np.full(variables, SCALE), _PRIOR[0]])
 
 
-class Process:
+class GaussianProcess:
     """Fitted to `values` at `points`, whose columns belong to the variables `owners`."""
 
     def __init__(self, points: Floats, values: Floats, owners: Ints, settings: Floats) -> None:
@@ -92,7 +92,7 @@ class Process:
         )
 
 
-def climb(settings: Floats, paces: Floats, ascent: Floats) -> None:
+def rprop_step(settings: Floats, paces: Floats, ascent: Floats) -> None:
     """One step of Rprop, in place: a pace grows while its sign holds, and is halved when it turns."""
     size = np.clip(np.abs(paces) * np.where(paces * ascent > 0, 1.4, 0.5), 0.03, 0.5)
     size[-3:] = np.clip(np.abs(paces[-3:]) * np.where(paces[-3:] * ascent[-3:] > 0, 1.4, 0.5), 0.1, 2.0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
-from .kernel import inline, kernel
+from .._base.arrays import Flags, Floats, Ints
+from .._jit.kernel import inline, kernel
 from .ranking import order
 
 

@@ -1,18 +1,15 @@
 """How a notebook shows a `Result`: plain HTML and SVG, in the notebook's own text colour."""
 
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from .result import Result
 
 MOST_VARIABLES = 12
 WIDTH, HEIGHT = 280, 110
 
 
-def html(result: "Result") -> str:
+def html(result: Any) -> str:
     parts = [_table(_facts(result))]
     if result.success:
         parts += [_table(_point(result)), _curve(result)]
@@ -23,7 +20,7 @@ def html(result: "Result") -> str:
     )
 
 
-def _facts(result: "Result") -> list[tuple[str, Any]]:
+def _facts(result: Any) -> list[tuple[str, Any]]:
     facts = {
         "greatest value" if result.maximize else "least value": result.fun
         if result.success
@@ -40,7 +37,7 @@ def _facts(result: "Result") -> list[tuple[str, Any]]:
     return [(name, value) for name, value in facts.items() if value is not None]
 
 
-def _point(result: "Result") -> list[tuple[str, Any]]:
+def _point(result: Any) -> list[tuple[str, Any]]:
     params = result.params
     rows = list(params.items()) if result.space.names else [(f"x[{i}]", x) for i, x in enumerate(params)]
     if len(rows) > MOST_VARIABLES:
@@ -59,7 +56,7 @@ def _table(rows: list[tuple[str, Any]]) -> str:
     return f'<table style="width:auto;margin:0">{"".join(lines)}</table>'
 
 
-def _curve(result: "Result") -> str:
+def _curve(result: Any) -> str:
     """The best so far, once feasible; until then, the violation."""
     history = result.history
     history = history[history["violation"] == 0] if result.feasible else history

@@ -7,9 +7,9 @@ scores are their own keys under the feasibility rule; other constraint handlers 
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
-from .kernel import inline, kernel
-from .lanes import WIDTH, before, load, total, where
+from .._base.arrays import Flags, Floats, Ints
+from .._jit.kernel import inline, kernel
+from .._jit.lanes import WIDTH, before, load, total, where
 
 VIOLATION, VALUE, CONSTRAINTS = 0, 1, 2
 _MOST_COUNTED = 700  # beyond about this many rows, merging is faster

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from .arrays import Floats
-from .kernel import bare, kernel
+from .._base.arrays import Floats
+from .._jit.kernel import bare, kernel
 from .ranking import CONSTRAINTS, VALUE, VIOLATION
 
 Layout: TypeAlias = tuple[int, int]  # how many inequalities and equalities
