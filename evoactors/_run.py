@@ -7,11 +7,11 @@ import numpy as np
 
 from ._base.arrays import Flags, Floats, Ints, Stream
 from ._base.state import State
-from ._jit.kernel import kernel
+from ._jit.kernel import inline, kernel
 from ._jit.random import uniform_points
 from ._scores import ranking
-from ._scores.outcome import Layout
 from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
+from ._scores.scores import Layout
 
 
 @attrs.define(eq=False, kw_only=True, on_setattr=attrs.setters.NO_OP)
@@ -37,6 +37,7 @@ class Run:
     budget: int | None = None
     evaluations: int = 0
     generation: int = 0  # the one being made; the first population is generation 0
+    batches: int = 0  # how many have been proposed
     anchor: tuple[int, float] = (0, 0.0)  # evaluations and progress when the budget last changed
 
     @property
@@ -50,12 +51,8 @@ class Run:
     @property
     def progress(self) -> float:
         """The share of the budget used, from 0 to 1. It never falls, even if the budget grows."""
-        if self.budget is None:
-            return 0.0
-        evaluations, progress = self.anchor
-        planned = self.budget - evaluations
-        progress += (1.0 - progress) * ((self.evaluations - evaluations) / (planned if planned > 0 else 1))
-        return progress if progress < 1.0 else 1.0
+        anchor, anchor_progress = self.anchor
+        return progress_of(self.evaluations, self.budget or 0, anchor, anchor_progress)
 
     def uniform(self, count: int) -> Floats:
         """`count` points drawn uniformly from the box."""
@@ -94,9 +91,15 @@ class Run:
         off = np.abs(y[:, split:])
         return np.hstack([np.maximum(y[:, CONSTRAINTS:split], 0.0), np.where(off > self.tolerance, off, 0.0)])
 
-    def _replan(self, budget: int) -> None:
-        self.anchor = (self.evaluations, self.progress)
-        self.budget = budget
+
+@inline
+def progress_of(evaluations: int, budget: int, anchor: int, anchor_progress: float) -> float:
+    """`Run.progress`, for kernels too. A budget of 0 stands for none."""
+    if budget == 0:
+        return 0.0
+    share = (evaluations - anchor) / (budget - anchor if budget > anchor else 1)
+    progress = anchor_progress + (1.0 - anchor_progress) * share
+    return progress if progress < 1.0 else 1.0
 
 
 @kernel

@@ -7,7 +7,7 @@ import attrs
 
 from ._base.arrays import Floats
 from ._result.result import Result
-from ._scores.outcome import Layout
+from ._scores.scores import Layout
 
 __all__ = [
     "CheckpointSaved",
@@ -33,6 +33,8 @@ class Event:
 
 @attrs.frozen
 class RunStarted(Event):
+    """`minimize` is about to evaluate its first point."""
+
     algorithm: str
     budget: int | None
     seed: int
@@ -41,11 +43,15 @@ class RunStarted(Event):
 
 @attrs.frozen
 class RunFinished(Event):
+    """`minimize` is about to return this result."""
+
     result: Result
 
 
 @attrs.frozen
-class _Standing(Event):
+class _Progress(Event):
+    """Where a run, or one island, stands."""
+
     island: int | None
     generation: int
     nfev: int
@@ -54,12 +60,12 @@ class _Standing(Event):
 
 
 @attrs.frozen
-class GenerationEnded(_Standing):
+class GenerationEnded(_Progress):
     """Generation 0 is the first population."""
 
 
 @attrs.frozen
-class Improved(_Standing):
+class Improved(_Progress):
     """The best point of the run, or of one island, changed."""
 
 
@@ -73,24 +79,30 @@ class EvaluationFailed(Event):
 
 @attrs.frozen
 class CheckpointSaved(Event):
+    """The checkpoint at `path` now holds `nfev` evaluations."""
+
     path: str
     nfev: int
 
 
 @attrs.frozen
 class MigrantsSent(Event):
+    """An island sent copies of members with these values to a neighbour."""
+
     source: int
     target: int
     epoch: int
     values: tuple[float, ...]
-    # The migrants themselves, as the receiving island needs them.
-    _points: Floats | None = attrs.field(default=None, repr=False, eq=False)
-    _scores: Floats | None = attrs.field(default=None, repr=False, eq=False)
-    _layout: Layout | None = attrs.field(default=None, repr=False, eq=False)
+    # The migrants themselves, in the search coordinates that the receiving island needs.
+    points: Floats | None = attrs.field(default=None, repr=False, eq=False)
+    scores: Floats | None = attrs.field(default=None, repr=False, eq=False)
+    layout: Layout | None = attrs.field(default=None, repr=False, eq=False)
 
 
 @attrs.frozen
 class _Arrival(Event):
+    """A migrant with this value reached its target."""
+
     source: int
     target: int
     epoch: int
@@ -113,6 +125,8 @@ class MigrantRejected(_Arrival):
 
 @attrs.frozen
 class IslandFinished(Event):
+    """The island's budget is spent, or a `Stop` fired there."""
+
     island: int
     epoch: int  # the last one in which it sent messages
     reason: str

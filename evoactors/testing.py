@@ -77,11 +77,9 @@ class Contract:
         return ea.load(folder / "state", algorithm=self.algorithm)
 
     def test_it_beats_random_search(self) -> None:
-        errors = []
-        for seed in range(3):
-            finish(optimizer := self.make(budget=6000, seed=seed))
-            errors.append(optimizer.result().fun)
-        assert np.median(errors) < 0.05  # random search has a median of 0.07
+        values = np.array([bowl(finish(self.make(budget=6000, seed=seed))) for seed in range(3)])
+        assert np.median(values.min(axis=1)) < 0.05  # random search has a median of 0.07, but is often lucky
+        assert (values < 2).mean() > 0.03  # of its points, 0.018 ± 0.001 come this near
 
     def test_free_workers_never_wait_and_late_results_count(self) -> None:
         optimizer = self.make(budget=3000)

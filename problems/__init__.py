@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from evoactors._base.registry import PROBLEMS
+from evoactors._toolkit import PROBLEMS
 
 from ._benchmarks import BENCHMARKS
 from ._cec2017.suite import cec2017_constrained

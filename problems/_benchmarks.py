@@ -7,12 +7,17 @@ import attrs
 import numpy as np
 
 from evoactors import Integer, Real, Space
-from evoactors._base.arrays import Floats
-from evoactors._base.checks import flag, whole_number
-from evoactors._jit.kernel import kernel
-from evoactors._jit.lanes import WIDTH, load, store
-from evoactors._jit.objective import Compiled, unchanged
-from evoactors._jit.random import new_stream, uniform_points
+from evoactors._toolkit import (
+    Compilable,
+    CompiledObjective,
+    Floats,
+    addressable,
+    flag,
+    new_stream,
+    unchanged,
+    uniform_points,
+    whole_number,
+)
 
 from . import _functions
 from ._problem import Problem
@@ -81,7 +86,7 @@ class Benchmark:
 
 
 @attrs.frozen(eq=False)
-class _Placed:
+class _Placed(Compilable):
     """f(matrix·(x − place) + pivot). It names its function, so that workers use their own compiled copy."""
 
     name: str
@@ -98,22 +103,21 @@ class _Placed:
         inside = np.clip(z, benchmark.low, benchmark.high)
         return function(inside) + _functions.abs_sum(z - inside)
 
-    def compiled(self) -> Compiled | None:
+    def as_compiled(self) -> CompiledObjective | None:
         function = getattr(_functions, self.name)
-        if not hasattr(function, "py_func"):  # compilation is switched off
+        if not hasattr(function, "py_func"):  # it is no kernel, or compilation is switched off
             return None
         if self.motion is None:
-            return Compiled(function, unchanged, np.empty((0, 0)))
-        return None if BENCHMARKS[self.name].confined else Compiled(function, _moved, self.motion)
+            return CompiledObjective(function, unchanged, np.empty((0, 0)))
+        return None if BENCHMARKS[self.name].confined else CompiledObjective(function, _moved, self.motion)
 
 
-@kernel
+@addressable
 def _moved(x: Floats, motion: Floats) -> Floats:
     z, turned = np.empty(x.shape), len(motion) > 2
     for i in range(len(x)):
-        for j in range(0, x.shape[1], WIDTH):
-            offset = load(x, i, j) - load(motion, 0, j)
-            store(z, i, j, offset if turned else offset + load(motion, 1, j))
+        for j in range(x.shape[1]):
+            z[i, j] = x[i, j] - motion[0, j] if turned else x[i, j] - motion[0, j] + motion[1, j]
     if turned:
         z = rotated(z, motion[2:])
         for i in range(len(x)):

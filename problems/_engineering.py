@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 
 from evoactors import Integer, Outcome, Real
-from evoactors._base.arrays import Floats
-from evoactors._jit.kernel import kernel
+from evoactors._toolkit import Floats, kernel
 
 from ._problem import Problem
 

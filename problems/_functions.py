@@ -8,20 +8,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from evoactors._base.arrays import Floats
-from evoactors._jit.kernel import inline, kernel
-from evoactors._jit.lanes import WIDTH, before, load, total, where
+from evoactors._toolkit import Floats, addressable, dot, inline
 
 Function = Callable[[Floats], Floats]
 TAU = 2 * math.pi
 
 
 def _compiled(loop: Any, term: Any) -> Function:
-    register_jitable(forceinline=True, error_model="numpy")(term)
+    inline(term)
     loop.__qualname__ = f"sum{term.__name__}"  # a cache file for each
-    return kernel(loop)
+    return addressable(loop)
 
 
 def _sum_of(term: Callable[[float, int], float]) -> Function:
@@ -44,15 +41,12 @@ def _pairs_of(term: Callable[[float, float], float]) -> Function:
 
     def loop(x: Floats) -> Floats:
         # All terms first, across the rows too: one long loop vectorises where short sums cannot.
-        terms, f, pairs = np.empty(x.shape), np.empty(len(x)), x.shape[1] - 1
+        terms, f, ones = np.empty(x.shape), np.empty(len(x)), np.ones(x.shape[1] - 1)
         flat, firsts, seconds = terms.reshape(-1), x.reshape(-1)[:-1], x.reshape(-1)[1:]
         for i in range(len(firsts)):
             flat[i] = term(firsts[i], seconds[i])
         for n in range(len(x)):
-            sums = where(before(pairs), load(terms, n, 0), 0.0)
-            for j in range(WIDTH, pairs, WIDTH):
-                sums = sums + where(before(pairs - j), load(terms, n, j), 0.0)
-            f[n] = total(sums)
+            f[n] = dot(ones, terms[n])
         return f
 
     return _compiled(loop, term)
@@ -137,7 +131,7 @@ rosenbrock, sine_envelope, stretched_v = map(_pairs_of, (_rosenbrock, _sine_enve
 ackley_1, ackley_pairwise, masters = map(_pairs_of, (_ackley_1, _ackley_pairwise, _masters))
 
 
-@kernel
+@addressable
 def schwefel_1_2(x: Floats) -> Floats:
     f = np.zeros(len(x))
     for n in range(len(x)):
@@ -148,7 +142,7 @@ def schwefel_1_2(x: Floats) -> Floats:
     return f
 
 
-@kernel
+@addressable
 def schwefel_2_21(x: Floats) -> Floats:
     f = np.zeros(len(x))
     for n in range(len(x)):
@@ -157,7 +151,7 @@ def schwefel_2_21(x: Floats) -> Floats:
     return f
 
 
-@kernel
+@addressable
 def schwefel_2_22(x: Floats) -> Floats:
     f = np.empty(len(x))
     for n in range(len(x)):
@@ -168,7 +162,7 @@ def schwefel_2_22(x: Floats) -> Floats:
     return f
 
 
-@kernel
+@addressable
 def ackley(x: Floats) -> Floats:
     f = np.empty(len(x))
     for n in range(len(x)):
@@ -179,7 +173,7 @@ def ackley(x: Floats) -> Floats:
     return f
 
 
-@kernel
+@addressable
 def griewank(x: Floats) -> Floats:
     f = np.empty(len(x))
     for n in range(len(x)):
@@ -194,14 +188,14 @@ def salomon(x: Floats) -> Floats:
     return _salomon(sphere(x))
 
 
-@kernel
+@addressable
 def _salomon(squares: Floats) -> Floats:
     for n, square in enumerate(squares):
         squares[n] = 1 - math.cos(TAU * math.sqrt(square)) + 0.1 * math.sqrt(square)
     return squares
 
 
-@kernel
+@addressable
 def penalized_1(x: Floats) -> Floats:
     """f12 of Yao, Liu and Lin (1999), written in w = y − 1 = (x + 1)/4."""
     f, dim = np.empty(len(x)), x.shape[1]

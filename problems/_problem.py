@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from evoactors import Outcome, Space
-from evoactors._base.arrays import Floats
+from evoactors._toolkit import Compilable, CompiledObjective, Floats
 
 
 @attrs.frozen(eq=False)
-class Problem:
+class Problem(Compilable):
     """A space with a batched objective. `optimum` is the least value and `solution` its point, if known."""
 
     name: str
@@ -35,10 +35,11 @@ class Problem:
         outcome = self.function(x)
         return outcome if isinstance(outcome, Outcome) else Outcome(outcome)
 
-    def _compiled(self) -> Any:
-        """`evaluate` as a kernel can call it, or None."""
-        ours = type(self).evaluate is Problem.evaluate and hasattr(self.function, "compiled")
-        return self.function.compiled() if ours else None  # type: ignore[attr-defined]
+    def as_compiled(self) -> CompiledObjective | None:
+        """`evaluate` as the compiled loop of `minimize` can call it, or None."""
+        if type(self).evaluate is Problem.evaluate and isinstance(self.function, Compilable):
+            return self.function.as_compiled()
+        return None
 
     def __call__(self, point: Any) -> float | Outcome:
         """One point, as an array or a dict, the way a plain objective answers."""

@@ -4,22 +4,14 @@ import math
 
 import numpy as np
 
-from evoactors._base.arrays import Floats, Stream
-from evoactors._jit.kernel import kernel
-from evoactors._jit.lanes import WIDTH, load, store
-from evoactors._jit.random import normal
+from evoactors._toolkit import Floats, Stream, add_product, kernel, normal
 
 
 @kernel
 def rotated(z: Floats, matrix: Floats) -> Floats:
     """z @ matrix."""
-    y = np.empty((len(z), matrix.shape[1]))
-    for n in range(len(z)):
-        for j in range(0, matrix.shape[1], WIDTH):
-            sums = z[n, 0] * load(matrix, 0, j)
-            for i in range(1, matrix.shape[0]):
-                sums = sums + z[n, i] * load(matrix, i, j)
-            store(y, n, j, sums)
+    y = np.zeros((len(z), matrix.shape[1]))
+    add_product(y, z, matrix)
     return y
 
 

@@ -7,9 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from evoactors._base.arrays import Flags, Floats
-from evoactors._base.checks import flag, one_of
-from evoactors._jit.kernel import kernel
+from evoactors._toolkit import Flags, Floats, flag, kernel, one_of
 
 from ._benchmarks import domain
 from ._problem import Problem

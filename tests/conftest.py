@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,8 @@ def pytest_configure(config):
     os.environ.update(HOME=str(home), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_USAGE_STATS_ENABLED="0")
     os.environ.update(MPLBACKEND="Agg")
     os.environ.pop("RAY_ADDRESS", None)
+    # A suite started in the background inherits an ignored SIGINT, and would pass that on to its children.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
 
 

@@ -1,10 +1,15 @@
 """Imports point one way, and the package is light to import."""
 
 import ast
+import graphlib
 import importlib.util
 import subprocess
 import sys
 
+import evoactors
+from evoactors import _toolkit
+
+PACKAGES = ("evoactors", "problems", "topologies")
 # Each part of evoactors may import itself and the layers before its own.
 LAYERS = [
     {"_base"},
@@ -20,7 +25,7 @@ LAYERS = [
     {"_runtime"},
     {"_files"},
     {"_study"},
-    {"__init__"},
+    {"__init__", "_toolkit"},
     {"adapters", "experiments", "testing"},
     {"_cli"},
     {"__main__"},
@@ -62,6 +67,33 @@ def test_imports_point_one_way(root):
             if upward or package in ("problems", "topologies"):
                 wrong.append(f"{path.relative_to(root)} imports {name}")
     assert files and not wrong, "\n".join(wrong)
+
+
+def test_no_modules_import_each_other(root):
+    files = [path for package in PACKAGES for path in (root / package).rglob("*.py")]
+    modules = {
+        ".".join(p.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): p for p in files
+    }
+    graph = {}
+    for module, path in modules.items():
+        # A name is a module, or stands in one.
+        names = (name if name in modules else name.rpartition(".")[0] for name in imports(path, root))
+        graph[module] = {name for name in names if name in modules and name != module}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_the_companion_packages_use_public_names_and_the_toolkit(root):
+    files = [path for package in PACKAGES[1:] for path in (root / package).rglob("*.py")]
+    used = {name for path in files for name in imports(path, root) if name.startswith("evoactors.")}
+    allowed = {f"evoactors.{name}" for name in evoactors.__all__}
+    assert used - allowed == {f"evoactors._toolkit.{name}" for name in _toolkit.__all__}
+
+
+def test_every_class_has_a_docstring(root):
+    files = [path for package in PACKAGES for path in (root / package).rglob("*.py")]
+    nodes = [(path, node) for path in files for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+    classes = [(path, node) for path, node in nodes if isinstance(node, ast.ClassDef)]
+    assert [f"{path.name}: {node.name}" for path, node in classes if not ast.get_docstring(node)] == []
 
 
 def test_importing_loads_nothing_heavy_and_configures_no_logging(tmp_path):

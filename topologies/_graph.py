@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from evoactors import Topology
-from evoactors._islands.topology import checked_edge
+from evoactors._toolkit import checked_edge
 
 
 @attrs.frozen(init=False)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from evoactors import Islands, Migration, Regroup
-from evoactors._base.checks import number
+from evoactors._toolkit import number
 
 from ._shapes import Isolated, Neighbours, Ring
 

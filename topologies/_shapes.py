@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from evoactors import Topology
-from evoactors._base.checks import flag, setting, whole_number
+from evoactors._toolkit import flag, setting, whole_number
 
 Pairs = list[tuple[int, int]]
 

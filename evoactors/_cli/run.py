@@ -26,6 +26,8 @@ INTERRUPTED = 130
 
 
 class _Command(TyperCommand):
+    """The `run` command, whose arguments need a look before Click parses them."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Sets aside all that follows `--`, and accepts `--bounds -5 5` in two words."""
         if "--" in args:

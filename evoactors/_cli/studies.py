@@ -123,21 +123,17 @@ def tell(
 @commands.command()
 def status(study: StudyFile, as_json: AsJson = False) -> None:
     """Show the counts, and the best point so far."""
-    optimizer, result = Study(study)._standing()
-    waiting = len(optimizer.pending)
+    facts = Study(study).status()
+    result, waiting, budget = facts.pop("result"), facts["pending"], facts["budget"]
     if as_json:
-        print(
-            to_json(
-                summary(result) | {"pending": waiting, "budget": optimizer.budget, "done": optimizer.done}
-            )
-        )
+        print(to_json(summary(result) | facts))
         return
-    told = f"{result.nfev} of {optimizer.budget}" if optimizer.budget else str(result.nfev)
+    told = f"{result.nfev} of {budget}" if budget else str(result.nfev)
     print_lines(
         [
             *best_lines(result),
             ("evaluations", f"{told} told, {result.failures} failed, {waiting} pending"),
-            ("state", f"finished ({result.stop_reason})" if optimizer.done else "open"),
+            ("state", f"finished ({result.stop_reason})" if facts["done"] else "open"),
             ("algorithm", setup(result)),
         ]
     )
@@ -204,13 +200,13 @@ def export(
     if as_json:
         print(to_json(opened.trials()))
     elif file == "-":
-        write_rows(sys.stdout, opened._table())
+        write_rows(sys.stdout, opened.table())
     else:
         opened.export(file)
 
 
 def _print_trials(study: Study, batch: Batch, as_json: bool, no_header: bool) -> None:
-    columns = study._columns
+    columns = study.columns
     if as_json:
         print(to_json([{"id": trial.id, "params": columns.named.params(trial.x)} for trial in batch]))
     else:

@@ -43,7 +43,7 @@ def read_space(path: FilePath, *, encoding: str | None = None) -> Space:
             raise ValueError(f"{name}, variable {variable!r}: {error}") from None
     if not variables:
         raise ValueError(f"{name} has no variables")
-    if sum(variable._width for variable in variables.values()) > MOST_COLUMNS:
+    if sum(variable.width for variable in variables.values()) > MOST_COLUMNS:
         raise ValueError(f"{name} has more than the limit of {MOST_COLUMNS:,} variables and permuted items")
     return Space(variables)
 

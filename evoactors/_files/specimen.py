@@ -13,6 +13,8 @@ _CHILDREN = {"": ("specimen",), "specimen": ("parameter",), "parameter": ("min",
 
 @attrs.define
 class _Element:
+    """An XML element, with its line for messages."""
+
     tag: str
     line: int
     attributes: dict[str, str]

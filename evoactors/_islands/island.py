@@ -1,5 +1,17 @@
-"""An optimizer that also takes and emits migrants."""
+"""An optimizer that also takes and emits migrants.
 
+An epoch is `Migration.every` generations. The scheduler moves an island through these states:
+
+    RUNNING     the epoch's last generation ends: it sends its migrants      -> WAITING
+    WAITING     its neighbours' migrants have come: it merges them           -> RUNNING, or AT_BARRIER
+    AT_BARRIER  all islands have come, and the barrier is decided            -> RUNNING
+    any         its budget is spent, or a `Stop` fires                       -> FINISHED
+    FINISHED    the run is extended, or resumed with another `Stop`          -> RUNNING
+
+In an asynchronous run WAITING ends at once, with whatever has come, and there are no barriers.
+"""
+
+import enum
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -9,31 +21,32 @@ import numpy as np
 from .._base.arrays import Flags, Floats, Ints
 from .._jit.kernel import kernel
 from .._jit.random import derive_seed
-from .._optimizer.optimizer import Optimizer
-from .._result.result import Population
-from .._scores.ranking import VALUE, VIOLATION, failed
+from .._optimizer.core import OptimizerCore
+from .._scores.ranking import VALUE, failed
+from .._scores.scores import UNCONSTRAINED
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
 from . import policies
 from .plan import Migration
-from .standing import Announcer
 
 RECENT_RECORDS = 4096  # over all islands
+IslandState = enum.Enum("IslandState", "RUNNING WAITING AT_BARRIER FINISHED")
+RUNNING, WAITING, AT_BARRIER, FINISHED = IslandState
 
 
 class Island:
-    def __init__(self, index: int, count: int, optimizer: Optimizer, every: int) -> None:
-        self.index, self.optimizer = index, optimizer
-        self.rng = np.random.default_rng(derive_seed(optimizer.seed, "migration"))
-        self.epoch = 0  # the last one merged
+    """One optimizer's core, with its place in the exchange of migrants."""
+
+    def __init__(self, index: int, count: int, core: OptimizerCore, every: int) -> None:
+        self.index, self.core, core.progress.island = index, core, index
+        self.rng = np.random.default_rng(derive_seed(core.seed, "migration"))
+        self.state = RUNNING
+        self.epoch = self.sent_epoch = 0  # the last one merged, and the last one whose messages are out
         self.due = every + 1  # the epoch ends when this generation is about to begin
-        self.sent = False  # whether the messages of the next epoch are out
-        self.finished = False
         self.inbox: dict[tuple[int, int], MigrantsSent] = {}  # by epoch and source
-        self.forced: list[MigrantsSent] = []
+        self.forced: list[MigrantsSent] = []  # from `Archipelago.migrate`, for the end of the generation
         self.records: deque[tuple[int, int, float, bool]] = deque(maxlen=max(32, RECENT_RECORDS // count))
         self.traffic: dict[int, list[int]] = {}  # by source: arrived, accepted
         self.busy = 0.0  # seconds spent on its evaluations
-        self.announcer = Announcer(optimizer, index)
 
     def messages(
         self, migration: Migration, links: list[tuple[int, float]], *, always: bool
@@ -55,25 +68,27 @@ class Island:
         return weight == 1 or (weight > 0 and (always or self.rng.random() < weight))
 
     def _emigrants(self, migration: Migration) -> tuple[Any, ...]:
-        optimizer = self.optimizer
-        members, tally, run = optimizer._search.members, optimizer._tally, optimizer._run
-        if tally.u is None or tally.y is None:
+        core = self.core
+        members, best, run = core.runner.members, core.best, core.run
+        if best.u is None or best.y is None:
             return ((),)
-        u, y = tally.u[None], tally.y[None]
+        u, y = best.u[None], best.y[None]
         if members is not None:
             # Some algorithms do not keep their best point, but the island does.
             lost = _new(u, members.x)[0]
             u, y = (np.vstack([members.x, u]), np.vstack([members.y, y])) if lost else (members.x, members.y)
         ranked = run.order(y)
         ranked = ranked[~failed(y)[ranked]]
-        count = min(migration._count(len(u if members is None else members.x)), len(ranked))
+        count = min(
+            policies.migrant_count(migration.migrants, len(u if members is None else members.x)), len(ranked)
+        )
         if isinstance(migration.select, str):
             ranks = policies.SELECTIONS[migration.select](len(ranked), count, self.rng)
         else:
-            chosen = migration.select(self._shown(u[ranked], y[ranked]), count, self.rng)
+            chosen = migration.select(core.shown(u[ranked], y[ranked]), count, self.rng)
             ranks = policies.checked_selection(chosen, len(ranked), count)
         u, y = u[ranked[ranks]], y[ranked[ranks]]
-        return tuple((optimizer._sign * y[:, VALUE]).tolist()), u, y, run.layout
+        return tuple((core.sign * y[:, VALUE]).tolist()), u, y, run.layout
 
     def merge(
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
@@ -81,27 +96,31 @@ class Island:
         """Take the migrants of these messages, between generations."""
         if not (messages := [message for message in messages if message.values]):
             return
-        optimizer = self.optimizer
+        core = self.core
         for message in messages:
-            optimizer._fix(message._layout)
-            if message._layout != optimizer._run.layout:
+            if core.run.layout in (None, UNCONSTRAINED):
+                core.adopt_layout(message.layout)
+            elif message.layout not in (core.run.layout, UNCONSTRAINED):
                 raise ValueError(
                     f"the number of constraints differs: island {message.source} has (ineq, eq) = "
-                    f"{message._layout}, island {self.index} has {optimizer._run.layout}"
+                    f"{message.layout}, island {self.index} has {core.run.layout}"
                 )
-        u, y = np.concatenate([m._points for m in messages]), np.concatenate([m._scores for m in messages])
+        # An island that has met only plain penalties so far has nothing to give to one with constraints.
+        messages = [message for message in messages if message.layout == core.run.layout]
+        if not messages:
+            return
+        u, y = np.concatenate([m.points for m in messages]), np.concatenate([m.scores for m in messages])
         accepted = self._admit(migration, u, y)
-        optimizer._count(u[accepted], y[accepted], spent=False)
         arrivals = ((message, value) for message in messages for value in message.values)
         for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):
             self.note(message.epoch, message.source, value, taken, events)
 
     def _admit(self, migration: Migration, u: Floats, y: Floats) -> Flags:
-        search, run = self.optimizer._search, self.optimizer._run
-        if search.state is None:
-            search.receive(u, y, np.full(len(u), -1))
+        core, run = self.core, self.core.run
+        if (members := core.runner.members) is None:
+            core.accept_outsiders(u, y, run.layout)
             return np.ones(len(u), np.bool_)
-        members, accepted = search.engine.members(search.state), np.zeros(len(u), np.bool_)
+        accepted = np.zeros(len(u), np.bool_)
         rows = run.order(y)
         rows = rows[_new(u, members.x)[rows]]
         if not len(rows):
@@ -112,31 +131,26 @@ class Island:
                 migration.replace, run.keys(members.y[ranked]), run.keys(y[rows]), self.rng
             )
         else:
-            shown = self._shown(members.x[ranked], members.y[ranked]), self._shown(u[rows], y[rows])
+            shown = core.shown(members.x[ranked], members.y[ranked]), core.shown(u[rows], y[rows])
             ranks = policies.checked_replacement(migration.replace(*shown, self.rng), len(ranked), len(rows))
         rows, slots = rows[ranks >= 0], ranked[ranks[ranks >= 0]]
-        if len(rows):
-            search.engine.replace(search.state, run, slots, u[rows], y[rows])
+        core.runner.replace(slots, u[rows], y[rows])
         accepted[rows] = True
+        core.record(u[accepted], y[accepted], spent=False)
         return accepted
-
-    def _shown(self, u: Floats, y: Floats) -> Population:
-        values = np.where(failed(y), np.nan, self.optimizer._sign * y[:, VALUE])
-        return Population(self.optimizer._codec.decode(u), values, y[:, VIOLATION].copy())
 
     def take_group(
         self, u: Floats, y: Floats, traits: Floats | None, sources: Ints, events: list[Event] | None
     ) -> None:
         """Swap all members for a group that was dealt from the pool."""
-        optimizer, search = self.optimizer, self.optimizer._search
-        if search.state is not None:
-            search.engine.replace(search.state, optimizer._run, np.arange(len(u)), u, y)
-            if traits is not None:
-                search.engine.members(search.state).traits[:] = traits
+        core = self.core
+        core.runner.replace(np.arange(len(u)), u, y)
+        if traits is not None and (members := core.runner.members) is not None:
+            members.traits[:] = traits
         moved = (sources != self.index) & ~failed(y)
-        optimizer._count(u[moved], y[moved], spent=False)
+        core.record(u[moved], y[moved], spent=False)
         for source, value in zip(sources[moved].tolist(), y[moved, VALUE].tolist(), strict=True):
-            self.note(self.epoch, source, optimizer._sign * value, True, events)
+            self.note(self.epoch, source, core.sign * value, True, events)
 
     def note(self, epoch: int, source: int, value: float, accepted: bool, events: list[Event] | None) -> None:
         self.records.append((epoch, source, value, accepted))
@@ -150,9 +164,9 @@ class Island:
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "optimizer": self.optimizer._snapshot(),
+            "optimizer": self.core.snapshot(),
             "rng": self.rng.bit_generator.state,
-            "clock": [self.epoch, self.due, self.sent, self.finished],
+            "clock": [self.epoch, self.due, self.sent_epoch, self.state is FINISHED],
             "inbox": [[key[0], _packed(message)] for key, message in self.inbox.items()],
             "forced": [_packed(message) for message in self.forced],
             "records": np.array(self.records, float),
@@ -160,19 +174,19 @@ class Island:
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.optimizer._restore(saved["optimizer"])
+        self.core.restore(saved["optimizer"])
         self.rng.bit_generator.state = saved["rng"]
-        self.epoch, self.due, self.sent, self.finished = saved["clock"]
+        self.epoch, self.due, self.sent_epoch, finished = saved["clock"]
+        self.state = FINISHED if finished else WAITING if self.sent_epoch > self.epoch else RUNNING
         self.inbox = {(epoch, message[0]): _unpacked(*message) for epoch, message in saved["inbox"]}
         self.forced = [_unpacked(*message) for message in saved["forced"]]
         rows = ((int(e), int(s), value, bool(taken)) for e, s, value, taken in saved["records"].tolist())
         self.records = deque(rows, self.records.maxlen)
         self.traffic = {source: counts for source, *counts in saved["traffic"]}
-        self.announcer = Announcer(self.optimizer, self.index)
 
 
 def _packed(m: MigrantsSent) -> list[Any]:
-    return [m.source, m.target, m.epoch, m.values, m._points, m._scores, m._layout]
+    return [m.source, m.target, m.epoch, m.values, m.points, m.scores, m.layout]
 
 
 def _unpacked(source: int, target: int, epoch: int, values: Any, u: Any, y: Any, layout: Any) -> MigrantsSent:

@@ -5,7 +5,8 @@ import math
 import attrs
 
 from .._jit.random import derive_seed
-from .._optimizer.optimizer import UNLIMITED, Optimizer
+from .._optimizer.core import OptimizerCore
+from .._optimizer.interface import UNLIMITED
 from .._optimizer.task import Task
 from .._space.codec import Codec
 from ..algorithms._algorithm import Algorithm
@@ -18,6 +19,8 @@ MOST_EPOCHS_AHEAD = 1000  # bounds the mail that an island with no sources can p
 
 @attrs.frozen
 class Model:
+    """The task, the island settings, and the algorithms that are dealt round."""
+
     task: Task
     islands: Islands
     algorithms: tuple[Algorithm, ...]
@@ -37,8 +40,8 @@ class Model:
         return isinstance(self.islands.migration, Regroup)
 
     @property
-    def epochs_between_meetings(self) -> int:
-        """Set by the settings alone, since a meeting can change the course of the run."""
+    def epochs_between_barriers(self) -> int:
+        """Set by the settings alone, since a barrier can change the course of the run."""
         if not self.synchronous:
             return UNLIMITED
         if self.regroups:
@@ -55,11 +58,10 @@ class Model:
         task, islands = self.task, []
         codec = Codec(task.space, task.seed)  # one for all, so that a migrant means the same everywhere
         for index in indices:
-            optimizer = Optimizer.__new__(Optimizer)
             share = None if budget is None else self.share(budget, index)
             seed = derive_seed(task.seed, "island", index) >> 16 if index else task.seed
             algorithm = self.algorithms[index % len(self.algorithms)]
-            optimizer._set_up(task, codec, algorithm, None if share is None else max(share, 1), seed)
-            optimizer._allowance = share if self.synchronous and share is not None else UNLIMITED
-            islands.append(Island(index, self.islands.count, optimizer, self.islands.migration.every))
+            core = OptimizerCore(task, codec, algorithm, None if share is None else max(share, 1), seed)
+            core.allowance = share if self.synchronous and share is not None else UNLIMITED
+            islands.append(Island(index, self.islands.count, core, self.islands.migration.every))
         return islands

@@ -36,12 +36,6 @@ class Migration:
     replace: str | Callable[..., Any] = setting("worst", _policy, REPLACEMENTS)
     probability: float = setting(1.0, number, 0, 1)
 
-    def _count(self, population: int) -> int:
-        wanted = (
-            self.migrants if isinstance(self.migrants, int) else max(1, round(self.migrants * population))
-        )
-        return min(wanted, population)
-
 
 @attrs.frozen
 class Regroup:

@@ -25,6 +25,10 @@ SELECTIONS: dict[str, Callable[[int, int, np.random.Generator], Ints]] = {
 REPLACEMENTS = ("worst", "worst_if_better", "random")
 
 
+def migrant_count(migrants: int | float, population: int) -> int:
+    return min(migrants if isinstance(migrants, int) else max(1, round(migrants * population)), population)
+
+
 def displaced(policy: str, members: Floats, migrants: Floats, rng: np.random.Generator) -> Ints:
     """Per migrant the rank of the member that it replaces, or REJECT; both come as keys, best first."""
     size = len(members)

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._optimizer.tally import thinned
+from .._optimizer.best import thinned
 from .._result.result import Result, history_table
 from ..events import MigrantAccepted, MigrantRejected
 from .island import Island
@@ -14,12 +14,14 @@ from .model import Model
 
 
 def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
-    results = [island.optimizer.result() for island in islands]
+    results = [island.core.result() for island in islands]
     if not model.synchronous:
         ended = "budget" if done else None
         results = [attrs.evolve(r, repeatable=False, stop_reason=r.stop_reason or ended) for r in results]
     sign = model.task.sign
-    best = min(results, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
+    # Beside results with constraints, an island's plain numbers are penalties.
+    counted = [result for result in results if len(result.ineq) or len(result.eq)] or results
+    best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
     reasons = [result.stop_reason for result in results]
     records = [(record[0], i.index, *record[1:]) for i in islands for record in i.records]
     return attrs.evolve(
@@ -59,7 +61,4 @@ def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.re
         ends = np.concatenate([np.full(len(r.history), max(r.nfev, 1)) for r in results])
         nfev = np.ceil(own / ends * totals.sum())
     rows = np.column_stack([violation, sign * fun, nfev])[np.argsort(nfev, kind="stable")]
-    rows = thinned(rows)
-    if len(rows) and rows[-1, 2] < totals.sum():
-        rows = np.vstack([rows, [*rows[-1, :2], totals.sum()]])
-    return history_table(rows[:, 2], sign * rows[:, 1], rows[:, 0])
+    return history_table(thinned(rows), int(totals.sum()), sign)

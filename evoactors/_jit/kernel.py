@@ -1,30 +1,41 @@
-"""How functions are compiled.
+"""How functions are compiled: on first use, and then from the disk cache.
 
 No kernel uses fast-math: reordered or fused arithmetic would give other bits on another processor.
+Under NUMBA_DISABLE_JIT=1 all of them run as plain Python.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """Compile on first use, and keep the machine code on disk wherever a folder is writable."""
-    try:
-        return numba.njit(function, cache=True, error_model="numpy", **options)
-    except RuntimeError:  # a read-only install with no home: compile in every process
-        return numba.njit(function, error_model="numpy", **options)
+    """A compiled function that may allocate arrays."""
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # machine code does not warn of overflow either
+    compiled = numba.njit(function, error_model="numpy", **{"_nrt": True, "no_cfunc_wrapper": True} | options)
+    compiled._cache = KernelCache(function)  # noqa: SLF001  (Numba has no argument for this)
+    return compiled
 
 
 def bare(function: Function) -> Function:
-    """A kernel that neither allocates nor returns arrays. Python calls it at a third of the usual cost."""
+    """A kernel that neither allocates nor returns arrays. It compiles sooner, and costs a third to call."""
     return kernel(function, _nrt=False)
 
 
+def addressable(function: Function) -> Function:
+    """A kernel that another can take as an argument, and call by its address."""
+    return kernel(function, no_cfunc_wrapper=False)
+
+
 def inline(function: Function) -> Function:
-    """Compile a small helper of kernels into its callers. It may not allocate arrays."""
+    """A helper that is compiled into the kernels that call it. It may not allocate arrays."""
     # Without reference counting, passing an array to the helper costs nothing.
-    return numba.njit(function, error_model="numpy", forceinline=True, _nrt=False)
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)

@@ -8,13 +8,9 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
 from .._base.checks import whole_number
-from .kernel import inline, kernel
+from .kernel import bare, inline, kernel
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
-MIX_STEPS = tuple(
-    (np.uint64(shift), np.uint64(factor))
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
-)
 
 
 def chosen_seed(seed: int | None) -> int:
@@ -34,23 +30,27 @@ def new_stream(seed: int, *labels: object) -> Stream:
 
 @inline
 def mix(z: np.uint64) -> np.uint64:
-    for shift, factor in MIX_STEPS:
-        z = (z ^ (z >> shift)) * factor
-    return z
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
 
 
 @inline
 def reserve(stream: Stream, count: int) -> np.uint64:
-    """Take `count` draws at once, to be read with `uniform_at`. A loop over those can vectorise."""
+    """Take `count` draws at once, to be read with `word_at` or `uniform_at`. A loop over those can vectorise."""
     key = stream[0]
     stream[0] = key + np.uint64(count) * GAMMA
     return key
 
 
 @inline
+def word_at(key: np.uint64, index: int) -> np.uint64:
+    return mix(key + np.uint64(index + 1) * GAMMA)
+
+
+@inline
 def uniform_at(key: np.uint64, index: int) -> float:
-    bits = mix(key + np.uint64(index + 1) * GAMMA)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(word_at(key, index) >> np.uint64(11))) * 2.0**-53
 
 
 @inline
@@ -79,13 +79,16 @@ def cauchy(stream: Stream, centre: float, scale: float) -> float:
     return centre + scale * math.tan(math.pi * (uniform(stream) - 0.5))
 
 
-@kernel
 def uniform_points(stream: Stream, lower: Floats, upper: Floats, count: int) -> Floats:
-    x = np.empty((count, len(lower)))
-    for i in range(count):
+    _fill_uniformly(x := np.empty((count, len(lower))), lower, upper, stream)
+    return x
+
+
+@bare
+def _fill_uniformly(x: Floats, lower: Floats, upper: Floats, stream: Stream) -> None:
+    for i in range(len(x)):
         for j in range(len(lower)):
             x[i, j] = lower[j] + uniform(stream) * (upper[j] - lower[j])
-    return x
 
 
 @kernel

@@ -72,6 +72,8 @@ def as_ids(what: Any) -> Ints:
     """The ids of a Batch, a Trial, an id, or a collection of trials or ids."""
     if type(what) is Batch:
         what = what.ids
+        if type(what) is np.ndarray and what.dtype is _ID and what.ndim == 1:
+            return what
     elif type(what) is Trial:
         return np.array([what.id], _ID)
     elif not isinstance(what, _NO_COLLECTIONS) and np.iterable(what):

@@ -1,5 +1,6 @@
 """Reasons to end before the budget is spent."""
 
+import math
 import time
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.checks import number, setting, whole_number
 from .._base.registry import PARTS
-from .._scores.ranking import VALUE, VIOLATION, failed
+from .._run import Run
+from .._scores.ranking import VALUE, VIOLATION, best_index, failed, spread_of
 from .._space.codec import Codec
-from .search import Search
+from .runner import AlgorithmRunner
 
 SMALL_SPACE = 4096
 
@@ -37,18 +39,19 @@ class Stop:
 PARTS.add(Stop)
 
 
-class Watch:
+class StopMonitor:
     """Tests a `Stop` against a run, and notices when every point of a small space has been evaluated."""
 
     def __init__(self, stop: Stop, sign: float, codec: Codec) -> None:
         self.stop, self.codec = stop, codec
-        self.target = None if stop.target is None else sign * stop.target
+        self.target = math.nan if stop.target is None else sign * stop.target  # not even -inf reaches NaN
         self.reason: str | None = None
-        self.improved_at = 0
+        self.improved_at = 0  # the generation of the latest best point
         self.started: float | None = None
         self.earlier_seconds = 0.0
         self.seen: set[tuple[float, ...]] | None = set() if codec.space.size <= SMALL_SPACE else None
-        self.idle = stop == Stop() and self.seen is None
+        self.timed = stop.seconds is not None
+        self.counts_generations = (stop.generations, stop.stagnation, stop.spread) != (None, None, None)
 
     @property
     def seconds(self) -> float:
@@ -60,7 +63,7 @@ class Watch:
     @property
     def out_of_time(self) -> bool:
         return (
-            self.stop.seconds is not None and self.started is not None and self.seconds >= self.stop.seconds
+            self.started is not None and self.stop.seconds is not None and self.seconds >= self.stop.seconds
         )
 
     def start_clock(self) -> None:
@@ -71,37 +74,42 @@ class Watch:
             self.fire("seconds")
 
     def check_target(self, y: Floats) -> None:
-        if self.target is not None and ((y[:, VIOLATION] == 0) & (y[:, VALUE] <= self.target)).any():
-            self.fire("target")
+        if self.stop.target is not None and len(y):
+            best = best_index(y)
+            if y.item(best, VALUE) <= self.target and y.item(best, VIOLATION) == 0:
+                self.fire("target")
 
-    def check_points(self, u: Floats, y: Floats) -> None:
-        self.check_target(y)
+    def check_exhaustion(self, u: Floats, y: Floats) -> None:
         if self.seen is not None:
             self.seen.update(map(tuple, self.codec.decode(u[~failed(y)]).tolist()))
             if len(self.seen) >= self.codec.space.size:
                 self.fire("exhausted")
 
-    def check_generation(self, search: Search) -> None:
-        stop, finished = self.stop, search.run.generation - 1
-        if stop.generations is not None and finished >= stop.generations:
-            self.fire("generations")
-        if stop.stagnation is not None and finished - self.improved_at >= stop.stagnation:
-            self.fire("stagnation")
-        if stop.spread is not None and (members := search.members) is not None:
-            keys = members.y[:, : VALUE + 1]
-            with np.errstate(over="ignore", invalid="ignore"):  # an infinity gives a spread of inf or NaN
-                if len(keys) > 1 and np.ptp(keys, axis=0).max() <= stop.spread:
-                    self.fire("spread")
+    def generations_left(self, run: Run) -> tuple[float, float]:
+        """How many more may end before the limit on generations fires, and before that on stagnation."""
+        stop, finished = self.stop, run.generation - 1
+        return (
+            math.inf if stop.generations is None else stop.generations - finished,
+            math.inf if stop.stagnation is None else self.improved_at + stop.stagnation - finished,
+        )
 
-    def snapshot(self) -> dict[str, Any]:
-        return {
-            "reason": self.reason,
-            "improved_at": self.improved_at,
-            "seconds": 0.0 if self.stop.seconds is None else self.seconds,
-            "seen": None if self.seen is None else np.array(sorted(self.seen)),
-        }
+    def check_generation(self, runner: AlgorithmRunner) -> None:
+        before_limit, before_stagnation = self.generations_left(runner.run)
+        if before_limit <= 0 or before_stagnation <= 0:
+            self.fire("generations" if before_limit <= 0 else "stagnation")
+        members = None if (spread := self.stop.spread) is None else runner.members
+        if (
+            spread is not None
+            and members is not None
+            and len(members.y) > 1
+            and spread_of(members.y) <= spread
+        ):
+            self.fire("spread")
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self.reason, self.improved_at = saved["reason"], saved["improved_at"]
-        self.earlier_seconds, self.started = saved["seconds"], None
-        self.seen = None if saved["seen"] is None else set(map(tuple, saved["seen"].tolist()))
+    def record(self) -> list[Any]:
+        seen = None if self.seen is None else np.array(sorted(self.seen))
+        return [self.reason, self.improved_at, self.seconds if self.timed else 0.0, seen]
+
+    def restore(self, record: list[Any]) -> None:
+        self.reason, self.improved_at, self.earlier_seconds, seen = record
+        self.started, self.seen = None, None if seen is None else set(map(tuple, seen.tolist()))

@@ -4,11 +4,10 @@ from typing import Any
 
 import attrs
 
-from .._base.arrays import Floats
 from .._base.checks import flag, number
 from .._jit.random import chosen_seed
-from .._scores.outcome import Layout, gather, score
 from .._space.space import Space
+from .._storage.container import VERSION
 from .._storage.settings import describe, rebuild
 from .stop import Stop
 
@@ -29,6 +28,8 @@ def _as_stop(stop: Any) -> Stop:
 
 @attrs.frozen
 class Task:
+    """The checked arguments that say what is optimised, and when to stop."""
+
     space: Space = attrs.field(converter=Space)
     maximize: bool = attrs.field(converter=_as_direction)
     seed: int = attrs.field(converter=chosen_seed)
@@ -39,23 +40,11 @@ class Task:
     def sign(self) -> float:
         return -1.0 if self.maximize else 1.0
 
-    def injected(
-        self, x: Any, values: Any, ineq: Any, eq: Any, layout: Layout | None
-    ) -> tuple[Floats, Floats | None, Layout | None]:
-        """The checked arguments of `inject`: the points, their scores if they have any, and the layout."""
-        points = self.space.points(x)
-        if values is not None:
-            return points, *score(
-                *gather(values, ineq, eq, len(points)), self.sign, self.eq_tolerance, layout
-            )
-        if ineq is not None or eq is not None:
-            raise ValueError("inject got constraint values without values: give both, or neither")
-        return points, None, layout
-
     def saved(self, kind: str, budget: int | None, state: Any, **settings: Any) -> dict[str, Any]:
         """The content of a saved file."""
         arguments = attrs.asdict(self, recurse=False) | {"budget": budget}
         return {
+            "version": VERSION,
             "kind": kind,
             "arguments": {name: describe(value) for name, value in arguments.items()},
             **{name: describe(value) for name, value in settings.items()},

@@ -10,6 +10,8 @@ ACTIVE_WITHIN = 1e-4
 
 
 class Reading(NamedTuple):
+    """One constraint at the best point."""
+
     name: str
     relation: str
     value: float

@@ -16,9 +16,12 @@ def _nothing() -> Floats:
     return np.empty(0)
 
 
-def history_table(nfev: Any, fun: Any, violation: Any) -> np.recarray[Any, Any]:
+def history_table(rows: Floats, nfev: int, sign: float) -> np.recarray[Any, Any]:
+    """From rows of (violation, value, evaluations), continued to the run's last evaluation."""
+    if len(rows) and rows[-1, 2] < nfev:
+        rows = np.vstack([rows, [*rows[-1, :2], nfev]])
     columns = [("nfev", np.int64), ("fun", np.float64), ("violation", np.float64)]
-    return np.rec.fromarrays([nfev, fun, violation], dtype=columns)
+    return np.rec.fromarrays([rows[:, 2], sign * rows[:, 1], rows[:, 0]], dtype=columns)
 
 
 @attrs.frozen(eq=False)

@@ -8,12 +8,13 @@ from typing import Any
 import attrs
 
 from .._base.checks import one_of, positive, setting, whole_number
+from .._islands.core import ArchipelagoCore
+from .._optimizer.interface import Core
 from .local import evaluate_here
 from .objective import Objective
 from .on_ray.cluster import Placement, connected
 from .pool import Pool, Workers
 from .serialization import pack
-from .source import AllIslands, Run
 from .supervisor import Supervisor
 
 
@@ -27,16 +28,18 @@ def _backend(name: str, value: Any) -> Any:
 
 @attrs.frozen(kw_only=True)
 class Backend:
+    """The checked arguments of `minimize` that say where evaluations run, and how patiently."""
+
     backend: Any = setting("local", _backend)
     workers: int | None = setting(None, whole_number, 1)
     resources: Mapping[str, float] | None = None
     timeout: float | None = setting(None, positive)
     retries: int | None = setting(None, whole_number, 0)
 
-    def prepare(self, run: Run, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
+    def prepare(self, core: Core, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
         """Refuse what this back end cannot do, before anything is started or saved; else give its loop."""
         if self.backend == "ray":
-            return self._on_ray(run, objective, recording)
+            return self._on_ray(core, objective, recording)
         if self.resources is not None:
             raise ValueError("resources are granted by Ray: pass backend='ray'")
         if objective.program is None:
@@ -58,22 +61,24 @@ class Backend:
         workers = ExecutorWorkers(executor, self.workers, objective, owned=owned)
         return lambda supervisor: self._pool(supervisor, objective, workers)
 
-    def _on_ray(self, run: Run, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
+    def _on_ray(self, core: Core, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
         placement = Placement(self.resources)
         # Islands live in the actors, unless the driver has to watch over each evaluation.
         watched = recording or self.timeout is not None or self.retries is not None
-        hosted = isinstance(run, AllIslands) and not watched and (self.workers or 1) <= run.group.count
-        packed = pack((objective, run.whole.space))
-        if hosted and isinstance(run, AllIslands):
-            packed = pack((objective, run.group.model), "the algorithm, topology or a policy")
+        hosted = (
+            isinstance(core, ArchipelagoCore) and not watched and (self.workers or 1) <= core.island_count
+        )
+        packed = pack((objective, core.task.space))
+        if hosted and isinstance(core, ArchipelagoCore):
+            packed = pack((objective, core.model), "the algorithm, topology or a policy")
 
         def loop(supervisor: Supervisor) -> None:
             with connected((self.workers or 0) * placement.needs.get("CPU", 0)):
                 from .on_ray.islands import RayIslands
                 from .on_ray.workers import RayWorkers
 
-                if hosted and isinstance(run, AllIslands):
-                    _guarded(supervisor, RayIslands(supervisor, run, packed, placement, self.workers).drive)
+                if hosted and isinstance(core, ArchipelagoCore):
+                    _guarded(supervisor, RayIslands(supervisor, core, packed, placement, self.workers).drive)
                 else:
                     self._pool(supervisor, objective, RayWorkers(packed, placement, self.workers))
 

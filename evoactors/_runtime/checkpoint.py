@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from .._islands.loading import read_run
+from .._optimizer.interface import Core
 from .._storage import container
 from .._storage.settings import differences
-from .source import Run
 
 
 class Checkpoint:
+    """The file that `minimize` saves to, and resumes from if it exists."""
+
     def __init__(self, path: container.FilePath) -> None:
         self.path = Path(path)
         self.journal = Path(f"{os.fspath(path)}.journal")
@@ -19,25 +21,26 @@ class Checkpoint:
     def seed(self, given: int | None) -> int | None:
         return self.saved["arguments"]["seed"] if given is None and self.saved else given
 
-    def resume(self, run: Run) -> dict[str, Any] | None:
-        """Put the saved state into `run`. Returns the saved notes, or None if there was no checkpoint."""
+    def resume(self, core: Core) -> dict[str, Any] | None:
+        """Put the saved state into `core`. Returns the saved notes, or None if there was no checkpoint."""
         if (saved := self.saved) is None:
             return None
-        fresh, had, has = run.whole._saved(), saved["arguments"]["budget"], run.whole.budget
+        fresh, had, has = core.saved(), saved["arguments"]["budget"], core.budget
         if found := _differences(saved, fresh):
             raise ValueError(
                 f"{self.path} is the checkpoint of another run: {'; '.join(found)}. "
                 "Call with the same settings to resume it, or choose another path."
             )
-        run.restore(saved["state"], had)
-        run.reopen(saved["arguments"]["stop"] == fresh["arguments"]["stop"])
+        core.restore(saved["state"])
+        core.release(core.pending().ids)  # whoever evaluated them is gone
+        core.reopen(saved["arguments"]["stop"] == fresh["arguments"]["stop"])
         if has is not None and has > had:
-            run.whole.extend(has - had)
+            core.extend(has - had)
         self.saved = None
         return saved.get("notes", {})
 
-    def save(self, run: Run, notes: dict[str, Any]) -> None:
-        container.write(self.path, run.whole._saved() | {"notes": notes})
+    def save(self, core: Core, notes: dict[str, Any]) -> None:
+        container.write(self.path, core.saved() | {"notes": notes})
 
 
 def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:

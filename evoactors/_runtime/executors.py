@@ -5,6 +5,8 @@ import os
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any
 
+import numpy as np
+
 from .._optimizer.batch import Batch
 from .failures import EvaluationError
 from .objective import Evaluated, Objective
@@ -75,7 +77,9 @@ class ExecutorWorkers(Workers):
             return Death("its process ended abruptly", certain=executor is not self.executor)
         self.idle.append(executor)
         return (
-            Evaluated(0, None, interrupted=True) if isinstance(error, KeyboardInterrupt) else future.result()
+            Evaluated(0, (np.empty(0), None, None), interrupted=True)
+            if isinstance(error, KeyboardInterrupt)
+            else future.result()
         )
 
     def _replacement(self, broken: Executor, error: BaseException) -> Executor:
@@ -85,15 +89,15 @@ class ExecutorWorkers(Workers):
             self.owned.remove(broken)
             broken.shutdown(wait=False)
         # One process each, so that the next death takes no other evaluation with it.
-        like: Any = broken
-        self.owned.add(fresh := ProcessPoolExecutor(1, like._mp_context, like._initializer, like._initargs))
+        settings = (getattr(broken, name) for name in ("_mp_context", "_initializer", "_initargs"))
+        self.owned.add(fresh := ProcessPoolExecutor(1, *settings))
         return fresh
 
     def close(self) -> None:
         for future in self.busy:
             future.cancel()
         if (program := self.parcel.objective.program) is not None:
-            program._running.close()
+            program.close()
         for executor in self.owned:
             if executor in self.busy.values():
                 from .processes import end_tree

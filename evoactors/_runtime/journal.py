@@ -10,19 +10,19 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from .._optimizer.batch import Batch
-from .._optimizer.optimizer import UNLIMITED
-from .._scores.outcome import Outcome, gather
+from .._optimizer.interface import UNLIMITED, Core
+from .._scores.outcome import Outcome
+from .._scores.reading import Readings, read_results
 from .._space.space import Space
 from .._storage import container
 from .objective import Evaluated
-from .source import Run
 
 Entry: TypeAlias = dict[str, Any]  # id, x, value, and ineq, eq and error where there are any
 VERSION = 1
 
 
 def entries_of(batch: Batch, results: Evaluated) -> list[Entry]:
-    values, ineq, eq = gather(results.outcome, None, None, results.count)
+    values, ineq, eq = results.readings
     columns = {"id": batch.ids, "x": batch.x, "value": values, "ineq": ineq, "eq": eq}
     lists = {name: column.tolist() for name, column in columns.items() if column is not None and column.size}
     entries = [{name: column[row] for name, column in lists.items()} for row in range(results.count)]
@@ -64,18 +64,18 @@ class Journal:
             self.reached = nfev
             self._append([{"nfev": nfev}])
 
-    def cut(self, run: Run) -> None:
-        """Drop what `run` holds: it has just been saved, or become the snapshot."""
-        self.entries = {trial: entry for trial, entry in self.entries.items() if not run.is_told(trial)}
-        self.reached = run.whole.nfev
+    def cut(self, core: Core) -> None:
+        """Drop what `core` holds: it has just been saved, or become the snapshot."""
+        self.entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
+        self.reached = core.nfev
         if self.path is not None:
             self.close()
-            header = {"journal": VERSION, "seed": run.whole.seed, "nfev": self.reached}
+            header = {"journal": VERSION, "seed": core.task.seed, "nfev": self.reached}
             container.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
             self._file = self.path.open("a", encoding="utf-8")
 
-    def read(self, run: Run) -> None:
-        """Take up the file's lines, if it was begun right after the checkpoint that `run` came from."""
+    def read(self, core: Core) -> None:
+        """Take up the file's lines, if it was begun right after the checkpoint that `core` came from."""
         if self.path is None or not self.path.exists():
             return
         lines = []
@@ -90,25 +90,27 @@ class Journal:
             raise ValueError(
                 f"{self.path} has format version {header['journal']}; this reads up to {VERSION}"
             )
-        if (header["seed"], header["nfev"]) == (run.whole.seed, run.whole.nfev):
+        if (header["seed"], header["nfev"]) == (core.task.seed, core.nfev):
             self.entries = {line["id"]: line for line in lines if "id" in line}
             self.reached = max(line.get("nfev", 0) for line in lines)
 
-    def replay(self, run: Run, synchronous: bool) -> int:
-        """Tell `run` the journal's results, as it asks for them. Returns how many evaluations are lost."""
-        entries = {trial: entry for trial, entry in self.entries.items() if not run.is_told(trial)}
-        reached = max(self.reached, run.whole.nfev + len(entries))
+    def replay(self, core: Core, synchronous: bool) -> int:
+        """Tell `core` the journal's results, as it asks for them. Returns how many evaluations are lost."""
+        entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
+        reached = max(self.reached, core.nfev + len(entries))
         # Only a synchronous run asks for the same points again; another has just its released trials.
-        while entries and not run.whole.done and (synchronous or run.has_released()):
-            if (batch := run.next(UNLIMITED if synchronous else 1)) is None:
+        while entries and not core.done and (synchronous or core.has_released()):
+            if (batch := core.next_batch(UNLIMITED if synchronous else 1)) is None:
                 break
             if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
-                run.tell(np.array(trials), [_outcome(entries.pop(trial)) for trial in trials])
-        for trial, entry in () if synchronous else entries.items():
-            run.credit(trial, np.array(entry["x"]), _outcome(entry))
-        run.whole.release(run.whole.pending)
-        self.entries, self.reached = {}, run.whole.nfev
-        return max(0, reached - run.whole.nfev)
+                core.tell(np.array(trials), _readings([entries.pop(trial) for trial in trials]))
+        for trial, entry in sorted(
+            entries.items()
+        ):  # another release, or another order, asks for other points
+            core.credit(trial, np.array(entry["x"]), _readings([entry]))
+        core.release(core.pending().ids)
+        self.entries, self.reached = {}, core.nfev
+        return max(0, reached - core.nfev)
 
     def close(self) -> None:
         if self._file is not None:
@@ -121,8 +123,10 @@ class Journal:
             self._file.flush()
 
 
-def _outcome(entry: Entry) -> Outcome:
-    return Outcome(entry["value"], entry.get("ineq"), entry.get("eq"))
+def _readings(entries: list[Entry]) -> Readings:
+    return read_results(
+        [Outcome(entry["value"], entry.get("ineq"), entry.get("eq")) for entry in entries], len(entries)
+    )
 
 
 def _lines(entries: Iterable[Entry]) -> str:

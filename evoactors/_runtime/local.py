@@ -2,22 +2,22 @@
 
 import time
 
-from .._optimizer.optimizer import Optimizer
-from .._optimizer.sprint import may_sprint, sprint
+from .._optimizer.compiled_loop import can_loop, run_loop
+from .._optimizer.core import OptimizerCore
 from .objective import SLOW, Objective
 from .supervisor import Supervisor
 
-SPRINT_AFTER = 2000  # evaluations; a shorter run would not repay loading the compiled loop
-SPRINT_SECONDS = 0.02  # between looks at Ctrl-C, the clock, the progress bar and the checkpoint
-LONGEST_SPRINT = 1 << 16  # evaluations
+LOOP_AFTER = 2000  # evaluations; a shorter run would not repay loading the compiled loop
+LOOP_SECONDS = 0.02  # between looks at Ctrl-C, the clock, the progress bar and the checkpoint
+LONGEST_LOOP = 1 << 14  # evaluations; their scores should stay in the processor's cache
 
 
 def evaluate_here(supervisor: Supervisor, objective: Objective) -> None:
-    run, interrupts, first = supervisor.run, supervisor.interrupts, supervisor.first
-    batch, sprint_at = None, run.whole.nfev + SPRINT_AFTER if isinstance(run.whole, Optimizer) else None
-    while not interrupts.requested and not run.whole.done:
+    core, interrupts, first = supervisor.core, supervisor.interrupts, supervisor.first
+    batch, loop_at = None, core.nfev + LOOP_AFTER
+    while not interrupts.requested and not core.done:
         if batch is None:
-            if (batch := run.next()) is None:
+            if (batch := core.next_batch()) is None:
                 continue  # the asking itself ended the run
             if first.armed:
                 first.sent(batch.ids)
@@ -32,24 +32,26 @@ def evaluate_here(supervisor: Supervisor, objective: Objective) -> None:
         if results.interrupted:
             return
         batch = batch[results.count :] if results.count < len(batch.ids) else None
-        if sprint_at is not None and batch is None and results.seconds < SLOW and run.whole.nfev >= sprint_at:
-            sprint_at = None
-            _sprint(supervisor, objective)
+        if loop_at and batch is None and results.seconds < SLOW and core.nfev >= loop_at:
+            loop_at = 0
+            _loop(supervisor, objective)
 
 
-def _sprint(supervisor: Supervisor, objective: Objective) -> None:
+def _loop(supervisor: Supervisor, objective: Objective) -> None:
     """Run as far as possible in compiled code, unless someone wants to hear of each batch."""
-    (optimizer,) = supervisor.run.optimizers
-    if supervisor.listeners or supervisor.record is not None or not may_sprint(optimizer):
+    core, heard = supervisor.core, supervisor.listeners or supervisor.record is not None
+    if heard or not isinstance(core, OptimizerCore) or not can_loop(core):
         return
     compiled, evaluations = objective.for_kernels(), 1000
-    while compiled is not None and not supervisor.interrupts.requested and not optimizer.done:
+    while compiled is not None and not supervisor.interrupts.requested and not core.done:
         start = time.monotonic()
-        if not sprint(optimizer, compiled, evaluations):
+        if not run_loop(core, compiled, evaluations):
+            if (batch := core.trials.batch) is not None:  # the objective raised on it
+                supervisor.notes["repeated"] += len(batch.u)
             return
         now = time.monotonic()
         evaluations = (
-            min(2 * evaluations, LONGEST_SPRINT) if now - start < SPRINT_SECONDS else evaluations // 2 + 1
+            min(2 * evaluations, LONGEST_LOOP) if now - start < LOOP_SECONDS else evaluations // 2 + 1
         )
         if now >= supervisor.next_tick:
             supervisor.tick()

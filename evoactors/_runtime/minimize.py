@@ -1,6 +1,7 @@
 """One call, at any size: a loop over ask and tell."""
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from concurrent.futures import Executor
 from typing import Any
 
@@ -9,6 +10,7 @@ import attrs
 from .._base.checks import flag, number
 from .._islands.archipelago import Archipelago
 from .._islands.plan import Islands
+from .._optimizer.interface import core_of
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
 from .._result.result import Result
@@ -20,7 +22,6 @@ from .checkpoint import Checkpoint
 from .failures import EvaluationError, FirstEvaluationsFailed
 from .objective import Objective, is_problem
 from .reporting import listeners
-from .source import AllIslands, OneOptimizer, Run
 from .supervisor import Supervisor
 
 
@@ -61,9 +62,10 @@ def minimize(
     record: a file that gets every evaluation as a line of JSON.
 
     Ctrl-C returns the result so far, with the stop_reason "interrupted". An `EvaluationError` is raised if
-    the first evaluations all raise, or workers keep dying.
+    the first evaluations all raise, or workers keep dying. Whatever exception ends a run has the best so far
+    as its attribute `result`.
     """
-    if space is None and not is_problem(objective):
+    if not (problem := is_problem(objective, space)) and space is None:
         raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
     where = Backend(backend=backend, workers=workers, resources=resources, timeout=timeout, retries=retries)
     audience, saved = listeners(on_event), None if checkpoint is None else Checkpoint(checkpoint)
@@ -76,28 +78,30 @@ def minimize(
         "stop": stop,
         "eq_tolerance": eq_tolerance,
     }
-    if islands is None:
-        run: Run = OneOptimizer(Optimizer(**arguments), synchronous)
-    else:
-        run = AllIslands(Archipelago(**arguments, islands=islands, synchronous=synchronous), bool(audience))
-    if budget is None and run.whole._task.stop == Stop():
+    if islands is not None:
+        arguments |= {"islands": islands, "synchronous": synchronous}
+    core = core_of((Optimizer if islands is None else Archipelago)(**arguments))
+    core.drive(flag("synchronous", synchronous), bool(audience))
+    if budget is None and core.task.stop == Stop():
         raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
     evaluator = Objective(
-        objective, run.whole.space, flag("vectorized", vectorized), where.retries or 0, where.timeout
+        objective, core.task.space, problem, flag("vectorized", vectorized), where.retries or 0, where.timeout
     )
-    loop = where.prepare(run, evaluator, record is not None)
-    supervisor = Supervisor(
-        run,
-        flag("synchronous", synchronous),
-        audience,
-        saved,
+    loop, every = (
+        where.prepare(core, evaluator, record is not None),
         number("checkpoint_every", checkpoint_every, 0),
     )
-    with supervisor:
-        supervisor.begin(progress, record)
-        _carry_out(supervisor, loop)
-    result = attrs.evolve(supervisor.result(), constraint_names=getattr(objective, "constraint_names", ()))
-    supervisor.emit([RunFinished(result)])
+    supervisor = Supervisor(core, synchronous, audience, saved, every, _constraint_names(objective))
+    try:
+        with supervisor:
+            supervisor.begin(progress, record)
+            _carry_out(supervisor, loop)
+        supervisor.emit([RunFinished(result := supervisor.result())])
+    except BaseException as error:
+        if getattr(error, "result", None) is None:
+            with contextlib.suppress(Exception):  # whatever went wrong first is the news
+                error.result = attrs.evolve(supervisor.result(), stop_reason="error")  # type: ignore[attr-defined]
+        raise
     return result
 
 
@@ -106,20 +110,24 @@ def maximize(objective: Any, space: Any = None, budget: int | None = None, **opt
     return minimize(objective, space, budget, _maximize=True, **options)
 
 
+def _constraint_names(objective: Any) -> tuple[str, ...]:
+    names = getattr(objective, "constraint_names", ())
+    listed = isinstance(names, Collection) and not isinstance(names, str | Set)
+    return tuple(names) if listed and all(isinstance(name, str) for name in names) else ()
+
+
 def _carry_out(supervisor: Supervisor, loop: Callable[[Supervisor], None]) -> None:
     """Run the loop, and however it ends, keep what is worth keeping."""
     try:
-        if not supervisor.run.whole.done:
+        if not supervisor.core.done:
             loop(supervisor)
-        supervisor.emit(supervisor.run.events())
+        supervisor.emit(supervisor.core.events())
     except EvaluationError as error:
         if isinstance(error, FirstEvaluationsFailed):
             supervisor.drop_journal()
         else:
             supervisor.save()
-        public = EvaluationError(*error.args)
-        public.result = attrs.evolve(supervisor.result(), stop_reason="error")
-        raise public from error.__cause__
+        raise EvaluationError(*error.args) from error.__cause__
     else:
         supervisor.save()
         supervisor.drop_journal()

@@ -1,6 +1,5 @@
 """Any kind of objective behind one call, which catches its exceptions."""
 
-import copy
 import functools
 import time
 import traceback
@@ -13,12 +12,13 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from .._base.arrays import Floats
-from .._jit.objective import FUNCTION, Compiled, copied
+from .._jit.objective import FUNCTION, Compilable, CompiledObjective, copied
 from .._optimizer.batch import Batch
-from .._scores.outcome import Outcome, gather
-from .._scores.ranking import order
+from .._scores.outcome import Outcome
+from .._scores.ranking import best_index
+from .._scores.reading import Readings, read_result, read_results
 from .._space.space import Space
-from .program import Program, _Running
+from .program import Launcher, Program
 
 SLOW = 0.002  # seconds; a result that took this long is reported at once
 LONGEST_CALL = 0.05
@@ -29,49 +29,55 @@ class Evaluated:
     """What became of the first `count` points of a batch."""
 
     count: int
-    outcome: Any  # in a form that `tell` takes
+    readings: Readings
     errors: dict[int, str] | None = None  # tracebacks, by row
     seconds: float = 0.0
     interrupted: bool = False
+    repeated: int = 0  # evaluations beyond one for each point
 
     @classmethod
     def failure(cls, cause: str, seconds: float) -> "Evaluated":
-        return cls(1, Outcome(np.array([np.nan])), {0: cause}, seconds)
+        return cls(1, (np.array([np.nan]), None, None), {0: cause}, seconds)
 
 
 class Objective:
+    """A function, a problem or a `Program`, called on batches. It is sent to the workers whole."""
+
     def __init__(
-        self, function: Any, space: Space, vectorized: bool, retries: int, timeout: float | None
+        self,
+        function: Any,
+        space: Space,
+        problem: bool,
+        vectorized: bool,
+        retries: int,
+        timeout: float | None,
     ) -> None:
         self.retries, self.timeout = retries, timeout
-        self.program = None
-        self.batched = vectorized or is_problem(function)
-        self.function = function.evaluate if is_problem(function) else function
+        self.batched = vectorized or problem
+        self.function = function.evaluate if problem else function
         self.compiled = isinstance(function, Dispatcher) and not vectorized and space.names is None
-        self.may_write = not is_problem(function)  # to the points that it is given
+        self.may_write = not problem  # to the points that it is given
         if not callable(self.function):
             raise TypeError(f"the objective must be a function, a problem or a Program, got {function!r}")
-        if isinstance(function, Program):
+        self.program = Launcher(function) if isinstance(function, Program) else None
+        if self.program is not None:
             if vectorized:
                 raise ValueError("a Program evaluates one point at a time, so it cannot be vectorized")
-            function._check(space)
-            self.program = copy.copy(function)
-            self.program._running = _Running()
+            self.program.check(space)
 
     def warm_up(self) -> None:
         """Numba takes a while over its first kernel, and longer over a user's function."""
-        order(np.zeros((1, 2)))
+        best_index(np.zeros((1, 2)))
         if self.compiled:
             _over_rows(self.function)
 
-    def for_kernels(self) -> Compiled | None:
+    def for_kernels(self) -> CompiledObjective | None:
         """The objective as a kernel can call it, if it can. Ask once it has answered for a batch."""
-        problem: Any = getattr(self.function, "__self__", None)
-        if hasattr(problem, "_compiled"):
-            return problem._compiled()
+        if not self.may_write and isinstance(problem := getattr(self.function, "__self__", None), Compilable):
+            return problem.as_compiled()
         function = _over_rows(self.function) if self.compiled else self.function if self.batched else None
         if FUNCTION.signature in getattr(function, "nopython_signatures", ()):
-            return Compiled(function, copied, np.empty((0, 0)))
+            return CompiledObjective(function, copied, np.empty((0, 0)))
         return None
 
     def __call__(self, batch: Batch) -> Evaluated:
@@ -83,87 +89,99 @@ class Objective:
         return results
 
     def _at_once(self, function: Callable[[Floats], Any], batch: Batch) -> Evaluated:
+        count = len(batch.ids)
         try:
-            return Evaluated(len(batch.ids), function(batch.x.copy() if self.may_write else batch.x))
+            answers = function(batch.x.copy() if self.may_write else batch.x)
         except Exception as error:
             first = error
-        # Only the point that raised is to fail, however the batches were cut.
-        return self._each_row(function, batch, first)
-
-    def _each_row(self, function: Callable[[Floats], Any], batch: Batch, error: Exception) -> Evaluated:
-        def single(row: int) -> Outcome:
-            value, ineq, eq = gather(function(batch.x[row : row + 1].copy()), None, None, 1)
-            return Outcome(value[0], None if ineq is None else ineq[0], None if eq is None else eq[0])
-
-        errors: dict[int, str] = {}
-        if len(batch) == 1:
-            return _collected([self._retried(single, 0, error, errors)], errors)
-        answers = []
-        for row in range(len(batch)):
-            try:
-                answers.append(single(row))
-            except Exception as own:
-                answers.append(self._retried(single, row, own, errors))
-        return _collected(answers, errors)
-
-    def _one_by_one(self, batch: Batch, start: float) -> Evaluated:
-        function, program, clock = self.function, self.program, time.perf_counter
-        params = batch.space.params
+        else:
+            return Evaluated(count, read_results(answers, count))
 
         def single(row: int) -> Any:
-            return program._evaluate(batch[row], self.timeout) if program else function(params(batch.x[row]))
+            values, ineq, eq = read_results(function(batch.x[row : row + 1].copy()), 1)
+            return Outcome(values, ineq, eq)
+
+        # Only the point that raised is to fail, however the batches were cut.
+        attempts = _Attempts(single, self.retries, repeated=count * (count > 1))
+        for row in range(count):
+            attempts.make(row, first if count == 1 else None)
+        return attempts.evaluated()
+
+    def _one_by_one(self, batch: Batch, start: float) -> Evaluated:
+        function, program, clock, params = self.function, self.program, time.perf_counter, batch.space.params
+
+        def single(row: int) -> Any:
+            return program.evaluate(batch[row], self.timeout) if program else function(params(batch.x[row]))
 
         direct = batch.x.copy() if program is None and batch.space.names is None else None
-        answers: list[Any] = []
-        errors: dict[int, str] = {}
-        last, end, interrupted = start, start + LONGEST_CALL, False
+        attempts, last, end = _Attempts(single, self.retries), start, start + LONGEST_CALL
         try:
             for row in range(len(batch.ids)):
                 try:
-                    answers.append(single(row) if direct is None else function(direct[row]))
+                    answer = single(row) if direct is None else function(direct[row])
                 except Exception as error:
-                    answers.append(self._retried(single, row, error, errors))
+                    attempts.make(row, error)
+                else:
+                    attempts.answers.append(
+                        answer if isinstance(answer, float) else attempts.read(row, answer)
+                    )
                 if (now := clock()) - last > SLOW or now > end or program:
                     break
                 last = now
         except KeyboardInterrupt:
-            interrupted = True
-        results = _collected(answers, errors)
-        results.interrupted = interrupted
-        return results
+            return attempts.evaluated(interrupted=True)
+        return attempts.evaluated()
 
-    def _retried(
-        self, single: Callable[[int], Any], row: int, first: Exception, errors: dict[int, str]
-    ) -> Any:
-        for _ in range(self.retries):
+
+@attrs.define
+class _Attempts:
+    """The answers for a batch's points, gathered one by one."""
+
+    single: Callable[[int], Any]
+    retries: int
+    repeated: int = 0
+    answers: list[Any] = attrs.Factory(list)
+    errors: dict[int, str] = attrs.Factory(dict)
+
+    def make(self, row: int, error: Exception | None) -> None:
+        """Evaluate this row, as often as it may still be tried. `error` is that of an attempt already made."""
+        for _ in range(self.retries + (error is None)):
+            self.repeated += error is not None
             try:
-                return single(row)
-            except Exception:
-                continue
-        errors[row] = _users_traceback(first)
-        return None
+                answer = self.single(row)
+            except Exception as own:
+                error = error or own
+            else:
+                return self.answers.append(self.read(row, answer))
+        self.errors[row] = _users_traceback(error or Exception())
+        return self.answers.append(None)
+
+    def read(self, row: int, answer: Any) -> Any:
+        """An answer that is no result at all fails its point, like an exception."""
+        try:
+            return read_result(answer)
+        except (TypeError, ValueError) as error:
+            lead = "the objective must return a number or an Outcome"
+            lead = (
+                "the objective's Outcome cannot be read"
+                if isinstance(answer, Outcome)
+                else f"{lead}, got {answer!r:.200}"
+            )
+            self.errors[row] = f"TypeError: {lead}: {error}"
+            return None
+
+    def evaluated(self, interrupted: bool = False) -> Evaluated:
+        count = len(self.answers)
+        errors = {row: error for row, error in self.errors.items() if row < count} or None
+        return Evaluated(count, read_results(self.answers, count), errors, 0.0, interrupted, self.repeated)
 
 
-def is_problem(objective: Any) -> bool:
-    return hasattr(objective, "space") and callable(getattr(objective, "evaluate", None))
-
-
-def _collected(answers: list[Any], errors: dict[int, str]) -> Evaluated:
-    """The answers as arrays. One that is no result at all fails its point, like an exception."""
-    try:
-        outcome = Outcome(*gather(answers, None, None, len(answers)))
-    except (TypeError, ValueError):
-        for row, answer in enumerate(answers):
-            try:
-                value, ineq, eq = gather(answer, None, None, 1)
-                answers[row] = Outcome(value[0], *(None if c is None else c[0] for c in (ineq, eq)))
-            except (TypeError, ValueError):
-                answers[row] = None
-                errors[row] = f"TypeError: the objective must return a number or an Outcome, got {answer!r}"
-        outcome = Outcome(*gather(answers, None, None, len(answers)))
-    return Evaluated(
-        len(answers), outcome, {row: errors[row] for row in errors if row < len(answers)} or None
-    )
+def is_problem(objective: Any, space: Any = None) -> bool:
+    """Whether to call its `evaluate` on batches. A callable that comes with a `space` argument is just called."""
+    evaluate = getattr(objective, "evaluate", None)
+    owner = getattr(evaluate, "__self__", objective)
+    as_function = space is not None and callable(owner) and not isinstance(owner, Compilable)
+    return hasattr(objective, "space") and callable(evaluate) and not as_function
 
 
 def _users_traceback(error: Exception) -> str:

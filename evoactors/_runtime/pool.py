@@ -21,6 +21,8 @@ RETRIES_AFTER_DEATH = 2  # unless the user says: a worker often dies through no 
 
 @attrs.frozen
 class Death:
+    """A worker ended while it was evaluating."""
+
     cause: str
     certain: bool = True  # False if the worker may have gone down with another
 
@@ -51,6 +53,8 @@ class Workers:
 
 
 class Pool:
+    """Keeps the workers supplied with points, and deals with timeouts and deaths."""
+
     def __init__(
         self, supervisor: Supervisor, objective: Objective, workers: Workers, retries: int | None
     ) -> None:
@@ -64,7 +68,7 @@ class Pool:
 
     def run(self) -> None:
         supervisor = self.supervisor
-        while not supervisor.interrupts.requested and not supervisor.run.whole.done:
+        while not supervisor.interrupts.requested and not supervisor.core.done:
             self._send()
             awaited = [*self.running, *self.workers.starting()]
             concurrent.futures.wait(awaited, min(TICK, self.timeout / 4), concurrent.futures.FIRST_COMPLETED)
@@ -75,15 +79,17 @@ class Pool:
             self._keep_finished()
 
     def _send(self) -> None:
-        run = self.supervisor.run
+        core, synchronous = self.supervisor.core, self.supervisor.synchronous
         while self.workers.has_idle():
             size = self._points_per_call()
             if not self.backlog:
-                if (asked := run.next() if self.supervisor.synchronous else run.any_points(size)) is None:
+                if (
+                    asked := core.next_batch() if synchronous else core.next_batch(size, extras=True)
+                ) is None:
                     return
                 self.supervisor.first.sent(asked.ids)
-                calls = self.workers.size if self.supervisor.synchronous else 1
-                self.backlog.append((asked, math.ceil(len(asked) * min(len(run.optimizers), calls) / calls)))
+                calls = self.workers.size if synchronous else 1
+                self.backlog.append((asked, math.ceil(len(asked) * min(core.island_count, calls) / calls)))
             batch, most = self.backlog.popleft()
             if len(batch) > (size := min(size, most)):
                 self.backlog.appendleft((batch[size:], most))

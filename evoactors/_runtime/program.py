@@ -58,11 +58,10 @@ class Program:
             self.command[0] = os.path.abspath(found)
         if self.folder is not None or self.templates:  # the trial runs elsewhere, so name scripts in full
             self.command[1:] = [self._anchored(part) for part in self.command[1:]]
-        self._running = _Running()
 
     def __call__(self, params: Any) -> Any:
         """Evaluate one point, given as an objective gets it."""
-        return self._run(_fields(params, 0), 0, None)
+        return Launcher(self).run(_fields(params, 0), 0, None)
 
     def __repr__(self) -> str:
         return f"Program({self.command!r})"
@@ -70,7 +69,20 @@ class Program:
     def _anchored(self, part: str) -> str:
         return os.path.abspath(part) if part not in self.templates and os.path.isfile(part) else part
 
-    def _check(self, space: Space) -> None:
+
+class Launcher:
+    """Runs a program's trials, and knows their processes, so that another thread can end them."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.command, self.folder, self.templates = program.command, program.folder, program.templates
+        self.processes: set[subprocess.Popen[bytes]] = set()
+        self.lock, self.closed = threading.Lock(), False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Launcher, (self.program,)
+
+    def check(self, space: Space) -> None:
         """Refuse a mistyped placeholder before anything runs."""
         fields = _fields(space.params(space.lower), 0)
         texts = [*self.command, *(text for text, _ in self.templates.values())]
@@ -82,16 +94,16 @@ class Program:
             if alone or difflib.get_close_matches(name.lower(), unused, cutoff=0.7):
                 raise ValueError(f"in the placeholder {{{name}}}: {unknown('variable', name, fields)}")
 
-    def _evaluate(self, trial: Trial, timeout: float | None) -> Any:
-        return self._run(_fields(trial.params, trial.id), trial.id, timeout)
+    def evaluate(self, trial: Trial, timeout: float | None) -> Any:
+        return self.run(_fields(trial.params, trial.id), trial.id, timeout)
 
-    def _run(self, fields: dict[str, Any], trial: int, timeout: float | None) -> Any:
+    def run(self, fields: dict[str, Any], trial: int, timeout: float | None) -> Any:
         command = [_render(part, fields) for part in self.command]
         with self._workplace(trial) as (folder, out, err):
             for name, (text, encoding) in self.templates.items() if folder else ():
                 (path := Path(folder or "", name)).parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(_render(text, fields).encode(encoding, "surrogateescape"))
-            with self._running.process(command, cwd=folder, stdout=out, stderr=err) as process:
+            with self._process(command, cwd=folder, stdout=out, stderr=err) as process:
                 try:
                     code = process.wait(timeout)
                 except subprocess.TimeoutExpired:
@@ -124,19 +136,8 @@ class Program:
                 )
             yield folder, out, err
 
-
-class _Running:
-    """The processes under way, so that an interrupted run can end them from another thread."""
-
-    def __init__(self) -> None:
-        self.processes: set[subprocess.Popen[bytes]] = set()
-        self.lock, self.closed = threading.Lock(), False
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Running, ()
-
     @contextlib.contextmanager
-    def process(self, command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    def _process(self, command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
         from .processes import end_group, end_tree
 
         with self.lock:

@@ -17,6 +17,8 @@ def pack(value: Any, what: str = "the objective") -> bytes:
     from ray import cloudpickle
 
     class Packer(cloudpickle.CloudPickler):  # type: ignore[misc]
+        """Cloudpickle, with our own kernels sent by name."""
+
         def reducer_override(self, item: Any) -> Any:
             if isinstance(item, Dispatcher) and _is_ours(item):
                 return item.py_func.__name__  # by name, so that the worker finds it in its disk cache

@@ -10,6 +10,7 @@ import attrs
 
 from .._base.arrays import Floats
 from .._optimizer.batch import Batch
+from .._optimizer.interface import Core
 from .._result.result import Result
 from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
@@ -19,46 +20,48 @@ from .interrupts import Interrupts
 from .journal import Journal, Pace, entries_of, record_lines
 from .objective import Evaluated
 from .reporting import Bar, Listener
-from .source import Run
 
 TICK = 0.1  # seconds between looks at the progress
 
 
 class Supervisor(contextlib.ExitStack):
+    """Every back end hands its results to `take`. As a context, it closes the run's files and progress bar."""
+
     def __init__(
         self,
-        run: Run,
+        core: Core,
         synchronous: bool,
         listeners: list[Listener],
         checkpoint: Checkpoint | None,
         checkpoint_every: float,
+        constraint_names: tuple[str, ...],
     ) -> None:
         super().__init__()
-        self.run, self.synchronous, self.listeners = run, synchronous, listeners
+        self.core, self.synchronous, self.listeners = core, synchronous, listeners
         self.checkpoint, self.checkpoint_every = checkpoint, checkpoint_every
-        self.interrupts, self.pace = Interrupts(), Pace()
+        self.interrupts, self.pace, self.constraint_names = Interrupts(), Pace(), constraint_names
         self.journal = Journal(checkpoint.journal if checkpoint else None)
         self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
-        if checkpoint is not None and (notes := checkpoint.resume(run)) is not None:
+        if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
             self.notes |= notes
             self.notes["repeatable"] &= synchronous
-            self.journal.read(run)
+            self.journal.read(core)
             self.recover()
-        self.first = FirstEvaluations(run.whole.budget, armed=run.standing()[1] is None)
+        self.first = FirstEvaluations(core.budget, armed=core.best_score() is None)
         self.bar: Bar | None = None
         self.record: Any = None
         self.next_tick = self.next_save = math.inf
 
     def begin(self, progress: bool, record: FilePath | None) -> None:
-        whole = self.run.whole
+        core = self.core
         self.callback(self.journal.close)
         if record is not None:
-            self.record = self.enter_context(open(record, "a" if whole.nfev else "w", encoding="utf-8"))  # noqa: SIM115
+            self.record = self.enter_context(open(record, "a" if core.nfev else "w", encoding="utf-8"))  # noqa: SIM115
         if self.listeners:
-            self.emit([RunStarted(whole.result().algorithm, whole.budget, whole.seed, whole.nfev)])
+            self.emit([RunStarted(core.result().algorithm, core.budget, core.task.seed, core.nfev)])
         self.save(announce=False)  # at once, so that a bad path costs no evaluation
         if progress:
-            self.bar = Bar(whole.budget, whole._task.sign)
+            self.bar = Bar(core.budget, core.task.sign)
             self.callback(self.bar.close)
             self.callback(self.show)
         if progress or self.checkpoint is not None:
@@ -69,7 +72,9 @@ class Supervisor(contextlib.ExitStack):
         if not results.count:
             return
         ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
-        self.run.tell(ids, results.outcome, results.seconds)
+        self.core.tell(ids, results.readings, results.seconds)
+        if results.repeated:
+            self.notes["repeated"] += results.repeated
         if self.checkpoint is not None and self.pace.is_slow(results):
             self.journal.add(entries_of(batch, results), results.seconds)
         if self.record is not None:
@@ -78,7 +83,7 @@ class Supervisor(contextlib.ExitStack):
         if results.errors:
             self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
         if self.listeners:
-            self.emit(self.run.events())
+            self.emit(self.core.events())
         if self.first.armed:
             self.first.came(ids, results)
         if time.monotonic() >= self.next_tick:
@@ -93,7 +98,7 @@ class Supervisor(contextlib.ExitStack):
 
     def show(self, nfev: int | None = None, best: Floats | None = None) -> None:
         if nfev is None:
-            nfev, best = self.run.standing()
+            nfev, best = self.core.nfev, self.core.best_score()
         self.journal.mark(nfev)
         if self.bar is not None:
             self.bar.show(nfev, best)
@@ -120,20 +125,20 @@ class Supervisor(contextlib.ExitStack):
         for entry in self.journal.entries.values():
             if "error" in entry:
                 self.note_failure(entry["error"])
-        self.notes["repeated"] += self.journal.replay(self.run, self.synchronous)
-        self.run.events()  # they were announced the first time
+        self.notes["repeated"] += self.journal.replay(self.core, self.synchronous)
+        self.core.events()  # they were announced the first time
 
     def save(self, announce: bool = True) -> None:
         if self.checkpoint is None:
-            self.journal.cut(self.run)
+            self.journal.cut(self.core)
             return
         start = time.monotonic()
-        self.checkpoint.save(self.run, self.notes)
-        self.journal.cut(self.run)
+        self.checkpoint.save(self.core, self.notes)
+        self.journal.cut(self.core)
         now = time.monotonic()
         self.next_save = now + max(self.checkpoint_every, 4 * (now - start))
         if announce:
-            self.emit([CheckpointSaved(str(self.checkpoint.path), self.run.whole.nfev)])
+            self.emit([CheckpointSaved(str(self.checkpoint.path), self.core.nfev)])
 
     def drop_journal(self) -> None:
         self.journal.close()
@@ -141,10 +146,11 @@ class Supervisor(contextlib.ExitStack):
             self.journal.path.unlink(missing_ok=True)
 
     def result(self) -> Result:
-        result = self.run.whole.result()
+        result = self.core.result()
         return attrs.evolve(
             result,
             stop_reason=(not self.interrupts.requested and result.stop_reason) or "interrupted",
+            constraint_names=self.constraint_names,
             traceback=self.notes["traceback"],
             repeated=self.notes["repeated"],
             repeatable=result.repeatable and self.notes["repeatable"],

@@ -3,16 +3,9 @@
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
-from .._jit.kernel import inline, kernel
-from .ranking import order
-
-
-@inline
-def _squared_distance(x: Floats, a: int, b: int) -> float:
-    square = 0.0
-    for j in range(x.shape[1]):
-        square += (x[a, j] - x[b, j]) ** 2
-    return square
+from .._jit.kernel import kernel
+from .._jit.rows import squared_distance
+from .ranking import order_best
 
 
 @kernel
@@ -22,12 +15,14 @@ def cluster(x: Floats, ranked: Ints, sizes: Ints) -> Ints:
     A group is the best member still free and its nearest free neighbours.
     """
     free, grouped, start = ranked.copy(), np.empty(len(ranked), np.int64), 0
+    nearest = np.empty(len(ranked), np.int64)
     for size in sizes:
         distances = np.zeros((len(free) - start, 2))
         for i in range(len(distances)):
-            distances[i, 0] = _squared_distance(x, free[0], free[i])
+            distances[i, 0] = squared_distance(x[free[0]], x[free[i]])
         taken = np.zeros(len(distances), np.bool_)
-        for i in order(distances)[:size]:
+        order_best(distances, nearest, size)
+        for i in nearest[:size]:
             taken[i] = True
         left = 0
         for i in range(len(taken)):
@@ -49,7 +44,7 @@ def crowded(x: Floats, grouped: Ints, sizes: Ints) -> Flags:
     ends, scatter = np.cumsum(sizes), np.zeros(len(sizes), np.bool_)
     for good in range(len(sizes)):
         leader = grouped[ends[good] - sizes[good]]
-        reach = _squared_distance(x, leader, grouped[ends[good] - 1]) / 4
+        reach = squared_distance(x[leader], x[grouped[ends[good] - 1]]) / 4
         for bad in range(good + 1, len(sizes)):
-            scatter[bad] |= _squared_distance(x, leader, grouped[ends[bad] - sizes[bad]]) < reach
+            scatter[bad] |= squared_distance(x[leader], x[grouped[ends[bad] - sizes[bad]]]) < reach
     return scatter

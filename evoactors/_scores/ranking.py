@@ -7,21 +7,19 @@ scores are their own keys under the feasibility rule; other constraint handlers 
 
 import numpy as np
 
-from .._base.arrays import Flags, Floats, Ints
-from .._jit.kernel import inline, kernel
-from .._jit.lanes import WIDTH, before, load, total, where
+from .._base.arrays import Flags, Floats, Ints, Row
+from .._jit.kernel import bare, inline
 
 VIOLATION, VALUE, CONSTRAINTS = 0, 1, 2
-_MOST_COUNTED = 700  # beyond about this many rows, merging is faster
 
 
 @inline
-def beats(a: Floats, i: int, b: Floats, j: int) -> bool:
+def beats(a: Floats, i: Row, b: Floats, j: Row) -> bool:
     """Whether key a[i] ranks strictly before key b[j]."""
     return (a[i, 0] < b[j, 0]) | ((a[i, 0] == b[j, 0]) & (a[i, 1] < b[j, 1]))
 
 
-@kernel
+@bare
 def best_index(keys: Floats) -> int:
     best = 0
     for i in range(1, len(keys)):
@@ -30,7 +28,7 @@ def best_index(keys: Floats) -> int:
     return best
 
 
-@kernel
+@bare
 def worst_index(keys: Floats) -> int:
     worst = 0
     for i in range(1, len(keys)):
@@ -39,74 +37,76 @@ def worst_index(keys: Floats) -> int:
     return worst
 
 
-@kernel
 def order(keys: Floats) -> Ints:
     """Row numbers, best first; ties keep their order."""
-    by_value = len(keys) <= _MOST_COUNTED
-    for i in range(len(keys)):
-        by_value &= (keys[i, 0] == keys[0, 0]) & (keys[i, 1] == keys[i, 1])
-    return _by_counting(keys) if by_value else _by_merging(keys)
+    # Complex numbers sort by their first part and then their second, in one pass.
+    return np.ascontiguousarray(keys[:, :2]).view(np.complex128).ravel().argsort(kind="stable")
 
 
-@kernel
-def _by_counting(keys: Floats) -> Ints:
-    """A row's place is the number of lower values. That has no branch to mispredict, unlike a sort."""
-    count = len(keys)
-    values, ties, ranked = np.empty(count + 2 * WIDTH), np.zeros(count, np.int64), np.empty(count, np.int64)
-    for i in range(len(values)):
-        values[i] = keys[i, 1] if i < count else np.inf
-    for i in range(count):
-        value = values[i]
-        even = odd = where(before(0), 0.0, 0.0)
-        for j in range(0, count, 2 * WIDTH):
-            even = where(load(values, 0, j) < value, even + 1.0, even)
-            odd = where(load(values, 0, j + WIDTH) < value, odd + 1.0, odd)
-        lower = int(total(even + odd))
-        ranked[lower + ties[lower]] = i
-        ties[lower] += 1
-    return ranked
+@inline
+def order_best(keys: Floats, ranked: Ints, count: int) -> None:
+    """`order` for kernels, written into `ranked`. Only its first `count` entries are put in order."""
+    for row in range(len(keys)):
+        ranked[row] = row
+    sort_best(keys, ranked[: len(keys)], count)
 
 
-@kernel
-def _by_merging(keys: Floats) -> Ints:
-    count = len(keys)
-    source, target = np.arange(count), np.empty(count, np.int64)
-    width = 1
-    while width < count:
-        for start in range(0, count, 2 * width):
-            middle, end = min(start + width, count), min(start + 2 * width, count)
-            left, right = start, middle
-            for out in range(start, end):
-                if left == middle or (right < end and beats(keys, source[right], keys, source[left])):
-                    target[out] = source[right]
-                    right += 1
-                else:
-                    target[out] = source[left]
-                    left += 1
-        source, target = target, source
-        width *= 2
-    return source
+@bare
+def sort_best(keys: Floats, rows: Ints, count: int) -> None:
+    """Rearrange `rows` so that it begins with its best `count`, in order: a heap selection, then heapsort."""
+    for top in range(count // 2 - 1, -1, -1):
+        _sift(keys, rows, top, count, rows[top])
+    for at in range(count, len(rows)):
+        if _precedes(keys, rows[at], rows[0]):
+            row, rows[at] = rows[at], rows[0]
+            _sift(keys, rows, 0, count, row)
+    for end in range(count - 1, 0, -1):
+        row, rows[end] = rows[end], rows[0]
+        _sift(keys, rows, 0, end, row)
 
 
-@kernel
-def survivors(keys: Floats, count: int) -> Ints:
-    """The row numbers of the best `count`, rising."""
-    kept = np.ones(len(keys), np.bool_)
-    if count == len(keys) - 1:  # the usual step of a shrinking population needs no sort
-        kept[worst_index(keys)] = False
-    else:
-        for row in order(keys)[count:]:
-            kept[row] = False
-    return np.flatnonzero(kept)
+@inline
+def _precedes(keys: Floats, a: int, b: int) -> bool:
+    if (keys[a, 0] == keys[b, 0]) & (keys[a, 1] != keys[b, 1]):
+        return keys[a, 1] < keys[b, 1]
+    return keys[a, 0] < keys[b, 0] if keys[a, 0] != keys[b, 0] else a < b
 
 
-@kernel
+@inline
+def _sift(keys: Floats, heap: Ints, hole: int, size: int, row: int) -> None:
+    """Put `row` into a heap that has its worst on top, from the place `hole` downward."""
+    while 2 * hole + 1 < size:
+        left = 2 * hole + 1
+        child = left + 1 if left + 1 < size and _precedes(keys, heap[left], heap[left + 1]) else left
+        if _precedes(keys, heap[child], row):
+            break
+        heap[hole], hole = heap[child], child
+    heap[hole] = row
+
+
 def better(a: Floats, b: Floats) -> Flags:
     """Row by row, whether a ranks strictly before b."""
-    wins = np.empty(len(a), np.bool_)
+    _mark_better(a, b, wins := np.empty(len(a), np.bool_))
+    return wins
+
+
+@bare
+def _mark_better(a: Floats, b: Floats, wins: Flags) -> None:
     for i in range(len(a)):
         wins[i] = beats(a, i, b, i)
-    return wins
+
+
+@bare
+def spread_of(y: Floats) -> float:
+    """The range of the violations or of the values, whichever is greater; NaN or inf with an infinity."""
+    low_violation, high_violation, low, high = np.inf, -np.inf, np.inf, -np.inf
+    for i in range(len(y)):
+        low_violation, high_violation = (
+            min(low_violation, y[i, VIOLATION]),
+            max(high_violation, y[i, VIOLATION]),
+        )
+        low, high = min(low, y[i, VALUE]), max(high, y[i, VALUE])
+    return high_violation - low_violation if high_violation - low_violation > high - low else high - low
 
 
 def failed(y: Floats) -> Flags:

@@ -8,28 +8,29 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._jit.kernel import bare
-from .._jit.lanes import WIDTH, bits, load, store, where
 from .._jit.random import derive_seed
 from .space import Space
 from .variables import Choice, Integer, Permutation, Real
 
 
 class Codec:
+    """Turns search coordinates `u` into points `x` and back. It is `plain` where the two are the same."""
+
     def __init__(self, space: Space, seed: int) -> None:
         self.space = space
         self._least, self._greatest = space.lower, space.upper
         self._free = np.flatnonzero(self._least < self._greatest)
-        owners = [v for v in space.variables for _ in range(v._width)]
+        owners = [v for v in space.variables for _ in range(v.width)]
         self._log = np.array([getattr(v, "log", False) for v in owners]) & (self._least < self._greatest)
         self._rounded = np.array([isinstance(v, Integer | Choice) for v in owners])
-        placed = list(zip(space.variables, space._columns, strict=True))
+        placed = list(zip(space.variables, space.slices, strict=True))
         self._keys = [columns for v, columns in placed if isinstance(v, Permutation)]
         self._shuffles = {
             columns.start: _shuffle(v, derive_seed(seed, columns.start))
             for v, columns in placed
             if isinstance(v, Choice) and not v.ordered
         }
-        self._plain = len(self._free) == space.dim and all(isinstance(v, Real) and not v.log for v in owners)
+        self.plain = len(self._free) == space.dim and all(isinstance(v, Real) and not v.log for v in owners)
 
         # Half a step beyond each end makes the ends as likely as the rest.
         margin = np.where([isinstance(v, Real) for v in owners], 0.0, 0.5)
@@ -48,7 +49,7 @@ class Codec:
         """New points in the user's units. Coordinates outside the box land on its faces."""
         inside = np.empty(u.shape)
         _clip(u, self.lower, self.upper, inside)
-        if self._plain:
+        if self.plain:
             return inside
         x = inside
         if len(self._free) < self.space.dim:
@@ -81,13 +82,11 @@ def _shuffle(choice: Choice, seed: int) -> Ints:
 
 @bare
 def _clip(u: Floats, lower: Floats, upper: Floats, x: Floats) -> None:
-    undefined = 0
-    if not (u.shape[1] == x.shape[1] == len(lower) == len(upper)):
-        raise ValueError("rows of several lengths")  # knowing that they agree, LLVM makes one mask for all
+    undefined = False
     for i in range(len(u)):
-        for j in range(0, u.shape[1], WIDTH):
-            value, low, high = load(u, i, j), load(lower, 0, j), load(upper, 0, j)
-            undefined |= bits(value != value)
-            store(x, i, j, where(value < low, low, where(value > high, high, value)))
+        for j in range(len(lower)):
+            value, low, high = u[i, j], lower[j], upper[j]
+            undefined |= value != value
+            x[i, j] = low if value < low else high if value > high else value
     if undefined:
         raise ValueError("the algorithm proposed a point with a NaN coordinate")

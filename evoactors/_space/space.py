@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -22,7 +23,7 @@ class Space:
     dim: int
 
     def __init__(self, variables: Any) -> None:
-        self.names = None
+        self.names, given = None, variables
         if isinstance(variables, Space):
             self.names, variables = variables.names, variables.variables
         elif isinstance(variables, Mapping):
@@ -33,27 +34,39 @@ class Space:
             variables = np.column_stack(np.broadcast_arrays(np.atleast_1d(variables.lb), variables.ub))
         if isinstance(variables, str | set | frozenset) or not isinstance(variables, Iterable):
             raise TypeError(f"a space is a list or dict of (low, high) pairs or variables, got {variables!r}")
-        self.variables = tuple(self._variable(index, given) for index, given in enumerate(variables))
+        entries = list(variables)
+        self.variables = tuple(self._variable(index, entry) for index, entry in enumerate(entries))
+        if not hasattr(given, "lb") and _looks_like_lower_and_upper(given, entries):
+            warnings.warn(
+                f"a space holds one (low, high) pair per variable, so this is read as {self.variables}. "
+                "If it is (lower, upper), pass list(zip(lower, upper)).",
+                stacklevel=2,
+            )
         if not self.variables:
             raise ValueError("a space needs at least one variable, got none")
-        edges = [0, *itertools.accumulate(variable._width for variable in self.variables)]
+        edges = [0, *itertools.accumulate(variable.width for variable in self.variables)]
         self._columns = [slice(*pair) for pair in itertools.pairwise(edges)]
         self.dim = edges[-1]
 
     @property
+    def slices(self) -> list[slice]:
+        """Each variable's columns of `x`."""
+        return self._columns
+
+    @property
     def lower(self) -> Floats:
         """The least value of each column of `x`."""
-        return np.array([getattr(v, "low", 0) for v in self.variables for _ in range(v._width)], float)
+        return np.array([getattr(v, "low", 0) for v in self.variables for _ in range(v.width)], float)
 
     @property
     def upper(self) -> Floats:
         """The greatest value of each column of `x`."""
-        return np.array([_greatest(v) for v in self.variables for _ in range(v._width)], float)
+        return np.array([_greatest(v) for v in self.variables for _ in range(v.width)], float)
 
     @property
     def size(self) -> float:
         """How many points there are: infinite with a real variable."""
-        return math.prod(float(variable._size()) for variable in self.variables)
+        return math.prod(float(variable.count()) for variable in self.variables)
 
     def params(self, x: Any) -> Any:
         """One point as an objective gets it: a dict of plain values if the space is named, else an array."""
@@ -63,7 +76,7 @@ class Space:
             return np.array(x, dtype=float)
         row = np.asarray(x, dtype=float).tolist()
         fields = zip(self.names, self.variables, self._columns, strict=True)
-        return {name: variable._read(row[columns]) for name, variable, columns in fields}
+        return {name: variable.from_columns(row[columns]) for name, variable, columns in fields}
 
     def points(self, given: Any) -> Floats:
         """One or more points, as arrays or dicts, as a new (n, dim) array. They must lie in the space."""
@@ -83,7 +96,7 @@ class Space:
             raise ValueError(f"points must have shape ({self.dim},) or (n, {self.dim}), got {x.shape}")
         x = x.reshape(-1, self.dim)
         for index, (variable, columns) in enumerate(zip(self.variables, self._columns, strict=True)):
-            outside = np.flatnonzero(~variable._holds(x[:, columns]))
+            outside = np.flatnonzero(~variable.holds(x[:, columns]))
             if len(outside):
                 value = x[outside[0], columns].squeeze().tolist()
                 raise ValueError(
@@ -100,7 +113,7 @@ class Space:
         row = []
         for name, variable in zip(self.names, self.variables, strict=True):
             try:
-                row += variable._write(params[name])
+                row += variable.to_columns(params[name])
             except (TypeError, ValueError) as error:
                 raise type(error)(f"variable {name!r}: {error}") from None
         return row
@@ -114,7 +127,7 @@ class Space:
         if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
             raise TypeError(
                 f"{self._label(index)} must be a (low, high) pair, Real, Integer, Choice or Permutation, "
-                f"got {given!r}"
+                f"got {given!r}. Arrays of lower and upper bounds are list(zip(lower, upper))."
             )
         try:
             return Real(given[0], given[1])
@@ -130,6 +143,24 @@ class Space:
     def __repr__(self) -> str:
         named = dict(zip(self.names, self.variables, strict=True)) if self.names else list(self.variables)
         return f"Space({named})"
+
+
+def _looks_like_lower_and_upper(given: Any, entries: list[Any]) -> bool:
+    """With two variables, two arrays of bounds have the shape of two pairs. Their look may tell them apart."""
+    if len(entries) != 2 or any(isinstance(entry, Variable) for entry in entries):
+        return False
+    (a, b), (c, d) = entries
+    if isinstance(given, Mapping):
+        return (
+            [name.lower()[:2] for name in given] in (["lo", "up"], ["lb", "ub"], ["xl", "xu"])
+            and a < c
+            and b < d
+        )
+    kinds = set(map(type, entries))
+    separate = kinds == {np.ndarray} and not isinstance(given, np.ndarray)
+    unusual = separate or (kinds == {list} and isinstance(given, tuple))
+    fixed = (a == b and c == d) if kinds == {tuple} and isinstance(given, list) else (a == b or c == d)
+    return bool(a < c and b < d and (unusual or fixed))
 
 
 def _by_label(table: Any, names: tuple[str, ...]) -> list[dict[str, Any]] | None:

@@ -2,18 +2,32 @@
 
 import json
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from .._base.arrays import Flags, Floats
-from .._base.checks import flag, number, setting, whole_number
+from .._base.checks import number, setting, whole_number
 
 Scalar: TypeAlias = str | int | float | bool | None
 LARGEST_INTEGER = 2**51  # half-way points between integers are exact up to here
 LARGEST_REAL = 1e300  # sums of a few differences stay finite
+
+
+def _switch(name: str, value: Any) -> bool:
+    """A further number is easily meant as a step, or as one more value of a `Choice`."""
+    if not isinstance(value, bool | np.bool_):
+        if value not in (0, 1):
+            raise TypeError(
+                f"{name} must be True or False, got {value!r}; a variable takes no step or further value there"
+            )
+        warnings.warn(
+            f"the argument {value!r} is read as {name}={bool(value)}, not as a step or a value", stacklevel=6
+        )
+    return bool(value)
 
 
 def _check_range(variable: "Real | Integer", largest: float) -> None:
@@ -35,22 +49,22 @@ class Real:
 
     low: float = setting(attrs.NOTHING, number)
     high: float = setting(attrs.NOTHING, number)
-    log: bool = setting(False, flag)
-    _width = 1
+    log: bool = setting(False, _switch)
+    width = 1
 
     def __attrs_post_init__(self) -> None:
         _check_range(self, LARGEST_REAL)
 
-    def _size(self) -> float:
+    def count(self) -> float:
         return 1 if self.low == self.high else math.inf
 
-    def _holds(self, x: Floats) -> Flags:
+    def holds(self, x: Floats) -> Flags:
         return np.asarray(((x >= self.low) & (x <= self.high)).all(axis=1))
 
-    def _read(self, columns: list[float]) -> float:
+    def from_columns(self, columns: list[float]) -> float:
         return columns[0]
 
-    def _write(self, value: Any) -> list[float]:
+    def to_columns(self, value: Any) -> list[float]:
         return [number("the value", value)]
 
 
@@ -60,22 +74,22 @@ class Integer:
 
     low: int = setting(attrs.NOTHING, whole_number)
     high: int = setting(attrs.NOTHING, whole_number)
-    log: bool = setting(False, flag)
-    _width = 1
+    log: bool = setting(False, _switch)
+    width = 1
 
     def __attrs_post_init__(self) -> None:
         _check_range(self, LARGEST_INTEGER)
 
-    def _size(self) -> float:
+    def count(self) -> float:
         return self.high - self.low + 1
 
-    def _holds(self, x: Floats) -> Flags:
+    def holds(self, x: Floats) -> Flags:
         return _whole_between(x, self.low, self.high)
 
-    def _read(self, columns: list[float]) -> int:
+    def from_columns(self, columns: list[float]) -> int:
         return int(columns[0])
 
-    def _write(self, value: Any) -> list[float]:
+    def to_columns(self, value: Any) -> list[float]:
         return [whole_number("the value", value)]
 
 
@@ -90,6 +104,10 @@ def _identities(values: Iterable[Any]) -> tuple[Any, ...]:
 def _scalars(values: Iterable[Any]) -> tuple[Scalar, ...]:
     if isinstance(values, str | bytes | set | frozenset) or not isinstance(values, Iterable):
         raise TypeError(f"a Choice takes a list of values, got {values!r}")
+    if isinstance(values, Mapping):
+        warnings.warn(
+            f"a Choice takes a list of values, so of this dict only {list(values)} count", stacklevel=3
+        )
     plain = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
     for value in plain:
         if not isinstance(value, Scalar) or (isinstance(value, float) and not math.isfinite(value)):
@@ -106,19 +124,19 @@ class Choice:
     """One of some JSON scalars. Unless `ordered`, the order of the list has no effect on the search."""
 
     values: tuple[Scalar, ...] = attrs.field(converter=_scalars, eq=_identities)
-    ordered: bool = setting(False, flag)
-    _width = 1
+    ordered: bool = setting(False, _switch)
+    width = 1
 
-    def _size(self) -> float:
+    def count(self) -> float:
         return len(self.values)
 
-    def _holds(self, x: Floats) -> Flags:
+    def holds(self, x: Floats) -> Flags:
         return _whole_between(x, 0, len(self.values) - 1)
 
-    def _read(self, columns: list[float]) -> Scalar:
+    def from_columns(self, columns: list[float]) -> Scalar:
         return self.values[int(columns[0])]
 
-    def _write(self, value: Any) -> list[float]:
+    def to_columns(self, value: Any) -> list[float]:
         for index, known in enumerate(self.values):
             if _identity(known) == _identity(value):
                 return [index]
@@ -132,19 +150,19 @@ class Permutation:
     n: int = setting(attrs.NOTHING, whole_number, 1)
 
     @property
-    def _width(self) -> int:
+    def width(self) -> int:
         return self.n
 
-    def _size(self) -> float:
+    def count(self) -> float:
         return math.factorial(self.n) if self.n <= 20 else math.inf
 
-    def _holds(self, x: Floats) -> Flags:
+    def holds(self, x: Floats) -> Flags:
         return (np.sort(x, axis=1) == np.arange(self.n)).all(axis=1)
 
-    def _read(self, columns: list[float]) -> list[int]:
+    def from_columns(self, columns: list[float]) -> list[int]:
         return [int(column) for column in columns]
 
-    def _write(self, value: Any) -> list[float]:
+    def to_columns(self, value: Any) -> list[float]:
         if np.shape(value) != (self.n,):
             raise ValueError(f"the value must be an order of 0 to {self.n - 1}, got {value!r}")
         return [whole_number("each entry", entry) for entry in value]

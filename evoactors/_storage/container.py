@@ -21,7 +21,7 @@ from .._base.state import State
 
 FilePath: TypeAlias = str | os.PathLike[str]
 MAGIC = b"evoactors state\n"
-VERSION = 1
+VERSION = 2
 _HEADER = struct.Struct("<IQQI")
 
 
@@ -61,6 +61,7 @@ def read(path: FilePath) -> Any:
 
 def to_bytes(tree: Any) -> bytes:
     arrays = bytearray()
+    offsets: dict[int, int] = {}  # an array that the tree holds twice is written once
 
     def encode(value: Any) -> Any:
         if isinstance(value, State):
@@ -69,9 +70,10 @@ def to_bytes(tree: Any) -> bytes:
             return value.item()
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
             raise TypeError(f"state holds arrays of numbers and JSON values only, got {value!r}")
-        offset = len(arrays)
-        arrays.extend(value.tobytes())
-        return {"$array": [value.dtype.str, value.shape, offset]}
+        if id(value) not in offsets:
+            offsets[id(value)] = len(arrays)
+            arrays.extend(value.tobytes())
+        return {"$array": [value.dtype.str, value.shape, offsets[id(value)]]}
 
     text = json.dumps(tree, default=encode, separators=(",", ":")).encode()
     header = _HEADER.pack(VERSION, len(text), len(arrays), zlib.crc32(arrays, zlib.crc32(text)))

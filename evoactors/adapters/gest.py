@@ -10,7 +10,8 @@ from gest_api import vocs as kinds
 
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
-from .._scores.outcome import Outcome, gather
+from .._scores.outcome import Outcome
+from .._scores.reading import read_results
 from .._space.variables import Integer, Real
 from ..algorithms import Algorithm
 from ._axes import Axis, categories
@@ -102,7 +103,7 @@ def _read(result: dict[str, Any], name: str) -> Any:
 
 
 def _number(result: dict[str, Any], name: str) -> float:
-    return float(gather([_read(result, name)], None, None, 1)[0][0])
+    return float(read_results([_read(result, name)], 1)[0][0])
 
 
 def _axis(name: str, variable: Any) -> Axis:

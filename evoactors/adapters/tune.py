@@ -9,10 +9,12 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import sample
 
 from .._base.checks import one_of, whole_number
-from .._optimizer.optimizer import Optimizer
+from .._optimizer.interface import core_of
+from .._optimizer.optimizer import Optimizer, restored_optimizer
 from .._space.space import Space
 from .._space.variables import Integer, Real, Variable
 from .._storage import container
+from .._storage.upgrades import upgraded
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ._axes import Axis, Rounded, categories, grid, normal
 
@@ -111,11 +113,13 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         reported = {
             trial: value if value is None else float(value) for trial, value in self._reported.items()
         }
-        container.write(checkpoint_path, self._started()._saved() | {"tune": [self._running, reported]})
+        container.write(
+            checkpoint_path, core_of(self._started()).saved() | {"tune": [self._running, reported]}
+        )
 
     def restore(self, checkpoint_path: str) -> None:
         saved = container.read(checkpoint_path)
-        self._optimizer = Optimizer._loaded(saved, self._algorithm)
+        self._optimizer = restored_optimizer(upgraded(saved), self._algorithm)
         self._running, self._reported = saved.get("tune", ({}, {}))
         self._outside = []
 
@@ -141,7 +145,7 @@ class Searcher(search.Searcher):  # type: ignore[misc]
             self._optimizer = Optimizer(
                 space, budget, algorithm=self._algorithm, seed=self._seed, maximize=maximize
             )
-        if (self._optimizer.space, self._optimizer._task.maximize) != (space, maximize):
+        if (self._optimizer.space, core_of(self._optimizer).task.maximize) != (space, maximize):
             raise ValueError(
                 f"the restored search has another mode or space: {self._optimizer.space}, not {space}"
             )

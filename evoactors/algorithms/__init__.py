@@ -12,9 +12,10 @@ from ._cmaes.cmaes import CMAES
 from ._constrained.clsrde import CLSRDE
 from ._constrained.emag_es import EMAgES
 from ._de.classic import DE
+from ._de.lsde import LSDE
 from ._de.lsrtde import LSRTDE
+from ._de.obde import OBDE
 from ._de.sade import SaDE
-from ._de.second_try import LSDE, OBDE
 from ._de.self_adaptive import EPSDE, JDE
 from ._de.shade import DISH, JADE, JSO, LSHADE, SHADE
 from ._ga import GA

@@ -9,7 +9,6 @@ from .._base.arrays import Floats, Ints
 from .._base.checks import flag, setting
 from .._base.registry import ALGORITHMS
 from .._base.state import State
-from .._jit.objective import Compiled
 from .._run import Run
 from .._scores import ranking
 from ..constraints._handler import Feasibility, Handler, as_handler
@@ -26,7 +25,7 @@ class Algorithm:
 
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
-    _sprints: ClassVar[Any] = False  # whether `_sprint` serves these settings
+    state_version: ClassVar[int] = 1  # a saved state of another version is started afresh from its members
 
     constraint_handling: Handler = attrs.field(default=Feasibility(), converter=as_handler)
     diagnostics: bool = setting(False, flag)
@@ -65,7 +64,8 @@ class Algorithm:
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
         """Take extras and late results at once, even within a generation, and return True.
 
-        A late result's tag is its row in its batch. By default they wait for `absorb` instead.
+        A tag is a point's position: an extra's in the series of extras, a late result's in its batch.
+        By default they wait for `absorb` instead.
         """
         return False
 
@@ -98,21 +98,7 @@ class Algorithm:
 
     def engine(self, run: Run) -> "Algorithm":
         """The algorithm that does the work in this run. It may depend on the settings and the box only."""
-        if not self.constraint_handling.repair:
-            return self
-        from ._constrained.repair import Repaired  # it derives from this class
-
-        return Repaired.around(self, self.constraint_handling.repair)
-
-    def _sprint(
-        self, state: State, run: Run, objective: Compiled, generations: int, sign: float, target: float
-    ) -> tuple[Floats, Floats]:
-        """If it `_sprints`: run generations of one trial per member in compiled code, with the usual bits.
-
-        It ends early after one that reaches the target, or before one in which the objective raises.
-        Returns the first of the best points, and all scores.
-        """
-        raise NotImplementedError
+        return self
 
     def __repr__(self) -> str:
         return _call(self)

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
 from .._jit.kernel import inline, kernel
-from .._jit.lanes import WIDTH, bits, load
 from .._jit.random import uniform
 from .._run import Run
 from .._scores.ranking import VALUE
@@ -76,11 +75,10 @@ def penalized(boundary: str, run: Run, x: Floats, y: Floats) -> Floats:
 
 @inline
 def is_outside(v: Floats, i: int, lower: Floats, upper: Floats) -> bool:
-    outside = 0
-    for j in range(0, v.shape[1], WIDTH):
-        values = load(v, i, j)
-        outside |= bits((values < load(lower, 0, j)) | (values > load(upper, 0, j)))
-    return outside != 0
+    outside = False
+    for j in range(v.shape[1]):
+        outside |= (v[i, j] < lower[j]) | (v[i, j] > upper[j])
+    return outside
 
 
 @inline

@@ -34,6 +34,8 @@ STRETCHED, ABSOLUTE, FOLDED = range(3)
 
 
 class _Map(NamedTuple):
+    """A built-in chaotic map: its formula, its range, and where its orbits start."""
+
     formula: int
     low: float  # the range of x; Lozi's follows from its parameters
     high: float
@@ -236,8 +238,6 @@ def _walk(described: tuple[Any, ...], orbits: Floats, numbers: Floats, signed: b
 
 def _walk_own(own: ChaoticMap, orbits: Floats, numbers: Floats, signed: bool, stream: Stream) -> None:
     """`_walk` in Python, for a function that Numba has not seen."""
-    helpers: list[Any] = [getattr(helper, "py_func", helper) for helper in (_alive, _moved, _unit)]
-    alive, moved, unit = helpers
     for orbit, row in zip(orbits, numbers, strict=True):
         place, filled, restarts = tuple(orbit[:A].tolist()), 0, 0
         while filled < len(row):
@@ -245,9 +245,9 @@ def _walk_own(own: ChaoticMap, orbits: Floats, numbers: Floats, signed: bool, st
                 x, y = own.step(place[X], place[Y]) if own.dim == 2 else (own.step(place[X]), 0.0)
             except ArithmeticError:  # as in sin(a / x) at 0: the end of this orbit only
                 x = y = math.nan
-            if alive(place, x, y, *own.bounds):
-                place = moved(place, x, y)
-                row[filled] = x if signed else unit(STRETCHED, x, *own.bounds)
+            if _alive(place, x, y, *own.bounds):
+                place = _moved(place, x, y)
+                row[filled] = x if signed else _unit(STRETCHED, x, *own.bounds)
                 filled, restarts = filled + 1, 0
             elif (restarts := restarts + 1) < _MOST_RESTARTS:
                 _start(_described(own), orbit[None], stream)

@@ -7,7 +7,7 @@ from .._base.arrays import Floats, Ints, Stream
 from .._base.checks import one_of, setting, whole_number
 from .._base.state import State
 from .._jit.kernel import inline, kernel
-from .._jit.lanes import WIDTH, load, store
+from .._jit.rows import copy_row
 from .._run import Run
 from ._algorithm import Algorithm
 from ._bounds import BOUNDARIES, CONSERVATIVE, REINITIALIZE, is_outside, penalized, repair_row
@@ -62,12 +62,6 @@ def confined(
         kept[count] = i
         count += 1
     return v[:count], kept[:count]
-
-
-@inline
-def copy_row(target: Floats, row: int, source: Floats, i: int) -> None:
-    for j in range(0, source.shape[1], WIDTH):
-        store(target, row, j, load(source, i, j))
 
 
 @inline

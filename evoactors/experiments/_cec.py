@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._base.checks import number, one_of, whole_number
-from ._results import Results
+from ._analysis import Analysis
 from ._table import Table
 
 _NEEDED = {"mean": ("feasibility_rate", "mean_violation", "mean"), "median": ("median_violation", "median")}
 
 
 def cec_ranking(
-    *sources: Results | Iterable[Mapping[str, Any]],
+    *sources: Analysis | Iterable[Mapping[str, Any]],
     by: Sequence[str] = ("mean", "median"),
     digits: int | None = None,
     zero: float = 0.0,
@@ -65,7 +65,7 @@ def cec_ranking(
 def _by_case(sources: Iterable[Any], needed: list[str]) -> dict[tuple[str, int], dict[str, Any]]:
     cases: dict[tuple[str, int], dict[str, Any]] = {}
     for source in sources:
-        for row in _minimised(source) if isinstance(source, Results) else source:
+        for row in _minimised(source) if isinstance(source, Analysis) else source:
             if missing := [name for name in ("problem", "dim", "configuration", *needed) if name not in row]:
                 raise ValueError(f"a row lacks {', '.join(missing)}: {dict(row)}")
             if "feasibility_rate" in needed:
@@ -79,7 +79,7 @@ def _by_case(sources: Iterable[Any], needed: list[str]) -> dict[tuple[str, int],
     return cases
 
 
-def _minimised(results: Results) -> Iterable[Mapping[str, Any]]:
-    for sample in results._samples:
+def _minimised(results: Analysis) -> Iterable[Mapping[str, Any]]:
+    for sample in results.samples:
         row = sample.summary_row([])
         yield row | {name: sample.sign * row[name] for name in _NEEDED if row[name] is not None}

@@ -2,26 +2,23 @@
 
 import collections
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
+from ._analysis import Analysis
 from ._comparison import TOO_FEW, Ranking
 from ._sample import by_case, names_of
 from ._table import Table, shown
 
-if TYPE_CHECKING:
-    from ._results import Results
-
 MOST_LISTED = 4
 
 
-def finding(results: "Results", comparisons: Table) -> list[str]:
+def finding(results: Analysis, comparisons: Table) -> list[str]:
     """The verdict, the evidence for it, then whatever should make the reader careful."""
-    if not results._samples:
+    if not results.samples:
         return ["No run has finished yet."]
     if all(record["failure"] for record in results.records):
         return ["Every run failed, so there is nothing to compare.", *_cautions(results)]
     ranking = ranking_of(results)
-    if len(names_of(results._samples)) == 1:
+    if len(names_of(results.samples)) == 1:
         said = [_alone(results)]
     elif ranking is None:
         said = ["No problem has been run by every configuration, so there is no overall ranking."]
@@ -30,7 +27,7 @@ def finding(results: "Results", comparisons: Table) -> list[str]:
     return [*said, *_solved(results), *_cautions(results)]
 
 
-def ranking_of(results: "Results") -> Ranking | None:
+def ranking_of(results: Analysis) -> Ranking | None:
     try:
         return results.ranking()
     except ValueError:
@@ -48,13 +45,13 @@ def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
 
 
-def _alone(results: "Results") -> str:
-    first, *others = results._samples
+def _alone(results: Analysis) -> str:
+    first, *others = results.samples
     median = "" if others else f" Its median value is {shown(first.summary_row([])['median'])}."
     return f"Only “{first.name}” was run, so there is nothing to compare.{median}"
 
 
-def _verdict(results: "Results", ranking: Ranking, comparisons: Table) -> Iterator[str]:
+def _verdict(results: Analysis, ranking: Ranking, comparisons: Table) -> Iterator[str]:
     leader, *others = ranking.ranks
     level = [name for name in ranking.groups[0] if name != leader]
     behind = [name for name in others if name not in level]
@@ -83,7 +80,7 @@ def _verdict(results: "Results", ranking: Ranking, comparisons: Table) -> Iterat
             f"Friedman's test gives p = {ranking.p:.2g}, and the critical difference is "
             f"{ranking.critical_difference:.2f}."
         )
-    rival = others[0] if results._baseline in (None, leader) else str(results._baseline)
+    rival = others[0] if results.baseline in (None, leader) else str(results.baseline)
     score = collections.Counter[str]()
     for row in comparisons:
         if (row["configuration"], row["against"]) == (leader, rival):
@@ -99,16 +96,16 @@ def _verdict(results: "Results", ranking: Ranking, comparisons: Table) -> Iterat
         )
 
 
-def _solved(results: "Results") -> Iterator[str]:
-    known = [sample for sample in results._samples if sample.about["optimum"] is not None]
+def _solved(results: Analysis) -> Iterator[str]:
+    known = [sample for sample in results.samples if sample.about["optimum"] is not None]
     if solved := sum(int(sample.solved.sum()) for sample in known):
         runs = sum(len(sample.records) for sample in known)
         ties = " Those count as equally good: evaluations to target show which was faster."
         yield f"{solved:,} of {counted(runs, 'run')} reached the optimum.{ties * (len(names_of(known)) > 1)}"
 
 
-def _cautions(results: "Results") -> Iterator[str]:
-    records, manifest = results.records, results._manifest
+def _cautions(results: Analysis) -> Iterator[str]:
+    records, manifest = results.records, results.manifest
     if len(records) < (planned := len(manifest["cells"]) * len(manifest["seeds"])):
         yield f"The experiment is unfinished: {len(records):,} of {counted(planned, 'run')} are done."
     if failed := [record for record in records if record["failure"]]:
@@ -119,7 +116,7 @@ def _cautions(results: "Results") -> Iterator[str]:
         yield f"{counted(infeasible, 'run')} found no feasible point. Such runs rank behind feasible ones."
     if partly := sum(bool(record["failures"]) for record in records if not record["failure"]):
         yield f"In {counted(partly, 'run')}, some evaluations failed."
-    for case in by_case(results._samples).values():
+    for case in by_case(results.samples).values():
         spent = [
             max(record["nfev"] for record in sample.records)
             for sample in case.values()

@@ -62,37 +62,37 @@ class Plan:
         self.title, self.seeds = str(title), _seeds(seeds)
         if isinstance(totals, str) or not isinstance(totals, Iterable):
             raise TypeError(f"totals must be a list of names of diagnostics, got {totals!r}")
-        self._totals = [str(name) for name in totals]
-        self._source: tuple[str, str] | None = None  # the name and text of the plan's file
+        self.totals = [str(name) for name in totals]
+        self.source: tuple[str, str] | None = None  # the name and text of the plan's file
         self._stop_when_solved = flag("stop_when_solved", stop_when_solved)
         defaults = {"budget": budget, "stop": stop, "eq_tolerance": eq_tolerance, "tolerance": tolerance}
-        if flag("diagnostics", diagnostics) or self._totals:
+        if flag("diagnostics", diagnostics) or self.totals:
             defaults["diagnostics"] = True
         named = _named(configurations)
-        self._cells = [
+        self.cells = [
             cell
             for case in cases_of(problems, dims)
             for cell in self._cells_of(case, named, defaults | case.overrides)
         ]
-        if not self._cells:
+        if not self.cells:
             raise ValueError("the plan is empty: every configuration gave None for every problem")
-        names = dict.fromkeys(cell.about["configuration"] for cell in self._cells)
-        self._baseline = None if baseline is None else one_of("baseline", baseline, names)
+        names = dict.fromkeys(cell.about["configuration"] for cell in self.cells)
+        self.baseline = None if baseline is None else one_of("baseline", baseline, names)
 
     @classmethod
     def read(cls, path: FilePath) -> "Plan":
         """The plan in a TOML file, whose keys are this class's arguments."""
         plan, text = read_plan(path, cls)
-        plan._source = Path(path).name, text
+        plan.source = Path(path).name, text
         return plan
 
     def __len__(self) -> int:
         """The number of runs."""
-        return len(self._cells) * len(self.seeds)
+        return len(self.cells) * len(self.seeds)
 
     def __repr__(self) -> str:
-        problems = len({id(cell.case) for cell in self._cells})
-        configurations = len({cell.about["configuration"] for cell in self._cells})
+        problems = len({id(cell.case) for cell in self.cells})
+        configurations = len({cell.about["configuration"] for cell in self.cells})
         return f"Plan({problems=}, {configurations=}, seeds={len(self.seeds)}, runs={len(self)})"
 
     def _cells_of(self, case: Case, named: Mapping[str, Any], defaults: dict[str, Any]) -> list[Cell]:

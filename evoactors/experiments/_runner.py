@@ -58,7 +58,7 @@ def run(
             if append:
                 append(records[-1])
             advance(bool(record["failure"]))
-    _check_totals(plan._totals, records)
+    _check_totals(plan.totals, records)
     return Results(manifest, records)
 
 
@@ -76,7 +76,7 @@ def _missing(plan: Plan, records: list[Record]) -> list[Job]:
     return [
         (cell, seed)
         for seed in plan.seeds
-        for cell in plan._cells
+        for cell in plan.cells
         if (cell.case.label, cell.case.dim, cell.about["configuration"], seed) not in done
     ]
 
@@ -113,15 +113,15 @@ def _noting_interrupts() -> Iterator[list[int]]:
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:
-    name, text = plan._source or (None, None)
+    name, text = plan.source or (None, None)
     return {
         "format": _store.VERSION,
         "title": plan.title,
         "seeds": list(plan.seeds),
-        "baseline": plan._baseline,
-        "totals": plan._totals,
+        "baseline": plan.baseline,
+        "totals": plan.totals,
         "plan_file": name,
         "plan_text": text,
         "script": Path(sys.argv[0]).name if sys.argv[0].endswith(".py") else None,
-        "cells": [cell.about for cell in plan._cells],
+        "cells": [cell.about for cell in plan.cells],
     }

@@ -17,6 +17,8 @@ _COPIED = ("nfev", "failures", "generations", "stop_reason", "seconds")
 
 @attrs.frozen(eq=False, slots=False)
 class Sample:
+    """All runs of one configuration on one problem."""
+
     about: dict[str, Any]  # the cell's entry in experiment.json
     records: list[Record]  # by seed
 

@@ -14,6 +14,8 @@ MOST_ARRANGEMENTS = 15_000  # up to here, p comes from trying every arrangement,
 
 
 class Test(NamedTuple):
+    """The outcome of a rank test between two samples."""
+
     p: float  # two-sided
     effect: float  # rank-biserial correlation: 1 if the first is always better, -1 if always worse
     least_p: float  # what the clearest possible outcome would give with samples this size

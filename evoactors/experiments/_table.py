@@ -95,7 +95,7 @@ class Table:
         head, *body = self._padded([[escape(text) for text in line] for line in self._texts(digits)])
         rule = [
             "-" * max(len(name) - 1, 1) + (":" if numeric else "-")
-            for name, numeric in zip(head, self._numeric(), strict=True)
+            for name, numeric in zip(head, self.numeric(), strict=True)
         ]
         return "".join(f"| {' | '.join(line)} |\n" for line in (head, rule, *body))
 
@@ -103,7 +103,7 @@ class Table:
         """A `tabular` for the booktabs package."""
         lines = [self.columns, *(row.values() for row in self)]
         head, *body = (" & ".join(_latex(value, digits) for value in line) + r" \\" for line in lines)
-        alignment = "".join("r" if numeric else "l" for numeric in self._numeric())
+        alignment = "".join("r" if numeric else "l" for numeric in self.numeric())
         parts = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
         return "\n".join([*parts, r"\end{tabular}", ""])
 
@@ -127,7 +127,7 @@ class Table:
         for name in names:
             one_of("column", name, self.columns)
 
-    def _numeric(self) -> list[bool]:
+    def numeric(self) -> list[bool]:
         return [not any(isinstance(row[name], str | bool) for row in self) for name in self.columns]
 
     def _texts(self, digits: int) -> list[list[str]]:
@@ -135,7 +135,7 @@ class Table:
 
     def _padded(self, lines: list[list[str]]) -> list[list[str]]:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        pads = [str.rjust if numeric else str.ljust for numeric in self._numeric()]
+        pads = [str.rjust if numeric else str.ljust for numeric in self.numeric()]
         return [
             [pad(text, width) for pad, text, width in zip(pads, line, widths, strict=True)] for line in lines
         ]

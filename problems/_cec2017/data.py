@@ -6,8 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from evoactors._base.arrays import Floats
-from evoactors._jit.random import new_stream, uniform_points
+from evoactors._toolkit import Floats, new_stream, uniform_points
 
 from .._rotation import random_rotation, rotated
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from evoactors._base.arrays import Floats
+from evoactors._toolkit import Floats
 
 from .._functions import rosenbrock, schwefel_1_2, sphere
 from .._rotation import rotated

@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 
 from evoactors import Outcome
-from evoactors._base.arrays import Floats
-from evoactors._base.checks import whole_number
+from evoactors._toolkit import Floats, whole_number
 
 from .._problem import Problem
 from .._rotation import rotated

@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from evoactors._base.arrays import Floats
-from evoactors._jit.kernel import kernel
-from evoactors._jit.lanes import WIDTH, before, load, total, where
+from evoactors._toolkit import Floats, dot, kernel
 
 from .trig import trig
 
@@ -14,33 +12,26 @@ from .trig import trig
 @kernel
 def ripple(z: Floats, depth: float, frequency: float, level: float) -> Floats:
     """Σ z² − depth·cos(frequency·z) + level."""
-    f = np.zeros(len(z))
-    for n in range(len(z)):
-        for j in range(0, z.shape[1], WIDTH):
-            v = load(z, n, j)
-            f[n] += total(
-                where(before(z.shape[1] - j), v * v - depth * trig(frequency * v, True) + level, 0.0)
-            )
-    return f
+    flat, terms = z.ravel(), np.empty(z.size)
+    for k in range(len(flat)):  # one long loop vectorises where a short row does not
+        terms[k] = flat[k] * flat[k] - depth * trig(frequency * flat[k], True) + level
+    return sums(terms.reshape(z.shape))
 
 
 @kernel
 def wave(z: Floats, frequency: float, cosine: bool) -> Floats:
     """Σ z·sin(frequency·z), or with the cosine."""
-    f = np.zeros(len(z))
-    for n in range(len(z)):
-        for j in range(0, z.shape[1], WIDTH):
-            v = load(z, n, j)
-            f[n] += total(v * trig(frequency * v, cosine))
-    return f
+    flat, terms = z.ravel(), np.empty(z.size)
+    for k in range(len(flat)):
+        terms[k] = flat[k] * trig(frequency * flat[k], cosine)
+    return sums(terms.reshape(z.shape))
 
 
 @kernel
 def sums(z: Floats) -> Floats:
-    f = np.zeros(len(z))
+    f, ones = np.empty(len(z)), np.ones(z.shape[1])
     for n in range(len(z)):
-        for j in range(0, z.shape[1], WIDTH):
-            f[n] += total(load(z, n, j))
+        f[n] = dot(ones, z[n])
     return f
 
 

@@ -1,16 +1,13 @@
-"""Sine and cosine, eight at a time. The C library's would take most of the suite's time.
+"""Sine and cosine in arithmetic that vectorises. The C library's would take most of the suite's time.
 
 The absolute error is a few units of 1e-16 for angles up to 1e9, and beyond that of the angle's own last bit.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from evoactors._base.arrays import Floats
-from evoactors._jit.kernel import inline, kernel
-from evoactors._jit.lanes import WIDTH, load, store, where
+from evoactors._toolkit import Floats, inline, kernel
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves no bits for a fraction
 # π in three parts, the first two so short that their whole multiples are exact (Cody and Waite).
@@ -23,31 +20,30 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(11, -1, -1))
 
 
 @inline
-def trig(angle: Any, cosine: bool) -> Any:
-    """The sine of the lanes, or their cosine."""
+def trig(angle: float, cosine: bool) -> float:
+    """The sine, or the cosine."""
     halves = (angle * (1 / math.pi) + _ROUNDER) - _ROUNDER
     rest = angle - halves * _PI_HIGH - halves * _PI_MIDDLE - halves * _PI_LOW
-    rest = where(rest * rest > 4.0, 0.0, rest)  # an angle so large that it has no digits left
+    rest = 0.0 if rest * rest > 4.0 else rest  # an angle so large that it has no digits left
     odd = halves != 2.0 * ((halves * 0.5 + _ROUNDER) - _ROUNDER)
-    sign = where(odd, -1.0, 1.0)
+    sign = -1.0 if odd else 1.0
     return sign * (_series(rest * rest, _COSINE) if cosine else rest * _series(rest * rest, _SINE))
 
 
 @inline
-def _series(square: Any, c: Any) -> Any:
+def _series(square: float, c: tuple[float, ...]) -> float:
     """Two interleaved Horner chains, which the processor runs side by side."""
     fourth = square * square
-    odd, even = c[0] * fourth + c[2], c[1] * fourth + c[3]
-    for k in range(4, 12, 2):
-        odd, even = odd * fourth + c[k], even * fourth + c[k + 1]
+    odd = ((((c[0] * fourth + c[2]) * fourth + c[4]) * fourth + c[6]) * fourth + c[8]) * fourth + c[10]
+    even = ((((c[1] * fourth + c[3]) * fourth + c[5]) * fourth + c[7]) * fourth + c[9]) * fourth + c[11]
     return odd * square + even
 
 
 @kernel
 def _each(angles: Floats, cosine: bool) -> Floats:
     values = np.empty(len(angles))
-    for j in range(0, len(angles), WIDTH):
-        store(values, 0, j, trig(load(angles, 0, j), cosine))
+    for j in range(len(angles)):
+        values[j] = trig(angles[j], cosine)
     return values
 
 

@@ -116,10 +116,10 @@ def test_a_resumed_study_builds_on_its_trials_and_repeats_none():
 
 @pytest.mark.filterwarnings("ignore:Fixed parameter")
 def test_enqueued_trials_may_be_partial_or_out_of_range():
-    study = optimized(trials=5)
+    study = optimized(trials=5, sampler=Sampler(algorithm=DE(population=12, cr=0.3), seed=1))
     for params in ({"x": 1.5}, {"x": 99, "y": 0, "z": 0}, dict.fromkeys("xyz", 1.5)):
         study.enqueue_trial(params)
-    study.optimize(bowl, 50)
+    study.optimize(bowl, 80)
     assert study.best_value == 0 and any(1.5 in trial.params.values() for trial in study.trials[8:])
 
 

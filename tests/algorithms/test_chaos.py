@@ -7,7 +7,7 @@ import pytest
 
 import evoactors as ea
 from evoactors.algorithms import DE, JDE, ChaoticMap, _chaos
-from evoactors.algorithms._de.draws import vary_lozi
+from evoactors.algorithms._de.random_source import vary_lozi
 from evoactors.testing import BOX, finish
 
 TURN = 2 * math.pi
@@ -36,7 +36,7 @@ STEPS = {
 
 @pytest.fixture
 def run():
-    return ea.Optimizer([(0, 1)], 100, algorithm="de", seed=1)._run
+    return ea.Optimizer([(0, 1)], 100, algorithm="de", seed=1)._core.run
 
 
 def stepper(name):
@@ -129,14 +129,14 @@ def test_bad_maps_are_named():
 def test_a_new_cr_does_not_follow_from_the_decision_to_redraw():
     optimizer = ea.Optimizer(BOX, 10_000, algorithm=JDE(population=1000, randomness="lozi"), seed=1)
     finish(optimizer, lambda x: np.zeros(len(x)))
-    assert (optimizer._search.state.traits[:, 1] < 0.1).mean() > 0.03
+    assert (optimizer._core.runner.state.traits[:, 1] < 0.1).mean() > 0.03
 
 
 def test_adaptive_pairs_survive_only_with_their_trial():
     algorithm = DE(population=200, randomness="lozi_adaptive", diagnostics=True)
     optimizer = ea.Optimizer(BOX, algorithm=algorithm, seed=1)
     optimizer.tell(optimizer.ask(), np.zeros(200))
-    state, won = optimizer._search.state, np.arange(200) < 100
+    state, won = optimizer._core.runner.state, np.arange(200) < 100
     before = state.traits.copy()
     optimizer.tell(optimizer.ask(), np.where(won, -1.0, 1.0))
     changed = state.traits[:, _chaos.A] != 1.7

@@ -1,5 +1,6 @@
 """The contract suite, over every registered algorithm."""
 
+import attrs
 import pytest
 
 import evoactors as ea
@@ -11,3 +12,26 @@ class TestEveryAlgorithm(testing.Contract):
     @pytest.fixture(autouse=True)
     def choose(self, name):
         self.algorithm = name
+
+
+@attrs.frozen(kw_only=True)
+class RandomSearch(ea.algorithms.Algorithm):
+    name = "random"
+    population: int
+
+    def size(self, run):
+        return self.population
+
+    def propose(self, state, run):
+        return run.rng.uniform(run.lower, run.upper, (self.population, run.dim))
+
+    def update(self, state, run, x, y):
+        pass
+
+
+def test_random_search_never_passes_for_better_than_itself():
+    contract = testing.Contract()
+    for population in range(100, 6100, 100):  # each size uses the generator differently
+        contract.algorithm = RandomSearch(population=population)
+        with pytest.raises(AssertionError):
+            contract.test_it_beats_random_search()

@@ -10,12 +10,10 @@ from hypothesis import strategies as st
 import evoactors as ea
 import problems
 from evoactors import testing
-from evoactors._scores.ranking import order
 from evoactors.algorithms import DE, DISH, JDE, LSDE, LSRTDE, OBDE, SaDE
 from evoactors.algorithms._bounds import BOUNDARIES
 from evoactors.algorithms._de.integers import INTEGERS
-from evoactors.algorithms._de.mutation import STRATEGIES, draw_donors
-from evoactors.algorithms._de.plan import ELITE, GUIDE, STRATEGY, plan_for
+from evoactors.algorithms._de.mutation import STRATEGIES
 
 F, K = 0.6, 0.25
 FORMULAS = {
@@ -37,7 +35,7 @@ def trials_of(algorithm, x, generations, variable=(-1000, 1000)):
     """(generation, member, coordinate): the trials of the members x, best first, all of which fail."""
     optimizer = ea.Optimizer([variable] * x.shape[1], algorithm=algorithm, seed=1)
     optimizer.tell(optimizer.ask(), np.arange(len(x)))
-    optimizer._search.state.x[:] = x
+    optimizer._core.runner.state.x[:] = x
     asked = []
     for _ in range(generations):
         asked.append((batch := optimizer.ask()).x)
@@ -70,28 +68,30 @@ def test_current_to_pbest_subtracts_beaten_parents_too():
     optimizer = ea.Optimizer([(-1, 1)] * 3, algorithm=algorithm, seed=1)
     optimizer.tell(parents := optimizer.ask(), np.ones(4))
     optimizer.tell(optimizer.ask(), np.zeros(4) - 1e9)
-    state = optimizer._search.state
+    state = optimizer._core.runner.state
     np.testing.assert_array_equal(state.archive, parents.x)
     state.x[:], state.archive[:] = 0, 0.5
     assert set(optimizer.ask(200).x[:, 0]) == {0, -0.5}
 
 
-@given(st.lists(st.tuples(st.integers(0, 1), st.integers(0, 5)), min_size=4, max_size=12), st.integers(2, 12))
-def test_pbest_is_one_of_the_best(keys, elite):
-    plan, ranked = plan_for(np.zeros(300, int)), order(np.array(keys, float))
-    plan[:, STRATEGY], plan[:, ELITE] = list(STRATEGIES).index("current-to-pbest/1"), elite
-    draw_donors(plan, np.array(keys, float), 0, ranked, np.array([1], np.uint64))
-    assert set(plan[:, GUIDE]) == set(sorted(range(len(keys)), key=keys.__getitem__)[:elite])
+@given(st.permutations(range(12)), st.integers(2, 12))
+def test_pbest_is_one_of_the_best(values, elite):
+    algorithm = DE(population=12, mutation="current-to-pbest/1", f=1e-9, k=1, cr=1, p=elite / 12)
+    optimizer = ea.Optimizer([(-99, 99)] * 5, algorithm=algorithm, seed=1)
+    optimizer.tell(optimizer.ask(), values)
+    optimizer._core.runner.state.x[:] = np.array(values)[:, None]
+    assert set(optimizer.ask(400).x.round().flat) == set(range(elite))
 
 
 @pytest.mark.parametrize("randomness", ["uniform", "arnold_cat"])
 @pytest.mark.parametrize("cr", [0, 0.3, 1])
-def test_binomial_crossover_takes_each_coordinate_with_cr_and_one_for_sure(cr, randomness):
-    x = members(50, 11)
-    taken = (trials_of(DE(cr=cr, randomness=randomness), x, 200) != x).reshape(-1, 11)
-    np.testing.assert_allclose(taken.mean(axis=0), cr + (1 - cr) / 11, atol=0.02)
+@pytest.mark.parametrize("dim", [3, 4, 11, 13])
+def test_binomial_crossover_takes_each_coordinate_with_cr_and_one_for_sure(dim, cr, randomness):
+    x = members(50, dim)
+    taken = (trials_of(DE(cr=cr, randomness=randomness), x, 200) != x).reshape(-1, dim)
+    np.testing.assert_allclose(taken.mean(axis=0), cr + (1 - cr) / dim, atol=0.02)
     assert taken.any(axis=1).all()
-    assert taken.sum(axis=1).var() == pytest.approx(10 * cr * (1 - cr), rel=0.1)
+    assert taken.sum(axis=1).var() == pytest.approx((dim - 1) * cr * (1 - cr), rel=0.1)
 
 
 @pytest.mark.parametrize("cr", [0, 0.8, 1])
@@ -131,7 +131,7 @@ def test_an_integer_method_keeps_its_population_and_leaves_reals_alone(method):
     space = [ea.Integer(-20, 20), ea.Integer(3, 9), ea.Real(10, 20)]
     optimizer = ea.Optimizer(space, 1000, algorithm=DE(integers=method), seed=1)
     testing.finish(optimizer)
-    x = optimizer._search.state.x
+    x = optimizer._core.runner.state.x
     assert (x == x.round()).all(axis=0).tolist() == [method != "round_on_evaluation"] * 2 + [False]
     np.testing.assert_allclose(optimizer.result().x, [1, 3, 17.1], atol=0.1)
 
@@ -148,7 +148,7 @@ def test_every_rule_finds_an_optimum_near_a_corner(variant, rule):
     algorithm = variant(boundary=rule, population=40)
     optimizer = ea.Optimizer([(1.2, 5), (-5, -0.6), (17, 30)], 6000, algorithm=algorithm, seed=1)
     testing.finish(optimizer)
-    assert optimizer.result().fun < 0.01  # random search has a median of 0.035
+    assert optimizer.result().fun < 0.011  # on a face it is 0.01; random search has a median of 0.035
 
 
 def test_resample_draws_new_donors_and_repairs_nothing():
@@ -171,7 +171,7 @@ def test_penalty_keeps_outside_members_with_their_true_values():
     algorithm = DE(population=10, boundary="penalty")
     optimizer = ea.Optimizer([(0, 1)] * 2, 200, algorithm=algorithm, seed=1)
     testing.finish(optimizer, lambda x: 100 * (x[:, 0] + (x[:, 1] - 0.5) ** 2))
-    x, population = optimizer._search.state.x, optimizer.population()
+    x, population = optimizer._core.runner.state.x, optimizer.population()
     assert (x < 0).any()
     np.testing.assert_array_equal(
         population.values, 100 * (population.x[:, 0] + (population.x[:, 1] - 0.5) ** 2)
@@ -181,7 +181,7 @@ def test_penalty_keeps_outside_members_with_their_true_values():
 def test_diagnostics_count_what_happened_and_change_nothing():
     optimizer = ea.Optimizer([(0, 1)] * 4, algorithm=DE(population=4, f=1, diagnostics=True), seed=1)
     optimizer.tell(optimizer.ask(), np.zeros(4))
-    optimizer._search.state.x[:] = [1.3, 1.4, 0.5, 0.5]  # every mutant is this point
+    optimizer._core.runner.state.x[:] = [1.3, 1.4, 0.5, 0.5]  # every mutant is this point
     optimizer.tell(optimizer.ask(), [-1, 1, 1, 0])
     last = {name: column[-1] for name, column in optimizer.result().diagnostics.items()}
     expected = {

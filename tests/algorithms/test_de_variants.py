@@ -1,9 +1,11 @@
 """What each variant adds, against values worked out by hand or by plain Python."""
 
+import itertools
 import math
 import statistics
 
 import attrs
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,6 +13,7 @@ from scipy import stats
 import evoactors as ea
 import problems
 from evoactors.algorithms import DISH, EPSDE, GA, JADE, JDE, JSO, LSDE, LSHADE, LSRTDE, OBDE, SHADE, SaDE
+from evoactors.algorithms._de import lsrtde
 from evoactors.algorithms._de import plan as column
 from evoactors.algorithms._de.mutation import NUMBER
 
@@ -19,16 +22,17 @@ def begun(algorithm, budget=10**9, space=((-10, 10),) * 3):
     """An optimizer whose members have the values 0, 1, 2, …, and its state."""
     optimizer = ea.Optimizer(space, budget, algorithm=algorithm, seed=1)
     optimizer.tell(batch := optimizer.ask(), np.arange(len(batch)))
-    return optimizer, optimizer._search.state
+    return optimizer, optimizer._core.runner.state
 
 
 def generation(optimizer, gains, f=None, cr=None):
     """One in which the trials improve on their targets by these gains, as if made with these F and CR."""
-    batch, state = optimizer.ask(), optimizer._search.state
+    batch, state = optimizer.ask(), optimizer._core.runner.state
     if f is not None:
         state.plan[:, column.F], state.plan[:, column.CR], state.plan[:, column.TAKEN] = f, cr, cr
-    optimizer.tell(batch, state.y[state.plan[:, column.TARGET].astype(int), 1] - gains)
-    return batch.x, state.plan
+    plan = state.plan.copy()
+    optimizer.tell(batch, state.y[plan[:, column.TARGET].astype(int), 1] - gains)
+    return batch.x, plan
 
 
 def test_one_generation_of_dish_by_hand():
@@ -46,12 +50,12 @@ def test_one_generation_of_dish_by_hand():
         def initial(self, run):
             return np.array([[1.0, 2], [3, -1], [-4, 2], [8, -6]])
 
-        def dice(self, state, run, count):
+        def random_source(self, state, run, count):
             return np.array([[0, *row, *[0] * (12 - len(row))] for row in script])
 
     optimizer = ea.Optimizer([(-10, 9), (-10, 10)], 40, algorithm=Scripted(), seed=1)
     optimizer.tell(optimizer.ask(), [5, 10, 20, 100])
-    batch, state = optimizer.ask(), optimizer._search.state
+    batch, state = optimizer.ask(), optimizer._core.runner.state
     # t = 0.1: F is capped at 0.7, CR raised to 0.7, the pull is 0.7·F, and two members may be pbest.
     np.testing.assert_allclose(state.plan[:, column.F], [0.5, 0.7, 0.4, 0.6])
     np.testing.assert_allclose(state.plan[:, column.CR], [0.9, 0.8, 0.7, 0.8])
@@ -65,7 +69,7 @@ def test_one_generation_of_dish_by_hand():
 
     optimizer.tell(batch, (batch.x**2).sum(axis=1))
     np.testing.assert_allclose(state.x, [[1, 2], [3, -1], *trials[2:]], atol=1e-12)
-    assert state.archive[: state.archived].tolist() == [[-4, 2], [8, -6]]
+    assert state.archive[: state.archived[0]].tolist() == [[-4, 2], [8, -6]]
     # The distances are 3.944617 and 1.638170, so the Lehmer means are 0.476767 and 0.732186.
     np.testing.assert_allclose(state.memory, [[0.488383, 0.766093], *[[0.5, 0.8]] * 3, [0.9, 0.9]], atol=1e-6)
     assert state.cell == 1
@@ -93,7 +97,7 @@ def test_the_memory_learns_its_published_means(variant, expected):
     parents = state.x.copy()
     trials, _ = generation(optimizer, [1, 3, 0, -1], f=[0.2, 0.6, 1, 1], cr=[0.1, 0.5, 1, 1])
     np.testing.assert_allclose(state.memory[0], expected)
-    np.testing.assert_array_equal(state.archive[: state.archived], parents[:2])
+    np.testing.assert_array_equal(state.archive[: state.archived[0]], parents[:2])
     np.testing.assert_array_equal(state.x, [*trials[:3], parents[3]])
 
 
@@ -131,10 +135,9 @@ def test_jso_and_dish_go_through_their_stages(variant, t, greatest_f, least_cr, 
     optimizer, state = begun(variant(population=1600), round(1600 / t))
     state.memory[:, 1] = 0.05
     optimizer.ask(1)
-    f, k, cr, elite, guide = state.plan[:, [column.F, column.K, column.CR, column.ELITE, column.GUIDE]].T
+    f, k, cr, elite = state.plan[:, [column.F, column.K, column.CR, column.ELITE]].T
     assert (f.max(), cr.min()) == (greatest_f, least_cr) and k == pytest.approx(pull * f)
     assert set(elite) == {round(1600 * (0.25 * (1 - t / 2) if variant is JSO else 0.125 * (1 + t)))}
-    assert guide.max() < elite[0]
 
 
 @pytest.mark.parametrize(("variant", "first"), [(LSHADE, 180), (JSO, 182), (DISH, 182), (LSRTDE, 200)])
@@ -145,8 +148,15 @@ def test_the_population_falls_linearly_and_loses_its_worst(variant, first):
         generation(optimizer, -1)
         size = first + (4 - first) * optimizer.nfev / 3000
         assert state.y[:, 1].tolist() == list(range(int(size) if variant is LSRTDE else round(size)))
-        assert len(state.archive) == round(len(state.x) * (2.6 if variant is LSHADE else 1))
     assert len(state.x) == 4
+
+
+@pytest.mark.parametrize(("variant", "rate"), [(LSHADE, 2.6), (DISH, 1)])
+def test_the_archive_shrinks_with_the_population(variant, rate):
+    optimizer, state = begun(variant(population=50), 2000)
+    while optimizer.nfev + len(state.x) <= 2000:
+        generation(optimizer, 1)
+        assert state.archived[0] == min(optimizer.nfev - 50, round(rate * len(state.x)))
 
 
 def test_jde_redraws_a_tenth_and_keeps_what_succeeded():
@@ -197,25 +207,42 @@ def test_lsrtde_writes_successes_at_its_pointer_and_learns_the_realised_cr():
     old = state.x.copy()
     trials, _ = generation(optimizer, [-1, 10, -1, 30, -1], f=0.5, cr=[1, 0.1, 1, 0.5, 1])
     np.testing.assert_array_equal(state.x, [trials[1], trials[3], *old[2:]])
-    np.testing.assert_array_equal(state.archive, [trials[3], trials[1], *old[:3]])
-    assert (state.pointer, state.success_rate) == (2, 0.4)
+    optimizer.ask()
+    np.testing.assert_array_equal(state.archive[state.top[:5]], [trials[3], trials[1], *old[:3]])
+    assert (state.counters[lsrtde.POINTER], state.success_rate) == (2, 0.4)
     np.testing.assert_allclose(state.memory, [(1 + 0.76 / 1.6) / 2, 1, 1, 1, 1])
 
 
 def test_lsrtde_mutates_between_its_two_populations():
     optimizer, state = begun(LSRTDE(population=4000, boundary="penalty"), space=[(-10, 10)] * 9)
-    state.x, state.success_rate = np.random.default_rng(0).normal(size=(4000, 9)), 0.2
+    state.x, state.success_rate[0] = np.random.default_rng(0).normal(size=(4000, 9)), 0.2
     state.archive /= 10
     state.memory[:] = 0.5
-    trials, plan = optimizer.ask().x, state.plan
-    a, b, c, d = plan[:, [column.TARGET, column.GUIDE, column.A, column.B]].astype(int).T
-    new, top, f = state.x, np.vstack([state.x, state.archive]), plan[:, [column.F]]
-    taken = trials != new[a]
-    np.testing.assert_allclose(trials[taken], (new[a] + f * (top[b] - new[a] + new[c] - top[d]))[taken])
+    trials, plan, run = optimizer.ask().x, state.plan, optimizer._core.run
+    taken, f = trials != state.x[plan[:, column.TARGET].astype(int)], plan[:, column.F]
     np.testing.assert_allclose(plan[:, column.TAKEN], taken.mean(axis=1))
     assert (f.mean(), f.std()) == pytest.approx((0.4 + 0.25 * math.tanh(1), 0.02), abs=0.002)
+
+    control, draw = optimizer.algorithm.control(state, run), numba.njit(lsrtde.draw_donors)
+    a, b, c, d, *_ = np.array(
+        [draw(plan, i, state.y, state.ranked, 0, control, run.stream) for i in range(4000)]
+    ).T
+    assert (a == plan[:, column.TARGET]).all() and len(set(a)) == pytest.approx(
+        4000 * (1 - 1 / math.e), rel=0.03
+    )
     assert 680 < b.max() - 4000 < int(2800 * math.exp(-1.4)) and min(b.min(), d.min()) >= 4000
     assert stats.kstest(c + 0.5, stats.truncexpon(3, scale=4000 / 3).cdf).pvalue > 0.001
+
+
+def test_an_lsrtde_trial_follows_its_formula():
+    optimizer, state = begun(LSRTDE(population=4, boundary="penalty"), space=[(-10, 10)] * 6)
+    state.x, state.memory[:] = np.random.default_rng(0).normal(size=(4, 6)), 9  # so that CR is 1
+    state.archive /= 10
+    new, top = state.x, state.archive[:4]
+    for trial, (a, f) in zip(optimizer.ask().x, state.plan[:, [column.TARGET, column.F]], strict=True):
+        donors = [(b, c, d) for b, c, d in itertools.permutations(range(4), 3) if b < 2 and b != a]
+        allowed = [new[int(a)] + f * (top[b] - new[int(a)] + new[c] - top[d]) for b, c, d in donors]
+        assert np.isclose(allowed, trial).all(axis=1).any()
 
 
 def test_immediate_updating_asks_one_point_and_uses_it_at_once():

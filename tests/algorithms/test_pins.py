@@ -5,6 +5,10 @@ writes them anew. The runs are too short for a last bit of `exp` or BLAS to grow
 """
 
 import json
+import math
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +61,33 @@ def check(name):
 @pytest.mark.parametrize("name", RUNS)
 def test_the_search_is_unchanged(name):
     check(name)
+
+
+def off_by_a_bit(function):
+    return lambda *arguments, **options: np.nextafter(function(*arguments, **options), np.inf)
+
+
+def check_with_other_last_bits():
+    for name in ("exp", "log", "sin", "cos", "tan", "tanh"):
+        setattr(math, name, off_by_a_bit(getattr(math, name)))
+    for module, name in [
+        (np, "exp"),
+        (np, "log"),
+        (np.linalg, "inv"),
+        (np.linalg, "pinv"),
+        (np.linalg, "solve"),
+    ]:
+        setattr(module, name, off_by_a_bit(getattr(module, name)))
+    for name in RUNS:
+        check(name)
+
+
+def test_the_pins_hold_in_plain_python_and_with_another_maths_library():
+    code = "import test_pins; test_pins.check_with_other_last_bits()"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    command = [sys.executable, "-W", "error", "-c", code]
+    done = subprocess.run(command, cwd=FILE.parent, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 if __name__ == "__main__":

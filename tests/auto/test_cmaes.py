@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evoactors as ea
-from evoactors.algorithms import CMAES
+from evoactors.algorithms import CMAES, State
 from evoactors.algorithms._cmaes import adaptation
 from evoactors.algorithms._cmaes.folding import fold, unfold
 from evoactors.algorithms._linear import cholesky, colour, solve, times, whiten
@@ -82,18 +82,16 @@ def test_one_generation_against_the_formulas():
     )
     new_spread = spread * np.exp(growth + (added.diagonal() - lost) / (2 * 3.0))
 
-    weights, factor, fresh = (
-        adaptation.rank_weights(count, count),
-        root.T.copy(),
-        (np.zeros((3, n)), np.zeros(3)),
-    )
-    adaptation.adapt(mean, spread, matrix, factor, *fresh, z, y, np.arange(count), weights, 3.0)
+    factor, paths = root.T.copy(), np.zeros((3, n))
+    state = State(mean=mean, spread=spread, matrix=matrix, factor=factor, paths=paths, filled=np.zeros(3))
+    state.damping, state.caution = 1.5, 2.0
+    adaptation.adapt(state, z, y, np.arange(count), count)
     np.testing.assert_allclose(mean, new_mean)
     np.testing.assert_allclose(np.triu(matrix), np.triu(new_matrix))
     np.testing.assert_allclose(spread, new_spread, rtol=1e-4)
 
     covariance = new_matrix * np.outer(spread, spread)
-    assert adaptation.refactor(spread, matrix, factor, fresh[0]) >= 1
+    assert adaptation.refactor(spread, matrix, factor, paths) >= 1
     np.testing.assert_allclose(factor.T @ factor * np.outer(spread, spread), covariance)
 
 
@@ -142,7 +140,7 @@ def test_many_variables_get_the_diagonal_form():
     optimizer = ea.Optimizer([(-5, 5)] * 300, 200, algorithm="cmaes", seed=1)
     while not optimizer.done:
         optimizer.tell(batch := optimizer.ask(), batch.x[:, 0])
-    assert optimizer._search.state.now.inner.matrix.size == 0
+    assert optimizer._core.runner.state.now.inner.matrix.size == 0
     scales = np.logspace(0, 6, 40)
     assert solved_after(lambda x: (x - 1) ** 2 @ scales, [(-5, 5)] * 40, CMAES(diagonal=True)) < 15_000
 

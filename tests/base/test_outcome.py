@@ -62,6 +62,7 @@ def test_one_value(value):
         [None, np.array([2.0])],
         np.ma.array([1, 2], mask=[True, False]),
         pl.Series([None, 2.0]),
+        [pd.NA, 2],
         [None, Outcome(2, [-1, -1])],
         [Outcome(inf), Outcome(2, [-1, -1])],
         [Outcome(nan, [nan]), Outcome(2, [-1, -1])],
@@ -120,7 +121,8 @@ def test_where_feasibility_ends():
         ({1.0, 2.0}, {}, "order of their points"),
         ([1, 2], {"ineq": np.ones((3, 2))}, r"\(2, constraints\), got \(3, 2\)"),
         ([1, 2], {"eq": [[0], [0, 0]]}, r"same number of eq constraints, got \[1, 2\]"),
-        ([1, Outcome(2, [0])], {}, "same number of ineq"),
+        ([Outcome(1, eq=[0]), Outcome(2, [0], [0])], {}, "same number of ineq"),
+        (np.array([1, 2], "timedelta64[ns]"), {}, "real numbers"),
         (Outcome([1, 2], [0, 0]), {"eq": [0, 0]}, "came twice"),
     ],
 )

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -45,11 +44,9 @@ def test_a_leader_within_half_of_a_better_groups_reach_is_crowded():
     assert clustering.crowded(x, np.arange(6), np.array([2, 2, 2])).tolist() == [False, True, False]
 
 
-@pytest.mark.parametrize("count", [0, 1, 15, 16, 17, 700, 701])
-def test_counting_and_merging_both_give_the_stable_order(count):
-    values = np.random.default_rng(count).choice([-np.inf, -1.0, -0.0, 0.0, 2.0, 3.0, np.inf], count)
-    keys = np.column_stack([np.zeros(count), values])
-    expected = np.argsort(values, kind="stable")
-    assert ranking.order(keys).tolist() == expected.tolist()
-    for kept in {max(count - 1, 0), count // 2}:
-        assert ranking.survivors(keys, kept).tolist() == sorted(expected[:kept])
+@given(KEYS, st.integers(1, 40))
+def test_a_kernel_orders_the_best_as_python_does_and_loses_no_row(keys, count):
+    count, rows = min(count, len(keys)), np.arange(len(keys))[::-1].copy()
+    ranking.sort_best(np.array(keys), rows, count)
+    assert rows[:count].tolist() == sorted(range(len(keys)), key=keys.__getitem__)[:count]
+    assert sorted(rows) == list(range(len(keys)))

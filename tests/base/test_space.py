@@ -205,3 +205,47 @@ def test_any_coordinates_decode_into_the_space_and_back(variables, seed):
 def test_a_nan_coordinate_never_reaches_the_user():
     with pytest.raises(ValueError, match="NaN coordinate"):
         Codec(ea.Space([(0, 1)] * 9), 0).decode(np.array([[0.5] * 8 + [np.nan]]))
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: ea.Integer(1, 100, 1), "read as log=True, not as a step"),
+        (lambda: ea.Real(1, 9, 1.0), "read as log=True"),
+        (lambda: ea.Real(1, 9, np.int64(0)), "read as log=False"),
+        (lambda: ea.Choice([2, 3], 1), "read as ordered=True"),
+        (lambda: ea.Choice({"steel": 7.8, "brass": 8.5}), r"only \['steel', 'brass'\] count"),
+        (lambda: ea.Space(([0, 0], [1, 1])), "zip"),
+        (lambda: ea.Space([(0, 0), (1, 1)]), "zip"),
+        (lambda: ea.Space(([-5, -3], [5, 8])), "zip"),
+        (lambda: ea.Space([np.array([-5, -3]), np.array([5, 8])]), "zip"),
+        (lambda: ea.Space(np.array([[0, 0], [1, 2]])), "zip"),
+        (lambda: ea.Space({"lower": [0, 1], "upper": [2, 3]}), "zip"),
+    ],
+)
+def test_an_argument_that_probably_means_something_else_gets_a_warning(make, message):
+    with pytest.warns(UserWarning, match=message):
+        make()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        [(0, 1), (2, 3)],
+        ((0, 1), (2, 3)),
+        [[0, 1], [2, 3]],
+        np.array([[0, 1], [2, 3]]),
+        [(0, 1), (3, 3)],
+        ([0, 1], [0, 1]),
+    ],
+)
+def test_two_ordinary_pairs_get_none(pairs):
+    assert ea.Space(pairs).upper.tolist() == [pairs[0][1], pairs[1][1]]
+
+
+def test_a_step_and_longer_arrays_of_bounds_are_refused_with_the_remedy():
+    with pytest.raises(TypeError, match="takes no step"):
+        ea.Real(0, 1, 0.1)
+    with pytest.raises(TypeError, match=r"list\(zip\(lower, upper\)\)"):
+        ea.Space(([0, 0, 0], [1, 1, 1]))

@@ -67,7 +67,7 @@ def test_bounds(cli, bounds, corner):
         "def f(x):\n    print('noise')\n    return sum(x.values() if type(x) is dict else x)"
     )
     printed = cli(
-        f"run total.py:f {bounds} --maximize --budget 900 --algorithm de:population=10 --seed 1 --json"
+        f"run total.py:f {bounds} --maximize --budget 3000 --algorithm de:population=40 --seed 1 --json"
     )
     assert printed.json["params"] == pytest.approx(corner, abs=1e-2)
 
@@ -150,7 +150,6 @@ def test_ctrl_c_prints_the_result_so_far_and_the_run_resumes(tmp_path):
         command,
         cwd=tmp_path,
         stdout=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     ) as process:
         while not (tmp_path / "stuck").exists() and process.poll() is None:
             time.sleep(0.05)

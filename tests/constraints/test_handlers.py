@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import evoactors as ea
 import problems
 from evoactors import constraints as c
-from evoactors._scores.outcome import score
+from evoactors._scores.scores import score
 from evoactors.testing import BOX, finish, patchy, same
 
 NAMES = c.names()
@@ -29,8 +29,8 @@ SUCCEEDED = [0, 1, 2, 4, 5]
 def begun(handler, rows=POPULATION):
     """A run of 100 evaluations whose first population is `rows`, and their scores."""
     f, g, h = np.array(rows).T.copy()
-    run = ea.Optimizer([(0, 1)], 100, algorithm=ea.algorithms.DE(constraint_handling=handler))._run
-    y, run.layout = score(f, g[:, None], h[:, None], 1.0, 1e-4, None)
+    run = ea.Optimizer([(0, 1)], 100, algorithm=ea.algorithms.DE(constraint_handling=handler))._core.run
+    y, run.layout = score((f, g[:, None], h[:, None]), 1.0, 1e-4)
     run.weights = run.handler.start(run, y)
     return run, y
 

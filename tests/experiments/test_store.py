@@ -131,7 +131,7 @@ def test_a_change_is_noticed_in_a_file_that_is_named_like_our_package(tmp_path):
         (folder := tmp_path / power).mkdir()
         (folder / "problems.py").write_text(f"def cost(x): return sum(x**{power})")
         (folder / "plan.toml").write_text(PLAN.replace("model.py", "problems.py"))
-        keys.add(ex.Plan.read(folder / "plan.toml")._cells[0].about["key"])
+        keys.add(ex.Plan.read(folder / "plan.toml").cells[0].about["key"])
     assert len(keys) == 2
 
 
@@ -157,8 +157,6 @@ def test_a_failed_run_is_recorded_stops_no_other_and_is_tried_again(run, tmp_pat
 
 @pytest.mark.parametrize("moment", [300, 400], ids=["midway", "in the last evaluation"])
 def test_ctrl_c_ends_the_experiment_and_stores_no_part_of_a_run(run, tmp_path, moment, request):
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls = []
 
     def impatient(x):

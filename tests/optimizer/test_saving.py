@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import evoactors as ea
-from evoactors.algorithms import DE, Algorithm
+from evoactors._storage import container
+from evoactors.algorithms import DE, Algorithm, State
 from evoactors.testing import BOX, MIXED, finish, patchy, same
 
 
@@ -107,3 +108,21 @@ def test_hosts_that_copy_or_pickle_an_optimizer_get_the_same_run():
     result = pickle.loads(pickle.dumps(ended(optimizer)))
     for each in copies:
         same(ended(each), result)
+
+
+@pytest.mark.parametrize("name", ea.algorithms.names())
+def test_a_changed_engine_starts_from_the_members_and_keeps_the_record(name, tmp_path):
+    optimizer = ea.Optimizer(MIXED, 3000, algorithm=name, seed=5)
+    while optimizer.nfev < 1300:
+        optimizer.tell((batch := optimizer.ask(30))[2:], patchy(batch.x[2:]))
+    saved = optimizer._core.saved()
+    saved["state"]["engine"] |= {"version": 0, "state": State(forgotten=True)}
+    container.write(tmp_path / "run", saved)
+    loaded = ea.load(tmp_path / "run")
+    same(loaded.result(), optimizer.result())
+    np.testing.assert_equal(
+        (loaded.pending.ids, loaded.pending.x), (optimizer.pending.ids, optimizer.pending.x)
+    )
+    assert sorted(loaded.population().x.tolist()) == sorted(optimizer.population().x.tolist())
+    stages = (*optimizer.result().stages, ("restarted after an upgrade", optimizer.nfev))
+    assert ended(loaded).nfev == 3000 and loaded.result().stages[: len(stages)] == stages

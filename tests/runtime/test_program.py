@@ -82,7 +82,6 @@ def test_a_timeout_ends_the_program_and_its_children(tmp_path):
 def test_a_signal_ends_the_programs_and_saves_the_rest(sent, status, tmp_path):
     code = """if True:
         import signal, evoactors as ea
-        signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs start with it ignored
         script = 'if [ $1 -ge 5 ]; then echo $$ > $1.tmp; mv $1.tmp $1.pid; sleep 300; fi; echo $1'
         program = ea.Program(["sh", "-c", script, "sh", "{id}"])
         ea.minimize(program, [(0, 1)], 50, algorithm="de", workers=2, checkpoint="run")

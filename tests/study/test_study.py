@@ -112,7 +112,7 @@ def test_a_study_of_version_1_goes_on(root, tmp_path):
 CROWD = """
 import multiprocessing, os, random, signal, sys, time
 import evoactors as ea
-from evoactors._study.session import Session
+from evoactors._study.visit import Visit
 
 def work(study):
     with open(sys.argv[2], "a", buffering=1) as confirmed:
@@ -121,13 +121,13 @@ def work(study):
             confirmed.write("".join(f"{trial.id}\\n" for trial in batch))
 
 def die_within_a_transaction(study):
-    def save(session, save=Session.save):
+    def save(session, save=Visit.save):
         save(session)
         session.database.execute("PRAGMA cache_size = 1")  # half-done pages reach the file
         session.database.put("ballast", bytes(500_000))
         os.kill(os.getpid(), signal.SIGKILL)
     batch = study.ask(2)
-    Session.save = save
+    Visit.save = save
     study.tell(batch, batch.x.sum(axis=1))
 
 def start(target):

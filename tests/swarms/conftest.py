@@ -22,7 +22,7 @@ class Stepper:
 
     @property
     def state(self):
-        return self.optimizer._search.state
+        return self.optimizer._core.runner.state
 
     @property
     def rounds(self):

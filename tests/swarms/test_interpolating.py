@@ -3,6 +3,7 @@
 import itertools
 from fractions import Fraction
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,13 +16,14 @@ from evoactors._jit.random import new_stream
 from evoactors.algorithms import SOMAM3QI, SOMAM3QIMPC, SOMAQI, SOMGA
 from evoactors.algorithms._soma.interpolation import interpolate
 
+kernel_of_interpolate = numba.njit(interpolate, error_model="numpy")
 STEADY = {"range": 0, "shift": 1, "boundary": "penalty"}  # C = 1, and no probe is repaired
 
 
 def qi(x, values, reach=1e12):
     x = np.array(x, float)
     point, bound = np.empty(x.shape[1]), np.full(x.shape[1], float(reach))
-    interpolate(point, x, np.array(values, float), np.arange(3), -bound, bound, new_stream(1))
+    kernel_of_interpolate(point, x, np.array(values, float), np.arange(3), -bound, bound, new_stream(1))
     return point
 
 

@@ -17,6 +17,8 @@ LOST = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.excep
 
 @attrs.frozen
 class ProcessId:
+    """Where an actor's process runs. Its start time tells it from a later one with the same pid."""
+
     node: str
     pid: int
     born: float

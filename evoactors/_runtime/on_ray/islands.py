@@ -1,4 +1,4 @@
-"""The driver of islands that live in Ray actors. It holds meetings and snapshots, and carries no migrant.
+"""The driver of islands that live in Ray actors. It holds barriers and snapshots, and carries no migrant.
 
 The driver's own archipelago is the last snapshot: hosts start from it, and a crash returns to it.
 """
@@ -12,12 +12,13 @@ from typing import Any
 
 import ray
 
-from ..._islands import meeting
-from ..._optimizer.optimizer import UNLIMITED
+from ..._islands import barrier
+from ..._islands.core import ArchipelagoCore
+from ..._optimizer.best import best_of
+from ..._optimizer.interface import UNLIMITED
 from ..._storage import container
 from ...events import IslandLost, IslandRestored
 from ..failures import EvaluationError
-from ..source import AllIslands, best_of
 from ..supervisor import TICK, Supervisor
 from .actors import LOST, ProcessId, cause_of, end_actor, own_error
 from .cluster import SECONDS_TO_START, Placement
@@ -29,7 +30,7 @@ MOST_CRASHES = 5  # with little progress between them
 
 
 class _Crash(Exception):
-    """A host, or the bank, is gone."""
+    """A host, or the budget server, is gone."""
 
 
 class _Abandoned(Exception):
@@ -37,12 +38,19 @@ class _Abandoned(Exception):
 
 
 class RayIslands:
+    """Starts the hosts, lets them run from barrier to barrier, and starts them again after a crash."""
+
     def __init__(
-        self, supervisor: Supervisor, run: AllIslands, packed: bytes, placement: Placement, wanted: int | None
+        self,
+        supervisor: Supervisor,
+        core: ArchipelagoCore,
+        packed: bytes,
+        placement: Placement,
+        wanted: int | None,
     ) -> None:
-        self.supervisor, self.run, self.group = supervisor, run, run.group
+        self.supervisor, self.core, self.scheduler = supervisor, core, core.scheduler
         self.packed, self.placement = ray.put(packed), placement
-        self.size = placement.count(wanted, self.group.count)
+        self.size = placement.count(wanted, self.scheduler.count)
         self.hosts: list[Any] = []
         self.budget_server: Any = None
         self.edges: list[int] = []
@@ -53,13 +61,13 @@ class RayIslands:
         self.working = False
 
     def drive(self) -> None:
-        supervisor, whole = self.supervisor, self.run.whole
+        supervisor, core = self.supervisor, self.core
         lost: list[int] = []
-        crashes, nfev, began = 0, whole.nfev, time.monotonic()
-        while not whole.done and not supervisor.interrupts.requested:
+        crashes, nfev, began = 0, core.nfev, time.monotonic()
+        while not core.done and not supervisor.interrupts.requested:
             try:
                 self._start()
-                supervisor.emit([IslandRestored(i, self.run.optimizers[i].nfev) for i in lost])
+                supervisor.emit([IslandRestored(i, self.core.islands[i].core.nfev) for i in lost])
                 # After a crash, snapshots come quickly at first, in case the next one is near.
                 self._work(steps=1 if crashes else UNLIMITED)
             except _Abandoned:
@@ -68,9 +76,9 @@ class RayIslands:
                 lost = self._lost_islands()
                 self._fall_back()
                 supervisor.emit([IslandLost(island, str(crash)) for island in lost])
-                if whole.nfev - nfev > (whole.budget or math.inf) / 20 or time.monotonic() - began > 60:
+                if core.nfev - nfev > (core.budget or math.inf) / 20 or time.monotonic() - began > 60:
                     crashes = 0
-                crashes, nfev, began = crashes + 1, whole.nfev, time.monotonic()
+                crashes, nfev, began = crashes + 1, core.nfev, time.monotonic()
                 if crashes >= MOST_CRASHES:
                     raise EvaluationError(
                         f"a worker died {crashes} times in a row, probably killed by the objective: {crash} "
@@ -80,27 +88,29 @@ class RayIslands:
                 self._end_actors()
 
     def _start(self) -> None:
-        group, run = self.group, self.run
+        scheduler, core = self.scheduler, self.core
         size = self.size = int(max(1, min(self.size, self.placement.capacity())))
-        self.edges = [group.count * rank // size for rank in range(size + 1)]
+        self.edges = [scheduler.count * rank // size for rank in range(size + 1)]
         host = ray.remote(IslandHost).options(**self.placement.options(), max_concurrency=6)
         self.hosts = [host.remote() for _ in range(size)]
-        if group.budget is not None and not group.model.synchronous:
-            self.budget_server = ray.remote(BudgetServer).options(num_cpus=0).remote(group.purse, size)
+        if scheduler.budget is not None and not scheduler.model.synchronous:
+            self.budget_server = (
+                ray.remote(BudgetServer).options(num_cpus=0).remote(scheduler.shared_budget, size)
+            )
         self.process_id = self._gather([h.load.remote(self.packed) for h in self.hosts], placing=True)
         start = {
-            "budget": group.budget,
-            "horizon": group.horizon,
-            "last_epoch": group.last_epoch,
-            "purse": group.purse,
+            "budget": scheduler.budget,
+            "next_barrier": scheduler.next_barrier,
+            "last_epoch": scheduler.last_epoch,
+            "shared_budget": scheduler.shared_budget,
             "listening": bool(self.supervisor.listeners),
             "journaled": self.supervisor.checkpoint is not None,
-            "untried": self.supervisor.first.armed and not run.whole.nfev,
-            "first_budget": group.budget and max(1, group.budget // size),
+            "untried": self.supervisor.first.armed and not core.nfev,
+            "first_budget": scheduler.budget and max(1, scheduler.budget // size),
         }
         calls = []
         for rank, (first, end) in enumerate(itertools.pairwise(self.edges)):
-            states = container.to_bytes([group.islands[index].snapshot() for index in range(first, end)])
+            states = container.to_bytes([scheduler.islands[index].snapshot() for index in range(first, end)])
             calls.append(
                 self.hosts[rank].set_up.remote(
                     rank, self.hosts, self.edges, self.budget_server, start | {"islands": states}
@@ -108,29 +118,29 @@ class RayIslands:
             )
         self._gather([*calls, *([self.budget_server.lease.remote(0)] if self.budget_server else [])])
         self.latest = {}
-        self.polls = {host.news.remote(False).future(): rank for rank, host in enumerate(self.hosts)}
+        self.polls = {host.update.remote(False).future(): rank for rank, host in enumerate(self.hosts)}
 
     def _work(self, steps: int) -> None:
-        group, supervisor = self.group, self.supervisor
-        verdict, due = meeting.Verdict(group.horizon), time.monotonic() + self._interval()
+        scheduler, supervisor = self.scheduler, self.supervisor
+        decision, due = barrier.BarrierDecision(scheduler.next_barrier), time.monotonic() + self._interval()
         while True:
             round_, self.working = next(self.rounds), True
             calls = [
-                host.advance.remote(round_, _for_host(verdict, first, end), steps).future()
+                host.advance.remote(round_, _for_host(decision, first, end), steps).future()
                 for host, (first, end) in zip(self.hosts, itertools.pairwise(self.edges), strict=True)
             ]
             due, paused = self._await_round(round_, calls, due)
             self.working, reports = False, [call.result() for call in calls]
             met = all(report is not None for report in reports)
-            over = met and (not group.model.synchronous or all(report.finished for report in reports))
+            over = met and (not scheduler.model.synchronous or all(report.finished for report in reports))
             if over or supervisor.interrupts.requested or steps < UNLIMITED or time.monotonic() >= due:
-                due = self._snapshot(verdict.horizon, paused)
+                due = self._snapshot(decision.next_barrier, paused)
             if over or supervisor.interrupts.requested:
-                return self._last_news()
-            verdict = (
-                meeting.decide(group.model, verdict.horizon, reports)
+                return self._last_updates()
+            decision = (
+                barrier.decide(scheduler.model, decision.next_barrier, reports)
                 if met
-                else meeting.Verdict(verdict.horizon)
+                else barrier.BarrierDecision(decision.next_barrier)
             )
             steps = min(UNLIMITED, steps * 4 if steps < 1 << 14 else UNLIMITED)
 
@@ -139,7 +149,7 @@ class RayIslands:
         halted = math.inf
         interrupted = math.inf
         while not self._wait(calls):
-            now, synchronous = time.monotonic(), self.group.model.synchronous
+            now, synchronous = time.monotonic(), self.scheduler.model.synchronous
             if self.supervisor.interrupts.requested:
                 interrupted = min(interrupted, now)
                 if now - interrupted > SECONDS_TO_HALT:
@@ -150,14 +160,15 @@ class RayIslands:
                 for host in self.hosts:
                     host.halt.remote(round_)
             elif now >= due and not synchronous and halted == math.inf:  # needs no common moment
-                due = self._snapshot(self.group.horizon, now)
+                due = self._snapshot(self.scheduler.next_barrier, now)
         return due, min(halted, time.monotonic())
 
-    def _snapshot(self, horizon: int, paused: float) -> float:
+    def _snapshot(self, next_barrier: int, paused: float) -> float:
         parts = self._gather([host.snapshot.remote() for host in self.hosts])
         islands = [island for part in parts for island in container.from_bytes(part)]
-        self.run.restore({"islands": islands, "horizon": horizon}, self.group.budget)
-        self.run.events()  # the hosts announce their own
+        self.core.restore({"islands": islands, "next_barrier": next_barrier, "budget": self.core.budget})
+        self.core.release(self.core.pending().ids)
+        self.core.events()  # the hosts announce their own
         self.supervisor.save()
         now = time.monotonic()
         return now + max(self._interval(), 10 * (now - paused))  # keeps the pauses under a tenth
@@ -180,7 +191,7 @@ class RayIslands:
         return [call.result() for call in calls]
 
     def _wait(self, calls: list[Future[Any]]) -> bool:
-        """Pass on the news for a moment, raise what went wrong, and say whether all calls are done."""
+        """Pass on the hosts' updates for a moment, raise what went wrong, and say whether all calls are done."""
         waiting = [call for call in calls if not call.done()]
         if waiting:
             concurrent.futures.wait([*waiting, *self.polls], TICK, concurrent.futures.FIRST_COMPLETED)
@@ -189,7 +200,7 @@ class RayIslands:
         for poll in polls:
             if poll.exception() is None:
                 rank = self.polls.pop(poll)
-                self.polls[self.hosts[rank].news.remote(True).future()] = rank
+                self.polls[self.hosts[rank].update.remote(True).future()] = rank
                 self._hear(rank, poll.result())
         for error in filter(None, (call.exception() for call in [*finished, *polls])):
             error = own_error(error) if isinstance(error, ray.exceptions.RayTaskError) else error
@@ -198,24 +209,24 @@ class RayIslands:
             raise error
         return len(finished) == len(calls)
 
-    def _hear(self, rank: int, news: HostUpdate) -> None:
-        self.latest[rank] = news
-        self.supervisor.journal.add(news.entries)
-        self.supervisor.emit(news.events)
+    def _hear(self, rank: int, update: HostUpdate) -> None:
+        self.latest[rank] = update
+        self.supervisor.journal.add(update.entries)
+        self.supervisor.notes["repeated"] += update.repeated
+        self.supervisor.emit(update.events)
         if len(self.latest) == len(self.hosts):
-            standings = self.latest.values()
-            self.supervisor.show(
-                sum(each.nfev for each in standings), best_of(each.best for each in standings)
-            )
+            updates = self.latest.values()
+            self.supervisor.show(sum(each.nfev for each in updates), best_of(each.best for each in updates))
 
-    def _last_news(self) -> None:
+    def _last_updates(self) -> None:
         polls, self.polls = list(self.polls), {}
         while concurrent.futures.wait(polls, 0.02).not_done:
             for host in self.hosts:
                 host.hurry.remote()
-        for call in [*polls, *(host.news.remote(False).future() for host in self.hosts)]:
+        for call in [*polls, *(host.update.remote(False).future() for host in self.hosts)]:
             if call.exception() is None:
                 self.supervisor.emit(call.result().events)
+                self.supervisor.notes["repeated"] += call.result().repeated
 
     def _lost_islands(self) -> list[int]:
         if len(self.process_id) != len(self.hosts):
@@ -238,6 +249,6 @@ class RayIslands:
         self.hosts, self.process_id, self.budget_server, self.polls, self.working = [], [], None, {}, False
 
 
-def _for_host(verdict: meeting.Verdict, first: int, end: int) -> meeting.Verdict:
-    members = {index: own for index, own in verdict.members.items() if first <= index < end}
-    return meeting.Verdict(verdict.horizon, verdict.stop, members)
+def _for_host(decision: barrier.BarrierDecision, first: int, end: int) -> barrier.BarrierDecision:
+    members = {index: own for index, own in decision.members.items() if first <= index < end}
+    return barrier.BarrierDecision(decision.next_barrier, decision.stop, members)

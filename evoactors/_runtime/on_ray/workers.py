@@ -18,6 +18,8 @@ MOST_FAILED_STARTS = 5
 
 
 class EvaluationWorker:
+    """The actor: it loads the objective once, and evaluates batches."""
+
     def load(self, packed: bytes) -> ProcessId:
         self.objective, self.space = loaded(packed)
         self.objective.warm_up()  # or compiling would count toward the first timeout
@@ -28,6 +30,8 @@ class EvaluationWorker:
 
 
 class RayWorkers(Workers):
+    """A fixed number of actors, of which each one that dies or hangs is replaced."""
+
     def __init__(self, packed: bytes, placement: Placement, wanted: int | None) -> None:
         self.size, self.placement = placement.count(wanted), placement
         self.packed, self.actor_class = (

@@ -13,7 +13,8 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 from ..._base.arrays import Floats
 from ..._base.checks import one_of, whole_number
 from ..._optimizer.optimizer import Optimizer
-from ..._scores.outcome import Outcome, gather
+from ..._scores.outcome import Outcome
+from ..._scores.reading import read_results
 from ..._space.codec import Codec
 from ..._space.space import Space
 from ..._space.variables import Integer, Real
@@ -125,7 +126,7 @@ class _Objective:
     def values(self, x: Floats) -> Floats:
         self.nfev += len(x)
         if self.mapper is None:  # one point per column
-            return gather(np.atleast_1d(np.squeeze(self.call(x.T))), None, None, len(x))[0]
+            return read_results(np.atleast_1d(np.squeeze(self.call(x.T))), len(x))[0]
         return np.array([scalar(value) for value in self.mapper(self.call, x)], float)
 
     def feasible(self, ineq: Floats, eq: Floats) -> Any:

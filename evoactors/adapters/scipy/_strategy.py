@@ -30,6 +30,8 @@ STRATEGIES: dict[str, dict[str, Any]] = {
 
 @attrs.frozen(kw_only=True)
 class SciPyDE(DE):
+    """DE with a given first population, and SciPy's immediate updating or the user's own strategy."""
+
     first: Floats  # the first population, as search coordinates
     immediate: bool
     own_strategy: Any

@@ -32,6 +32,8 @@ def plan_unconstrained(past: State, run: Run, parallel: int) -> Stage:
 
 @attrs.frozen
 class _Rules:
+    """The rules that pick the next stage, with the facts about the run that they read."""
+
     past: State
     run: Run
     parallel: int
@@ -113,7 +115,9 @@ class _Rules:
     # The stages
 
     def descent(self, most: int, role: str, start: Points | None) -> Stage:
-        engine = Descent(parallel=self.parallel, sample=first_batch(self.run, 1), relief=self.past.relief)
+        engine = Descent(
+            parallel=self.parallel, sample=first_batch(self.run, 1), value_scale=self.past.value_scale
+        )
         return engine.stage(most, role, start)
 
     def restart(self) -> Stage:
@@ -126,7 +130,7 @@ class _Rules:
     def anneal(self, allowance: int) -> Stage:
         length = min(self.left, max(allowance // 2, 100 * self.run.dim))
         engine = Anneal(parallel=self.parallel, heat=(1.0, 0.5, 2.0)[self.past.runs.get("anneal", 0) % 3])
-        return Stage(engine, length, origin=self.best, aloof=True, window=1000, lag=math.inf)
+        return Stage(engine, length, origin=self.best, isolated=True, window=1000, lag=math.inf)
 
     def evolve(self, allowance: int) -> Stage:
         run, least = self.run, max(4, self.parallel)
@@ -190,7 +194,9 @@ class _Rules:
     def basins_are_deep(self) -> bool:
         """Whether the first descent fell much further than random points differ."""
         past = self.past
-        return "polish" in past.found and past.sampled - past.found["polish"][0] > 1.5 * (past.relief or 0.0)
+        return "polish" in past.found and past.sampled - past.found["polish"][0] > 1.5 * (
+            past.value_scale or 0.0
+        )
 
     @property
     def restarts_pay(self) -> bool:

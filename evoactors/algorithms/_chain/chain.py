@@ -14,7 +14,9 @@ from ..._scores import ranking
 from ..._storage.settings import describe, rebuild
 from ...constraints._handler import Feasibility
 from .._algorithm import Algorithm
-from .progress import is_over, keep_best, new_watch, set_rival
+from .._composite import Composite, Unbatched, deliver
+from .._wrappers.repair import engine_for
+from .convergence import is_over, keep_best, new_monitor, set_rival
 from .stage import Stage, new_past, remember
 
 MOST_REPORTED = 100
@@ -31,11 +33,13 @@ PARTS.add(FirstBatch)
 
 
 @attrs.frozen(kw_only=True)
-class Chain(Algorithm):
+class Chain(Composite):
     """Write `size`, for the first batch, and `plan`.
 
     `state.now` is the stage that holds the members. `state.next` is one whose first batch is out.
     """
+
+    state_version = 2  # it rises with that of any engine that a plan may choose
 
     @property
     def width(self) -> int:
@@ -48,16 +52,20 @@ class Chain(Algorithm):
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         past = new_past(x, y)
-        now = _opened(Stage(FirstBatch()), past, run, first_tag=0)
+        if (
+            np.ptp(x, axis=0) < (run.upper - run.lower) / 10
+        ).all():  # an upgraded run's members are no sample
+            past.value_scale = None
+        now = _opened(Stage(FirstBatch()), past, run)
         now.inner, now.over = State(x=x, y=y), True
         # Planning waits for the first `propose`, because injected points arrive in between.
-        return State(past=past, now=now, next=None, tags=0, filling=0, aside=[], report=[["sample", 0]])
+        return State(past=past, now=now, next=None, filling=0, report=[["sample", 0]])
 
     def propose(self, state: State, run: Run) -> Floats:
         if state.now.over:
             self._close(state, run)
             stage = self.plan(state.past, run)
-            state.next = _opened(stage, state.past, run, state.tags)
+            state.next = _opened(stage, state.past, run)
             _report(state.report, stage.engine.name, run.evaluations)
             if stage.origin is None:
                 return stage.engine.initial(_own_run(state.next, run))
@@ -82,20 +90,20 @@ class Chain(Algorithm):
             worked = ~ranking.failed(y[cut:])
             more, tags = [x[cut:][worked], y[cut:][worked]], _filling_tags(state)[worked]
             if worked.any() and not engine.compete(now.inner, own, more[0], more[1], tags):
-                state.aside.append(more)
+                now.waiting.append(more)
             x, y = x[:cut].copy(), y[:cut].copy()
         whole = engine.update(now.inner, own, x, y) is not False
         now.over = getattr(now.inner, "converged", False)
         if not (whole or now.over):
             return False
-        while state.aside:
-            engine.absorb(now.inner, own, *state.aside.pop())
-        scores, watch = engine.members(now.inner).y, now.watch
+        while now.waiting:
+            engine.absorb(now.inner, own, *now.waiting.pop(0))
+        scores, monitor = engine.members(now.inner).y, now.monitor
         if now.weights is not None:
             own.handler.adapt(now.weights, own, scores)
         now.generation += 1
         spent = now.budget is not None and own.evaluations >= now.budget
-        now.over = is_over(watch.levels, watch.counters, watch.limits, scores) or now.over or spent
+        now.over = is_over(monitor.levels, monitor.counters, monitor.limits, scores) or now.over or spent
         return None
 
     def _begin(self, state: State, run: Run, x: Floats, y: Floats) -> None:
@@ -110,19 +118,18 @@ class Chain(Algorithm):
             own = attrs.evolve(_own_run(now, run), handler=engine.constraint_handling, weights=None)
             now.weights = own.handler.start(own, y)
         now.inner = engine.start(_own_run(now, run), x, y)
-        now.generation, now.first_tag = 1, state.tags
-        if now.guests:
-            engine.absorb(now.inner, _own_run(now, run), *now.guests)
-            now.guests = None
+        now.generation = 1
+        while now.waiting:
+            engine.absorb(now.inner, _own_run(now, run), *now.waiting.pop(0))
 
     def _close(self, state: State, run: Run) -> None:
         past, now = state.past, state.now
         members = self.members(state)
-        if now.role == FirstBatch.name or not now.aloof:  # they may have been overwritten
+        if now.role == FirstBatch.name or not now.isolated:  # they may have been overwritten
             keep_best(now.best_x, now.best_y, members.x, members.y)
         if now.role != FirstBatch.name:
             past.improved = bool(ranking.better(now.best_y, past.y[:1])[0])
-            past.tipped = now.tip == now.best_y[0, :2].tolist()
+            past.best_was_external = now.external_best == now.best_y[0, :2].tolist()
             if past.improved:
                 past.leader = now.role
             past.last, past.length, past.generations = (
@@ -141,29 +148,36 @@ class Chain(Algorithm):
         remember(past, past.latest[0][:1], now.best_y)
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        now, state.tags = state.now, int(tags[-1]) + 1
+        now = state.now
         if state.next is not None:
             return run.uniform(len(tags))
         return _engine(now.engine).extras(now.inner, _own_run(now, run), tags)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        now = state.now
+        return self.route(state, run, Unbatched(x, y, tags, np.full(len(x), run.batches)))
+
+    def route(self, state: State, run: Run, points: Unbatched) -> bool:
+        stage = state.next or state.now
         # What an earlier stage asked for would pull a restart back to where that stage ended.
-        ours = (tags >= now.first_tag) & (state.next is None)
-        if not ours.all():
-            remember(state.past, np.clip(x[~ours], run.lower, run.upper), y[~ours])
-            x, y, tags = x[ours], y[ours], tags[ours]
-        keep_best(now.best_x, now.best_y, x, y)
-        return not len(x) or _engine(now.engine).compete(now.inner, _own_run(now, run), x, y, tags)
+        if (earlier := points.asked_at < stage.first_batch).any():
+            remember(state.past, np.clip(points.x[earlier], run.lower, run.upper), points.y[earlier])
+            if not len((points := points.only(~earlier)).x):
+                return True
+        keep_best(stage.best_x, stage.best_y, points.x, points.y)
+        if stage.inner is None or not deliver(
+            _engine(stage.engine), stage.inner, _own_run(stage, run), points
+        ):
+            stage.waiting.append([points.x, points.y])
+        return True
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         now = state.now
-        if self._note(state, x, y) or not now.aloof:
+        if self._note(state, x, y) or not now.isolated:
             _engine(now.engine).absorb(now.inner, _own_run(now, run), x, y)
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         now = state.now
-        if self._note(state, x, y) or not now.aloof:
+        if self._note(state, x, y) or not now.isolated:
             _engine(now.engine).replace(now.inner, _own_run(now, run), slots, x, y)
         else:
             super().replace(state, run, slots, x, y)
@@ -176,8 +190,8 @@ class Chain(Algorithm):
             remember(state.past, x, y)
         elif news:
             keep_best(now.best_x, now.best_y, x, y)
-            set_rival(now.watch, now.best_y[0])
-            now.tip = now.best_y[0, :2].tolist()
+            set_rival(now.monitor, now.best_y[0])
+            now.external_best = now.best_y[0, :2].tolist()
         return bool(news)
 
     def members(self, state: State) -> State:
@@ -192,21 +206,21 @@ class Chain(Algorithm):
         return [(name, began) for name, began in state.report]
 
 
-def _opened(stage: Stage, past: State, run: Run, first_tag: int) -> State:
+def _opened(stage: Stage, past: State, run: Run) -> State:
     return State(
-        engine=json.dumps(describe(stage.engine.engine(run))),
+        engine=json.dumps(describe(engine_for(stage.engine, run))),
         role=stage.role,
-        aloof=stage.aloof,
+        isolated=stage.isolated,
         began=run.evaluations,
         budget=None if stage.evaluations is None else max(int(stage.evaluations), 1),
         generation=0,
-        first_tag=first_tag,
-        guests=stage.guests and list(stage.guests),
+        first_batch=run.batches,
+        waiting=[],
         weights=None,
         inner=None,
         over=False,
-        tip=None,
-        watch=new_watch(stage, past.y[0]),
+        external_best=None,
+        monitor=new_monitor(stage, past.y[0]),
         best_x=past.x[:1].copy(),
         best_y=np.full_like(past.y[:1], np.inf),
     )

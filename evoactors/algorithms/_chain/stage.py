@@ -28,8 +28,7 @@ class Stage:
     evaluations: int | None = None
     role: str = attrs.field(default=attrs.Factory(lambda self: self.engine.name, takes_self=True))
     origin: Points | None = None  # evaluated points that stand for the engine's first batch
-    guests: Points | None = None  # evaluated points that it absorbs after its first batch
-    aloof: bool = False  # it heeds only outside points that beat all so far, lest they undo a restart
+    isolated: bool = False  # it heeds only outside points that beat all so far, lest they undo a restart
     window: int = 20  # the generations over which progress is judged
     patience: int | None = None  # it has stalled after this many windows without progress
     lag: float = 1e4  # it is given up this many times its recent progress behind the best of earlier stages
@@ -40,7 +39,7 @@ def new_past(x: Floats, y: Floats) -> State:
 
     x, y         the best points of the first batch, of each stage and from outside, best first
     sampled      the best value of the first batch
-    relief       how far its median lies above that, or None if that says nothing
+    value_scale  how far its median lies above that, or None if that says nothing
     runs         by role: how many stages have ended
     spent        by role: their evaluations
     best         by role: the best value that they found
@@ -50,16 +49,16 @@ def new_past(x: Floats, y: Floats) -> State:
     length         its evaluations
     generations    its generations
     improved       whether it found the best point
-    tipped         whether that point came from outside
+    best_was_external  whether that point came from outside
     latest         its best points, as [x, y]
     notes        whatever the plan wants to remember
     """
     past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, found={}, leader=None, notes={})
     past.last, past.length, past.generations, past.improved, past.latest = None, 0, 0, False, None
-    past.tipped = False
+    past.best_was_external = False
     values = sorted(y[np.isfinite(y[:, ranking.VALUE]), ranking.VALUE].tolist()) or [0.0]
-    relief = values[len(values) // 2] - values[0]
-    past.sampled, past.relief = values[0], relief if 0 < relief < np.inf else None
+    value_scale = values[len(values) // 2] - values[0]
+    past.sampled, past.value_scale = values[0], value_scale if 0 < value_scale < np.inf else None
     remember(past, x, y)
     return past
 

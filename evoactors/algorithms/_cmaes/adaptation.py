@@ -5,174 +5,183 @@ size times the diagonal of Akimoto and Hansen (2020), whose learning rates these
 Hansen's tutorial (2016), with a Cholesky factor for the square root of C (Krause, Arbonès and Igel 2016).
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._jit.kernel import inline, kernel
-from ..._jit.lanes import WIDTH, load, store, total
+from ..._base.state import State
+from ..._jit.kernel import bare
+from ..._jit.rows import add_product, add_scaled, dot
 from .._linear import cholesky, whiten
 
 STEP_SIZE, MATRIX, DIAGONAL = range(3)  # the three evolution paths
 
 
-@kernel
 def rank_weights(count: int, successes: int) -> Floats:
     """By rank: positive weights that sum to 1, for successes only; then negative ones that sum to -1."""
-    weights = np.empty(count)
-    gain = loss = 0.0
-    for rank in range(count):
-        weights[rank] = math.log(min((count + 1) / 2, successes + 0.5) / (rank + 1))
-        gain, loss = gain + max(weights[rank], 0.0), loss - min(weights[rank], 0.0)
-    for rank in range(count):
-        weights[rank] /= gain if weights[rank] > 0 else loss
-    return weights
+    weights = [math.log(min((count + 1) / 2, successes + 0.5) / (rank + 1)) for rank in range(count)]
+    gain, loss = math.fsum(w for w in weights if w > 0), -math.fsum(w for w in weights if w < 0)
+    return np.array([w / (gain if w > 0 else loss) for w in weights])
 
 
-@inline
-def _masses(weights: Floats) -> tuple[float, float]:
-    """μ_eff of the positive weights, and of the negative ones."""
-    positive = negative = 0.0
-    for weight in weights:
-        positive, negative = positive + max(weight, 0.0) ** 2, negative + min(weight, 0.0) ** 2
-    return 1 / positive, 1 / negative
+class Rates(NamedTuple):
+    """The constants of a generation. Those of a model are c_1, c_μ, c_c and the negative weights' sum."""
+
+    weights: Floats
+    mass: float  # μ_eff
+    step_size: tuple[float, float, float]  # c_σ, d_σ and the expected length of a standard normal vector
+    matrix: tuple[float, float, float, float]
+    diagonal: tuple[float, float, float, float]
 
 
-@inline
-def _rates(freedom: float, dim: int, weights: Floats) -> tuple[float, float, float, float]:
-    """c_1, c_μ, c_c and the sum of the negative weights, for a model with that many parameters."""
-    mass, negative_mass = _masses(weights)
-    c_1 = 1 / (2 * (freedom / dim + 1) * (dim + 1) ** 0.75 + mass / 2)
-    c_mu = min(1 - c_1, c_1 * (mass + 1 / mass - 2 + len(weights) / (2 * len(weights) + 10)))
-    return c_1, c_mu, math.sqrt(mass * c_1) / 2, min(1 + c_1 / c_mu, 1 + 2 * negative_mass / (mass + 2))
+@functools.lru_cache(maxsize=64)
+def learning_rates(count: int, successes: int, dim: int) -> Rates:
+    weights = rank_weights(count, successes)
+    mass, negative_mass = (1 / math.fsum(weights[side] ** 2) for side in (weights > 0, weights < 0))
 
-
-@inline
-def _square(rows: Floats, i: int) -> float:
-    result = 0.0
-    for j in range(0, rows.shape[1], WIDTH):
-        result += total(load(rows, i, j) * load(rows, i, j))
-    return result
-
-
-@inline
-def _cumulate(paths: Floats, filled: Floats, path: int, rate: float, gain: float, shift: Floats) -> None:
-    """`filled` is the variance that a path has reached, on its way from 0 to 1."""
-    for j in range(len(shift)):
-        paths[path, j] = (1 - rate) * paths[path, j] + math.sqrt(rate * (2 - rate) * gain) * shift[j]
-    filled[path] = (1 - rate) ** 2 * filled[path] + (rate * (2 - rate) if gain else 0.0)
-
-
-@kernel
-def adapt(
-    mean: Floats,
-    spread: Floats,
-    matrix: Floats,
-    factor: Floats,
-    paths: Floats,
-    filled: Floats,
-    z: Floats,
-    steps: Floats,
-    order: Ints,
-    weights: Floats,
-    damping: float,
-) -> None:
-    """Learn from the samples `z`, with steps = Uᵀz and `order` best first. `damping` slows the diagonal."""
-    count, dim = z.shape
-    mass = _masses(weights)[0]
-    shift, white_shift, signed = np.zeros(dim), np.zeros(dim), np.empty(count)
-    for rank in range(count):
-        i, weight = order[rank], weights[rank]
-        signed[i] = weight if weight > 0 else weight * dim / max(_square(z, i), 1e-300)
-        for j in range(0, dim if weight > 0 else 0, WIDTH):
-            store(shift, 0, j, load(shift, 0, j) + weight * load(steps, i, j))
-            store(white_shift, 0, j, load(white_shift, 0, j) + weight * load(z, i, j))
+    def for_model(freedom: float) -> tuple[float, float, float, float]:
+        c_1 = 1 / (2 * (freedom / dim + 1) * (dim + 1) ** 0.75 + mass / 2)
+        c_mu = min(1 - c_1, c_1 * (mass + 1 / mass - 2 + count / (2 * count + 10)))
+        return c_1, c_mu, math.sqrt(mass * c_1) / 2, min(1 + c_1 / c_mu, 1 + 2 * negative_mass / (mass + 2))
 
     c_sigma = (mass + 2) / (dim + mass + 5)
     d_sigma = 1 + c_sigma + 2 * max(0.0, math.sqrt((mass - 1) / (dim + 1)) - 1)
-    _cumulate(paths, filled, STEP_SIZE, c_sigma, mass, white_shift)
-    square = _square(paths, STEP_SIZE)
     expected = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
-    growth = min(1.0, c_sigma / d_sigma * (math.sqrt(square) / expected - math.sqrt(filled[STEP_SIZE])))
-    gain = mass if square / filled[STEP_SIZE] < (2 + 4 / (dim + 1)) * dim else 0.0  # h_σ
+    c_1, c_mu, c_c, negative = for_model(dim * (dim + 1) / 2)
+    negative = min(negative, (1 - c_1 - c_mu) / (dim * c_mu))  # keeps C positive definite
+    return Rates(weights, mass, (c_sigma, d_sigma, expected), (c_1, c_mu, c_c, negative), for_model(dim))
 
-    if len(matrix):
-        c_1, c_mu, c_c, negative = _rates(dim * (dim + 1) / 2, dim, weights)
-        negative = min(negative, (1 - c_1 - c_mu) / (dim * c_mu))  # keeps C positive definite
-        _cumulate(paths, filled, MATRIX, c_c, gain, shift)
-        kept = 1 - c_1 * filled[MATRIX] - c_mu * (1 - negative)
-        _update_matrix(matrix, kept, c_1, paths, c_mu, negative, signed, steps)
 
-    c_1, c_mu, c_c, negative = _rates(dim, dim, weights)
-    _cumulate(paths, filled, DIAGONAL, c_c, gain, shift)
-    path, change = whiten(factor, paths[DIAGONAL:]), np.zeros(dim)
-    for i in range(count):
-        weight = c_mu * signed[i] * (1.0 if signed[i] > 0 else negative)
-        for j in range(0, dim, WIDTH):
-            store(change, 0, j, load(change, 0, j) + weight * load(z, i, j) * load(z, i, j))
-    for j in range(dim):
-        change[j] += c_1 * (path[0, j] ** 2 - filled[DIAGONAL]) - c_mu * (1 - negative)
-        stretch = math.exp(min(change[j] / (2 * damping), 1.0))
+@bare
+def _cumulate(paths: Floats, filled: Floats, path: int, rate: float, gain: float, shift: Floats) -> float:
+    """Returns the path's squared length. `filled` is the variance that it has reached, from 0 up to 1."""
+    for j in range(len(shift)):
+        paths[path, j] = (1 - rate) * paths[path, j] + math.sqrt(rate * (2 - rate) * gain) * shift[j]
+    filled[path] = (1 - rate) * (1 - rate) * filled[path] + (rate * (2 - rate) if gain else 0.0)
+    return dot(paths[path], paths[path])
+
+
+def adapt(state: State, z: Floats, steps: Floats, order: Ints, successes: int) -> None:
+    """Learn from the samples `z`, with steps = Uᵀz and `order` best first."""
+    (count, dim), paths, filled = z.shape, state.paths, state.filled
+    weights, mass, (c_sigma, d_sigma, expected), of_matrix, of_diagonal = learning_rates(
+        count, successes, dim
+    )
+    signed, shift, white_shift = np.empty(count), np.zeros(dim), np.zeros(dim)
+    _recombine(z, steps, order, weights, signed, shift, white_shift)
+
+    square, reached = _cumulate(paths, filled, STEP_SIZE, c_sigma, mass, white_shift), filled[STEP_SIZE]
+    growth = min(1.0, c_sigma / d_sigma * (math.sqrt(square) / expected - math.sqrt(reached)))
+    gain = mass if square / reached < (2 + 4 / (dim + 1)) * dim else 0.0  # h_σ
+
+    if len(state.matrix):
+        _cumulate(paths, filled, MATRIX, of_matrix[2], gain, shift)
+        _update_matrix(
+            state.matrix, steps, signed, of_matrix, paths, filled, weighted := np.empty((dim, count))
+        )
+        add_product(state.matrix, weighted, steps)
+
+    _cumulate(paths, filled, DIAGONAL, of_diagonal[2], gain, shift)
+    white_path, damping = whiten(state.factor, paths[DIAGONAL:])[0], state.damping * state.caution
+    _update_diagonal(
+        state.mean, state.spread, z, signed, of_diagonal, growth, damping, paths, filled, shift, white_path
+    )
+
+
+@bare
+def _recombine(
+    z: Floats, steps: Floats, order: Ints, weights: Floats, signed: Floats, shift: Floats, white_shift: Floats
+) -> None:
+    """Write each sample's weight, and the weighted mean of the better steps and of their z."""
+    for rank in range(len(z)):
+        i, weight = order[rank], weights[rank]
+        signed[i] = weight if weight > 0 else weight * z.shape[1] / max(dot(z[i], z[i]), 1e-300)
+        if weight > 0:
+            add_scaled(shift, weight, steps[i])
+            add_scaled(white_shift, weight, z[i])
+
+
+@bare
+def _update_matrix(
+    matrix: Floats,
+    steps: Floats,
+    signed: Floats,
+    rates: tuple[float, float, float, float],
+    paths: Floats,
+    filled: Floats,
+    weighted: Floats,
+) -> None:
+    """C becomes kept·C + c_1 p pᵀ. For the term c_μ Σ w y yᵀ, the columns of `weighted` become c_μ w y."""
+    (c_1, c_mu, _, negative), path = rates, paths[MATRIX]
+    kept = 1 - c_1 * filled[MATRIX] - c_mu * (1 - negative)
+    for k in range(len(matrix)):
+        for j in range(len(matrix)):
+            matrix[k, j] = kept * matrix[k, j] + c_1 * path[k] * path[j]
+        for i in range(len(steps)):
+            weighted[k, i] = c_mu * signed[i] * (1.0 if signed[i] > 0 else negative) * steps[i, k]
+
+
+@bare
+def _update_diagonal(
+    mean: Floats,
+    spread: Floats,
+    z: Floats,
+    signed: Floats,
+    rates: tuple[float, float, float, float],
+    growth: float,
+    damping: float,
+    paths: Floats,
+    filled: Floats,
+    shift: Floats,
+    white_path: Floats,
+) -> None:
+    """Move the mean, and stretch each spread by its own share and by the step size's growth."""
+    c_1, c_mu, _, negative = rates
+    for j in range(len(mean)):
+        change = c_1 * (white_path[j] * white_path[j] - filled[DIAGONAL]) - c_mu * (1 - negative)
+        for i in range(len(z)):
+            change += c_mu * signed[i] * (1.0 if signed[i] > 0 else negative) * z[i, j] * z[i, j]
+        stretch = math.exp(min(change / (2 * damping), 1.0))
         mean[j] += spread[j] * shift[j]
         spread[j] *= stretch * math.exp(growth)
         paths[MATRIX, j] /= stretch
         paths[DIAGONAL, j] /= stretch
 
 
-@kernel
-def _update_matrix(
-    matrix: Floats,
-    kept: float,
-    c_1: float,
-    paths: Floats,
-    c_mu: float,
-    negative: float,
-    signed: Floats,
-    steps: Floats,
-) -> None:
-    """The upper half of: kept C + c_1 p pᵀ + c_μ Σ w y yᵀ."""
-    scaled = np.empty(len(steps))
-    for k in range(len(matrix)):
-        for i in range(len(steps)):
-            scaled[i] = c_mu * signed[i] * (1.0 if signed[i] > 0 else negative) * steps[i, k]
-        for j in range(k - k % WIDTH, len(matrix), WIDTH):
-            sums = kept * load(matrix, k, j) + c_1 * paths[MATRIX, k] * load(paths, MATRIX, j)
-            for i in range(len(steps)):
-                sums = sums + scaled[i] * load(steps, i, j)
-            store(matrix, k, j, sums)
-
-
-@kernel
 def refactor(spread: Floats, matrix: Floats, factor: Floats, paths: Floats) -> float:
     """Move C's diagonal into `spread`, and factor it. Returns the new damping, or 0 if C has degenerated."""
-    dim = len(matrix)
-    shrink = np.empty(dim)
-    for j in range(dim):
-        shrink[j] = 1 / math.sqrt(matrix[j, j])
-        if not shrink[j] < np.inf:
-            return 0.0
-        spread[j] /= shrink[j]
-        paths[MATRIX, j] *= shrink[j]
-        paths[DIAGONAL, j] *= shrink[j]
-    squares = 0.0
-    for k in range(dim):
-        for j in range(k, dim):
-            matrix[k, j] *= shrink[k] * shrink[j]
-            squares += 2 * matrix[k, j] ** 2
-    fresh = np.zeros((dim, dim))
-    if not cholesky(matrix, fresh):
+    square, fresh = _normalise(spread, matrix, paths), np.empty(factor.shape)
+    if not (square >= 0 and cholesky(matrix, fresh)):
         return 0.0
-    thinnest = 1.0
-    for k in range(dim):
-        thinnest = min(thinnest, fresh[k, k])
-        for j in range(k - k % WIDTH, dim, WIDTH):
-            store(factor, k, j, load(fresh, k, j))
+    factor[:] = fresh
     # The paper damps by √cond(C) - 1. This estimate of the root needs no eigenvalues, and errs low.
-    return max(1.0, 2 * math.sqrt(squares / dim - 1) / thinnest - 2)
+    return max(1.0, 2 * math.sqrt(square) / min(1.0, *fresh.diagonal().tolist()) - 2)
 
 
-@kernel
+@bare
+def _normalise(spread: Floats, matrix: Floats, paths: Floats) -> float:
+    """Give C a diagonal of ones. Returns its rows' mean squared length, or -1 if it cannot."""
+    dim, squares = len(matrix), 0.0
+    for j in range(dim):
+        if not matrix[j, j] > 0:
+            return -1.0
+    for k in range(dim):
+        root = math.sqrt(matrix[k, k])
+        spread[k] *= root
+        paths[MATRIX, k] /= root
+        paths[DIAGONAL, k] /= root
+        for j in range(k + 1, dim):  # the later rows still have their diagonal
+            matrix[k, j] /= root * math.sqrt(matrix[j, j])
+            matrix[j, k] = matrix[k, j]
+        matrix[k, k] = 1.0
+        squares += dot(matrix[k], matrix[k])
+    return squares / dim
+
+
+@bare
 def confine(mean: Floats, spread: Floats, box: Floats, floor: Floats) -> bool:
     """Keep the spread between `floor` and a third of the box. Returns whether it has shrunk to nothing."""
     real = moving = False

@@ -33,5 +33,5 @@ class CMAES(Chain):
     def plan(self, past: State, run: Run) -> Stage:
         growth = past.notes["growth"] = min(past.notes.get("growth", 0) * self.growth or 1, MOST_GROWTH)
         engine = Strategy(population=round(self.size(run) * growth), sigma=self.sigma, diagonal=self.diagonal)
-        tipped = past.last is None or past.tipped
-        return engine.stage(run, origin=best_points(past, engine.population) if tipped else None)
+        best_was_external = past.last is None or past.best_was_external
+        return engine.stage(run, origin=best_points(past, engine.population) if best_was_external else None)

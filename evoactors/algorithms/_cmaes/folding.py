@@ -4,18 +4,20 @@ The fold mirrors at a margin beyond each face and is a parabola within that marg
 Hansen's pycma), so an optimum on a face looks like any other smooth minimum.
 """
 
-import math
-
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._jit.kernel import kernel
+from ..._jit.kernel import bare
 
 
-@kernel
 def fold(mean: Floats, spread: Floats, steps: Floats, box: Floats) -> Floats:
     """The points mean + spread * step, in the box. Its rows are lower, upper and margin."""
-    x = np.empty(steps.shape)
+    _fold(mean, spread, steps, box, x := np.empty(steps.shape))
+    return x
+
+
+@bare
+def _fold(mean: Floats, spread: Floats, steps: Floats, box: Floats, x: Floats) -> None:
     for j in range(len(mean)):
         low, high, margin = box[0, j], box[1, j], box[2, j]
         for i in range(len(x)):
@@ -31,24 +33,14 @@ def fold(mean: Floats, spread: Floats, steps: Floats, box: Floats) -> Floats:
                 else:
                     value = low - margin + inward
             x[i, j] = value
-    return x
 
 
-@kernel
 def unfold(x: Floats, near: Floats, box: Floats) -> Floats:
     """Of all the places that fold to each row of `x`, the one nearest to `near`."""
-    places = np.empty(x.shape)
-    for j in range(len(near)):
-        low, high, margin = box[0, j], box[1, j], box[2, j]
-        period = 2 * (high - low + 2 * margin)
-        for i in range(len(x)):
-            value = min(max(x[i, j], low), high)
-            if value < low + margin:
-                value = low - margin + 2 * margin * math.sqrt((value - low) / margin)
-            elif value > high - margin:
-                value = high + margin - 2 * margin * math.sqrt((high - value) / margin)
-            image = 2 * (low - margin) - value
-            value += period * np.rint((near[j] - value) / period)
-            image += period * np.rint((near[j] - image) / period)
-            places[i, j] = value if abs(value - near[j]) <= abs(image - near[j]) else image
-    return places
+    low, high, margin = box
+    x, period = np.clip(x, low, high), 2 * (high - low + 2 * margin)
+    from_low = low - margin + 2 * np.sqrt(margin) * np.sqrt(x - low)
+    from_high = high + margin - 2 * np.sqrt(margin) * np.sqrt(high - x)
+    place = np.where(x < low + margin, from_low, np.where(x > high - margin, from_high, x))
+    place, image = (p + period * np.rint((near - p) / period) for p in (place, 2 * (low - margin) - place))
+    return np.where(abs(place - near) <= abs(image - near), place, image)

@@ -1,6 +1,5 @@
 """One run of CMA-ES, from a start to convergence."""
 
-import functools
 import math
 
 import attrs
@@ -14,12 +13,10 @@ from ..._scores.ranking import VALUE
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
 from .._linear import colour, whiten
-from .adaptation import adapt, confine, rank_weights, refactor
+from .adaptation import adapt, confine, refactor
 from .folding import fold, unfold
 
 MOST_FULL = 200  # beyond this dimension a whole matrix costs too much, and is learnt too slowly
-
-_weights = functools.lru_cache(maxsize=64)(rank_weights)
 
 
 def default_population(dim: int) -> int:
@@ -40,7 +37,7 @@ class Strategy(Algorithm):
         self, run: Run, evaluations: int | None = None, role: str = "cmaes", origin: Points | None = None
     ) -> Stage:
         window = 10 + math.ceil(30 * run.dim / self.population)
-        return Stage(self, evaluations, role, origin, aloof=True, window=window, patience=4, lag=10.0)
+        return Stage(self, evaluations, role, origin, isolated=True, window=window, patience=4, lag=10.0)
 
     def size(self, run: Run) -> int:
         return self.population
@@ -97,19 +94,7 @@ class Strategy(Algorithm):
         successes = len(scores) if whole else int((scores[:, VALUE] < np.inf).sum())
         if successes:
             state.x, state.y = x, y
-            adapt(
-                state.mean,
-                state.spread,
-                state.matrix,
-                state.factor,
-                state.paths,
-                state.filled,
-                z,
-                steps,
-                order,
-                _weights(len(scores), successes),
-                state.damping * state.caution,
-            )
+            adapt(state, z, steps, order, successes)
             if len(state.matrix) and run.generation % (1 + run.dim // (4 * self.population)) == 0:
                 state.damping = refactor(state.spread, state.matrix, state.factor, state.paths)
         else:  # back to where the objective last worked

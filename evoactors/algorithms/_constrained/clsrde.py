@@ -17,16 +17,12 @@ class CLSRDE(LSRTDE):
 
     name = "clsrde"
     published_boundary = "midpoint"
-    cr_spread = 0.1
+    f_centre = 0.0, 0.0, 1.0
+    spreads = 0.05, 0.1
+    elite = 0.3, 0.0
     pressure = 7.0
 
     constraint_handling: Handler = attrs.field(default=Epsilon(schedule="clsrde"), converter=as_handler)
 
     def size(self, run: Run) -> int:
         return self.population or 600
-
-    def scale(self, success_rate: float) -> tuple[float, float]:
-        return success_rate ** (1 / 3), 0.05
-
-    def elite(self, success_rate: float) -> float:
-        return 0.3

@@ -14,7 +14,7 @@ from ...constraints._orders import Epsilon
 from .._algorithm import Algorithm
 from .._bounds import confine
 from .._threads import one_thread
-from .repair import Repaired
+from .._wrappers.repair import Repaired
 
 LEAST_SIGMA, GREATEST_SIGMA = 1e-100, 0.5
 

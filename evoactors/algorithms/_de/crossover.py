@@ -1,34 +1,73 @@
 """Crossover: which coordinates a trial takes from its mutant, and not from its target."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
 
+from ..._base.arrays import Floats, Stream
 from ..._jit.kernel import inline
-from ..._jit.lanes import before, lane, where
-from .draws import Dice, below, reserve, unit, units_at
+from ..._jit.random import reserve, word_at
+from ..._jit.simd import WIDTH, bits, block, lane, quarters_below, where
+from .mutation import Donors, mutant
+from .plan import CR, TAKEN, TARGET, F, K
+from .random_source import RandomSource, below, unit
 
 CROSSOVERS = ("bin", "exp")
 BINOMIAL, EXPONENTIAL = range(len(CROSSOVERS))
-# Coordinates start .. end - 1 are taken, cyclically, and those whose number is below CR. The key finds these.
-Pattern: TypeAlias = tuple[int, int, float, np.uint64]
+_ONES = np.array([bin(number).count("1") for number in range(2**WIDTH)])
 
 
 @inline
-def draw_pattern(crossover: int, cr: float, dim: int, dice: Dice, i: int) -> Pattern:
-    start, length = below(dice, i, dim), 1
+def cross(crossover: int, plan: Floats, i: int, v: Floats, target: Floats, source: RandomSource) -> None:
+    """Turn the mutant `v` into trial i."""
+    dim, cr = len(v), plan[i, CR]
+    forced, taken = below(source, i, dim), 0
     if crossover == BINOMIAL:
-        return start, start + 1, cr, reserve(dice, i, dim)
-    while length < dim and unit(dice, i) < cr:
-        length += 1
-    return start, start + length, 0.0, np.uint64(0)
+        for j in range(dim):
+            chosen = (unit(source, i) < cr) | (j == forced)
+            v[j], taken = v[j] if chosen else target[j], taken + chosen
+    else:
+        taken = 1
+        while taken < dim and unit(source, i) < cr:
+            taken += 1
+        for j in range(forced + taken, forced + dim):
+            v[j - dim] = target[j - dim]  # a negative index counts from the end, so the run is cyclic
+    plan[i, TAKEN] = taken / dim
 
 
 @inline
-def taken(pattern: Pattern, dim: int, dice: Dice, i: int, j: int) -> Any:
-    """As lanes, for the coordinates from j on."""
-    start, end, cr, key = pattern
-    if cr > 0.0:
-        return (units_at(dice, i, key, j) < cr) | lane(start - j)
-    in_run = where(before(start - j), 0.0, where(before(end - j), 1.0, 0.0)) > 0.0
-    return in_run | before(end - dim - j)
+def mutate_and_cross(
+    plan: Floats,
+    i: int,
+    trial: Floats,
+    donors: Donors,
+    x: Floats,
+    archive: Floats,
+    lower: Floats,
+    upper: Floats,
+    measure: bool,
+    stream: Stream,
+) -> bool:
+    """Mutation and binomial crossover in one SIMD pass. False if the mutant leaves the box: make it anew.
+
+    A 64-bit word decides four coordinates, so CR is met to 2⁻¹⁶. The last block overlaps the one before it,
+    and is written first. `measure` asks for the plan's TAKEN.
+    """
+    dim, target, f, k = len(trial), x[np.uint64(plan[i, TARGET])], plan[i, F], plan[i, K]
+    blocks, forced, limit = (
+        (dim + WIDTH - 1) // WIDTH,
+        below(stream, i, dim),
+        int(plan[i, CR] * 65536.0 + 0.5),
+    )
+    key, outside, taken = reserve(stream, blocks), lane(WIDTH), 0
+    first, overlap = dim - WIDTH, blocks * WIDTH - dim
+    for number in range(blocks):
+        at = block(first)
+        v = mutant(donors, x, archive, f, k, f, at)
+        outside = outside | (v < lower[at]) | (upper[at] < v)
+        chosen = quarters_below(word_at(key, number), limit) | lane(forced - first)
+        trial[at] = where(chosen, v, target[at])
+        if measure:
+            taken += _ONES[np.uint64(bits(chosen) >> overlap)]
+        first, overlap = number * WIDTH, 0
+    if measure:
+        plan[i, TAKEN] = taken / dim
+    return bits(outside) == 0

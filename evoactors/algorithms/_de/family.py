@@ -1,45 +1,47 @@
-"""What all differential evolutions share: a plan, a trial per row of it, and selection."""
+"""What all differential evolutions share: the Python around their two kernels."""
 
 import functools
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
+import numba
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import one_of, setting
+from ..._base.registry import ALGORITHMS
 from ..._base.state import State
+from ..._jit.objective import FUNCTION, PREPARE, CompiledObjective
 from ..._run import Run
-from ..._scores.outcome import failures
-from ..._scores.ranking import order
+from ..._scores.scores import failures
 from .. import _chaos
-from .._algorithm import Algorithm
-from .._bounds import BOUNDARIES, CONSERVATIVE, MOST_RESAMPLES, PENALTY, REINITIALIZE, RESAMPLE, penalized
+from .._bounds import BOUNDARIES, CONSERVATIVE, PENALTY, REINITIALIZE, penalized
 from .._chaos import ORBIT_WIDTH, Source, as_source
+from .._compiled_loop import Loopable, LoopLimits, LoopReport
 from . import diagnostics
-from .breeding import breed
-from .crossover import BINOMIAL
-from .draws import ADAPTIVE_LOZI, Dice, new_tape, vary_lozi
+from .crossover import CROSSOVERS
+from .generation import Kernels
 from .integers import INTEGERS, backward, forward, rounded
-from .mutation import draw_donors, mutate_by_coordinate
-from .plan import COLUMNS, DROPPED, ELITE, OUTSIDE, SUCCESS, TAKEN, plan_for, plan_for_all
-from .selection import archive_targets, judge, select
+from .plan import DROPPED, SUCCESS, plan_for
+from .random_source import ADAPTIVE_LOZI, RandomSource, new_tape, vary_lozi
+from .selection import mark_successes, replace_targets
 
 MOST_IDLE = 100  # batches in a row that `conservative` may drop whole
-UNRANKED = np.empty(0, np.int64)
+_LOOPS: dict[Kernels, Any] = {}
 
 
 @attrs.frozen(kw_only=True)
-class DifferentialEvolution(Algorithm):
-    """A variant writes `plan` and, if it adapts, `learn`. Extras are further trials.
+class DifferentialEvolution(Loopable):
+    """A variant names its `kernels`, and gives them their `control`. Extras are further trials.
 
     `boundary=None` is the variant's published rule, or `wrap` under `integers="discrete_mutation"`.
     """
 
+    state_version = 2
+    kernels: ClassVar[Kernels]
     published_boundary: ClassVar[str] = "reflect"
     strict: ClassVar[bool] = False  # whether a tie, which always replaces its target, is no success
     strategies: ClassVar[tuple[str, ...]] = ()  # those that it chooses among
-    measures: ClassVar[bool] = False  # whether it needs the plan's TAKEN
 
     boundary: str | None = setting(None, one_of, BOUNDARIES)
     integers: str = setting("round_on_evaluation", one_of, INTEGERS)
@@ -54,82 +56,86 @@ class DifferentialEvolution(Algorithm):
 
     # What a variant decides
 
-    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        """Fill in the strategy, F and CR of each trial."""
+    def control(self, state: State, run: Run) -> tuple[Any, ...]:
+        """The settings and arrays that the variant's compiled steps work on."""
         raise NotImplementedError
 
-    def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
-        """Adapt to the judged plan. The targets are still in their places."""
+    def archive_per_member(self) -> float:
+        return 0.0
 
-    def donors(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        keys = self.rank(run, state.x, state.y)
-        ranked = order(keys) if len(plan) and plan.item(0, ELITE) else UNRANKED
-        draw_donors(plan, keys, state.archived, ranked, dice)
+    def final_size(self, first_size: int) -> int:
+        return first_size
 
-    def archive_size(self, population: int) -> int:
-        return 0
-
-    def first_traits(self, run: Run, count: int) -> Floats:
+    def first_traits(self, count: int) -> Floats:
         """The parameters that each member carries, as the first columns of `state.traits`."""
         return np.empty((count, 0))
 
-    @functools.cached_property
-    def _crossover(self) -> int:
-        return BINOMIAL
+    def crossover_and_jitter(self) -> tuple[str, float, float]:
+        """The crossover, and the widths within which F and K vary by coordinate."""
+        return "bin", 0.0, 0.0
 
-    @functools.cached_property
-    def _jitter(self) -> tuple[float, float]:
-        return 0.0, 0.0
+    def open_rows(self, state: State) -> Floats:
+        """The rows of the plan that make the present batch."""
+        return state.plan
 
     # The cycle
 
     def initial(self, run: Run) -> Floats:
-        return self.whole(run.uniform(self.size(run)), run)
+        return self.as_members(run.uniform(self.size(run)), run)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
-        archive = np.zeros((self.archive_size(len(x)), run.dim))
-        state = State(x=x, y=y, archive=archive, archived=0, plan=np.empty((0, COLUMNS)), idle=0)
-        traits = self.first_traits(run, len(x))
+        # After an upgrade the members may be fewer than those that the schedule began with.
+        first_size = max(self.size(run), len(x))
+        state = State(x=x, y=y, traits=self.first_traits(len(x)), plan=plan_for(np.arange(len(x))), idle=0)
+        state.archive = np.zeros((round(self.archive_per_member() * len(x)), run.dim))
+        state.archived, state.sizes = np.zeros(1, np.int64), [first_size, self.final_size(first_size)]
         if self.randomness != "uniform":
             state.orbit = _chaos.new_orbit(self._map, run)
         if self._own_orbits:
-            traits = np.hstack([traits, _chaos.new_orbit(self._map, run, len(x))])
+            state.traits = np.hstack([state.traits, _chaos.new_orbit(self._map, run, len(x))])
             state.trial_orbits = np.empty((0, ORBIT_WIDTH))
-        if traits.size:
-            state.traits = traits
         return state
 
     def propose(self, state: State, run: Run) -> Floats:
-        dice = self._members_dice(state, run) if self._own_orbits else self.dice(state, run, len(state.x))
-        state.plan = plan = plan_for_all(len(state.x))
-        self.plan(state, run, plan, dice)
-        return self.offer(state, run, plan, dice)
+        self._fit_plan(state)
+        plan, (rule, _, _, own_orbits) = self.open_rows(state), self._options
+        source = self._members_tape(state, run) if own_orbits else self.random_source(state, run, len(plan))
+        if rule != CONSERVATIVE:
+            return self._trials(state, run, plan, source, rule)
+        if state.idle >= MOST_IDLE:
+            state.idle = -1
+            return self._trials(state, run, plan, source, REINITIALIZE)
+        kept = self._trials(state, run, plan, source, rule)[plan[:, DROPPED] == 0]
+        state.idle = 0 if len(kept) else max(state.idle, 0) + 1
+        return kept
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
-        plan = state.plan
+        plan, (strict, archive_rate), (first, final) = self.open_rows(state), self._selection, state.sizes
         if len(x) < len(plan):
-            x, y = self.with_dropped(run, plan, x, y)
+            x, y = _with_dropped(run, plan, x, y)
         keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
-        if self._learns or self.diagnostics or len(state.archive):
-            judge(plan, keys, trial_keys, self.strict)
-            self.learn(state, run, plan, x)
-        if len(state.archive):
-            state.archived = archive_targets(plan, state.x, state.archive, state.archived, run.stream)
         if self._own_orbits:
+            mark_successes(plan, keys, trial_keys, strict)
             won = plan[:, SUCCESS] > 0
             state.traits[won, -ORBIT_WIDTH:] = state.trial_orbits[won]
-        select(plan, state.x, state.y, keys, x, y, trial_keys)
+        size = self.kernels.select_trials(
+            plan, x, y, trial_keys, state.x, state.y, keys, state.traits, state.archive, state.archived,
+            strict, archive_rate, first, final, self.control(state, run), run.progress, run.stream,
+        )  # fmt: skip
+        if size < len(state.x):
+            self.keep(state, slice(size))
         return None
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        plan, dice = plan_for(tags % len(state.x)), self.dice(state, run, len(tags))
-        self.plan(state, run, plan, dice)
+        plan, source = plan_for(tags % len(state.x)), self.random_source(state, run, len(tags))
         # An extra is owed to the caller, so it cannot be dropped.
-        return self.trials(state, run, plan, dice, REINITIALIZE if self._rule == CONSERVATIVE else self._rule)
+        return self._trials(
+            state, run, plan, source, REINITIALIZE if self._rule == CONSERVATIVE else self._rule
+        )
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        plan = plan_for(tags % len(state.x))
-        select(plan, state.x, state.y, self.rank(run, state.x, state.y), x, y, self.rank(run, x, y))
+        keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
+        replace_targets(plan_for(tags % len(state.x)), state.x, state.y, keys, x, y, trial_keys)
         return True
 
     def diagnose(self, state: State, run: Run) -> dict[str, float]:
@@ -137,51 +143,61 @@ class DifferentialEvolution(Algorithm):
         if self._rule == CONSERVATIVE:
             figures["reinitialized"] = float(state.idle < 0)
         if self._own_orbits:
-            won = state.trial_orbits[state.plan[:, SUCCESS] > 0]
+            won = state.trial_orbits[state.plan[: len(state.trial_orbits), SUCCESS] > 0]
             figures["lozi_a"], figures["lozi_b"] = map(diagnostics.mean, won.T[[_chaos.A, _chaos.B]])
         return figures
 
+    def can_loop(self) -> bool:
+        built_in = ALGORITHMS.name_of(type(self), offered=False) is not None  # a subclass may change any step
+        plain = (
+            self.randomness == "uniform" and self.integers == "round_on_evaluation" and not self._options[2]
+        )
+        return built_in and plain and self._rule not in (CONSERVATIVE, PENALTY)
+
+    def run_loop(
+        self, state: State, run: Run, objective: CompiledObjective, limits: LoopLimits
+    ) -> LoopReport:
+        self._fit_plan(state)
+        trials, scores, best = (
+            np.empty(state.x.shape),
+            np.empty((limits.evaluations, 2)),
+            np.zeros((1, run.dim)),
+        )
+        counts, raised = np.array([0, 0, len(state.x), 0]), False
+        arguments = (
+            objective.data,
+            tuple(limits[1:]),
+            (run.evaluations, run.budget or 0, *run.anchor),
+            (state.plan, state.x, state.y, state.traits, state.archive, state.archived),
+            (run.lower, run.upper, *self._options[:2]),
+            (*self._selection, *state.sizes),
+            self.control(state, run),
+            run.stream,
+            (trials, scores, best, counts),
+        )
+        if self.kernels not in _LOOPS:  # left to itself, Numba would compile anew for each objective
+            _LOOPS[self.kernels] = self.kernels.loop.compile(
+                (FUNCTION, PREPARE, *map(numba.typeof, arguments))
+            )
+        try:
+            _LOOPS[self.kernels](objective.function, objective.prepare, *arguments)
+        except Exception:  # the objective raised: the caller finds out on which point
+            raised = True
+        evaluations, generations, size, best_generation = counts.tolist()
+        self.keep(state, slice(size))
+        self._fit_plan(state)
+        unevaluated = trials[:size] if raised else None
+        return LoopReport(scores[:evaluations], generations, best[0], best_generation, unevaluated)
+
     # Its parts
 
-    def dice(self, state: State, run: Run, count: int) -> Dice:
-        """The source of the numbers for `count` trials."""
+    def random_source(self, state: State, run: Run, count: int) -> RandomSource:
+        """Where the numbers for `count` trials come from."""
         if self.randomness == "uniform":
             return run.stream
         return new_tape(self._map, state.orbit, run, count, self._draws_per_coordinate)
 
-    def offer(self, state: State, run: Run, plan: Floats, dice: Dice) -> Floats:
-        """The plan's trials, without those that `conservative` drops."""
-        if self._rule != CONSERVATIVE:
-            return self.trials(state, run, plan, dice, self._rule)
-        if state.idle >= MOST_IDLE:
-            state.idle = -1
-            return self.trials(state, run, plan, dice, REINITIALIZE)
-        kept = self.trials(state, run, plan, dice, CONSERVATIVE)[plan[:, DROPPED] == 0]
-        state.idle = 0 if len(kept) else max(state.idle, 0) + 1
-        return kept
-
-    def with_dropped(self, run: Run, plan: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """The evaluated trials, each back in its row of the plan."""
-        trials, scores = np.zeros((len(plan), run.dim)), failures(len(plan), run.layout)
-        kept = plan[:, DROPPED] == 0
-        trials[kept], scores[kept] = x, y
-        return trials, scores
-
-    def trials(self, state: State, run: Run, plan: Floats, dice: Dice, rule: int) -> Floats:
-        v = self._breed(state, run, plan, dice, rule)
-        if rule == RESAMPLE:
-            rows = np.flatnonzero(plan[:, OUTSIDE])
-            for _ in range(MOST_RESAMPLES):
-                if not len(rows):
-                    break
-                again = plan[rows]
-                again[:, OUTSIDE] = 0
-                v[rows] = self._breed(state, run, again, self.dice(state, run, len(rows)), rule)
-                plan[rows, TAKEN] = again[:, TAKEN]
-                rows = rows[again[:, OUTSIDE] > 0]
-        return v
-
-    def whole(self, x: Floats, run: Run) -> Floats:
+    def as_members(self, x: Floats, run: Run) -> Floats:
         """These points as the population keeps them."""
         return x if self.integers == "round_on_evaluation" else rounded(x, run)
 
@@ -190,29 +206,31 @@ class DifferentialEvolution(Algorithm):
         y = penalized("penalty", run, x, y) if self._rule == PENALTY else y
         return y if run.weights is None else run.keys(y)
 
-    def keep(self, state: State, rows: Ints) -> None:
+    def keep(self, state: State, rows: Ints | slice) -> None:
         """Make these members the population."""
-        state.x, state.y = state.x.take(rows, 0), state.y.take(rows, 0)
-        if hasattr(state, "traits"):
-            state.traits = state.traits[rows]
+        state.x, state.y, state.traits = state.x[rows], state.y[rows], state.traits[rows]
 
-    def _breed(self, state: State, run: Run, plan: Floats, dice: Dice, rule: int) -> Floats:
-        self.donors(state, run, plan, dice)
+    def _fit_plan(self, state: State) -> None:
+        if (size := len(state.x)) != len(state.plan):
+            state.plan = state.plan[:size] if size < len(state.plan) else plan_for(np.arange(size))
+
+    def _trials(self, state: State, run: Run, plan: Floats, source: RandomSource, rule: int) -> Floats:
         x, archive, lower, upper = state.x, state.archive, run.lower, run.upper
-        if self.integers == "transform":
+        (_, crossover, jitter, _), integers, scales = self._options, self.integers, None
+        if integers == "transform":
             x, archive, lower, upper = (forward(each, run) for each in (x, archive, lower, upper))
-        mutants = None
-        if self._draws_per_coordinate > 1:
-            discrete = run.integer & (self.integers == "discrete_mutation")
-            mutants = mutate_by_coordinate(plan, x, archive, self._jitter, discrete, dice)
-        rules = rule, self._crossover, self.diagnostics or self.measures
-        v = np.empty((len(plan), len(lower)))
-        breed(plan, v, x, archive, mutants, lower, upper, rules, run.stream, dice)
-        if self.integers == "transform":
+        if jitter or integers == "discrete_mutation":
+            scales = *self.crossover_and_jitter()[1:], run.integer & (integers == "discrete_mutation")
+        v, ranked = np.empty((len(plan), len(lower))), np.empty(len(x), np.int64)
+        self.kernels.make_trials(
+            plan, v, ranked, x, self.rank(run, state.x, state.y), archive, state.archived, lower, upper,
+            rule, crossover, scales, self.control(state, run), run.progress, run.stream, source,
+        )  # fmt: skip
+        if integers == "transform":
             v = backward(v, run) if rule == PENALTY else np.clip(backward(v, run), run.lower, run.upper)
-        return self.whole(v, run)
+        return self.as_members(v, run)
 
-    def _members_dice(self, state: State, run: Run) -> Dice:
+    def _members_tape(self, state: State, run: Run) -> RandomSource:
         """Adaptive Lozi: each trial draws from its target's orbit, or tries a new pair (a, b)."""
         state.trial_orbits = orbits = state.traits[:, -ORBIT_WIDTH:].copy()
         unchanged = ~vary_lozi(orbits, run)
@@ -220,6 +238,16 @@ class DifferentialEvolution(Algorithm):
         # An orbit moves on even if its trial fails: else the member would repeat that trial for ever.
         state.traits[unchanged, -ORBIT_WIDTH:] = orbits[unchanged]
         return tape
+
+    @functools.cached_property
+    def _options(self) -> tuple[int, int, bool, bool]:
+        """The bound rule, the crossover, and whether there is jitter or an orbit for each member."""
+        crossover, jitter, _ = self.crossover_and_jitter()
+        return self._rule, CROSSOVERS.index(crossover), jitter > 0, self._own_orbits
+
+    @functools.cached_property
+    def _selection(self) -> tuple[bool, float]:
+        return self.strict, float(self.archive_per_member())
 
     @functools.cached_property
     def _rule(self) -> int:
@@ -231,14 +259,18 @@ class DifferentialEvolution(Algorithm):
         return isinstance(self.randomness, str) and self.randomness in ADAPTIVE_LOZI
 
     @functools.cached_property
-    def _learns(self) -> bool:
-        return self._own_orbits or type(self).learn is not DifferentialEvolution.learn
-
-    @functools.cached_property
     def _map(self) -> Source:
         return ADAPTIVE_LOZI[str(self.randomness)] if self._own_orbits else self.randomness
 
     @functools.cached_property
     def _draws_per_coordinate(self) -> int:
         """One for crossover, one for jitter, and one for each difference of discrete mutation."""
-        return 1 + (self._jitter[0] > 0) + 3 * (self.integers == "discrete_mutation")
+        return 1 + self._options[2] + 3 * (self.integers == "discrete_mutation")
+
+
+def _with_dropped(run: Run, plan: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The evaluated trials, each back in its row of the plan."""
+    trials, scores = np.zeros((len(plan), run.dim)), failures(len(plan), run.layout)
+    kept = plan[:, DROPPED] == 0
+    trials[kept], scores[kept] = x, y
+    return trials, scores

@@ -1,21 +1,122 @@
-"""L-SRTDE: F and the elite follow the success rate."""
+"""L-SRTDE: F and the elite follow the success rate.
+
+The archive has two rows for each member, and `top` lists them: first the best points so far, then this
+generation's successes, then the free rows. Sorting that list merges the successes into the top.
+"""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Floats, Ints, Stream
 from ..._base.checks import one_of, setting, whole_number
 from ..._base.state import State
-from ..._jit.kernel import bare
+from ..._jit.kernel import inline
+from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores import ranking
-from .draws import Dice, below, normal, normal_within_unit, unit
+from ..._scores.ranking import order_best, sort_best
 from .family import DifferentialEvolution
-from .plan import BASE, CR, ELITE, GUIDE, SUCCESS, TAKEN, TARGET, A, B, C, F, K, plan_for_all, success_means
-from .selection import copy_row, judge
+from .generation import kernels_for
+from .mutation import Donors
+from .plan import CR, ELITE, SUCCESS, TAKEN, TARGET, F, K, success_means
+from .random_source import RandomSource, below, normal, normal_within_unit, unit
+from .selection import Members, Trials, drop_worst
+
+# The counters: where the next success is written, the memory's next cell, the trials of this generation that
+# are done, the rows of `top` in use, and whether `top` and `ranked` are up to date.
+POINTER, CELL, DONE, USED, SORTED = range(5)
+ANY_TARGET = -1.0
+# The settings, the whole plan, the memory, the success rate, the counters, the members' keys and order, and the
+# archive's scores, keys and order.
+Control = tuple[tuple[float, ...], Floats, Floats, Floats, Ints, Floats, Ints, Floats, Floats, Ints]
+
+
+@inline
+def _sample(plan: Floats, control: Control, size: int, progress: float, source: RandomSource) -> int:
+    settings, _, memory, success_rate, counters, keys, ranked, _, top_keys, top = control
+    least_f, by_tanh, by_root, f_spread, cr_spread, widest_elite, narrowing, _ = settings
+    if not counters[SORTED]:
+        order_best(keys[:size], ranked, size)
+        sort_best(top_keys, top[: counters[USED]], size)
+        counters[USED], counters[SORTED] = size, 1
+    rate = success_rate[0]
+    centre = least_f + by_tanh * math.tanh(5 * rate) + by_root * rate ** (1 / 3)
+    elite = max(2, int(widest_elite * math.exp(-narrowing * rate) * size))
+    for i in range(len(plan)):
+        plan[i, ELITE] = elite
+        plan[i, F] = plan[i, K] = normal_within_unit(source, i, centre, f_spread)
+        plan[i, CR] = min(max(normal(source, i, memory[below(source, i, len(memory))], cr_spread), 0.0), 1.0)
+        if plan[i, TARGET] == ANY_TARGET:
+            plan[i, TARGET] = below(source, i, size)
+    return 0
+
+
+@inline
+def draw_donors(
+    plan: Floats, i: int, keys: Floats, _: Ints, archived: int, control: Control, source: RandomSource
+) -> Donors:
+    """v = new_a + F·(top_b − new_a) + F·(new_c − top_d). As published, it is slot numbers that differ."""
+    size, pressure, ranked, top = len(keys), control[0][7], control[6], control[9]
+    a = b = int(plan[i, TARGET])
+    while b == a:
+        b = below(source, i, int(plan[i, ELITE]))
+    c = d = b
+    while c == b:  # the inverse of the ranks' distribution function
+        rank = -math.log(1.0 - (1.0 - math.exp(-pressure)) * unit(source, i)) * size / pressure
+        c = ranked[min(int(rank), size - 1)]
+    while (d == b) | (d == c):
+        d = below(source, i, size)
+    return a, size + top[b], c, size + top[d], -1, -1
+
+
+@inline
+def _learn(plan: Floats, control: Control, x: Floats, trials: Floats) -> None:
+    """Once the generation is complete: its success rate, and the mean of the CR that its successes realised."""
+    whole_plan, memory, success_rate, counters = control[1][: len(x)], control[2], control[3], control[4]
+    counters[DONE] = (counters[DONE] + len(plan)) % len(x)
+    if counters[DONE] == 0:
+        successes = 0.0
+        for i in range(len(x)):
+            whole_plan[i, CR], whole_plan[i, TARGET] = whole_plan[i, TAKEN], ANY_TARGET
+            successes += whole_plan[i, SUCCESS]
+        success_rate[0] = successes / len(x)
+        if successes:
+            (_, _, lehmer, mean), cell = success_means(whole_plan), counters[CELL]
+            memory[cell] = (memory[cell] + (lehmer if mean > 1e-8 else 1.0)) / 2
+            counters[CELL] = (cell + 1) % len(memory)
+
+
+@inline
+def _renew(
+    plan: Floats,
+    members: Members,
+    trials: Trials,
+    archive: Floats,
+    archived: Ints,
+    archive_rate: float,
+    planned_size: float,
+    control: Control,
+    stream: Stream,
+) -> int:
+    """Each success overwrites the oldest member, and joins the archive."""
+    (x, y, keys, _), counters, top_y, top = members, control[4], control[7], control[9]
+    for i in range(len(plan)):
+        if plan[i, SUCCESS]:
+            slot, row = counters[POINTER], top[counters[USED]]
+            copy_row(x, slot, trials[0], i)
+            copy_row(y, slot, trials[1], i)
+            copy_row(archive, row, trials[0], i)
+            copy_row(top_y, row, trials[1], i)
+            keys[slot, 0], keys[slot, 1] = trials[2][i, 0], trials[2][i, 1]
+            counters[POINTER], counters[USED] = slot + 1 if slot + 1 < len(x) else 0, counters[USED] + 1
+    if counters[DONE]:
+        return len(x)
+    size = drop_worst(members, int(planned_size))
+    counters[POINTER], counters[SORTED] = counters[POINTER] % size, 0
+    return size
 
 
 @attrs.frozen(kw_only=True)
@@ -31,10 +132,12 @@ class LSRTDE(DifferentialEvolution):
     """
 
     name = "lsrtde"
+    kernels = kernels_for("lsrtde", _sample, _learn, draw_donors, _renew, measure=True)
     needs_budget = True
     published_boundary = "reinitialize"
-    measures = True
-    cr_spread: ClassVar[float] = 0.05
+    f_centre: ClassVar[tuple[float, ...]] = 0.4, 0.25, 0.0  # a + b·tanh(5s) + c·∛s at the success rate s
+    spreads: ClassVar[tuple[float, ...]] = 0.02, 0.05  # of F and CR
+    elite: ClassVar[tuple[float, ...]] = 0.7, 7.0  # the share a·exp(−b·s) of the top may be the guide
     pressure: ClassVar[float] = 3.0  # a donor's chance falls as exp(−pressure·rank/N)
 
     population: int | None = setting(None, whole_number, 4)
@@ -53,55 +156,35 @@ class LSRTDE(DifferentialEvolution):
     def size(self, run: Run) -> int:
         return self.population or 20 * run.dim
 
-    def scale(self, success_rate: float) -> tuple[float, float]:
-        """The centre and the spread of F."""
-        return 0.4 + 0.25 * math.tanh(5 * success_rate), 0.02
+    def final_size(self, first_size: int) -> int:
+        return self.final_population
 
-    def elite(self, success_rate: float) -> float:
-        """The share of the top that may be the guide."""
-        return 0.7 * math.exp(-7 * success_rate)
+    def can_loop(self) -> bool:
+        return self.updating == "deferred" and super().can_loop()
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         ranked = run.order(y)
         state = super().start(run, x[ranked], y[ranked])
-        state.archive, state.archive_y = x[ranked], y[ranked]
-        state.memory, state.cell, state.success_rate = np.ones(self.memory_size), 0, 0.5
-        state.first_size, state.pointer, state.done = len(x), 0, 0
-        state.ranked = np.arange(len(x))
+        state.archive, state.archive_y = np.vstack([state.x] * 2), np.vstack([state.y] * 2)
+        state.top, state.ranked = np.arange(2 * len(x)), np.arange(len(x))
+        state.memory, state.success_rate = np.ones(self.memory_size), np.array([0.5])
+        state.counters, state.plan[:, TARGET] = np.array([0, 0, 0, len(x), 0]), ANY_TARGET
         return state
 
-    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        elite = max(2, int(self.elite(state.success_rate) * len(state.x)))
-        _sample(plan, state.memory, *self.scale(state.success_rate), self.cr_spread, elite, dice)
+    def control(self, state: State, run: Run) -> tuple[Any, ...]:
+        settings = *self.f_centre, *self.spreads, *self.elite, self.pressure
+        keys, top_keys = state.y, state.archive_y
+        if not state.counters[SORTED]:
+            keys, top_keys = self.rank(run, state.x, keys), self.rank(run, state.archive, top_keys)
+        learnt = state.plan, state.memory, state.success_rate, state.counters
+        return settings, *learnt, keys, state.ranked, state.archive_y, top_keys, state.top
 
-    def donors(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        _donors(plan, state.ranked, self.pressure, dice)
-
-    def propose(self, state: State, run: Run) -> Floats:
-        size = len(state.x)
-        if state.done == 0:
-            if run.constrained:  # the handler may have changed its mind
-                self._merge(state, run, state.x[:0], state.y[:0])
-            state.ranked = ranking.order(self.rank(run, state.x, state.y))
-            state.plan, dice = plan_for_all(size), self.dice(state, run, size)
-            self.plan(state, run, state.plan, dice)
-            _draw_targets(state.plan, size, dice)
-            state.pool, state.pool_y, state.pooled = np.zeros(state.x.shape), np.zeros(state.y.shape), 0
-            if self.updating == "deferred":
-                return self.offer(state, run, state.plan, dice)
-        return self.offer(state, run, state.plan[state.done : state.done + 1], self.dice(state, run, 1))
+    def open_rows(self, state: State) -> Floats:
+        return state.plan if self.updating == "deferred" else state.plan[state.counters[DONE] :][:1]
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
-        plan = state.plan if self.updating == "deferred" else state.plan[state.done : state.done + 1]
-        if len(x) < len(plan):
-            x, y = self.with_dropped(run, plan, x, y)
-        judge(plan, self.rank(run, state.x, state.y), self.rank(run, x, y), False)
-        state.pointer = _write(plan, x, y, state.x, state.y, state.pointer) % len(state.x)
-        state.pooled = _write(plan, x, y, state.pool, state.pool_y, state.pooled)
-        state.done = (state.done + len(plan)) % len(state.plan)
-        if state.done == 0:
-            self._end_generation(state, run)
-        return state.done == 0
+        super().update(state, run, x, y)
+        return bool(state.counters[DONE] == 0)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
         super().compete(state, run, x, y, tags)
@@ -110,69 +193,17 @@ class LSRTDE(DifferentialEvolution):
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         super().replace(state, run, slots, x, y)
-        unknown = [not (state.archive == point).all(axis=1).any() for point in x]
+        known = state.archive[state.top[: state.counters[USED]]]
+        unknown = [not (known == point).all(axis=1).any() for point in x]
         self._merge(state, run, x[unknown], y[unknown])
-
-    def _end_generation(self, state: State, run: Run) -> None:
-        state.success_rate = state.pooled / len(state.x)
-        size = int(state.first_size + (self.final_population - state.first_size) * run.progress)
-        if size < len(state.x):
-            self.keep(state, ranking.survivors(self.rank(run, state.x, state.y), size))
-            state.pointer, state.ranked = state.pointer % size, state.ranked[state.ranked < size]
-        self._merge(state, run, state.pool[: state.pooled], state.pool_y[: state.pooled])
-        del state.pool, state.pool_y
-        if state.pooled:
-            state.plan[:, CR] = state.plan[:, TAKEN]
-            _, _, lehmer, mean = success_means(state.plan, True)
-            state.memory[state.cell] = (state.memory[state.cell] + (lehmer if mean > 1e-8 else 1.0)) / 2
-            state.cell = (state.cell + 1) % self.memory_size
 
     def _merge(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         """The top becomes the best of itself and these points, best first."""
-        x, y = np.concatenate((state.archive, x)), np.concatenate((state.archive_y, y))
-        best = ranking.order(self.rank(run, x, y))[: len(state.x)]
-        state.archive, state.archive_y = x.take(best, 0), y.take(best, 0)
-
-
-@bare
-def _sample(
-    plan: Floats, memory: Floats, centre: float, spread: float, cr_spread: float, elite: int, dice: Dice
-) -> None:
-    for i in range(len(plan)):
-        plan[i, ELITE] = elite
-        plan[i, F] = plan[i, K] = normal_within_unit(dice, i, centre, spread)
-        plan[i, CR] = min(max(normal(dice, i, memory[below(dice, i, len(memory))], cr_spread), 0.0), 1.0)
-
-
-@bare
-def _draw_targets(plan: Floats, size: int, dice: Dice) -> None:
-    for i in range(len(plan)):
-        plan[i, TARGET] = below(dice, i, size)
-
-
-@bare
-def _donors(plan: Floats, ranked: Ints, pressure: float, dice: Dice) -> None:
-    """v = new_a + F·(top_b − new_a) + F·(new_c − top_d). As published, it is slot numbers that differ."""
-    size, reach = len(ranked), 1.0 - math.exp(-pressure)
-    for i in range(len(plan)):
-        a = b = int(plan[i, TARGET])
-        while b == a:
-            b = below(dice, i, int(plan[i, ELITE]))
-        c = d = b
-        while c == b:  # the inverse of the ranks' distribution function
-            c = ranked[min(int(-math.log(1.0 - reach * unit(dice, i)) * size / pressure), size - 1)]
-        while d in (b, c):
-            d = below(dice, i, size)
-        plan[i, BASE], plan[i, GUIDE], plan[i, A], plan[i, B], plan[i, C] = a, size + b, c, size + d, -1
-
-
-@bare
-def _write(plan: Floats, trials: Floats, scores: Floats, x: Floats, y: Floats, pointer: int) -> int:
-    """Write the successes into x and y from the pointer on, cyclically. Returns the pointer, not wrapped."""
-    for i in range(len(plan)):
-        if plan[i, SUCCESS]:
-            slot = pointer if pointer < len(x) else pointer - len(x)
-            copy_row(x, slot, trials, i)
-            copy_row(y, slot, scores, i)
-            pointer += 1
-    return pointer
+        used, size = state.top[: state.counters[USED]], len(state.x)
+        x, y = np.concatenate((state.archive[used], x)), np.concatenate((state.archive_y[used], y))
+        best = ranking.order(self.rank(run, x, y))[:size]
+        state.archive[used[:size]], state.archive_y[used[:size]], state.counters[USED] = (
+            x[best],
+            y[best],
+            size,
+        )

@@ -6,74 +6,47 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import setting, whole_number
 from ..._base.state import State
-from ..._jit.kernel import bare, inline
+from ..._jit.kernel import inline
 from ..._run import Run
-from .draws import Dice, normal, normal_within_unit, unit
 from .family import DifferentialEvolution
+from .generation import kernels_for
 from .mutation import NUMBER
 from .plan import CR, NOTE, STRATEGY, SUCCESS, F, K
+from .random_source import RandomSource, normal, normal_within_unit, unit
 
 _NAMES = ("rand/1", "rand/2", "current-to-best/2", "current-to-rand/1")
 _POOL = tuple(NUMBER[name] for name in _NAMES)
 _FAILED = -1.0
+Control = tuple[Floats, Floats, Floats, Ints, Floats, Ints]  # as `SaDE.start` describes them
 
 
-@attrs.frozen(kw_only=True)
-class SaDE(DifferentialEvolution):
-    """Self-adaptive DE (Qin, Huang and Suganthan 2009).
-
-    A strategy's chance follows its success rate over the last `window` generations, and its CR the median of
-    its successful ones; both stay as they began until the window has filled. Each trial draws its strategy
-    by itself, where the paper samples all at once. `current-to-rand/1` has no crossover, and its K is
-    uniform on [0, 1).
-    """
-
-    name = "sade"
-    published_boundary = "reinitialize"
-    strategies = _NAMES
-
-    population: int = setting(50, whole_number, 6)
-    window: int = setting(50, whole_number, 1)
-
-    def size(self, run: Run) -> int:
-        return self.population
-
-    def start(self, run: Run, x: Floats, y: Floats) -> State:
-        state = super().start(run, x, y)
-        state.chances, state.centres, state.age = np.full(4, 0.25), np.full(4, 0.5), 0
-        state.recent = np.zeros((self.window, len(x), 2))  # each trial's strategy, and its CR or _FAILED
-        state.counts = np.zeros((4, 2), np.int64)  # per strategy, the window's trials and successes
-        state.rates = np.zeros((4, self.window * len(x)))  # per strategy, those successes' CR, rising
-        return state
-
-    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        _sample(plan, state.chances, state.centres, dice)
-
-    def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
-        _slide(
-            plan, state.recent[state.age % self.window], state.age >= self.window, state.counts, state.rates
-        )
-        state.age += 1
-        if state.age >= self.window:
-            _adapt(state.counts, state.rates, state.chances, state.centres)
-
-
-@bare
-def _sample(plan: Floats, chances: Floats, centres: Floats, dice: Dice) -> None:
+@inline
+def _sample(plan: Floats, control: Control, size: int, progress: float, source: RandomSource) -> int:
+    chances, centres = control[0], control[1]
     for i in range(len(plan)):
-        drawn, chosen = unit(dice, i), 0
+        drawn, chosen = unit(source, i), 0
         for earlier in range(3):
             drawn -= chances[earlier]
             chosen += drawn >= 0.0
         plan[i, STRATEGY], plan[i, NOTE] = _POOL[chosen], chosen
-        plan[i, F] = normal(dice, i, 0.5, 0.3)
+        plan[i, F] = normal(source, i, 0.5, 0.3)
         if chosen == 3:
-            plan[i, K], plan[i, CR] = unit(dice, i), 1.0
+            plan[i, K], plan[i, CR] = unit(source, i), 1.0
         else:
-            plan[i, K], plan[i, CR] = plan[i, F], normal_within_unit(dice, i, centres[chosen], 0.1)
+            plan[i, K], plan[i, CR] = plan[i, F], normal_within_unit(source, i, centres[chosen], 0.1)
+    return 1  # current-to-best/2 needs the best member
 
 
-@bare
+@inline
+def _learn(plan: Floats, control: Control, x: Floats, trials: Floats) -> None:
+    chances, centres, recent, counts, rates, age = control
+    _slide(plan, recent[age[0] % len(recent)], age[0] >= len(recent), counts, rates)
+    age[0] += 1
+    if age[0] >= len(recent):
+        _adapt(counts, rates, chances, centres)
+
+
+@inline
 def _slide(plan: Floats, oldest: Floats, full: bool, counts: Ints, rates: Floats) -> None:
     """Put this generation in place of the window's oldest."""
     for i in range(len(plan)):
@@ -106,7 +79,7 @@ def _place(rates: Floats, row: int, count: int, value: float) -> int:
     return low
 
 
-@bare
+@inline
 def _adapt(counts: Ints, rates: Floats, chances: Floats, centres: Floats) -> None:
     total = 0.0
     for strategy in range(4):
@@ -117,3 +90,36 @@ def _adapt(counts: Ints, rates: Floats, chances: Floats, centres: Floats) -> Non
             centres[strategy] = (rates[strategy, (successes - 1) // 2] + rates[strategy, successes // 2]) / 2
     for strategy in range(4):
         chances[strategy] /= total
+
+
+@attrs.frozen(kw_only=True)
+class SaDE(DifferentialEvolution):
+    """Self-adaptive DE (Qin, Huang and Suganthan 2009).
+
+    A strategy's chance follows its success rate over the last `window` generations, and its CR the median of
+    its successful ones; both stay as they began until the window has filled. Each trial draws its strategy
+    by itself, where the paper samples all at once. `current-to-rand/1` has no crossover, and its K is
+    uniform on [0, 1).
+    """
+
+    name = "sade"
+    kernels = kernels_for("sade", _sample, _learn)
+    published_boundary = "reinitialize"
+    strategies = _NAMES
+
+    population: int = setting(50, whole_number, 6)
+    window: int = setting(50, whole_number, 1)
+
+    def size(self, run: Run) -> int:
+        return self.population
+
+    def start(self, run: Run, x: Floats, y: Floats) -> State:
+        state = super().start(run, x, y)
+        state.chances, state.centres, state.age = np.full(4, 0.25), np.full(4, 0.5), np.zeros(1, np.int64)
+        state.recent = np.zeros((self.window, len(x), 2))  # each trial's strategy, and its CR or _FAILED
+        state.counts = np.zeros((4, 2), np.int64)  # per strategy, the window's trials and successes
+        state.rates = np.zeros((4, self.window * len(x)))  # per strategy, those successes' CR, rising
+        return state
+
+    def control(self, state: State, run: Run) -> Control:
+        return state.chances, state.centres, state.recent, state.counts, state.rates, state.age

@@ -1,74 +1,90 @@
-"""Selection between each trial and its target, and the archive of beaten targets."""
+"""Selection between each trial and its target, the archive of beaten targets, and a shrinking population."""
 
-import math
+from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats, Stream
+from ..._base.arrays import Floats, Ints, Stream
 from ..._jit.kernel import bare, inline
-from ..._jit.lanes import WIDTH, before, load, store, total, where
 from ..._jit.random import below
-from ..._scores.ranking import beats
+from ..._jit.rows import copy_row
+from ..._scores.ranking import beats, worst_index
 from .plan import DROPPED, SUCCESS, TARGET, WEIGHT
 
-
-@inline
-def copy_row(to: Floats, row: int, source: Floats, source_row: int) -> None:
-    for j in range(0, to.shape[1], WIDTH):
-        store(to, row, j, load(source, source_row, j))
+# The members' x, y, keys and traits; the trials' x, y and keys. Keys may be the same array as y.
+Members = tuple[Floats, Floats, Floats, Floats]
+Trials = tuple[Floats, Floats, Floats]
 
 
 @bare
-def judge(plan: Floats, keys: Floats, trial_keys: Floats, strict: bool) -> None:
-    """Mark the successes, weighted by their improvement: in violation if that changed, else in value."""
+def mark_successes(plan: Floats, keys: Floats, trial_keys: Floats, strict: bool) -> None:
+    """A success weighs as much as it improved: in violation if that changed, else in value."""
     for i in range(len(plan)):
-        target = int(plan[i, TARGET])
+        target = np.uint64(plan[i, TARGET])
         won = beats(trial_keys, i, keys, target) if strict else not beats(keys, target, trial_keys, i)
-        column = 1 if keys[target, 0] == trial_keys[i, 0] else 0
+        won &= plan[i, DROPPED] == 0.0
+        column = np.uint64(keys[target, 0] == trial_keys[i, 0])
         gain = abs(keys[target, column] - trial_keys[i, column])
-        plan[i, SUCCESS] = won & (plan[i, DROPPED] == 0.0)
-        plan[i, WEIGHT] = gain if gain < np.inf else 0.0  # beating a failure says nothing about F and CR
+        plan[i, SUCCESS] = won
+        plan[i, WEIGHT] = gain if won & (gain < np.inf) else 0.0  # beating a failure says nothing of F and CR
 
 
 @bare
-def weigh_by_distance(plan: Floats, x: Floats, trials: Floats) -> None:
-    for i in range(len(plan)):
-        squares = where(before(0), 0.0, 0.0)
-        for j in range(0, x.shape[1], WIDTH):
-            step = load(trials, i, j) - load(x, int(plan[i, TARGET]), j)
-            squares = squares + step * step
-        plan[i, WEIGHT] = math.sqrt(min(total(squares), 1e300))
-
-
-@bare
-def select(
+def replace_targets(
     plan: Floats, x: Floats, y: Floats, keys: Floats, trials: Floats, scores: Floats, trial_keys: Floats
 ) -> None:
     """Each trial replaces its target when it is no worse."""
     for i in range(len(plan)):
-        target = int(plan[i, TARGET])
+        target = np.uint64(plan[i, TARGET])
         if not (beats(keys, target, trial_keys, i) | (plan[i, DROPPED] != 0.0)):
             copy_row(x, target, trials, i)
-            for j in range(y.shape[1]):
+            for j in range(2, y.shape[1]):
                 y[target, j] = scores[i, j]
+            y[target, 0], y[target, 1] = scores[i, 0], scores[i, 1]
             keys[target, 0], keys[target, 1] = trial_keys[i, 0], trial_keys[i, 1]  # a target may come again
 
 
-@bare
-def archive_targets(plan: Floats, x: Floats, archive: Floats, filled: int, stream: Stream) -> int:
-    """Add the targets of the successes to the first `filled` rows. A full archive loses a random member."""
-    for i in range(len(plan)):
+@inline
+def renew_one_to_one(
+    plan: Floats,
+    members: Members,
+    trials: Trials,
+    archive: Floats,
+    archived: Ints,
+    archive_rate: float,
+    planned_size: float,
+    control: Any,
+    stream: Stream,
+) -> int:
+    """Archive the beaten targets, replace them, and shrink. Returns the new size.
+
+    The archive's first `archived[0]` rows are in use. When it is full, or must shrink, it loses random ones.
+    """
+    x, y, keys, _ = members
+    filled, capacity = archived[0], int(np.rint(archive_rate * len(x)))
+    for i in range(len(plan) if capacity else 0):
         if plan[i, SUCCESS]:
-            slot = filled if filled < len(archive) else below(stream, len(archive))
-            filled = min(filled + 1, len(archive))
-            copy_row(archive, slot, x, int(plan[i, TARGET]))
-    return filled
-
-
-@bare
-def thin_archive(archive: Floats, filled: int, capacity: int, stream: Stream) -> int:
-    """Drop random members until the first `capacity` rows hold them all."""
-    while filled > capacity:
+            copy_row(
+                archive, filled if filled < capacity else below(stream, capacity), x, int(plan[i, TARGET])
+            )
+            filled += filled < capacity
+    replace_targets(plan, x, y, keys, trials[0], trials[1], trials[2])
+    size = drop_worst(members, int(np.rint(planned_size)))
+    while filled > np.rint(archive_rate * size):
         filled -= 1
         copy_row(archive, below(stream, filled + 1), archive, filled)
-    return filled
+    archived[0] = filled
+    return size
+
+
+@inline
+def drop_worst(members: Members, wanted: int) -> int:
+    """Gather the best `wanted` members in the first rows. Returns how many members are left."""
+    (x, y, keys, traits), size = members, len(members[0])
+    while size > wanted:
+        worst, size = worst_index(keys[:size]), size - 1
+        copy_row(x, worst, x, size)
+        copy_row(y, worst, y, size)
+        copy_row(keys, worst, keys, size)
+        copy_row(traits, worst, traits, size)
+    return size

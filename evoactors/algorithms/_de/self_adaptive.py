@@ -6,16 +6,38 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import number, setting, whole_number
 from ..._base.state import State
-from ..._jit.kernel import bare
+from ..._jit.kernel import inline
 from ..._run import Run
-from .draws import Dice, below, unit, unrelated
 from .family import DifferentialEvolution
+from .generation import kernels_for
 from .mutation import NUMBER
 from .plan import CR, NOTE, STRATEGY, SUCCESS, TARGET, F, K
+from .random_source import RandomSource, below, unit, unrelated
 
 _RAND, _BEST_2, _CURRENT_TO_RAND = NUMBER["rand/1"], NUMBER["best/2"], NUMBER["current-to-rand/1"]
 _POOL = (_BEST_2, _RAND, _CURRENT_TO_RAND)
 _TRIPLES = 3 * 6 * 9  # strategies, F in 0.4 … 0.9, CR in 0.1 … 0.9
+
+
+@inline
+def _vary(
+    plan: Floats, control: tuple[Floats, float], size: int, progress: float, source: RandomSource
+) -> int:
+    traits, tau = control
+    for i in range(len(plan)):
+        target = int(plan[i, TARGET])
+        plan[i, STRATEGY] = _RAND
+        plan[i, F] = 0.1 + 0.8 * unrelated(source, i, 1) if unit(source, i) < tau else traits[target, 0]
+        plan[i, CR] = unrelated(source, i, 2) if unit(source, i) < tau else traits[target, 1]
+    return 0
+
+
+@inline
+def _inherit(plan: Floats, control: tuple[Floats, float], x: Floats, trials: Floats) -> None:
+    traits = control[0]
+    for i in range(len(plan)):
+        if plan[i, SUCCESS]:
+            traits[i, 0], traits[i, 1] = plan[i, F], plan[i, CR]
 
 
 @attrs.frozen(kw_only=True)
@@ -27,6 +49,7 @@ class JDE(DifferentialEvolution):
     """
 
     name = "jde"
+    kernels = kernels_for("jde", _vary, _inherit)
     published_boundary = "clip"
 
     population: int = setting(100, whole_number, 4)
@@ -35,30 +58,41 @@ class JDE(DifferentialEvolution):
     def size(self, run: Run) -> int:
         return self.population
 
-    def first_traits(self, run: Run, count: int) -> Floats:
+    def first_traits(self, count: int) -> Floats:
         return np.tile([0.5, 0.9], (count, 1))
 
-    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        _vary(plan, state.traits, self.tau, dice)
-
-    def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
-        _inherit(plan, state.traits)
+    def control(self, state: State, run: Run) -> tuple[Floats, float]:
+        return state.traits, self.tau
 
 
-@bare
-def _vary(plan: Floats, traits: Floats, tau: float, dice: Dice) -> None:
+@inline
+def _assign(
+    plan: Floats, control: tuple[Floats, Ints], size: int, progress: float, source: RandomSource
+) -> int:
+    traits, stored = control
     for i in range(len(plan)):
         target = int(plan[i, TARGET])
-        plan[i, STRATEGY] = _RAND
-        plan[i, F] = 0.1 + 0.8 * unrelated(dice, i, 1) if unit(dice, i) < tau else traits[target, 0]
-        plan[i, CR] = unrelated(dice, i, 2) if unit(dice, i) < tau else traits[target, 1]
+        triple = int(traits[target, 0])
+        if triple < 0 and stored[-1] and unit(source, i) < 0.5:
+            drawn, triple = below(source, i, stored[-1]), 0
+            for count in stored:
+                triple += count <= drawn
+        elif triple < 0:
+            triple = below(source, i, _TRIPLES)
+        plan[i, STRATEGY], plan[i, NOTE] = _POOL[triple // 54], triple
+        plan[i, F], plan[i, CR] = (4 + triple // 9 % 6) / 10, (1 + triple % 9) / 10
+        if plan[i, STRATEGY] == _CURRENT_TO_RAND:
+            plan[i, K], plan[i, CR] = unit(source, i), 1.0
+    return 1  # best/2 needs the best member
 
 
-@bare
-def _inherit(plan: Floats, traits: Floats) -> None:
+@inline
+def _store(plan: Floats, control: tuple[Floats, Ints], x: Floats, trials: Floats) -> None:
+    traits, stored = control
     for i in range(len(plan)):
-        if plan[i, SUCCESS]:
-            traits[i, 0], traits[i, 1] = plan[i, F], plan[i, CR]
+        traits[i, 0] = plan[i, NOTE] if plan[i, SUCCESS] else -1.0
+        for triple in range(int(plan[i, NOTE]) if plan[i, SUCCESS] else _TRIPLES, _TRIPLES):
+            stored[np.uint64(triple)] += 1
 
 
 @attrs.frozen(kw_only=True)
@@ -71,6 +105,7 @@ class EPSDE(DifferentialEvolution):
     """
 
     name = "epsde"
+    kernels = kernels_for("epsde", _assign, _store)
     published_boundary = "reinitialize"
     strategies = ("best/2", "rand/1", "current-to-rand/1")
 
@@ -79,42 +114,15 @@ class EPSDE(DifferentialEvolution):
     def size(self, run: Run) -> int:
         return self.population
 
-    def first_traits(self, run: Run, count: int) -> Floats:
+    def first_traits(self, count: int) -> Floats:
         """The triple's number, or -1 for a member that needs a new one."""
         return np.full((count, 1), -1.0)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
-        # A count for each triple stands for the whole store, and does not grow.
+        # The count of successes up to each triple stands for the whole store, and does not grow.
         state.stored = np.zeros(_TRIPLES, np.int64)
         return state
 
-    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        _assign(plan, state.traits, state.stored.cumsum(), dice)
-
-    def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
-        _store(plan, state.traits, state.stored)
-
-
-@bare
-def _assign(plan: Floats, traits: Floats, cumulative: Ints, dice: Dice) -> None:
-    for i in range(len(plan)):
-        target = int(plan[i, TARGET])
-        triple = int(traits[target, 0])
-        if triple < 0 and cumulative[-1] and unit(dice, i) < 0.5:
-            drawn, triple = below(dice, i, cumulative[-1]), 0
-            for count in cumulative:
-                triple += count <= drawn
-        elif triple < 0:
-            triple = below(dice, i, _TRIPLES)
-        plan[i, STRATEGY], plan[i, NOTE] = _POOL[triple // 54], triple
-        plan[i, F], plan[i, CR] = (4 + triple // 9 % 6) / 10, (1 + triple % 9) / 10
-        if plan[i, STRATEGY] == _CURRENT_TO_RAND:
-            plan[i, K], plan[i, CR] = unit(dice, i), 1.0
-
-
-@bare
-def _store(plan: Floats, traits: Floats, stored: Ints) -> None:
-    for i in range(len(plan)):
-        traits[i, 0] = plan[i, NOTE] if plan[i, SUCCESS] else -1.0
-        stored[int(plan[i, NOTE])] += int(plan[i, SUCCESS])
+    def control(self, state: State, run: Run) -> tuple[Floats, Ints]:
+        return state.traits, state.stored

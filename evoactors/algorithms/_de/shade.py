@@ -3,6 +3,7 @@
 Each class states only how it differs from the one before: JADE, SHADE, L-SHADE, jSO, DISH.
 """
 
+import functools
 import math
 from typing import ClassVar
 
@@ -12,48 +13,42 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.checks import flag, number, positive, setting, whole_number
 from ..._base.state import State
-from ..._jit.kernel import bare
 from ..._run import Run
-from ..._scores import ranking
-from .draws import Dice, below, normal, positive_cauchy, unit
+from . import success_memory as memory
 from .family import DifferentialEvolution
-from .mutation import ANY_PBEST, DISTINCT_PBEST, OTHER_PBEST
-from .plan import CR, ELITE, STRATEGY, F, K, success_means
-from .selection import thin_archive, weigh_by_distance
-
-TERMINAL = -1.0  # a cell whose CR is negative gives CR = 0
+from .mutation import DISTINCT_PBEST, OTHER_PBEST
+from .success_memory import Control, Elite, Learning, Phase
 
 
 @attrs.frozen(kw_only=True)
 class SuccessMemory(DifferentialEvolution):
-    """The sampling that the whole line shares. `state.memory` has a row (F, CR) for each cell."""
+    """What the whole line shares. `state.memory` has a row (F, CR) for each cell."""
 
+    kernels = memory.KERNELS
     published_boundary = "midpoint"
     strict = True
+    phases: ClassVar[tuple[Phase, ...]] = (Phase(),)
 
     def first_memory(self) -> list[tuple[float, float]]:
         raise NotImplementedError
 
-    def elite(self, t: float, population: int) -> tuple[float, float]:
-        """The range from which each trial draws p, the share of members that may be pbest."""
+    def elite(self) -> Elite:
         raise NotImplementedError
 
-    def pbest(self, t: float) -> int:
-        """Whom pbest must differ from."""
-        return ANY_PBEST
-
-    def limits(self, t: float) -> tuple[float, float, float]:
-        """The greatest F, the least CR, and the pull toward pbest as a multiple of F."""
-        return 1.0, 0.0, 1.0
+    def learning(self) -> Learning:
+        raise NotImplementedError
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
-        state.memory, state.cell, state.first_size = np.array(self.first_memory()), 0, len(x)
+        state.memory, state.cell = np.array(self.first_memory()), np.zeros(1, np.int64)
         return state
 
-    def plan(self, state: State, run: Run, plan: Floats, dice: Dice) -> None:
-        t, size = run.progress, len(state.x)
-        _sample(plan, state.memory, self.pbest(t), *self.limits(t), *self.elite(t, size), size, dice)
+    def control(self, state: State, run: Run) -> Control:
+        return state.memory, state.cell, self._table
+
+    @functools.cached_property
+    def _table(self) -> Floats:
+        return memory.as_table(self.elite(), self.learning(), self.phases)
 
 
 @attrs.frozen(kw_only=True)
@@ -73,20 +68,17 @@ class JADE(SuccessMemory):
     def size(self, run: Run) -> int:
         return self.population
 
-    def archive_size(self, population: int) -> int:
-        return population * self.archive
+    def archive_per_member(self) -> float:
+        return self.archive
 
     def first_memory(self) -> list[tuple[float, float]]:
         return [(0.5, 0.5)]
 
-    def elite(self, t: float, population: int) -> tuple[float, float]:
-        return self.p, self.p
+    def elite(self) -> Elite:
+        return Elite(self.p, self.p)
 
-    def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
-        succeeded, f, _, cr = success_means(plan, False)
-        if succeeded:
-            old_f, old_cr = state.memory[0].tolist()
-            state.memory[0] = old_f + self.c * (f - old_f), old_cr + self.c * (cr - old_cr)
+    def learning(self) -> Learning:
+        return Learning(memory.EQUALLY, memory.ARITHMETIC, self.c, written=1, visited=1)
 
 
 @attrs.frozen(kw_only=True)
@@ -102,24 +94,17 @@ class SHADE(SuccessMemory):
     def size(self, run: Run) -> int:
         return self.population or 100
 
-    def archive_size(self, population: int) -> int:
-        return round(self.archive_rate * population)
+    def archive_per_member(self) -> float:
+        return self.archive_rate
 
     def first_memory(self) -> list[tuple[float, float]]:
         return [(0.5, 0.5)] * self.memory_size
 
-    def elite(self, t: float, population: int) -> tuple[float, float]:
-        return min(2 / population, 0.2), 0.2
+    def elite(self) -> Elite:
+        return Elite(0.2, 0.2, drawn=True)
 
-    def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
-        succeeded, f, lehmer_cr, mean_cr = success_means(plan, True)
-        if succeeded:
-            self.remember(state, f, lehmer_cr, mean_cr)
-
-    def remember(self, state: State, f: float, lehmer_cr: float, mean_cr: float) -> None:
-        """Write the successes' means into a cell, and move on to the next."""
-        state.memory[state.cell] = f, mean_cr
-        state.cell = (state.cell + 1) % self.memory_size
+    def learning(self) -> Learning:
+        return Learning(memory.BY_IMPROVEMENT, memory.ARITHMETIC, 1.0, self.memory_size, self.memory_size)
 
 
 @attrs.frozen(kw_only=True)
@@ -138,14 +123,8 @@ class Shrinking(SHADE):
                 f"got {self.final_population}"
             )
 
-    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        super().update(state, run, x, y)
-        size = round(state.first_size + (self.final_population - state.first_size) * run.progress)
-        if size < len(state.x):
-            self.keep(state, ranking.survivors(self.rank(run, state.x, state.y), size))
-            capacity = self.archive_size(size)
-            state.archived = thin_archive(state.archive, state.archived, capacity, run.stream)
-            state.archive = state.archive[:capacity]
+    def final_size(self, first_size: int) -> int:
+        return self.final_population
 
 
 @attrs.frozen(kw_only=True)
@@ -165,13 +144,11 @@ class LSHADE(Shrinking):
     def size(self, run: Run) -> int:
         return self.population or 18 * run.dim
 
-    def elite(self, t: float, population: int) -> tuple[float, float]:
-        return self.p, self.p
+    def elite(self) -> Elite:
+        return Elite(self.p, self.p)
 
-    def remember(self, state: State, f: float, lehmer_cr: float, mean_cr: float) -> None:
-        terminal = lehmer_cr == 0 or state.memory[state.cell, 1] == TERMINAL
-        state.memory[state.cell] = f, TERMINAL if terminal else lehmer_cr
-        state.cell = (state.cell + 1) % self.memory_size
+    def learning(self) -> Learning:
+        return super().learning()._replace(cr_mean=memory.TERMINAL_FOR_EVER)
 
 
 @attrs.frozen(kw_only=True)
@@ -184,6 +161,14 @@ class JSO(Shrinking):
 
     name = "jso"
     first_f: ClassVar[float] = 0.3
+    phases = (
+        Phase(0.2, greatest_f=0.7, least_cr=0.7, pull=0.7),
+        Phase(0.25, greatest_f=0.7, least_cr=0.7, pull=0.8),
+        Phase(0.4, greatest_f=0.7, least_cr=0.6, pull=0.8),
+        Phase(0.5, greatest_f=0.7, least_cr=0.6, pull=1.2),
+        Phase(0.6, greatest_f=0.7, pull=1.2),
+        Phase(pull=1.2),
+    )
 
     memory_size: int = setting(5, whole_number, 2)
 
@@ -193,22 +178,16 @@ class JSO(Shrinking):
     def first_memory(self) -> list[tuple[float, float]]:
         return [(self.first_f, 0.8)] * (self.memory_size - 1) + [(0.9, 0.9)]
 
-    def limits(self, t: float) -> tuple[float, float, float]:
-        greatest_f = 0.7 if t < 0.6 else 1.0
-        least_cr = 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0
-        pull = 0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2
-        return greatest_f, least_cr, pull
+    def elite(self) -> Elite:
+        return Elite(0.25, 0.125, early_rule=OTHER_PBEST)
 
-    def elite(self, t: float, population: int) -> tuple[float, float]:
-        return (0.25 * (1 - t / 2),) * 2
-
-    def pbest(self, t: float) -> int:
-        return OTHER_PBEST if t < 0.5 else ANY_PBEST
-
-    def remember(self, state: State, f: float, lehmer_cr: float, mean_cr: float) -> None:
-        if state.cell < self.memory_size - 1:  # an update that falls on the fixed cell is lost
-            _move_halfway(state, f, lehmer_cr or TERMINAL)
-        state.cell = (state.cell + 1) % self.memory_size
+    def learning(self) -> Learning:
+        # An update that falls on the fixed cell is lost.
+        return (
+            super()
+            .learning()
+            ._replace(cr_mean=memory.TERMINAL_AT_ZERO, rate=0.5, written=self.memory_size - 1)
+        )
 
 
 @attrs.frozen(kw_only=True)
@@ -223,43 +202,9 @@ class DISH(JSO):
     first_f = 0.5
     strict = False
 
-    def elite(self, t: float, population: int) -> tuple[float, float]:
-        return (0.125 * (1 + t),) * 2
+    def elite(self) -> Elite:
+        return Elite(0.125, 0.25, early_rule=DISTINCT_PBEST, late_rule=DISTINCT_PBEST)
 
-    def pbest(self, t: float) -> int:
-        return DISTINCT_PBEST
-
-    def learn(self, state: State, run: Run, plan: Floats, trials: Floats) -> None:
-        weigh_by_distance(plan, state.x, trials)
-        super().learn(state, run, plan, trials)
-
-    def remember(self, state: State, f: float, lehmer_cr: float, mean_cr: float) -> None:
-        _move_halfway(state, f, lehmer_cr or state.memory[state.cell, 1])
-        state.cell = (state.cell + 1) % (self.memory_size - 1)
-
-
-def _move_halfway(state: State, f: float, cr: float) -> None:
-    memory, cell = state.memory, state.cell
-    memory[cell, 0], memory[cell, 1] = (memory.item(cell, 0) + f) / 2, (memory.item(cell, 1) + cr) / 2
-
-
-@bare
-def _sample(
-    plan: Floats,
-    memory: Floats,
-    strategy: int,
-    greatest_f: float,
-    least_cr: float,
-    pull: float,
-    low_p: float,
-    high_p: float,
-    size: int,
-    dice: Dice,
-) -> None:
-    for i in range(len(plan)):
-        cell = below(dice, i, len(memory))
-        cr = 0.0 if memory[cell, 1] < 0.0 else normal(dice, i, memory[cell, 1], 0.1)
-        f = min(positive_cauchy(dice, i, memory[cell, 0], 0.1), greatest_f)
-        p = low_p + (high_p - low_p) * unit(dice, i) if low_p < high_p else low_p
-        plan[i, F], plan[i, K], plan[i, CR] = f, pull * f, min(max(cr, least_cr), 1.0)
-        plan[i, STRATEGY], plan[i, ELITE] = strategy, max(2, int(p * size + 0.5))
+    def learning(self) -> Learning:
+        cells = self.memory_size - 1
+        return Learning(memory.BY_DISTANCE, memory.KEPT_AT_ZERO, 0.5, written=cells, visited=cells)

@@ -99,7 +99,7 @@ def climb(run: Run, parallel: int, evaluations: int | None, origin: Points | Non
     moves = np.minimum(values, 20).sum() + sum((end - first) ** 2 for first, end in run.permutations)
     engine = Anneal(parallel=parallel, patience=3 * int(moves))
     return Stage(
-        engine, evaluations, "climb", origin, aloof=True, window=engine.patience, patience=2, lag=math.inf
+        engine, evaluations, "climb", origin, isolated=True, window=engine.patience, patience=2, lag=math.inf
     )
 
 

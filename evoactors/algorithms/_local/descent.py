@@ -31,12 +31,12 @@ class Descent(Algorithm):
 
     parallel: int = 1
     sample: int = 1
-    relief: float | None = None  # how much values differ across the box
+    value_scale: float | None = None  # how much values differ across the box
 
     def stage(
         self, evaluations: int | None = None, role: str = "local", origin: Points | None = None
     ) -> Stage:
-        return Stage(self, evaluations, role, origin, aloof=True, window=5, lag=30.0)
+        return Stage(self, evaluations, role, origin, isolated=True, window=5, lag=30.0)
 
     def size(self, run: Run) -> int:
         return max(self.sample, self.parallel)
@@ -123,7 +123,7 @@ class Descent(Algorithm):
         free = ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))
         steepness = math.sqrt(_dot(gradient[free], gradient[free]))
         # A first slope out of all proportion to the landscape is noise, divided by a tiny step.
-        steepest = 3e4 * self.relief if self.relief and state.hessian is None else math.inf
+        steepest = 3e4 * self.value_scale if self.value_scale and state.hessian is None else math.inf
         if not 0 < steepness < steepest:
             state.converged = True
             return

@@ -38,4 +38,6 @@ class Local(Chain):
             start = past.latest[0], past.latest[1]
         elif run.discrete.any():
             return climb(run, self.parallel, None if run.discrete.all() else 30 * run.dim, start)
-        return Descent(parallel=self.parallel, sample=self.size(run), relief=past.relief).stage(origin=start)
+        return Descent(parallel=self.parallel, sample=self.size(run), value_scale=past.value_scale).stage(
+            origin=start
+        )

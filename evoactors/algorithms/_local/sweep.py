@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.registry import PARTS
 from ..._base.state import State
-from ..._jit.kernel import inline, kernel
+from ..._jit.kernel import bare, inline
 from ..._run import Run
 from ..._scores.ranking import VALUE
 from .._algorithm import Algorithm
@@ -56,7 +56,7 @@ class Sweep(Algorithm):
         self.absorb(state, run, x[best], y[best])
 
 
-@kernel
+@bare
 def _insert(places: Floats, changes: Floats, known: int, moved: Floats, found: Floats) -> None:
     for j in range(len(places)):
         slot, worst = known, 0.0
@@ -68,13 +68,17 @@ def _insert(places: Floats, changes: Floats, known: int, moved: Floats, found: F
         places[j, slot], changes[j, slot] = moved[j], found[j] if abs(found[j]) < 1e300 else worst
 
 
-@kernel
 def next_places(places: Floats, changes: Floats, known: int, lower: Floats, upper: Floats) -> Floats:
-    moved = np.empty(len(places))
+    """Where to try each axis next: its ends first."""
+    if known < 4:
+        return lower if known == 2 else upper
+    _choose_places(places, changes, known, moved := np.empty(len(places)))
+    return moved
+
+
+@bare
+def _choose_places(places: Floats, changes: Floats, known: int, moved: Floats) -> None:
     for j in range(len(places)):
-        if known < 4:
-            moved[j] = lower[j] if known == 2 else upper[j]
-            continue
         least, second = np.inf, np.inf  # the lowest value, and the next lowest dip
         for k in range(known):
             if changes[j, k] <= min(changes[j, max(k - 1, 0)], changes[j, min(k + 1, known - 1)]):
@@ -87,7 +91,6 @@ def next_places(places: Floats, changes: Floats, known: int, lower: Floats, uppe
         )
         if np.isnan(moved[j]):
             moved[j] = _easiest(places, changes, j, known, aim)
-    return moved
 
 
 @inline

@@ -9,11 +9,12 @@ from ..._base.arrays import Floats, Ints, Stream
 from ..._base.checks import number, one_of, setting, whole_number
 from ..._base.state import State
 from ..._jit.kernel import kernel
+from ..._jit.rows import copy_row
 from ..._run import Run
-from ..._scores.ranking import best_index, order, worst_index
+from ..._scores.ranking import best_index, order_best, worst_index
 from .._bounds import penalized
 from .._ga import GA, MOST_BITS, decode, encode, flip, recombine
-from .._moves import Moves, copy_row
+from .._moves import Moves
 from .interpolation import interpolate
 from .walk import FORCED, MaskedWalking, masked_walks, settle
 
@@ -137,8 +138,9 @@ def _walk_and_add(
 def _interpolated(
     x: Floats, keys: Floats, values: Floats, lower: Floats, upper: Floats, stream: Stream
 ) -> Floats:
-    point = np.empty((1, x.shape[1]))
-    interpolate(point[0], x, values, order(keys), lower, upper, stream)
+    point, ranked = np.empty((1, x.shape[1])), np.empty(len(x), np.int64)
+    order_best(keys, ranked, len(x))
+    interpolate(point[0], x, values, ranked, lower, upper, stream)
     return point
 
 

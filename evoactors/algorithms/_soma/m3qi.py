@@ -7,13 +7,13 @@ from ..._base.arrays import Floats, Ints, Stream
 from ..._base.checks import number, one_of, setting, whole_number
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
-from ..._jit.lanes import WIDTH, load, store
 from ..._jit.random import below, uniform
+from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores.ranking import VIOLATION, beats
 from .._bounds import penalized
 from .._chaos import Source, as_source, draw, new_orbit
-from .._moves import Moves, confined, copy_row
+from .._moves import Moves, confined
 from .interpolation import interpolate
 from .walk import Walking, settle, walk
 
@@ -133,8 +133,8 @@ def _probe(
 ) -> Moves:
     c, v = chaos[stage], np.empty(targets.shape)
     for i in range(len(v)):
-        for j in range(0, c.shape[1], WIDTH):
-            store(v, i, j, load(c, i, j) * scale + shift)
+        for j in range(c.shape[1]):
+            v[i, j] = c[i, j] * scale + shift
     walk(v, home, walkers, targets, np.arange(len(targets)), 3 * stage, step)
     return confined(rule, v, home, walkers, lower, upper, stream)
 
@@ -169,6 +169,5 @@ def _advance(
 @inline
 def _pull(targets: Floats, row: int, start: int, end: int, fraction: float) -> None:
     """Set a row to the point that lies this fraction of the way between two rows."""
-    for j in range(0, targets.shape[1], WIDTH):
-        here = load(targets, start, j)
-        store(targets, row, j, here + (load(targets, end, j) - here) * fraction)
+    for j in range(targets.shape[1]):
+        targets[row, j] = targets[start, j] + (targets[end, j] - targets[start, j]) * fraction

@@ -9,7 +9,7 @@ from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below
 from ..._run import Run
-from ..._scores.ranking import beats, order
+from ..._scores.ranking import beats, order_best
 from .._moves import Moves, Moving
 from .walk import FREE, MOST_JUMPS, masked_walks, settle
 
@@ -90,7 +90,8 @@ def draw_teams(keys: Floats, migrants: int, migrant_pool: int, leader_pool: int,
     for i in range(migrant_pool):
         member = _draw(members, i, stream)
         pool_keys[i, 0], pool_keys[i, 1] = keys[member, 0], keys[member, 1]
-    ranked = order(pool_keys)
+    ranked = np.empty(migrant_pool, np.int64)
+    order_best(pool_keys, ranked, migrants)
     for turn in range(migrants):
         teams[turn, 0] = members[ranked[turn]]
     for turn in range(migrants):

@@ -9,8 +9,7 @@ from ..._base.arrays import Floats, Ints, Stream
 from ..._base.checks import number, positive, setting
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
-from ..._jit.lanes import WIDTH, before, bits, load, store, uniforms_at, where
-from ..._jit.random import below, normal, reserve
+from ..._jit.random import below, normal, reserve, uniform_at
 from ..._run import Run
 from ..._scores.ranking import beats, order
 from .._moves import Moves, Moving, confined, take
@@ -115,9 +114,8 @@ def walk(v: Floats, x: Floats, walkers: Ints, targets: Floats, leaders: Ints, do
     jumps, each = len(v) // len(walkers), len(v) // len(leaders)
     for i in range(len(v)):
         walker, leader, s = walkers[i // jumps], leaders[i // each], (done + 1 + i % jumps) * step
-        for j in range(0, v.shape[1], WIDTH):
-            here = load(x, walker, j)
-            store(v, i, j, here + (load(targets, leader, j) - here) * s * load(v, i, j))
+        for j in range(v.shape[1]):
+            v[i, j] = x[walker, j] + (targets[leader, j] - x[walker, j]) * s * v[i, j]
 
 
 @kernel
@@ -149,10 +147,10 @@ def _draw_mask(v: Floats, i: int, prt: float, stream: Stream) -> bool:
     """Fill v[i] with 1 (with probability `prt`) and 0. Returns whether it holds any 1."""
     dim, ones = v.shape[1], 0
     key = reserve(stream, dim)
-    for j in range(0, dim, WIDTH):
-        moved = uniforms_at(key, j) < prt
-        ones |= bits(moved) & bits(before(dim - j))
-        store(v, i, j, where(moved, 1.0, 0.0))
+    for j in range(dim):
+        moved = uniform_at(key, j) < prt
+        ones += moved
+        v[i, j] = 1.0 if moved else 0.0
     return ones != 0
 
 
@@ -160,11 +158,9 @@ def _draw_mask(v: Floats, i: int, prt: float, stream: Stream) -> bool:
 def _scale_half(v: Floats, i: int, stream: Stream) -> None:
     """Scale each coordinate, with probability ½, by a Gaussian number whose ±3σ are cut to [0, 1]."""
     key = reserve(stream, v.shape[1])
-    for start in range(0, v.shape[1], WIDTH):
-        chosen = bits(uniforms_at(key, start) < 0.5)
-        for j in range(start, min(start + WIDTH, v.shape[1])):
-            if chosen >> (j - start) & 1:
-                v[i, j] *= min(max(normal(stream, 0.5, 1 / 6), 0.0), 1.0)
+    for j in range(v.shape[1]):
+        if uniform_at(key, j) < 0.5:
+            v[i, j] *= min(max(normal(stream, 0.5, 1 / 6), 0.0), 1.0)
 
 
 @kernel

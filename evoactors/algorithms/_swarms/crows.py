@@ -7,12 +7,12 @@ from ..._base.arrays import Floats, Ints, Stream
 from ..._base.checks import number, one_of, positive, setting, whole_number
 from ..._base.state import State
 from ..._jit.kernel import kernel
-from ..._jit.lanes import WIDTH, load, store, uniforms_at
-from ..._jit.random import below, reserve, uniform
+from ..._jit.random import below, reserve, uniform, uniform_at
+from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores.ranking import beats
 from .._bounds import BOUNDARIES
-from .._moves import Moves, confined, copy_row, take
+from .._moves import Moves, confined, take
 from .swarm import Swarm
 
 
@@ -66,14 +66,12 @@ def follow(
     for i in range(count):
         if uniform(stream) < awareness:
             key = reserve(stream, dim)
-            for j in range(0, dim, WIDTH):
-                low = load(lower, 0, j)
-                store(v, i, j, low + uniforms_at(key, j) * (load(upper, 0, j) - low))
+            for j in range(dim):
+                v[i, j] = lower[j] + uniform_at(key, j) * (upper[j] - lower[j])
         else:
             followed, share = below(stream, count), flight_length * uniform(stream)
-            for j in range(0, dim, WIDTH):
-                here = load(crows, i, j)
-                store(v, i, j, here + share * (load(memories, followed, j) - here))
+            for j in range(dim):
+                v[i, j] = crows[i, j] + share * (memories[followed, j] - crows[i, j])
     return confined(rule, v, crows, np.arange(count), lower, upper, stream)
 
 

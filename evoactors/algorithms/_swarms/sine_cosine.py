@@ -1,7 +1,6 @@
 """The sine cosine algorithm."""
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
@@ -9,14 +8,13 @@ import numpy as np
 from ..._base.arrays import Floats, Stream
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
-from ..._jit.lanes import WIDTH, load, store, uniforms_at
-from ..._jit.random import reserve
+from ..._jit.random import reserve, uniform_at
 from ..._run import Run
 from .._moves import Moves, confined
-from .swarm import LedSwarm, magnitude
+from .swarm import LedSwarm
 
 # Taylor's series, highest power first. Within ±π/2 its remainder is below a double's precision.
-_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
+_SINE_SERIES = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11))])
 
 
 @attrs.frozen(kw_only=True)
@@ -47,17 +45,16 @@ def swing(
     v = np.empty((count, dim))
     for i in range(count):
         key = reserve(stream, 2 * dim)
-        for j in range(0, dim, WIDTH):
-            r2, r3 = math.pi * (uniforms_at(key, j) - 0.5), 2.0 * uniforms_at(key, dim + j)
-            here = load(x, i, j)
-            store(v, i, j, here + r1 * _sine(r2) * magnitude(r3 * load(best, 0, j) - here))
+        for j in range(dim):
+            r2, r3 = math.pi * (uniform_at(key, j) - 0.5), 2.0 * uniform_at(key, dim + j)
+            v[i, j] = x[i, j] + r1 * _sine(r2) * abs(r3 * best[0, j] - x[i, j])
     return confined(rule, v, x, np.arange(count), lower, upper, stream)
 
 
 @inline
-def _sine(angle: Any) -> Any:
+def _sine(angle: float) -> float:
     square = angle * angle
-    series = 0.0 * square
-    for coefficient in _SINE_SERIES:
-        series = series * square + coefficient
+    series = 0.0
+    for k in range(len(_SINE_SERIES)):
+        series = series * square + _SINE_SERIES[k]
     return series * angle

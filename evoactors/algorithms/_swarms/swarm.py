@@ -1,6 +1,6 @@
 """What the swarms share: every member makes one move a generation, and takes it even if it is worse."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 
@@ -8,7 +8,6 @@ from ..._base.arrays import Floats
 from ..._base.checks import one_of, setting, whole_number
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
-from ..._jit.lanes import where
 from ..._run import Run
 from ..._scores.ranking import beats, worst_index
 from .._bounds import BOUNDARIES, PENALTY, RESAMPLE, confine
@@ -79,9 +78,3 @@ def _holds(leaders: Floats, x: Floats, i: int) -> bool:
         if differences == 0:
             return True
     return False
-
-
-@inline
-def magnitude(values: Any) -> Any:
-    """`abs`, for lanes."""
-    return where(values < 0.0, 0.0 - values, values)

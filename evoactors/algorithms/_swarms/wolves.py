@@ -7,12 +7,11 @@ from ..._base.arrays import Floats, Stream
 from ..._base.checks import setting
 from ..._base.state import State
 from ..._jit.kernel import kernel
-from ..._jit.lanes import WIDTH, load, store, uniforms_at
-from ..._jit.random import reserve
+from ..._jit.random import reserve, uniform_at
 from ..._run import Run
 from .._chaos import Source, as_source, draw, new_orbit
 from .._moves import Moves, confined
-from .swarm import LedSwarm, magnitude
+from .swarm import LedSwarm
 
 DRAWN_AT_ONCE = 32  # a call to the map costs more than many of its steps
 
@@ -64,10 +63,9 @@ def hunt(
     for i in range(count):
         for leader in range(len(leaders)):
             key = reserve(stream, 2 * dim)
-            for j in range(0, dim, WIDTH):
-                p = load(leaders, leader, j)
-                pull = a * (2.0 * uniforms_at(key, j) - 1.0)  # A
-                weight = 2.0 * uniforms_at(key, dim + j)  # C
-                aim = p - pull * magnitude(weight * p - load(x, i, j))
-                store(v, i, j, load(v, i, j) + aim * (1.0 / len(leaders)))
+            for j in range(dim):
+                p = leaders[leader, j]
+                pull = a * (2.0 * uniform_at(key, j) - 1.0)  # A
+                weight = 2.0 * uniform_at(key, dim + j)  # C
+                v[i, j] += (p - pull * abs(weight * p - x[i, j])) * (1.0 / len(leaders))
     return confined(rule, v, x, np.arange(count), lower, upper, stream)

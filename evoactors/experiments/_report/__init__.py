@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from ..._storage.container import write_atomically
-from .._results import Results
+from .._analysis import Analysis
 from .page import page
 
 
-def write(results: Results, folder: Path) -> Path:
-    if not results._samples:
+def write(results: Analysis, folder: Path) -> Path:
+    if not results.samples:
         raise ValueError("there is nothing to report yet: no run has finished")
     folder.mkdir(parents=True, exist_ok=True)
     summary = results.summary()

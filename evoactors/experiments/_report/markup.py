@@ -17,6 +17,8 @@ _HEADINGS = {"std": "deviation", "nfev": "evaluations", "p_holm": "p (Holm)", "d
 
 
 class Markup(str):
+    """HTML that is safe as it is. Any other text is escaped."""
+
     __slots__ = ()
 
 
@@ -36,7 +38,7 @@ def tag(name: str, /, *children: Any, **attributes: str | None) -> Markup:
 
 def table(content: Table, name: str, marked: Container[int] = ()) -> Markup:
     """A sortable table. Rows whose numbers are in `marked` stand out."""
-    kinds = ["number" if numeric else "text" for numeric in content._numeric()]
+    kinds = ["number" if numeric else "text" for numeric in content.numeric()]
     head = [
         tag("th", tag("button", _HEADINGS.get(column, column.replace("_", " "))), scope="col", class_=kind)
         for column, kind in zip(content.columns, kinds, strict=True)

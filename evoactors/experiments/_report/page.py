@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from importlib import resources
 
 from .. import plots
+from .._analysis import Analysis
 from .._cec import cec_ranking
 from .._comparison import wins
 from .._conclusions import counted, finding, ranking_of
-from .._results import Results
 from .._sample import by_case, names_of
 from .._table import Table
 from .markup import Markup, join, picture, table, tag
@@ -22,13 +22,13 @@ MOST_ISLAND_PLOTS = 6
 MOST_UNFOLDED = 20  # rows
 
 
-def page(results: Results, summary: Table) -> str:
-    title, comparisons = results._manifest["title"], results.compare()
+def page(results: Analysis, summary: Table) -> str:
+    title, comparisons = results.manifest["title"], results.compare()
     verdict, *evidence = finding(results, comparisons)
     size = [
-        counted(len(by_case(results._samples)), "problem"),
-        counted(len(names_of(results._samples)), "configuration"),
-        counted(len(results._manifest["seeds"]), "seed"),
+        counted(len(by_case(results.samples)), "problem"),
+        counted(len(names_of(results.samples)), "configuration"),
+        counted(len(results.manifest["seeds"]), "seed"),
         counted(len(results.records), "run"),
     ]
     parts = {
@@ -72,18 +72,18 @@ def _note(text: str) -> Markup:
     return tag("p", text, class_="note")
 
 
-def _results(results: Results, summary: Table) -> Iterator[Markup]:
+def _results(results: Analysis, summary: Table) -> Iterator[Markup]:
     columns = ["problem", "dim", "configuration", "runs", "best", "median", "mean", "worst", "std"]
-    columns += ["median_error"] * any(sample.about["optimum"] for sample in results._samples)
-    keys = [tuple(sample.median_key) for sample in results._samples]
+    columns += ["median_error"] * any(sample.about["optimum"] for sample in results.samples)
+    keys = [tuple(sample.median_key) for sample in results.samples]
     by_problem = collections.defaultdict(list)
-    for sample, key in zip(results._samples, keys, strict=True):
+    for sample, key in zip(results.samples, keys, strict=True):
         by_problem[sample.case].append(key)
     spans = {case: (min(own), max(own)) for case, own in by_problem.items()}
-    best = {i for i, s in enumerate(results._samples) if keys[i] == spans[s.case][0] != spans[s.case][1]}
+    best = {i for i, s in enumerate(results.samples) if keys[i] == spans[s.case][0] != spans[s.case][1]}
     yield _note("Final values. The best median of each problem is in bold. Click a heading to sort.")
     yield table(summary.select(*columns), "summary", best)
-    more = [name for shown in _FURTHER if any(summary[shown[-1]]) for name in shown] + results._manifest[
+    more = [name for shown in _FURTHER if any(summary[shown[-1]]) for name in shown] + results.manifest[
         "totals"
     ]
     if more:
@@ -91,7 +91,7 @@ def _results(results: Results, summary: Table) -> Iterator[Markup]:
         yield table(summary.select(*columns[:3], *more), "rates")
 
 
-def _comparison(results: Results, comparisons: Table) -> Iterator[Markup]:
+def _comparison(results: Analysis, comparisons: Table) -> Iterator[Markup]:
     if ranking := ranking_of(results):
         caption = "Mean ranks. A bar at the right joins configurations that Nemenyi's test cannot tell apart."
         if ranking.over == "runs":
@@ -126,7 +126,7 @@ def _folded(label: str, content: Table, name: str) -> Markup:
     return tag("details", tag("summary", f"All {label}"), table(content, name))
 
 
-def _failures(results: Results) -> Iterator[Markup]:
+def _failures(results: Analysis) -> Iterator[Markup]:
     failed = [record for record in results.records if record["failure"]]
     if failed:
         columns = ["problem", "dim", "configuration", "seed", "failure"]
@@ -135,9 +135,9 @@ def _failures(results: Results) -> Iterator[Markup]:
         yield tag("details", tag("summary", "The first in full"), tag("pre", failed[0]["failure"]))
 
 
-def _plots(results: Results) -> Iterator[Markup]:
-    cases = by_case(results._samples)
-    if any(len(case) == len(names_of(results._samples)) for case in cases.values()):
+def _plots(results: Analysis) -> Iterator[Markup]:
+    cases = by_case(results.samples)
+    if any(len(case) == len(names_of(results.samples)) for case in cases.values()):
         caption = (
             "The share of target errors reached, over all runs and problems. Higher and earlier is better."
         )
@@ -150,14 +150,14 @@ def _plots(results: Results) -> Iterator[Markup]:
         yield tag("div", curve, box, class_="pair")
 
 
-def _inside(results: Results) -> Iterator[Markup]:
+def _inside(results: Analysis) -> Iterator[Markup]:
     drawings = {
         "diagnostics": (plots.diagnostics, "Diagnostics over time: medians over the runs."),
         "traffic": (plots.topology, "Migration. The wider an arrow, the more of its migrants were accepted."),
         "islands": (plots.islands, "Each island's course, in one run."),
     }
     for field, (draw, caption) in drawings.items():
-        having = [sample for sample in results._samples if any(record[field] for record in sample.records)]
+        having = [sample for sample in results.samples if any(record[field] for record in sample.records)]
         if having:
             problem, dim = having[0].case
             names = [sample.name for sample in having if sample.case == (problem, dim)]
@@ -168,8 +168,8 @@ def _inside(results: Results) -> Iterator[Markup]:
             yield picture(functools.partial(draw, part), caption)
 
 
-def _repeat(results: Results) -> Iterator[Markup]:
-    manifest = results._manifest
+def _repeat(results: Analysis) -> Iterator[Markup]:
+    manifest = results.manifest
     if manifest["plan_text"] is not None:
         name = manifest["plan_file"]
         yield tag("p", "Save this plan as ", tag("code", name), ", beside any files that it names:")

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._result.result import Result
+from .._analysis import Analysis
 from .._record import record_of
-from .._results import Results
 from .._sample import Sample
 from ._canvas import styles
 
-Source = Results | Result
+Source = Analysis | Result
 POINTS = 200
 
 
@@ -23,13 +23,13 @@ def samples_of(source: Source, optimum: float | None = None) -> list[Sample]:
         about = {"problem": "", "dim": source.space.dim, "configuration": source.algorithm}
         about |= {"maximize": source.maximize, "optimum": optimum, "tolerance": 1e-8}
         return [Sample(about, [record_of(source)])]
-    if not isinstance(source, Results):
+    if not isinstance(source, Analysis):
         raise TypeError(f"expected an experiment's Results or one Result, got {type(source).__name__}")
     if optimum is not None:
         raise ValueError("optimum is for a single Result: an experiment takes it from its plan")
-    if not source._samples:
+    if not source.samples:
         raise ValueError("there is nothing to plot: no run has finished")
-    return source._samples
+    return source.samples
 
 
 def styles_of(samples: Sequence[Sample]) -> dict[str, dict[str, Any]]:

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from ..._base.arrays import Floats
 from ..._base.checks import whole_number
 from ..._optimizer.optimizer import Optimizer
-from ..._scores.outcome import gather, score
 from ..._scores.ranking import VALUE, VIOLATION, failed
+from ..._scores.reading import read_results
+from ..._scores.scores import score
 from ..._space.variables import Integer, Real
 from .._cases import Case, cases_of
 from ._canvas import MOST, Plot, text
@@ -94,7 +95,7 @@ def _grid(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
         lines.append(np.unique(line.round()) if isinstance(variable, Integer) else line)
     x, y = np.meshgrid(*lines)
     outcome = _evaluated(case, np.column_stack([x.ravel(), y.ravel()]))
-    scores = score(*gather(outcome, None, None, x.size), 1.0, 1e-4, None)[0]
+    scores = score(read_results(outcome, x.size), 1.0, 1e-4)[0]
     if failed(scores).all():
         raise ValueError(f"{case.label} gave no value anywhere on the grid")
     scores[failed(scores)] = np.nan

@@ -3,14 +3,14 @@
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from .._results import Results
+from .._analysis import Analysis
 from ._canvas import panels, text
 from ._data import samples_of, styles_of
 
 
-def critical_difference(results: Results, *, over: str | None = None, alpha: float = 0.05) -> Figure:
+def critical_difference(results: Analysis, *, over: str | None = None, alpha: float = 0.05) -> Figure:
     """Mean ranks, best first. A bar at the right joins those that Nemenyi's test cannot tell apart."""
-    if not isinstance(results, Results):
+    if not isinstance(results, Analysis):
         raise TypeError(f"a ranking needs an experiment's Results, got {type(results).__name__}")
     ranking, styles = results.ranking(over=over, alpha=alpha), styles_of(samples_of(results))
     names, difference = list(ranking.ranks), ranking.critical_difference

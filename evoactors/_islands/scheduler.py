@@ -10,62 +10,89 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from .._base.arrays import Floats, Ints
 from .._optimizer.batch import Batch
-from .._optimizer.optimizer import UNLIMITED
+from .._optimizer.best import best_of
+from .._optimizer.interface import UNLIMITED
+from .._scores.reading import Readings
 from ..events import Event, IslandFinished, MigrantsSent
-from .island import Island
+from .island import AT_BARRIER, FINISHED, RUNNING, WAITING, Island
 from .model import Model
 from .plan import Migration
 from .topology import Wiring
 
 
-class Group:
+class IslandScheduler:
+    """Some or all islands of a run. Trial i of island k has the id i·count + k."""
+
     def __init__(self, model: Model, indices: range, budget: int | None) -> None:
         self.model, self.count, self.budget = model, model.islands.count, budget
         self.islands = {island.index: island for island in model.build(indices, budget)}
         self.wiring = Wiring(model.islands.topology, self.count, model.task.seed)
         migration = model.islands.migration
         self.migration = migration if isinstance(migration, Migration) else Migration(migration.every)
-        self.horizon = model.epochs_between_meetings  # the epoch of the next meeting
+        self.next_barrier = model.epochs_between_barriers  # the epoch of the next barrier
         self.last_epoch: dict[int, int] = {}  # of the finished islands, here and elsewhere
-        self.active: set[int] = set()  # neither finished nor at the meeting
+        self.active: set[int] = set()  # neither finished nor at the barrier
         self.ready: set[int] = set()  # may have natural points to hand out
         self.turns: deque[int] = deque()  # the rest of the present round
         self.outbox: list[Event] = []  # for islands elsewhere
         self.events: list[Event] | None = None  # collected only if someone listens
-        # Asynchronous islands draw on a common purse; `unleased` is the budget left outside this group.
-        self.purse, self.unleased = budget or UNLIMITED, 0
+        # Asynchronous islands draw on a common budget; `unleased` is what is left of it outside this process.
+        self.shared_budget, self.unleased = budget or UNLIMITED, 0
         self._awaited: dict[int, set[int]] = {}  # who waits for each source
-        self._stirred: deque[Island] = deque()
+        self._to_advance: deque[Island] = deque()
+
+    @property
+    def nfev(self) -> int:
+        return sum(island.core.nfev for island in self.islands.values())
+
+    def best_score(self) -> Floats | None:
+        return best_of(island.core.best_score() for island in self.islands.values())
+
+    def drive(self, listening: bool) -> None:
+        self.events = [] if listening else None
+        for island in self.islands.values():
+            island.core.drive(True, listening)
+
+    def take_events(self) -> list[Event]:
+        events, self.events = self.events or [], self.events and []
+        return events
+
+    def tell(self, ids: Ints, readings: Readings, seconds: float) -> None:
+        """Results of one island."""
+        island = self.islands[int(ids[0]) % self.count]
+        island.core.tell(ids // self.count, readings)
+        island.busy += seconds
+        self.advance((island,))
 
     def hand_out(self, island: Island, wanted: int, *, extras: bool) -> Batch:
         """Up to `wanted` points of one island, under ids that are unique across all islands."""
-        optimizer = island.optimizer
+        core = island.core
         if self.model.synchronous:
-            batch = optimizer._hand_out(wanted, one_batch=not extras)
+            batch = core.hand_out(wanted, extras)
         else:
             batch = self._lease(island, wanted, extras)
         if extras or not len(batch.ids):  # an epoch may have ended on the way
-            self.stir([island])
+            self.advance([island])
         if not self._can_give(island):
             self.ready.discard(island.index)
-        batch.ids *= self.count
-        batch.ids += island.index
+        batch.ids = batch.ids * self.count + island.index
         return batch
 
     def _lease(self, island: Island, wanted: int, extras: bool) -> Batch:
-        optimizer, left = island.optimizer, self.purse + self.unleased
-        before = optimizer._ledger.handed
+        core, left = island.core, self.shared_budget + self.unleased
+        before = core.trials.handed
         if self.budget is not None:
             # The schedule expects the island to keep its present share of the spending.
             share = min(1.0, (before + 1) / (self.budget - left + self.count))
-            optimizer._run._replan(max(1, before + math.ceil(left * share)))
-        optimizer._allowance = before + self.purse
+            core.replan(max(1, before + math.ceil(left * share)))
+        core.allowance = before + self.shared_budget
         try:
-            return optimizer._hand_out(wanted, one_batch=not extras)
+            return core.hand_out(wanted, extras)
         finally:
-            self.purse -= optimizer._ledger.handed - before
-            optimizer._allowance = UNLIMITED
+            self.shared_budget -= core.trials.handed - before
+            core.allowance = UNLIMITED
 
     def next_batch(self, wanted: int) -> Batch | None:
         """Natural points of the island whose turn it is; None if all of them wait."""
@@ -79,16 +106,10 @@ class Group:
         return None
 
     def _can_give(self, island: Island) -> bool:
-        optimizer, ledger = island.optimizer, island.optimizer._ledger
-        if island.finished or ledger.released:
-            return not island.finished
-        if ledger.handed >= optimizer._allowance or not self.purse:
-            return False
-        if len(ledger.queue):
-            return True
-        if ledger.batch is None:
-            return optimizer._run.generation < optimizer._pause_at
-        return ledger.batch.handed < len(ledger.batch.u)
+        core = island.core
+        return island.state is not FINISHED and (
+            core.has_released() or (self.shared_budget > 0 and core.can_hand_out())
+        )
 
     def _new_round(self) -> bool:
         turns = sorted(self.ready)
@@ -99,66 +120,64 @@ class Group:
         return bool(turns)
 
     def receive(self, mail: Iterable[Event]) -> None:
-        """Note events from islands elsewhere. Nothing moves until the next `stir`."""
+        """Note events from islands elsewhere. Nothing moves until the next `advance`."""
         for event in mail:
             if isinstance(event, MigrantsSent):
                 self._deliver(event)
             elif isinstance(event, IslandFinished):
                 self._note_finish(event)
 
-    def stir(self, islands: Iterable[Island] = ()) -> None:
+    def advance(self, islands: Iterable[Island] = ()) -> None:
         """Move these islands, and all that they wake, as far as they go without an evaluation."""
-        self._stirred.extend(islands)
-        while self._stirred:
-            island = self._stirred.popleft()
+        self._to_advance.extend(islands)
+        while self._to_advance:
+            island = self._to_advance.popleft()
             self._announce(island)  # before any merge, so that the events do not depend on when mail came
-            if not island.finished:
+            if island.state is not FINISHED:
                 self._step(island)
                 self._announce(island)
 
     def stop(self, reason: str) -> None:
         for island in self.islands.values():
-            if not island.finished and island.optimizer._watch.reason is None:
-                island.optimizer._watch.fire(reason)
-                self._stirred.append(island)
+            if island.state is not FINISHED and island.core.monitor.reason is None:
+                island.core.monitor.fire(reason)
+                self._to_advance.append(island)
 
-    def restore(self, snapshots: Sequence[dict[str, Any]], horizon: int) -> None:
-        """Take the states of this group's islands, in their order. Nothing moves until the next `stir`."""
+    def restore(self, snapshots: Sequence[dict[str, Any]], next_barrier: int) -> None:
+        """Take the states of these islands, in their order. Nothing moves until the next `advance`."""
         islands = self.islands.values()
         for island, saved in zip(islands, snapshots, strict=True):
             island.restore(saved)
-        self.horizon, self.ready, self._awaited = horizon, set(), {}
-        self.active = {island.index for island in islands if not island.finished}
-        self.last_epoch = {island.index: island.epoch + island.sent for island in islands if island.finished}
+        self.next_barrier, self.ready, self._awaited = next_barrier, set(), {}
+        self.active = {island.index for island in islands if island.state is not FINISHED}
+        self.last_epoch = {island.index: island.sent_epoch for island in islands if island.state is FINISHED}
         if self.budget is not None and not self.model.synchronous:
-            self.purse = self.budget - sum(island.optimizer._ledger.handed for island in islands)
+            self.shared_budget = self.budget - sum(island.core.trials.handed for island in islands)
 
     def _announce(self, island: Island) -> None:
         if self.events is not None:
-            island.announcer.announce(self.events)
+            self.events += island.core.events()
 
     def _step(self, island: Island) -> None:
-        optimizer = island.optimizer
-        if island.forced and optimizer._search.between:
+        core = island.core
+        if island.forced and core.runner.between:
             forced, island.forced = island.forced, []
             island.merge(self.migration, forced, self.events)
-        if optimizer._run.generation >= island.due and not island.sent:
+        if island.state is not WAITING and core.run.generation >= island.due:
             links = self.wiring.at(island.epoch + 1).outgoing[island.index]
             for message in island.messages(self.migration, links, always=False):
                 self._send(message)
-            island.sent = True
-        if island.sent and not optimizer.done and (messages := self._collect(island)) is not None:
+            island.state, island.sent_epoch = WAITING, island.epoch + 1
+        if island.state is WAITING and not core.done and (messages := self._collect(island)) is not None:
             island.merge(self.migration, messages, self.events)
-            island.epoch, island.sent = island.epoch + 1, False
-            island.due = optimizer._run.generation + self.migration.every
-        meeting = island.epoch >= self.horizon and not island.sent
-        optimizer._pause_at = 0 if meeting else island.due
-        if optimizer.done:
+            island.state, island.epoch = RUNNING, island.sent_epoch
+            island.due = core.run.generation + self.migration.every
+        if island.state is not WAITING:
+            island.state = AT_BARRIER if island.epoch >= self.next_barrier else RUNNING
+        core.pause_at = 0 if island.state is AT_BARRIER else island.due
+        if core.done:
             self._finish(island)
-        if meeting or island.finished:
-            self.active.discard(island.index)
-        else:
-            self.active.add(island.index)
+        (self.active.add if island.state in (RUNNING, WAITING) else self.active.discard)(island.index)
         if self._can_give(island):
             self.ready.add(island.index)
 
@@ -184,22 +203,20 @@ class Group:
 
     def _deliver(self, message: MigrantsSent) -> None:
         island = self.islands[message.target]
-        if island.finished:
+        if island.state is FINISHED:
             return
         if self.model.synchronous:
             island.inbox[message.epoch, message.source] = message
             if island.index in (waiting := self._awaited.get(message.source, set())):
                 waiting.remove(island.index)
-                self._stirred.append(island)
+                self._to_advance.append(island)
         elif message.values:  # the mailbox holds each source's latest message only
             island.inbox[0, message.source] = message
 
     def _finish(self, island: Island) -> None:
-        island.finished, island.inbox = True, {}
+        island.state, island.inbox = FINISHED, {}
         self.ready.discard(island.index)
-        event = IslandFinished(
-            island.index, island.epoch + island.sent, island.optimizer._watch.reason or "budget"
-        )
+        event = IslandFinished(island.index, island.sent_epoch, island.core.monitor.reason or "budget")
         if len(self.islands) < self.count:
             self.outbox.append(event)
         if self.events is not None:
@@ -208,6 +225,6 @@ class Group:
 
     def _note_finish(self, event: IslandFinished) -> None:
         self.last_epoch[event.island] = event.epoch
-        self._stirred.extend(self.islands[index] for index in sorted(self._awaited.pop(event.island, ())))
+        self._to_advance.extend(self.islands[index] for index in sorted(self._awaited.pop(event.island, ())))
         if event.reason == "target" and not self.model.synchronous:
             self.stop("target")

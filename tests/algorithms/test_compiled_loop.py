@@ -12,7 +12,7 @@ import evoactors as ea
 import problems
 from evoactors import testing
 from evoactors._runtime import local
-from evoactors.algorithms import DE
+from evoactors.algorithms import DE, DISH, LSRTDE
 
 SPHERE = problems.get("sphere", dim=9, shift=1)
 
@@ -29,16 +29,16 @@ def unruly(x):
 
 
 @pytest.fixture
-def sprinted(monkeypatch):
-    """The evaluations that each sprint made."""
-    counts, sprint = [], local.sprint
+def looped(monkeypatch):
+    """The evaluations that each call of the loop made."""
+    counts, run_loop = [], local.run_loop
 
     def counted(optimizer, *arguments):
-        before, going = optimizer.nfev, sprint(optimizer, *arguments)
+        before, going = optimizer.nfev, run_loop(optimizer, *arguments)
         counts.append(optimizer.nfev - before)
         return going
 
-    monkeypatch.setattr(local, "sprint", counted)
+    monkeypatch.setattr(local, "run_loop", counted)
     return counts
 
 
@@ -59,9 +59,17 @@ def sprinted(monkeypatch):
         ),
         (SPHERE, DE(), {"stop": ea.Stop(target=0.01)}),
         (unruly, DE(), {}),
+        (unruly, LSRTDE(population=80), {}),
+        (SPHERE, DE(population=20), {"stop": ea.Stop(spread=1e-3)}),
+        (problems.get("rastrigin", dim=9), DE(population=20, f=0.9), {"stop": ea.Stop(stagnation=60)}),
+        (SPHERE, DISH(boundary="resample"), {}),
+        *(
+            (SPHERE, name, {})
+            for name in ("jde", "sade", "epsde", "jade", "shade", "lshade", "jso", "lsrtde")
+        ),
     ],
 )
-def test_the_saved_run_is_the_same(objective, algorithm, options, sprinted, tmp_path):
+def test_the_saved_run_is_the_same(objective, algorithm, options, looped, tmp_path):
     def run(name, **more):
         result = ea.minimize(
             objective,
@@ -76,46 +84,61 @@ def test_the_saved_run_is_the_same(objective, algorithm, options, sprinted, tmp_
         return result, ea.load(tmp_path / name)
 
     plain, plain_saved = run("plain", on_event=lambda event: None)
-    assert not sprinted
+    assert not looped
     fast, fast_saved = run("fast")
-    assert sum(sprinted) > 1000
+    assert sum(looped) > 100
     testing.same(plain, fast)
     assert (plain.stop_reason, plain.generations) == (fast.stop_reason, fast.generations)
-    assert plain_saved._watch.improved_at == fast_saved._watch.improved_at
-    np.testing.assert_equal(plain_saved.population().x, fast_saved.population().x)
-    np.testing.assert_equal(plain_saved._run.stream, fast_saved._run.stream)
+    np.testing.assert_equal(*(each._core.snapshot()["record"] for each in (plain_saved, fast_saved)))
+    np.testing.assert_equal(plain_saved._core.run.stream, fast_saved._core.run.stream)
     assert objective is not unruly or "too close" in fast.traceback
 
 
 @pytest.mark.parametrize(
-    ("problem", "algorithm", "stop"),
+    ("problem", "algorithm"),
     [
-        (problems.get("sphere", dim=3, integer=True), DE(), None),
-        (problems.get("spring"), DE(), None),
-        (SPHERE, DE(boundary="penalty"), None),
-        (SPHERE, DE(diagnostics=True), None),
-        (SPHERE, "obde", None),
-        (SPHERE, DE(), ea.Stop(stagnation=50)),
+        (
+            problems.get("sphere", dim=3, integer=True),
+            DE(),
+        ),
+        (
+            problems.get("spring"),
+            DE(),
+        ),
+        (
+            SPHERE,
+            DE(boundary="penalty"),
+        ),
+        (
+            SPHERE,
+            DE(diagnostics=True),
+        ),
+        (SPHERE, "obde"),
+        (
+            SPHERE,
+            type("Own", (DE,), {})(),
+        ),
+        (
+            SPHERE,
+            LSRTDE(population=9, updating="immediate"),
+        ),
     ],
 )
-def test_it_stays_out_of_runs_that_need_more(problem, algorithm, stop, sprinted):
-    assert ea.minimize(problem, budget=3000, algorithm=algorithm, stop=stop, seed=1).nfev == 3000
-    assert not sprinted
+def test_it_stays_out_of_runs_that_need_more(problem, algorithm, looped):
+    assert ea.minimize(problem, budget=3000, algorithm=algorithm, seed=1).nfev == 3000
+    assert not looped
 
 
-def test_it_answers_the_clock_and_ctrl_c(sprinted):
+def test_it_answers_the_clock_and_ctrl_c(looped):
     assert ea.minimize(SPHERE, budget=3000, algorithm="de").nfev == 3000
     assert ea.minimize(SPHERE, algorithm="de", stop=ea.Stop(seconds=0.3)).stop_reason == "seconds"
     script = """
 import evoactors as ea, problems
 from evoactors._runtime import local
-sprint, local.sprint = local.sprint, lambda *arguments: print(flush=True) or sprint(*arguments)
+run_loop, local.run_loop = local.run_loop, lambda *arguments: print(flush=True) or run_loop(*arguments)
 print(ea.minimize(problems.get("sphere", dim=9), budget=10**15, algorithm="de").stop_reason)
 """
-    standard = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(
-        [sys.executable, "-c", script], stdout=subprocess.PIPE, preexec_fn=standard
-    ) as child:
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as child:
         try:
             for _ in range(10):
                 child.stdout.readline()

@@ -1,4 +1,4 @@
-"""Meetings: all islands pause at the same epoch, to test the target and to regroup."""
+"""Barriers: all islands pause at the same epoch, to test the target and to regroup."""
 
 from collections.abc import Sequence
 
@@ -8,13 +8,16 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._scores.clustering import cluster, crowded
 from .._scores.ranking import order
-from .group import Group
+from .island import FINISHED
 from .model import Model
 from .plan import Regroup
+from .scheduler import IslandScheduler
 
 
 @attrs.frozen(eq=False)
 class Members:
+    """An island's population, with the island that each member comes from."""
+
     x: Floats
     y: Floats
     traits: Floats | None
@@ -22,8 +25,8 @@ class Members:
 
 
 @attrs.frozen
-class Report:
-    """What one group brings to a meeting."""
+class BarrierReport:
+    """What one process brings to a barrier."""
 
     reached_target: bool
     finished: bool
@@ -31,31 +34,33 @@ class Report:
 
 
 @attrs.frozen
-class Verdict:
-    horizon: int
+class BarrierDecision:
+    """What all islands do after a barrier."""
+
+    next_barrier: int
     stop: bool = False
     members: dict[int, Members | None] = attrs.field(factory=dict)  # None: scatter the island
 
 
-def report(group: Group) -> Report:
+def report(scheduler: IslandScheduler) -> BarrierReport:
     members = {}
-    for index, island in group.islands.items() if group.model.regroups else ():
-        search = island.optimizer._search
-        if not island.finished and search.between and (own := search.members) is not None:
+    for index, island in scheduler.islands.items() if scheduler.model.regroups else ():
+        runner = island.core.runner
+        if island.state is not FINISHED and runner.between and (own := runner.members) is not None:
             members[index] = Members(own.x, own.y, getattr(own, "traits", None), np.full(len(own.x), index))
-    islands = group.islands.values()
-    reached = any(island.optimizer._watch.reason == "target" for island in islands)
-    return Report(reached, all(island.finished for island in islands), members)
+    islands = scheduler.islands.values()
+    reached = any(island.core.monitor.reason == "target" for island in islands)
+    return BarrierReport(reached, all(island.state is FINISHED for island in islands), members)
 
 
-def decide(model: Model, horizon: int, reports: Sequence[Report]) -> Verdict:
-    horizon += model.epochs_between_meetings
+def decide(model: Model, next_barrier: int, reports: Sequence[BarrierReport]) -> BarrierDecision:
+    next_barrier += model.epochs_between_barriers
     if any(each.reached_target for each in reports):
-        return Verdict(horizon, stop=True)
+        return BarrierDecision(next_barrier, stop=True)
     members = {index: own for each in reports for index, own in each.members.items()}
     if isinstance(migration := model.islands.migration, Regroup) and len(members) > 1:
-        return Verdict(horizon, members=regroup(members, migration.restart))
-    return Verdict(horizon)
+        return BarrierDecision(next_barrier, members=regroup(members, migration.restart))
+    return BarrierDecision(next_barrier)
 
 
 def regroup(members: dict[int, Members], restart: bool) -> dict[int, Members | None]:
@@ -81,15 +86,15 @@ def regroup(members: dict[int, Members], restart: bool) -> dict[int, Members | N
     }
 
 
-def carry_out(group: Group, verdict: Verdict) -> None:
-    group.horizon = verdict.horizon
-    if verdict.stop:
-        group.stop("target")
-    for index, members in verdict.members.items():
-        if (island := group.islands.get(index)) is None:
+def carry_out(scheduler: IslandScheduler, decision: BarrierDecision) -> None:
+    scheduler.next_barrier = decision.next_barrier
+    if decision.stop:
+        scheduler.stop("target")
+    for index, members in decision.members.items():
+        if (island := scheduler.islands.get(index)) is None:
             continue
         if members is None:
-            island.optimizer._search.restart()
+            island.core.restart()
         else:
-            island.take_group(members.x, members.y, members.traits, members.sources, group.events)
-    group.stir(group.islands.values())
+            island.take_group(members.x, members.y, members.traits, members.sources, scheduler.events)
+    scheduler.advance(scheduler.islands.values())

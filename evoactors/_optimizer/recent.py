@@ -10,35 +10,29 @@ from .._scores.ranking import CONSTRAINTS, VALUE
 REMEMBERED = 65_536
 
 
-class Receipts:
-    """The latest told results as a ring of (id, value, digest of the constraints)."""
+class RecentResults:
+    """The latest told results, as a ring of (id, value, digest of the constraints)."""
 
     def __init__(self, ring: Floats | None = None, count: int = 0) -> None:
         self.ring, self.count = np.empty((0, 3)) if ring is None else ring, count
 
     def add(self, ids: Ints, y: Floats) -> None:
-        write_receipts(self.room_for(len(ids)), self.count, ids, y)
+        if (size := len(self.ring)) < REMEMBERED and self.count + len(ids) > size:
+            self.ring = np.resize(self.ring, (min(REMEMBERED, 2 * (self.count + len(ids))), 3))
+        _write(self.ring, self.count, ids, y)
         self.count += len(ids)
 
-    def room_for(self, results: int) -> Floats:
-        if len(self.ring) < REMEMBERED and self.count + results > len(self.ring):
-            larger = np.empty((min(REMEMBERED, 2 * (self.count + results)), 3))
-            larger[: self.count] = self.ring[: self.count]
-            self.ring = larger
-        return self.ring
-
     def conflict(self, ids: Ints, y: Floats) -> tuple[int, float] | None:
-        """The first row that contradicts a remembered result, and the value remembered for it."""
+        """The first row that contradicts an earlier row or a remembered result, and the value that came first."""
         ring = self.ring[: self.count]
         known = {row[0]: row for row in ring[np.isin(ring[:, 0], ids)].tolist()}
-        again = np.empty((len(ids), 3))
-        write_receipts(again, 0, ids, y)
+        _write(again := np.empty((len(ids), 3)), 0, ids, y)
         for index, row in enumerate(again.tolist()):
             if known.setdefault(row[0], row) != row:
                 return index, known[row[0]][1]
         return None
 
-    def snapshot(self) -> list[object]:
+    def record(self) -> list[object]:
         return [self.ring[: self.count], self.count]
 
 
@@ -52,8 +46,8 @@ def _digest(y: Floats, i: int) -> float:
 
 
 @bare
-def write_receipts(ring: Floats, count: int, ids: Ints, y: Floats) -> None:
-    at = count % max(len(ring), 1)
+def _write(ring: Floats, count: int, ids: Ints, y: Floats) -> None:
+    at = count % len(ring) if len(ring) else 0
     for i in range(len(ids)):
         ring[at, 0], ring[at, 1], ring[at, 2] = ids[i], y[i, VALUE], _digest(y, i)
         at = at + 1 if at + 1 < len(ring) else 0

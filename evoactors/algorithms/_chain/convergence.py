@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.state import State
-from ..._jit.kernel import inline, kernel
+from ..._jit.kernel import bare, inline
 from ..._scores.ranking import VALUE, VIOLATION, beats, best_index
 from .stage import Stage
 
@@ -12,22 +12,22 @@ ROUNDING = 2e-15
 _SEEN, _STALLED, _RECORD, _COLUMN = range(4)
 
 
-def new_watch(stage: Stage, rival: Floats) -> State:
-    watch = State(
+def new_monitor(stage: Stage, rival: Floats) -> State:
+    monitor = State(
         levels=np.zeros((stage.window, 2)),  # the latest generations' best and mean
         counters=np.array([0.0, 0.0, np.inf, VALUE]),
         limits=np.array([stage.patience or np.inf, stage.lag, np.inf]),
     )
-    set_rival(watch, rival)
-    return watch
+    set_rival(monitor, rival)
+    return monitor
 
 
-def set_rival(watch: State, score: Floats) -> None:
+def set_rival(monitor: State, score: Floats) -> None:
     """The best score that earlier stages, or others, have found."""
-    watch.limits[2] = score[VALUE] if score[VIOLATION] == 0 else np.inf
+    monitor.limits[2] = score[VALUE] if score[VIOLATION] == 0 else np.inf
 
 
-@kernel
+@bare
 def keep_best(best_x: Floats, best_y: Floats, x: Floats, y: Floats) -> None:
     row = best_index(y)
     if len(y) > 0 and beats(y, row, best_y, 0):
@@ -37,7 +37,7 @@ def keep_best(best_x: Floats, best_y: Floats, x: Floats, y: Floats) -> None:
             best_y[0, j] = y[row, j]
 
 
-@kernel
+@bare
 def is_over(levels: Floats, counters: Floats, limits: Floats, y: Floats) -> bool:
     """Note a generation's members. True once they are level, far behind the rival, or no longer improve."""
     patience, lag, rival = limits[0], limits[1], limits[2]

@@ -10,41 +10,40 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._files.results import INJECTED, KINDS
 from .._optimizer.batch import Batch
-from .._optimizer.optimizer import Optimizer
-from .._optimizer.repeats import Receipts
-from .._scores.outcome import gather, score
+from .._optimizer.core import OptimizerCore
 from .._scores.ranking import CONSTRAINTS, VALUE
+from .._scores.reading import Readings
+from .._scores.scores import reconciled, score
 from .._storage import container
 from .database import Database
 
 PENDING, RELEASED, DONE, FAILED = "pending", "released", "done", "failed"
-Result = tuple[float, ...] | None  # the value and the constraints; None for a failure
+Told = tuple[float, ...] | None  # the value and the constraints; None for a failure
 
 
-class Session:
-    def __init__(self, database: Database, optimizer: Optimizer) -> None:
-        self.database, self.optimizer = database, optimizer
+class Visit:
+    """An open transaction, with the optimizer as it stood at its beginning."""
+
+    def __init__(self, database: Database, core: OptimizerCore) -> None:
+        self.database, self.core = database, core
+        core.recent = None  # the table of trials knows every result, not only the latest
 
     def save(self) -> None:
-        self.optimizer._receipts = Receipts()  # the record knows every result, not only the latest
-        self.database.put("optimizer", container.to_bytes(self.optimizer._saved()))
+        self.database.put("optimizer", container.to_bytes(self.core.saved()))
 
     def ask(self, n: int | None) -> Batch:
-        batch, now = self.optimizer.ask(n), time.time()
+        batch, now = self.core.ask(n), time.time()
         rows = (
             (trial, PENDING, _packed(x), now) for trial, x in zip(batch.ids.tolist(), batch.x, strict=True)
         )
         self.database.executemany("INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, NULL, NULL)", rows)
         return batch
 
-    def tell(self, ids: Ints, values: Any, ineq: Any, eq: Any, places: Sequence[str] = ()) -> int:
+    def tell(self, ids: Ints, readings: Readings, places: Sequence[str] = ()) -> int:
         """Returns how many results were new. `places` say, for messages, where each came from."""
-        values, ineq, eq = gather(values, ineq, eq, len(ids))
-        fresh: dict[int, Result] = {}
+        fresh: dict[int, Told] = {}
         rows = []
-        for row, (trial, result) in enumerate(
-            zip(ids.tolist(), self._results(values, ineq, eq), strict=True)
-        ):
+        for row, (trial, result) in enumerate(zip(ids.tolist(), self._results(readings), strict=True)):
             place = f"{places[row]}: " if places else ""
             status, value, constraints = self._known(trial, "status, value, constraints", place)
             if status in (PENDING, RELEASED) and trial not in fresh:
@@ -57,7 +56,7 @@ class Session:
                 got = f"{now} with other constraint values" if was == now else now
                 raise ValueError(f"{place}id {trial} was told before: expected {was} again, got {got}")
         if rows:
-            self.optimizer.tell(ids[rows], values[rows], **_selected(ineq, eq, rows))
+            self.core.tell(ids[rows], _selected(readings, rows), strict=True)
         self.database.executemany(
             "UPDATE trials SET status = ?, value = ?, constraints = ? WHERE id = ?",
             ((DONE, r[0], _packed(r[1:]), t) if r else (FAILED, None, None, t) for t, r in fresh.items()),
@@ -70,36 +69,33 @@ class Session:
             status, asked = self._known(trial, "status, asked")
             if status == PENDING and (older_than is None or time.time() - asked >= older_than):
                 lost.append(trial)
-        self.optimizer.release(lost)
+        self.core.release(np.array(lost, np.int64))
         self.database.executemany("UPDATE trials SET status = ? WHERE id = ?", ((RELEASED, t) for t in lost))
         return lost
 
-    def inject(self, x: Any, values: Any = None, ineq: Any = None, eq: Any = None) -> int:
+    def inject(self, points: Floats, readings: Readings | None) -> int:
         """Returns how many points were new: a command that is run again must not add them twice."""
-        points = self.optimizer._task.injected(x, values, ineq, eq, self.optimizer._run.layout)[0]
         outcomes: list[Any] = [()] * len(points)
-        if values is not None:
-            values, ineq, eq = gather(values, ineq, eq, len(points))
-            outcomes = [result or (math.nan,) for result in self._results(values, ineq, eq)]
+        if readings is not None:
+            outcomes = [result or (math.nan,) for result in self._results(readings)]
         insert = "INSERT OR IGNORE INTO injected VALUES (?, ?)"
         pairs = enumerate(zip(points, outcomes, strict=True))
         rows = [
             row for row, pair in pairs if self.database.execute(insert, tuple(map(_packed, pair))).rowcount
         ]
         if rows:
-            told = None if values is None else values[rows]
-            self.optimizer.inject(points[rows], told, **_selected(ineq, eq, rows))
+            self.core.inject(points[rows], readings and _selected(readings, rows))
         return len(rows)
 
     def constraint_names(self) -> list[list[str]]:
         """Per kind, the names that a table gave the constraints, or else numbered ones."""
-        counts = zip(KINDS, self.optimizer._run.layout or (0, 0), strict=True)
+        counts = zip(KINDS, self.core.run.layout or (0, 0), strict=True)
         numbered = [[f"{kind}_{index + 1}" for index in range(count)] for kind, count in counts]
         return self.database.get("constraints") or numbered
 
     def agree_on(self, names: list[list[str]], source: str) -> None:
         """Check the constraint columns of a table that holds a success. The first such table names them."""
-        if self.optimizer._run.layout is not None:
+        if self.core.run.layout is not None:
             known = self.constraint_names()
             named = self.database.get("constraints") is not None
             if names != known if named else list(map(len, names)) != list(map(len, known)):
@@ -122,14 +118,15 @@ class Session:
             raise ValueError(f"{place}unknown id {trial}: expected an id that ask handed out")
         return found
 
-    def _results(self, values: Floats, ineq: Floats | None, eq: Floats | None) -> list[Result]:
-        sign, run = self.optimizer._sign, self.optimizer._run
-        scores = score(values, ineq, eq, sign, run.tolerance, run.layout)[0].tolist()
+    def _results(self, readings: Readings) -> list[Told]:
+        sign, run = self.core.sign, self.core.run
+        scores = reconciled(*score(readings, sign, run.tolerance), run.layout)[0].tolist()
         return [(sign * y[VALUE], *y[CONSTRAINTS:]) if y[VALUE] < math.inf else None for y in scores]
 
 
-def _selected(ineq: Floats | None, eq: Floats | None, rows: list[int]) -> dict[str, Floats]:
-    return {} if ineq is None or eq is None else {"ineq": ineq[rows], "eq": eq[rows]}
+def _selected(readings: Readings, rows: list[int]) -> Readings:
+    values, ineq, eq = readings
+    return (values[rows], None, None) if ineq is None or eq is None else (values[rows], ineq[rows], eq[rows])
 
 
 def _packed(numbers: Any) -> bytes:

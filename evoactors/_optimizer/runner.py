@@ -6,17 +6,21 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.state import State
-from .._jit.kernel import kernel
 from .._jit.random import derive_seed, new_stream
 from .._run import Run
-from .._scores.ranking import VALUE, failed
+from .._scores.ranking import failed
 from .._space.codec import Codec
-from ..algorithms._algorithm import Algorithm
+from ..algorithms import Algorithm
+from ..algorithms._composite import OUTSIDER, Unbatched, deliver
+from ..algorithms._wrappers.repair import engine_for
+from . import diagnostics
 
-_RUN_STATE = ("stream", "weights", "layout", "budget", "evaluations", "generation", "anchor")
+UPGRADED = "restarted after an upgrade"
 
 
-class Search:
+class AlgorithmRunner:
+    """Calls an algorithm's methods in their order. It knows nothing of ids, or of the user's units."""
+
     def __init__(
         self, algorithm: Algorithm, codec: Codec, budget: int | None, seed: int, tolerance: float
     ) -> None:
@@ -33,14 +37,15 @@ class Search:
             handler=algorithm.constraint_handling,
             budget=budget,
         )
-        self.engine = algorithm.engine(self.run)
+        self.engine = engine_for(algorithm, self.run)
         self.run.handler = self.engine.constraint_handling
         for part in (self.engine, self.run.handler):
             if budget is None and part.needs_budget:
                 raise ValueError(f"{part!r} follows a schedule, so it needs a budget: pass budget=...")
         self.state: State | None = None  # until the first batch has been evaluated
         self.between = True  # whether no generation is under way
-        self.waiting: list[tuple[Floats, Floats]] = []
+        self.waiting: list[tuple[Floats, Floats]] = []  # evaluated points for `absorb`
+        self.earlier_stages: list[tuple[str, int]] = []  # up to the latest upgrade that restarted the engine
         self.extras_made = 0
         self.diagnostics: dict[str, list[float]] | None = {} if algorithm.diagnostics else None
 
@@ -49,7 +54,10 @@ class Search:
         return None if self.state is None else self.engine.members(self.state)
 
     def propose(self) -> Floats:
+        if self.waiting and self.between:
+            self._absorb()
         self.between = False
+        self.run.batches += 1
         if self.state is None:
             return self._checked(self.engine.initial(self.run))
         return self._checked(self.engine.propose(self.state, self.run))
@@ -63,20 +71,18 @@ class Search:
             if run.weights is not None:
                 run.handler.adapt(run.weights, run, self.engine.members(self.state).y)
         elif run.layout is not None:
-            if run.constrained:
-                run.weights = run.handler.start(run, y)
-            self.state = self.engine.start(run, u, y)
+            self._start(u, y)
         self.between = True
         if self.waiting:
             self._absorb()
         if self.diagnostics is not None and self.state is not None:
-            self._diagnose(self.state, self.diagnostics)
+            diagnostics.add_row(self.diagnostics, self.engine, self.state, run)
         run.generation += 1
         return True
 
     def extras(self, count: int) -> tuple[Floats, Ints]:
         if self.state is None:
-            return self.run.uniform(count), np.full(count, -1)
+            return self.run.uniform(count), np.full(count, OUTSIDER)
         tags = np.arange(self.extras_made, self.extras_made + count)
         self.extras_made += count
         u = self._checked(self.engine.extras(self.state, self.run, tags))
@@ -84,24 +90,37 @@ class Search:
             raise ValueError(f"{self.engine!r} was asked for {count} extras and gave {len(u)}")
         return u, tags
 
-    def receive(self, u: Floats, y: Floats, tags: Ints) -> None:
-        """Points that belong to no open batch: extras and late ones by their tags, outsiders with -1."""
-        left = ~failed(y)
-        own = left & (tags >= 0)
+    def receive(self, points: Unbatched) -> None:
+        left = ~failed(points.y)
+        own = left & (points.tags != OUTSIDER)
         if (
             self.state is not None
             and own.any()
-            and self.engine.compete(self.state, self.run, u[own], y[own], tags[own])
+            and deliver(self.engine, self.state, self.run, points.only(own))
         ):
             left &= ~own
         if left.any():
-            self.waiting.append((u[left], y[left]))
+            self.waiting.append((points.x[left], points.y[left]))
             if self.between:
                 self._absorb()
+
+    def replace(self, slots: Ints, u: Floats, y: Floats) -> None:
+        """Overwrite these members, between generations."""
+        if self.state is not None and len(slots):
+            self.engine.replace(self.state, self.run, slots, u, y)
+
+    def stages(self) -> list[tuple[str, int]]:
+        since = self.earlier_stages[-1][1] if self.earlier_stages else 0
+        own = [] if self.state is None else self.engine.stages(self.state)
+        return [*self.earlier_stages, *(stage for stage in own if stage[1] >= since)]
 
     def restart(self) -> None:
         """Forget the population and all that was learnt. The clock and the randomness go on."""
         self.state, self.run.weights, self.between, self.waiting = None, None, True, []
+
+    def _start(self, u: Floats, y: Floats) -> None:
+        self.run.weights = self.run.handler.start(self.run, y) if self.run.constrained else None
+        self.state = self.engine.start(self.run, u, y)
 
     def _absorb(self) -> None:
         if self.state is not None:
@@ -115,60 +134,42 @@ class Search:
             raise ValueError(f"{self.engine!r} must give points of shape (n, {self.run.dim}), got {u.shape}")
         return u
 
-    def _diagnose(self, state: State, columns: dict[str, list[float]]) -> None:
-        run, members = self.run, self.engine.members(state)
-        row: dict[str, Any] = {
-            "generation": run.generation,
-            "nfev": run.evaluations,
-            "population": len(members.x),
-        }
-        figures = _figures(members.x, members.y, run.lower, run.upper)
-        row |= dict(zip(("best", "worst", "mean", "std", "diversity"), figures, strict=True))
-        with np.errstate(over="ignore", invalid="ignore"):
-            row |= self.engine.diagnose(state, run)
-        earlier = len(columns.get("generation", ()))
-        for name in {**columns, **row}:
-            if name not in columns:
-                columns[name] = [np.nan] * earlier
-            columns[name].append(float(row.get(name, np.nan)))
-
-    def snapshot(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
+        run, members = self.run, self.members
         return {
-            "run": {name: getattr(self.run, name) for name in _RUN_STATE},
-            "rng": self.run.rng.bit_generator.state,
-            "state": self.state,
-            "between": self.between,
+            "clock": [run.budget, run.evaluations, run.generation, run.batches, run.anchor],
+            "layout": run.layout,
+            "members": members and [members.x, members.y],
             "waiting": self.waiting,
-            "extras_made": self.extras_made,
+            "stages": self.stages(),
             "diagnostics": self.diagnostics,
         }
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        for name, value in saved["run"].items():
-            setattr(self.run, name, tuple(value) if isinstance(value, list) else value)
-        self.run.rng.bit_generator.state = saved["rng"]
-        self.state, self.between, self.waiting = saved["state"], saved["between"], saved["waiting"]
-        self.extras_made, self.diagnostics = saved["extras_made"], saved["diagnostics"]
+    def engine_state(self) -> dict[str, Any]:
+        return {
+            "version": self.engine.state_version,
+            "state": self.state,
+            "weights": self.run.weights,
+            "randomness": [self.run.stream, self.run.rng.bit_generator.state],
+            "between": self.between,
+            "extras": self.extras_made,
+        }
 
-
-@kernel
-def _figures(x: Floats, y: Floats, lower: Floats, upper: Floats) -> tuple[float, ...]:
-    """The least, greatest, mean and deviation of the finite values; the mean distance from the centroid."""
-    least, greatest, total, count, centre = np.inf, -np.inf, 0.0, 0, np.zeros(len(lower))
-    for i in range(len(x)):
-        value = y[i, VALUE]
-        if abs(value) < np.inf:
-            least, greatest, total, count = min(least, value), max(greatest, value), total + value, count + 1
-        for j in range(len(centre)):
-            centre[j] += x[i, j] / len(x)
-    squares = distances = 0.0
-    for i in range(len(x)):
-        if abs(y[i, VALUE]) < np.inf:
-            squares += (y[i, VALUE] - total / count) ** 2
-        square = 0.0
-        for j in range(len(centre)):
-            square += ((x[i, j] - centre[j]) / (upper[j] - lower[j])) ** 2
-        distances += np.sqrt(square)
-    if count == 0:
-        return np.nan, np.nan, np.nan, np.nan, distances / len(x)
-    return least, greatest, total / count, np.sqrt(squares / count), distances / len(x)
+    def restore(self, record: dict[str, Any], engine: dict[str, Any]) -> bool:
+        """Returns whether the state was another engine's, so that this one began anew from the members."""
+        run, stages = self.run, [(name, began) for name, began in record["stages"]]
+        run.budget, run.evaluations, run.generation, run.batches, anchor = record["clock"]
+        run.anchor, run.layout = tuple(anchor), record["layout"] and tuple(record["layout"])
+        run.weights, (run.stream, run.rng.bit_generator.state) = engine["weights"], engine["randomness"]
+        self.state, self.between, self.extras_made = engine["state"], engine["between"], engine["extras"]
+        self.waiting, self.diagnostics = record["waiting"], record["diagnostics"]
+        self.earlier_stages = stages[
+            : max((i + 1 for i, s in enumerate(stages) if s[0] == UPGRADED), default=0)
+        ]
+        if self.state is None or engine["version"] == self.engine.state_version:
+            return False
+        (u, y), self.between = record["members"], True
+        self._start(u.copy(), y.copy())
+        self.earlier_stages = [*stages, (UPGRADED, run.evaluations)]
+        self.waiting += engine.get("evaluated", [])
+        return True

@@ -10,15 +10,16 @@ from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VIOLATION, failed
 from .._algorithm import Algorithm
 from .._bounds import confine
+from .._constrained.differences import jacobians, probes
 from .._threads import one_thread
-from .differences import jacobians, probes
+from .wrapper import Wrapper
 
 ROUNDS = 3
 STEP = 5e-7  # of the finite differences, in widths of the box: 1e-4 in a box of ±100
 
 
 @attrs.frozen(kw_only=True)
-class Repaired(Algorithm):
+class Repaired(Wrapper):
     """Runs `inner`, and in every D-th generation repairs each infeasible point with the chance `rate`.
 
     A round is two batches: the probes of all chosen points, then their new places. `inner` sees only the
@@ -28,7 +29,6 @@ class Repaired(Algorithm):
 
     name = "repaired"
 
-    inner: Algorithm
     rate: float
     hold: bool = False
 
@@ -38,13 +38,6 @@ class Repaired(Algorithm):
         return cls(
             inner=inner, rate=rate, hold=hold, constraint_handling=handler, diagnostics=inner.diagnostics
         )
-
-    @property
-    def needs_budget(self) -> bool:  # type: ignore[override]
-        return self.inner.needs_budget
-
-    def engine(self, run: Run) -> Algorithm:
-        return self
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         return State(inner=self.inner.start(run, x, y), job=None, generation=0)
@@ -90,35 +83,17 @@ class Repaired(Algorithm):
         state.generation += ended is not False
         return ended
 
-    def initial(self, run: Run) -> Floats:
-        return self.inner.initial(run)
-
-    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        return self.inner.extras(state.inner, run, tags)
-
-    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        return self.inner.compete(state.inner, run, x, y, tags)
-
-    def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self.inner.absorb(state.inner, run, x, y)
-
-    def members(self, state: State) -> State:
-        return self.inner.members(state.inner)
-
-    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
-        self.inner.replace(state.inner, run, slots, x, y)
-
-    def diagnose(self, state: State, run: Run) -> dict[str, float]:
-        return self.inner.diagnose(state.inner, run)
-
-    def stages(self, state: State) -> list[tuple[str, int]]:
-        return self.inner.stages(state.inner)
-
     def __repr__(self) -> str:
         return repr(self.inner)
 
 
 PARTS.add(Repaired)
+
+
+def engine_for(algorithm: Algorithm, run: Run) -> Algorithm:
+    """The algorithm's engine, with the repair that its constraint handler asks for."""
+    engine, rate = algorithm.engine(run), algorithm.constraint_handling.repair
+    return Repaired.around(engine, rate) if rate and not isinstance(engine, Repaired) else engine
 
 
 def _origins(run: Run, job: State) -> Floats:

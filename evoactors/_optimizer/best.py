@@ -1,0 +1,79 @@
+"""The best point so far, the failures, and a thinned history."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._jit.kernel import bare, inline
+from .._scores.ranking import VALUE, VIOLATION
+
+
+class BestSoFar:
+    """The best of all recorded results, and how it came about."""
+
+    def __init__(self) -> None:
+        self.count = self.failures = 0  # of the results that spent budget
+        self.u: Floats | None = None
+        self.x: Floats | None = None  # given only where decoding `u` might not give the exact point
+        self.y: Floats | None = None
+        self.history, self.rows = np.empty((0, 3)), 0  # violation, value, evaluations; the rows in use
+
+    def add(self, u: Floats, y: Floats, x: Floats | None = None, spent: bool = True) -> bool:
+        """Count these results, and say whether the best improved."""
+        if self.rows + len(y) > len(self.history):
+            self.history = np.concatenate([self.history[: self.rows], np.empty((len(y) + 64, 3))])
+        best, failures, self.rows = _count(self.history, self.rows, self.count, y, spent)
+        if spent:
+            self.count, self.failures = self.count + len(y), self.failures + failures
+        if best >= 0:
+            self.u, self.y, self.x = u[best].copy(), y[best].copy(), None if x is None else x[best].copy()
+        return best >= 0
+
+    def record(self) -> list[Any]:
+        return [self.count, self.failures, self.u, self.x, self.y, self.history[: self.rows].copy()]
+
+    @classmethod
+    def restored(cls, record: list[Any]) -> "BestSoFar":
+        best = cls()
+        best.count, best.failures, best.u, best.x, best.y, best.history = record
+        best.rows = len(best.history)
+        return best
+
+
+@inline
+def _slot(evaluations: float) -> float:
+    """The history keeps one record per slot: each of the first 100 evaluations, then steps of 1%."""
+    return evaluations if evaluations <= 100 else 101 + math.floor(100 * math.log(evaluations / 100))
+
+
+@bare
+def _count(history: Floats, records: int, count: int, y: Floats, spent: bool) -> tuple[int, int, int]:
+    violation = history[records - 1, VIOLATION] if records else np.inf
+    value = history[records - 1, VALUE] if records else np.inf
+    best, failures = -1, 0
+    for i in range(len(y)):
+        count += spent
+        failures += y[i, VALUE] == np.inf
+        if (y[i, VIOLATION] < violation) | ((y[i, VIOLATION] == violation) & (y[i, VALUE] < value)):
+            best, violation, value = i, y[i, VIOLATION], y[i, VALUE]
+            if records == 0 or _slot(history[records - 1, 2]) < _slot(float(count)):
+                records += 1
+            history[records - 1, VIOLATION], history[records - 1, VALUE] = violation, value
+            history[records - 1, 2] = count
+    return best, failures, records
+
+
+def best_of(scores: Iterable[Floats | None]) -> Floats | None:
+    """One with constraints comes first: beside it, a plain number is a penalty."""
+    return min((y for y in scores if y is not None), key=lambda y: (-len(y), y[0], y[1]), default=None)
+
+
+def thinned(rows: Floats) -> Floats:
+    """Of history rows in order of their evaluations, those that one `BestSoFar` would have kept."""
+    history, records = np.empty((len(rows), 3)), 0
+    for row in rows:
+        records = _count(history, records, int(row[2]), row[None], False)[2]
+    return history[:records]

@@ -1,0 +1,41 @@
+"""The one fast path: whole generations in compiled code, where the algorithm and the objective allow it."""
+
+import math
+
+import numpy as np
+
+from .._jit.objective import CompiledObjective
+from .._scores.scores import UNCONSTRAINED
+from ..algorithms._compiled_loop import Loopable, LoopLimits
+from .core import OptimizerCore
+
+
+def can_loop(core: OptimizerCore) -> bool:
+    """Whether nothing stands between the algorithm and the objective, or looks at each generation."""
+    engine, plain = core.runner.engine, core.codec.plain and core.run.layout == UNCONSTRAINED
+    return plain and core.runner.diagnostics is None and isinstance(engine, Loopable) and engine.can_loop()
+
+
+def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int) -> bool:
+    """Spend up to about so many evaluations, with the bits of ask and tell. False if those must take over."""
+    trials, runner, run, monitor = core.trials, core.runner, core.run, core.monitor
+    busy = not runner.between or runner.waiting or trials.unbatched or len(trials.queue)
+    if busy or runner.state is None or not isinstance(runner.engine, Loopable):
+        return False
+    evaluations = min(max(evaluations, core.natural_size()), core.allowance - trials.handed)
+    spread = math.nan if monitor.stop.spread is None else monitor.stop.spread
+    generations = int(min(evaluations, *monitor.generations_left(run)))
+    limits = LoopLimits(evaluations, core.sign, monitor.target, spread, generations)
+    report = runner.engine.run_loop(runner.state, run, objective, limits)
+
+    spent = len(report.scores)
+    if core.record(np.broadcast_to(report.best, (spent, run.dim)), report.scores):
+        monitor.improved_at += report.best_generation
+    trials.next_id, trials.handed = trials.next_id + spent, trials.handed + spent
+    run.evaluations, run.generation = run.evaluations + spent, run.generation + report.generations
+    run.batches += report.generations
+    monitor.check_generation(runner)
+    if report.unevaluated is not None:
+        runner.between, run.batches = False, run.batches + 1
+        trials.open(report.unevaluated)
+    return spent > 0 and report.unevaluated is None

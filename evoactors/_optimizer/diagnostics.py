@@ -1,0 +1,55 @@
+"""The figures that `diagnostics=True` keeps for each generation."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.state import State
+from .._jit.kernel import kernel
+from .._run import Run
+from .._scores.ranking import VALUE
+from ..algorithms import Algorithm
+
+SIGNED = ("best", "worst", "mean")  # these change sign when the user maximises
+
+
+def add_row(columns: dict[str, list[float]], engine: Algorithm, state: State, run: Run) -> None:
+    members, earlier = engine.members(state), len(columns.get("generation", ()))
+    row: dict[str, Any] = {
+        "generation": run.generation,
+        "nfev": run.evaluations,
+        "population": len(members.x),
+    }
+    row |= zip(
+        (*SIGNED, "std", "diversity"), _figures(members.x, members.y, run.lower, run.upper), strict=True
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        row |= engine.diagnose(state, run)
+    for name in {**columns, **row}:
+        if name not in columns:
+            columns[name] = [np.nan] * earlier
+        columns[name].append(float(row.get(name, np.nan)))
+
+
+@kernel
+def _figures(x: Floats, y: Floats, lower: Floats, upper: Floats) -> tuple[float, ...]:
+    """The least, greatest, mean and deviation of the finite values; the mean distance from the centroid."""
+    least, greatest, total, count, centre = np.inf, -np.inf, 0.0, 0, np.zeros(len(lower))
+    for i in range(len(x)):
+        value = y[i, VALUE]
+        if abs(value) < np.inf:
+            least, greatest, total, count = min(least, value), max(greatest, value), total + value, count + 1
+        for j in range(len(centre)):
+            centre[j] += x[i, j] / len(x)
+    squares = distances = 0.0
+    for i in range(len(x)):
+        if abs(y[i, VALUE]) < np.inf:
+            squares += (y[i, VALUE] - total / count) ** 2
+        square = 0.0
+        for j in range(len(centre)):
+            square += ((x[i, j] - centre[j]) / (upper[j] - lower[j])) ** 2
+        distances += np.sqrt(square)
+    if count == 0:
+        return np.nan, np.nan, np.nan, np.nan, distances / len(x)
+    return least, greatest, total / count, np.sqrt(squares / count), distances / len(x)

@@ -1,0 +1,160 @@
+"""The one interface under `Optimizer` and `Archipelago`, and the public methods that the two share."""
+
+import copy
+import sys
+import threading
+from typing import Any, Protocol
+
+from .._base.arrays import Floats, Ints
+from .._base.checks import whole_number
+from .._result.result import Result
+from .._scores.reading import Readings, read_results
+from .._space.space import Space
+from .._storage import container
+from ..events import Event
+from .batch import Batch, as_ids
+from .task import Task
+
+UNLIMITED = sys.maxsize // 2
+
+
+class Core(Protocol):
+    """A run as the runtime and studies see it. Arguments are checked already, and one thread calls at a time."""
+
+    task: Task
+    island_count: int
+
+    @property
+    def budget(self) -> int | None: ...
+    @property
+    def nfev(self) -> int: ...
+    @property
+    def done(self) -> bool: ...
+
+    def drive(self, synchronous: bool, listening: bool) -> None:
+        """From now on our own loop calls. It tells nothing twice, and only batches of one island."""
+
+    def ask(self, n: int | None) -> Batch: ...
+
+    def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
+        """Up to `wanted` points of one island; without `extras`, only those that its algorithm wants anyway."""
+
+    def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
+        """`seconds` is what the evaluations took. With `strict`, no plain number is taken for a penalty."""
+
+    def credit(self, trial: int, x: Floats, readings: Readings) -> None:
+        """Count an evaluation that was paid for, though this run has not asked for that point under that id."""
+
+    def inject(self, x: Floats, readings: Readings | None) -> None: ...
+    def release(self, ids: Ints) -> None: ...
+    def extend(self, evaluations: int) -> None: ...
+    def pending(self) -> Batch: ...
+    def has_released(self) -> bool: ...
+    def is_told(self, trial: int) -> bool: ...
+    def best_score(self) -> Floats | None: ...
+    def result(self) -> Result: ...
+
+    def events(self) -> list[Event]:
+        """What has happened since the last call."""
+
+    def saved(self) -> dict[str, Any]:
+        """The content of a saved file. `restore` takes its "state"."""
+
+    def restore(self, state: dict[str, Any]) -> None: ...
+
+    def reopen(self, same_stop: bool) -> None:
+        """A resumed run has its seconds again, and answers to the `Stop` that it is given now."""
+
+
+class AskTell:
+    """Checks the caller's arguments, and lets one thread at a time into the core."""
+
+    def __init__(self, core: Core) -> None:
+        self._core, self._lock = core, threading.RLock()
+        self.space, self.seed = core.task.space, core.task.seed
+
+    @property
+    def budget(self) -> int | None:
+        return self._core.budget
+
+    @property
+    def nfev(self) -> int:
+        """How many results have been told."""
+        with self._lock:
+            return self._core.nfev
+
+    @property
+    def done(self) -> bool:
+        """Whether every evaluation of the budget has been told, or a `Stop` fired."""
+        with self._lock:
+            return self._core.done
+
+    @property
+    def pending(self) -> Batch:
+        """The trials that were asked, and neither told nor released."""
+        with self._lock:
+            return self._core.pending()
+
+    def ask(self, n: int | None = None) -> Batch:
+        """The next natural batch (of each island that is not waiting), or exactly `n` points while they last."""
+        if n is not None and not (type(n) is int and n >= 0):
+            n = whole_number("n", n, 0)
+        with self._lock:
+            return self._core.ask(n)
+
+    def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> None:
+        """Report results for a Batch, a Trial, an id or ids. NaN or None marks a failed point."""
+        ids = as_ids(what)
+        readings = read_results(values, len(ids), ineq, eq)  # a generator of values runs outside the lock
+        with self._lock:
+            self._core.tell(ids, readings, 0.0, ineq is not None or eq is not None)
+
+    def release(self, what: Any) -> None:
+        """These evaluations were lost: hand their points out again, under the same ids."""
+        ids = as_ids(what)
+        with self._lock:
+            self._core.release(ids)
+
+    def extend(self, evaluations: int) -> None:
+        """Add to the budget, also after the end. A schedule is stretched from where it stands."""
+        with self._lock:
+            self._core.extend(added_budget(self._core, evaluations))
+
+    def result(self) -> Result:
+        """The best so far. It may be called at any time."""
+        with self._lock:
+            return self._core.result()
+
+    def save(self, path: container.FilePath) -> None:
+        """Write everything that `evoactors.load` needs to continue bit for bit, atomically."""
+        with self._lock:
+            container.write(path, self._core.saved())
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:  # pickle walks the copy later, when other threads may be at work again
+            return vars(self) | {"_core": copy.deepcopy(self._core), "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
+
+
+def core_of(front: AskTell) -> Any:
+    """For our own layers: the core behind an `Optimizer` or an `Archipelago` that no user's thread shares."""
+    return front._core  # noqa: SLF001
+
+
+def added_budget(core: Core, evaluations: Any) -> int:
+    more = whole_number("evaluations", evaluations, 0)
+    if core.budget is None:
+        raise ValueError("this run has no budget to extend")
+    return more
+
+
+def injected(
+    space: Space, x: Any, values: Any = None, ineq: Any = None, eq: Any = None
+) -> tuple[Floats, Readings | None]:
+    """The checked arguments of `inject`."""
+    points = space.points(x)
+    if values is None and (ineq is not None or eq is not None):
+        raise ValueError("inject got constraint values without values: give both, or neither")
+    return points, None if values is None else read_results(values, len(points), ineq, eq)

@@ -1,0 +1,34 @@
+"""All that the packages `problems` and `topologies` take from evoactors beyond its public names."""
+
+from ._base.arrays import Flags, Floats, Stream
+from ._base.checks import flag, number, one_of, setting, whole_number
+from ._base.registry import PROBLEMS
+from ._islands.topology import checked_edge
+from ._jit.kernel import addressable, inline, kernel
+from ._jit.objective import Compilable, CompiledObjective, unchanged
+from ._jit.random import new_stream, normal, uniform_points
+from ._jit.rows import add_product, dot
+
+__all__ = [
+    "PROBLEMS",
+    "Compilable",
+    "CompiledObjective",
+    "Flags",
+    "Floats",
+    "Stream",
+    "add_product",
+    "addressable",
+    "checked_edge",
+    "dot",
+    "flag",
+    "inline",
+    "kernel",
+    "new_stream",
+    "normal",
+    "number",
+    "one_of",
+    "setting",
+    "unchanged",
+    "uniform_points",
+    "whole_number",
+]

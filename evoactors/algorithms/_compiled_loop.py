@@ -1,0 +1,45 @@
+"""What an algorithm offers if it can run many generations in one compiled call, with the bits of ask and tell."""
+
+from typing import NamedTuple
+
+import attrs
+
+from .._base.arrays import Floats
+from .._base.state import State
+from .._jit.objective import CompiledObjective
+from .._run import Run
+from ._algorithm import Algorithm
+
+
+class LoopLimits(NamedTuple):
+    """The loop runs whole generations within the two counts, and ends after one that meets a `Stop`."""
+
+    evaluations: int
+    sign: float
+    target: float  # NaN for none, as is `spread`
+    spread: float
+    generations: int
+
+
+class LoopReport(NamedTuple):
+    """What the loop did. The run's clock has not been moved."""
+
+    scores: Floats
+    generations: int
+    best: Floats  # the first point with the least value
+    best_generation: int  # counted from the loop's first
+    unevaluated: Floats | None  # a proposed batch on which the objective raised
+
+
+@attrs.frozen(kw_only=True)
+class Loopable(Algorithm):
+    """An algorithm with a compiled loop, for unconstrained runs on real variables."""
+
+    def can_loop(self) -> bool:
+        """Whether the loop serves these settings."""
+        raise NotImplementedError
+
+    def run_loop(
+        self, state: State, run: Run, objective: CompiledObjective, limits: LoopLimits
+    ) -> LoopReport:
+        raise NotImplementedError

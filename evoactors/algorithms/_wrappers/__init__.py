@@ -1,0 +1,1 @@
+"""Algorithms that add one ability to any other algorithm."""

@@ -1,0 +1,51 @@
+"""The base of all wrappers."""
+
+import attrs
+
+from ..._base.arrays import Floats, Ints
+from ..._base.state import State
+from ..._run import Run
+from .._algorithm import Algorithm
+from .._composite import Composite, Unbatched, deliver
+
+
+@attrs.frozen(kw_only=True)
+class Wrapper(Composite):
+    """Passes all but `start`, `propose` and `update` on to `inner`, whose state is `state.inner`."""
+
+    inner: Algorithm
+
+    @property
+    def needs_budget(self) -> bool:  # type: ignore[override]
+        return self.inner.needs_budget
+
+    @property
+    def state_version(self) -> int:  # type: ignore[override]
+        return self.inner.state_version
+
+    def route(self, state: State, run: Run, points: Unbatched) -> bool:
+        return deliver(self.inner, state.inner, run, points)
+
+    def initial(self, run: Run) -> Floats:
+        return self.inner.initial(run)
+
+    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
+        return self.inner.extras(state.inner, run, tags)
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        return self.inner.compete(state.inner, run, x, y, tags)
+
+    def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        self.inner.absorb(state.inner, run, x, y)
+
+    def members(self, state: State) -> State:
+        return self.inner.members(state.inner)
+
+    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
+        self.inner.replace(state.inner, run, slots, x, y)
+
+    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+        return self.inner.diagnose(state.inner, run)
+
+    def stages(self, state: State) -> list[tuple[str, int]]:
+        return self.inner.stages(state.inner)

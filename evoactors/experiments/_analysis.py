@@ -1,0 +1,92 @@
+"""The runs of an experiment, and the tables made from them."""
+
+import functools
+from typing import TYPE_CHECKING, Any, Self
+
+from .._base.checks import one_of
+from ._record import Record
+from ._sample import Sample
+from ._table import Table
+
+if TYPE_CHECKING:  # it loads SciPy, which a worker does not need
+    from ._comparison import Ranking
+
+
+class Analysis:
+    """The stored runs, and all that needs no drawing. Tables follow the plan's order, whatever order the runs ended in."""
+
+    def __init__(self, manifest: dict[str, Any], records: list[Record]) -> None:
+        self.manifest = manifest
+        found = {(r["problem"], r["dim"], r["configuration"], r["key"], r["seed"]): r for r in records}
+        self.samples: list[Sample] = []
+        for about in manifest["cells"]:
+            cell = (about["problem"], about["dim"], about["configuration"], about["key"])
+            if runs := [found[key] for seed in manifest["seeds"] if (key := (*cell, seed)) in found]:
+                self.samples.append(Sample(about, runs))
+
+    @property
+    def records(self) -> list[Record]:
+        """Each run as it is stored, with its best point, history and diagnostics."""
+        return [record for sample in self.samples for record in sample.records]
+
+    @functools.cached_property
+    def runs(self) -> Table:
+        """A row for each run."""
+        return Table(row for sample in self.samples for row in sample.run_rows(self.manifest["totals"]))
+
+    def summary(self) -> Table:
+        """A row for each problem, dimension and configuration."""
+        return Table(sample.summary_row(self.manifest["totals"]) for sample in self.samples)
+
+    def where(self, *, problem: Any = None, dim: Any = None, configuration: Any = None) -> Self:
+        """The part with this problem, dimension or configuration. Each may be a list."""
+        cells = self.manifest["cells"]
+        for name, wanted in {"problem": problem, "dim": dim, "configuration": configuration}.items():
+            if wanted is not None:
+                known = dict.fromkeys(str(cell[name]) for cell in cells)
+                listed = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+                chosen = {one_of(name, str(item), known) for item in listed}
+                cells = [cell for cell in cells if str(cell[name]) in chosen]
+        return type(self)(self.manifest | {"cells": cells}, self.records)
+
+    def compare(
+        self, baseline: str | None = None, *, test: str | None = None, over: str = "runs", alpha: float = 0.05
+    ) -> Table:
+        """Wilcoxon's tests against the baseline, or of all pairs, with Holm's correction.
+
+        test: "rank-sum", or "signed-rank", which pairs the runs by seed.
+        over: "runs" tests on each problem; "problems" makes one signed-rank test of the problems' medians.
+        """
+        from ._comparison import compare
+
+        return compare(self.samples, baseline or self.baseline, test, over, alpha)
+
+    def wins(self, baseline: str | None = None, *, test: str = "rank-sum", alpha: float = 0.05) -> Table:
+        """On how many problems each configuration wins, ties and loses in `compare`."""
+        from ._comparison import wins
+
+        return wins(self.compare(baseline, test=test, alpha=alpha))
+
+    def ranking(self, *, over: str | None = None, alpha: float = 0.05) -> "Ranking":
+        """Friedman's and Nemenyi's tests: over "problems" if there are five or more, else over "runs"."""
+        from ._comparison import ranking
+
+        return ranking(self.samples, over, alpha)
+
+    @property
+    def baseline(self) -> str | None:
+        name = self.manifest.get("baseline")
+        return name if any(sample.name == name for sample in self.samples) else None
+
+    def __repr__(self) -> str:
+        return repr(self._overview())
+
+    def _repr_html_(self) -> str:
+        return self._overview()._repr_html_()
+
+    def _overview(self) -> Table:
+        summary = self.summary()
+        columns = ["problem", "dim", "configuration", "runs", "median", "mean", "std"]
+        for name, dull in (("success_rate", None), ("feasibility_rate", 1), ("failed", 0)):
+            columns += [name] if any(row[name] != dull for row in summary) else []
+        return Table(summary, columns)

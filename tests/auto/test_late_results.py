@@ -1,0 +1,64 @@
+"""A result that comes after its batch has closed reaches the stage that asked for it, and no other."""
+
+import attrs
+import numpy as np
+import pytest
+
+import evoactors as ea
+from evoactors._base.registry import PARTS
+from evoactors.algorithms import Algorithm
+from evoactors.algorithms._chain.chain import Chain
+from evoactors.algorithms._chain.stage import Stage, best_points
+from evoactors.constraints import Epsilon
+
+HEARD = []
+
+
+@attrs.frozen(kw_only=True)
+class Signing(Algorithm):
+    """The first coordinate of its points is its number."""
+
+    name = "signing"
+    number: int
+
+    def propose(self, state, run):
+        return self.extras(state, run, range(3))
+
+    def extras(self, state, run, tags):
+        return np.column_stack([np.full(len(tags), self.number), run.rng.random(len(tags))])
+
+    def update(self, state, run, x, y):
+        pass
+
+    def compete(self, state, run, x, y, tags):
+        HEARD.extend((self.number, *point) for point in x.tolist())
+        return True
+
+
+@attrs.frozen(kw_only=True)
+class Relay(Chain):
+    def size(self, run):
+        return 3
+
+    def plan(self, past, run):
+        return Stage(Signing(number=past.runs.get("signing", 0)), 300, origin=best_points(past), window=1000)
+
+
+@pytest.mark.parametrize("handler", ["feasibility", Epsilon(repair=0.1)], ids=["bare", "wrapped"])
+def test_a_late_result_reaches_its_stage(handler, monkeypatch):
+    monkeypatch.setitem(PARTS.builtin, "signing", Signing)
+    optimizer = ea.Optimizer([(0, 9), (0, 1)], 2000, algorithm=Relay(constraint_handling=handler), seed=1)
+    optimizer.tell(optimizer.ask(), [3.0, 2.0, 1.0])
+    core, late, stale = optimizer._core, 0, 0
+    while optimizer.nfev < 1900:
+        straggler, *others = optimizer.ask()
+        optimizer.tell(others, [5.0] * len(others))
+        while straggler.id not in core.trials.unbatched:
+            optimizer.tell(optimizer.ask(1), 5.0)
+        HEARD.clear()
+        optimizer.tell(straggler, 5.0)
+        present = len(optimizer.result().stages) - 2
+        expected = [(present, *straggler.x)] if straggler.x[0] == present else []
+        assert expected == HEARD
+        late, stale = late + len(expected), stale + (not expected)
+    assert late > 100 and stale > 0
