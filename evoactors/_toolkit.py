@@ -8,9 +8,11 @@ from ._jit.kernel import addressable, inline, kernel
 from ._jit.objective import Compilable, CompiledObjective, unchanged
 from ._jit.random import new_stream, normal, uniform_points
 from ._jit.rows import add_product, dot
+from ._jit.simd import WIDTH, block, total
 
 __all__ = [
     "PROBLEMS",
+    "WIDTH",
     "Compilable",
     "CompiledObjective",
     "Flags",
@@ -18,6 +20,7 @@ __all__ = [
     "Stream",
     "add_product",
     "addressable",
+    "block",
     "checked_edge",
     "dot",
     "flag",
@@ -28,6 +31,7 @@ __all__ = [
     "number",
     "one_of",
     "setting",
+    "total",
     "unchanged",
     "uniform_points",
     "whole_number",

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from evoactors._toolkit import Floats, addressable, dot, inline
+from evoactors._toolkit import WIDTH, Floats, addressable, block, inline, total
 
 Function = Callable[[Floats], Floats]
 TAU = 2 * math.pi
@@ -40,13 +40,10 @@ def _pairs_of(term: Callable[[float, float], float]) -> Function:
     """Σ term(x_i, x_i+1)."""
 
     def loop(x: Floats) -> Floats:
-        # All terms first, across the rows too: one long loop vectorises where short sums cannot.
-        terms, f, ones = np.empty(x.shape), np.empty(len(x)), np.ones(x.shape[1] - 1)
-        flat, firsts, seconds = terms.reshape(-1), x.reshape(-1)[:-1], x.reshape(-1)[1:]
-        for i in range(len(firsts)):
-            flat[i] = term(firsts[i], seconds[i])
+        f = np.zeros(len(x))
         for n in range(len(x)):
-            f[n] = dot(ones, terms[n])
+            for i in range(x.shape[1] - 1):
+                f[n] += term(x[n, i], x[n, i + 1])
         return f
 
     return _compiled(loop, term)
@@ -97,10 +94,6 @@ def _michalewicz(a: float, i: int) -> float:
     return -math.sin(a) * math.sin(i * a * a / math.pi) ** 20
 
 
-def _rosenbrock(a: float, b: float) -> float:
-    return 100 * (b - a * a) ** 2 + (a - 1) ** 2
-
-
 def _sine_envelope(a: float, b: float) -> float:
     q = a * a + b * b
     return -(0.5 + math.sin(math.sqrt(q) - 0.5) ** 2 / (1 + 0.001 * q) ** 2)
@@ -127,8 +120,28 @@ def _masters(a: float, b: float) -> float:
 sphere, abs_sum, quartic, step = map(_sum_of, (_sphere, _abs_sum, _quartic, _step))
 linear_sum, weighted_sum, rastrigin = map(_sum_of, (_linear_sum, _weighted_sum, _rastrigin))
 schwefel_2_26, sine_of_abs, michalewicz = map(_sum_of, (_schwefel_2_26, _sine_of_abs, _michalewicz))
-rosenbrock, sine_envelope, stretched_v = map(_pairs_of, (_rosenbrock, _sine_envelope, _stretched_v))
+sine_envelope, stretched_v = map(_pairs_of, (_sine_envelope, _stretched_v))
 ackley_1, ackley_pairwise, masters = map(_pairs_of, (_ackley_1, _ackley_pairwise, _masters))
+
+
+@inline
+def _valley(a: Any, b: Any) -> Any:
+    off, short = b - a * a, a - 1.0
+    return 100.0 * (off * off) + short * short
+
+
+@addressable
+def rosenbrock(x: Floats) -> Floats:
+    f, blocks = np.zeros(len(x)), (x.shape[1] - 1) // WIDTH
+    for n in range(len(x)):
+        if blocks:
+            sums = _valley(x[n][block(0)], x[n][block(1)])
+            for k in range(1, blocks):
+                sums = sums + _valley(x[n][block(k * WIDTH)], x[n][block(k * WIDTH + 1)])
+            f[n] = total(sums)
+        for j in range(blocks * WIDTH, x.shape[1] - 1):
+            f[n] += _valley(x[n, j], x[n, j + 1])
+    return f
 
 
 @addressable

@@ -6,6 +6,7 @@ another file changes. Here an edit or an upgrade starts a new folder, and remove
 
 import contextlib
 import functools
+import glob
 import hashlib
 import os
 import pickle
@@ -37,7 +38,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         for root in _roots():
             with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
                 payload = pickle.loads(self._file(root, signature, context.codegen()).read_bytes())
-                return CompileResult._rebuild(context, *payload)  # noqa: SLF001
+                return CompileResult._rebuild(context, *payload)
         _announce()
         return None
 
@@ -50,14 +51,19 @@ class KernelCache(NullCache):  # type: ignore[misc]
                         if stale != file.parent:
                             shutil.rmtree(stale, ignore_errors=True)
                     file.parent.mkdir(parents=True, exist_ok=True)
-                draft = file.with_suffix(f".{os.urandom(4).hex()}")
-                draft.write_bytes(serialize.dumps(compiled._reduce()))  # noqa: SLF001
+                draft = file.with_name(os.urandom(8).hex())
+                draft.write_bytes(serialize.dumps(compiled._reduce()))
                 draft.replace(file)
                 return
 
+    def has_files(self) -> bool:
+        return any(glob.glob(f"{self.name}-*", root_dir=root / self.sources[0]) for root in _roots())
+
     def _file(self, root: Path, signature: Any, codegen: Any) -> Path:
         tools = sys.version, numba.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple()
-        return root / self.sources[0] / _digest(repr((self.name, signature, self.sources, tools)).encode())
+        return (
+            root / self.sources[0] / f"{self.name}-{_digest(repr((signature, self.sources, tools)).encode())}"
+        )
 
 
 def _digest(content: bytes) -> str:

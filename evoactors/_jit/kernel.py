@@ -14,6 +14,8 @@ from numba.extending import register_jitable
 from .cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# In array elements, over all calls and in one argument: up to about half a second of plain Python.
+MOST_INTERPRETED, LARGEST_INTERPRETED = 400_000, 4096
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -21,13 +23,38 @@ def kernel(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # machine code does not warn of overflow either
     compiled = numba.njit(function, error_model="numpy", **{"_nrt": True, "no_cfunc_wrapper": True} | options)
-    compiled._cache = KernelCache(function)  # noqa: SLF001  (Numba has no argument for this)
+    compiled._cache = KernelCache(function)  # Numba has no argument for this
     return compiled
 
 
 def bare(function: Function) -> Function:
     """A kernel that neither allocates nor returns arrays. It compiles sooner, and costs a third to call."""
     return kernel(function, _nrt=False)
+
+
+def tiered(function: Function) -> Function:
+    """A bare kernel that runs as Python until it has done enough work to repay compiling, or is in the cache.
+
+    Both ways must give the same bits: no powers, NumPy's `exp` or `log`, or arguments on which `math` raises.
+    """
+    compiled: Any = bare(function)
+    if numba.config.DISABLE_JIT:
+        return compiled
+    interpreted, compile_for, work = np.errstate(all="ignore")(function), compiled._compile_for_args, 0
+
+    def choose(*arguments: Any) -> Any:
+        nonlocal work
+        sizes, first = [getattr(argument, "size", 1) for argument in arguments], work == 0
+        work += sum(sizes)
+        due = (
+            work > MOST_INTERPRETED
+            or max(sizes) > LARGEST_INTERPRETED
+            or (first and compiled._cache.has_files())
+        )
+        return compile_for(*arguments) if due else interpreted
+
+    compiled._compile_for_args = choose  # Numba calls this while it has no machine code
+    return compiled
 
 
 def addressable(function: Function) -> Function:
@@ -38,4 +65,6 @@ def addressable(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it. It may not allocate arrays."""
     # Without reference counting, passing an array to the helper costs nothing.
-    return register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+    return register_jitable(error_model="numpy", forceinline=True, _nrt=False, no_cfunc_wrapper=True)(
+        function
+    )

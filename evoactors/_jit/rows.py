@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Floats, Row
-from .kernel import bare, inline
+from .kernel import inline, tiered
 from .simd import WIDTH, block, total
 
 
@@ -19,7 +19,7 @@ def add_scaled(to: Floats, scale: float, source: Floats) -> None:
         to[j] += scale * source[j]
 
 
-@bare
+@tiered
 def add_product(to: Floats, a: Floats, b: Floats) -> None:
     """to += a @ b, four rows of `b` to a pass, which spares most of the loads and stores of `to`."""
     for i in range(len(a)):

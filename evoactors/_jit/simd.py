@@ -17,7 +17,8 @@ from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 4
-_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
+ALL = 2**WIDTH - 1  # the `bits` of a condition that holds in every lane
+_INDEX, _WORD, _BITS = ir.IntType(32), ir.IntType(64), ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _SimdType(types.Type):  # type: ignore[misc]
@@ -31,7 +32,7 @@ class _SimdType(types.Type):  # type: ignore[misc]
 register_model(_SimdType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.value))
 _BLOCK = _SimdType("block", _WORD)
 _NUMBERS = _SimdType("numbers", ir.VectorType(ir.DoubleType(), WIDTH))
-_TRUTHS = _SimdType("truths", ir.VectorType(ir.IntType(1), WIDTH))
+_TRUTHS = _SimdType("truths", ir.VectorType(_WORD, WIDTH))  # as wide as the numbers, which spares conversions
 _ROW = types.float64[::1]
 
 
@@ -73,10 +74,12 @@ def _define(function: Any, result: Any, operands: tuple[Any, ...], emit: Callabl
 
     @lower_builtin(function, *operands)  # type: ignore[untyped-decorator]
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if operands[0] == _ROW:  # a row and a block become the address of its numbers
-            data = context.make_array(_ROW)(context, builder, values[0]).data
+        if isinstance(operands[0], types.Array):  # a row and a block become the address of its numbers
+            data = context.make_array(operands[0])(context, builder, values[0]).data
             values = builder.bitcast(builder.gep(data, [values[1]]), _NUMBERS.value.as_pointer()), *values[2:]
         value = emit(builder, *values)
+        if result == _TRUTHS and value.type == _BITS:
+            return builder.sext(value, _TRUTHS.value)
         return context.get_dummy_value() if result == types.none else value
 
 
@@ -84,6 +87,10 @@ def _spread(builder: Any, value: Any) -> Any:
     empty = ir.VectorType(value.type, WIDTH)(None)
     first = builder.insert_element(empty, value, _INDEX(0))
     return builder.shuffle_vector(first, empty, ir.VectorType(_INDEX, WIDTH)(None))
+
+
+def _bits(builder: Any, truths: Any) -> Any:
+    return builder.icmp_signed("<", truths, _TRUTHS.value(None))
 
 
 def _quarters_below(builder: Any, word: Any, limit: Any) -> Any:
@@ -100,16 +107,21 @@ def _total(builder: Any, numbers: Any) -> Any:
 
 _PAIR, _LANES = (_NUMBERS, _NUMBERS), ir.VectorType(_WORD, WIDTH)(list(range(WIDTH)))
 _define(block, _BLOCK, (types.int64,), lambda _, first: first)
-_define(operator.getitem, _NUMBERS, (_ROW, _BLOCK), lambda b, address: b.load(address, align=8))
+for _row in (_ROW, _ROW.copy(readonly=True)):
+    _define(operator.getitem, _NUMBERS, (_row, _BLOCK), lambda b, address: b.load(address, align=8))
 _define(operator.setitem, types.none, (_ROW, _BLOCK, _NUMBERS), lambda b, to, v: b.store(v, to, align=8))
 _define(operator.add, _NUMBERS, _PAIR, lambda b, u, v: b.fadd(u, v))
 _define(operator.sub, _NUMBERS, _PAIR, lambda b, u, v: b.fsub(u, v))
 _define(operator.mul, _NUMBERS, _PAIR, lambda b, u, v: b.fmul(u, v))
 _define(operator.mul, _NUMBERS, (types.float64, _NUMBERS), lambda b, u, v: b.fmul(_spread(b, u), v))
-_define(operator.lt, _TRUTHS, _PAIR, lambda b, u, v: b.fcmp_ordered("<", u, v))
+_define(operator.sub, _NUMBERS, (_NUMBERS, types.float64), lambda b, u, v: b.fsub(u, _spread(b, v)))
+_define(operator.le, _TRUTHS, _PAIR, lambda b, u, v: b.fcmp_ordered("<=", u, v))
+_define(operator.and_, _TRUTHS, (_TRUTHS, _TRUTHS), lambda b, u, v: b.and_(u, v))
 _define(operator.or_, _TRUTHS, (_TRUTHS, _TRUTHS), lambda b, u, v: b.or_(u, v))
-_define(where, _NUMBERS, (_TRUTHS, *_PAIR), lambda b, condition, yes, no: b.select(condition, yes, no))
-_define(bits, types.int64, (_TRUTHS,), lambda b, v: b.zext(b.bitcast(v, ir.IntType(WIDTH)), _WORD))
+_define(
+    where, _NUMBERS, (_TRUTHS, *_PAIR), lambda b, condition, yes, no: b.select(_bits(b, condition), yes, no)
+)
+_define(bits, types.int64, (_TRUTHS,), lambda b, v: b.zext(b.bitcast(_bits(b, v), ir.IntType(WIDTH)), _WORD))
 _define(lane, _TRUTHS, (types.int64,), lambda b, index: b.icmp_signed("==", _LANES, _spread(b, index)))
 _define(quarters_below, _TRUTHS, (types.uint64, types.int64), _quarters_below)
 _define(total, types.float64, (_NUMBERS,), _total)

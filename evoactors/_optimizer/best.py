@@ -10,6 +10,8 @@ from .._base.arrays import Floats
 from .._jit.kernel import bare, inline
 from .._scores.ranking import VALUE, VIOLATION
 
+MOST_ROWS = 4100  # more than `_slot` gives for 2⁶³ evaluations
+
 
 class BestSoFar:
     """The best of all recorded results, and how it came about."""
@@ -23,8 +25,8 @@ class BestSoFar:
 
     def add(self, u: Floats, y: Floats, x: Floats | None = None, spent: bool = True) -> bool:
         """Count these results, and say whether the best improved."""
-        if self.rows + len(y) > len(self.history):
-            self.history = np.concatenate([self.history[: self.rows], np.empty((len(y) + 64, 3))])
+        if MOST_ROWS > len(self.history) < self.rows + len(y):
+            self.history = np.resize(self.history, (min(MOST_ROWS, 2 * (self.rows + len(y))), 3))
         best, failures, self.rows = _count(self.history, self.rows, self.count, y, spent)
         if spent:
             self.count, self.failures = self.count + len(y), self.failures + failures

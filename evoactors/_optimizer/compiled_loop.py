@@ -12,8 +12,8 @@ from .core import OptimizerCore
 
 def can_loop(core: OptimizerCore) -> bool:
     """Whether nothing stands between the algorithm and the objective, or looks at each generation."""
-    engine, plain = core.runner.engine, core.codec.plain and core.run.layout == UNCONSTRAINED
-    return plain and core.runner.diagnostics is None and isinstance(engine, Loopable) and engine.can_loop()
+    plain = core.codec.plain and core.run.layout == UNCONSTRAINED
+    return plain and core.runner.loopable and core.runner.diagnostics is None
 
 
 def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int) -> bool:

@@ -26,6 +26,7 @@ from .summary import summarise
 from .task import Task
 
 MOST_EMPTY_BATCHES = 10_000
+_EMPTY_BATCHES = range(MOST_EMPTY_BATCHES)
 
 
 class OptimizerCore:
@@ -108,7 +109,7 @@ class OptimizerCore:
         if wanted:
             if extras and (batch := trials.batch) is not None and batch.overtaken and self._is_overdue(batch):
                 self._close_early(batch)
-            if (batch := trials.batch or self._open()) is not None and batch.handed < len(batch.u):
+            if (batch := trials.batch or self._open()) is not None and batch.handed < batch.size:
                 parts.append(trials.hand_rows(batch, wanted))
                 wanted -= len(parts[-1].ids)
         if wanted and extras and monitor.reason is None:
@@ -119,7 +120,7 @@ class OptimizerCore:
     def can_hand_out(self) -> bool:
         """Whether `hand_out` may have new points without extras."""
         batch = self.trials.batch
-        natural = self.run.generation < self.pause_at if batch is None else batch.handed < len(batch.u)
+        natural = self.run.generation < self.pause_at if batch is None else batch.handed < batch.size
         return self.trials.handed < self.allowance and (natural or len(self.trials.queue) > 0)
 
     def natural_size(self) -> int:
@@ -128,18 +129,18 @@ class OptimizerCore:
         return 1 if (members := self.runner.members) is None else len(members.x)
 
     def _open(self) -> OpenBatch | None:
-        for _ in range(MOST_EMPTY_BATCHES):
+        for _ in _EMPTY_BATCHES:
             if self.run.generation >= self.pause_at or self.monitor.reason is not None:
                 return None
             if len(u := self.runner.propose()):
-                return self.trials.open(u)
+                return self.trials.open(u, self.runner.loopable)
             self._learn(u, failures(0, self.run.layout))
         raise RuntimeError(f"{self.algorithm!r} proposed {MOST_EMPTY_BATCHES} empty batches in a row")
 
     def _is_overdue(self, batch: OpenBatch) -> bool:
         """Whether the results that overtook it are as many as its rows, and thrice the outstanding trials."""
         outstanding = self.trials.handed - self.run.evaluations
-        return batch.handed == len(batch.u) and batch.overtaken >= max(len(batch.u), 3 * outstanding)
+        return batch.handed == batch.size and batch.overtaken >= max(batch.size, 3 * outstanding)
 
     def pending(self) -> Batch:
         return self.trials.trials()
@@ -194,8 +195,9 @@ class OptimizerCore:
             self.adopt_layout(layout)
             all_in_batch = False
         run.evaluations += len(ids)
-        for trial in ids.tolist() if trials.released else ():
-            trials.released.pop(trial, None)
+        if trials.released:
+            for trial in ids.tolist():
+                trials.released.pop(trial, None)
         if not all_in_batch and (unbatched := trials.are_unbatched(ids)).any():
             u, x, tags, asked_at = trials.take_unbatched(ids[unbatched])
             self.record(u, y[unbatched], x, ids[unbatched])
@@ -209,7 +211,7 @@ class OptimizerCore:
                     batch.u,
                     batch.y,
                     None,
-                    ids if len(ids) == len(batch.u) else batch.first + np.arange(len(batch.u)),
+                    ids if len(ids) == batch.size else batch.first + np.arange(batch.size),
                 )
                 self._learn(batch.u, batch.y)
             elif not self.synchronous:
@@ -261,11 +263,11 @@ class OptimizerCore:
     def _close_early(self, batch: OpenBatch, learn: bool = True) -> None:
         """Go on without the batch's missing results: to the algorithm they are failures, until they come."""
         tagged = learn and self.runner.state is not None
-        self.trials.unbatch(batch, np.where(tagged, np.arange(len(batch.u)), OUTSIDER), self.run.batches)
+        self.trials.unbatch(batch, np.where(tagged, np.arange(batch.size), OUTSIDER), self.run.batches)
         if told := batch.told_so_far():
             self.record(told[1], told[2], None, told[0])
         if learn:
-            self._learn(batch.u, failures(len(batch.u), self.run.layout) if batch.y is None else batch.y)
+            self._learn(batch.u, failures(batch.size, self.run.layout) if batch.y is None else batch.y)
 
     def restart(self) -> None:
         """Start the algorithm afresh. The clock, the pending trials and the best point stay."""

@@ -9,17 +9,17 @@ from .._jit.kernel import bare
 from .._space.codec import Codec
 from .batch import Batch
 
-_NONE_TOLD = np.zeros(0, np.bool_)
+_NONE_TOLD, _ID = np.zeros(0, np.bool_), np.dtype(np.int64)
 
 
 class OpenBatch:
     """The algorithm's present batch. Row i has the id `first + i`; rows are handed out in order."""
 
-    __slots__ = ("first", "handed", "ids", "missing", "overtaken", "told", "u", "x", "y")
+    __slots__ = ("first", "handed", "ids", "missing", "overtaken", "size", "told", "u", "x", "y")
 
-    def __init__(self, first: int, u: Floats, x: Floats) -> None:
-        self.first, self.ids, self.u, self.x = first, np.arange(first, first + len(u)), u, x
-        self.handed, self.missing = 0, len(u)
+    def __init__(self, first: int, ids: Ints, u: Floats, x: Floats) -> None:
+        self.first, self.ids, self.u, self.x, self.handed = first, ids, u, x, 0
+        self.size = self.missing = len(u)
         self.overtaken = 0  # results of other trials that came while this batch was waiting
         self.y: Floats | None = None
         self.told: Flags = _NONE_TOLD  # made only if the batch comes back in parts
@@ -29,16 +29,16 @@ class OpenBatch:
         return _awaited(ids, self.first, self.handed, self.told)
 
     def fill(self, ids: Ints, y: Floats) -> None:
-        if len(ids) == len(self.u):
+        if (count := len(ids)) == self.size:
             self.y = y
         else:
             if self.y is None:
                 self.y, self.told = (
-                    np.full((len(self.u), y.shape[1]), np.inf),
-                    np.zeros(len(self.u), np.bool_),
+                    np.full((self.size, y.shape[1]), np.inf),
+                    np.zeros(self.size, np.bool_),
                 )
             _fill(self.y, self.told, self.first, ids, y)
-        self.missing -= len(ids)
+        self.missing -= count
 
     def outstanding(self) -> Ints:
         """The rows that are handed out and not told."""
@@ -70,14 +70,16 @@ class PendingTrials:
         self.released: dict[int, None] = {}  # ids to hand out again, as an ordered set
         self.queue = np.empty((0, codec.space.dim))  # injected points that have no id yet
 
-    def open(self, u: Floats) -> OpenBatch:
-        self.batch = OpenBatch(self.next_id, u, self.codec.decode(u))
-        self.next_id += len(u)
-        return self.batch
+    def open(self, u: Floats, inside: bool = False) -> OpenBatch:
+        """`inside`: the points are known to lie in the box."""
+        first, self.next_id = self.next_id, self.next_id + len(u)
+        x = u.copy() if inside and self.codec.plain else self.codec.decode(u)
+        self.batch = batch = OpenBatch(first, np.arange(first, self.next_id, 1, _ID), u, x)
+        return batch
 
     def hand_rows(self, batch: OpenBatch, count: int) -> Batch:
         """The rows of `ids` and `x` become the caller's, and are never read again."""
-        start, size = batch.handed, len(batch.u)
+        start, size = batch.handed, batch.size
         batch.handed = end = start + count if start + count < size else size
         self.handed += end - start
         if end - start == size:
@@ -128,7 +130,7 @@ class PendingTrials:
         known, waiting = (ids >= 0) & (ids < self.next_id), self.are_unbatched(ids)
         if (batch := self.batch) is not None:
             rows = ids - batch.first
-            known &= (rows < batch.handed) | (rows >= len(batch.u))
+            known &= (rows < batch.handed) | (rows >= batch.size)
             inside = (rows >= 0) & (rows < batch.handed)
             waiting[inside] = ~batch.told[rows[inside]] if len(batch.told) else True
         return known, waiting
@@ -165,7 +167,7 @@ class PendingTrials:
         self._add_unbatched(*record["unbatched"])
         if record["batch"]:
             first, u, *progress = record["batch"]
-            self.batch = batch = OpenBatch(first, u, self.codec.decode(u))
+            self.batch = batch = OpenBatch(first, first + np.arange(len(u)), u, self.codec.decode(u))
             batch.y, batch.told, batch.handed, batch.overtaken = progress
             batch.missing -= int(batch.told.sum())
 

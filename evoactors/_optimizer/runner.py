@@ -11,6 +11,7 @@ from .._run import Run
 from .._scores.ranking import failed
 from .._space.codec import Codec
 from ..algorithms import Algorithm
+from ..algorithms._compiled_loop import Loopable
 from ..algorithms._composite import OUTSIDER, Unbatched, deliver
 from ..algorithms._wrappers.repair import engine_for
 from . import diagnostics
@@ -42,6 +43,8 @@ class AlgorithmRunner:
         for part in (self.engine, self.run.handler):
             if budget is None and part.needs_budget:
                 raise ValueError(f"{part!r} follows a schedule, so it needs a budget: pass budget=...")
+        # The points of such an engine need no check, here as in the compiled loop.
+        self.loopable = isinstance(self.engine, Loopable) and self.engine.can_loop()
         self.state: State | None = None  # until the first batch has been evaluated
         self.between = True  # whether no generation is under way
         self.waiting: list[tuple[Floats, Floats]] = []  # evaluated points for `absorb`
@@ -60,7 +63,8 @@ class AlgorithmRunner:
         self.run.batches += 1
         if self.state is None:
             return self._checked(self.engine.initial(self.run))
-        return self._checked(self.engine.propose(self.state, self.run))
+        u = self.engine.propose(self.state, self.run)
+        return u if self.loopable else self._checked(u)
 
     def update(self, u: Floats, y: Floats) -> bool:
         """Hand in the whole batch. Returns whether that ended a generation."""

@@ -7,14 +7,14 @@ from .._optimizer.core import OptimizerCore
 from .objective import SLOW, Objective
 from .supervisor import Supervisor
 
-LOOP_AFTER = 2000  # evaluations; a shorter run would not repay loading the compiled loop
+LEAST_LOOPED = 2000  # evaluations; fewer would not repay loading the compiled loop
 LOOP_SECONDS = 0.02  # between looks at Ctrl-C, the clock, the progress bar and the checkpoint
-LONGEST_LOOP = 1 << 14  # evaluations; their scores should stay in the processor's cache
+LONGEST_LOOP = 1 << 15  # evaluations; their scores should stay in the processor's cache
 
 
 def evaluate_here(supervisor: Supervisor, objective: Objective) -> None:
     core, interrupts, first = supervisor.core, supervisor.interrupts, supervisor.first
-    batch, loop_at = None, core.nfev + LOOP_AFTER
+    batch, may_loop = None, core.budget is None or core.budget - core.nfev > LEAST_LOOPED
     while not interrupts.requested and not core.done:
         if batch is None:
             if (batch := core.next_batch()) is None:
@@ -32,8 +32,8 @@ def evaluate_here(supervisor: Supervisor, objective: Objective) -> None:
         if results.interrupted:
             return
         batch = batch[results.count :] if results.count < len(batch.ids) else None
-        if loop_at and batch is None and results.seconds < SLOW and core.nfev >= loop_at:
-            loop_at = 0
+        if may_loop and batch is None and results.seconds < SLOW and not first.armed:
+            may_loop = False
             _loop(supervisor, objective)
 
 
@@ -47,11 +47,11 @@ def _loop(supervisor: Supervisor, objective: Objective) -> None:
         start = time.monotonic()
         if not run_loop(core, compiled, evaluations):
             if (batch := core.trials.batch) is not None:  # the objective raised on it
-                supervisor.notes["repeated"] += len(batch.u)
+                supervisor.notes["repeated"] += batch.size
             return
         now = time.monotonic()
         evaluations = (
-            min(2 * evaluations, LONGEST_LOOP) if now - start < LOOP_SECONDS else evaluations // 2 + 1
+            min(4 * evaluations, LONGEST_LOOP) if now - start < LOOP_SECONDS else evaluations // 2 + 1
         )
         if now >= supervisor.next_tick:
             supervisor.tick()

@@ -195,13 +195,18 @@ def _users_traceback(error: Exception) -> str:
 def _over_rows(function: Any) -> Callable[[Floats], Floats] | None:
     """A user's `numba.njit` function in a compiled loop, or None if it does not return a plain number."""
 
-    def loop(x: Floats) -> Floats:
-        values = np.empty(len(x))
+    def fill(x: Floats, values: Floats) -> None:
         for row in range(len(x)):
             values[row] = function(x[row])
+
+    def loop(x: Floats) -> Floats:
+        values = np.empty(len(x))
+        compiled_fill(x, values)
         return values
 
+    compiled_fill = numba.njit(fill, _nrt=False)  # counting references to each row would cost a fifth
     try:
+        function.get_call_template((numba.float64[::1],), {})  # first, or it would inherit that setting
         return numba.njit("float64[::1](float64[:, ::1])")(loop)
     except numba.core.errors.NumbaError:
         return None

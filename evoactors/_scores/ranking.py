@@ -8,7 +8,7 @@ scores are their own keys under the feasibility rule; other constraint handlers 
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints, Row
-from .._jit.kernel import bare, inline
+from .._jit.kernel import bare, inline, tiered
 
 VIOLATION, VALUE, CONSTRAINTS = 0, 1, 2
 
@@ -28,7 +28,7 @@ def best_index(keys: Floats) -> int:
     return best
 
 
-@bare
+@tiered
 def worst_index(keys: Floats) -> int:
     worst = 0
     for i in range(1, len(keys)):
@@ -90,7 +90,7 @@ def better(a: Floats, b: Floats) -> Flags:
     return wins
 
 
-@bare
+@tiered
 def _mark_better(a: Floats, b: Floats, wins: Flags) -> None:
     for i in range(len(a)):
         wins[i] = beats(a, i, b, i)

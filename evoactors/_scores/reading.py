@@ -29,6 +29,8 @@ _FLOAT, _SCALARS = np.dtype(np.float64), (float, np.float64)
 
 def read_results(given: Any, count: int, ineq: Any = None, eq: Any = None) -> Readings:
     """The results of `count` points: numbers or `Outcome`s in any sequence, or one `Outcome` of arrays."""
+    if type(given) is np.ndarray and ineq is eq is None and given.dtype == _FLOAT and given.shape == (count,):
+        return given, None, None
     inner: Any = None
     lacking = None  # of a list with `Outcome`s, the entries without constraints
     if isinstance(given, Outcome):

@@ -17,8 +17,12 @@ UNCONSTRAINED = (0, 0)
 
 def score(readings: Readings, sign: float, tolerance: float) -> tuple[Floats, Layout]:
     values, ineq, eq = readings
-    layout = UNCONSTRAINED if ineq is None or eq is None else (ineq.shape[1], eq.shape[1])
-    write_scores(values, ineq, eq, sign, tolerance, y := np.empty((len(values), CONSTRAINTS + sum(layout))))
+    if ineq is None or eq is None:
+        write_values(values, sign, y := np.empty((len(values), CONSTRAINTS)))
+        return y, UNCONSTRAINED
+    layout = ineq.shape[1], eq.shape[1]
+    write_values(values, sign, y := np.empty((len(values), CONSTRAINTS + layout[0] + layout[1])))
+    _write_constraints(ineq, eq, tolerance, y)
     return y, layout
 
 
@@ -48,21 +52,24 @@ def reconciled(
 
 
 @bare
-def write_scores(
-    values: Floats, ineq: Floats | None, eq: Floats | None, sign: float, tolerance: float, y: Floats
-) -> None:
+def write_values(values: Floats, sign: float, y: Floats) -> None:
     for i in range(len(values)):
-        value, total, column = sign * values[i], 0.0, CONSTRAINTS
-        if ineq is not None and eq is not None:
-            for j in range(ineq.shape[1]):
-                y[i, column], column = ineq[i, j], column + 1
-                total += 0.0 if ineq[i, j] <= 0.0 else ineq[i, j]
-            for j in range(eq.shape[1]):
-                y[i, column], column = eq[i, j], column + 1
-                total += 0.0 if abs(eq[i, j]) <= tolerance else abs(eq[i, j])
-            if total > 0.0:
-                total = max(total / (column - CONSTRAINTS), 5e-324)  # no mean may round to feasible
-        y[i, VIOLATION], y[i, VALUE] = total, value
-        if not (total < np.inf and value < np.inf):
-            for j in range(column):
+        value = sign * values[i]
+        y[i, VIOLATION], y[i, VALUE] = 0.0 if value < np.inf else np.inf, value if value < np.inf else np.inf
+
+
+@bare
+def _write_constraints(ineq: Floats, eq: Floats, tolerance: float, y: Floats) -> None:
+    for i in range(len(y)):
+        total = 0.0
+        for j in range(ineq.shape[1]):
+            y[i, CONSTRAINTS + j] = ineq[i, j]
+            total += 0.0 if ineq[i, j] <= 0.0 else ineq[i, j]
+        for j in range(eq.shape[1]):
+            y[i, j - eq.shape[1]] = eq[i, j]
+            total += 0.0 if abs(eq[i, j]) <= tolerance else abs(eq[i, j])
+        if not total + y[i, VIOLATION] < np.inf:
+            for j in range(y.shape[1]):
                 y[i, j] = np.inf
+        elif total > 0.0:
+            y[i, VIOLATION] = max(total / (y.shape[1] - CONSTRAINTS), 5e-324)  # no mean may round to feasible

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._jit.kernel import bare
 from .._jit.random import derive_seed
+from .._jit.simd import ALL, WIDTH, bits, block
 from .space import Space
 from .variables import Choice, Integer, Permutation, Real
 
@@ -48,7 +49,7 @@ class Codec:
     def decode(self, u: Floats) -> Floats:
         """New points in the user's units. Coordinates outside the box land on its faces."""
         inside = np.empty(u.shape)
-        _clip(u, self.lower, self.upper, inside)
+        _clip(np.ascontiguousarray(u), self.lower, self.upper, inside)
         if self.plain:
             return inside
         x = inside
@@ -82,11 +83,17 @@ def _shuffle(choice: Choice, seed: int) -> Ints:
 
 @bare
 def _clip(u: Floats, lower: Floats, upper: Floats, x: Floats) -> None:
-    undefined = False
+    dim = len(lower)
     for i in range(len(u)):
-        for j in range(len(lower)):
-            value, low, high = u[i, j], lower[j], upper[j]
-            undefined |= value != value
-            x[i, j] = low if value < low else high if value > high else value
-    if undefined:
-        raise ValueError("the algorithm proposed a point with a NaN coordinate")
+        if dim >= WIDTH:  # most rows are inside, and need only be copied
+            at = block(dim - WIDTH)
+            x[i][at], inside = u[i][at], (lower[at] <= u[i][at]) & (u[i][at] <= upper[at])
+            for number in range((dim - 1) // WIDTH):
+                at = block(number * WIDTH)
+                x[i][at], inside = u[i][at], inside & (lower[at] <= u[i][at]) & (u[i][at] <= upper[at])
+            if bits(inside) == ALL:
+                continue
+        for j in range(dim):
+            if u[i, j] != u[i, j]:
+                raise ValueError("the algorithm proposed a point with a NaN coordinate")
+            x[i, j] = lower[j] if u[i, j] < lower[j] else upper[j] if u[i, j] > upper[j] else u[i, j]

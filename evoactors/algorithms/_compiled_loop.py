@@ -36,7 +36,7 @@ class Loopable(Algorithm):
     """An algorithm with a compiled loop, for unconstrained runs on real variables."""
 
     def can_loop(self) -> bool:
-        """Whether the loop serves these settings."""
+        """Whether the loop serves these settings. If so, every point proposed lies in the box."""
         raise NotImplementedError
 
     def run_loop(

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from .._base.arrays import Floats
-from .._jit.kernel import bare
+from .._jit.kernel import tiered
 from .._jit.rows import add_product, add_scaled, dot
 
 
-@bare
+@tiered
 def cholesky(matrix: Floats, factor: Floats) -> bool:
     """Write the upper triangle U with UᵀU = matrix, if that is positive definite. Reads the upper half."""
     dim = len(matrix)
@@ -40,7 +40,7 @@ def whiten(factor: Floats, y: Floats) -> Floats:
     return z
 
 
-@bare
+@tiered
 def _substitute_forward(factor: Floats, z: Floats) -> None:
     for i in range(len(z)):
         for k in range(len(factor)):
@@ -55,7 +55,7 @@ def solve(factor: Floats, b: Floats) -> Floats:
     return x
 
 
-@bare
+@tiered
 def _substitute_back(factor: Floats, x: Floats) -> None:
     for k in range(len(x) - 1, -1, -1):
         rest, x[k] = x[k], 0.0

@@ -50,10 +50,10 @@ def test_one_generation_of_dish_by_hand():
         def initial(self, run):
             return np.array([[1.0, 2], [3, -1], [-4, 2], [8, -6]])
 
-        def random_source(self, state, run, count):
+        def tape(self, state, run, count, from_members):
             return np.array([[0, *row, *[0] * (12 - len(row))] for row in script])
 
-    optimizer = ea.Optimizer([(-10, 9), (-10, 10)], 40, algorithm=Scripted(), seed=1)
+    optimizer = ea.Optimizer([(-10, 9), (-10, 10)], 40, algorithm=Scripted(randomness="tent"), seed=1)
     optimizer.tell(optimizer.ask(), [5, 10, 20, 100])
     batch, state = optimizer.ask(), optimizer._core.runner.state
     # t = 0.1: F is capped at 0.7, CR raised to 0.7, the pull is 0.7·F, and two members may be pbest.

@@ -10,7 +10,7 @@ from evoactors._jit.simd import bits, block, lane, quarters_below, total, where
 
 def blend(out, a, b, word, limit, first):
     at = block(first)
-    chosen = quarters_below(word, limit) | lane(first) | (a[at] < b[at])
+    chosen = quarters_below(word, limit) | lane(first) | ((a[at] <= b[at]) & (a[at] - 0.5 <= out[at]))
     out[at] = where(chosen, 0.3 * a[at] + b[at], a[at] * b[at] - a[at])
     return bits(chosen), total(out[at])
 

@@ -162,3 +162,10 @@ def test_a_point_has_the_same_bits_alone_in_a_batch_and_on_a_worker(name):
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_read_only_points_give_the_same_values():
+    problem, x = problems.get("rosenbrock", dim=11), np.random.default_rng(0).normal(size=(3, 11))
+    x.flags.writeable = False
+    expected = (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (x[:, :-1] - 1) ** 2).sum(axis=1)
+    np.testing.assert_allclose(problem.evaluate(x).value, expected, rtol=1e-14)

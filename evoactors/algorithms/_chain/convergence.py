@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.state import State
-from ..._jit.kernel import bare, inline
+from ..._jit.kernel import inline, tiered
 from ..._scores.ranking import VALUE, VIOLATION, beats, best_index
 from .stage import Stage
 
@@ -27,7 +27,7 @@ def set_rival(monitor: State, score: Floats) -> None:
     monitor.limits[2] = score[VALUE] if score[VIOLATION] == 0 else np.inf
 
 
-@bare
+@tiered
 def keep_best(best_x: Floats, best_y: Floats, x: Floats, y: Floats) -> None:
     row = best_index(y)
     if len(y) > 0 and beats(y, row, best_y, 0):
@@ -37,7 +37,7 @@ def keep_best(best_x: Floats, best_y: Floats, x: Floats, y: Floats) -> None:
             best_y[0, j] = y[row, j]
 
 
-@bare
+@tiered
 def is_over(levels: Floats, counters: Floats, limits: Floats, y: Floats) -> bool:
     """Note a generation's members. True once they are level, far behind the rival, or no longer improve."""
     patience, lag, rival = limits[0], limits[1], limits[2]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.state import State
-from ..._jit.kernel import bare
+from ..._jit.kernel import tiered
 from ..._jit.rows import add_product, add_scaled, dot
 from .._linear import cholesky, whiten
 
@@ -55,7 +55,7 @@ def learning_rates(count: int, successes: int, dim: int) -> Rates:
     return Rates(weights, mass, (c_sigma, d_sigma, expected), (c_1, c_mu, c_c, negative), for_model(dim))
 
 
-@bare
+@tiered
 def _cumulate(paths: Floats, filled: Floats, path: int, rate: float, gain: float, shift: Floats) -> float:
     """Returns the path's squared length. `filled` is the variance that it has reached, from 0 up to 1."""
     for j in range(len(shift)):
@@ -91,7 +91,7 @@ def adapt(state: State, z: Floats, steps: Floats, order: Ints, successes: int) -
     )
 
 
-@bare
+@tiered
 def _recombine(
     z: Floats, steps: Floats, order: Ints, weights: Floats, signed: Floats, shift: Floats, white_shift: Floats
 ) -> None:
@@ -104,7 +104,7 @@ def _recombine(
             add_scaled(white_shift, weight, z[i])
 
 
-@bare
+@tiered
 def _update_matrix(
     matrix: Floats,
     steps: Floats,
@@ -124,7 +124,7 @@ def _update_matrix(
             weighted[k, i] = c_mu * signed[i] * (1.0 if signed[i] > 0 else negative) * steps[i, k]
 
 
-@bare
+@tiered
 def _update_diagonal(
     mean: Floats,
     spread: Floats,
@@ -161,7 +161,7 @@ def refactor(spread: Floats, matrix: Floats, factor: Floats, paths: Floats) -> f
     return max(1.0, 2 * math.sqrt(square) / min(1.0, *fresh.diagonal().tolist()) - 2)
 
 
-@bare
+@tiered
 def _normalise(spread: Floats, matrix: Floats, paths: Floats) -> float:
     """Give C a diagonal of ones. Returns its rows' mean squared length, or -1 if it cannot."""
     dim, squares = len(matrix), 0.0
@@ -181,7 +181,7 @@ def _normalise(spread: Floats, matrix: Floats, paths: Floats) -> float:
     return squares / dim
 
 
-@bare
+@tiered
 def confine(mean: Floats, spread: Floats, box: Floats, floor: Floats) -> bool:
     """Keep the spread between `floor` and a third of the box. Returns whether it has shrunk to nothing."""
     real = moving = False

@@ -7,7 +7,7 @@ Hansen's pycma), so an optimum on a face looks like any other smooth minimum.
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._jit.kernel import bare
+from ..._jit.kernel import tiered
 
 
 def fold(mean: Floats, spread: Floats, steps: Floats, box: Floats) -> Floats:
@@ -16,7 +16,7 @@ def fold(mean: Floats, spread: Floats, steps: Floats, box: Floats) -> Floats:
     return x
 
 
-@bare
+@tiered
 def _fold(mean: Floats, spread: Floats, steps: Floats, box: Floats, x: Floats) -> None:
     for j in range(len(mean)):
         low, high, margin = box[0, j], box[1, j], box[2, j]

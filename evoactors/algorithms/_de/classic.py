@@ -1,6 +1,5 @@
 """Storn and Price's differential evolution."""
 
-import functools
 from typing import Any
 
 import attrs
@@ -10,12 +9,13 @@ from ..._base.checks import flag, number, one_of, positive, setting, whole_numbe
 from ..._base.state import State
 from ..._jit.kernel import inline
 from ..._run import Run
-from .crossover import CROSSOVERS
 from .family import DifferentialEvolution
 from .generation import kernels_for
 from .mutation import BEST, NUMBER, STRATEGIES, least_population
 from .plan import CR, ELITE, STRATEGY, F, K
 from .random_source import RandomSource, unit
+from .selection import Members, Trials
+from .trials import CROSSOVERS
 
 # The strategy, the elite's size, CR, the range of F, K or -1 if it follows F, and whether each trial has its F.
 Control = tuple[int, int, float, float, float, float, bool]
@@ -34,7 +34,7 @@ def _sample(plan: Floats, control: Control, size: int, progress: float, source: 
 
 
 @inline
-def _learn_nothing(plan: Floats, control: Control, x: Floats, trials: Floats) -> None:
+def _learn_nothing(plan: Floats, control: Control, members: Members, trials: Trials) -> None:
     pass
 
 
@@ -88,10 +88,9 @@ class DE(DifferentialEvolution):
         return self.crossover, width, width if self.k is None else 0.0
 
     def control(self, state: State, run: Run) -> Control:
-        return self._control
+        return self._options.constants
 
-    @functools.cached_property
-    def _control(self) -> Control:
+    def constants(self) -> Control:
         low, high = self.f if isinstance(self.f, tuple) else (self.f, self.f)
         if self.jitter:
             low = high = (low + high) / 2

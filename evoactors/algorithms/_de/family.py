@@ -19,18 +19,32 @@ from .._bounds import BOUNDARIES, CONSERVATIVE, PENALTY, REINITIALIZE, penalized
 from .._chaos import ORBIT_WIDTH, Source, as_source
 from .._compiled_loop import Loopable, LoopLimits, LoopReport
 from . import diagnostics
-from .crossover import CROSSOVERS
-from .generation import Kernels
+from .generation import WORK_COLUMNS, Kernels
 from .integers import INTEGERS, backward, forward, rounded
 from .plan import DROPPED, SUCCESS, plan_for
 from .random_source import ADAPTIVE_LOZI, RandomSource, new_tape, vary_lozi
 from .selection import mark_successes, replace_targets
+from .trials import CROSSOVERS
 
 MOST_IDLE = 100  # batches in a row that `conservative` may drop whole
 _LOOPS: dict[Kernels, Any] = {}
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
+class Options:
+    """The settings in the form that each generation needs."""
+
+    rule: int
+    crossover: int
+    jitter: tuple[float, ...]
+    archive_rate: float
+    map: Source
+    own_orbits: bool  # adaptive Lozi: each member has an orbit, and its trials try new parameters for it
+    constants: Any
+
+
+# Without slots, a cached property does not slow down every other attribute.
+@attrs.frozen(kw_only=True, slots=False)
 class DifferentialEvolution(Loopable):
     """A variant names its `kernels`, and gives them their `control`. Extras are further trials.
 
@@ -59,6 +73,9 @@ class DifferentialEvolution(Loopable):
     def control(self, state: State, run: Run) -> tuple[Any, ...]:
         """The settings and arrays that the variant's compiled steps work on."""
         raise NotImplementedError
+
+    def constants(self) -> Any:
+        """The part of `control` that depends on the settings alone. It is kept in `_options`."""
 
     def archive_per_member(self) -> float:
         return 0.0
@@ -90,48 +107,52 @@ class DifferentialEvolution(Loopable):
         state.archive = np.zeros((round(self.archive_per_member() * len(x)), run.dim))
         state.archived, state.sizes = np.zeros(1, np.int64), [first_size, self.final_size(first_size)]
         if self.randomness != "uniform":
-            state.orbit = _chaos.new_orbit(self._map, run)
-        if self._own_orbits:
-            state.traits = np.hstack([state.traits, _chaos.new_orbit(self._map, run, len(x))])
+            state.orbit = _chaos.new_orbit(self._options.map, run)
+        if self._options.own_orbits:
+            state.traits = np.hstack([state.traits, _chaos.new_orbit(self._options.map, run, len(x))])
             state.trial_orbits = np.empty((0, ORBIT_WIDTH))
         return state
 
     def propose(self, state: State, run: Run) -> Floats:
-        self._fit_plan(state)
-        plan, (rule, _, _, own_orbits) = self.open_rows(state), self._options
-        source = self._members_tape(state, run) if own_orbits else self.random_source(state, run, len(plan))
-        if rule != CONSERVATIVE:
-            return self._trials(state, run, plan, source, rule)
+        if len(state.plan) != len(state.x):
+            _fit_plan(state)
+        options, plan = self._options, self.open_rows(state)
+        source = (
+            run.stream if options.map == "uniform" else self.tape(state, run, len(plan), options.own_orbits)
+        )
+        if options.rule != CONSERVATIVE:
+            return self._trials(state, run, plan, source, options.rule)
         if state.idle >= MOST_IDLE:
             state.idle = -1
             return self._trials(state, run, plan, source, REINITIALIZE)
-        kept = self._trials(state, run, plan, source, rule)[plan[:, DROPPED] == 0]
+        kept = self._trials(state, run, plan, source, CONSERVATIVE)[plan[:, DROPPED] == 0]
         state.idle = 0 if len(kept) else max(state.idle, 0) + 1
         return kept
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
-        plan, (strict, archive_rate), (first, final) = self.open_rows(state), self._selection, state.sizes
+        options, plan, (first, final) = self._options, self.open_rows(state), state.sizes
         if len(x) < len(plan):
             x, y = _with_dropped(run, plan, x, y)
-        keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
-        if self._own_orbits:
-            mark_successes(plan, keys, trial_keys, strict)
+        keys, trial_keys = state.y, y
+        if run.weights is not None or options.rule == PENALTY:
+            keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
+        if options.own_orbits:
+            mark_successes(plan, keys, trial_keys, self.strict)
             won = plan[:, SUCCESS] > 0
             state.traits[won, -ORBIT_WIDTH:] = state.trial_orbits[won]
         size = self.kernels.select_trials(
             plan, x, y, trial_keys, state.x, state.y, keys, state.traits, state.archive, state.archived,
-            strict, archive_rate, first, final, self.control(state, run), run.progress, run.stream,
+            self.strict, options.archive_rate, first, final, self.control(state, run), run.progress, run.stream,
         )  # fmt: skip
         if size < len(state.x):
             self.keep(state, slice(size))
         return None
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        plan, source = plan_for(tags % len(state.x)), self.random_source(state, run, len(tags))
+        plan, rule = plan_for(tags % len(state.x)), self._options.rule
+        source = run.stream if self.randomness == "uniform" else self.tape(state, run, len(tags))
         # An extra is owed to the caller, so it cannot be dropped.
-        return self._trials(
-            state, run, plan, source, REINITIALIZE if self._rule == CONSERVATIVE else self._rule
-        )
+        return self._trials(state, run, plan, source, REINITIALIZE if rule == CONSERVATIVE else rule)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
         keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
@@ -140,9 +161,9 @@ class DifferentialEvolution(Loopable):
 
     def diagnose(self, state: State, run: Run) -> dict[str, float]:
         figures = diagnostics.describe(state.plan, self.strategies)
-        if self._rule == CONSERVATIVE:
+        if self._options.rule == CONSERVATIVE:
             figures["reinitialized"] = float(state.idle < 0)
-        if self._own_orbits:
+        if self._options.own_orbits:
             won = state.trial_orbits[state.plan[: len(state.trial_orbits), SUCCESS] > 0]
             figures["lozi_a"], figures["lozi_b"] = map(diagnostics.mean, won.T[[_chaos.A, _chaos.B]])
         return figures
@@ -150,14 +171,16 @@ class DifferentialEvolution(Loopable):
     def can_loop(self) -> bool:
         built_in = ALGORITHMS.name_of(type(self), offered=False) is not None  # a subclass may change any step
         plain = (
-            self.randomness == "uniform" and self.integers == "round_on_evaluation" and not self._options[2]
+            self.randomness == "uniform"
+            and self.integers == "round_on_evaluation"
+            and not self._options.jitter[0]
         )
-        return built_in and plain and self._rule not in (CONSERVATIVE, PENALTY)
+        return built_in and plain and self._options.rule not in (CONSERVATIVE, PENALTY)
 
     def run_loop(
         self, state: State, run: Run, objective: CompiledObjective, limits: LoopLimits
     ) -> LoopReport:
-        self._fit_plan(state)
+        _fit_plan(state)
         trials, scores, best = (
             np.empty(state.x.shape),
             np.empty((limits.evaluations, 2)),
@@ -169,8 +192,8 @@ class DifferentialEvolution(Loopable):
             tuple(limits[1:]),
             (run.evaluations, run.budget or 0, *run.anchor),
             (state.plan, state.x, state.y, state.traits, state.archive, state.archived),
-            (run.lower, run.upper, *self._options[:2]),
-            (*self._selection, *state.sizes),
+            (run.lower, run.upper, self._options.rule, self._options.crossover),
+            (self.strict, self._options.archive_rate, *state.sizes),
             self.control(state, run),
             run.stream,
             (trials, scores, best, counts),
@@ -185,17 +208,24 @@ class DifferentialEvolution(Loopable):
             raised = True
         evaluations, generations, size, best_generation = counts.tolist()
         self.keep(state, slice(size))
-        self._fit_plan(state)
+        _fit_plan(state)
         unevaluated = trials[:size] if raised else None
         return LoopReport(scores[:evaluations], generations, best[0], best_generation, unevaluated)
 
     # Its parts
 
-    def random_source(self, state: State, run: Run, count: int) -> RandomSource:
-        """Where the numbers for `count` trials come from."""
-        if self.randomness == "uniform":
-            return run.stream
-        return new_tape(self._map, state.orbit, run, count, self._draws_per_coordinate)
+    def tape(self, state: State, run: Run, count: int, from_members: bool = False) -> RandomSource:
+        """Chaotic numbers for `count` trials: from the run's orbit, or each from its target's."""
+        # One number a coordinate for crossover, one for jitter, and one for each difference of discrete mutation.
+        options = self._options
+        per_coordinate = 1 + (options.jitter[0] > 0) + 3 * (self.integers == "discrete_mutation")
+        if not from_members:
+            return new_tape(options.map, state.orbit, run, count, per_coordinate)
+        state.trial_orbits = orbits = state.traits[:, -ORBIT_WIDTH:].copy()
+        unchanged, tape = ~vary_lozi(orbits, run), new_tape(options.map, orbits, run, count, per_coordinate)
+        # An orbit moves on even if its trial fails: else the member would repeat that trial for ever.
+        state.traits[unchanged, -ORBIT_WIDTH:] = orbits[unchanged]
+        return tape
 
     def as_members(self, x: Floats, run: Run) -> Floats:
         """These points as the population keeps them."""
@@ -203,69 +233,51 @@ class DifferentialEvolution(Loopable):
 
     def rank(self, run: Run, x: Floats, y: Floats) -> Floats:
         """The keys of these points."""
-        y = penalized("penalty", run, x, y) if self._rule == PENALTY else y
+        y = penalized("penalty", run, x, y) if self._options.rule == PENALTY else y
         return y if run.weights is None else run.keys(y)
 
     def keep(self, state: State, rows: Ints | slice) -> None:
         """Make these members the population."""
         state.x, state.y, state.traits = state.x[rows], state.y[rows], state.traits[rows]
 
-    def _fit_plan(self, state: State) -> None:
-        if (size := len(state.x)) != len(state.plan):
-            state.plan = state.plan[:size] if size < len(state.plan) else plan_for(np.arange(size))
-
     def _trials(self, state: State, run: Run, plan: Floats, source: RandomSource, rule: int) -> Floats:
-        x, archive, lower, upper = state.x, state.archive, run.lower, run.upper
-        (_, crossover, jitter, _), integers, scales = self._options, self.integers, None
+        x, keys, archive, lower, upper = state.x, state.y, state.archive, run.lower, run.upper
+        options, integers, scales = self._options, self.integers, None
+        if run.weights is not None or options.rule == PENALTY:
+            keys = self.rank(run, x, keys)
         if integers == "transform":
-            x, archive, lower, upper = (forward(each, run) for each in (x, archive, lower, upper))
-        if jitter or integers == "discrete_mutation":
-            scales = *self.crossover_and_jitter()[1:], run.integer & (integers == "discrete_mutation")
-        v, ranked = np.empty((len(plan), len(lower))), np.empty(len(x), np.int64)
+            x, archive, lower, upper = forward(run, x, archive, lower, upper)
+        if options.jitter[0] or integers == "discrete_mutation":
+            scales = *options.jitter, run.integer & (integers == "discrete_mutation")
+        v, work = np.empty((len(plan), len(lower))), np.empty(WORK_COLUMNS * (len(x) + len(plan)), np.int64)
         self.kernels.make_trials(
-            plan, v, ranked, x, self.rank(run, state.x, state.y), archive, state.archived, lower, upper,
-            rule, crossover, scales, self.control(state, run), run.progress, run.stream, source,
+            plan, v, work, x, keys, archive, state.archived, lower, upper, rule, options.crossover, scales,
+            self.control(state, run), run.progress, run.stream, source,
         )  # fmt: skip
         if integers == "transform":
             v = backward(v, run) if rule == PENALTY else np.clip(backward(v, run), run.lower, run.upper)
-        return self.as_members(v, run)
-
-    def _members_tape(self, state: State, run: Run) -> RandomSource:
-        """Adaptive Lozi: each trial draws from its target's orbit, or tries a new pair (a, b)."""
-        state.trial_orbits = orbits = state.traits[:, -ORBIT_WIDTH:].copy()
-        unchanged = ~vary_lozi(orbits, run)
-        tape = new_tape(self._map, orbits, run, len(orbits), self._draws_per_coordinate)
-        # An orbit moves on even if its trial fails: else the member would repeat that trial for ever.
-        state.traits[unchanged, -ORBIT_WIDTH:] = orbits[unchanged]
-        return tape
+        return v if integers == "round_on_evaluation" else rounded(v, run)
 
     @functools.cached_property
-    def _options(self) -> tuple[int, int, bool, bool]:
-        """The bound rule, the crossover, and whether there is jitter or an orbit for each member."""
-        crossover, jitter, _ = self.crossover_and_jitter()
-        return self._rule, CROSSOVERS.index(crossover), jitter > 0, self._own_orbits
+    def _options(self) -> Options:
+        (crossover, *jitter), usual = self.crossover_and_jitter(), self.published_boundary
+        own_orbits = isinstance(self.randomness, str) and self.randomness in ADAPTIVE_LOZI
+        return Options(
+            rule=BOUNDARIES.index(
+                self.boundary or ("wrap" if self.integers == "discrete_mutation" else usual)
+            ),
+            crossover=CROSSOVERS.index(crossover),
+            jitter=tuple(jitter),
+            archive_rate=float(self.archive_per_member()),
+            map=ADAPTIVE_LOZI[str(self.randomness)] if own_orbits else self.randomness,
+            own_orbits=own_orbits,
+            constants=self.constants(),
+        )
 
-    @functools.cached_property
-    def _selection(self) -> tuple[bool, float]:
-        return self.strict, float(self.archive_per_member())
 
-    @functools.cached_property
-    def _rule(self) -> int:
-        usual = "wrap" if self.integers == "discrete_mutation" else self.published_boundary
-        return BOUNDARIES.index(self.boundary or usual)
-
-    @functools.cached_property
-    def _own_orbits(self) -> bool:
-        return isinstance(self.randomness, str) and self.randomness in ADAPTIVE_LOZI
-
-    @functools.cached_property
-    def _map(self) -> Source:
-        return ADAPTIVE_LOZI[str(self.randomness)] if self._own_orbits else self.randomness
-
-    @functools.cached_property
-    def _draws_per_coordinate(self) -> int:
-        """One for crossover, one for jitter, and one for each difference of discrete mutation."""
-        return 1 + self._options[2] + 3 * (self.integers == "discrete_mutation")
+def _fit_plan(state: State) -> None:
+    size = len(state.x)
+    state.plan = state.plan[:size] if size <= len(state.plan) else plan_for(np.arange(size))
 
 
 def _with_dropped(run: Run, plan: Floats, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -13,9 +13,9 @@ def rounded(x: Floats, run: Run) -> Floats:
     return np.where(run.integer, np.floor(x + 0.5) - (x == run.upper), x)
 
 
-def forward(x: Floats, run: Run) -> Floats:
+def forward(run: Run, *points: Floats) -> list[Floats]:
     """Onwubolu and Davendra's transformation of integers into reals."""
-    return np.where(run.integer, -1 + 500 * x / 999, x)
+    return [np.where(run.integer, -1 + 500 * x / 999, x) for x in points]
 
 
 def backward(x: Floats, run: Run) -> Floats:

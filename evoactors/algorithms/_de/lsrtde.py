@@ -21,9 +21,9 @@ from ..._scores.ranking import order_best, sort_best
 from .family import DifferentialEvolution
 from .generation import kernels_for
 from .mutation import Donors
-from .plan import CR, ELITE, SUCCESS, TAKEN, TARGET, F, K, success_means
+from .plan import CR, ELITE, SUCCESS, TAKEN, TARGET, WEIGHT, F, K, success_means
 from .random_source import RandomSource, below, normal, normal_within_unit, unit
-from .selection import Members, Trials, drop_worst
+from .selection import Members, Trials, drop_worst, improvement
 
 # The counters: where the next success is written, the memory's next cell, the trials of this generation that
 # are done, the rows of `top` in use, and whether `top` and `ranked` are up to date.
@@ -73,16 +73,18 @@ def draw_donors(
 
 
 @inline
-def _learn(plan: Floats, control: Control, x: Floats, trials: Floats) -> None:
+def _learn(plan: Floats, control: Control, members: Members, trials: Trials) -> None:
     """Once the generation is complete: its success rate, and the mean of the CR that its successes realised."""
-    whole_plan, memory, success_rate, counters = control[1][: len(x)], control[2], control[3], control[4]
-    counters[DONE] = (counters[DONE] + len(plan)) % len(x)
+    size, memory, success_rate, counters = len(members[0]), control[2], control[3], control[4]
+    for i in range(len(plan)):
+        plan[i, WEIGHT] = improvement(plan, i, members[2], trials[2]) if plan[i, SUCCESS] else 0.0
+    counters[DONE] = (counters[DONE] + len(plan)) % size
     if counters[DONE] == 0:
-        successes = 0.0
-        for i in range(len(x)):
+        whole_plan, successes = control[1][:size], 0.0
+        for i in range(size):
             whole_plan[i, CR], whole_plan[i, TARGET] = whole_plan[i, TAKEN], ANY_TARGET
             successes += whole_plan[i, SUCCESS]
-        success_rate[0] = successes / len(x)
+        success_rate[0] = successes / size
         if successes:
             (_, _, lehmer, mean), cell = success_means(whole_plan), counters[CELL]
             memory[cell] = (memory[cell] + (lehmer if mean > 1e-8 else 1.0)) / 2
@@ -147,10 +149,10 @@ class LSRTDE(DifferentialEvolution):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if self._own_orbits:
+        if self._options.own_orbits:
             raise ValueError(
                 f"randomness={self.randomness!r} passes an orbit from a target to its trial, and in "
-                f"{self.name} a trial does not replace its target: use {self._map!r}"
+                f"{self.name} a trial does not replace its target: use {self._options.map!r}"
             )
 
     def size(self, run: Run) -> int:
@@ -171,13 +173,15 @@ class LSRTDE(DifferentialEvolution):
         state.counters, state.plan[:, TARGET] = np.array([0, 0, 0, len(x), 0]), ANY_TARGET
         return state
 
+    def constants(self) -> tuple[float, ...]:
+        return *self.f_centre, *self.spreads, *self.elite, self.pressure
+
     def control(self, state: State, run: Run) -> tuple[Any, ...]:
-        settings = *self.f_centre, *self.spreads, *self.elite, self.pressure
         keys, top_keys = state.y, state.archive_y
         if not state.counters[SORTED]:
             keys, top_keys = self.rank(run, state.x, keys), self.rank(run, state.archive, top_keys)
         learnt = state.plan, state.memory, state.success_rate, state.counters
-        return settings, *learnt, keys, state.ranked, state.archive_y, top_keys, state.top
+        return self._options.constants, *learnt, keys, state.ranked, state.archive_y, top_keys, state.top
 
     def open_rows(self, state: State) -> Floats:
         return state.plan if self.updating == "deferred" else state.plan[state.counters[DONE] :][:1]

@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._jit.kernel import inline
 from ..._scores.ranking import beats
-from .plan import ELITE, STRATEGY, TARGET
+from .plan import ELITE, STRATEGY, TARGET, index_in
 from .random_source import RandomSource, below
 
 # The numbers of base, guide, a, b, c and d; -1 where unused. Numbers past the members are in the archive.
@@ -46,7 +46,7 @@ def draw_donors(
     plan: Floats, i: int, keys: Floats, ranked: Ints, archived: int, control: Any, source: RandomSource
 ) -> Donors:
     """The donors of trial i. `ranked` lists the elite, best first."""
-    size, target, strategy = len(keys), int(plan[i, TARGET]), np.uint64(plan[i, STRATEGY])
+    size, target, strategy = len(keys), int(plan[i, TARGET]), index_in(plan, i, STRATEGY)
     base_rule, guide_rule = _RULES[strategy, 0], _RULES[strategy, 1]
     first = guide = c = d = -1  # `first` is a base or guide that the other donors must avoid
     if (base_rule == RANDOM) | (base_rule == TOURNAMENT) | (guide_rule == RANDOM):

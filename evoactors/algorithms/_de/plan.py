@@ -21,6 +21,12 @@ def plan_for(targets: Ints) -> Floats:
 
 
 @inline
+def index_in(plan: Floats, i: int, column: int) -> np.uint64:
+    """An entry that is a number of a row. By way of a signed integer, the conversion is one instruction."""
+    return np.uint64(np.int64(plan[i, column]))
+
+
+@inline
 def success_means(plan: Floats) -> tuple[bool, float, float, float]:
     """Whether any success has weight; the Lehmer means of their F and CR; the arithmetic mean of their CR."""
     heaviest = 0.0

@@ -13,6 +13,7 @@ from .generation import kernels_for
 from .mutation import NUMBER
 from .plan import CR, NOTE, STRATEGY, SUCCESS, F, K
 from .random_source import RandomSource, normal, normal_within_unit, unit
+from .selection import Members, Trials
 
 _NAMES = ("rand/1", "rand/2", "current-to-best/2", "current-to-rand/1")
 _POOL = tuple(NUMBER[name] for name in _NAMES)
@@ -38,7 +39,7 @@ def _sample(plan: Floats, control: Control, size: int, progress: float, source: 
 
 
 @inline
-def _learn(plan: Floats, control: Control, x: Floats, trials: Floats) -> None:
+def _learn(plan: Floats, control: Control, members: Members, trials: Trials) -> None:
     chances, centres, recent, counts, rates, age = control
     _slide(plan, recent[age[0] % len(recent)], age[0] >= len(recent), counts, rates)
     age[0] += 1

@@ -9,7 +9,7 @@ from ..._jit.kernel import bare, inline
 from ..._jit.random import below
 from ..._jit.rows import copy_row
 from ..._scores.ranking import beats, worst_index
-from .plan import DROPPED, SUCCESS, TARGET, WEIGHT
+from .plan import DROPPED, SUCCESS, TARGET, index_in
 
 # The members' x, y, keys and traits; the trials' x, y and keys. Keys may be the same array as y.
 Members = tuple[Floats, Floats, Floats, Floats]
@@ -18,15 +18,19 @@ Trials = tuple[Floats, Floats, Floats]
 
 @bare
 def mark_successes(plan: Floats, keys: Floats, trial_keys: Floats, strict: bool) -> None:
-    """A success weighs as much as it improved: in violation if that changed, else in value."""
     for i in range(len(plan)):
-        target = np.uint64(plan[i, TARGET])
+        target = index_in(plan, i, TARGET)
         won = beats(trial_keys, i, keys, target) if strict else not beats(keys, target, trial_keys, i)
-        won &= plan[i, DROPPED] == 0.0
-        column = np.uint64(keys[target, 0] == trial_keys[i, 0])
-        gain = abs(keys[target, column] - trial_keys[i, column])
-        plan[i, SUCCESS] = won
-        plan[i, WEIGHT] = gain if won & (gain < np.inf) else 0.0  # beating a failure says nothing of F and CR
+        plan[i, SUCCESS] = np.int64(won & (plan[i, DROPPED] == 0.0))
+
+
+@inline
+def improvement(plan: Floats, i: int, keys: Floats, trial_keys: Floats) -> float:
+    """Of trial i on its target: in violation if that changed, else in value."""
+    target = index_in(plan, i, TARGET)
+    column = np.uint64(keys[target, 0] == trial_keys[i, 0])
+    gain = abs(keys[target, column] - trial_keys[i, column])
+    return gain if gain < np.inf else 0.0  # beating a failure says nothing of F and CR
 
 
 @bare
@@ -35,7 +39,7 @@ def replace_targets(
 ) -> None:
     """Each trial replaces its target when it is no worse."""
     for i in range(len(plan)):
-        target = np.uint64(plan[i, TARGET])
+        target = index_in(plan, i, TARGET)
         if not (beats(keys, target, trial_keys, i) | (plan[i, DROPPED] != 0.0)):
             copy_row(x, target, trials, i)
             for j in range(2, y.shape[1]):

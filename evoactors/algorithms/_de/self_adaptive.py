@@ -13,6 +13,7 @@ from .generation import kernels_for
 from .mutation import NUMBER
 from .plan import CR, NOTE, STRATEGY, SUCCESS, TARGET, F, K
 from .random_source import RandomSource, below, unit, unrelated
+from .selection import Members, Trials
 
 _RAND, _BEST_2, _CURRENT_TO_RAND = NUMBER["rand/1"], NUMBER["best/2"], NUMBER["current-to-rand/1"]
 _POOL = (_BEST_2, _RAND, _CURRENT_TO_RAND)
@@ -33,7 +34,7 @@ def _vary(
 
 
 @inline
-def _inherit(plan: Floats, control: tuple[Floats, float], x: Floats, trials: Floats) -> None:
+def _inherit(plan: Floats, control: tuple[Floats, float], members: Members, trials: Trials) -> None:
     traits = control[0]
     for i in range(len(plan)):
         if plan[i, SUCCESS]:
@@ -87,7 +88,7 @@ def _assign(
 
 
 @inline
-def _store(plan: Floats, control: tuple[Floats, Ints], x: Floats, trials: Floats) -> None:
+def _store(plan: Floats, control: tuple[Floats, Ints], members: Members, trials: Trials) -> None:
     traits, stored = control
     for i in range(len(plan)):
         traits[i, 0] = plan[i, NOTE] if plan[i, SUCCESS] else -1.0

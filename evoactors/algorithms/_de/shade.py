@@ -3,7 +3,6 @@
 Each class states only how it differs from the one before: JADE, SHADE, L-SHADE, jSO, DISH.
 """
 
-import functools
 import math
 from typing import ClassVar
 
@@ -44,10 +43,9 @@ class SuccessMemory(DifferentialEvolution):
         return state
 
     def control(self, state: State, run: Run) -> Control:
-        return state.memory, state.cell, self._table
+        return state.memory, state.cell, self._options.constants
 
-    @functools.cached_property
-    def _table(self) -> Floats:
+    def constants(self) -> Floats:
         return memory.as_table(self.elite(), self.learning(), self.phases)
 
 

@@ -12,6 +12,7 @@ from .generation import kernels_for
 from .mutation import ANY_PBEST
 from .plan import CR, ELITE, STRATEGY, SUCCESS, TARGET, WEIGHT, F, K, success_means
 from .random_source import RandomSource, below, normal, positive_cauchy, unit
+from .selection import Members, Trials, improvement
 
 TERMINAL = -1.0  # a cell whose CR is negative gives CR = 0
 EQUALLY, BY_IMPROVEMENT, BY_DISTANCE = range(3)
@@ -77,13 +78,16 @@ def _sample(plan: Floats, control: Control, size: int, t: float, source: RandomS
 
 
 @inline
-def _learn(plan: Floats, control: Control, x: Floats, trials: Floats) -> None:
+def _learn(plan: Floats, control: Control, members: Members, trials: Trials) -> None:
     memory, pointer, table = control
     weights, cr_mean, rate, written, visited = table[1, 0], table[1, 1], table[1, 2], table[1, 3], table[1, 4]
-    for i in range(len(plan) if weights != BY_IMPROVEMENT else 0):
-        if plan[i, SUCCESS]:
-            square = squared_distance(trials[i], x[int(plan[i, TARGET])]) if weights == BY_DISTANCE else 1.0
-            plan[i, WEIGHT] = math.sqrt(min(square, 1e300))
+    for i in range(len(plan)):
+        weight = plan[i, SUCCESS]
+        if weight and weights == BY_IMPROVEMENT:
+            weight = improvement(plan, i, members[2], trials[2])
+        elif weight and weights == BY_DISTANCE:
+            weight = math.sqrt(min(squared_distance(trials[0][i], members[0][int(plan[i, TARGET])]), 1e300))
+        plan[i, WEIGHT] = weight
     (succeeded, f, cr, arithmetic_cr), cell = success_means(plan), pointer[0]
     if not succeeded:
         return

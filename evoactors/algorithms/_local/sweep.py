@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.registry import PARTS
 from ..._base.state import State
-from ..._jit.kernel import bare, inline
+from ..._jit.kernel import inline, tiered
 from ..._run import Run
 from ..._scores.ranking import VALUE
 from .._algorithm import Algorithm
@@ -56,7 +56,7 @@ class Sweep(Algorithm):
         self.absorb(state, run, x[best], y[best])
 
 
-@bare
+@tiered
 def _insert(places: Floats, changes: Floats, known: int, moved: Floats, found: Floats) -> None:
     for j in range(len(places)):
         slot, worst = known, 0.0
@@ -76,7 +76,7 @@ def next_places(places: Floats, changes: Floats, known: int, lower: Floats, uppe
     return moved
 
 
-@bare
+@tiered
 def _choose_places(places: Floats, changes: Floats, known: int, moved: Floats) -> None:
     for j in range(len(places)):
         least, second = np.inf, np.inf  # the lowest value, and the next lowest dip
