@@ -6,7 +6,11 @@ BIN := .venv/bin
 # addresses, which Ray skips when the home folder holds a ray_bootstrap_config.yaml.
 LOCAL_RAY := HOME="$(CURDIR)/.venv/home" RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY_USAGE_STATS_ENABLED=0
 
-.PHONY: demo test lint benchmarks clean
+OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loop.py tests/algorithms/test_threads.py \
+	tests/algorithms/test_tiers.py tests/optimizer tests/runtime/test_answers.py tests/runtime/test_ray.py tests/cli \
+	tests/test_formats.py tests/test_install.py
+
+.PHONY: demo test test-oldest lint benchmarks
 
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
@@ -22,9 +26,16 @@ lint: .venv/with-dev
 benchmarks: .venv/with-peers
 	for script in benchmarks/[a-z]*.py; do $(LOCAL_RAY) $(BIN)/python $$script $(FLAGS) || exit 1; done
 
-# Numba's cache does not notice an edit to a kernel's helper in another file.
-clean:
-	find evoactors problems -name '*.nb[ic]' -delete
+# The core's tests on the least version of each dependency that pyproject.toml allows.
+test-oldest: .venv/oldest/ready
+	.venv/oldest/bin/pytest -q -n 2 --dist loadgroup $(OLDEST_TESTS)
+
+.venv/oldest/ready: pyproject.toml | .venv/home
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) -c "import tomllib; print(*tomllib.load(open('$<', 'rb'))['project']['dependencies'], sep='\\n')" \
+		| sed 's/>=/==/' > $(@D)/least.txt
+	$(@D)/bin/pip install --quiet --constraint $(@D)/least.txt --editable '.[testing]' pytest-xdist pandas
+	touch $@
 
 .venv/home:
 	$(PYTHON) -m venv .venv

@@ -1,6 +1,6 @@
 """What an evaluation costs with the DE family, beside other libraries in the same run.
 
-    python benchmarks/speed.py [--quick] [--only peers variants growth memory]
+    python benchmarks/speed.py [--quick] [--only peers forms variants growth memory]
 
 Rosenbrock at D = 30 with 100 members, unless a row says otherwise. The rivals of a table take turns, and
 each one's best turn counts, in processor time; so a slow spell of the machine hits all alike.
@@ -142,17 +142,52 @@ def peers(budget: int, turns: int) -> Table:
     # Both shrink from their published 466 members to 4, so that a batch has 97 points on average.
     dish = whole_run(rosenbrock, DISH(), vectorized=True)
     pairs = [
-        ("a whole DE run", whole_run(PROBLEM, PLAIN), "pygmo de", pygmo_run, 5),
-        ("the same, a user's njit function", whole_run(users_rosenbrock, PLAIN), "pygmo de", pygmo_run, 5),
-        ("batch ask + tell alone", our_batches, "fcmaes DE_C", fcmaes_batches, 2.5),
-        ("DISH, NumPy objective", dish, "minionpy jSO", minionpy_run, 6),
-        ("one point asked and told", our_points, "nevergrad DE", nevergrad_points, 20),
+        ("a whole DE run, built-in objective", whole_run(PROBLEM, PLAIN), "pygmo de", pygmo_run),
+        ("the same, a user's njit function", whole_run(users_rosenbrock, PLAIN), "pygmo de", pygmo_run),
+        ("batch ask + tell alone", our_batches, "fcmaes DE_C", fcmaes_batches),
+        ("DISH, NumPy objective", dish, "minionpy jSO", minionpy_run),
+        ("one point asked and told", our_points, "nevergrad DE", nevergrad_points),
     ]
     cost = race({work: work for pair in pairs for work in (pair[1], pair[3])}, budget, turns)
     return Table(
         {"work": label, "ns": cost[ours], "peer": peer, "peer's ns": cost[theirs]}
-        | {"times faster": (ratio := cost[theirs] / cost[ours]), "target": target, "met": ratio >= target}
-        for label, ours, peer, theirs, target in pairs
+        | {"times faster": cost[theirs] / cost[ours]}
+        for label, ours, peer, theirs in pairs
+    )
+
+
+def told_as(form: Callable[[np.ndarray], Any], stop: ea.Stop | None = None) -> Work:
+    def work(budget: int, seed: int) -> float:
+        optimizer, seconds = ea.Optimizer(BOX, algorithm=PLAIN, seed=seed, stop=stop), 0.0
+        batch = optimizer.ask()
+        for _ in range(budget // SIZE):
+            results, start = form(PROBLEM.function(batch.x)), time.perf_counter()
+            optimizer.tell(batch, results)
+            batch = optimizer.ask()
+            seconds += time.perf_counter() - start
+        return seconds / budget
+
+    return work
+
+
+def forms(budget: int, turns: int) -> Table:
+    """Batch ask + tell by the wall clock, with the results in other forms. Making those is left out."""
+    slack, never = (
+        np.full((SIZE, 2), -1.0),
+        ea.Stop(target=-1, generations=10**9, stagnation=10**9, seconds=1e9),
+    )
+    rivals = {
+        "an array": told_as(lambda values: values),
+        "a list": told_as(lambda values: values.tolist()),
+        "an array, with a Stop": told_as(lambda values: values, never),
+        "arrays with two constraints": told_as(lambda values: ea.Outcome(values, slack)),
+        "a list of Outcomes with two constraints": told_as(
+            lambda v: [ea.Outcome(f, [-1.0, -1.0]) for f in v.tolist()]
+        ),
+    }
+    cost = race(rivals, budget, turns)
+    return Table(
+        {"results": name, "ns": ns, "times an array": ns / cost["an array"]} for name, ns in cost.items()
     )
 
 
@@ -164,14 +199,11 @@ def variants(budget: int, turns: int) -> Table:
             ea.algorithms.get(name, population=None if name in SHRINKING else SIZE)
         )
     cost = race(rivals, budget, turns)
-    return Table(
-        {"variant": name, "ns": ns, "times de": ns / cost["de"], "at most": 3, "met": ns <= 3 * cost["de"]}
-        for name, ns in cost.items()
-    )
+    return Table({"variant": name, "ns": ns, "times de": ns / cost["de"]} for name, ns in cost.items())
 
 
 def growth(budget: int, turns: int) -> Table:
-    """The target is a cost per coordinate that does not rise above that at D = 30."""
+    """Through ask and tell, objective included."""
     rivals = {
         (algorithm.name, dim): through_ask_tell(algorithm, problems.get("rosenbrock", dim=dim))
         for algorithm in (PLAIN, DISH(population=SIZE))
@@ -180,13 +212,12 @@ def growth(budget: int, turns: int) -> Table:
     cost = race(rivals, budget // 5, turns)
     return Table(
         {"algorithm": name, "dim": dim, "ns": ns, "ns per coordinate": ns / dim}
-        | {"met": ns / dim <= cost[name, DIM] / DIM}
         for (name, dim), ns in cost.items()
     )
 
 
 def memory(budget: int, turns: int) -> Table:
-    """The process's resident memory within one run of ask and tell. Level is a rise of under 5 MB."""
+    """The process's resident memory within one run of ask and tell."""
     rows, early, late = [], budget * 10 // 3, budget * 100 // 3
     for algorithm in (PLAIN, DISH()):
         optimizer, sizes = ea.Optimizer(BOX, late, algorithm=algorithm, seed=1), []
@@ -196,18 +227,18 @@ def memory(budget: int, turns: int) -> Table:
                 optimizer.tell(batch, PROBLEM.function(batch.x))
             gc.collect()
             sizes.append(psutil.Process().memory_info().rss / 1e6)
-        row = {"algorithm": algorithm.name, f"MB at {early:,}": sizes[0], f"MB at {late:,}": sizes[1]}
-        rows.append(row | {"met": sizes[1] - sizes[0] < 5})
+        rows.append({"algorithm": algorithm.name, f"MB at {early:,}": sizes[0], f"MB at {late:,}": sizes[1]})
     return Table(rows)
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (peers, variants, growth, memory)}
+    tables = {table.__name__: table for table in (peers, forms, variants, growth, memory)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
     arguments = parser.parse_args()
-    budget, turns = (30_000, 1) if arguments.quick else (300_000, 5)
+    budget, turns = (30_000, 1) if arguments.quick else (300_000, 9)
+    print(f"Kernels are compiled for {numba.config.CPU_NAME or 'this processor'}.", end="\n\n")
     for name in arguments.only:
         print(tables[name](budget, turns), end="\n\n", flush=True)
 

@@ -49,7 +49,7 @@ def main() -> None:
     ]
     best = {name: min(turn[name] for turn in turns) for name in algorithms}
 
-    print(f"{'algorithm':26}{'batch':>7}{'ns/evaluation':>15}{'× de':>7}   target")
+    print(f"{'algorithm':26}{'batch':>7}{'ns/evaluation':>15}{'× de':>7}")
     for name, (cost, width) in best.items():
         ratio = cost / best["de"][0]
         verdict = "" if name == "de" else f"   ≤ {TARGET:g} {'met' if ratio <= TARGET else 'MISSED'}"

@@ -52,7 +52,7 @@ class Archipelago(AskTell):
         super().__init__(
             ArchipelagoCore(model, None if budget is None else whole_number("budget", budget, 1))
         )
-        self._core.scheduler.events = None if on_event is None else []
+        self._core.unannounced = None if on_event is None else []
 
     def ask(self, n: int | None = None) -> Batch:
         """The natural batches of all islands that are not waiting, or exactly `n` points."""
@@ -109,9 +109,9 @@ class Archipelago(AskTell):
                     self._on_event(event)
 
     def _chosen(self, index: Any) -> list[Island]:
-        return self._core.islands if index is None else [self._island(index)]
+        return self._core.all if index is None else [self._island(index)]
 
     def _island(self, index: Any) -> Island:
         if not 0 <= whole_number("island", index) < self.islands.count:
             raise ValueError(f"island must be from 0 to {self.islands.count - 1}, got {index}")
-        return self._core.islands[int(index)]
+        return self._core.all[int(index)]

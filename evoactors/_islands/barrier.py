@@ -96,5 +96,5 @@ def carry_out(scheduler: IslandScheduler, decision: BarrierDecision) -> None:
         if members is None:
             island.core.restart()
         else:
-            island.take_group(members.x, members.y, members.traits, members.sources, scheduler.events)
+            island.take_group(members.x, members.y, members.traits, members.sources, scheduler.unannounced)
     scheduler.advance(scheduler.islands.values())

@@ -13,7 +13,6 @@ from .._optimizer.interface import UNLIMITED
 from .._result.result import Result
 from .._scores.reading import Readings
 from .._scores.scores import UNCONSTRAINED, Layout, reconciled, score
-from ..events import Event
 from . import barrier
 from .island import RUNNING, Island
 from .model import Model
@@ -21,63 +20,48 @@ from .scheduler import IslandScheduler
 from .summary import summarise
 
 
-class ArchipelagoCore:
-    """Sends each call to the islands that it concerns, and holds the barriers."""
+class ArchipelagoCore(IslandScheduler):
+    """The scheduler of all islands, which also decides their barriers and takes the caller's tells."""
 
     def __init__(self, model: Model, budget: int | None) -> None:
-        self.model, self.task, self.island_count = model, model.task, model.islands.count
-        self.scheduler = IslandScheduler(model, range(self.island_count), budget)
-        self.islands = list(self.scheduler.islands.values())
+        super().__init__(model, range(model.islands.count), budget)
+        self.task, self.all = model.task, list(self.islands.values())
         self.layout: Layout | None = None
         self.cursor = 0  # the island that gives the next extras
-        self.driven = False
-        self._settle(self.islands)
-
-    @property
-    def budget(self) -> int | None:
-        return self.scheduler.budget
-
-    @property
-    def nfev(self) -> int:
-        return self.scheduler.nfev
+        self._settle(self.all)
 
     @property
     def done(self) -> bool:
-        scheduler, timekeeper = self.scheduler, self.islands[0].core.monitor
-        if timekeeper.out_of_time:
-            scheduler.stop("seconds")
-            scheduler.advance()
-        spent = not scheduler.shared_budget and self.nfev == scheduler.budget
-        return spent or len(scheduler.last_epoch) == self.island_count
-
-    def drive(self, synchronous: bool, listening: bool) -> None:
-        self.driven = True
-        self.scheduler.drive(listening)
+        if self.all[0].core.monitor.out_of_time:
+            self.stop("seconds")
+            self.advance()
+        spent = not self.shared_budget and self.nfev == self.budget
+        return spent or len(self.last_epoch) == self.island_count
 
     def ask(self, n: int | None) -> Batch:
         wanted, parts = UNLIMITED if n is None else n, []
         if n is None:
-            self.scheduler.turns.clear()
+            self.turns.clear()
         while wanted and (batch := self.next_batch(wanted)) is not None:
             parts.append(batch)
             wanted -= len(batch)
         if n is None:
-            wanted = 0 if parts else sum(island.core.natural_size() for island in self.islands)
+            wanted = 0 if parts else sum(island.core.natural_size() for island in self.all)
         while wanted and (batch := self._extras(math.ceil(wanted / self.island_count))) is not None:
             parts.append(batch)
             wanted -= len(batch)
         return self._joined(parts)
 
     def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
-        self.islands[0].core.monitor.start_clock()
-        batch = self.scheduler.next_batch(wanted)
+        self.all[0].core.monitor.start_clock()
+        batch = self.next_in_turn(wanted)
         while batch is None and self._settle():
-            batch = self.scheduler.next_batch(wanted)
+            batch = self.next_in_turn(wanted)
         return self._extras(wanted) if batch is None and extras else batch
 
     def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
         if self.driven:
-            return self.scheduler.tell(ids, readings, seconds)
+            return super().tell(ids, readings, seconds)
         (y, layout), checked = self._scored(readings, strict), []
         for island, rows, own in self._split(ids):
             new = island.core.new_rows(own, y[rows], self._public_id(island))
@@ -90,16 +74,16 @@ class ArchipelagoCore:
 
     def credit(self, trial: int, x: Floats, readings: Readings) -> None:
         own, index = divmod(trial, self.island_count)
-        if self.scheduler.shared_budget:
-            core = self.islands[index].core
+        if self.shared_budget:
+            core = self.all[index].core
             handed = core.trials.handed
             core.credit(own, x, readings)
-            self.scheduler.shared_budget -= 0 if self.model.synchronous else core.trials.handed - handed
-            self._settle([self.islands[index]])
+            self.shared_budget -= 0 if self.model.synchronous else core.trials.handed - handed
+            self._settle([self.all[index]])
 
     def inject(self, x: Floats, readings: Readings | None, hosts: Sequence[Island] = ()) -> None:
         """The points are dealt round the `hosts`, by default all islands."""
-        hosts, y = hosts or self.islands, None
+        hosts, y = hosts or self.all, None
         if readings is not None:
             y, layout = self._scored(readings, True)
             self._adopt_layout(layout)
@@ -118,15 +102,14 @@ class ArchipelagoCore:
             island.core.awaited(own, self._public_id(island))
         for island, own in reversed(parts):
             island.core.release(own)
-            self.scheduler.turns.appendleft(island.index)
+            self.turns.appendleft(island.index)
         self._settle([island for island, _ in parts])
 
     def extend(self, evaluations: int) -> None:
-        scheduler = self.scheduler
-        scheduler.budget = (scheduler.budget or 0) + evaluations
-        scheduler.shared_budget += evaluations
-        for island in self.islands if self.model.synchronous else ():
-            island.core.allowance = self.model.share(scheduler.budget, island.index)
+        self.budget = (self.budget or 0) + evaluations
+        self.shared_budget += evaluations
+        for island in self.all if self.model.synchronous else ():
+            island.core.allowance = self.model.share(self.budget, island.index)
             if island.core.allowance > (island.core.budget or 0):
                 island.core.replan(island.core.allowance)
         if evaluations:
@@ -137,110 +120,99 @@ class ArchipelagoCore:
         self._settle([island])
 
     def migrate(self, source: Island | None, target: Island | None) -> None:
-        scheduler = self.scheduler
         if self.model.regroups and source is None and target is None:
-            members = barrier.decide(self.model, scheduler.next_barrier, [barrier.report(scheduler)]).members
-            barrier.carry_out(scheduler, barrier.BarrierDecision(scheduler.next_barrier, members=members))
-        for sender in [source] if source else self.islands:
-            links = scheduler.wiring.at(sender.epoch + 1).outgoing[sender.index]
+            members = barrier.decide(self.model, self.next_barrier, [barrier.report(self)]).members
+            barrier.carry_out(self, barrier.BarrierDecision(self.next_barrier, members=members))
+        for sender in [source] if source else self.all:
+            links = self.wiring.at(sender.epoch + 1).outgoing[sender.index]
             if target is not None:
                 links = (
                     [(target.index, 1.0)] if source else [link for link in links if link[0] == target.index]
                 )
-            for message in sender.messages(scheduler.migration, links, always=True):
-                self.islands[message.target].forced.append(message)
-                if message.values and scheduler.events is not None:
-                    scheduler.events.append(message)
-        self._settle(self.islands)
+            for message in sender.messages(self.migration, links, always=True):
+                self.all[message.target].forced.append(message)
+                if message.values and self.unannounced is not None:
+                    self.unannounced.append(message)
+        self._settle(self.all)
 
     def pending(self) -> Batch:
-        parts = [island.core.pending() for island in self.islands]
+        parts = [island.core.pending() for island in self.all]
         for index, part in enumerate(parts):
             part.ids = part.ids * len(parts) + index
         batch = self._joined(parts)
         return batch[np.argsort(batch.ids)]
 
     def has_released(self) -> bool:
-        return any(island.core.has_released() for island in self.islands)
+        return any(island.core.has_released() for island in self.all)
 
     def is_told(self, trial: int) -> bool:
-        return self.islands[trial % self.island_count].core.is_told(trial // self.island_count)
-
-    def best_score(self) -> Floats | None:
-        return self.scheduler.best_score()
+        return self.all[trial % self.island_count].core.is_told(trial // self.island_count)
 
     def result(self) -> Result:
-        return summarise(self.model, self.islands, self.done)
-
-    def events(self) -> list[Event]:
-        return self.scheduler.take_events()
+        return summarise(self.model, self.all, self.done)
 
     def saved(self) -> dict[str, Any]:
-        model, scheduler = self.model, self.scheduler
+        model = self.model
         state: dict[str, Any] = {
-            "islands": [island.snapshot() for island in self.islands],
+            "islands": [island.snapshot() for island in self.all],
             "budget": self.budget,
         }
         state |= {
-            "next_barrier": scheduler.next_barrier,
-            "turns": list(scheduler.turns),
+            "next_barrier": self.next_barrier,
+            "turns": list(self.turns),
             "cursor": self.cursor,
         }
         settings = {"algorithm": model.algorithms, "islands": model.islands, "synchronous": model.synchronous}
         return self.task.saved("archipelago", self.budget, state, **settings)
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.scheduler.budget = state["budget"]
-        self.scheduler.restore(state["islands"], state["next_barrier"])
-        self.scheduler.turns, self.cursor = deque(state.get("turns", ())), state.get("cursor", 0)
-        self.layout = max(filter(None, (island.core.run.layout for island in self.islands)), default=None)
-        self._settle(self.islands)
+        self.budget = state["budget"]
+        self.restore_islands(state["islands"], state["next_barrier"])
+        self.turns, self.cursor = deque(state.get("turns", ())), state.get("cursor", 0)
+        self.layout = max(filter(None, (island.core.run.layout for island in self.all)), default=None)
+        self._settle(self.all)
 
     def reopen(self, same_stop: bool) -> None:
-        before = [island.core.monitor.reason for island in self.islands]
-        for island in self.islands:
+        before = [island.core.monitor.reason for island in self.all]
+        for island in self.all:
             island.core.reopen(same_stop)
         if not same_stop:
-            soonest = max(island.sent_epoch for island in self.islands)
-            self.scheduler.next_barrier = soonest + self.model.epochs_between_barriers
-        if before != [island.core.monitor.reason for island in self.islands]:
+            soonest = max(island.sent_epoch for island in self.all)
+            self.next_barrier = soonest + self.model.epochs_between_barriers
+        if before != [island.core.monitor.reason for island in self.all]:
             self._revive()
-        self._settle(self.islands)
+        self._settle(self.all)
 
     def _extras(self, wanted: int) -> Batch | None:
-        for _ in self.islands:
-            island, self.cursor = self.islands[self.cursor], (self.cursor + 1) % self.island_count
-            if len(batch := self.scheduler.hand_out(island, wanted, extras=True)):
+        for _ in self.all:
+            island, self.cursor = self.all[self.cursor], (self.cursor + 1) % self.island_count
+            if len(batch := self.hand_out(island, wanted, extras=True)):
                 self._settle()
                 return batch
         return None
 
     def _settle(self, islands: Sequence[Island] = ()) -> bool:
         """Move the islands on, and decide the barrier if all have come to it. Says whether they had."""
-        scheduler = self.scheduler
-        scheduler.advance(islands)
-        if scheduler.active or len(scheduler.last_epoch) == self.island_count:
+        self.advance(islands)
+        if self.active or len(self.last_epoch) == self.island_count:
             return False
-        barrier.carry_out(
-            scheduler, barrier.decide(self.model, scheduler.next_barrier, [barrier.report(scheduler)])
-        )
+        barrier.carry_out(self, barrier.decide(self.model, self.next_barrier, [barrier.report(self)]))
         return True
 
     def _revive(self) -> None:
         """Let finished islands join in again. They missed epochs, so all start a common one."""
-        scheduler = self.scheduler
-        if scheduler.last_epoch:
-            epoch = max(island.sent_epoch for island in self.islands)
-            scheduler.last_epoch, scheduler.next_barrier = {}, epoch + self.model.epochs_between_barriers
-            for island in self.islands:
+        if self.last_epoch:
+            epoch = max(island.sent_epoch for island in self.all)
+            self.last_epoch, self.next_barrier = {}, epoch + self.model.epochs_between_barriers
+            for island in self.all:
                 if island.sent_epoch > island.epoch:
-                    island.due = island.core.run.generation + scheduler.migration.every
+                    island.due = island.core.run.generation + self.migration.every
                 island.state, island.epoch, island.sent_epoch, island.inbox = RUNNING, epoch, epoch, {}
-        self._settle(self.islands)
+        self._settle(self.all)
 
     def _scored(self, readings: Readings, strict: bool) -> tuple[Floats, Layout | None]:
         def is_penalty(values: Floats, these_are_plain: bool) -> bool:
-            cores = [island.core for island in self.islands if island.core.run.layout is not None]
+            cores = [island.core for island in self.all if island.core.run.layout is not None]
             return not strict and (any if these_are_plain else all)(
                 c.is_penalty(values, these_are_plain) for c in cores
             )
@@ -248,9 +220,9 @@ class ArchipelagoCore:
         return reconciled(*score(readings, self.task.sign, self.task.eq_tolerance), self.layout, is_penalty)
 
     def _adopt_layout(self, layout: Layout | None) -> None:
-        for island in self.islands if self.layout == UNCONSTRAINED != layout else ():
+        for island in self.all if self.layout == UNCONSTRAINED != layout else ():
             island.core.adopt_layout(layout)
-            self.scheduler.advance([island])
+            self.advance([island])
         self.layout = layout
 
     def _for_island(self, island: Island, y: Floats) -> tuple[Floats, Layout | None]:
@@ -263,7 +235,7 @@ class ArchipelagoCore:
         by_island = np.argsort(indices, kind="stable")
         for rows in np.split(by_island, np.flatnonzero(np.diff(indices[by_island])) + 1):
             if len(rows):
-                yield self.islands[indices[rows[0]]], rows, own[rows]
+                yield self.all[indices[rows[0]]], rows, own[rows]
 
     def _public_id(self, island: Island) -> Callable[[Any], int]:
         return lambda own: int(own) * self.island_count + island.index

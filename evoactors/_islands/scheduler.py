@@ -26,9 +26,9 @@ class IslandScheduler:
     """Some or all islands of a run. Trial i of island k has the id i·count + k."""
 
     def __init__(self, model: Model, indices: range, budget: int | None) -> None:
-        self.model, self.count, self.budget = model, model.islands.count, budget
+        self.model, self.island_count, self.budget = model, model.islands.count, budget
         self.islands = {island.index: island for island in model.build(indices, budget)}
-        self.wiring = Wiring(model.islands.topology, self.count, model.task.seed)
+        self.wiring = Wiring(model.islands.topology, self.island_count, model.task.seed)
         migration = model.islands.migration
         self.migration = migration if isinstance(migration, Migration) else Migration(migration.every)
         self.next_barrier = model.epochs_between_barriers  # the epoch of the next barrier
@@ -36,8 +36,9 @@ class IslandScheduler:
         self.active: set[int] = set()  # neither finished nor at the barrier
         self.ready: set[int] = set()  # may have natural points to hand out
         self.turns: deque[int] = deque()  # the rest of the present round
+        self.driven = False
         self.outbox: list[Event] = []  # for islands elsewhere
-        self.events: list[Event] | None = None  # collected only if someone listens
+        self.unannounced: list[Event] | None = None  # collected only if someone listens
         # Asynchronous islands draw on a common budget; `unleased` is what is left of it outside this process.
         self.shared_budget, self.unleased = budget or UNLIMITED, 0
         self._awaited: dict[int, set[int]] = {}  # who waits for each source
@@ -50,19 +51,19 @@ class IslandScheduler:
     def best_score(self) -> Floats | None:
         return best_of(island.core.best_score() for island in self.islands.values())
 
-    def drive(self, listening: bool) -> None:
-        self.events = [] if listening else None
+    def drive(self, synchronous: bool, listening: bool) -> None:
+        self.driven, self.unannounced = True, [] if listening else None
         for island in self.islands.values():
             island.core.drive(True, listening)
 
-    def take_events(self) -> list[Event]:
-        events, self.events = self.events or [], self.events and []
+    def events(self) -> list[Event]:
+        events, self.unannounced = self.unannounced or [], self.unannounced and []
         return events
 
-    def tell(self, ids: Ints, readings: Readings, seconds: float) -> None:
+    def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0) -> None:
         """Results of one island."""
-        island = self.islands[int(ids[0]) % self.count]
-        island.core.tell(ids // self.count, readings)
+        island = self.islands[int(ids[0]) % self.island_count]
+        island.core.tell(ids // self.island_count, readings)
         island.busy += seconds
         self.advance((island,))
 
@@ -77,7 +78,7 @@ class IslandScheduler:
             self.advance([island])
         if not self._can_give(island):
             self.ready.discard(island.index)
-        batch.ids = batch.ids * self.count + island.index
+        batch.ids = batch.ids * self.island_count + island.index
         return batch
 
     def _lease(self, island: Island, wanted: int, extras: bool) -> Batch:
@@ -85,7 +86,7 @@ class IslandScheduler:
         before = core.trials.handed
         if self.budget is not None:
             # The schedule expects the island to keep its present share of the spending.
-            share = min(1.0, (before + 1) / (self.budget - left + self.count))
+            share = min(1.0, (before + 1) / (self.budget - left + self.island_count))
             core.replan(max(1, before + math.ceil(left * share)))
         core.allowance = before + self.shared_budget
         try:
@@ -94,7 +95,7 @@ class IslandScheduler:
             self.shared_budget -= core.trials.handed - before
             core.allowance = UNLIMITED
 
-    def next_batch(self, wanted: int) -> Batch | None:
+    def next_in_turn(self, wanted: int) -> Batch | None:
         """Natural points of the island whose turn it is; None if all of them wait."""
         while self.turns or self._new_round():
             island = self.islands[self.turns[0]]
@@ -143,7 +144,7 @@ class IslandScheduler:
                 island.core.monitor.fire(reason)
                 self._to_advance.append(island)
 
-    def restore(self, snapshots: Sequence[dict[str, Any]], next_barrier: int) -> None:
+    def restore_islands(self, snapshots: Sequence[dict[str, Any]], next_barrier: int) -> None:
         """Take the states of these islands, in their order. Nothing moves until the next `advance`."""
         islands = self.islands.values()
         for island, saved in zip(islands, snapshots, strict=True):
@@ -155,21 +156,21 @@ class IslandScheduler:
             self.shared_budget = self.budget - sum(island.core.trials.handed for island in islands)
 
     def _announce(self, island: Island) -> None:
-        if self.events is not None:
-            self.events += island.core.events()
+        if self.unannounced is not None:
+            self.unannounced += island.core.events()
 
     def _step(self, island: Island) -> None:
         core = island.core
         if island.forced and core.runner.between:
             forced, island.forced = island.forced, []
-            island.merge(self.migration, forced, self.events)
+            island.merge(self.migration, forced, self.unannounced)
         if island.state is not WAITING and core.run.generation >= island.due:
             links = self.wiring.at(island.epoch + 1).outgoing[island.index]
             for message in island.messages(self.migration, links, always=False):
                 self._send(message)
             island.state, island.sent_epoch = WAITING, island.epoch + 1
         if island.state is WAITING and not core.done and (messages := self._collect(island)) is not None:
-            island.merge(self.migration, messages, self.events)
+            island.merge(self.migration, messages, self.unannounced)
             island.state, island.epoch = RUNNING, island.sent_epoch
             island.due = core.run.generation + self.migration.every
         if island.state is not WAITING:
@@ -194,8 +195,8 @@ class IslandScheduler:
         return [island.inbox.pop((epoch, source)) for source in sources if (epoch, source) in island.inbox]
 
     def _send(self, message: MigrantsSent) -> None:
-        if message.values and self.events is not None:
-            self.events.append(message)
+        if message.values and self.unannounced is not None:
+            self.unannounced.append(message)
         if message.target in self.islands:
             self._deliver(message)
         elif message.values or self.model.synchronous:
@@ -217,10 +218,10 @@ class IslandScheduler:
         island.state, island.inbox = FINISHED, {}
         self.ready.discard(island.index)
         event = IslandFinished(island.index, island.sent_epoch, island.core.monitor.reason or "budget")
-        if len(self.islands) < self.count:
+        if len(self.islands) < self.island_count:
             self.outbox.append(event)
-        if self.events is not None:
-            self.events.append(event)
+        if self.unannounced is not None:
+            self.unannounced.append(event)
         self._note_finish(event)
 
     def _note_finish(self, event: IslandFinished) -> None:

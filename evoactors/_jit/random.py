@@ -37,7 +37,7 @@ def mix(z: np.uint64) -> np.uint64:
 
 @inline
 def reserve(stream: Stream, count: int) -> np.uint64:
-    """Take `count` draws at once, to be read with `word_at` or `uniform_at`. A loop over those can vectorise."""
+    """Take `count` draws at once, for `word_at` or `uniform_at`. A loop over those can vectorise."""
     key = stream[0]
     stream[0] = key + np.uint64(count) * GAMMA
     return key
@@ -46,6 +46,12 @@ def reserve(stream: Stream, count: int) -> np.uint64:
 @inline
 def word_at(key: np.uint64, index: int) -> np.uint64:
     return mix(key + np.uint64(index + 1) * GAMMA)
+
+
+@inline
+def scaled(word: np.uint64, count: int) -> int:
+    """A word as a number in 0 .. count - 1, from its upper 32 bits and without a float."""
+    return int(np.int64(word >> np.uint64(32)) * count >> 32)
 
 
 @inline
@@ -72,11 +78,6 @@ def normal(stream: Stream, centre: float, scale: float) -> float:
         square = a * a + b * b
         if 0.0 < square < 1.0:
             return centre + scale * a * math.sqrt(-2.0 * math.log(square) / square)
-
-
-@inline
-def cauchy(stream: Stream, centre: float, scale: float) -> float:
-    return centre + scale * math.tan(math.pi * (uniform(stream) - 0.5))
 
 
 def uniform_points(stream: Stream, lower: Floats, upper: Floats, count: int) -> Floats:

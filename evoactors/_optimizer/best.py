@@ -16,8 +16,8 @@ MOST_ROWS = 4100  # more than `_slot` gives for 2⁶³ evaluations
 class BestSoFar:
     """The best of all recorded results, and how it came about."""
 
-    def __init__(self) -> None:
-        self.count = self.failures = 0  # of the results that spent budget
+    def __init__(self, failures: int = 0) -> None:
+        self.count = self.failures = failures  # of the results that spent budget
         self.u: Floats | None = None
         self.x: Floats | None = None  # given only where decoding `u` might not give the exact point
         self.y: Floats | None = None

@@ -19,14 +19,13 @@ from .best import BestSoFar
 from .interface import UNLIMITED
 from .pending import OpenBatch, PendingTrials
 from .progress_events import ProgressEmitter
-from .recent import RecentResults
+from .recent import RecentResults, told_before
 from .runner import AlgorithmRunner
 from .stop import StopMonitor
 from .summary import summarise
 from .task import Task
 
 MOST_EMPTY_BATCHES = 10_000
-_EMPTY_BATCHES = range(MOST_EMPTY_BATCHES)
 
 
 class OptimizerCore:
@@ -129,7 +128,7 @@ class OptimizerCore:
         return 1 if (members := self.runner.members) is None else len(members.x)
 
     def _open(self) -> OpenBatch | None:
-        for _ in _EMPTY_BATCHES:
+        for _ in range(MOST_EMPTY_BATCHES):
             if self.run.generation >= self.pause_at or self.monitor.reason is not None:
                 return None
             if len(u := self.runner.propose()):
@@ -180,12 +179,11 @@ class OptimizerCore:
                 ids, y = np.concatenate([told[0], ids]), np.concatenate([told[2], y])
             if conflict := self.recent.conflict(ids, y):
                 row, earlier = conflict
-                was, now = (
-                    "a failure" if v == np.inf else repr(float(self.sign * v))
-                    for v in (earlier, y[row, VALUE])
+                values = (
+                    None if value == np.inf else float(self.sign * value)
+                    for value in (earlier, y[row, VALUE])
                 )
-                got = f"{now} with other constraint values" if was == now else now
-                raise ValueError(f"id {public_id(ids[row])} was told before: expected {was} again, got {got}")
+                raise ValueError(told_before(public_id(ids[row]), *values))
         return rows[waiting[rows]]
 
     def accept(self, ids: Ints, y: Floats, layout: Layout | None, all_in_batch: bool = False) -> None:
@@ -207,12 +205,8 @@ class OptimizerCore:
             batch.fill(ids, y)
             if batch.missing == 0 and batch.y is not None:
                 trials.batch = None
-                self.record(
-                    batch.u,
-                    batch.y,
-                    None,
-                    ids if len(ids) == batch.size else batch.first + np.arange(batch.size),
-                )
+                ids = ids if len(ids) == batch.size else batch.first + np.arange(batch.size)
+                self.record(batch.u, batch.y, None, ids)
                 self._learn(batch.u, batch.y)
             elif not self.synchronous:
                 self.monitor.check_target(y)
@@ -247,7 +241,7 @@ class OptimizerCore:
     def record(
         self, u: Floats, y: Floats, x: Floats | None = None, ids: Ints | None = None, spent: bool = True
     ) -> bool:
-        """Note results for the best point, for repeated tells and for stopping. Says whether the best improved."""
+        """Note results for the best point, repeated tells and stopping. Says whether the best improved."""
         if ids is not None and self.recent is not None:
             self.recent.add(ids, y)
         if improved := self.best.add(u, y, x, spent):
@@ -284,7 +278,7 @@ class OptimizerCore:
         return reconciled(y, layout, self.run.layout, None if strict else self.is_penalty)
 
     def is_penalty(self, values: Floats, these_are_plain: bool) -> bool:
-        """Whether plain numbers, these or all earlier ones, may be written off beside results with constraints.
+        """Whether plain numbers, these or all earlier ones, are penalties among results with constraints.
 
         A caller of `tell` may just have forgotten the constraints, so there it must be one number, and worse.
         """
@@ -297,15 +291,13 @@ class OptimizerCore:
         return bool(values.min() < best.y[VALUE]) and (self.runner.state is None or best.rows == 1)
 
     def adopt_layout(self, layout: Layout | None) -> None:
-        """Note the number of constraints. If that corrects an earlier one, all results so far become failures."""
+        """Note the number of constraints. If that corrects the earlier one, all so far have failed."""
         if layout is None or layout == self.run.layout:
             return
         if self.run.layout is not None:
             if self.runner.state is not None:
                 self.restart()
-            self.best = BestSoFar.restored(
-                [self.best.count, self.best.count, None, None, None, np.empty((0, 3))]
-            )
+            self.best = BestSoFar(self.best.count)
             self.runner.waiting, self.recent = [], self.recent and RecentResults()
         self.run.layout = layout
         if (batch := self.trials.batch) is not None and batch.y is not None:

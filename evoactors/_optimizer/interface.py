@@ -19,7 +19,7 @@ UNLIMITED = sys.maxsize // 2
 
 
 class Core(Protocol):
-    """A run as the runtime and studies see it. Arguments are checked already, and one thread calls at a time."""
+    """A run as the runtime and studies see it. Arguments come checked, and from one thread at a time."""
 
     task: Task
     island_count: int
@@ -37,13 +37,13 @@ class Core(Protocol):
     def ask(self, n: int | None) -> Batch: ...
 
     def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
-        """Up to `wanted` points of one island; without `extras`, only those that its algorithm wants anyway."""
+        """Up to `wanted` points of one island; without `extras`, only those of its natural batch."""
 
     def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
         """`seconds` is what the evaluations took. With `strict`, no plain number is taken for a penalty."""
 
     def credit(self, trial: int, x: Floats, readings: Readings) -> None:
-        """Count an evaluation that was paid for, though this run has not asked for that point under that id."""
+        """Count a paid evaluation, though this run has not asked for that point under that id."""
 
     def inject(self, x: Floats, readings: Readings | None) -> None: ...
     def release(self, ids: Ints) -> None: ...
@@ -96,7 +96,7 @@ class AskTell:
             return self._core.pending()
 
     def ask(self, n: int | None = None) -> Batch:
-        """The next natural batch (of each island that is not waiting), or exactly `n` points while they last."""
+        """The next natural batch, or exactly `n` points while the budget lasts."""
         if n is not None and not (type(n) is int and n >= 0):
             n = whole_number("n", n, 0)
         with self._lock:

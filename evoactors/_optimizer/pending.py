@@ -9,7 +9,7 @@ from .._jit.kernel import bare
 from .._space.codec import Codec
 from .batch import Batch
 
-_NONE_TOLD, _ID = np.zeros(0, np.bool_), np.dtype(np.int64)
+_NONE_TOLD = np.zeros(0, np.bool_)
 
 
 class OpenBatch:
@@ -74,7 +74,7 @@ class PendingTrials:
         """`inside`: the points are known to lie in the box."""
         first, self.next_id = self.next_id, self.next_id + len(u)
         x = u.copy() if inside and self.codec.plain else self.codec.decode(u)
-        self.batch = batch = OpenBatch(first, np.arange(first, self.next_id, 1, _ID), u, x)
+        self.batch = batch = OpenBatch(first, np.arange(first, self.next_id), u, x)
         return batch
 
     def hand_rows(self, batch: OpenBatch, count: int) -> Batch:

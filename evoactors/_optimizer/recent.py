@@ -23,7 +23,7 @@ class RecentResults:
         self.count += len(ids)
 
     def conflict(self, ids: Ints, y: Floats) -> tuple[int, float] | None:
-        """The first row that contradicts an earlier row or a remembered result, and the value that came first."""
+        """The first row that contradicts an earlier one or a remembered result, and the earlier value."""
         ring = self.ring[: self.count]
         known = {row[0]: row for row in ring[np.isin(ring[:, 0], ids)].tolist()}
         _write(again := np.empty((len(ids), 3)), 0, ids, y)
@@ -34,6 +34,15 @@ class RecentResults:
 
     def record(self) -> list[object]:
         return [self.ring[: self.count], self.count]
+
+
+def told_before(trial: int, earlier: float | None, value: float | None) -> str:
+    """The message for a second, different result. None stands for a failure."""
+    was, now = ("a failure" if each is None else repr(each) for each in (earlier, value))
+    return (
+        f"id {trial} was told before: expected {was} again, got {now}"
+        + " with other constraint values" * (was == now)
+    )
 
 
 @inline

@@ -4,20 +4,12 @@ from typing import Any
 
 import attrs
 
-from .._base.checks import flag, number
+from .._base.checks import flag, number, setting
 from .._jit.random import chosen_seed
 from .._space.space import Space
 from .._storage.container import VERSION
 from .._storage.settings import describe, rebuild
 from .stop import Stop
-
-
-def _as_direction(maximize: Any) -> bool:
-    return flag("maximize", maximize)
-
-
-def _as_tolerance(eq_tolerance: Any) -> float:
-    return number("eq_tolerance", eq_tolerance, 0)
 
 
 def _as_stop(stop: Any) -> Stop:
@@ -31,10 +23,10 @@ class Task:
     """The checked arguments that say what is optimised, and when to stop."""
 
     space: Space = attrs.field(converter=Space)
-    maximize: bool = attrs.field(converter=_as_direction)
-    seed: int = attrs.field(converter=chosen_seed)
-    stop: Stop = attrs.field(converter=_as_stop)
-    eq_tolerance: float = attrs.field(converter=_as_tolerance)
+    maximize: bool = setting(False, flag)
+    seed: int = attrs.field(default=None, converter=chosen_seed)
+    stop: Stop = attrs.field(default=None, converter=_as_stop)
+    eq_tolerance: float = setting(1e-4, number, 0)
 
     @property
     def sign(self) -> float:

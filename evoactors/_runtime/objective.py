@@ -144,7 +144,7 @@ class _Attempts:
     errors: dict[int, str] = attrs.Factory(dict)
 
     def make(self, row: int, error: Exception | None) -> None:
-        """Evaluate this row, as often as it may still be tried. `error` is that of an attempt already made."""
+        """Evaluate this row as often as it may still be tried. `error` is that of an earlier attempt."""
         for _ in range(self.retries + (error is None)):
             self.repeated += error is not None
             try:
@@ -177,7 +177,7 @@ class _Attempts:
 
 
 def is_problem(objective: Any, space: Any = None) -> bool:
-    """Whether to call its `evaluate` on batches. A callable that comes with a `space` argument is just called."""
+    """Whether to call its `evaluate` on batches. A callable that is given a `space` is just called."""
     evaluate = getattr(objective, "evaluate", None)
     owner = getattr(evaluate, "__self__", objective)
     as_function = space is not None and callable(owner) and not isinstance(owner, Compilable)

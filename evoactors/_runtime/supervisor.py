@@ -25,7 +25,7 @@ TICK = 0.1  # seconds between looks at the progress
 
 
 class Supervisor(contextlib.ExitStack):
-    """Every back end hands its results to `take`. As a context, it closes the run's files and progress bar."""
+    """Every back end hands its results to `take`. As a context, it closes the run's files and its bar."""
 
     def __init__(
         self,

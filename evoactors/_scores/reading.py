@@ -1,6 +1,7 @@
-"""The one place where whatever an objective returns becomes arrays of numbers, or is refused with the cause."""
+"""The one place where whatever an objective returns becomes numbers, or is refused with the cause."""
 
 import contextlib
+import itertools
 import math
 import operator
 import struct
@@ -35,20 +36,17 @@ def read_results(given: Any, count: int, ineq: Any = None, eq: Any = None) -> Re
     lacking = None  # of a list with `Outcome`s, the entries without constraints
     if isinstance(given, Outcome):
         given, inner = given.value, (given.ineq, given.eq)
-    if type(given) in _SCALARS and count == 1:
-        given = np.array((given,))
-    elif type(given) is not np.ndarray or given.dtype != _FLOAT or given.shape != (count,):
-        given = _unpacked(given)
-        if type(given) is list and _all_floats(given):
-            given = np.frombuffer(bytearray(struct.pack(f"{len(given)}d", *given)))  # thrice np.array's speed
-        elif type(given) is list and any(isinstance(entry, Outcome) for entry in given):
+    given = _unpacked(given)
+    if type(given) is list and not _all_floats(given):
+        if any(isinstance(entry, Outcome) for entry in given):
             rows = [entry if isinstance(entry, Outcome) else Outcome(entry) for entry in given]
             given, lacking = (
                 [row.value for row in rows],
                 [row.ineq is None and row.eq is None for row in rows],
             )
             inner = None if all(lacking) else ([row.ineq for row in rows], [row.eq for row in rows])
-        given = _values(given, count)
+        given = given if _all_floats(given) else [_value(entry) for entry in given]
+    given = _values(given, count)
     if inner and (inner[0] is not None or inner[1] is not None):
         if ineq is not None or eq is not None:
             raise ValueError("constraints came twice: in an Outcome, and as ineq= or eq=")
@@ -66,7 +64,7 @@ def read_result(given: Any) -> float | Outcome:
     if type(given) is list and len(given) == 1:
         given = given[0]
     value = given.value if isinstance(given, Outcome) else given
-    value = value if type(value) in _SCALARS else _values([value], 1).item()
+    value = _value(value)
     if not isinstance(given, Outcome) or (given.ineq is None and given.eq is None):
         return value
     ineq, eq = given.ineq, given.eq
@@ -82,7 +80,7 @@ def _all_floats(entries: list[Any]) -> bool:
 
 def _unpacked(given: Any) -> Any:
     """A tensor, frame or array as an array of numbers or a list; any other sequence as a list."""
-    if type(given) is list or type(given) in _SCALARS:
+    if type(given) in (list, float, np.float64) or (type(given) is np.ndarray and given.dtype == _FLOAT):
         return given
     if isinstance(given, np.ma.MaskedArray):  # its hidden entries would pass for results
         return np.ma.filled(given.astype(np.float64), np.nan)
@@ -120,18 +118,30 @@ def _flat(name: str, given: Any) -> list[float]:
     raise TypeError(f"{name} must be real numbers, or None for a failure, got {_short(given)}")
 
 
+def _value(given: Any) -> float:
+    if len(numbers := [given] if type(given) in _SCALARS else _flat("values", given)) != 1:
+        raise ValueError(
+            f"values must be one number per point, in a regular shape, got {_short(given)}; "
+            "constraints belong in Outcome(value, ineq=...)"
+        )
+    return numbers[0]
+
+
+def _packed(numbers: list[float]) -> Floats:
+    struct.pack_into(
+        f"{len(numbers)}d", array := np.empty(len(numbers)), 0, *numbers
+    )  # thrice np.array's speed
+    return array
+
+
 def _values(given: Any, count: int) -> Floats:
     if type(given) is list:
-        rows = [_flat("values", entry) for entry in given]
-        if len(rows) == count and (odd := [i for i, row in enumerate(rows) if len(row) != 1]):
-            raise ValueError(
-                f"values must be one number per point, in a regular shape, got {_short(given[odd[0]])}; "
-                "constraints belong in Outcome(value, ineq=...)"
-            )
-        given = np.array([number for row in rows for number in row])
-    elif not isinstance(given, np.ndarray) or given.dtype != _FLOAT:
-        given = np.array(_flat("values", given)).reshape(np.shape(given))
-    if given.size != count or (count and max(given.shape, default=1) != count):
+        given = _packed(given)
+    elif type(given) is not np.ndarray or given.dtype != _FLOAT:
+        given = np.array(
+            given if type(given) in _SCALARS else np.reshape(_flat("values", given), np.shape(given))
+        )
+    if given.shape != (count,) and (given.size != count or max(given.shape, default=1) != count):
         raise ValueError(f"expected {count} values, one per point, got shape {given.shape}")
     return given.reshape(count)
 
@@ -139,9 +149,9 @@ def _values(given: Any, count: int) -> Floats:
 def _table(name: str, given: Any, values: Floats, lacking: list[bool] | None) -> Floats:
     """One row per point. Whatever shape a point's constraints have, they are read row by row."""
     count = len(values)
-    if given is None:
+    if given is None or (lacking and operator.countOf(map(type, given), type(None)) == count):
         return np.empty((count, 0))
-    given = given if type(given) is np.ndarray and given.dtype == _FLOAT else _unpacked(given)
+    given = _unpacked(given)
     if count == 1 and not lacking:
         return np.array([_flat(name, given)])
     length = len(given) if type(given) is list or np.ndim(given) else None
@@ -153,6 +163,12 @@ def _table(name: str, given: Any, values: Floats, lacking: list[bool] | None) ->
         raise ValueError(f"{name} must have shape ({count}, constraints), got {shape}{hint}")
     if isinstance(given, np.ndarray) and given.dtype.kind in "fiu":
         return np.ascontiguousarray(given, np.float64).reshape(count, -1)
+    if (
+        set(map(type, given)) == {list}
+        and len(set(map(len, given))) == 1
+        and _all_floats(flat := list(itertools.chain(*given)))
+    ):
+        return _packed(flat).reshape(count, -1)
     return _rows(name, given, ~np.isfinite(values) | (lacking or False), np.isnan(values))
 
 

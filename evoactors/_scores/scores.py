@@ -35,8 +35,8 @@ def reconciled(
 ) -> tuple[Floats, Layout | None]:
     """The scores and the run's layout from now on, where the first success has fixed it as `known`.
 
-    Where either these results or the earlier ones are plain numbers, `is_penalty(values, these_are_plain)` says
-    whether those are penalties, and so failures.
+    Where either these results or the earlier ones are plain numbers, `is_penalty(values, these_are_plain)`
+    says whether those are penalties, and so failures.
     """
     if failed(y).all():
         return failures(len(y), known), known

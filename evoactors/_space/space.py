@@ -146,7 +146,7 @@ class Space:
 
 
 def _looks_like_lower_and_upper(given: Any, entries: list[Any]) -> bool:
-    """With two variables, two arrays of bounds have the shape of two pairs. Their look may tell them apart."""
+    """With two variables, arrays of bounds have the shape of pairs. Their look may tell them apart."""
     if len(entries) != 2 or any(isinstance(entry, Variable) for entry in entries):
         return False
     (a, b), (c, d) = entries

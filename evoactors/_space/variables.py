@@ -21,9 +21,7 @@ def _switch(name: str, value: Any) -> bool:
     """A further number is easily meant as a step, or as one more value of a `Choice`."""
     if not isinstance(value, bool | np.bool_):
         if value not in (0, 1):
-            raise TypeError(
-                f"{name} must be True or False, got {value!r}; a variable takes no step or further value there"
-            )
+            raise TypeError(f"{name} must be True or False, got {value!r}; it takes no step or further value")
         warnings.warn(
             f"the argument {value!r} is read as {name}={bool(value)}, not as a step or a value", stacklevel=6
         )

@@ -1,7 +1,7 @@
 """Saved runs of earlier versions, brought to the present schema one version at a time.
 
-Only the record is converted. An engine's state is passed on as it is, with its version: `AlgorithmRunner.restore`
-starts a changed engine afresh from the members.
+Only the record is converted. An engine's state is passed on as it is, with its version:
+`AlgorithmRunner.restore` starts a changed engine afresh from the members.
 """
 
 from typing import Any

@@ -39,8 +39,8 @@ MOST_ASKED = 1_000_000
 class Study:
     """An `Optimizer` and the record of its trials in one file, shared with the `evoactors` command.
 
-    Every call reads and writes the file in one transaction. Any number of processes and threads may use it at once, and
-    any may be killed. A study made with your own algorithm needs it again as `algorithm`.
+    Every call reads and writes the file in one transaction. Any number of processes and threads may use
+    it at once, and any may be killed. A study made with your own algorithm needs it again as `algorithm`.
     """
 
     def __init__(self, path: container.FilePath, *, algorithm: Algorithm | None = None) -> None:
@@ -123,7 +123,7 @@ class Study:
         return self.status()["result"]
 
     def status(self) -> dict[str, Any]:
-        """The "result", the number of trials "pending", the "budget" and whether it is "done", at one moment."""
+        """The "result", the count of "pending" trials, the "budget" and "done", all at one moment."""
         with self._visit() as visit:
             core, (ineq, eq) = visit.core, visit.constraint_names()
         result = attrs.evolve(core.result(), constraint_names=(*ineq, *eq))

@@ -11,6 +11,7 @@ from .._base.arrays import Floats, Ints
 from .._files.results import INJECTED, KINDS
 from .._optimizer.batch import Batch
 from .._optimizer.core import OptimizerCore
+from .._optimizer.recent import told_before
 from .._scores.ranking import CONSTRAINTS, VALUE
 from .._scores.reading import Readings
 from .._scores.scores import reconciled, score
@@ -52,9 +53,9 @@ class Visit:
                 continue
             earlier = fresh.get(trial) if status != DONE else (value, *_unpacked(constraints))
             if earlier != result:
-                was, now = ("a failure" if r is None else repr(r[0]) for r in (earlier, result))
-                got = f"{now} with other constraint values" if was == now else now
-                raise ValueError(f"{place}id {trial} was told before: expected {was} again, got {got}")
+                raise ValueError(
+                    place + told_before(trial, *(told[0] if told else None for told in (earlier, result)))
+                )
         if rows:
             self.core.tell(ids[rows], _selected(readings, rows), strict=True)
         self.database.executemany(

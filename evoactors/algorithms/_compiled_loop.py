@@ -1,4 +1,4 @@
-"""What an algorithm offers if it can run many generations in one compiled call, with the bits of ask and tell."""
+"""Algorithms that can run many generations in one compiled call, with the bits of ask and tell."""
 
 from typing import NamedTuple
 

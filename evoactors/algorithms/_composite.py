@@ -1,4 +1,4 @@
-"""Algorithms that run other algorithms, and how a result outside any batch finds the one that asked for it."""
+"""Algorithms that run others, and how a result outside any batch finds the one that asked for it."""
 
 from typing import NamedTuple
 

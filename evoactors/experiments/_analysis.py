@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # it loads SciPy, which a worker does not need
 
 
 class Analysis:
-    """The stored runs, and all that needs no drawing. Tables follow the plan's order, whatever order the runs ended in."""
+    """The stored runs, with the tables and tests that are made from them."""
 
     def __init__(self, manifest: dict[str, Any], records: list[Record]) -> None:
         self.manifest = manifest

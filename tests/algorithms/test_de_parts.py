@@ -94,6 +94,16 @@ def test_binomial_crossover_takes_each_coordinate_with_cr_and_one_for_sure(dim, 
     assert taken.sum(axis=1).var() == pytest.approx((dim - 1) * cr * (1 - cr), rel=0.1)
 
 
+@pytest.mark.parametrize("cr", [0.1, 0.5])
+def test_the_coordinates_of_binomial_crossover_are_independent(cr):
+    x = members(50, 40)
+    taken = (trials_of(DE(cr=cr), x, 1000) != x).reshape(-1, 40)
+    for k, columns in [(2, itertools.combinations(range(40), 2)), (3, itertools.combinations(range(12), 3))]:
+        expected = cr**k + k / 40 * (cr ** (k - 1) - cr**k)
+        shares = np.array([taken[:, list(chosen)].all(axis=1).mean() for chosen in columns])
+        assert abs(shares - expected).max() < 5 * np.sqrt(expected / len(taken))
+
+
 @pytest.mark.parametrize("cr", [0, 0.8, 1])
 def test_exponential_crossover_takes_one_cyclic_run_of_geometric_length(cr):
     x = members(50, 11)

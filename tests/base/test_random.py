@@ -32,11 +32,10 @@ def uniforms(stream, count):
 
 @numba.njit
 def samples(stream, count):
-    rows = np.empty((3, count))
+    rows = np.empty((2, count))
     for i in range(count):
         rows[0, i] = random.normal(stream, 2.0, 3.0)
-        rows[1, i] = random.cauchy(stream, 2.0, 3.0)
-        rows[2, i] = random.below(stream, 7)
+        rows[1, i] = random.below(stream, 7)
     return rows
 
 
@@ -52,9 +51,8 @@ def test_a_stream_goes_on_as_splitmix64_in_whole_numbers_does(state):
 
 
 def test_the_distributions():
-    normal, cauchy, below = samples(random.new_stream(1), 20_000)
+    normal, below = samples(random.new_stream(1), 20_000)
     assert stats.kstest(normal, stats.norm(2, 3).cdf).pvalue > 1e-3
-    assert stats.kstest(cauchy, stats.cauchy(2, 3).cdf).pvalue > 1e-3
     values, counts = np.unique(below, return_counts=True)
     assert values.tolist() == list(range(7)) and stats.chisquare(counts).pvalue > 1e-3
 

@@ -70,8 +70,8 @@ class IslandHost:
     ) -> None:
         self.rank, self.hosts, self.edges, self.budget_server = rank, hosts, edges, budget_server
         self.scheduler = IslandScheduler(self.model, range(edges[rank], edges[rank + 1]), start["budget"])
-        self.scheduler.drive(start["listening"])
-        self.scheduler.restore(container.from_bytes(start["islands"]), start["next_barrier"])
+        self.scheduler.drive(True, start["listening"])
+        self.scheduler.restore_islands(container.from_bytes(start["islands"]), start["next_barrier"])
         self.scheduler.last_epoch |= start["last_epoch"]
         for island in self.scheduler.islands.values():
             island.core.release(island.core.pending().ids)
@@ -171,7 +171,7 @@ class IslandHost:
         self.batch = batch[results.count :] if results.count < len(batch.ids) else None
         if slow := self.pace.is_slow(results):
             self.entries += entries_of(batch, results)
-        if results.errors and (self.scheduler.events is not None or not self.failed_before):
+        if results.errors and (self.scheduler.unannounced is not None or not self.failed_before):
             self.failures += [EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items()]
             self.failed_before = True
         if self.first.armed:
@@ -189,7 +189,7 @@ class IslandHost:
             wanted = 1 + int(self.pace.count * LEASE_SECONDS / self.pace.seconds) if self.pace.count else 1
             scheduler.shared_budget, scheduler.unleased = ray.get(self.budget_server.lease.remote(wanted))
             scheduler.advance(scheduler.islands.values())
-        batch = self.scheduler.next_batch(UNLIMITED)
+        batch = self.scheduler.next_in_turn(UNLIMITED)
         if batch is not None and self.first.armed:
             self.first.sent(batch.ids)
         return batch
@@ -223,7 +223,7 @@ class IslandHost:
         if (now := time.monotonic()) - self.reported_at < unless_within:
             return
         events, figures = (
-            self.failures + self.scheduler.take_events(),
+            self.failures + self.scheduler.events(),
             (self.scheduler.nfev, self.scheduler.best_score()),
         )
         with self.update_lock:

@@ -48,9 +48,9 @@ class RayIslands:
         placement: Placement,
         wanted: int | None,
     ) -> None:
-        self.supervisor, self.core, self.scheduler = supervisor, core, core.scheduler
+        self.supervisor, self.core = supervisor, core
         self.packed, self.placement = ray.put(packed), placement
-        self.size = placement.count(wanted, self.scheduler.count)
+        self.size = placement.count(wanted, self.core.island_count)
         self.hosts: list[Any] = []
         self.budget_server: Any = None
         self.edges: list[int] = []
@@ -88,29 +88,27 @@ class RayIslands:
                 self._end_actors()
 
     def _start(self) -> None:
-        scheduler, core = self.scheduler, self.core
+        core = self.core
         size = self.size = int(max(1, min(self.size, self.placement.capacity())))
-        self.edges = [scheduler.count * rank // size for rank in range(size + 1)]
+        self.edges = [core.island_count * rank // size for rank in range(size + 1)]
         host = ray.remote(IslandHost).options(**self.placement.options(), max_concurrency=6)
         self.hosts = [host.remote() for _ in range(size)]
-        if scheduler.budget is not None and not scheduler.model.synchronous:
-            self.budget_server = (
-                ray.remote(BudgetServer).options(num_cpus=0).remote(scheduler.shared_budget, size)
-            )
+        if core.budget is not None and not core.model.synchronous:
+            self.budget_server = ray.remote(BudgetServer).options(num_cpus=0).remote(core.shared_budget, size)
         self.process_id = self._gather([h.load.remote(self.packed) for h in self.hosts], placing=True)
         start = {
-            "budget": scheduler.budget,
-            "next_barrier": scheduler.next_barrier,
-            "last_epoch": scheduler.last_epoch,
-            "shared_budget": scheduler.shared_budget,
+            "budget": core.budget,
+            "next_barrier": core.next_barrier,
+            "last_epoch": core.last_epoch,
+            "shared_budget": core.shared_budget,
             "listening": bool(self.supervisor.listeners),
             "journaled": self.supervisor.checkpoint is not None,
             "untried": self.supervisor.first.armed and not core.nfev,
-            "first_budget": scheduler.budget and max(1, scheduler.budget // size),
+            "first_budget": core.budget and max(1, core.budget // size),
         }
         calls = []
         for rank, (first, end) in enumerate(itertools.pairwise(self.edges)):
-            states = container.to_bytes([scheduler.islands[index].snapshot() for index in range(first, end)])
+            states = container.to_bytes([core.islands[index].snapshot() for index in range(first, end)])
             calls.append(
                 self.hosts[rank].set_up.remote(
                     rank, self.hosts, self.edges, self.budget_server, start | {"islands": states}
@@ -121,8 +119,8 @@ class RayIslands:
         self.polls = {host.update.remote(False).future(): rank for rank, host in enumerate(self.hosts)}
 
     def _work(self, steps: int) -> None:
-        scheduler, supervisor = self.scheduler, self.supervisor
-        decision, due = barrier.BarrierDecision(scheduler.next_barrier), time.monotonic() + self._interval()
+        core, supervisor = self.core, self.supervisor
+        decision, due = barrier.BarrierDecision(core.next_barrier), time.monotonic() + self._interval()
         while True:
             round_, self.working = next(self.rounds), True
             calls = [
@@ -132,13 +130,13 @@ class RayIslands:
             due, paused = self._await_round(round_, calls, due)
             self.working, reports = False, [call.result() for call in calls]
             met = all(report is not None for report in reports)
-            over = met and (not scheduler.model.synchronous or all(report.finished for report in reports))
+            over = met and (not core.model.synchronous or all(report.finished for report in reports))
             if over or supervisor.interrupts.requested or steps < UNLIMITED or time.monotonic() >= due:
                 due = self._snapshot(decision.next_barrier, paused)
             if over or supervisor.interrupts.requested:
                 return self._last_updates()
             decision = (
-                barrier.decide(scheduler.model, decision.next_barrier, reports)
+                barrier.decide(core.model, decision.next_barrier, reports)
                 if met
                 else barrier.BarrierDecision(decision.next_barrier)
             )
@@ -149,7 +147,7 @@ class RayIslands:
         halted = math.inf
         interrupted = math.inf
         while not self._wait(calls):
-            now, synchronous = time.monotonic(), self.scheduler.model.synchronous
+            now, synchronous = time.monotonic(), self.core.model.synchronous
             if self.supervisor.interrupts.requested:
                 interrupted = min(interrupted, now)
                 if now - interrupted > SECONDS_TO_HALT:
@@ -160,7 +158,7 @@ class RayIslands:
                 for host in self.hosts:
                     host.halt.remote(round_)
             elif now >= due and not synchronous and halted == math.inf:  # needs no common moment
-                due = self._snapshot(self.scheduler.next_barrier, now)
+                due = self._snapshot(self.core.next_barrier, now)
         return due, min(halted, time.monotonic())
 
     def _snapshot(self, next_barrier: int, paused: float) -> float:
@@ -191,7 +189,7 @@ class RayIslands:
         return [call.result() for call in calls]
 
     def _wait(self, calls: list[Future[Any]]) -> bool:
-        """Pass on the hosts' updates for a moment, raise what went wrong, and say whether all calls are done."""
+        """Pass on updates for a moment, raise what went wrong, and say whether all calls are done."""
         waiting = [call for call in calls if not call.done()]
         if waiting:
             concurrent.futures.wait([*waiting, *self.polls], TICK, concurrent.futures.FIRST_COMPLETED)

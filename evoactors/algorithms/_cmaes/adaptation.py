@@ -7,7 +7,7 @@ Hansen's tutorial (2016), with a Cholesky factor for the square root of C (Kraus
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -27,22 +27,14 @@ def rank_weights(count: int, successes: int) -> Floats:
     return np.array([w / (gain if w > 0 else loss) for w in weights])
 
 
-class Rates(NamedTuple):
-    """The constants of a generation. Those of a model are c_1, c_μ, c_c and the negative weights' sum."""
-
-    weights: Floats
-    mass: float  # μ_eff
-    step_size: tuple[float, float, float]  # c_σ, d_σ and the expected length of a standard normal vector
-    matrix: tuple[float, float, float, float]
-    diagonal: tuple[float, float, float, float]
-
-
 @functools.lru_cache(maxsize=64)
-def learning_rates(count: int, successes: int, dim: int) -> Rates:
+def learning_rates(count: int, successes: int, dim: int) -> tuple[Any, ...]:
+    """The weights; μ_eff; c_σ, d_σ and E‖z‖; the rates of the matrix; those of the diagonal."""
     weights = rank_weights(count, successes)
     mass, negative_mass = (1 / math.fsum(weights[side] ** 2) for side in (weights > 0, weights < 0))
 
     def for_model(freedom: float) -> tuple[float, float, float, float]:
+        """c_1, c_μ, c_c and the sum of the negative weights, for a model with that many parameters."""
         c_1 = 1 / (2 * (freedom / dim + 1) * (dim + 1) ** 0.75 + mass / 2)
         c_mu = min(1 - c_1, c_1 * (mass + 1 / mass - 2 + count / (2 * count + 10)))
         return c_1, c_mu, math.sqrt(mass * c_1) / 2, min(1 + c_1 / c_mu, 1 + 2 * negative_mass / (mass + 2))
@@ -52,7 +44,7 @@ def learning_rates(count: int, successes: int, dim: int) -> Rates:
     expected = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
     c_1, c_mu, c_c, negative = for_model(dim * (dim + 1) / 2)
     negative = min(negative, (1 - c_1 - c_mu) / (dim * c_mu))  # keeps C positive definite
-    return Rates(weights, mass, (c_sigma, d_sigma, expected), (c_1, c_mu, c_c, negative), for_model(dim))
+    return weights, mass, (c_sigma, d_sigma, expected), (c_1, c_mu, c_c, negative), for_model(dim)
 
 
 @tiered

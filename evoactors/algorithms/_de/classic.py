@@ -17,7 +17,7 @@ from .random_source import RandomSource, unit
 from .selection import Members, Trials
 from .trials import CROSSOVERS
 
-# The strategy, the elite's size, CR, the range of F, K or -1 if it follows F, and whether each trial has its F.
+# The strategy, the elite's size, CR, the range of F, K or -1 to follow F, and whether each trial draws its F.
 Control = tuple[int, int, float, float, float, float, bool]
 
 

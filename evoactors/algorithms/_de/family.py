@@ -142,7 +142,8 @@ class DifferentialEvolution(Loopable):
             state.traits[won, -ORBIT_WIDTH:] = state.trial_orbits[won]
         size = self.kernels.select_trials(
             plan, x, y, trial_keys, state.x, state.y, keys, state.traits, state.archive, state.archived,
-            self.strict, options.archive_rate, first, final, self.control(state, run), run.progress, run.stream,
+            self.strict, options.archive_rate, first, final, self.control(state, run), run.progress,
+            run.stream,
         )  # fmt: skip
         if size < len(state.x):
             self.keep(state, slice(size))
@@ -216,7 +217,7 @@ class DifferentialEvolution(Loopable):
 
     def tape(self, state: State, run: Run, count: int, from_members: bool = False) -> RandomSource:
         """Chaotic numbers for `count` trials: from the run's orbit, or each from its target's."""
-        # One number a coordinate for crossover, one for jitter, and one for each difference of discrete mutation.
+        # A coordinate takes a number for crossover, for jitter, and for each difference of discrete mutation.
         options = self._options
         per_coordinate = 1 + (options.jitter[0] > 0) + 3 * (self.integers == "discrete_mutation")
         if not from_members:

@@ -42,8 +42,8 @@ def kernels_for(
     """The kernels with a variant's steps compiled into them. `measure`: it needs the plan's TAKEN.
 
     `sample(plan, control, size, progress, source)` fills in each trial's strategy, F and CR, and says how
-    many of the best members must be ranked. `learn(plan, control, members, trials)` sees the successes, while their
-    targets are still in place. `control` is a tuple of the variant's own settings and arrays.
+    many of the best members must be ranked. `learn(plan, control, members, trials)` sees the successes, while
+    their targets are still in place. `control` is a tuple of the variant's own settings and arrays.
     """
 
     def make_trials(
@@ -51,38 +51,25 @@ def kernels_for(
         lower: Floats, upper: Floats, rule: int, crossover: int, scales: Scales | None, control: Any,
         progress: float, stream: Stream, source: RandomSource,
     ) -> None:  # fmt: skip
-        table, ranked, points = (
-            work[: 6 * len(plan)].reshape(-1, 6),
-            work[6 * len(plan) :],
-            (x, archive, lower, upper),
-        )
+        table, ranked = work[: 6 * len(plan)].reshape(-1, 6), work[6 * len(plan) :]
         elite = sample(plan, control, len(x), progress, source)
         if elite > 0:
             order_best(keys, ranked, elite)
         in_blocks = (scales is None) & (source.ndim == 1) & (crossover == BINOMIAL) & (len(lower) >= WIDTH)
-        attempt, left = np.int64(0), len(plan)  # a literal would have its callees compiled twice
+        points, attempt, left = (x, archive, lower, upper), 0, len(plan)
         while left:
             for i in range(len(plan)):
                 if attempt == 0:
                     plan[i, OUTSIDE] = plan[i, DROPPED] = 0.0
-                elif table[i, 0] == MADE:
-                    continue
-                base, guide, a, b, c, d = donors_of(plan, i, keys, ranked, archived[0], control, source)
-                table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4], table[i, 5] = (
-                    base,
-                    guide,
-                    a,
-                    b,
-                    c,
-                    d,
-                )
+                if attempt == 0 or table[i, 0] != MADE:
+                    donors = donors_of(plan, i, keys, ranked, archived[0], control, source)
+                    table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4], table[i, 5] = donors
             if in_blocks & (attempt == 0):
                 left = make_in_blocks(plan, trials, table, points, measure, stream)
-            if left:
-                left = make_one_by_one(
-                    plan, trials, table, points, (rule, crossover, attempt), scales, stream, source
-                )
             attempt += 1
+            if left:
+                rules = rule, crossover, attempt
+                left = make_one_by_one(plan, trials, table, points, rules, scales, stream, source)
 
     def select_trials(
         plan: Floats, trials: Floats, scores: Floats, trial_keys: Floats, x: Floats, y: Floats, keys: Floats,
@@ -111,10 +98,8 @@ def kernels_for(
         report: tuple[Floats, Floats, Floats, Ints],
     ) -> None:
         (sign, target, spread, most_generations), (before, budget, anchor, anchor_progress) = limits, clock
-        (plans, members, member_scores, traits, archive, archived), (lower, upper, rule, crossover) = (
-            state,
-            making,
-        )
+        plans, members, member_scores, traits, archive, archived = state
+        lower, upper, rule, crossover = making
         (strict, rate, first, final), (all_trials, scores, best, counts) = selecting, report
         least, work = np.inf, np.empty(WORK_COLUMNS * len(members), np.int64)
         while counts[GENERATIONS] < most_generations and counts[EVALUATIONS] + counts[SIZE] <= len(scores):

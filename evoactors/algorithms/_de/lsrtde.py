@@ -29,8 +29,8 @@ from .selection import Members, Trials, drop_worst, improvement
 # are done, the rows of `top` in use, and whether `top` and `ranked` are up to date.
 POINTER, CELL, DONE, USED, SORTED = range(5)
 ANY_TARGET = -1.0
-# The settings, the whole plan, the memory, the success rate, the counters, the members' keys and order, and the
-# archive's scores, keys and order.
+# The settings, the whole plan, the memory, the success rate, the counters, the members' keys and order,
+# and the archive's scores, keys and order.
 Control = tuple[tuple[float, ...], Floats, Floats, Floats, Ints, Floats, Ints, Floats, Floats, Ints]
 
 
@@ -74,7 +74,7 @@ def draw_donors(
 
 @inline
 def _learn(plan: Floats, control: Control, members: Members, trials: Trials) -> None:
-    """Once the generation is complete: its success rate, and the mean of the CR that its successes realised."""
+    """Once the generation is complete: its success rate, and the mean CR that its successes realised."""
     size, memory, success_rate, counters = len(members[0]), control[2], control[3], control[4]
     for i in range(len(plan)):
         plan[i, WEIGHT] = improvement(plan, i, members[2], trials[2]) if plan[i, SUCCESS] else 0.0

@@ -1,7 +1,7 @@
 """The random numbers of trial i, uniform or chaotic.
 
-Kernels draw from a `RandomSource`: the run's stream, or a tape with a row of chaotic numbers for each trial. They
-are compiled once for each, so the uniform path holds no trace of the other.
+Kernels draw from a `RandomSource`: the run's stream, or a tape with a row of chaotic numbers for each
+trial. They are compiled once for each, so the uniform path holds no trace of the other.
 """
 
 import math
@@ -66,8 +66,8 @@ def unrelated(source: RandomSource, i: int, which: int) -> float:
 @inline
 def below(source: RandomSource, i: int, count: int) -> int:
     """Uniform on 0 .. count - 1."""
-    if source.ndim == 1:  # 32 bits, scaled without a conversion to a float and back
-        return int(np.int64(random.word_at(random.reserve(source, 1), 0) >> np.uint64(32)) * count >> 32)
+    if source.ndim == 1:
+        return random.scaled(random.word_at(random.reserve(source, 1), 0), count)
     return int(unit(source, i) * count)
 
 

@@ -52,6 +52,7 @@ class Learning(NamedTuple):
 
 # The memory with a row (F, CR) for each cell; the pointer; and `as_table` of the settings.
 Control = tuple[Floats, Ints, Floats]
+ELITE_ROW, LEARNING_ROW, FIRST_PHASE = range(3)
 
 
 def as_table(elite: Elite, learning: Learning, phases: tuple[Phase, ...]) -> Floats:
@@ -60,13 +61,19 @@ def as_table(elite: Elite, learning: Learning, phases: tuple[Phase, ...]) -> Flo
 
 
 @inline
+def _row(table: Floats, i: int) -> tuple[float, float, float, float, float]:
+    return table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4]
+
+
+@inline
 def _sample(plan: Floats, control: Control, size: int, t: float, source: RandomSource) -> int:
-    (memory, _, table), phase = control, 2
+    (memory, _, table), phase = control, FIRST_PHASE
     while t >= table[phase, 0]:
         phase += 1
-    greatest_f, least_cr, pull = table[phase, 1], table[phase, 2], table[phase, 3]
-    high_p, strategy = table[0, 0] + (table[0, 1] - table[0, 0]) * t, table[0, 3 if t < 0.5 else 4]
-    low_p = min(2 / size, high_p) if table[0, 2] else high_p
+    _, greatest_f, least_cr, pull, _ = _row(table, phase)
+    first_p, last_p, drawn, early_rule, late_rule = _row(table, ELITE_ROW)
+    high_p, strategy = first_p + (last_p - first_p) * t, early_rule if t < 0.5 else late_rule
+    low_p = min(2 / size, high_p) if drawn else high_p
     for i in range(len(plan)):
         cell = np.uint64(below(source, i, len(memory)))
         cr = 0.0 if memory[cell, 1] < 0.0 else normal(source, i, memory[cell, 1], 0.1)
@@ -80,7 +87,7 @@ def _sample(plan: Floats, control: Control, size: int, t: float, source: RandomS
 @inline
 def _learn(plan: Floats, control: Control, members: Members, trials: Trials) -> None:
     memory, pointer, table = control
-    weights, cr_mean, rate, written, visited = table[1, 0], table[1, 1], table[1, 2], table[1, 3], table[1, 4]
+    weights, cr_mean, rate, written, visited = _row(table, LEARNING_ROW)
     for i in range(len(plan)):
         weight = plan[i, SUCCESS]
         if weight and weights == BY_IMPROVEMENT:

@@ -1,10 +1,12 @@
 """From a plan and its donors to the trials: mutation, the bound rule and crossover."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints, Stream
 from ..._jit.kernel import bare, inline
-from ..._jit.random import reserve, word_at
+from ..._jit.random import reserve, scaled, word_at
 from ..._jit.simd import ALL, WIDTH, bits, block, lane, quarters_below, where
 from .._bounds import CONSERVATIVE, MOST_RESAMPLES, RESAMPLE, distance_outside, repair_row
 from .mutation import Donors, mutant
@@ -38,7 +40,7 @@ def make_in_blocks(
     left, key = 0, reserve(stream, len(plan))
     for i in range(len(plan)):
         base, guide, a, b, c, d = _donors(table, i)
-        none = np.int64(-1)
+        none: Any = np.int64(-1)
         # The terms that a strategy lacks are spelt out, so that LLVM compiles a loop without them.
         if c >= 0:
             inside = _blend(plan, i, trials[i], (base, guide, a, b, c, d), points, measure, word_at(key, i))
@@ -58,10 +60,10 @@ def make_in_blocks(
 def _blend(
     plan: Floats, i: int, trial: Floats, donors: Donors, points: Points, measure: bool, word: np.uint64
 ) -> bool:
-    """A word decides four coordinates, so CR is met to 2⁻¹⁶. The last block overlaps, and is written first."""
+    """A word decides four coordinates, so CR is met to 2⁻¹⁶. The last block overlaps, and comes first."""
     (x, archive, lower, upper), dim, f, k = points, len(trial), plan[i, F], plan[i, K]
     target, limit = x[index_in(plan, i, TARGET)], int(plan[i, CR] * 65536.0 + 0.5)
-    forced, inside = np.int64(word >> np.uint64(32)) * dim >> 32, quarters_below(word, 65536)
+    forced, inside = scaled(word, dim), quarters_below(word, 65536)
     taken, first, overlap = 0, dim - WIDTH, -dim % WIDTH
     for number in range((dim + WIDTH - 1) // WIDTH):
         word = (word ^ (word >> np.uint64(29))) * _MULTIPLIER
@@ -88,10 +90,10 @@ def make_one_by_one(
     stream: Stream,
     source: RandomSource,
 ) -> int:
-    """The trials not yet made. `rules` are the bound rule, the crossover, and how many attempts came before.
+    """The trials not yet made. `rules` are the bound rule, the crossover, and which attempt this is.
 
-    Returns how many need other donors. Under jitter F and K move together. Discrete mutation keeps a difference
-    whole, with its scale as the chance.
+    Returns how many need other donors. Under jitter F and K move together. Discrete mutation keeps a
+    difference whole, with its scale as the chance.
     """
     (x, archive, lower, upper), (rule, crossover, attempt), left = points, rules, 0
     for i in range(len(plan)):
@@ -113,9 +115,9 @@ def make_one_by_one(
         if outside:
             distance = distance_outside(trials, i, lower, upper, False)
             count = repair_row(rule, trials, i, x, target, x, donors[0], lower, upper, stream)
-            if attempt == 0:
+            if attempt == 1:
                 plan[i, OUTSIDE], plan[i, DISTANCE], plan[i, DROPPED] = count, distance, rule == CONSERVATIVE
-            if rule == RESAMPLE and attempt < MOST_RESAMPLES:
+            if rule == RESAMPLE and attempt <= MOST_RESAMPLES:
                 left += 1
                 continue
         _cross(crossover, plan, i, trials[i], x[target], source)
