@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 
-def row(work, figure, target):
-    print(f"{work:<56}{figure:>32}   {target and 'target: ' + target}", flush=True)
+def row(work, figure):
+    print(f"{work:<56}{figure:>32}", flush=True)
 
 
 class Stamped:

@@ -74,7 +74,7 @@ def main() -> None:
 
     if arguments.only != "speed":
         print(f"Median evaluations to {TARGET:g}, {len(seeds)} seeds, same bounds and first step size")
-        print(f"{'':18} {'D':>3} {'λ':>4} {'ours':>7} {'pycma':>7} {'ratio':>6}  target")
+        print(f"{'':18} {'D':>3} {'λ':>4} {'ours':>7} {'pycma':>7} {'ratio':>6}")
         for dim, population in [(10, 10)] if arguments.quick else [(10, 10), (10, 50), (30, 14)]:
             for name in functions(dim, np.random.default_rng(0)):
                 counts = []
@@ -83,18 +83,18 @@ def main() -> None:
                     pair = ours(dim, seed, population), theirs(dim, seed, population, bounds=[-BOUND, BOUND])
                     counts.append([evaluations(each, function, 5000 * dim) for each in pair])
                 a, b = np.median(counts, axis=0)
-                print(f"{name:18} {dim:3} {population:4} {a:7.0f} {b:7.0f} {a / b:6.2f}  about 1, or less")
+                print(f"{name:18} {dim:3} {population:4} {a:7.0f} {b:7.0f} {a / b:6.2f}")
 
     if arguments.only != "evaluations":
         print("Ask + tell of one generation, default population; pycma without bounds, its faster form")
-        print(f"{'D':>3} {'ours µs':>8} {'pycma µs':>9} {'ratio':>6}  target")
+        print(f"{'D':>3} {'ours µs':>8} {'pycma µs':>9} {'ratio':>6}")
         for dim in [30] if arguments.quick else [10, 30, 100]:
             function = functions(dim, np.random.default_rng(0))["rotated ellipsoid"]
             times = [
                 [seconds_per_generation(make(dim, s), function) for make in (ours, theirs)] for s in seeds
             ]
             a, b = 1e6 * np.min(times[1:], axis=0)  # the first round warms up
-            print(f"{dim:3} {a:8.0f} {b:9.0f} {b / a:6.1f}  {'at least 5, goal 10' * (dim == 30)}")
+            print(f"{dim:3} {a:8.0f} {b:9.0f} {b / a:6.1f}")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ OTHER_FORMULAS = (9, 15, 24)  # in the program that RDEx was run on
 
 
 def designs(algorithm, seeds, budgets):
-    print(f"Runs of {seeds} that reach the optimum to five digits (target: all, at 50,000 evaluations)")
+    print(f"Runs of {seeds} that reach the optimum to five digits")
     print(f"{'evaluations':16}", *(f"{budget:>7,}" for budget in budgets))
     for problem in map(problems.get, DESIGNS):
         stop = ea.Stop(target=problem.optimum * (1 + 5e-6))
@@ -104,9 +104,9 @@ def suite(algorithm, seeds, budget, shared, out, workers):
         print(f"{own['problem']:4}{figure(own):>28}{figure(other):>28}")
     solvable = [line for number, line in enumerate(ours, 1) if number not in WITHOUT_FEASIBLE_POINT]
     always = sum(line["feasibility_rate"] == 1 for line in solvable)
-    print(f"\nFeasible in every run on {always} of {len(solvable)} problems (target: all)")
+    print(f"\nFeasible in every run on {always} of {len(solvable)} problems")
     for title, others in (
-        ("Against UDE (target: ahead)", ude),
+        ("Against UDE", ude),
         ("Among the entrants of 2017", entrants),
         ("Among the winners of 2024 and 2025, without C09, C15 and C24", recent_winners(shared)),
     ):

@@ -49,7 +49,7 @@ def overhead(runs, budget, repeats):
     ]
     bare, ours = map(min, zip(*turns, strict=True))
     what = f"runner, {runs:,} runs of {budget:,} evaluations ({1e3 * bare / runs:.1f} ms each)"
-    return {"what": what, "seconds": ours, "against": bare, "ratio": ours / bare, "target": "< 1.10"}
+    return {"what": what, "seconds": ours, "against": bare, "ratio": ours / bare}
 
 
 def reporting(seeds, shifts=1):
@@ -68,9 +68,7 @@ def main():
     larger = {"seeds": reporting(10 * runs // CELLS), "problems": reporting(runs // CELLS, shifts=10)}
     for grown, large in larger.items():
         what = f"report, {10 * runs:,} runs against {runs:,} (more {grown})"
-        rows.append(
-            {"what": what, "seconds": large, "against": small, "ratio": large / small, "target": "≲ 10"}
-        )
+        rows.append({"what": what, "seconds": large, "against": small, "ratio": large / small})
     print(ex.Table(rows).to_markdown(digits=3))
 
 

@@ -47,14 +47,14 @@ def span(objective, budget, islands, workers, population=20, **options):
 
 def scaling(scale):
     one, two = (span(burn, 16_000 // scale, topologies.ibdde(8), workers) for workers in (1, 2))
-    row("1 ms objective, two workers against one", f"{one / two:.2f}×", "1.8×")
+    row("1 ms objective, two workers against one", f"{one / two:.2f}×")
     with Stamped(nap) as stamped:
         options = {"algorithm": DE(population=20), "backend": "ray", "workers": 16}
         ea.minimize(stamped, BOX, 16 * 800 // scale, islands=topologies.ibdde(16, every=5), **options)
         efficiency = (
             sum((calls[:, 1] - calls[:, 0]).sum() for calls in stamped.stamps()) / 16 / stamped.span()
         )
-    row("20 ms sleep, 16 workers, efficiency", f"{efficiency:.0%}", "90%")
+    row("20 ms sleep, 16 workers, efficiency", f"{efficiency:.0%}")
 
 
 def one_slow_island(scale):
@@ -74,7 +74,7 @@ def one_slow_island(scale):
 
             return span(uneven, 3200 // scale, topologies.ibdde(4, every=2), 4, synchronous=synchronous)
 
-    row("one of 4 islands 5× slower, asynchronous gain", f"{timed(True) / timed(False):.1f}×", "4× at most")
+    row("one of 4 islands 5× slower, asynchronous gain", f"{timed(True) / timed(False):.1f}×")
 
 
 def growth():
@@ -95,11 +95,11 @@ def growth():
 
     run(2)
     few, many = (min(run(count) for _ in range(3)) for count in (100, 1000))
-    row("1,000 islands against 100, time in one process", f"{many / few:.1f}× ({many:.1f} s)", "10×")
+    row("1,000 islands against 100, time in one process", f"{many / few:.1f}× ({many:.1f} s)")
     few, many = peak(100), peak(1000)
-    row("1,000 islands against 100, memory", f"{many / few:.1f}× ({many / 1e6:.0f} MB)", "10×")
+    row("1,000 islands against 100, memory", f"{many / few:.1f}× ({many / 1e6:.0f} MB)")
     idle, few, many = (run(count, backend="ray", workers=2) for count in (2, 100, 1000))
-    row("the same on two workers, whole call", f"{few:.1f} s and {many:.1f} s ({idle:.1f} s with 2)", "")
+    row("the same on two workers, whole call", f"{few:.1f} s and {many:.1f} s ({idle:.1f} s with 2)")
 
 
 class PythonRosenbrock:
@@ -142,11 +142,11 @@ def beside_pygmo(scale):
         pygmo_rate(PythonRosenbrock(), 100 // scale),
         our_rate(rosenbrock, 300 // scale, **ray_options),
     )
-    row("Python objective, two workers against pygmo", f"{ours / theirs:.1f}× ({ours:,.0f}/s)", "")
+    row("Python objective, two workers against pygmo", f"{ours / theirs:.1f}× ({ours:,.0f}/s)")
     problem, theirs = problems.get("rosenbrock", dim=30), pygmo_rate(pygmo.rosenbrock(30), 500 // scale)
     for name, options in (("one process", {}), ("two workers", ray_options)):
         ours = our_rate(problem, 4000 // scale, **options)
-        row(f"built-in objective, {name} against pygmo", f"{ours / theirs:.1f}× ({ours:,.0f}/s)", "")
+        row(f"built-in objective, {name} against pygmo", f"{ours / theirs:.1f}× ({ours:,.0f}/s)")
 
 
 def main():

@@ -4,7 +4,7 @@
 
 25 seeds of 10,000·D evaluations. An error below 1e-8 counts as 0, as in the competition. minionpy keeps its
 defaults, but never stops early. For each pair of programs, a two-sided Wilcoxon rank-sum test per function,
-with Holm's correction over the functions, at the 5% level. The target is "worse" on none.
+with Holm's correction over the functions, at the 5% level.
 
 minionpy redraws a coordinate that leaves the box, where L-SHADE and jSO as published take the midpoint.
 `--boundary reinitialize` makes ours do as it does.
@@ -97,7 +97,7 @@ def main() -> None:
         counts = ", ".join(
             f"{word} on {table['we are'].count(word)}" for word in ("better", "level", "worse")
         )
-        print(f"{table}\n{label}: {counts} (target: worse on 0)\n", flush=True)
+        print(f"{table}\n{label}: {counts}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """What `auto` finds within a budget, beside its peers.
 
-    python benchmarks/quality.py                      # BBOB, D = 10, three budgets, with the targets
+    python benchmarks/quality.py                      # BBOB, D = 10, three budgets
     python benchmarks/quality.py --others             # other suites, dimensions and kinds of variable
     python benchmarks/quality.py --suite mixed --dim 20 --per-variable 500 --solvers auto pycma lshade
 
@@ -15,7 +15,6 @@ from quality_parts.solvers import PEERS, final_error
 from quality_parts.suites import SUITES
 
 TARGETS = np.logspace(2, -8, 51)
-GOALS = {100: 0.40, 1000: 0.63, 10_000: 0.80}
 
 # Suite, dimension, evaluations per variable, and the peers that are strong there.
 MAIN = [
@@ -73,9 +72,8 @@ def main() -> None:
         for solver in given.solvers or ["auto", *peers.split()]:
             found = errors(solver, suite, dim, per_variable * dim, instances, given.workers)
             score, digits = (found[:, None] <= TARGETS).mean(), np.log10(np.maximum(found, 1e-8)).mean()
-            goal = f"  target {GOALS[per_variable]:.2f}" if rows is MAIN and solver == "auto" else ""
             print(
-                f"{suite:12} {dim:3} {per_variable:6}·D  {solver:14} {score:.3f}  {digits:6.2f}{goal}",
+                f"{suite:12} {dim:3} {per_variable:6}·D  {solver:14} {score:.3f}  {digits:6.2f}",
                 flush=True,
             )
 

@@ -44,10 +44,10 @@ def main() -> None:
         times = [[ask_and_tell(study) for study in studies] for _ in range(rounds)]
         megabytes = studies[1].stat().st_size / 1e6
     print(f"Median seconds of {rounds}, with {len(SPACE)} variables; the long study takes {megabytes:.1f} MB")
-    print(f"{'trials':<8}{sizes[0]:>9,}{sizes[1]:>9,}{'target':>9}{'ratio':>9}{'target':>9}")
+    print(f"{'trials':<8}{sizes[0]:>9,}{sizes[1]:>9,}{'ratio':>9}")
     for index, name in enumerate(["ask", "tell"]):
         short, long = (statistics.median(row[size][index] for row in times) for size in (0, 1))
-        print(f"{name:<8}{short:>9.2f}{long:>9.2f}{'< 1.5':>9}{long / short:>9.2f}{'<= 2':>9}")
+        print(f"{name:<8}{short:>9.2f}{long:>9.2f}{long / short:>9.2f}")
 
 
 if __name__ == "__main__":

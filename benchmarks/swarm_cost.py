@@ -12,7 +12,6 @@ import evoactors as ea
 import problems
 from evoactors.algorithms import DE, SOMA, Algorithm
 
-TARGET = 5.0
 STRATEGIES = ("all_to_one", "all_to_random", "all_to_all", "all_to_all_adaptive")
 OTHERS = (
     *("soma-t3a", "somaqi", "somga", "gsoma", "soma-balanced", "soma-adaptive-prt", "soma-mpc"),
@@ -51,9 +50,7 @@ def main() -> None:
 
     print(f"{'algorithm':26}{'batch':>7}{'ns/evaluation':>15}{'× de':>7}")
     for name, (cost, width) in best.items():
-        ratio = cost / best["de"][0]
-        verdict = "" if name == "de" else f"   ≤ {TARGET:g} {'met' if ratio <= TARGET else 'MISSED'}"
-        print(f"{name:26}{width:7.0f}{cost:15.0f}{ratio:7.1f}{verdict}")
+        print(f"{name:26}{width:7.0f}{cost:15.0f}{cost / best['de'][0]:7.1f}")
 
 
 if __name__ == "__main__":

@@ -46,10 +46,10 @@ def main():
     parser.add_argument("--quick", action="store_true")
     budget = 320 if parser.parse_args().quick else 800
     for algorithm in ("dish", "auto"):
-        row(f"a second process's first result, {algorithm}", f"{first_result(algorithm):.1f} s", "3 s")
+        row(f"a second process's first result, {algorithm}", f"{first_result(algorithm):.1f} s")
     ray.init("local", num_cpus=WORKERS, include_dashboard=False, logging_level="ERROR")
-    row("workers busy, asynchronous", f"{busy(budget, False):.0%}", "90%")
-    row("workers busy, synchronous, 32 members", f"{busy(budget, True):.0%}", "")
+    row("workers busy, asynchronous", f"{busy(budget, False):.0%}")
+    row("workers busy, synchronous, 32 members", f"{busy(budget, True):.0%}")
     ray.shutdown()
 
 

@@ -1,6 +1,6 @@
 """Files of every stored version must keep opening. Never rewrite one: a new version gets files of its own.
 
-The release 618f4b8 wrote `runs-1`; its `reported.jsonl` is what that release read from each file.
+The release 618f4b8 wrote `runs-1`. Each `reported.jsonl` is what the writing release read from its files.
 """
 
 import json
@@ -55,9 +55,16 @@ def report(run):
     }
 
 
-@pytest.mark.parametrize("reported", lines_of(FOLDER / "reported.jsonl"), ids=lambda row: row["name"])
-def test_a_saved_run_opens_whole_and_goes_on(reported, tmp_path):
-    run, objective = ea.load(FOLDER / f"{reported['name']}.state"), OBJECTIVES[reported["objective"]]
+SAVED = [
+    pytest.param(file.parent, row, id=f"{file.parent.name}/{row['name']}")
+    for file in sorted(FORMATS.glob("runs-*/reported.jsonl"))
+    for row in lines_of(file)
+]
+
+
+@pytest.mark.parametrize(("folder", "reported"), SAVED)
+def test_a_saved_run_opens_whole_and_goes_on(folder, reported, tmp_path):
+    run, objective = ea.load(folder / f"{reported['name']}.state"), OBJECTIVES[reported["objective"]]
     run.save(tmp_path / "again")
     for each in (run, ea.load(tmp_path / "again")):
         assert {name: reported[name] for name in report(each)} == report(each)

@@ -128,9 +128,9 @@ def _value(given: Any) -> float:
 
 
 def _packed(numbers: list[float]) -> Floats:
-    struct.pack_into(
-        f"{len(numbers)}d", array := np.empty(len(numbers)), 0, *numbers
-    )  # thrice np.array's speed
+    """The numbers as an array, three times as fast as by `np.array`."""
+    array: Any = np.empty(len(numbers))
+    struct.pack_into(f"{len(numbers)}d", array, 0, *numbers)
     return array
 
 

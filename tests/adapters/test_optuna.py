@@ -44,7 +44,10 @@ def test_every_distribution_in_a_study_that_maximises():
             + trial.suggest_int("fixed", 0, 0)
         )
 
-    best = optimized(objective, 900, direction="maximize").best_params
+    sampler = Sampler(
+        algorithm=DE(population=24), seed=1
+    )  # twelve members miss an integer in one run of five
+    best = optimized(objective, 1200, sampler=sampler, direction="maximize").best_params
     assert best == {
         "rate": pytest.approx(1e-4, rel=0.01),
         "share": 0.7,
