@@ -88,6 +88,8 @@ def main() -> None:
     if arguments.only != "evaluations":
         print("Ask + tell of one generation, default population; pycma without bounds, its faster form")
         print(f"{'D':>3} {'ours µs':>8} {'pycma µs':>9} {'ratio':>6}")
+        for seed in range(20):  # until every kernel has done enough work to be compiled
+            seconds_per_generation(ours(100, seed), lambda x: (x * x).sum(axis=1))
         for dim in [30] if arguments.quick else [10, 30, 100]:
             function = functions(dim, np.random.default_rng(0))["rotated ellipsoid"]
             times = [

@@ -14,7 +14,7 @@ from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
 from ._scores.scores import Layout
 
 
-@attrs.define(eq=False, kw_only=True, on_setattr=attrs.setters.NO_OP)
+@attrs.define(eq=False, kw_only=True, slots=False, on_setattr=attrs.setters.NO_OP)
 class Run:
     """The box to search, the clock of the schedule, the randomness and the ranking.
 
@@ -53,6 +53,12 @@ class Run:
         """The share of the budget used, from 0 to 1. It never falls, even if the budget grows."""
         anchor, anchor_progress = self.anchor
         return progress_of(self.evaluations, self.budget or 0, anchor, anchor_progress)
+
+    def changed(self, **fields: Any) -> "Run":
+        """A copy with other values of these fields, five times as fast as by `attrs.evolve`."""
+        copy = object.__new__(Run)
+        copy.__dict__ = self.__dict__ | fields
+        return copy
 
     def uniform(self, count: int) -> Floats:
         """`count` points drawn uniformly from the box."""

@@ -115,7 +115,7 @@ class Chain(Composite):
         engine = _engine(now.engine)
         # An engine brings its own constraint handler, unless the user has chosen one.
         if run.constrained and run.handler == Feasibility() != engine.constraint_handling:
-            own = attrs.evolve(_own_run(now, run), handler=engine.constraint_handling, weights=None)
+            own = _own_run(now, run).changed(handler=engine.constraint_handling, weights=None)
             now.weights = own.handler.start(own, y)
         now.inner = engine.start(_own_run(now, run), x, y)
         now.generation = 1
@@ -233,8 +233,7 @@ def _engine(described: str) -> Algorithm:
 
 def _own_run(now: State, run: Run) -> Run:
     """The run as a stage sees it: the same box and randomness, with its own clock."""
-    own = attrs.evolve(
-        run,
+    own = run.changed(
         budget=now.budget,
         evaluations=run.evaluations - now.began,
         generation=now.generation,
