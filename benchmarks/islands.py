@@ -46,6 +46,7 @@ def span(objective, budget, islands, workers, population=20, **options):
 
 
 def scaling(scale):
+    span(burn, 2000, topologies.ibdde(8), 1)  # fills the kernels' cache
     one, two = (span(burn, 16_000 // scale, topologies.ibdde(8), workers) for workers in (1, 2))
     row("1 ms objective, two workers against one", f"{one / two:.2f}×")
     with Stamped(nap) as stamped:
