@@ -1,21 +1,28 @@
-"""Ctrl-C, and a scheduler's SIGTERM, at moments when the state is whole."""
+"""Ctrl-C, and a scheduler's SIGTERM or a terminal's SIGHUP, at moments when the state is whole."""
 
 import signal
 import threading
+import time
 from types import FrameType
 from typing import Any
+
+from .reporting import say
+
+SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+SECONDS_TO_ALL = 2.0  # within which a signal to a job has reached all of its processes
 
 
 class Interrupts:
     """A signal sets `requested`. It interrupts at once only while `exposed`, or if it is the second."""
 
     def __init__(self) -> None:
-        self.requested = self.exposed = self.terminated = False
+        self.requested = self.exposed = False
+        self._fatal: signal.Signals | None = None
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> "Interrupts":
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in SIGNALS:
                 if _is_standard(previous := signal.getsignal(number)):
                     self._previous[number] = previous
                     signal.signal(number, self._handle)
@@ -25,16 +32,24 @@ class Interrupts:
         for number, previous in self._previous.items():
             signal.signal(number, previous)
 
-    def pass_on(self) -> None:
-        """Let a SIGTERM take its course, now that the run is saved."""
-        if self.terminated:
-            signal.raise_signal(signal.SIGTERM)
+    def pass_on(self, advice: str) -> None:
+        """Let a SIGTERM or SIGHUP take its course, now that the run is saved."""
+        if self._fatal is not None:
+            say(f"ended by {self._fatal.name}. {advice}")
+            signal.raise_signal(self._fatal)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         again, self.requested = self.requested, True
-        self.terminated |= number == signal.SIGTERM
+        if number != signal.SIGINT:
+            self._fatal = signal.Signals(number)
         if self.exposed or (again and number == signal.SIGINT):
             raise KeyboardInterrupt
+
+
+def await_own_signal(exit_code: int) -> None:
+    """A child that a signal ended may be the first of the whole job to go. If so, it has not failed."""
+    if -exit_code in SIGNALS or exit_code - 128 in SIGNALS:
+        time.sleep(SECONDS_TO_ALL)
 
 
 def _is_standard(handler: Any) -> bool:

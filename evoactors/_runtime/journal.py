@@ -1,7 +1,6 @@
-"""Evaluations as lines of JSON: the journal beside a checkpoint, and the full record."""
+"""The journal beside a checkpoint: evaluations as lines of JSON."""
 
 import json
-import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,7 +12,6 @@ from .._optimizer.batch import Batch
 from .._optimizer.interface import UNLIMITED, Core
 from .._scores.outcome import Outcome
 from .._scores.reading import Readings, read_results
-from .._space.space import Space
 from .._storage import container
 from .objective import Evaluated
 
@@ -104,9 +102,8 @@ class Journal:
                 break
             if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
                 core.tell(np.array(trials), _readings([entries.pop(trial) for trial in trials]))
-        for trial, entry in sorted(
-            entries.items()
-        ):  # another release, or another order, asks for other points
+        # Another release, or another order, asks for other points.
+        for trial, entry in sorted(entries.items()):
             core.credit(trial, np.array(entry["x"]), _readings([entry]))
         core.release(core.pending().ids)
         self.entries, self.reached = {}, core.nfev
@@ -131,17 +128,3 @@ def _readings(entries: list[Entry]) -> Readings:
 
 def _lines(entries: Iterable[Entry]) -> str:
     return "".join(json.dumps(entry) + "\n" for entry in entries)
-
-
-def record_lines(entries: list[Entry], space: Space) -> str:
-    """Entries for users' own tools: strict JSON, with a named space's points as `params`."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list):
-            return [plain(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    rows = [{"format": VERSION} | {name: plain(value) for name, value in entry.items()} for entry in entries]
-    for row in rows if space.names else ():
-        row["params"] = space.params(row["x"])
-    return _lines(rows)

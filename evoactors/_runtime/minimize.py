@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -20,6 +21,7 @@ from ..events import Event, RunFinished
 from .backends import Backend
 from .checkpoint import Checkpoint
 from .failures import EvaluationError, FirstEvaluationsFailed
+from .files import exclusive
 from .objective import Objective, is_problem
 from .reporting import listeners
 from .supervisor import Supervisor
@@ -59,7 +61,8 @@ def minimize(
     retries: further attempts after an exception, a timeout or a dead worker, before the point counts as
         failed. Left unset, only a dead worker's point is tried again.
     checkpoint: a file that is saved every `checkpoint_every` seconds, and from which the same call resumes.
-    record: a file that gets every evaluation as a line of JSON.
+        A second run on it is refused while the first lasts.
+    record: a file that gets every evaluation as a line of JSON. An earlier run's file is moved aside.
 
     Ctrl-C returns the result so far, with the stop_reason "interrupted". An `EvaluationError` is raised if
     the first evaluations all raise, or workers keep dying. Whatever exception ends a run has the best so far
@@ -68,41 +71,48 @@ def minimize(
     if not (problem := is_problem(objective, space)) and space is None:
         raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
     where = Backend(backend=backend, workers=workers, resources=resources, timeout=timeout, retries=retries)
-    audience, saved = listeners(on_event), None if checkpoint is None else Checkpoint(checkpoint)
-    arguments: dict[str, Any] = {
-        "space": objective.space if space is None else space,
-        "budget": budget,
-        "algorithm": algorithm,
-        "seed": saved.seed(seed) if saved else seed,
-        "maximize": _maximize,
-        "stop": stop,
-        "eq_tolerance": eq_tolerance,
-    }
-    if islands is not None:
-        arguments |= {"islands": islands, "synchronous": synchronous}
-    core = core_of((Optimizer if islands is None else Archipelago)(**arguments))
-    core.drive(flag("synchronous", synchronous), bool(audience))
-    if budget is None and core.task.stop == Stop():
-        raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
-    evaluator = Objective(
-        objective, core.task.space, problem, flag("vectorized", vectorized), where.retries or 0, where.timeout
-    )
-    loop, every = (
-        where.prepare(core, evaluator, record is not None),
-        number("checkpoint_every", checkpoint_every, 0),
-    )
-    supervisor = Supervisor(core, synchronous, audience, saved, every, _constraint_names(objective))
-    try:
-        with supervisor:
-            supervisor.begin(progress, record)
-            _carry_out(supervisor, loop)
-        supervisor.emit([RunFinished(result := supervisor.result())])
-    except BaseException as error:
-        if getattr(error, "result", None) is None:
-            with contextlib.suppress(Exception):  # whatever went wrong first is the news
-                error.result = attrs.evolve(supervisor.result(), stop_reason="error")  # type: ignore[attr-defined]
-        raise
-    return result
+    with contextlib.nullcontext() if checkpoint is None else exclusive(Path(checkpoint)):
+        audience, saved = listeners(on_event), None if checkpoint is None else Checkpoint(checkpoint)
+        arguments: dict[str, Any] = {
+            "space": objective.space if space is None else space,
+            "budget": budget,
+            "algorithm": algorithm,
+            "seed": saved.seed(seed) if saved else seed,
+            "maximize": _maximize,
+            "stop": stop,
+            "eq_tolerance": eq_tolerance,
+        }
+        if islands is not None:
+            arguments |= {"islands": islands, "synchronous": synchronous}
+        core = core_of((Optimizer if islands is None else Archipelago)(**arguments))
+        core.drive(flag("synchronous", synchronous), bool(audience))
+        if budget is None and core.task.stop == Stop():
+            raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
+        evaluator = Objective(
+            objective,
+            core.task.space,
+            problem,
+            flag("vectorized", vectorized),
+            where.retries or 0,
+            where.timeout,
+        )
+        loop, every = (
+            where.prepare(core, evaluator, record is not None),
+            number("checkpoint_every", checkpoint_every, 0),
+        )
+        supervisor = Supervisor(core, synchronous, audience, saved, every, _constraint_names(objective))
+        try:
+            with supervisor:
+                supervisor.note_objective(objective)
+                supervisor.begin(progress, record)
+                _carry_out(supervisor, loop)
+            supervisor.emit([RunFinished(result := supervisor.result())])
+        except BaseException as error:
+            if getattr(error, "result", None) is None:
+                with contextlib.suppress(Exception):  # whatever went wrong first is the news
+                    error.result = attrs.evolve(supervisor.result(), stop_reason="error")  # type: ignore[attr-defined]
+            raise
+        return result
 
 
 def maximize(objective: Any, space: Any = None, budget: int | None = None, **options: Any) -> Result:
@@ -132,4 +142,4 @@ def _carry_out(supervisor: Supervisor, loop: Callable[[Supervisor], None]) -> No
         supervisor.save()
         supervisor.drop_journal()
     finally:
-        supervisor.interrupts.pass_on()
+        supervisor.interrupts.pass_on(supervisor.advice())

@@ -3,9 +3,14 @@
 import contextlib
 import os
 import signal
+import subprocess
 import time
+from collections.abc import Callable, Iterator
+from typing import IO, cast
 
 import psutil
+
+_SHELL = "/bin/sh"
 
 
 def end_tree(pid: int) -> None:
@@ -30,6 +35,29 @@ def end_group(leader: int) -> None:
     if hasattr(os, "killpg"):
         with contextlib.suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
+
+
+@contextlib.contextmanager
+def guard() -> Iterator[Callable[[int], object]]:
+    """Gives a function that names a process group, to be killed if we die meanwhile, even by `kill -9`."""
+    if not os.path.exists(_SHELL):
+        yield lambda leader: None
+        return
+    # No second line is ever written, so the second `read` ends only when we do.
+    script = "trap '' HUP INT TERM; read leader || exit; read never; kill -s KILL -- -$leader"
+    pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
+    with subprocess.Popen(
+        [_SHELL, "-c", script], stdin=pipe, stdout=nowhere, stderr=nowhere, start_new_session=True
+    ) as shell:
+
+        def watch(leader: int) -> None:
+            with contextlib.suppress(BrokenPipeError):  # a signal to the whole job came before its trap
+                os.write(cast(IO[bytes], shell.stdin).fileno(), b"%d\n" % leader)
+
+        try:
+            yield watch
+        finally:
+            shell.kill()
 
 
 def _alive(process: psutil.Process) -> bool:

@@ -1,7 +1,6 @@
 """An external program as the objective."""
 
 import contextlib
-import difflib
 import json
 import os
 import re
@@ -14,13 +13,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from .._base.checks import unknown
 from .._optimizer.batch import Trial
 from .._scores.outcome import Outcome
 from .._space.space import Space
 from .._storage.container import FilePath
+from . import placeholders
+from .files import move_aside
+from .interrupts import await_own_signal
 
-_PLACEHOLDER = re.compile(r"(?<![${])\{([A-Za-z_][\w.-]*)(?::([^{}\s]*))?\}(?!\})")
 _TAIL = 1 << 20  # bytes read from the end of the output
 
 
@@ -50,7 +50,7 @@ class Program:
         for name in self.templates:
             if Path(name).is_absolute() or ".." in Path(name).parts:
                 raise ValueError(f"a template's name must lie inside the trial's folder, got {name!r}")
-        if not _PLACEHOLDER.search(self.command[0]):
+        if not re.search(r"\{.+\}", self.command[0]):  # else a variable chooses the program
             if (found := shutil.which(self.command[0])) is None:
                 raise FileNotFoundError(
                     f"the program {self.command[0]!r} does not exist or is not executable"
@@ -61,7 +61,7 @@ class Program:
 
     def __call__(self, params: Any) -> Any:
         """Evaluate one point, given as an objective gets it."""
-        return Launcher(self).run(_fields(params, 0), 0, None)
+        return Launcher(self).run(placeholders.fields_of(params, 0), 0, None)
 
     def __repr__(self) -> str:
         return f"Program({self.command!r})"
@@ -83,26 +83,17 @@ class Launcher:
         return Launcher, (self.program,)
 
     def check(self, space: Space) -> None:
-        """Refuse a mistyped placeholder before anything runs."""
-        fields = _fields(space.params(space.lower), 0)
-        texts = [*self.command, *(text for text, _ in self.templates.values())]
-        named = {match[1] for text in texts for match in _PLACEHOLDER.finditer(text)}
-        unused = fields.keys() - named - {"id"}
-        for name in sorted(named - fields.keys()):
-            # Scripts and templates have braces of their own, so there only a near miss counts.
-            alone = any(part.rpartition("=")[2] == f"{{{name}}}" for part in self.command)
-            if alone or difflib.get_close_matches(name.lower(), unused, cutoff=0.7):
-                raise ValueError(f"in the placeholder {{{name}}}: {unknown('variable', name, fields)}")
+        placeholders.check(self.command, [text for text, _ in self.templates.values()], space)
 
     def evaluate(self, trial: Trial, timeout: float | None) -> Any:
-        return self.run(_fields(trial.params, trial.id), trial.id, timeout)
+        return self.run(placeholders.fields_of(trial.params, trial.id), trial.id, timeout)
 
     def run(self, fields: dict[str, Any], trial: int, timeout: float | None) -> Any:
-        command = [_render(part, fields) for part in self.command]
+        command = [placeholders.render(part, fields) for part in self.command]
         with self._workplace(trial) as (folder, out, err):
             for name, (text, encoding) in self.templates.items() if folder else ():
                 (path := Path(folder or "", name)).parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(_render(text, fields).encode(encoding, "surrogateescape"))
+                path.write_bytes(placeholders.render(text, fields).encode(encoding, "surrogateescape"))
             with self._process(command, cwd=folder, stdout=out, stderr=err) as process:
                 try:
                     code = process.wait(timeout)
@@ -112,6 +103,7 @@ class Launcher:
                     ) from None
             try:
                 if code:
+                    await_own_signal(code)
                     raise ValueError(
                         f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
                     )
@@ -138,19 +130,23 @@ class Launcher:
 
     @contextlib.contextmanager
     def _process(self, command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
-        from .processes import end_group, end_tree
+        from .processes import end_group, end_tree, guard
 
-        with self.lock:
-            if self.closed:
-                raise KeyboardInterrupt
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, **options)
-            self.processes.add(process)
-        try:
-            yield process
-        finally:
-            (end_tree if process.poll() is None else end_group)(process.pid)
-            process.wait()
-            self.processes.discard(process)
+        with guard() as watch:
+            with self.lock:
+                if self.closed:
+                    raise KeyboardInterrupt
+                process = subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, start_new_session=True, **options
+                )
+                self.processes.add(process)
+            try:
+                watch(process.pid)
+                yield process
+            finally:
+                (end_tree if process.poll() is None else end_group)(process.pid)
+                process.wait()
+                self.processes.discard(process)
 
     def close(self) -> None:
         from .processes import end_tree
@@ -164,11 +160,8 @@ class Launcher:
 
 def _fresh_folder(folder: Path) -> Path:
     """An earlier attempt or run keeps its files, under a numbered name."""
-    attempt = 1
-    while folder.exists():
-        if not (aside := folder.with_name(f"{folder.name}.{attempt}")).exists():
-            folder.rename(aside)
-        attempt += 1
+    if folder.exists():
+        move_aside(folder)
     folder.mkdir(parents=True)
     return folder
 
@@ -178,29 +171,6 @@ def _read_template(path: Path) -> tuple[str, str]:
     content = path.read_bytes()
     encoding = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}.get(content[:2], "utf-8")
     return content.decode(encoding, "surrogateescape"), encoding
-
-
-def _fields(params: Any, trial: int) -> dict[str, Any]:
-    named = (
-        params if isinstance(params, Mapping) else {f"x{i}": float(value) for i, value in enumerate(params)}
-    )
-    return {"id": trial, **named}
-
-
-def _render(text: str, fields: dict[str, Any]) -> str:
-    """Fill in the known names, once. All other braces stay, so JSON and scripts need no escaping."""
-
-    def filled(match: re.Match[str]) -> str:
-        return _text(fields[match[1]], match[2] or "")
-
-    names = "|".join(map(re.escape, fields))
-    return re.sub(r"\{(" + names + r")(?::([^{}\s]*))?\}", filled, text)
-
-
-def _text(value: Any, form: str) -> str:
-    if isinstance(value, list):
-        return ",".join(_text(item, form) for item in value)
-    return format(json.dumps(value) if value is None or isinstance(value, bool) else value, form)
 
 
 def _tail(file: IO[bytes]) -> str:

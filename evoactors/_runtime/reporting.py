@@ -1,5 +1,6 @@
 """Where events and progress go: the user's callback, structlog, and a bar."""
 
+import contextlib
 import re
 import sys
 from collections.abc import Callable
@@ -68,3 +69,9 @@ class Bar:
 
     def close(self) -> None:
         self.progress.stop()
+
+
+def say(message: str) -> None:
+    """One line for the user, on standard error."""
+    with contextlib.suppress(OSError, ValueError):  # the terminal may be gone
+        print(f"evoactors: {message}", file=sys.stderr, flush=True)

@@ -3,10 +3,12 @@
 import contextlib
 import math
 import time
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import attrs
+import numpy as np
 
 from .._base.arrays import Floats
 from .._optimizer.batch import Batch
@@ -16,10 +18,12 @@ from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
 from .checkpoint import Checkpoint
 from .failures import FirstEvaluations
+from .identity import changed_parts, identity_of
 from .interrupts import Interrupts
-from .journal import Journal, Pace, entries_of, record_lines
+from .journal import Journal, Pace, entries_of
 from .objective import Evaluated
-from .reporting import Bar, Listener
+from .record import open_record, record_lines
+from .reporting import Bar, Listener, say
 
 TICK = 0.1  # seconds between looks at the progress
 
@@ -52,11 +56,30 @@ class Supervisor(contextlib.ExitStack):
         self.record: Any = None
         self.next_tick = self.next_save = math.inf
 
+    def note_objective(self, objective: Any) -> None:
+        """Say that the run resumes, and whether its earlier results came from another objective."""
+        if self.checkpoint is None:
+            return
+        path, now = self.checkpoint.path, identity_of(objective)
+        if nfev := self.core.nfev:
+            say(
+                f"{path} is finished, with {nfev} evaluations."
+                if self.core.done
+                else f"resuming {path} after {nfev} evaluations."
+            )
+            if changed := changed_parts(self.notes.get("objective", {}), now):
+                warnings.warn(
+                    f"changed since {path} was saved: {', '.join(changed)}. Its {nfev} results still count; "
+                    "if they no longer hold, choose another checkpoint.",
+                    stacklevel=3,
+                )
+        self.notes["objective"] = now
+
     def begin(self, progress: bool, record: FilePath | None) -> None:
         core = self.core
         self.callback(self.journal.close)
         if record is not None:
-            self.record = self.enter_context(open(record, "a" if core.nfev else "w", encoding="utf-8"))  # noqa: SIM115
+            self.record = self.enter_context(open_record(record, resumed=core.nfev > 0))
         if self.listeners:
             self.emit([RunStarted(core.result().algorithm, core.budget, core.task.seed, core.nfev)])
         self.save(announce=False)  # at once, so that a bad path costs no evaluation
@@ -69,6 +92,8 @@ class Supervisor(contextlib.ExitStack):
 
     def take(self, batch: Batch, results: Evaluated) -> None:
         """Tell the results of a batch's first points, and see to all that follows from them."""
+        if self.interrupts.requested:  # what fails now may have died of the signal, so it stays pending
+            batch, results = _without_failures(batch, results)
         if not results.count:
             return
         ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
@@ -145,6 +170,12 @@ class Supervisor(contextlib.ExitStack):
         if self.journal.path is not None:
             self.journal.path.unlink(missing_ok=True)
 
+    def advice(self) -> str:
+        """What to tell a user whose run was ended from outside."""
+        if self.checkpoint is None:
+            return "With a checkpoint, a run can be resumed."
+        return f"The same call resumes from {self.checkpoint.path}, after {self.core.nfev} evaluations."
+
     def result(self) -> Result:
         result = self.core.result()
         return attrs.evolve(
@@ -155,3 +186,9 @@ class Supervisor(contextlib.ExitStack):
             repeated=self.notes["repeated"],
             repeatable=result.repeatable and self.notes["repeatable"],
         )
+
+
+def _without_failures(batch: Batch, results: Evaluated) -> tuple[Batch, Evaluated]:
+    rows = np.flatnonzero(~np.isnan(results.readings[0]))
+    readings: Any = tuple(None if part is None else part[rows] for part in results.readings)
+    return batch[rows], attrs.evolve(results, count=len(rows), readings=readings, errors=None)

@@ -92,3 +92,40 @@ def test_a_signal_ends_the_programs_and_saves_the_rest(sent, status, tmp_path):
         driver.send_signal(sent)
     assert driver.returncode == status and ea.load(tmp_path / "run").nfev == 5
     assert not any(psutil.pid_exists(int(file.read_text())) for file in files)
+
+
+def test_the_braces_of_shells_and_template_engines_stay(tmp_path):
+    (tmp_path / "job").write_text(
+        'rate={rate}\n# {{rate}} {{rate:.2f}} ${rate:-1} {"a": {"b": {id}}}\necho "${rate}"'
+    )
+    program = ea.Program(["sh", "job"], folder=tmp_path / "runs", templates={"job": tmp_path / "job"})
+    result = ea.minimize(program, {"rate": (3, 4)}, 2, algorithm="de", seed=1)
+    assert result.fun == result.params["rate"]
+    comment = (tmp_path / "runs/1/job").read_text().splitlines()[1]
+    assert comment == '# {{rate}} {{rate:.2f}} ${rate:-1} {"a": {"b": 1}}'
+
+
+@pytest.mark.parametrize("placeholder", ["{rate:d}", "{rate:.3q}", "{teeth:.2s}", "{size:.1f}", "{order:s}"])
+def test_a_format_that_suits_not_every_value_is_refused_at_once(placeholder, tmp_path):
+    space = {
+        "rate": (0, 1),
+        "teeth": ea.Integer(1, 9),
+        "size": ea.Choice([1.5, "auto"]),
+        "order": ea.Permutation(3),
+    }
+    with pytest.raises(ValueError, match="does not suit the value"):
+        ea.minimize(ea.Program(["echo", placeholder], folder=tmp_path / "runs"), space, 5)
+    assert not (tmp_path / "runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("{alloy} { rate }", r"written \{rate\}"),
+        ("{alloy} {rate: .3f}", r"written \{rate\}"),
+        ("{id} ${rate} {{alloy}}", "use no variable"),
+    ],
+)
+def test_a_variable_that_cannot_reach_the_program_is_reported(text, message):
+    with pytest.warns(UserWarning, match=message):
+        ea.minimize(python("print(1)", text), SPACE, 1, algorithm="de")

@@ -1,0 +1,36 @@
+"""What a checkpoint remembers of its objective, so that a resumed run can tell of a change."""
+
+import functools
+import hashlib
+import inspect
+from typing import Any
+
+from .program import Program
+
+
+def identity_of(objective: Any) -> dict[str, str]:
+    """A digest of each part that can be read, under the words that name it to a user."""
+    if isinstance(objective, Program):
+        parts = {f"the template {name}": text for name, (text, _) in objective.templates.items()}
+        parts["the command"] = "\0".join(objective.command)
+    else:
+        parts = {} if (source := _source(objective)) is None else {"the objective's source": source}
+    return {
+        name: hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:16]
+        for name, text in parts.items()
+    }
+
+
+def changed_parts(earlier: dict[str, str], now: dict[str, str]) -> list[str]:
+    """Where nothing could be read, then or now, nothing is known to have changed."""
+    return sorted({name for name, _ in earlier.items() ^ now.items()}) if earlier and now else []
+
+
+def _source(function: Any) -> str | None:
+    while isinstance(function, functools.partial):
+        function = function.func
+    function = inspect.unwrap(function)  # a Numba function too
+    try:
+        return inspect.getsource(function if inspect.isroutine(function) else type(function))
+    except (OSError, TypeError):  # typed at a prompt, or not written in Python
+        return None
