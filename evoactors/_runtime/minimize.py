@@ -1,7 +1,7 @@
 """One call, at any size: a loop over ask and tell."""
 
 import contextlib
-from collections.abc import Callable, Collection, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -96,22 +96,15 @@ def minimize(
             where.retries or 0,
             where.timeout,
         )
-        loop, every = (
-            where.prepare(core, evaluator, record is not None),
-            number("checkpoint_every", checkpoint_every, 0),
-        )
+        loop = where.prepare(core, evaluator, record is not None)
+        every = number("checkpoint_every", checkpoint_every, 0)
         supervisor = Supervisor(core, synchronous, audience, saved, every, _constraint_names(objective))
-        try:
+        with _result_on_error(supervisor):
             with supervisor:
                 supervisor.note_objective(objective)
                 supervisor.begin(progress, record)
                 _carry_out(supervisor, loop)
             supervisor.emit([RunFinished(result := supervisor.result())])
-        except BaseException as error:
-            if getattr(error, "result", None) is None:
-                with contextlib.suppress(Exception):  # whatever went wrong first is the news
-                    error.result = attrs.evolve(supervisor.result(), stop_reason="error")  # type: ignore[attr-defined]
-            raise
         return result
 
 
@@ -124,6 +117,17 @@ def _constraint_names(objective: Any) -> tuple[str, ...]:
     names = getattr(objective, "constraint_names", ())
     listed = isinstance(names, Collection) and not isinstance(names, str | Set)
     return tuple(names) if listed and all(isinstance(name, str) for name in names) else ()
+
+
+@contextlib.contextmanager
+def _result_on_error(supervisor: Supervisor) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        if getattr(error, "result", None) is None:
+            with contextlib.suppress(Exception):  # whatever went wrong first is the news
+                error.result = attrs.evolve(supervisor.result(), stop_reason="error")  # type: ignore[attr-defined]
+        raise
 
 
 def _carry_out(supervisor: Supervisor, loop: Callable[[Supervisor], None]) -> None:
