@@ -1,5 +1,9 @@
 """Noticing that a run cannot succeed."""
 
+import warnings
+
+import numpy as np
+
 from .._base.arrays import Ints
 from .._result.result import Result
 from .objective import Evaluated
@@ -16,13 +20,16 @@ class FirstEvaluationsFailed(EvaluationError):
 
 
 class FirstEvaluations:
-    """Raises if the first points that were sent off all raise. Quick crashes may overtake slow successes."""
+    """Raises if the first points that were sent off all raise, and warns if none of them gives a value.
+
+    They are watched by id, since quick failures may overtake slow successes.
+    """
 
     def __init__(self, budget: int | None, armed: bool) -> None:
         self.room = 20 if budget is None else min(budget, 20, max(10, budget // 20))
         self.size, self.armed = self.room, armed
         self.watched: set[int] = set()
-        self.first = ""
+        self.first, self.all_raised = "", True
 
     def sent(self, ids: Ints) -> None:
         taken = set(ids[: self.room].tolist()) - self.watched
@@ -30,12 +37,22 @@ class FirstEvaluations:
         self.room -= len(taken)
 
     def came(self, ids: Ints, results: Evaluated) -> None:
-        if results.errors is None or len(results.errors) < results.count:
-            self.armed = self.armed and not results.count
+        if not np.isnan(results.readings[0]).all():
+            self.armed = False
             return
-        self.first = self.first or results.errors[0]
+        errors = results.errors or {}
+        self.first = self.first or next(iter(errors.values()), "")
+        self.all_raised &= len(errors) == results.count
         self.watched -= set(ids[: results.count].tolist())
-        if not self.room and not self.watched:
+        if self.room or self.watched:
+            return
+        if self.all_raised:
             raise FirstEvaluationsFailed(
                 f"the first {self.size} evaluations all failed, the first like this:\n\n{self.first}"
             )
+        self.armed = False
+        warnings.warn(
+            f"none of the first {self.size} evaluations gave a value: None and NaN count as failures. "
+            "Does the objective lack a return?",
+            stacklevel=2,
+        )

@@ -1,6 +1,7 @@
 """Whatever an objective returns, and whatever ends a run."""
 
 import itertools
+import math
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -225,3 +226,22 @@ def test_whatever_ends_a_run_carries_the_result(error):
         run(lambda x: values.append(sphere(x)) or values[-1], on_event=listener)
     result = caught.value.result
     assert (result.nfev, result.fun, result.stop_reason) == (50, min(values), "error")
+
+
+@pytest.mark.parametrize("nothing", [None, math.nan, ea.Outcome(None)])
+def test_a_forgotten_return_is_noticed_early_and_once(nothing):
+    calls = []
+
+    def objective(x):
+        calls.append(len(heard))
+        return nothing
+
+    with pytest.warns(UserWarning, match="lack a return") as heard:
+        result = ea.minimize(objective, [(0, 1)] * 3, 200, seed=1)
+    assert (len(heard), result.failures) == (1, 200) and calls.index(1) <= 20
+
+
+def test_one_early_value_among_failures_is_no_forgotten_return():
+    values = iter([None] * 7 + [1.0] + [None] * 50)
+    with warnings.catch_warnings(action="error"):
+        assert ea.minimize(lambda x: next(values), [(0, 1)] * 3, 58, seed=1).fun == 1

@@ -1,5 +1,6 @@
 """Real Ray, on one node."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -37,6 +38,14 @@ def no_actor_is_left(ray_cluster):
     while ray_cluster.available_resources().get("CPU") != 4:
         assert time.monotonic() < deadline, "an actor outlived its run"
         time.sleep(0.05)
+
+
+def test_no_simulation_outlives_its_worker(tmp_path):
+    script = f"cd {tmp_path}; [ -e pid ] && exec echo {{x0}}; echo $$ > pid; sleep 1; kill -9 $PPID; sleep 60"
+    result = ea.minimize(ea.Program(["sh", "-c", script]), BOX, 2, backend="ray", workers=1, **SMALL)
+    assert (result.nfev, result.failures, result.repeated) == (2, 0, 1)
+    with contextlib.suppress(psutil.NoSuchProcess):
+        assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
 
 
 @pytest.mark.parametrize("workers", [1, 2])
