@@ -153,11 +153,9 @@ class ArchipelagoCore(IslandScheduler):
 
     def saved(self) -> dict[str, Any]:
         model = self.model
-        state: dict[str, Any] = {
+        state = {
             "islands": [island.snapshot() for island in self.all],
             "budget": self.budget,
-        }
-        state |= {
             "next_barrier": self.next_barrier,
             "turns": list(self.turns),
             "cursor": self.cursor,

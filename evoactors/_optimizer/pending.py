@@ -106,9 +106,7 @@ class PendingTrials:
             batch.first + rows, u, self.codec.decode(u), tags[rows], np.full(len(u), asked_at)
         )
         self.batch = None
-        if self.next_id == batch.first + len(
-            batch.u
-        ):  # ids that were never handed out must not pass for told
+        if self.next_id == batch.first + batch.size:  # ids that were never handed out must not pass for told
             self.next_id = batch.first + batch.handed
 
     def take_unbatched(self, ids: Ints) -> list[Any]:

@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._base.checks import unknown
@@ -31,8 +31,10 @@ def check(command: Sequence[str], templates: Iterable[str], space: Space) -> Non
     """Report, before anything runs, what would fail every trial or keep a variable from the program."""
     fields, texts = fields_of(space.params(space.lower), 0), [*command, *templates]
     filled = _found(_pattern(map(re.escape, fields)), texts)
-    for match in filled:
-        _check_format(match, _values_of(match[1], fields, space))
+    named = zip(space.names or (), space.variables, strict=False)
+    choices = {name: variable.values for name, variable in named if isinstance(variable, Choice)}
+    for match in filled:  # only a Choice takes values of several types
+        _check_format(match, choices.get(match[1], [fields[match[1]]]))
     unused = fields.keys() - {"id", *(match[1] for match in filled)}
     lowered = [name.lower() for name in unused]
     for match in _found(_pattern([_ANY_NAME]), texts):
@@ -61,12 +63,6 @@ def _pattern(names: Iterable[str]) -> re.Pattern[str]:
 
 def _found(pattern: re.Pattern[str], texts: list[str]) -> list[re.Match[str]]:
     return [match for text in texts for match in pattern.finditer(text)]
-
-
-def _values_of(name: str, fields: dict[str, Any], space: Space) -> Iterator[Any]:
-    """A value of each type that this field takes."""
-    variable = dict(zip(space.names or (), space.variables, strict=False)).get(name)
-    yield from variable.values if isinstance(variable, Choice) else [fields[name]]
 
 
 def _check_format(match: re.Match[str], values: Iterable[Any]) -> None:

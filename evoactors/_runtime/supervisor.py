@@ -14,6 +14,7 @@ from .._base.arrays import Floats
 from .._optimizer.batch import Batch
 from .._optimizer.interface import Core
 from .._result.result import Result
+from .._scores.reading import rows_of
 from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
 from .checkpoint import Checkpoint
@@ -190,5 +191,5 @@ class Supervisor(contextlib.ExitStack):
 
 def _without_failures(batch: Batch, results: Evaluated) -> tuple[Batch, Evaluated]:
     rows = np.flatnonzero(~np.isnan(results.readings[0]))
-    readings: Any = tuple(None if part is None else part[rows] for part in results.readings)
+    readings = rows_of(results.readings, rows)
     return batch[rows], attrs.evolve(results, count=len(rows), readings=readings, errors=None)

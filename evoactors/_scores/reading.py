@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.arrays import Flags, Floats
+from .._base.arrays import Flags, Floats, Ints
 from .outcome import Outcome
 
 # The values (n,) and, both or neither, the inequalities and equalities (n, constraints).
@@ -71,6 +71,11 @@ def read_result(given: Any) -> float | Outcome:
     return Outcome(
         value, [] if ineq is None else _flat("ineq", ineq)[:], [] if eq is None else _flat("eq", eq)[:]
     )
+
+
+def rows_of(readings: Readings, rows: Ints | list[int]) -> Readings:
+    values, ineq, eq = readings
+    return (values[rows], None, None) if ineq is None or eq is None else (values[rows], ineq[rows], eq[rows])
 
 
 def _all_floats(entries: list[Any]) -> bool:

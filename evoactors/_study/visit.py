@@ -13,7 +13,7 @@ from .._optimizer.batch import Batch
 from .._optimizer.core import OptimizerCore
 from .._optimizer.recent import told_before
 from .._scores.ranking import CONSTRAINTS, VALUE
-from .._scores.reading import Readings
+from .._scores.reading import Readings, rows_of
 from .._scores.scores import reconciled, score
 from .._storage import container
 from .database import Database
@@ -57,7 +57,7 @@ class Visit:
                     place + told_before(trial, *(told[0] if told else None for told in (earlier, result)))
                 )
         if rows:
-            self.core.tell(ids[rows], _selected(readings, rows), strict=True)
+            self.core.tell(ids[rows], rows_of(readings, rows), strict=True)
         self.database.executemany(
             "UPDATE trials SET status = ?, value = ?, constraints = ? WHERE id = ?",
             ((DONE, r[0], _packed(r[1:]), t) if r else (FAILED, None, None, t) for t, r in fresh.items()),
@@ -85,7 +85,7 @@ class Visit:
             row for row, pair in pairs if self.database.execute(insert, tuple(map(_packed, pair))).rowcount
         ]
         if rows:
-            self.core.inject(points[rows], readings and _selected(readings, rows))
+            self.core.inject(points[rows], readings and rows_of(readings, rows))
         return len(rows)
 
     def constraint_names(self) -> list[list[str]]:
@@ -123,11 +123,6 @@ class Visit:
         sign, run = self.core.sign, self.core.run
         scores = reconciled(*score(readings, sign, run.tolerance), run.layout)[0].tolist()
         return [(sign * y[VALUE], *y[CONSTRAINTS:]) if y[VALUE] < math.inf else None for y in scores]
-
-
-def _selected(readings: Readings, rows: list[int]) -> Readings:
-    values, ineq, eq = readings
-    return (values[rows], None, None) if ineq is None or eq is None else (values[rows], ineq[rows], eq[rows])
 
 
 def _packed(numbers: Any) -> bytes:

@@ -52,9 +52,8 @@ class Chain(Composite):
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         past = new_past(x, y)
-        if (
-            np.ptp(x, axis=0) < (run.upper - run.lower) / 10
-        ).all():  # an upgraded run's members are no sample
+        # An upgraded run's members have gathered, and are no sample.
+        if (np.ptp(x, axis=0) < (run.upper - run.lower) / 10).all():
             past.value_scale = None
         now = _opened(Stage(FirstBatch()), past, run)
         now.inner, now.over = State(x=x, y=y), True
