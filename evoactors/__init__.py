@@ -10,9 +10,9 @@ from ._optimizer.batch import Batch, Trial
 from ._optimizer.optimizer import Optimizer
 from ._optimizer.stop import Stop
 from ._result.result import Population, Result
-from ._runtime.failures import EvaluationError
 from ._runtime.minimize import maximize, minimize
-from ._runtime.program import Program
+from ._runtime.objectives.program import Program
+from ._runtime.recovery.failures import EvaluationError
 from ._scores.outcome import Outcome
 from ._space.space import Space
 from ._space.variables import Choice, Integer, Permutation, Real

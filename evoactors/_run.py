@@ -10,8 +10,11 @@ from ._base.state import State
 from ._jit.kernel import inline, kernel
 from ._jit.random import uniform_points
 from ._scores import ranking
+from ._scores.layout import Layout
 from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
-from ._scores.scores import Layout
+
+GENEROUS = 1000  # a range this many times a starting value says nothing about that variable's size
+REACH = 10  # the search around such a value spans this many times its size
 
 
 @attrs.define(eq=False, kw_only=True, slots=False, on_setattr=attrs.setters.NO_OP)
@@ -39,6 +42,10 @@ class Run:
     generation: int = 0  # the one being made; the first population is generation 0
     batches: int = 0  # how many have been proposed
     anchor: tuple[int, float] = (0, 0.0)  # evaluations and progress when the budget last changed
+    workers: int = 1  # how many trials the caller keeps outstanding, once it has asked past a batch
+    earlier: int = 0  # how many results the user has brought along
+    started_by_user: bool = False  # whether guesses or earlier results came before the first population
+    scale: Floats | None = None  # the size of each coordinate in what the user has brought
 
     @property
     def dim(self) -> int:
@@ -46,7 +53,7 @@ class Run:
 
     @property
     def constrained(self) -> bool:
-        return self.layout is not None and self.layout != (0, 0)
+        return self.layout is not None and self.layout.size > 0
 
     @property
     def progress(self) -> float:
@@ -63,6 +70,24 @@ class Run:
     def uniform(self, count: int) -> Floats:
         """`count` points drawn uniformly from the box."""
         return uniform_points(self.stream, self.lower, self.upper, count)
+
+    def span(self, x: Floats) -> Floats:
+        """The lengths that steps from these points are measured by.
+
+        They are the widths of the box, except where the user's start shows a bound to be merely generous.
+        """
+        width = self.upper - self.lower
+        if self.scale is None:
+            return np.broadcast_to(width, x.shape)
+        reach = np.where(self.scale > 0, REACH * np.maximum(self.scale, np.abs(x)), width)
+        return np.minimum(width, reach)
+
+    def note_start(self, x: Floats) -> None:
+        """Take `scale` from these good points. It stays 0 where the bounds say as much."""
+        size = np.abs(x).max(axis=0)
+        size = np.where(size > 0, size, size.max())
+        scale = np.where(self.discrete | (GENEROUS * size > self.upper - self.lower), 0.0, size)
+        self.started_by_user, self.scale = True, scale if scale.any() else None
 
     def keys(self, y: Floats) -> Floats:
         """The scores as the constraint handler ranks them now: by column 0, then by column 1."""
@@ -93,7 +118,7 @@ class Run:
 
     def violations(self, y: Floats) -> Floats:
         """(n, constraints): 0 where satisfied. A violated equality counts in full."""
-        split = CONSTRAINTS + (self.layout[0] if self.layout else 0)
+        split = CONSTRAINTS + (self.layout.ineq if self.layout else 0)
         off = np.abs(y[:, split:])
         return np.hstack([np.maximum(y[:, CONSTRAINTS:split], 0.0), np.where(off > self.tolerance, off, 0.0)])
 

@@ -7,7 +7,7 @@ import attrs
 
 from ._base.arrays import Floats
 from ._result.result import Result
-from ._scores.scores import Layout
+from ._scores.layout import Layout
 
 __all__ = [
     "CheckpointSaved",

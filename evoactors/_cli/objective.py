@@ -11,8 +11,9 @@ from .._base.checks import whole_number
 from .._base.registry import PROBLEMS
 from .._files.code import load_function
 from .._files.space import read_space
-from .._runtime.objective import is_problem
-from .._runtime.program import Program
+from .._runtime.objectives.coroutines import is_async
+from .._runtime.objectives.objective import is_problem
+from .._runtime.objectives.program import Program
 from .._space.space import Space
 from . import settings
 
@@ -34,6 +35,11 @@ class Request:
     encoding: str | None
     folder: Path | None
     templates: list[str] | None
+    copy: list[str] | None
+    value: str | None
+    require: list[str] | None
+    read: str | None
+    patterns: list[str] | None
 
     def build(self) -> tuple[Any, Space | None]:
         """The objective, and its space unless it brings its own."""
@@ -42,16 +48,23 @@ class Request:
                 "name one objective: a problem such as rastrigin, a function as in model.py:cost, "
                 "or a program after --, as in -- ./sim {rate}"
             )
+        options: dict[str, Any] = {
+            name: getattr(self, name) for name in ("folder", "copy", "value", "require", "read")
+        }
+        options["templates"] = dict(map(_template, self.templates or ()))
+        options["patterns"] = dict(map(_pattern, self.patterns or ()))
         if self.command:
-            templates = dict(map(_template, self.templates or ()))
-            return Program(self.command, folder=self.folder, templates=templates), self._needed_space()
-        if self.folder or self.templates:
-            raise ValueError("--folder and --template are for a program, given after --")
+            return Program(self.command, **options), self._needed_space()
+        if any(options.values()):
+            raise ValueError(
+                "--folder and --template are for a program, given after --, as are --copy, --value, "
+                "--require, --read and --pattern"
+            )
         name = self.name or ""
         if not re.search(r"\.py(:|$)", name):
             return self._problem(name), None
         function = load_function(name)
-        if isinstance(function.value, Dispatcher):  # bare, it is called from a compiled loop
+        if isinstance(function.value, Dispatcher) or is_async(function.value):  # known by their types
             return function.value, self._needed_space()
         if is_problem(function) and not (self.space or self.bounds or self.dim):
             return function, None
@@ -99,6 +112,12 @@ def _pairs(text: str) -> list[tuple[str | None, tuple[float, float]]]:
     if not found or "".join(pair[0] for pair in found) != text:
         raise ValueError(f"--bounds looks like -5:5, or 0:1,10:20, or rate=0:1; got {text!r}")
     return [(pair[1], (float(pair[2]), float(pair[3]))) for pair in found]
+
+
+def _pattern(text: str) -> tuple[str, str]:
+    if not (found := re.fullmatch(r"\s*(\w[\w .-]*?)\s*=(.+)", text, re.DOTALL)):
+        raise ValueError(f"--pattern looks like 'drag=Cd\\s+(\\S+)', got {text!r}")
+    return found[1], found[2]
 
 
 def _template(text: str) -> tuple[str, str]:

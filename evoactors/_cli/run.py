@@ -1,6 +1,7 @@
 """`evoactors run`: `minimize` from the command line."""
 
 import contextlib
+import os
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,12 +14,16 @@ from .._base.registry import MODELS, TOPOLOGIES
 from .._files.code import send_by_value
 from .._islands.plan import Islands
 from .._result.result import Result
-from .._runtime.failures import EvaluationError
+from .._runtime.backends.serialization import pickler
 from .._runtime.minimize import maximize as find_greatest
 from .._runtime.minimize import minimize as find_least
+from .._runtime.objectives.coroutines import is_async
+from .._runtime.recovery.failures import EvaluationError
+from .._space.space import Space
 from . import settings
 from .objective import Request, is_number
 from .output import AsJson, event_log, is_watched, kept_clean, note, to_json
+from .start import start_arguments
 from .summary import print_run, run_summary
 
 commands = typer.Typer()
@@ -69,6 +74,9 @@ def run(
     ] = None,
     algorithm_settings: settings.Set = None,
     seed: settings.Seed = None,
+    guesses: settings.Guesses = None,
+    warm_start: settings.WarmStart = None,
+    decimal: settings.Decimal = None,
     islands: Annotated[int | None, _option("N", "How many islands.")] = None,
     model: Annotated[str | None, _option("NAME", "As in pde:phi=0.1; ibdde by default.")] = None,
     topology: Annotated[
@@ -77,7 +85,9 @@ def run(
     migration: Annotated[
         list[str] | None, _option("KEY=VALUE", "every, migrants, probability, select or replace.")
     ] = None,
-    backend: Annotated[str | None, _option("NAME", "local or ray; ray if the options need it.")] = None,
+    backend: Annotated[
+        str | None, _option("NAME", "local, processes or ray; by default what the options need.")
+    ] = None,
     workers: Annotated[int | None, _option("N", "How many evaluations or island hosts at once.")] = None,
     resources: Annotated[list[str] | None, _option("KEY=VALUE", "Per Ray worker, as in CPU=2,GPU=1.")] = None,
     asynchronous: Annotated[bool, typer.Option("--async", help="Nobody waits; not repeatable.")] = False,
@@ -86,6 +96,17 @@ def run(
     folder: Annotated[Path | None, _option("FOLDER", "Run a program in FOLDER/<id>.", "--folder")] = None,
     template: Annotated[
         list[str] | None, _option("[NAME=]FILE", "Rendered into each trial's folder.")
+    ] = None,
+    copy: Annotated[list[str] | None, _option("FILE", "Copied into each trial's folder.")] = None,
+    value: Annotated[
+        list[str] | None, _option("NAME", "The program's output to optimise.", "--value")
+    ] = None,
+    require: Annotated[list[str] | None, _option("CONDITION", "On an output, as in 'gain >= 30'.")] = None,
+    read: Annotated[
+        str | None, _option("FILE", "Take the outputs from this file in the trial's folder.")
+    ] = None,
+    pattern: Annotated[
+        list[str] | None, _option("NAME=REGEX", "An output, with the number as its group.")
     ] = None,
     checkpoint: Annotated[Path | None, _option("FILE", "Save here; the same command resumes.")] = None,
     checkpoint_every: Annotated[float, _option("SECONDS", "How often to save.")] = 10.0,
@@ -96,8 +117,11 @@ def run(
 ) -> None:
     """Optimise a built-in problem, a Python function or a program.
 
-    A program follows --, with {name} where a variable's value belongs. Its last line of output is the result.
+    A program follows --, with {name} where a variable's value belongs. Its result is the output that --value
+    names, or else its last line.
     """
+    if len(value or ()) > 1:
+        raise ValueError("--value names one output; turn the others into conditions with --require")
     request = Request(
         name=objective,
         command=context.meta.get("command"),
@@ -107,6 +131,11 @@ def run(
         encoding=encoding,
         folder=folder,
         templates=template,
+        copy=copy,
+        value=value[0] if value else None,
+        require=require,
+        read=read,
+        patterns=pattern,
     )
     with kept_clean(as_json) as out, contextlib.ExitStack() as stack:
         plan = _islands(islands, model, topology, migration)
@@ -116,10 +145,15 @@ def run(
         function, variables = request.build()
         if budget is None and target is None and not stop:
             raise ValueError("say when to end: --budget N, --target VALUE or --stop seconds=60")
-        needs_ray = resources or (not request.command and ((workers or 1) > 1 or timeout is not None))
-        backend = backend or ("ray" if needs_ray else "local")
-        if backend == "ray":
-            send_by_value()
+        if backend is None:
+            needs_workers = not (request.command or is_async(function)) and (
+                (workers or 1) > 1 or timeout is not None
+            )
+            on_ray = resources or (needs_workers and (plan or os.environ.get("RAY_ADDRESS")))
+            backend = "ray" if on_ray else "processes" if needs_workers else "local"
+        if backend != "local":
+            send_by_value(pickler(backend == "ray"))
+        known = start_arguments(variables or Space(function.space), guesses, warm_start, encoding, decimal)
         start, trouble = time.perf_counter(), None
         try:
             result = (find_greatest if maximize else find_least)(
@@ -143,6 +177,7 @@ def run(
                 record=record,
                 on_event=stack.enter_context(event_log(events)) if events else None,
                 progress=is_watched() if progress is None else progress,
+                **known,
             )
         except EvaluationError as error:
             if error.result is None:
@@ -181,4 +216,4 @@ def _conclude(result: Result, checkpoint: Path | None) -> None:
         note("Interrupted." + f" The same command goes on from {checkpoint}." * (checkpoint is not None))
         raise typer.Exit(INTERRUPTED)
     if not result.success:
-        raise ValueError("no evaluation succeeded")
+        raise ValueError("no evaluation succeeded" if result.x is None else "every point was skipped")

@@ -39,6 +39,21 @@ StopRules = Annotated[
     typer.Option("--stop", metavar="KEY=VALUE", help="Stop early: generations, seconds, stagnation, spread."),
 ]
 Tolerance = Annotated[float, typer.Option(metavar="VALUE", help="Within this, an equality holds.")]
+Guesses = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--x0", metavar="POINT", help="A guess, as in rate=0.01,teeth=30 or 1.5,2; may be repeated."
+    ),
+]
+WarmStart = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--warm-start", metavar="FILE", help="Earlier results: a table, record, checkpoint or study."
+    ),
+]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
+]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's code page, such as cp1250.")]
 
 

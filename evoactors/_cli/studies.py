@@ -1,29 +1,29 @@
 """Ask and tell from any language: the commands that work on a study file."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .._files.numbers import Numbers
+from .._files.numbers import Numbers, tidy
 from .._files.space import read_space
 from .._files.writing import write_rows
 from .._optimizer.batch import Batch
 from .._study.study import Study
 from . import settings
 from .output import AsJson, note, to_json
+from .start import start_arguments
 from .summary import best_lines, print_lines, setup, summary
 
 commands = typer.Typer()
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
-]
 NoHeader = Annotated[bool, typer.Option("--no-header", help="Leave out the line of column names.")]
 _ROWS = {
     "new": "new",
     "queued": "queued to be asked",
+    "corrected": "corrected",
     "repeated": "known already",
     "empty": "not run yet",
     "outside": "outside the space",
@@ -43,14 +43,18 @@ def init(
     stop: settings.StopRules = None,
     eq_tolerance: settings.Tolerance = 1e-4,
     encoding: settings.Encoding = None,
+    guesses: settings.Guesses = None,
+    warm_start: settings.WarmStart = None,
+    decimal: settings.Decimal = None,
     exist_ok: Annotated[bool, typer.Option("--exist-ok", help="Accept an equal study that exists.")] = False,
 ) -> None:
     """Create a study: a file for ask and tell from any program."""
     if any(map(settings.is_own, [algorithm, *(algorithm_settings or ())])):
         raise ValueError("a study runs no code from files: use your own algorithm through evoactors.Study")
+    variables = read_space(space, encoding=encoding)
     created = Study.create(
         study,
-        read_space(space, encoding=encoding),
+        variables,
         budget,
         algorithm=settings.make_algorithm(algorithm, algorithm_settings),
         seed=seed,
@@ -58,6 +62,7 @@ def init(
         stop=settings.make_stop(target, stop),
         eq_tolerance=eq_tolerance,
         exist_ok=exist_ok,
+        **start_arguments(variables, guesses, warm_start, encoding, decimal),
     )
     note(f"{study}: {len(created.space.variables)} variables, budget {budget}, seed {created.result().seed}")
 
@@ -92,29 +97,36 @@ def tell(
     study: StudyFile,
     file: Annotated[
         str | None,
-        typer.Argument(metavar="FILE", help="Columns id, value, ineq_*, eq_*; - is standard input."),
+        typer.Argument(
+            metavar="FILE", help="CSV or .xlsx: id, value, ineq_*, eq_*, status; - is standard input."
+        ),
     ] = None,
     trial: Annotated[
         str | None, typer.Option("--id", metavar="ID", help="One trial, without a file.")
     ] = None,
     value: Annotated[
-        str | None, typer.Option("--value", metavar="VALUE", help="A number, or failed.")
+        str | None, typer.Option("--value", metavar="VALUE", help="A number, failed, or skipped.")
     ] = None,
     ineq: Annotated[list[str] | None, typer.Option(metavar="VALUE", help="Once per inequality.")] = None,
     eq: Annotated[list[str] | None, typer.Option(metavar="VALUE", help="Once per equality.")] = None,
-    decimal: Decimal = None,
+    correct: Annotated[
+        bool, typer.Option("--correct", help="Replace results that were told wrongly.")
+    ] = False,
+    decimal: settings.Decimal = None,
     encoding: settings.Encoding = None,
 ) -> None:
     """Report results: a table, or one --id with its --value."""
     if file is not None and trial is None and value is None and not ineq and not eq:
-        _report(Study(study).tell_file(file, encoding=encoding, decimal=decimal))
+        _report(Study(study).tell_file(file, encoding=encoding, decimal=decimal, correct=correct))
     elif file is None and trial is not None and value is not None:
         numbers = Numbers(decimal)
         [result], ineqs, eqs = (
             [_result(numbers, option, text) for text in texts or ()]
             for option, texts in (("--value", [value]), ("--ineq", ineq), ("--eq", eq))
         )
-        if not Study(study).tell(_trial_id(trial), result, ineq=ineqs, eq=eqs):
+        if math.isnan(result) and tidy(value) != "skipped":  # what a failure left behind is not read
+            ineqs, eqs = [], []
+        if not Study(study).tell(_trial_id(trial), result, ineq=ineqs, eq=eqs, correct=correct):
             note(f"id {trial} had this result already")
     else:
         raise ValueError("give either a file of results, or both --id and --value")
@@ -163,13 +175,26 @@ def release(
 
 
 @commands.command()
+def drop(
+    study: StudyFile,
+    ids: Annotated[list[str] | None, typer.Option("--id", metavar="ID", help="May be repeated.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every pending trial.")] = False,
+) -> None:
+    """Give pending trials up. They are not handed out again, and their budget is returned."""
+    if bool(ids) == everything:
+        raise ValueError("say which trials: --id ID or --all")
+    opened = Study(study)
+    note(f"{len(opened.drop([_trial_id(text) for text in ids] if ids else opened.pending))} dropped")
+
+
+@commands.command()
 def inject(
     study: StudyFile,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A column per variable, value, ineq_*, eq_*.")],
     skip_outside: Annotated[
         bool, typer.Option("--skip-outside", help="Skip points outside the space.")
     ] = False,
-    decimal: Decimal = None,
+    decimal: settings.Decimal = None,
     encoding: settings.Encoding = None,
 ) -> None:
     """Load earlier results as a warm start. They spend no budget."""
@@ -224,7 +249,7 @@ def _trial_id(text: str) -> int:
 
 def _result(numbers: Numbers, option: str, text: str) -> float:
     try:
-        if (result := numbers.result(text)) is None:
+        if (result := math.nan if tidy(text) == "skipped" else numbers.result(text)) is None:
             raise ValueError("it is empty; give a number, or failed")
     except ValueError as error:
         raise ValueError(f"{option}: {error}") from None

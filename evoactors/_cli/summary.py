@@ -1,5 +1,6 @@
 """A result, for programs and for people."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ MOST_ISLANDS = 16
 
 def summary(result: Result) -> dict[str, Any]:
     plain = ("fun", "params", "x", "success", "feasible", "violation", "ineq", "eq", "nfev", "failures")
-    more = ("constraints", "generations", "stop_reason", "algorithm", "seed", "maximize")
+    more = ("constraints", "generations", "stop_reason", "algorithm", "seed", "maximize", "info")
     return {name: getattr(result, name) for name in (*plain, *more)}
 
 
@@ -61,14 +62,27 @@ def setup(result: Result) -> str:
 def best_lines(result: Result) -> list[tuple[str, str]]:
     if result.x is None:
         return [("best value", "none: no evaluation has succeeded")]
-    lines = [("best value", repr(result.fun))]
+    lines = [("best value", repr(result.fun) if result.success else "none: every point was skipped")]
     if len(result.ineq) or len(result.eq):
         broken = f"NO, mean violation {result.violation:.6g}: {', '.join(result.violated)}"
         lines.append(("feasible", "yes" if result.feasible else broken))
+    if result.constraint_names:
+        named = list(result.constraints.items())[:MOST_SHOWN]
+        lines += [(f"  {name}", _standing(result, name, value)) for name, value in named]
+    if result.info:
+        lines += [
+            ("outputs", ""),
+            *((f"  {name}", _shown(v)[:200]) for name, v in list(result.info.items())[-MOST_SHOWN:]),
+        ]
     if result.space.names:
         return [*lines, ("at", ""), *((f"  {name}", _shown(value)) for name, value in result.params.items())]
     rest = " ... (--json gives all)" * (len(result.x) > MOST_SHOWN)
     return [*lines, ("at", " ".join(f"{v:.8g}" for v in np.asarray(result.x[:MOST_SHOWN])) + rest)]
+
+
+def _standing(result: Result, name: str, value: float) -> str:
+    state = "violated" if name in result.violated else "active" if name in result.active else "holds"
+    return "not known" if math.isnan(value) else f"{state} ({value:.6g})"
 
 
 def _shown(value: Any) -> str:

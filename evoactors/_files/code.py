@@ -44,10 +44,8 @@ def load_value(reference: str, folder: Path | None = None) -> Any:
     return _attribute(path, name)
 
 
-def send_by_value() -> None:
-    """Make the classes and functions of users' files reach Ray's workers whole, not as names to import."""
-    from ray import cloudpickle
-
+def send_by_value(cloudpickle: Any) -> None:
+    """Make the classes and functions of users' files reach workers whole, not as names to import."""
     for name, module in _USERS_MODULES.items():
         if sys.modules.get(name) is module:
             cloudpickle.register_pickle_by_value(module)

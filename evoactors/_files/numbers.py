@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from typing import Any
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # decimals, or thousands?
@@ -22,6 +23,17 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+class Typed(str):
+    """The text of a cell from a workbook or a data frame. It has a type, so its number is not in doubt."""
+
+    value: Any
+
+    def __new__(cls, text: str, value: Any) -> "Typed":
+        self = super().__new__(cls, text)
+        self.value = value
+        return self
 
 
 def tidy(text: str) -> str:
@@ -47,8 +59,8 @@ def reading(text: str, mark: str) -> float | None:
 def proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks of those cells that can be read in one way only."""
     marks = set()
-    for text in map(tidy, cells):
-        possible = [mark for mark in ".," if mark in text and reading(text, mark) is not None]
+    for text in (tidy(cell) for cell in cells if not _is_exact(cell)):
+        possible = [mark for mark in ".," if reading(text, mark) is not None]  # 1.212.500 proves the comma
         if len(possible) == 1 and not _TWO_WAYS.fullmatch(text):
             marks.add(possible[0])
     return marks
@@ -64,6 +76,8 @@ class Numbers:
 
     def number(self, cell: str) -> float:
         text = tidy(cell)
+        if _is_exact(cell) and math.isfinite(float(text)):
+            return float(text)
         if self._decimal is None and (found := _TWO_WAYS.fullmatch(text)):
             mark = found[1]
             if (self._evidence() or {"."}) != {mark}:
@@ -100,6 +114,20 @@ class Numbers:
         if not text.strip("#*"):
             raise ValueError(f"{shown(cell)} stands for a number that did not fit: widen its column")
         return self.number(cell)
+
+
+def last_place(cell: str, value: float) -> float:
+    """The worth of the last digit that the cell shows of `value`. The zeros that end 1200 do not count."""
+    mantissa = re.split(r"[edq]|(?<=\d)[+-]", tidy(cell))[0]
+    digits = re.sub(r"\D", "", mantissa).lstrip("0")
+    if not value:
+        return 10.0 ** -len(re.sub(r"^[^.,]*[.,]?", "", mantissa))
+    digits = digits.rstrip("0") if value.is_integer() and abs(value) == float(digits) else digits
+    return 10.0 ** (math.floor(math.log10(abs(value))) + 1 - len(digits))
+
+
+def _is_exact(cell: str) -> bool:
+    return isinstance(cell, Typed) and type(cell.value) in (int, float)
 
 
 def shown(cell: str) -> str:

@@ -1,12 +1,13 @@
 """Points as the cells of a table, one column per variable, and back."""
 
+import contextlib
 import functools
 import re
 from typing import Any
 
 from .._space.space import Space
 from .._space.variables import Choice, Integer, Permutation, Real, Variable
-from .numbers import Numbers, shown, tidy
+from .numbers import Numbers, Typed, last_place, shown, tidy
 from .writing import cell
 
 
@@ -32,20 +33,33 @@ def _lookalikes(choice: Choice) -> set[str]:
 
 
 class Reader:
-    """Reads the cells of one variable as the values that an objective gets."""
+    """Reads the cells of one variable as the values that an objective gets.
 
-    def __init__(self, variable: Variable) -> None:
-        self.variable = variable
+    With `lenient`, a value that another space may have had is passed on, to be found outside this one.
+    """
+
+    def __init__(self, variable: Variable, lenient: bool = False) -> None:
+        self.variable, self.lenient = variable, lenient
 
     def __call__(self, numbers: Numbers, text: str) -> Any:
         match self.variable:
             case Real():
                 return numbers.number(text)
             case Integer():
-                return numbers.whole(text)
+                return numbers.number(text) if self.lenient else numbers.whole(text)
             case Permutation():
                 return [numbers.whole(part) for part in re.split(r"[\s,;]+", text.strip("[]() "))]
         return self._choice(numbers, text)
+
+    def contradicts(self, value: Any, numbers: Numbers, text: str) -> bool:
+        """Whether the cell shows another value, beyond what rounding explains. An unreadable one does not."""
+        try:
+            given = self(numbers, text)
+        except ValueError:
+            return False
+        if isinstance(self.variable, Real):
+            return bool(abs(given - value) > max(last_place(text, given), 1e-6 * abs(value)))
+        return bool(given != value)
 
     @functools.cached_property
     def _written(self) -> list[tuple[str, Any]]:
@@ -61,11 +75,24 @@ class Reader:
             except ValueError:
                 return object()
 
-        for alike in (str, str.strip, lambda given: tidy(given).removeprefix("'"), number):
+        def items(given: str) -> Any:
+            """(64, 64) and [64,64] are one tuple."""
+            return tuple(
+                re.findall(
+                    r"""[^\s,'"()\[\]]+|[(\[]""", tidy(given).replace("none", "null").replace("(", "[")
+                )
+            )
+
+        if isinstance(text, Typed):
+            with contextlib.suppress(ValueError):
+                return self.variable.from_columns(self.variable.to_columns(text.value))
+        for alike in (str, str.strip, lambda given: tidy(given).removeprefix("'"), number, items):
             wanted = alike(text)
             matches = [value for written, value in self._written if alike(written) == wanted]
             if len(matches) == 1:
                 return matches[0]
+        if self.lenient and text.strip():
+            return text
         known = ", ".join(repr(value) for _, value in self._written[:20])
         hint = (
             "" if text.isascii() else "; if its letters look wrong, name the file's code page with --encoding"

@@ -1,19 +1,34 @@
 """Tables of results: by id for `tell`, and by point for a warm start."""
 
+import functools
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
+from .._scores.names import KINDS, are_numbered, bare_name, is_unclear, kind_of, unclear
 from .._scores.outcome import Outcome
-from .numbers import Numbers
+from .._storage.database import INJECTED
+from .doubts import question, question_guesses
+from .numbers import Numbers, shown, tidy
 from .points import Columns, Reader
 from .table import TextTable, key
+from .writing import text_of
 
-KINDS = ("ineq", "eq")
-INJECTED = "injected"
+# What the words of a status column say of the row's value. An export's "pending" row may be filled in.
+_STATUSES = {
+    "counts": "done ok success successful succeeded complete completed finished converged valid true yes 0 "
+    "injected pending released",
+    "failed": "failed fail failure error errored crashed timeout timed_out killed cancelled canceled aborted "
+    "diverged not_converged invalid out_of_memory node_fail pruned false no",
+    "unfinished": "running queued waiting submitted started",
+    "skipped": "skipped",
+    "dropped": "dropped",
+}
+_MEANINGS = {"": "counts"} | {word: meaning for meaning, words in _STATUSES.items() for word in words.split()}
 
 
 @attrs.frozen
@@ -21,58 +36,149 @@ class Row:
     """One row's trial id or point, and its outcome: None if it has not been run yet."""
 
     place: str
+    index: int
     what: Any
     outcome: Outcome | None
 
 
-def constraint_columns(table: TextTable, columns: Columns) -> dict[str, dict[str, int]]:
-    """For each kind of constraint, its columns by name, in natural order: ineq_2 comes before ineq_10."""
+def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
+    ids, rows = table.column("id"), []
+    for row, outcome in _outcomes(table, columns, as_written=True):
+        if table.rows[row][ids].strip():
+            rows.append(Row(table.place(row), row, outcome and table.read(row, ids, Numbers.whole), outcome))
+        elif outcome is not None and INJECTED not in table.rows[row]:  # an export's warm start has no ids
+            raise ValueError(f"{table.place(row)}: a value without an id")
+    return rows
+
+
+def rows_by_point(table: TextTable, columns: Columns, *, lenient: bool, as_written: bool) -> list[Row]:
+    """`as_written`: constraints bear the whole names of their columns, as in a study."""
+    readers = {name: (table.column(name), reader) for name, reader in _readers(columns, lenient).items()}
+    if len({column for column, _ in readers.values()}) < len(readers):
+        raise ValueError(f"{table.name} needs a column for each of {', '.join(readers)}, in that letter case")
+    return [
+        Row(table.place(row), row, {name: table.read(row, *how) for name, how in readers.items()}, outcome)
+        for row, outcome in _outcomes(table, columns, as_written)
+    ]
+
+
+def question_points(table: TextTable, columns: Columns, rows: list[Row], points: list[Any]) -> None:
+    """Warn of rows by id whose variable columns show other points than their trials have."""
+    doubts: dict[int, str] = {}
+    for name, reader in _readers(columns, False).items():
+        found = [index for index, given in enumerate(table.header) if text_of(given) == name]
+        if not found and [key(other) for other in columns.names].count(key(name)) == 1:
+            found = [index for index, given in enumerate(table.header) if key(given) == key(name)]
+        for row, params in zip(rows, points, strict=True) if len(found) == 1 else ():
+            if table.read(row.index, found[0], functools.partial(reader.contradicts, params[name])):
+                cell = shown(table.rows[row.index][found[0]])
+                doubts.setdefault(
+                    row.index, f"trial {row.what} has {name} = {params[name]!r}, and the row has {cell}"
+                )
+    if doubts:
+        warnings.warn(
+            f"{table.place(min(doubts))}: {doubts[min(doubts)]}. In all {len(doubts)} of {len(rows)} rows "
+            "differ from their trials. Results count by id: if the ids are mixed up, tell the right results "
+            "with --correct.",
+            stacklevel=3,
+        )
+
+
+def _readers(columns: Columns, lenient: bool) -> dict[str, Reader]:
+    return {
+        name: Reader(variable, lenient)
+        for name, variable in zip(columns.names, columns.named.variables, strict=True)
+    }
+
+
+def _own_column(table: TextTable, columns: Columns, *names: str) -> int | None:
+    """Where a variable has such a name, the column is called trial_<name>."""
+    for name in names:
+        while name in map(key, columns.names):
+            name = f"trial_{name}"
+        if table.has(name):
+            return table.column(name)
+    return None
+
+
+def _constraint_columns(table: TextTable, columns: Columns, as_written: bool) -> list[dict[str, int]]:
+    """For each kind, its columns by name, in natural order: ineq_2 comes before ineq_10."""
     variables = set(map(key, columns.names))
     found: dict[str, dict[str, int]] = {kind: {} for kind in KINDS}
     for index, name in sorted(enumerate(map(key, table.header)), key=lambda pair: _natural(pair[1])):
-        # ineq1 or a bare ineq is surely meant as a constraint, and must not be ignored.
-        kind = re.fullmatch(r"(ineq|eq)(_.*|-?\d*)", name)
-        if kind and name not in variables:
-            if name in found[kind[1]]:
+        if name in variables:
+            continue
+        if is_unclear(name):
+            raise ValueError(f"{table.name}: the column {unclear(table.header[index].strip())}")
+        if kind := kind_of(name) or kind_of(table.header[index]):
+            if name in found[kind]:
                 raise ValueError(f"{table.name} has 2 columns named {name!r}, expected one")
-            found[kind[1]][name] = index
-    return found
+            found[kind][name] = index
+    return [kind if as_written else _as_an_objective_names(table, kind) for kind in found.values()]
+
+
+def _as_an_objective_names(table: TextTable, written: dict[str, int]) -> dict[str, int]:
+    """Without their kind, and in the table's order. Those that are merely numbered stay as they are."""
+    bare = {bare_name(table.header[index]): index for index in sorted(written.values())}
+    return bare if len(bare) == len(written) and all(bare) and not are_numbered(written) else written
 
 
 def _natural(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
-    ids, rows = table.column("id"), []
-    for row, outcome in enumerate(_outcomes(table, columns)):
-        if table.rows[row][ids].strip():
-            rows.append(Row(table.place(row), outcome and table.read(row, ids, Numbers.whole), outcome))
-        elif outcome is not None and INJECTED not in table.rows[row]:  # an export's warm start has no ids
-            raise ValueError(f"{table.place(row)}: a value without an id")
-    return rows
+def _outcomes(table: TextTable, columns: Columns, as_written: bool) -> Iterator[tuple[int, Outcome | None]]:
+    values, kinds = _own_column(table, columns, "value"), _constraint_columns(table, columns, as_written)
+    statuses = _own_column(table, columns, "status", "state")
+    if values is None:
+        question_guesses(table, columns.names)
+        yield from ((row, None) for row in range(len(table.rows)))
+        return
+    question(table, values, [index for kind in kinds for index in kind.values()], columns.names)
+    named = [as_written or not are_numbered(kind) for kind in kinds]
+    for row, meaning in enumerate(_meanings(table, statuses, values)):
+        skipped = meaning == "skipped" or tidy(table.rows[row][values]) == "skipped"
+        if meaning == "dropped":
+            continue
+        if meaning == "unfinished":
+            yield row, None
+            continue
+        value = math.nan if skipped or meaning == "failed" else table.read(row, values, Numbers.result)
+        if value is None or (math.isnan(value) and not skipped):  # what a failure left behind is not read
+            yield row, None if value is None else Outcome(value)
+            continue
+        convert = _constraint if math.isfinite(value) else _any_constraint
+        read = [{name: table.read(row, index, convert) for name, index in kind.items()} for kind in kinds]
+        yield (
+            row,
+            Outcome(
+                value,
+                *(kind if keep else list(kind.values()) for kind, keep in zip(read, named, strict=True)),
+            ),
+        )
 
 
-def rows_by_point(table: TextTable, columns: Columns) -> list[Row]:
-    variables = zip(columns.names, columns.named.variables, strict=True)
-    readers = {name: (table.column(name), Reader(variable)) for name, variable in variables}
-    if len({column for column, _ in readers.values()}) < len(readers):
-        raise ValueError(f"{table.name} needs a column for each of {', '.join(readers)}, in that letter case")
-    return [
-        Row(table.place(row), {name: table.read(row, *how) for name, how in readers.items()}, outcome)
-        for row, outcome in enumerate(_outcomes(table, columns))
-    ]
-
-
-def _outcomes(table: TextTable, columns: Columns) -> Iterator[Outcome | None]:
-    values, kinds = table.column("value"), constraint_columns(table, columns).values()
-    for row in range(len(table.rows)):
-        value = table.read(row, values, Numbers.result)
-        if value is None:
-            yield None
-        else:
-            convert = _constraint if math.isfinite(value) else _any_constraint
-            yield Outcome(value, *([table.read(row, c, convert) for c in kind.values()] for kind in kinds))
+def _meanings(table: TextTable, statuses: int | None, values: int) -> list[str]:
+    if statuses is None:
+        return ["counts"] * len(table.rows)
+    words = [key(row[statuses]).replace("-", "_").removeprefix("trialstate.") for row in table.rows]
+    meanings = [_MEANINGS.get(word) for word in words]
+    for doubtful, outcome in (
+        (None, "its value counts; write failed if it should not"),
+        ("unfinished", "its value is left out"),
+    ):
+        rows = [
+            row
+            for row, meaning in enumerate(meanings)
+            if meaning == doubtful and table.rows[row][values].strip()
+        ]
+        if rows:
+            more = f" ({len(rows) - 1} more rows are like it)" * (len(rows) > 1)
+            status = shown(table.rows[rows[0]][statuses])
+            warnings.warn(
+                f"{table.place(rows[0])} has the status {status}, and {outcome}{more}", stacklevel=2
+            )
+    return [meaning or "counts" for meaning in meanings]
 
 
 def _constraint(numbers: Numbers, text: str) -> float:
@@ -82,7 +188,7 @@ def _constraint(numbers: Numbers, text: str) -> float:
 
 
 def _any_constraint(numbers: Numbers, text: str) -> float:
-    """Whatever a failed run left behind."""
+    """Where the simulation was skipped or ran away, only some are known."""
     try:
         return _constraint(numbers, text)
     except ValueError:

@@ -80,7 +80,7 @@ def _variable(entry: Any) -> Variable:
     for key, value in settings.items():
         if key not in fields:
             raise ValueError(unknown("setting", key, fields))
-        if key in ("low", "high", "n") and isinstance(value, str):
+        if key in ("low", "high", "step", "n") and isinstance(value, str):
             settings[key] = Numbers().number(value)
         if key == "values" and not isinstance(value, list):
             raise ValueError(f"values must be a list, got {value!r}")

@@ -1,18 +1,19 @@
-"""Finding the table in a text file: its separator, its header and its rows."""
+"""Finding the table in a text file or a workbook: its separator, its header and its rows."""
 
 import csv
 import functools
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import attrs
 
 from .._storage.container import FilePath
 from .numbers import Numbers, proven_marks, shown, tidy
-from .text import MEGABYTE, label, read_text
+from .text import MEGABYTE, decode, label, read_bytes
+from .workbook import is_workbook, sheets_of, typed
 from .writing import text_of
 
 LARGEST_TABLE = 256 * MEGABYTE
@@ -37,9 +38,13 @@ class TextTable:
     lines: list[int]
     separator: str
     decimal: str | None
+    is_cut: bool = False  # whether the last row lacks its line end
 
     def place(self, row: int) -> str:
         return f"{self.name}, row {self.lines[row]}"
+
+    def has(self, name: str) -> bool:
+        return key(name) in map(key, self.header)
 
     def column(self, name: str) -> int:
         """The column with this very name, else the one with this name in another case."""
@@ -73,18 +78,62 @@ def read_table(
     path: FilePath, required: Sequence[str], encoding: str | None = None, decimal: str | None = None
 ) -> TextTable:
     """The table whose header is the first line that names all the `required` columns."""
+    return parse_table(read_bytes(path, LARGEST_TABLE), label(path), required, encoding, decimal)
+
+
+def parse_table(
+    content: bytes,
+    name: str,
+    required: Sequence[str],
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> TextTable:
+    if is_workbook(content):
+        return _from_workbook(content, name, required, decimal)
     # No warning about code pages: all text that is used must match a known name, or is refused.
-    text, name = read_text(path, LARGEST_TABLE, encoding, warn=False), label(path)
+    text = decode(content, name, encoding, warn=False)
     if max(text.count("\n"), text.count("\r")) > MOST_LINES:
         raise ValueError(f"{name} has more than the limit of {MOST_LINES:,} lines")
     stream = io.StringIO(text, newline="")
     first, separator, header = _header(stream, name, required)
+    table = _table(name, header, _rows(stream, name, separator, first), separator, decimal)
+    last_line = len(re.findall(r"\r\n?|\n", text)) + 1
+    return attrs.evolve(table, is_cut=table.lines[-1:] == [last_line] and not text[-1].isspace())
+
+
+def table_of(columns: Mapping[Any, Iterable[Any]], name: str) -> TextTable:
+    """From the columns of a data frame. Rows are numbered from 0."""
+    cells = [list(map(typed, column)) for column in columns.values()]
+    if len(set(map(len, cells))) > 1:
+        raise ValueError(f"the columns of {name} differ in length: {list(map(len, cells))}")
+    rows = list(map(list, zip(*cells, strict=True)))
+    return TextTable(name, list(map(str, columns)), rows, list(range(len(rows))), "", None)
+
+
+def _from_workbook(content: bytes, name: str, required: Sequence[str], decimal: str | None) -> TextTable:
+    found, wanted = {}, set(map(key, required))
+    for sheet, rows in sheets_of(content, name, LARGEST_TABLE, MOST_LINES).items():
+        for number, row in enumerate(rows[:HEADER_WITHIN], 1):
+            if wanted <= set(map(key, row)):
+                below = enumerate(rows[number:], number + 1)
+                found[sheet] = _table(f"{name}, sheet {sheet}", row, below, "", decimal)
+                break
+    if len(found) != 1:
+        sheets = f"these sheets have one: {', '.join(found)}" if found else "no sheet has one"
+        raise ValueError(f"{name} needs one header with the columns {', '.join(required)}, and {sheets}")
+    return found.popitem()[1]
+
+
+def _table(
+    name: str, header: list[str], below: Iterable[tuple[int, list[str]]], separator: str, decimal: str | None
+) -> TextTable:
     keys = [key(column) for column in header]
     rows, lines = [], []
-    for line, row in _rows(stream, name, separator, first):
+    for line, row in below:
         if not "".join(row).strip() or (key(row[0]) == keys[0] and list(map(key, row[: len(keys)])) == keys):
             continue  # blank, or the header again, as in joined files
-        if "".join(row[len(header) :]).strip() or (separator == " " and len(row) < len(header)):
+        too_many = separator and "".join(row[len(header) :]).strip()  # in a sheet they are remarks
+        if too_many or (separator == " " and len(row) < len(header)):
             hint = ": a decimal comma needs quotes, or another separator" * (separator == ",")
             raise ValueError(f"{name}, row {line}: {len(row)} cells under {len(header)} column names{hint}")
         rows.append(row + [""] * (len(header) - len(row)))

@@ -35,6 +35,10 @@ def label(path: FilePath) -> str:
 
 def read_text(path: FilePath, limit: int, encoding: str | None = None, *, warn: bool = True) -> str:
     """The text of a file of at most `limit` bytes; "-" is standard input. See `decode`."""
+    return decode(read_bytes(path, limit), label(path), encoding, warn=warn)
+
+
+def read_bytes(path: FilePath, limit: int) -> bytes:
     too_large = ValueError(f"{label(path)} is larger than the limit of {limit // MEGABYTE} MB")
     if path != "-" and os.stat(path).st_size > limit:
         raise too_large
@@ -42,7 +46,7 @@ def read_text(path: FilePath, limit: int, encoding: str | None = None, *, warn: 
         content = file.read(limit + 1)
     if len(content) > limit:  # a pipe has no size to look up
         raise too_large
-    return decode(content, label(path), encoding, warn=warn)
+    return content
 
 
 def decode(content: bytes, name: str, encoding: str | None = None, *, warn: bool = True) -> str:
@@ -94,10 +98,6 @@ def _declared(content: bytes) -> str | None:
     except UnicodeDecodeError:
         return found[1].decode()
     return None
-
-
-def read_toml(path: FilePath, encoding: str | None = None) -> dict[str, Any]:
-    return parse_toml(read_text(path, LARGEST_SETTINGS, encoding), label(path))
 
 
 def parse_toml(text: str, name: str) -> dict[str, Any]:

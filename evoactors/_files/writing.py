@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
@@ -24,7 +25,9 @@ def cell(value: Any) -> str:
         return f"'{value}" if _FORMULA.match(value) else value
     if isinstance(value, bool):
         return "true" if value else "false"
-    if isinstance(value, list | tuple):
+    if isinstance(value, tuple | dict):  # a value of a Choice, or info
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list):
         return " ".join(map(cell, value))
     return "" if value is None else repr(value)
 

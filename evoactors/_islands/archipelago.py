@@ -11,6 +11,7 @@ from .._optimizer.interface import AskTell, injected
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
 from .._result.result import Population
+from .._start.start import read_start
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ..events import Event
 from .core import ArchipelagoCore
@@ -24,10 +25,34 @@ def as_algorithms(given: Any) -> tuple[Algorithm, ...]:
 
 
 class Archipelago(AskTell):
-    """The ask and tell of `Optimizer`, over islands. `budget` is the total, and `batch.island` says whose.
+    """The ask and tell of `Optimizer`, over islands. `batch.island` says whose a trial is.
 
-    A list of algorithms is dealt round the islands. With `synchronous=False` no island waits for migrants,
-    and the islands whose results come back sooner spend more of the budget.
+    Parameters
+    ----------
+    space : list, dict or Space
+        The variables, or a (low, high) pair for each.
+    budget : int, optional
+        How many evaluations, over all islands. It is met exactly.
+    islands : Islands or int
+        The island model, or how many islands a ring has.
+    algorithm : str or Algorithm
+        A name such as "dish", or an object such as `DISH(population=50)`. A list is dealt round the islands.
+    seed : int, optional
+        By default one is drawn, and reported in the result.
+    maximize : bool
+        Whether greater values are better.
+    stop : Stop, optional
+        Reasons to end before the budget is spent.
+    eq_tolerance : float
+        Within this, an equality holds.
+    synchronous : bool
+        If False no island waits for migrants, and those whose results come back sooner spend more.
+    on_event : callable, optional
+        Called with each event.
+    x0 : dict, array, or a list of them, optional
+        One guess or several. They are evaluated first, and are dealt round the islands.
+    warm_start : path, Study, Result, data frame, or a list of them, optional
+        Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
     """
 
     _core: ArchipelagoCore
@@ -45,6 +70,8 @@ class Archipelago(AskTell):
         eq_tolerance: float = 1e-4,
         synchronous: bool = True,
         on_event: Callable[[Event], object] | None = None,
+        x0: Any = None,
+        warm_start: Any = None,
     ) -> None:
         task = Task(space, maximize, seed, stop, eq_tolerance)
         self.islands, self.algorithm, self._on_event = as_islands(islands), as_algorithms(algorithm), on_event
@@ -53,6 +80,8 @@ class Archipelago(AskTell):
             ArchipelagoCore(model, None if budget is None else whole_number("budget", budget, 1))
         )
         self._core.unannounced = None if on_event is None else []
+        if x0 is not None or warm_start is not None:
+            read_start(self.space, x0, warm_start).hand_to(self._core.inject)
 
     def ask(self, n: int | None = None) -> Batch:
         """The natural batches of all islands that are not waiting, or exactly `n` points."""

@@ -10,9 +10,11 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._optimizer.batch import Batch, joined
 from .._optimizer.interface import UNLIMITED
+from .._optimizer.memory import MOST_REMEMBERED
 from .._result.result import Result
+from .._scores.layout import UNCONSTRAINED, Layout, prevailing, reconciled
 from .._scores.reading import Readings
-from .._scores.scores import UNCONSTRAINED, Layout, reconciled, score
+from .._scores.scores import score
 from . import barrier
 from .island import RUNNING, Island
 from .model import Model
@@ -37,6 +39,10 @@ class ArchipelagoCore(IslandScheduler):
             self.advance()
         spent = not self.shared_budget and self.nfev == self.budget
         return spent or len(self.last_epoch) == self.island_count
+
+    def avoid_repeats(self) -> None:
+        for island in self.all:
+            island.core.avoid_repeats()
 
     def ask(self, n: int | None) -> Batch:
         wanted, parts = UNLIMITED if n is None else n, []
@@ -65,14 +71,16 @@ class ArchipelagoCore(IslandScheduler):
         (y, layout), checked = self._scored(readings, strict), []
         for island, rows, own in self._split(ids):
             new = island.core.new_rows(own, y[rows], self._public_id(island))
-            checked.append((island, own[new], y[rows[new]]))
+            checked.append((island, own[new], rows[new]))
         self._adopt_layout(layout)
-        for island, own, scores in checked:
-            island.core.accept(own, *self._for_island(island, scores))
+        for island, own, rows in checked:
+            if info := readings.info and readings.only(rows).info:
+                island.core.note_info(own, info)
+            island.core.accept(own, *self._for_island(island, y[rows]))
         self._settle([island for island, _, _ in checked])
         return None
 
-    def credit(self, trial: int, x: Floats, readings: Readings) -> None:
+    def credit(self, trial: int, x: Floats, readings: Readings | None) -> None:
         own, index = divmod(trial, self.island_count)
         if self.shared_budget:
             core = self.all[index].core
@@ -80,6 +88,11 @@ class ArchipelagoCore(IslandScheduler):
             core.credit(own, x, readings)
             self.shared_budget -= 0 if self.model.synchronous else core.trials.handed - handed
             self._settle([self.all[index]])
+
+    def retract(self, ids: Ints, x: Floats) -> None:
+        for island, rows, own in self._split(ids):
+            island.core.retract(own, x[rows])
+        self._revive()
 
     def inject(self, x: Floats, readings: Readings | None, hosts: Sequence[Island] = ()) -> None:
         """The points are dealt round the `hosts`, by default all islands."""
@@ -92,8 +105,15 @@ class ArchipelagoCore(IslandScheduler):
             if y is None:
                 core.inject(own, None)
             else:
-                scores, layout = self._for_island(host, y[first :: len(hosts)].copy())
-                core.accept_outsiders(core.codec.encode(own), scores, layout, own)
+                info = readings and readings.info and readings.info[first :: len(hosts)]
+                core.accept_earlier(own, *self._for_island(host, y[first :: len(hosts)].copy()), info or None)
+        if y is not None and 1 < len(hosts) <= MOST_REMEMBERED // max(
+            len(x), 1
+        ):  # or each knows only its own
+            for host in hosts:
+                scores, layout = self._for_island(host, y)
+                host.core.adopt_layout(layout)
+                host.core.runner.remember(host.core.codec.encode(x), x, scores)
         self._settle(hosts)
 
     def release(self, ids: Ints) -> None:
@@ -104,6 +124,13 @@ class ArchipelagoCore(IslandScheduler):
             island.core.release(own)
             self.turns.appendleft(island.index)
         self._settle([island for island, _ in parts])
+
+    def drop(self, ids: Ints) -> None:
+        parts = [(i, i.core.droppable(own, self._public_id(i))) for i, _, own in self._split(ids)]
+        for island, own in parts:
+            island.core.drop(own)
+            self.shared_budget += 0 if self.model.synchronous else len(own)
+        self._settle(self.all)
 
     def extend(self, evaluations: int) -> None:
         self.budget = (self.budget or 0) + evaluations
@@ -167,7 +194,7 @@ class ArchipelagoCore(IslandScheduler):
         self.budget = state["budget"]
         self.restore_islands(state["islands"], state["next_barrier"])
         self.turns, self.cursor = deque(state.get("turns", ())), state.get("cursor", 0)
-        self.layout = max(filter(None, (island.core.run.layout for island in self.all)), default=None)
+        self.layout = prevailing(island.core.run.layout for island in self.all)
         self._settle(self.all)
 
     def reopen(self, same_stop: bool) -> None:

@@ -22,8 +22,8 @@ from .._base.arrays import Flags, Floats, Ints
 from .._jit.kernel import kernel
 from .._jit.random import derive_seed
 from .._optimizer.core import OptimizerCore
-from .._scores.ranking import VALUE, failed
-from .._scores.scores import UNCONSTRAINED
+from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, prevailing
+from .._scores.ranking import VALUE, failed, valueless
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
 from . import policies
 from .plan import Migration
@@ -88,7 +88,7 @@ class Island:
             chosen = migration.select(core.shown(u[ranked], y[ranked]), count, self.rng)
             ranks = policies.checked_selection(chosen, len(ranked), count)
         u, y = u[ranked[ranks]], y[ranked[ranks]]
-        return tuple((core.sign * y[:, VALUE]).tolist()), u, y, run.layout
+        return tuple(np.where(valueless(y), np.nan, core.sign * y[:, VALUE]).tolist()), u, y, run.layout
 
     def merge(
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
@@ -97,19 +97,21 @@ class Island:
         if not (messages := [message for message in messages if message.values]):
             return
         core = self.core
-        for message in messages:
-            if core.run.layout in (None, UNCONSTRAINED):
-                core.adopt_layout(message.layout)
-            elif message.layout not in (core.run.layout, UNCONSTRAINED):
+        layouts = [core.run.layout, *(message.layout for message in messages)]
+        layout = prevailing(layouts) or UNCONSTRAINED
+        for island, own in zip([self.index, *(message.source for message in messages)], layouts, strict=True):
+            if own and own.size and not own.provisional and not are_alike(own, layout):
                 raise ValueError(
-                    f"the number of constraints differs: island {message.source} has (ineq, eq) = "
-                    f"{message.layout}, island {self.index} has {core.run.layout}"
+                    f"the number of constraints differs: island {island} has {own}, and another {layout}"
                 )
+        core.adopt_layout(layout)
         # An island that has met only plain penalties so far has nothing to give to one with constraints.
-        messages = [message for message in messages if message.layout == core.run.layout]
-        if not messages:
+        if not (messages := [m for m in messages if m.layout != UNCONSTRAINED or not layout.size]):
             return
-        u, y = np.concatenate([m.points for m in messages]), np.concatenate([m.scores for m in messages])
+        u, y = (
+            np.concatenate([m.points for m in messages]),
+            np.concatenate([fitted(np.asarray(m.scores), m.layout, layout) for m in messages]),
+        )
         accepted = self._admit(migration, u, y)
         arrivals = ((message, value) for message in messages for value in message.values)
         for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):
@@ -118,7 +120,7 @@ class Island:
     def _admit(self, migration: Migration, u: Floats, y: Floats) -> Flags:
         core, run = self.core, self.core.run
         if (members := core.runner.members) is None:
-            core.accept_outsiders(u, y, run.layout)
+            core.accept_migrants(u, y)
             return np.ones(len(u), np.bool_)
         accepted = np.zeros(len(u), np.bool_)
         rows = run.order(y)
@@ -190,7 +192,7 @@ def _packed(m: MigrantsSent) -> list[Any]:
 
 
 def _unpacked(source: int, target: int, epoch: int, values: Any, u: Any, y: Any, layout: Any) -> MigrantsSent:
-    return MigrantsSent(source, target, epoch, tuple(values), u, y, layout and tuple(layout))
+    return MigrantsSent(source, target, epoch, tuple(values), u, y, Layout.restored(layout))
 
 
 @kernel

@@ -9,6 +9,7 @@ from .._storage import container
 from .._storage.settings import restored
 from .._storage.upgrades import upgraded
 from ..algorithms._algorithm import as_algorithm
+from ..algorithms._auto.auto import as_saved
 from .archipelago import Archipelago, as_algorithms
 from .plan import as_islands
 
@@ -25,7 +26,11 @@ def load(path: container.FilePath, *, algorithm: Any = None, islands: Any = None
         return restored_optimizer(saved, algorithm and as_algorithm(algorithm))
     archipelago = Archipelago(
         **Task.arguments(saved),
-        algorithm=restored("algorithm", saved["algorithm"], algorithm and as_algorithms(algorithm)),
+        algorithm=restored(
+            "algorithm",
+            saved["algorithm"],
+            algorithm and as_saved(as_algorithms(algorithm), saved["algorithm"]),
+        ),
         islands=restored("islands", saved["islands"], islands and as_islands(islands)),
         synchronous=saved["synchronous"],
     )

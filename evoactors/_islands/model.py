@@ -61,7 +61,9 @@ class Model:
             share = None if budget is None else self.share(budget, index)
             seed = derive_seed(task.seed, "island", index) >> 16 if index else task.seed
             algorithm = self.algorithms[index % len(self.algorithms)]
-            core = OptimizerCore(task, codec, algorithm, None if share is None else max(share, 1), seed)
+            core = OptimizerCore(
+                task, codec, algorithm, None if share is None else max(share, 1), seed, self.islands.count
+            )
             core.allowance = share if self.synchronous and share is not None else UNLIMITED
             islands.append(Island(index, self.islands.count, core, self.islands.migration.every))
         return islands

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._optimizer.best import thinned
 from .._result.result import Result, history_table
+from .._result.trials import NO_ID, Evaluations
 from ..events import MigrantAccepted, MigrantRejected
 from .island import Island
 from .model import Model
@@ -20,7 +21,8 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
         results = [attrs.evolve(r, repeatable=False, stop_reason=r.stop_reason or ended) for r in results]
     sign = model.task.sign
     # Beside results with constraints, an island's plain numbers are penalties.
-    counted = [result for result in results if len(result.ineq) or len(result.eq)] or results
+    counted = [result for result in results if result.success] or results
+    counted = [result for result in counted if len(result.ineq) or len(result.eq)] or counted
     best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
     reasons = [result.stop_reason for result in results]
     records = [(record[0], i.index, *record[1:]) for i in islands for record in i.records]
@@ -37,6 +39,7 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
         history=_history(results, sign, model.synchronous),
         diagnostics=results[0].diagnostics if len(results) == 1 else {},
         islands=tuple(results),
+        log=tuple(_numbered(part, i, len(results)) for i, r in enumerate(results) for part in r.log),
         migrations=tuple(
             (MigrantAccepted if accepted else MigrantRejected)(source, target, epoch, value)
             for epoch, target, source, value, accepted in sorted(records, key=lambda record: record[:2])
@@ -44,6 +47,12 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
         traffic={(s, i.index): (n, taken) for i in islands for s, (n, taken) in sorted(i.traffic.items())},
         repeatable=all(result.repeatable for result in results),
     )
+
+
+def _numbered(part: Evaluations, island: int, count: int) -> Evaluations:
+    """With the ids that the caller knows."""
+    ids = np.where(part.ids == NO_ID, NO_ID, part.ids * count + island)
+    return part._replace(ids=ids, info={trial * count + island: info for trial, info in part.info.items()})
 
 
 def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.recarray[Any, Any]:

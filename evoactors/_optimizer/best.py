@@ -8,40 +8,65 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._jit.kernel import bare, inline
-from .._scores.ranking import VALUE, VIOLATION
+from .._scores.info import Info
+from .._scores.ranking import VALUE, VIOLATION, best_index
 
 MOST_ROWS = 4100  # more than `_slot` gives for 2⁶³ evaluations
 
 
 class BestSoFar:
-    """The best of all recorded results, and how it came about."""
+    """The best recorded result, and how it came about. Skipped points count until one has a value."""
 
     def __init__(self, failures: int = 0) -> None:
         self.count = self.failures = failures  # of the results that spent budget
         self.u: Floats | None = None
         self.x: Floats | None = None  # given only where decoding `u` might not give the exact point
         self.y: Floats | None = None
+        self.info: Info | None = None
         self.history, self.rows = np.empty((0, 3)), 0  # violation, value, evaluations; the rows in use
 
-    def add(self, u: Floats, y: Floats, x: Floats | None = None, spent: bool = True) -> bool:
+    def add(
+        self,
+        u: Floats,
+        y: Floats,
+        x: Floats | None = None,
+        spent: bool = True,
+        info: list[Info | None] | None = None,
+    ) -> bool:
         """Count these results, and say whether the best improved."""
         if MOST_ROWS > len(self.history) < self.rows + len(y):
             self.history = np.resize(self.history, (min(MOST_ROWS, 2 * (self.rows + len(y))), 3))
         best, failures, self.rows = _count(self.history, self.rows, self.count, y, spent)
         if spent:
             self.count, self.failures = self.count + len(y), self.failures + failures
+        if not self.rows and failures < len(y):
+            best = best_index(y)
+            best = best if self.y is None or y[best, VIOLATION] < self.y[VIOLATION] else -1
         if best >= 0:
             self.u, self.y, self.x = u[best].copy(), y[best].copy(), None if x is None else x[best].copy()
+            self.info = info[best] if info else None
         return best >= 0
 
+    def retract(self, failures: int) -> None:
+        self.count, self.failures = self.count - failures, self.failures - failures
+        self.history[:, 2] = np.minimum(self.history[:, 2], self.count)
+
     def record(self) -> list[Any]:
-        return [self.count, self.failures, self.u, self.x, self.y, self.history[: self.rows].copy()]
+        return [
+            self.count,
+            self.failures,
+            self.u,
+            self.x,
+            self.y,
+            self.history[: self.rows].copy(),
+            self.info,
+        ]
 
     @classmethod
     def restored(cls, record: list[Any]) -> "BestSoFar":
         best = cls()
-        best.count, best.failures, best.u, best.x, best.y, best.history = record
-        best.rows = len(best.history)
+        best.count, best.failures, best.u, best.x, best.y, best.history = record[:6]
+        best.rows, best.info = len(best.history), record[6] if len(record) > 6 else None
         return best
 
 
@@ -58,8 +83,9 @@ def _count(history: Floats, records: int, count: int, y: Floats, spent: bool) ->
     best, failures = -1, 0
     for i in range(len(y)):
         count += spent
-        failures += y[i, VALUE] == np.inf
-        if (y[i, VIOLATION] < violation) | ((y[i, VIOLATION] == violation) & (y[i, VALUE] < value)):
+        failures += y[i, VIOLATION] == np.inf
+        ahead = (y[i, VIOLATION] < violation) | ((y[i, VIOLATION] == violation) & (y[i, VALUE] < value))
+        if ahead & (y[i, VALUE] < np.inf):
             best, violation, value = i, y[i, VIOLATION], y[i, VALUE]
             if records == 0 or _slot(history[records - 1, 2]) < _slot(float(count)):
                 records += 1
@@ -70,7 +96,11 @@ def _count(history: Floats, records: int, count: int, y: Floats, spent: bool) ->
 
 def best_of(scores: Iterable[Floats | None]) -> Floats | None:
     """One with constraints comes first: beside it, a plain number is a penalty."""
-    return min((y for y in scores if y is not None), key=lambda y: (-len(y), y[0], y[1]), default=None)
+    return min(
+        (y for y in scores if y is not None),
+        key=lambda y: (y[VALUE] == np.inf, -len(y), y[0], y[1]),
+        default=None,
+    )
 
 
 def thinned(rows: Floats) -> Floats:

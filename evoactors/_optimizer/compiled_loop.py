@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._jit.objective import CompiledObjective
-from .._scores.scores import UNCONSTRAINED
+from .._scores.layout import UNCONSTRAINED
 from ..algorithms._compiled_loop import Loopable, LoopLimits
 from .core import OptimizerCore
 
@@ -13,7 +13,7 @@ from .core import OptimizerCore
 def can_loop(core: OptimizerCore) -> bool:
     """Whether nothing stands between the algorithm and the objective, or looks at each generation."""
     plain = core.codec.plain and core.run.layout == UNCONSTRAINED
-    return plain and core.runner.loopable and core.runner.diagnostics is None
+    return plain and core.runner.loopable and core.runner.diagnostics is None and core.runner.memory is None
 
 
 def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int) -> bool:
@@ -25,12 +25,14 @@ def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int
     evaluations = min(max(evaluations, core.natural_size()), core.allowance - trials.handed)
     spread = math.nan if monitor.stop.spread is None else monitor.stop.spread
     generations = int(min(evaluations, *monitor.generations_left(run)))
-    limits = LoopLimits(evaluations, core.sign, monitor.target, spread, generations)
+    limits = LoopLimits(evaluations, core.sign, monitor.target, spread, generations, core.log.is_open)
     report = runner.engine.run_loop(runner.state, run, objective, limits)
 
     spent = len(report.scores)
     if core.record(np.broadcast_to(report.best, (spent, run.dim)), report.scores):
         monitor.improved_at += report.best_generation
+    if limits.keep_points:
+        core.log.add(trials.next_id + np.arange(spent), report.points, report.scores)
     trials.next_id, trials.handed = trials.next_id + spent, trials.handed + spent
     run.evaluations, run.generation = run.evaluations + spent, run.generation + report.generations
     run.batches += report.generations

@@ -1,315 +1,122 @@
-"""The work behind an `Optimizer`, an island and a study: handing out points, and recording results."""
+"""The work behind an `Optimizer`, an island and a study."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Flags, Floats, Ints
+from .._base.arrays import Floats, Ints
 from .._result.result import Population, Result
-from .._scores.ranking import VALUE, VIOLATION, failed
+from .._result.trials import NO_ID, Evaluations
+from .._scores.info import Info
+from .._scores.layout import Layout, true_violation
+from .._scores.ranking import VALUE, failed, order, valueless
 from .._scores.reading import Readings
-from .._scores.scores import Layout, failures, reconciled, score
 from .._space.codec import Codec
 from ..algorithms import Algorithm
 from ..algorithms._composite import OUTSIDER, Unbatched
 from ..events import Event
-from .batch import Batch, joined
 from .best import BestSoFar
-from .interface import UNLIMITED
-from .pending import OpenBatch, PendingTrials
+from .cycle import AskTellCycle
 from .progress_events import ProgressEmitter
-from .recent import RecentResults, told_before
-from .runner import AlgorithmRunner
-from .stop import StopMonitor
+from .recent import RecentResults
 from .summary import summarise
 from .task import Task
 
-MOST_EMPTY_BATCHES = 10_000
+SCALE_FROM = 5  # how many of the best earlier results show the size of each variable
 
 
-class OptimizerCore:
-    """The `Core` of one algorithm. `u` are points in search coordinates, `x` in the user's units, `y` scores.
-
-    Every result, wherever it comes from, enters through `record`. A batch enters whole and in its own order,
-    so the order of the tells leaves no trace. An island also sets `allowance` and `pause_at`.
-    """
+class OptimizerCore(AskTellCycle):
+    """The `Core` of one algorithm: the cycle, with results from outside, reports and saving."""
 
     island_count = 1
 
-    def __init__(self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int) -> None:
-        self.task, self.codec, self.algorithm, self.seed, self.sign = task, codec, algorithm, seed, task.sign
-        self.runner = AlgorithmRunner(algorithm, codec, budget, seed, task.eq_tolerance)
-        self.run, self.trials, self.best = self.runner.run, PendingTrials(codec), BestSoFar()
-        self.recent: RecentResults | None = RecentResults()
-        self.monitor, self.progress = (
-            StopMonitor(task.stop, task.sign, codec),
-            ProgressEmitter(None, task.sign),
-        )
-        self.allowance = UNLIMITED if budget is None else budget  # how many points may be handed out in all
-        self.pause_at = UNLIMITED  # the generation that may not begin yet
-        self.driven = self.synchronous = False
+    def __init__(
+        self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int, islands: int = 1
+    ) -> None:
+        super().__init__(task, codec, algorithm, budget, seed, islands)
+        self.progress = ProgressEmitter(None, task.sign)
 
-    @property
-    def budget(self) -> int | None:
-        return self.run.budget
-
-    @property
-    def nfev(self) -> int:
-        return self.run.evaluations
-
-    @property
-    def done(self) -> bool:
-        if self.monitor.timed:
-            self.monitor.check_clock()
-        return self.run.evaluations >= self.allowance or self.monitor.reason is not None
-
-    def drive(self, synchronous: bool, listening: bool) -> None:
-        self.driven, self.synchronous, self.recent = True, synchronous, None
-
-    def extend(self, evaluations: int) -> None:
-        self.allowance += evaluations
-        if evaluations and self.run.budget is not None:
-            self.replan(self.run.budget + evaluations)
-
-    def replan(self, budget: int) -> None:
-        """Stretch the rest of the algorithm's schedule to this budget."""
-        self.run.anchor, self.run.budget = (self.run.evaluations, self.run.progress), budget
-
-    # Handing out
-
-    def ask(self, n: int | None) -> Batch:
-        if n is not None:
-            return self.hand_out(n, True)
-        batch = self.hand_out(UNLIMITED, False)
-        return batch if len(batch.ids) else self.hand_out(self.natural_size(), True)
-
-    def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
-        batch = self.hand_out(wanted, extras)
-        return batch if len(batch.ids) else None
-
-    def hand_out(self, wanted: int, extras: bool) -> Batch:
-        """Released trials, then injected points, then rows of the open batch and, if allowed, extras."""
-        trials, monitor, parts = self.trials, self.monitor, []
-        if monitor.timed:
-            monitor.start_clock()
-            monitor.check_clock()
-        if monitor.reason is not None:
-            return joined([], trials.space)
-        if trials.released:
-            parts.append(trials.hand_released(wanted))
-            wanted -= len(parts[0])
-        if wanted > self.allowance - trials.handed:
-            wanted = self.allowance - trials.handed
-        if wanted and len(trials.queue):
-            x, trials.queue = trials.queue[:wanted].copy(), trials.queue[wanted:]
-            parts.append(trials.hand_unbatched(self.codec.encode(x), x, np.full(len(x), OUTSIDER), 0))
-            wanted -= len(x)
-        if wanted:
-            if extras and (batch := trials.batch) is not None and batch.overtaken and self._is_overdue(batch):
-                self._close_early(batch)
-            if (batch := trials.batch or self._open()) is not None and batch.handed < batch.size:
-                parts.append(trials.hand_rows(batch, wanted))
-                wanted -= len(parts[-1].ids)
-        if wanted and extras and monitor.reason is None:
-            u, tags = self.runner.extras(wanted)
-            parts.append(trials.hand_unbatched(u, self.codec.decode(u), tags, self.run.batches))
-        return parts[0] if len(parts) == 1 else joined(parts, trials.space)
-
-    def can_hand_out(self) -> bool:
-        """Whether `hand_out` may have new points without extras."""
-        batch = self.trials.batch
-        natural = self.run.generation < self.pause_at if batch is None else batch.handed < batch.size
-        return self.trials.handed < self.allowance and (natural or len(self.trials.queue) > 0)
-
-    def natural_size(self) -> int:
-        if self.trials.batch is not None:
-            return len(self.trials.batch.u)
-        return 1 if (members := self.runner.members) is None else len(members.x)
-
-    def _open(self) -> OpenBatch | None:
-        for _ in range(MOST_EMPTY_BATCHES):
-            if self.run.generation >= self.pause_at or self.monitor.reason is not None:
-                return None
-            if len(u := self.runner.propose()):
-                return self.trials.open(u, self.runner.loopable)
-            self._learn(u, failures(0, self.run.layout))
-        raise RuntimeError(f"{self.algorithm!r} proposed {MOST_EMPTY_BATCHES} empty batches in a row")
-
-    def _is_overdue(self, batch: OpenBatch) -> bool:
-        """Whether the results that overtook it are as many as its rows, and thrice the outstanding trials."""
-        outstanding = self.trials.handed - self.run.evaluations
-        return batch.handed == batch.size and batch.overtaken >= max(batch.size, 3 * outstanding)
-
-    def pending(self) -> Batch:
-        return self.trials.trials()
-
-    def release(self, ids: Ints) -> None:
-        self.trials.released |= dict.fromkeys(ids[self.awaited(ids)].tolist())
-
-    def has_released(self) -> bool:
-        return bool(self.trials.released)
-
-    def is_told(self, trial: int) -> bool:
-        known, waiting = self.trials.classify(np.array([trial]))
-        return bool(known[0] and not waiting[0])
-
-    def awaited(self, ids: Ints, public_id: Callable[[Any], int] = int) -> Flags:
-        """Which of these trials have no result yet. Raises if one was never handed out."""
-        known, waiting = self.trials.classify(ids)
-        if not known.all():
-            raise ValueError(f"unknown id {public_id(ids[~known][0])}: expected an id that ask() handed out")
-        return waiting
-
-    # Taking results
-
-    def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
-        y, layout = self._scored(readings, strict)
-        if (batch := self.trials.batch) is None or not batch.awaits(ids):
-            rows = self.new_rows(ids, y)
-            ids, y, batch = ids[rows], y[rows], None
-        self.accept(ids, y, layout, batch is not None)
-
-    def new_rows(self, ids: Ints, y: Floats, public_id: Callable[[Any], int] = int) -> Ints:
-        """The rows that bring news, by rising id. Raises if a row is unknown or contradicts another."""
-        waiting, rows = self.awaited(ids, public_id), np.unique(ids, return_index=True)[1]
-        if self.recent is not None and (len(rows) < len(ids) or not waiting.all()):
-            told = self.trials.batch and self.trials.batch.told_so_far()
-            if told and told[2].shape[1] == y.shape[1]:
-                ids, y = np.concatenate([told[0], ids]), np.concatenate([told[2], y])
-            if conflict := self.recent.conflict(ids, y):
-                row, earlier = conflict
-                values = (
-                    None if value == np.inf else float(self.sign * value)
-                    for value in (earlier, y[row, VALUE])
-                )
-                raise ValueError(told_before(public_id(ids[row]), *values))
-        return rows[waiting[rows]]
-
-    def accept(self, ids: Ints, y: Floats, layout: Layout | None, all_in_batch: bool = False) -> None:
-        """Take the scores of trials that await them. From here on nothing is refused."""
-        trials, run = self.trials, self.run
-        if layout != run.layout:
-            self.adopt_layout(layout)
-            all_in_batch = False
-        run.evaluations += len(ids)
-        if trials.released:
-            for trial in ids.tolist():
-                trials.released.pop(trial, None)
-        if not all_in_batch and (unbatched := trials.are_unbatched(ids)).any():
-            u, x, tags, asked_at = trials.take_unbatched(ids[unbatched])
-            self.record(u, y[unbatched], x, ids[unbatched])
-            self.runner.receive(Unbatched(u, y[unbatched], tags, asked_at))
-            ids, y = ids[~unbatched], y[~unbatched]
-        if len(ids) and (batch := trials.batch) is not None:
-            batch.fill(ids, y)
-            if batch.missing == 0 and batch.y is not None:
-                trials.batch = None
-                ids = ids if len(ids) == batch.size else batch.first + np.arange(batch.size)
-                self.record(batch.u, batch.y, None, ids)
-                self._learn(batch.u, batch.y)
-            elif not self.synchronous:
-                self.monitor.check_target(y)
-            elif run.evaluations == self.allowance and batch.y is not None:  # arrival must not move the end
-                self.monitor.check_target(batch.y)
+    # Points from outside
 
     def inject(self, x: Floats, readings: Readings | None) -> None:
-        if readings is None:
+        if readings is not None:
+            self.accept_earlier(x, *self._scored(readings, True), readings.info)
+        elif len(x):
             self.trials.queue = np.concatenate([self.trials.queue, x])
-        else:
-            self.accept_outsiders(self.codec.encode(x), *self._scored(readings, True), x)
+            if self.runner.state is None:
+                self.run.note_start(self.codec.encode(x))
 
-    def credit(self, trial: int, x: Floats, readings: Readings) -> None:
-        trials, (y, layout) = self.trials, self._scored(readings, False)
-        if (batch := trials.batch) is not None:
-            self._close_early(batch)
-        if trial not in trials.unbatched and trials.handed >= self.allowance:
-            trial = max(trials.unbatched, default=trial)  # a trial that nobody evaluates gives up its budget
-        trials.released.pop(trial, None)
-        if trials.unbatched.pop(trial, None) or trials.handed < self.allowance:
-            trials.next_id, self.run.evaluations = max(trials.next_id, trial + 1), self.run.evaluations + 1
-            trials.handed = self.run.evaluations + len(trials.unbatched)
-            self.accept_outsiders(self.codec.encode(x[None]), y, layout, x[None], spent=True)
-
-    def accept_outsiders(
-        self, u: Floats, y: Floats, layout: Layout | None, x: Floats | None = None, spent: bool = False
+    def accept_earlier(
+        self, x: Floats, y: Floats, layout: Layout | None, info: list[Info | None] | None
     ) -> None:
+        """Take the user's own results, free of charge."""
+        if not len(x):
+            return
         self.adopt_layout(layout)
-        self.record(u, y, x, spent=spent)
+        u, worked = self.codec.encode(x), int((~failed(y)).sum())
+        self.run.earlier += worked
+        if self.record(u, y, x, np.full(len(x), NO_ID), spent=False):
+            self.best.info = (info and info[order(y)[0]]) or None
+            if self.runner.state is None:
+                self.run.note_start(u[order(y)[: min(worked, SCALE_FROM)]])
+        self.runner.remember(u, x, y)
         self.runner.receive(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
 
-    def record(
-        self, u: Floats, y: Floats, x: Floats | None = None, ids: Ints | None = None, spent: bool = True
-    ) -> bool:
-        """Note results for the best point, repeated tells and stopping. Says whether the best improved."""
-        if ids is not None and self.recent is not None:
-            self.recent.add(ids, y)
-        if improved := self.best.add(u, y, x, spent):
-            self.monitor.improved_at = self.run.generation
-            self.monitor.check_target(y)
-        self.monitor.check_exhaustion(u, y)
-        return improved
+    def accept_migrants(self, u: Floats, y: Floats) -> None:
+        self.record(u, y, spent=False)
+        self.runner.receive(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
 
-    def _learn(self, u: Floats, y: Floats) -> None:
-        if self.runner.update(u, y) and self.monitor.counts_generations:
-            self.monitor.check_generation(self.runner)
+    # Recovery
 
-    def _close_early(self, batch: OpenBatch, learn: bool = True) -> None:
-        """Go on without the batch's missing results: to the algorithm they are failures, until they come."""
-        tagged = learn and self.runner.state is not None
-        self.trials.unbatch(batch, np.where(tagged, np.arange(batch.size), OUTSIDER), self.run.batches)
-        if told := batch.told_so_far():
-            self.record(told[1], told[2], None, told[0])
-        if learn:
-            self._learn(batch.u, failures(batch.size, self.run.layout) if batch.y is None else batch.y)
+    def credit(self, trial: int, x: Floats, readings: Readings | None) -> None:
+        trials, ids, scored = self.trials, np.array([trial]), readings and self._scored(readings, False)
+        if (batch := trials.batch) is not None:
+            self._close_early(batch)
+        if trials.unbatched.pop(trial, None) is None:
+            if trials.handed < self.allowance:
+                trials.handed += 1
+            elif scored and trials.unbatched:  # a trial that nobody has evaluated gives up its budget
+                trials.released.pop(unpaid := max(trials.unbatched), None)
+                del trials.unbatched[unpaid]
+            else:
+                return
+        trials.adopt(ids, x[None])
+        trials.queue = trials.queue[(trials.queue != x).any(axis=1)]
+        self.runner.reseed(trial)
+        if scored and readings:
+            self.note_info(ids, readings.info or [None])
+            self.adopt_layout(scored[1])
+            self.runner.remember(self.codec.encode(x[None]), x[None], scored[0])
+            self.accept(ids, *scored)
 
-    def restart(self) -> None:
-        """Start the algorithm afresh. The clock, the pending trials and the best point stay."""
-        if self.trials.batch is not None:
-            self._close_early(self.trials.batch, learn=False)
-        self.runner.restart()
+    def successor(self) -> "OptimizerCore":
+        """One with these settings, budget and guesses, that knows no result and goes on with the next id."""
+        core = OptimizerCore(self.task, self.codec, self.algorithm, self.budget, self.seed)
+        if (batch := self.trials.batch) is not None:
+            self._close_early(batch, learn=False)
+        core.trials.queue, core.trials.next_id = self.trials.queue, self.trials.next_id
+        core.run.generation, core.run.anchor, core.run.workers = (
+            self.run.generation,
+            self.run.anchor,
+            self.run.workers,
+        )
+        core.runner.reseed(self.trials.next_id)
+        return core
 
-    # The number of constraints
+    def take_over(self, ids: Ints, x: Floats) -> None:
+        """Count these trials of a predecessor as handed out."""
+        self.trials.adopt(ids, x)
+        self.trials.handed, self.run.earlier = self.trials.handed + len(ids), self.run.earlier + len(ids)
 
-    def _scored(self, readings: Readings, strict: bool) -> tuple[Floats, Layout | None]:
-        y, layout = score(readings, self.sign, self.run.tolerance)
-        if layout == self.run.layout:
-            return y, layout
-        return reconciled(y, layout, self.run.layout, None if strict else self.is_penalty)
-
-    def is_penalty(self, values: Floats, these_are_plain: bool) -> bool:
-        """Whether plain numbers, these or all earlier ones, are penalties among results with constraints.
-
-        A caller of `tell` may just have forgotten the constraints, so there it must be one number, and worse.
-        """
-        if (best := self._best_with_open_batch()).y is None:
-            return self.driven
-        if these_are_plain:
-            return self.driven or bool(values.min() == values.max() > best.y[VALUE])
-        if self.driven:
-            return self.runner.state is None or bool(values.min() < best.y[VALUE])
-        return bool(values.min() < best.y[VALUE]) and (self.runner.state is None or best.rows == 1)
-
-    def adopt_layout(self, layout: Layout | None) -> None:
-        """Note the number of constraints. If that corrects the earlier one, all so far have failed."""
-        if layout is None or layout == self.run.layout:
-            return
-        if self.run.layout is not None:
-            if self.runner.state is not None:
-                self.restart()
-            self.best = BestSoFar(self.best.count)
-            self.runner.waiting, self.recent = [], self.recent and RecentResults()
-        self.run.layout = layout
-        if (batch := self.trials.batch) is not None and batch.y is not None:
-            batch.y = failures(len(batch.y), layout)
+    def retract(self, ids: Ints, x: Floats) -> None:
+        self.log.remove(recorded := self.trials.reopen(ids, x))
+        self.best.retract(len(recorded))
+        self.run.evaluations -= len(ids)
+        self.release(ids)
+        if self.monitor.reason in ("stagnation", "generations"):
+            self.monitor.reason, self.monitor.improved_at = None, self.run.generation
 
     # Reporting and saving
-
-    def _best_with_open_batch(self) -> BestSoFar:
-        if not (told := self.trials.batch and self.trials.batch.told_so_far()):
-            return self.best
-        (best := BestSoFar.restored(self.best.record())).add(told[1], told[2])
-        return best
 
     def best_score(self) -> Floats | None:
         return self._best_with_open_batch().y
@@ -317,7 +124,24 @@ class OptimizerCore:
     def result(self) -> Result:
         reason = (self.monitor.reason or "budget") if self.done else None
         facts = {"seed": self.seed, "algorithm": repr(self.algorithm), "stop_reason": reason}
-        return summarise(self.task, self.codec, self.runner, self._best_with_open_batch(), **facts)
+        best = self._best_with_open_batch()
+        return summarise(self.task, self.codec, self.runner, best, log=self._evaluations(best), **facts)
+
+    def _evaluations(self, best: BestSoFar) -> tuple[Evaluations, ...]:
+        """All of them if the log is whole, and else the best that are still known."""
+        layout, batch, members = self.run.layout, self.trials.batch, self.runner.members
+        if self.log.is_open:
+            if batch is None or not (told := batch.told_so_far()):
+                return (self.log.evaluations(layout),)
+            latest = Evaluations(told[0], batch.exact(told[0], self.codec), told[2], layout, dict(self.info))
+            return self.log.evaluations(layout), latest
+        if best.u is None or best.y is None:
+            return ()
+        x, y = self.codec.decode(best.u[None]) if best.x is None else best.x[None], best.y[None]
+        if members is not None:
+            others = ~failed(members.y) & (members.x != best.u).any(axis=1)
+            x, y = np.vstack([x, self.codec.decode(members.x[others])]), np.vstack([y, members.y[others]])
+        return (Evaluations(np.full(len(x), NO_ID), x, y, layout, {}),)
 
     def population(self) -> Population:
         if (members := self.runner.members) is None:
@@ -326,8 +150,8 @@ class OptimizerCore:
 
     def shown(self, u: Floats, y: Floats) -> Population:
         """These points in the user's units and sign."""
-        values = np.where(failed(y), np.nan, self.sign * y[:, VALUE])
-        return Population(self.codec.decode(u), values, y[:, VIOLATION].copy())
+        values = np.where(valueless(y), np.nan, self.sign * y[:, VALUE])
+        return Population(self.codec.decode(u), values, true_violation(y))
 
     def events(self) -> list[Event]:
         return self.progress.events(self.run, self.best.y)
@@ -343,6 +167,9 @@ class OptimizerCore:
             "recent": (self.recent or RecentResults()).record(),
             "best": self.best.record(),
             "stop": self.monitor.record(),
+            "log": self.log.record(),
+            "info": list(self.info.items()),
+            "busiest": self.busiest,
         }
         return {"record": record, "engine": self.runner.engine_state()}
 
@@ -352,6 +179,8 @@ class OptimizerCore:
         self.recent = self.recent and RecentResults(*record["recent"])
         self.trials.restore(record["trials"])
         self.monitor.restore(record["stop"])
+        self.log.restore(record.get("log"))
+        self.info, self.busiest = dict(record.get("info", ())), record.get("busiest", 0)
         if self.runner.restore(record, state["engine"]):
             if (batch := self.trials.batch) is not None:
                 self._close_early(batch, learn=False)

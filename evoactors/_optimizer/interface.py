@@ -34,6 +34,9 @@ class Core(Protocol):
     def drive(self, synchronous: bool, listening: bool) -> None:
         """From now on our own loop calls. It tells nothing twice, and only batches of one island."""
 
+    def avoid_repeats(self) -> None:
+        """Hand no point out twice, if the space has a real variable: there a repeat is a mere fluke."""
+
     def ask(self, n: int | None) -> Batch: ...
 
     def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
@@ -42,11 +45,15 @@ class Core(Protocol):
     def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
         """`seconds` is what the evaluations took. With `strict`, no plain number is taken for a penalty."""
 
-    def credit(self, trial: int, x: Floats, readings: Readings) -> None:
-        """Count a paid evaluation, though this run has not asked for that point under that id."""
+    def credit(self, trial: int, x: Floats, readings: Readings | None) -> None:
+        """Count an evaluation that a lost process paid for, or without `readings` one that it began."""
+
+    def retract(self, ids: Ints, x: Floats) -> None:
+        """Take these failures back, with their budget. Their trials are released."""
 
     def inject(self, x: Floats, readings: Readings | None) -> None: ...
     def release(self, ids: Ints) -> None: ...
+    def drop(self, ids: Ints) -> None: ...
     def extend(self, evaluations: int) -> None: ...
     def pending(self) -> Batch: ...
     def has_released(self) -> bool: ...
@@ -114,6 +121,18 @@ class AskTell:
         ids = as_ids(what)
         with self._lock:
             self._core.release(ids)
+
+    def drop(self, what: Any) -> None:
+        """Give pending trials up: they are not ranked or handed out again, and their budget is returned.
+
+        Parameters
+        ----------
+        what : Batch, Trial, int, or a list of trials or ids
+            The trials. One that has a result is refused.
+        """
+        ids = as_ids(what)
+        with self._lock:
+            self._core.drop(ids)
 
     def extend(self, evaluations: int) -> None:
         """Add to the budget, also after the end. A schedule is stretched from where it stands."""

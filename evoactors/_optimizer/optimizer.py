@@ -5,8 +5,10 @@ from typing import Any
 from .._base.checks import whole_number
 from .._result.result import Population
 from .._space.codec import Codec
+from .._start.start import read_start
 from .._storage.settings import restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
+from ..algorithms._auto.auto import as_saved
 from .core import OptimizerCore
 from .interface import AskTell, core_of, injected
 from .stop import Stop
@@ -16,7 +18,26 @@ from .task import Task
 class Optimizer(AskTell):
     """Hands out points with `ask`, and takes their results with `tell`, in any order and from any thread.
 
-    `budget` counts evaluations, and is met exactly. An equality holds within `eq_tolerance`.
+    Parameters
+    ----------
+    space : list, dict or Space
+        The variables, or a (low, high) pair for each.
+    budget : int, optional
+        How many evaluations. It is met exactly.
+    algorithm : str or Algorithm
+        A name such as "dish", or an object such as `DISH(population=50)`.
+    seed : int, optional
+        By default one is drawn, and reported in the result.
+    maximize : bool
+        Whether greater values are better.
+    stop : Stop, optional
+        Reasons to end before the budget is spent.
+    eq_tolerance : float
+        Within this, an equality holds.
+    x0 : dict, array, or a list of them, optional
+        One guess or several. They are evaluated first, and the search starts around them.
+    warm_start : path, Study, Result, data frame, or a list of them, optional
+        Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
     """
 
     _core: OptimizerCore
@@ -31,11 +52,15 @@ class Optimizer(AskTell):
         maximize: bool = False,
         stop: Stop | None = None,
         eq_tolerance: float = 1e-4,
+        x0: Any = None,
+        warm_start: Any = None,
     ) -> None:
         task = Task(space, maximize, seed, stop, eq_tolerance)
         budget = None if budget is None else whole_number("budget", budget, 1)
         self.algorithm = as_algorithm(algorithm)
         super().__init__(OptimizerCore(task, Codec(task.space, task.seed), self.algorithm, budget, task.seed))
+        if x0 is not None or warm_start is not None:
+            read_start(self.space, x0, warm_start).hand_to(self._core.inject)
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> None:
         """Add outside points. With values they spend no budget; without, they are the next to be asked."""
@@ -54,6 +79,7 @@ class Optimizer(AskTell):
 
 def restored_optimizer(saved: dict[str, Any], algorithm: Any) -> Optimizer:
     """From the content of a saved file. A user's own algorithm is handed in again."""
+    algorithm = as_saved(algorithm, saved["algorithm"])
     optimizer = Optimizer(
         **Task.arguments(saved), algorithm=restored("algorithm", saved["algorithm"], algorithm)
     )

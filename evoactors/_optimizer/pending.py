@@ -1,5 +1,6 @@
 """Which ids are out, and which points they stand for."""
 
+from collections.abc import MutableMapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,20 +8,39 @@ import numpy as np
 from .._base.arrays import Flags, Floats, Ints
 from .._jit.kernel import bare
 from .._space.codec import Codec
+from ..algorithms._composite import OUTSIDER
 from .batch import Batch
 
+MOST_DROPPED = 4096  # a result for an older one passes for a repeat, and is ignored
 _NONE_TOLD = np.zeros(0, np.bool_)
 
 
 class OpenBatch:
     """The algorithm's present batch. Row i has the id `first + i`; rows are handed out in order."""
 
-    __slots__ = ("first", "handed", "ids", "missing", "overtaken", "size", "told", "u", "x", "y")
+    __slots__ = (
+        "dropped",
+        "first",
+        "guesses",
+        "handed",
+        "ids",
+        "missing",
+        "overtaken",
+        "size",
+        "told",
+        "u",
+        "x",
+        "y",
+    )
 
     def __init__(self, first: int, ids: Ints, u: Floats, x: Floats) -> None:
         self.first, self.ids, self.u, self.x, self.handed = first, ids, u, x, 0
         self.size = self.missing = len(u)
         self.overtaken = 0  # results of other trials that came while this batch was waiting
+        self.guesses: Floats | None = None  # the first rows, exactly as the user gave them
+        self.dropped: tuple[
+            int, ...
+        ] = ()  # rows that were given up: failures to the algorithm, and else nothing
         self.y: Floats | None = None
         self.told: Flags = _NONE_TOLD  # made only if the batch comes back in parts
 
@@ -46,8 +66,19 @@ class OpenBatch:
 
     def told_so_far(self) -> tuple[Ints, Floats, Floats] | None:
         """The ids, points and scores of the rows that have come back."""
-        rows = np.flatnonzero(self.told)
-        return None if self.y is None else (self.first + rows, self.u[rows], self.y[rows])
+        if self.y is None:
+            return None
+        rows = np.flatnonzero(self.told) if self.missing else np.arange(self.size)
+        rows = np.setdiff1d(rows, self.dropped) if self.dropped else rows
+        return self.first + rows, self.u[rows], self.y[rows]
+
+    def exact(self, ids: Ints, codec: Codec) -> Floats:
+        """These trials' points in the user's units."""
+        x = codec.decode(self.u[rows := ids - self.first])
+        if self.guesses is not None:
+            guessed = rows < len(self.guesses)
+            x[guessed] = self.guesses[rows[guessed]]
+        return x
 
 
 class UnbatchedTrial(NamedTuple):
@@ -66,15 +97,18 @@ class PendingTrials:
         self.codec, self.space = codec, codec.space
         self.next_id = self.handed = 0
         self.batch: OpenBatch | None = None
-        self.unbatched: dict[int, UnbatchedTrial] = {}
+        self.unbatched: MutableMapping[int, UnbatchedTrial] = {}  # a study keeps them in its file
         self.released: dict[int, None] = {}  # ids to hand out again, as an ordered set
+        self.dropped: dict[int, None] = {}  # the latest ids that were given up
         self.queue = np.empty((0, codec.space.dim))  # injected points that have no id yet
 
-    def open(self, u: Floats, inside: bool = False) -> OpenBatch:
+    def open(self, u: Floats, inside: bool = False, guesses: Floats | None = None) -> OpenBatch:
         """`inside`: the points are known to lie in the box."""
         first, self.next_id = self.next_id, self.next_id + len(u)
         x = u.copy() if inside and self.codec.plain else self.codec.decode(u)
         self.batch = batch = OpenBatch(first, np.arange(first, self.next_id), u, x)
+        if guesses is not None:
+            batch.guesses, x[: len(guesses)] = guesses, guesses
         return batch
 
     def hand_rows(self, batch: OpenBatch, count: int) -> Batch:
@@ -101,10 +135,12 @@ class PendingTrials:
 
     def unbatch(self, batch: OpenBatch, tags: Ints, asked_at: int) -> None:
         """Close the batch. Its outstanding rows stay pending, each with its entry of `tags`."""
-        u = batch.u[rows := batch.outstanding()]
+        ids = batch.first + (rows := batch.outstanding())
         self._add_unbatched(
-            batch.first + rows, u, self.codec.decode(u), tags[rows], np.full(len(u), asked_at)
+            ids, batch.u[rows], batch.exact(ids, self.codec), tags[rows], np.full(len(ids), asked_at)
         )
+        if batch.guesses is not None:
+            self.queue = np.concatenate([batch.guesses[batch.handed :], self.queue])
         self.batch = None
         if self.next_id == batch.first + batch.size:  # ids that were never handed out must not pass for told
             self.next_id = batch.first + batch.handed
@@ -114,6 +150,33 @@ class PendingTrials:
         if self.batch is not None:
             self.batch.overtaken += len(ids)
         return list(map(np.array, zip(*map(self.unbatched.pop, ids.tolist()), strict=True)))
+
+    def drop(self, ids: Ints) -> Ints:
+        """Give up these pending trials. Returns those that are rows of the open batch."""
+        rows = ids[~self.are_unbatched(ids)]
+        for trial in ids.tolist():
+            self.unbatched.pop(trial, None)
+            self.released.pop(trial, None)
+        self.dropped = dict.fromkeys([*self.dropped, *ids.tolist()][-MOST_DROPPED:])
+        self.handed -= len(ids)
+        if self.batch is not None:
+            self.batch.dropped += tuple((rows - self.batch.first).tolist())
+        return rows
+
+    def adopt(self, ids: Ints, x: Floats) -> None:
+        """Let these points await their results under these ids."""
+        self._add_unbatched(ids, self.codec.encode(x), x, np.full(len(x), OUTSIDER), np.zeros_like(ids))
+        self.next_id = max(self.next_id, int(ids.max(initial=-1)) + 1)
+
+    def reopen(self, ids: Ints, x: Floats) -> Ints:
+        """Let told trials await their results again. Returns those whose batch had closed."""
+        closed = np.ones(len(ids), np.bool_)
+        if (batch := self.batch) is not None:
+            closed = (ids < batch.first) | (ids >= batch.first + batch.size)
+            batch.told[ids[~closed] - batch.first] = False
+            batch.missing += int((~closed).sum())
+        self.adopt(ids[closed], x[closed])
+        return ids[closed]
 
     def trials(self) -> Batch:
         """Those that were handed out, and neither told nor released."""
@@ -142,32 +205,40 @@ class PendingTrials:
         if (unbatched := self.are_unbatched(trials)).any():
             x[unbatched] = [self.unbatched[trial].x for trial in trials[unbatched].tolist()]
         if self.batch is not None:
-            x[~unbatched] = self.codec.decode(self.batch.u[trials[~unbatched] - self.batch.first])
+            x[~unbatched] = self.batch.exact(trials[~unbatched], self.codec)
         return Batch(trials, x, self.space)
 
     def record(self) -> dict[str, Any]:
-        batch, trials = self.batch, self.unbatched.values()
+        batch, trials = self.batch, self.unbatched if type(self.unbatched) is dict else {}
         return {
             "next_id": self.next_id,
             "handed": self.handed,
             "batch": batch and [batch.first, batch.u, batch.y, batch.told, batch.handed, batch.overtaken],
+            "batch_rows": batch and [batch.guesses, batch.dropped],
             "unbatched": [
-                np.array(list(self.unbatched)),
-                *(np.array([t[k] for t in trials]) for k in range(4)),
+                np.array(list(trials)),
+                *(np.array([t[k] for t in trials.values()]) for k in range(4)),
             ],
-            "released": list(self.released),
+            "released": np.array(list(self.released), np.int64),
+            "dropped": list(self.dropped),
             "queue": self.queue,
         }
 
     def restore(self, record: dict[str, Any]) -> None:
         self.next_id, self.handed, self.queue = record["next_id"], record["handed"], record["queue"]
-        self.batch, self.unbatched, self.released = None, {}, dict.fromkeys(record["released"])
+        self.batch, self.unbatched, self.dropped = None, {}, dict.fromkeys(record.get("dropped", ()))
+        self.released = dict.fromkeys(np.asarray(record["released"], np.int64).tolist())
         self._add_unbatched(*record["unbatched"])
         if record["batch"]:
-            first, u, *progress = record["batch"]
-            self.batch = batch = OpenBatch(first, first + np.arange(len(u)), u, self.codec.decode(u))
+            (first, u, *progress), (guesses, dropped) = record["batch"], record.get("batch_rows", (None, ()))
+            self.batch = batch = OpenBatch(first, first + np.arange(len(u)), u, u)
             batch.y, batch.told, batch.handed, batch.overtaken = progress
-            batch.missing -= int(batch.told.sum())
+            batch.missing, batch.guesses, batch.dropped = (
+                len(u) - int(batch.told.sum()),
+                guesses,
+                tuple(dropped),
+            )
+            batch.x = batch.exact(batch.ids, self.codec)
 
 
 @bare

@@ -17,6 +17,7 @@ class ProgressEmitter:
 
     def events(self, run: Run, best: Floats | None) -> list[Event]:
         """What has happened since the last call."""
+        best = None if best is None or best[VALUE] == math.inf else best
         kinds = [Improved] * (best is not self.best) + [GenerationEnded] * (run.generation != self.generation)
         self.generation, self.best = run.generation, best
         if not kinds:

@@ -5,7 +5,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._jit.kernel import bare, inline
 from .._jit.random import mix
-from .._scores.ranking import CONSTRAINTS, VALUE
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
 
 REMEMBERED = 65_536
 
@@ -45,10 +45,14 @@ def told_before(trial: int, earlier: float | None, value: float | None) -> str:
     )
 
 
+def told_dropped(trial: int) -> str:
+    return f"id {trial} was dropped, so it takes no result: inject its point with the value instead"
+
+
 @inline
 def _digest(y: Floats, i: int) -> float:
     bits = np.uint64(0)
-    if y[i, VALUE] < np.inf:
+    if y[i, VIOLATION] < np.inf:
         for j in range(CONSTRAINTS, y.shape[1]):
             bits = mix(bits + np.uint64(j) + np.float64(y[i, j] + 0.0).view(np.uint64))
     return float(np.int64(bits >> np.uint64(11)))

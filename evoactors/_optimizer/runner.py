@@ -8,19 +8,26 @@ from .._base.arrays import Floats, Ints
 from .._base.state import State
 from .._jit.random import derive_seed, new_stream
 from .._run import Run
-from .._scores.ranking import failed
+from .._scores.layout import Layout, failures, fitted
+from .._scores.ranking import failed, order
 from .._space.codec import Codec
 from ..algorithms import Algorithm
 from ..algorithms._compiled_loop import Loopable
-from ..algorithms._composite import OUTSIDER, Unbatched, deliver
+from ..algorithms._composite import OUTSIDER, Composite, Unbatched, deliver
 from ..algorithms._wrappers.repair import engine_for
 from . import diagnostics
+from .first_population import draws_at_random, seeded
+from .memory import Memory
+from .proposal import ON_TOP, Proposal
 
 UPGRADED = "restarted after an upgrade"
+MOST_WAITING = 4096  # the best of the points from outside; no algorithm would keep more
+MOST_IDLE = 100  # batches in a row that held only known points, after which such points are varied
+MOST_DRAWS = 8
 
 
 class AlgorithmRunner:
-    """Calls an algorithm's methods in their order. It knows nothing of ids, or of the user's units."""
+    """Calls an algorithm's methods in their order. It knows nothing of ids."""
 
     def __init__(
         self, algorithm: Algorithm, codec: Codec, budget: int | None, seed: int, tolerance: float
@@ -38,7 +45,7 @@ class AlgorithmRunner:
             handler=algorithm.constraint_handling,
             budget=budget,
         )
-        self.engine = engine_for(algorithm, self.run)
+        self.codec, self.engine = codec, engine_for(algorithm, self.run)
         self.run.handler = self.engine.constraint_handling
         for part in (self.engine, self.run.handler):
             if budget is None and part.needs_budget:
@@ -49,32 +56,82 @@ class AlgorithmRunner:
         self.between = True  # whether no generation is under way
         self.waiting: list[tuple[Floats, Floats]] = []  # evaluated points for `absorb`
         self.earlier_stages: list[tuple[str, int]] = []  # up to the latest upgrade that restarted the engine
-        self.extras_made = 0
+        self.extras_made = self.idle = 0
+        self.memory: Memory | None = None
+        self.remembers_own = False  # whether the memory also takes the points that are handed out
+        self.proposal: Proposal | None = None  # where the open batch is not just the algorithm's
+        self.composite = self.engine if isinstance(self.engine, Composite) else None
         self.diagnostics: dict[str, list[float]] | None = {} if algorithm.diagnostics else None
 
     @property
     def members(self) -> State | None:
         return None if self.state is None else self.engine.members(self.state)
 
-    def propose(self) -> Floats:
+    def propose(self, guesses: Floats | None = None) -> Floats:
+        """The next points to hand out. `guesses` open the first batch."""
+        run = self.run
         if self.waiting and self.between:
             self._absorb()
         self.between = False
-        self.run.batches += 1
+        run.batches += 1
         if self.state is None:
-            return self._checked(self.engine.initial(self.run))
-        u = self.engine.propose(self.state, self.run)
-        return u if self.loopable else self._checked(u)
+            return self._completed(self._first(guesses), 0 if guesses is None else len(guesses))
+        u = self.engine.propose(self.state, run)
+        u = u if self.loopable else self._checked(u)
+        if self.memory is None and (self.composite is None or len(u) % self.composite.width(run) == 0):
+            return u
+        return self._completed(Proposal.of(u))
+
+    def _first(self, guesses: Floats | None) -> Proposal:
+        proposal = Proposal.of(sample := self._checked(self.engine.initial(self.run)))
+        if (self.waiting or guesses is not None) and draws_at_random(self.engine):
+            known = self._take_waiting() if self.waiting else None
+            guesses = sample[:0] if guesses is None else guesses
+            proposal, self.waiting = seeded(self.run, self.codec, sample, guesses, known)
+        elif guesses is not None:
+            proposal.add(guesses, np.full(len(guesses), OUTSIDER), at=0)
+        return proposal
+
+    def _completed(self, proposal: Proposal, guesses: int = 0) -> Floats:
+        """Without known points, unless they are guesses, and filled up to the algorithm's width."""
+        if self.memory is not None and len(proposal.u):
+            known, y = self.memory.recall(self.codec.decode(proposal.points), self.remembers_own)
+            y, known[:guesses] = y[known[:guesses].sum() :], False
+            proposal.answer(known, y)
+            self.idle = 0 if len(proposal.points) else self.idle + 1
+            if self.idle > MOST_IDLE:
+                proposal.add(self._renewed(proposal.u), np.full(len(proposal.u), OUTSIDER))
+        if self.composite is not None and (lacking := -len(proposal.points) % self.composite.width(self.run)):
+            proposal.add(*self.extras(lacking))
+        self.proposal = None if proposal.points is proposal.u else proposal
+        return proposal.points
+
+    def tags(self, size: int) -> Ints:
+        """Those under which the open batch's results may come late."""
+        if self.state is None:
+            return np.full(size, OUTSIDER)
+        return np.arange(size) if self.proposal is None else self.proposal.tags
 
     def update(self, u: Floats, y: Floats) -> bool:
         """Hand in the whole batch. Returns whether that ended a generation."""
         run = self.run
+        if self.remembers_own and self.memory is not None:
+            self.memory.add(self.codec.decode(u), y)
+        if (proposal := self.proposal) is not None:
+            self.proposal, asked_at = None, np.full(len(u), run.batches)
+            if (on_top := proposal.slots == ON_TOP).any():
+                self.receive(Unbatched(u, y, proposal.tags, asked_at).only(on_top))
+            u, y = proposal.u, proposal.scores(y, run.layout)
+            if self.memory is not None and len(twins := np.flatnonzero(np.isnan(y[:, 0]))):
+                known, scores = self.memory.recall(self.codec.decode(u[twins]))
+                y[twins[known]] = scores
+                y[np.isnan(y)] = np.inf  # still out: like any overdue result, it comes as a failure
         if self.state is not None:
             if self.engine.update(self.state, run, u, y) is False:
                 return False
             if run.weights is not None:
                 run.handler.adapt(run.weights, run, self.engine.members(self.state).y)
-        elif run.layout is not None:
+        elif not failed(y).all():
             self._start(u, y)
         self.between = True
         if self.waiting:
@@ -86,15 +143,29 @@ class AlgorithmRunner:
 
     def extras(self, count: int) -> tuple[Floats, Ints]:
         if self.state is None:
-            return self.run.uniform(count), np.full(count, OUTSIDER)
+            return self._renewed(self.run.uniform(count)), np.full(count, OUTSIDER)
         tags = np.arange(self.extras_made, self.extras_made + count)
         self.extras_made += count
         u = self._checked(self.engine.extras(self.state, self.run, tags))
         if len(u) != count:
             raise ValueError(f"{self.engine!r} was asked for {count} extras and gave {len(u)}")
-        return u, tags
+        return self._renewed(u), tags
+
+    def _renewed(self, u: Floats) -> Floats:
+        """With more and more coordinates of each known point drawn anew, until it is new."""
+        if self.memory is None:
+            return u
+        u, rows = u.copy(), np.arange(len(u))
+        for draw in range(1, MOST_DRAWS + 1):
+            if not len(rows := rows[self.memory.recall(self.codec.decode(u[rows]), self.remembers_own)[0]]):
+                break
+            anew = self.run.rng.random((len(rows), self.run.dim)) < 2 * draw / MOST_DRAWS
+            u[rows] = np.where(anew, self.run.uniform(len(rows)), u[rows])
+        return u
 
     def receive(self, points: Unbatched) -> None:
+        if self.remembers_own and self.memory is not None:
+            self.memory.add(self.codec.decode(points.x), points.y)
         left = ~failed(points.y)
         own = left & (points.tags != OUTSIDER)
         if (
@@ -105,6 +176,10 @@ class AlgorithmRunner:
             left &= ~own
         if left.any():
             self.waiting.append((points.x[left], points.y[left]))
+            if len(self.waiting) > MOST_WAITING // 16 or len(left) > MOST_WAITING:
+                u, y = self._take_waiting()
+                kept = np.sort(order(y)[:MOST_WAITING])
+                self.waiting = [(u[kept], y[kept])]
             if self.between:
                 self._absorb()
 
@@ -121,6 +196,40 @@ class AlgorithmRunner:
     def restart(self) -> None:
         """Forget the population and all that was learnt. The clock and the randomness go on."""
         self.state, self.run.weights, self.between, self.waiting = None, None, True, []
+        self.proposal = None
+
+    def refit(self, layout: Layout, open_points: Floats | None) -> None:
+        """The constraints have proved to be others. Start afresh, from the points that still have a score."""
+        old, proposal, members = self.run.layout, self.proposal, self.members
+        points = self.waiting + ([] if members is None else [(members.x, members.y)])
+        if members is not None:
+            self.restart()
+            self.proposal = None if open_points is None else Proposal.orphaned(open_points)
+        elif proposal is not None and proposal.y is not None:
+            twins, proposal.y = np.isnan(proposal.y[:, 0]), fitted(proposal.y, old, layout)
+            proposal.y[twins] = np.nan
+        points = [(u, fitted(y, old, layout)) for u, y in points]
+        self.waiting = [(u[kept], y[kept]) for u, y in points if (kept := ~failed(y)).any()]
+        if self.memory is not None:
+            digests, y = self.memory.record()
+            self.memory = Memory(digests, fitted(y, old, layout))
+
+    def remember(self, u: Floats, x: Floats, y: Floats) -> None:
+        """Never hand these points out. Decoding `u` may give other last digits than `x` has."""
+        if not self.codec.plain:
+            x, y = np.concatenate([x, self.codec.decode(u)]), np.concatenate([y, y])
+        self.memory = self.memory or Memory.empty(y.shape[1])
+        self.memory.add(x, y)
+
+    def avoid_repeats(self) -> None:
+        """From now on, hand no point out twice."""
+        self.memory = self.memory or Memory.empty(failures(0, self.run.layout).shape[1])
+        self.remembers_own = True
+
+    def reseed(self, salt: int) -> None:
+        """Leave the stream of random numbers, whose next ones a lost process has used already."""
+        seed = derive_seed(int(self.run.rng.integers(2**62)), salt)
+        self.run.stream, self.run.rng = new_stream(seed), np.random.default_rng(derive_seed(seed, "numpy"))
 
     def _start(self, u: Floats, y: Floats) -> None:
         self.run.weights = self.run.handler.start(self.run, y) if self.run.constrained else None
@@ -128,9 +237,11 @@ class AlgorithmRunner:
 
     def _absorb(self) -> None:
         if self.state is not None:
-            u, y = (np.concatenate(part) for part in zip(*self.waiting, strict=True))
-            self.waiting = []
-            self.engine.absorb(self.state, self.run, u, y)
+            self.engine.absorb(self.state, self.run, *self._take_waiting())
+
+    def _take_waiting(self) -> tuple[Floats, Floats]:
+        (u, y), self.waiting = map(np.concatenate, zip(*self.waiting, strict=True)), []
+        return u, y
 
     def _checked(self, u: Any) -> Floats:
         u = np.ascontiguousarray(u, np.float64)
@@ -145,6 +256,8 @@ class AlgorithmRunner:
             "layout": run.layout,
             "members": members and [members.x, members.y],
             "waiting": self.waiting,
+            "memory": self.memory and self.memory.record(),
+            "user": [run.workers, run.earlier, run.started_by_user, run.scale],
             "stages": self.stages(),
             "diagnostics": self.diagnostics,
         }
@@ -157,22 +270,28 @@ class AlgorithmRunner:
             "randomness": [self.run.stream, self.run.rng.bit_generator.state],
             "between": self.between,
             "extras": self.extras_made,
+            "idle": self.idle,
+            "proposal": self.proposal and self.proposal.record(),
         }
 
     def restore(self, record: dict[str, Any], engine: dict[str, Any]) -> bool:
         """Returns whether the state was another engine's, so that this one began anew from the members."""
         run, stages = self.run, [(name, began) for name, began in record["stages"]]
         run.budget, run.evaluations, run.generation, run.batches, anchor = record["clock"]
-        run.anchor, run.layout = tuple(anchor), record["layout"] and tuple(record["layout"])
+        run.anchor, run.layout = tuple(anchor), Layout.restored(record["layout"])
         run.weights, (run.stream, run.rng.bit_generator.state) = engine["weights"], engine["randomness"]
         self.state, self.between, self.extras_made = engine["state"], engine["between"], engine["extras"]
         self.waiting, self.diagnostics = record["waiting"], record["diagnostics"]
+        run.workers, run.earlier, run.started_by_user, run.scale = record.get("user", (1, 0, False, None))
+        self.memory = Memory(*record["memory"]) if record.get("memory") else None
+        self.proposal = Proposal(*engine["proposal"]) if engine.get("proposal") else None
+        self.idle = engine.get("idle", 0)
         self.earlier_stages = stages[
             : max((i + 1 for i, s in enumerate(stages) if s[0] == UPGRADED), default=0)
         ]
         if self.state is None or engine["version"] == self.engine.state_version:
             return False
-        (u, y), self.between = record["members"], True
+        (u, y), self.between, self.proposal = record["members"], True, None
         self._start(u.copy(), y.copy())
         self.earlier_stages = [*stages, (UPGRADED, run.evaluations)]
         self.waiting += engine.get("evaluated", [])

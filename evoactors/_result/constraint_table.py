@@ -1,5 +1,6 @@
 """The constraints at the best point, as an engineer reads them."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,7 +16,7 @@ class Reading(NamedTuple):
     name: str
     relation: str
     value: float
-    status: str  # "violated", "active" or "slack"
+    status: str  # "violated", "active", "slack", or "unknown" at a skipped point
 
 
 def readings(
@@ -25,9 +26,10 @@ def readings(
     labels = iter(_labels(names, len(ineq), len(eq)))
     for value in ineq.tolist():
         status = "violated" if value > 0 else "active" if value >= -within else "slack"
-        yield Reading(next(labels), "<= 0", value, status)
+        yield Reading(next(labels), "<= 0", value, "unknown" if math.isnan(value) else status)
     for value in eq.tolist():
-        yield Reading(next(labels), "= 0", value, "violated" if abs(value) > eq_tolerance else "active")
+        status = "violated" if abs(value) > eq_tolerance else "active"
+        yield Reading(next(labels), "= 0", value, "unknown" if math.isnan(value) else status)
 
 
 def table(rows: list[Reading]) -> str:

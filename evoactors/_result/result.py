@@ -1,5 +1,7 @@
 """What a run found."""
 
+import functools
+import math
 from typing import Any
 
 import attrs
@@ -10,6 +12,7 @@ from .._base.checks import number
 from .._space.space import Space
 from . import result_html
 from .constraint_table import ACTIVE_WITHIN, Reading, readings, table
+from .trials import Evaluations, columns_of, joined
 
 
 def _nothing() -> Floats:
@@ -40,7 +43,8 @@ class Population:
 class Result:
     """The best point ever told: feasible first, else the least violating. Values are in the user's sign.
 
-    If nothing succeeded, `x` and `params` are None, `fun` is NaN and `success` is False.
+    If nothing succeeded, `x` and `params` are None, `fun` is NaN and `success` is False. If points were
+    only ever skipped, `x` is the one that came nearest to the constraints.
     """
 
     space: Space
@@ -67,6 +71,16 @@ class Result:
     repeatable: bool = True  # whether the same call with this seed gives the same bits
     repeated: int = 0  # evaluations done again after a crash; not part of nfev
     traceback: str | None = None  # of the first evaluation that raised, died or timed out
+    info: dict[str, Any] = attrs.field(factory=dict)  # what the objective said besides, at the best point
+    log: tuple[Evaluations, ...] = ()  # what `trials` is made from
+
+    @functools.cached_property
+    def trials(self) -> dict[str, Any]:
+        """The evaluations as columns by name: id, the variables, value, the constraints, status and info.
+
+        Where budget times columns exceeds a million, only the best points are kept; `record=` keeps all.
+        """
+        return columns_of(joined(self.log), self.space, -1.0 if self.maximize else 1.0) if self.log else {}
 
     @property
     def params(self) -> Any:
@@ -76,7 +90,7 @@ class Result:
     @property
     def success(self) -> bool:
         """Whether any evaluation gave a value."""
-        return self.x is not None
+        return self.x is not None and not math.isnan(self.fun)
 
     @property
     def feasible(self) -> bool:

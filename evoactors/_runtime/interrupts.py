@@ -1,5 +1,6 @@
 """Ctrl-C, and a scheduler's SIGTERM or a terminal's SIGHUP, at moments when the state is whole."""
 
+import math
 import signal
 import threading
 import time
@@ -17,6 +18,7 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.requested = self.exposed = False
+        self.at = math.inf  # when the first signal came
         self._fatal: signal.Signals | None = None
         self._previous: dict[int, Any] = {}
 
@@ -40,6 +42,7 @@ class Interrupts:
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         again, self.requested = self.requested, True
+        self.at = min(self.at, time.monotonic())
         if number != signal.SIGINT:
             self._fatal = signal.Signals(number)
         if self.exposed or (again and number == signal.SIGINT):

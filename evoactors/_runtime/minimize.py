@@ -1,6 +1,8 @@
 """One call, at any size: a loop over ask and tell."""
 
 import contextlib
+import math
+import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from concurrent.futures import Executor
 from pathlib import Path
@@ -9,20 +11,22 @@ from typing import Any
 import attrs
 
 from .._base.checks import flag, number
-from .._islands.archipelago import Archipelago
-from .._islands.plan import Islands
-from .._optimizer.interface import core_of
+from .._islands.archipelago import Archipelago, as_algorithms
+from .._islands.plan import Islands, as_islands
+from .._optimizer.interface import Core, core_of
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
 from .._result.result import Result
+from .._start.start import read_start, sources_of
 from .._storage.container import FilePath
-from ..algorithms._algorithm import Algorithm
+from ..algorithms._algorithm import Algorithm, as_algorithm
+from ..algorithms._auto.auto import for_workers
 from ..events import Event, RunFinished
-from .backends import Backend
-from .checkpoint import Checkpoint
-from .failures import EvaluationError, FirstEvaluationsFailed
+from .backends.backend import Backend
 from .files import exclusive
-from .objective import Objective, is_problem
+from .objectives.objective import Objective, is_problem
+from .recovery.checkpoint import Checkpoint
+from .recovery.failures import EvaluationError, FirstEvaluationsFailed
 from .reporting import listeners
 from .supervisor import Supervisor
 
@@ -36,6 +40,8 @@ def minimize(
     seed: int | None = None,
     stop: Stop | None = None,
     eq_tolerance: float = 1e-4,
+    x0: Any = None,
+    warm_start: Any = None,
     vectorized: bool = False,
     islands: Islands | int | None = None,
     backend: str | Executor = "local",
@@ -53,30 +59,68 @@ def minimize(
 ) -> Result:
     """Find the least value of a function, a problem (which brings its own space) or a `Program`.
 
-    vectorized: the objective takes (n, D) and answers for every row.
-    islands: an island model; `budget` is then the total, and a list of algorithms is dealt round.
-    backend: "local", "ray" or an Executor. On Ray, `resources` are per worker, {"CPU": 1} by default.
-    synchronous: if False, no worker or island ever waits for another, and the run is not repeatable.
-    timeout: seconds after which an evaluation is killed.
-    retries: further attempts after an exception, a timeout or a dead worker, before the point counts as
-        failed. Left unset, only a dead worker's point is tried again.
-    checkpoint: a file that is saved every `checkpoint_every` seconds, and from which the same call resumes.
-        A second run on it is refused while the first lasts.
-    record: a file that gets every evaluation as a line of JSON. An earlier run's file is moved aside.
+    Parameters
+    ----------
+    objective : callable, problem or Program
+        A function gets a point, as a dict if the space is named and else as an array. It returns a number, an
+        `Outcome`, or None for a failure, and may be `async def`.
+    space, budget, algorithm, seed, stop, eq_tolerance
+        As for `Optimizer`. With islands, `budget` is the total, and a list of algorithms is dealt round.
+    x0, warm_start
+        Guesses and earlier results, as for `Optimizer`. A resumed run has had its start, and ignores them.
+    vectorized : bool
+        Whether the objective takes (n, D), and answers for every row.
+    islands : Islands or int, optional
+        An island model.
+    backend : {"local", "processes", "ray"} or Executor
+        Where evaluations run.
+    workers : int, optional
+        How many run at once. The default algorithm makes its batches as wide.
+    resources : dict, optional
+        What each Ray worker needs; {"CPU": 1} by default.
+    synchronous : bool
+        If False, no worker or island ever waits for another, and the run is not repeatable.
+    timeout : float, optional
+        Seconds after which an evaluation is killed.
+    retries : int, optional
+        Further attempts after an exception, a timeout or a dead worker, before the point counts as failed. By
+        default only a dead worker's point is tried again.
+    checkpoint : path, optional
+        A file from which the same call resumes. A second run on it is refused while the first lasts.
+    checkpoint_every : float
+        Seconds between saves.
+    record : path, optional
+        A file that gets every evaluation as a line of JSON. An earlier run's file is moved aside, unless it
+        is also the warm start.
+    on_event : callable, optional
+        Called with each event.
+    progress : bool
+        Whether to show a bar.
 
-    Ctrl-C returns the result so far, with the stop_reason "interrupted". An `EvaluationError` is raised if
-    the first evaluations all raise, or workers keep dying. Whatever exception ends a run has the best so far
-    as its attribute `result`.
+    Returns
+    -------
+    Result
+        After Ctrl-C, the result so far, with the stop_reason "interrupted".
+
+    Raises
+    ------
+    EvaluationError
+        If the first evaluations all raise, workers keep dying, or an outage fails a point that had worked.
+        Whatever exception ends a run has the best so far as its attribute `result`.
     """
     if not (problem := is_problem(objective, space)) and space is None:
         raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
     where = Backend(backend=backend, workers=workers, resources=resources, timeout=timeout, retries=retries)
-    with contextlib.nullcontext() if checkpoint is None else exclusive(Path(checkpoint)):
+    with contextlib.ExitStack() as held:
+        if checkpoint is not None:
+            held.enter_context(exclusive(Path(checkpoint)))
         audience, saved = listeners(on_event), None if checkpoint is None else Checkpoint(checkpoint)
+        chosen = as_algorithm(algorithm) if islands is None else as_algorithms(algorithm)
+        chosen = saved.algorithm(chosen) if saved else chosen
+        count = None if islands is None else as_islands(islands).count
         arguments: dict[str, Any] = {
             "space": objective.space if space is None else space,
             "budget": budget,
-            "algorithm": algorithm,
             "seed": saved.seed(seed) if saved else seed,
             "maximize": _maximize,
             "stop": stop,
@@ -84,25 +128,38 @@ def minimize(
         }
         if islands is not None:
             arguments |= {"islands": islands, "synchronous": synchronous}
-        core = core_of((Optimizer if islands is None else Archipelago)(**arguments))
-        core.drive(flag("synchronous", synchronous), bool(audience))
+
+        def built(workers: int) -> Core:
+            fitting = for_workers(chosen, math.ceil(workers / (count or 1)))
+            return core_of((Optimizer if islands is None else Archipelago)(**arguments, algorithm=fitting))
+
+        core = built(where.size() or 1)
         if budget is None and core.task.stop == Stop():
             raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
-        evaluator = Objective(
-            objective,
-            core.task.space,
-            problem,
-            flag("vectorized", vectorized),
-            where.retries or 0,
-            where.timeout,
+        resumes = saved is not None and saved.saved is not None
+        start = (
+            None
+            if resumes or (x0 is None and warm_start is None)
+            else read_start(core.task.space, x0, warm_start)
         )
+        rules = flag("vectorized", vectorized), where.retries or 0, where.timeout, where.killable
+        evaluator = Objective(objective, core.task.space, problem, *rules)
+        if (
+            where.size() is None
+            and not where.hosts(count, record is not None)
+            and for_workers(chosen, 1) != chosen
+        ):
+            core = built(held.enter_context(where.cluster_size()))
+        if start is not None:
+            start.hand_to(core.inject)
+        core.drive(flag("synchronous", synchronous), bool(audience))
         loop = where.prepare(core, evaluator, record is not None)
         every = number("checkpoint_every", checkpoint_every, 0)
         supervisor = Supervisor(core, synchronous, audience, saved, every, _constraint_names(objective))
         with _result_on_error(supervisor):
             with supervisor:
                 supervisor.note_objective(objective)
-                supervisor.begin(progress, record)
+                supervisor.begin(progress, record, _is_among(record, warm_start))
                 _carry_out(supervisor, loop)
             supervisor.emit([RunFinished(result := supervisor.result())])
         return result
@@ -111,6 +168,11 @@ def minimize(
 def maximize(objective: Any, space: Any = None, budget: int | None = None, **options: Any) -> Result:
     """Find the greatest value. The arguments are those of `minimize`."""
     return minimize(objective, space, budget, _maximize=True, **options)
+
+
+def _is_among(record: FilePath | None, warm_start: Any) -> bool:
+    paths = [each.source for each in sources_of(warm_start) if isinstance(each.source, str | os.PathLike)]
+    return record is not None and os.path.realpath(record) in map(os.path.realpath, paths)
 
 
 def _constraint_names(objective: Any) -> tuple[str, ...]:
@@ -132,17 +194,24 @@ def _result_on_error(supervisor: Supervisor) -> Iterator[None]:
 
 def _carry_out(supervisor: Supervisor, loop: Callable[[Supervisor], None]) -> None:
     """Run the loop, and however it ends, keep what is worth keeping."""
+    streak = supervisor.streak
     try:
         if not supervisor.core.done:
             loop(supervisor)
         supervisor.emit(supervisor.core.events())
+        if streak.outage:
+            supervisor.take_back(streak.suspects)
+            raise EvaluationError(f"{streak.outage.rstrip()}\n\n{supervisor.advice()}")
     except EvaluationError as error:
         if isinstance(error, FirstEvaluationsFailed):
             supervisor.drop_journal()
         else:
+            supervisor.take_back(streak.suspects)
             supervisor.save()
         raise EvaluationError(*error.args) from error.__cause__
     else:
+        doubted = streak.failed_probes or (not supervisor.core.done and streak.is_due(False))
+        supervisor.take_back(streak.suspects if doubted else streak.ended_by_signal(supervisor.interrupts.at))
         supervisor.save()
         supervisor.drop_journal()
     finally:

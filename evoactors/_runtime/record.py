@@ -1,30 +1,61 @@
 """The file of `record=`: every evaluation as a line of JSON, for users' own tools."""
 
+import contextlib
 import json
 import math
 import os
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from .._files.entries import VERSION, Entry
 from .._space.space import Space
-from .._storage.container import FilePath
+from .._storage.container import FilePath, write_atomically
 from .files import move_aside
-from .journal import Entry
 
-VERSION = 1
 _LOOK_BACK = 1 << 16  # bytes at a time
 
 
-def open_record(file: FilePath, resumed: bool) -> IO[str]:
-    """A resumed run appends. Any other keeps what the file held, under a numbered name."""
-    if (path := Path(file)).is_file() and path.stat().st_size and not _is_a_stream(path):
-        if resumed:
-            _mend(path)
-        else:
-            aside = move_aside(path.resolve())
-            warnings.warn(f"{path} held an earlier record, which is now {aside}", stacklevel=2)
-    return path.open("a", encoding="utf-8")
+class Record:
+    """The open file. A run that goes on from it appends; any other moves it aside, to a numbered name."""
+
+    def __init__(self, file: FilePath, space: Space, goes_on: bool) -> None:
+        self.path, self.space = Path(file), space
+        self.is_own = not _is_a_stream(self.path)
+        if self.is_own and self.path.is_file() and self.path.stat().st_size:
+            if goes_on:
+                _mend(self.path)
+            else:
+                aside = move_aside(self.path.resolve())
+                warnings.warn(f"{self.path} held an earlier record, which is now {aside}", stacklevel=2)
+        self.file = self.path.open("a", encoding="utf-8")
+
+    def write(self, entries: list[Entry]) -> None:
+        """Strict JSON, with a named space's points as `params`."""
+        rows = [{"format": VERSION} | _plain(entry) for entry in entries]
+        for row in rows if self.space.names else ():
+            row["params"] = self.space.params(row["x"])
+        self.file.write("".join(json.dumps(row) + "\n" for row in rows))
+        self.file.flush()
+
+    def remove_failures(self, ids: Iterable[int]) -> None:
+        """The latest failure of each of these trials, if the disk allows."""
+        if not (self.is_own and self.path.is_file()):
+            return
+        starts, kept = {f'{{"format": {VERSION}, "id": {trial}'.encode() for trial in ids}, []
+        with contextlib.suppress(OSError):
+            for line in reversed(self.path.read_bytes().splitlines(keepends=True)):
+                if (start := line.partition(b', "x"')[0]) in starts and b'"error": ' in line:
+                    starts.remove(start)
+                else:
+                    kept.append(line)
+            write_atomically(self.path, b"".join(reversed(kept)))
+            self.file.close()
+            self.file = self.path.open("a", encoding="utf-8")
+
+    def close(self) -> None:
+        self.file.close()
 
 
 def _is_a_stream(path: Path) -> bool:
@@ -50,15 +81,9 @@ def _mend(path: Path) -> None:
             file.truncate(start)
 
 
-def record_lines(entries: list[Entry], space: Space) -> str:
-    """Strict JSON, with a named space's points as `params`."""
-    rows = [{"format": VERSION} | {name: _plain(value) for name, value in entry.items()} for entry in entries]
-    for row in rows if space.names else ():
-        row["params"] = space.params(row["x"])
-    return "".join(json.dumps(row) + "\n" for row in rows)
-
-
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

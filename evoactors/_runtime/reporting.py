@@ -1,6 +1,7 @@
 """Where events and progress go: the user's callback, structlog, and a bar."""
 
 import contextlib
+import math
 import re
 import sys
 from collections.abc import Callable
@@ -62,8 +63,12 @@ class Bar:
         self.progress.start()
 
     def show(self, nfev: int, best: Floats | None) -> None:
-        text = "no value yet" if best is None else f"best {self.sign * best[VALUE]:.6g}"
-        if best is not None and best[VIOLATION]:
+        text = (
+            "no value yet"
+            if best is None or best[VALUE] == math.inf
+            else f"best {self.sign * best[VALUE]:.6g}"
+        )
+        if best is not None and best[VIOLATION] and best[VALUE] < math.inf:
             text += f" (violation {best[VIOLATION]:.3g})"
         self.progress.update(self.task, completed=nfev, description=text)
 

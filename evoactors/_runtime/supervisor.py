@@ -11,19 +11,20 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats
+from .._files.entries import entries_of
 from .._optimizer.batch import Batch
 from .._optimizer.interface import Core
 from .._result.result import Result
-from .._scores.reading import rows_of
 from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
-from .checkpoint import Checkpoint
-from .failures import FirstEvaluations
-from .identity import changed_parts, identity_of
 from .interrupts import Interrupts
-from .journal import Journal, Pace, entries_of
-from .objective import Evaluated
-from .record import open_record, record_lines
+from .objectives.identity import changed_parts, identity_of
+from .objectives.objective import Evaluated
+from .record import Record
+from .recovery.checkpoint import Checkpoint
+from .recovery.failures import FirstEvaluations
+from .recovery.journal import Journal, Pace
+from .recovery.outage import FailureStreak, Suspect, witness_of
 from .reporting import Bar, Listener, say
 
 TICK = 0.1  # seconds between looks at the progress
@@ -52,9 +53,10 @@ class Supervisor(contextlib.ExitStack):
             self.notes["repeatable"] &= synchronous
             self.journal.read(core)
             self.recover()
-        self.first = FirstEvaluations(core.budget, armed=core.best_score() is None)
+        self.streak = FailureStreak(witness_of(core.result()) if core.nfev else None)
+        self.first = FirstEvaluations(core.budget, armed=self.streak.witness is None)
         self.bar: Bar | None = None
-        self.record: Any = None
+        self.record: Record | None = None
         self.next_tick = self.next_save = math.inf
 
     def note_objective(self, objective: Any) -> None:
@@ -76,11 +78,12 @@ class Supervisor(contextlib.ExitStack):
                 )
         self.notes["objective"] = now
 
-    def begin(self, progress: bool, record: FilePath | None) -> None:
+    def begin(self, progress: bool, record: FilePath | None, started_from_record: bool) -> None:
         core = self.core
         self.callback(self.journal.close)
         if record is not None:
-            self.record = self.enter_context(open_record(record, resumed=core.nfev > 0))
+            self.record = Record(record, core.task.space, core.nfev > 0 or started_from_record)
+            self.callback(self.record.close)
         if self.listeners:
             self.emit([RunStarted(core.result().algorithm, core.budget, core.task.seed, core.nfev)])
         self.save(announce=False)  # at once, so that a bad path costs no evaluation
@@ -90,6 +93,12 @@ class Supervisor(contextlib.ExitStack):
             self.callback(self.show)
         if progress or self.checkpoint is not None:
             self.next_tick = 0.0
+
+    def sent(self, batch: Batch) -> None:
+        """These points are on their way to the workers."""
+        self.first.sent(batch.ids)
+        if not self.synchronous and self.checkpoint is not None and self.pace.slow:
+            self.journal.note_asked(batch)
 
     def take(self, batch: Batch, results: Evaluated) -> None:
         """Tell the results of a batch's first points, and see to all that follows from them."""
@@ -102,10 +111,10 @@ class Supervisor(contextlib.ExitStack):
         if results.repeated:
             self.notes["repeated"] += results.repeated
         if self.checkpoint is not None and self.pace.is_slow(results):
-            self.journal.add(entries_of(batch, results), results.seconds)
+            self.journal.add(entries_of(ids, batch.x, results.readings, results.errors), results.seconds)
         if self.record is not None:
-            self.record.write(record_lines(entries_of(batch, results), batch.space))
-            self.record.flush()
+            self.record.write(entries_of(ids, batch.x, results.readings, results.errors))
+        self.streak.note(batch, results)
         if results.errors:
             self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
         if self.listeners:
@@ -115,11 +124,29 @@ class Supervisor(contextlib.ExitStack):
         if time.monotonic() >= self.next_tick:
             self.tick()
 
+    def take_probe(self, results: Evaluated) -> None:
+        if results.count and not self.interrupts.requested:
+            self.notes["repeated"] += 1 + results.repeated
+            self.streak.probed(results)
+
+    def take_back(self, suspects: dict[int, Suspect]) -> None:
+        """These failures were not their points' fault: leave them open for the resume."""
+        if not (ids := [trial for trial in suspects if self.core.is_told(trial)]):
+            return
+        self.core.retract(np.array(ids), np.array([suspects[trial].x for trial in ids]))
+        self.notes["repeatable"] = False
+        if not self.core.result().failures:
+            self.notes["traceback"] = None
+        for trial in ids:
+            self.journal.entries.pop(trial, None)
+        if self.record is not None:
+            self.record.remove_failures(ids)
+
     def tick(self) -> None:
         self.show()
         now = time.monotonic()
         self.next_tick = now + TICK
-        if now >= self.next_save:
+        if now >= self.next_save and not (self.first.armed and self.first.first):  # they may all fail yet
             self.save()
 
     def show(self, nfev: int | None = None, best: Floats | None = None) -> None:
@@ -182,7 +209,7 @@ class Supervisor(contextlib.ExitStack):
         return attrs.evolve(
             result,
             stop_reason=(not self.interrupts.requested and result.stop_reason) or "interrupted",
-            constraint_names=self.constraint_names,
+            constraint_names=self.constraint_names or result.constraint_names,
             traceback=self.notes["traceback"],
             repeated=self.notes["repeated"],
             repeatable=result.repeatable and self.notes["repeatable"],
@@ -190,6 +217,6 @@ class Supervisor(contextlib.ExitStack):
 
 
 def _without_failures(batch: Batch, results: Evaluated) -> tuple[Batch, Evaluated]:
-    rows = np.flatnonzero(~np.isnan(results.readings[0]))
-    readings = rows_of(results.readings, rows)
+    rows = np.flatnonzero(~np.isnan(results.readings.values))
+    readings = results.readings.only(rows)
     return batch[rows], attrs.evolve(results, count=len(rows), readings=readings, errors=None)

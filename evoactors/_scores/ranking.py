@@ -1,8 +1,9 @@
 """Scores and their order.
 
 A score is one row: mean violation, value (always minimised), then the raw inequalities and equalities.
-A failed point is +inf throughout. Keys are rows whose first two columns are compared in that order, so
-scores are their own keys under the feasibility rule; other constraint handlers compute keys from them.
+A failed point is +inf throughout. A skipped one has a violation, and +inf for all that is not known of it.
+Keys are rows whose first two columns are compared in that order, so scores are their own keys under the
+feasibility rule; other constraint handlers compute keys from them.
 """
 
 import numpy as np
@@ -110,4 +111,9 @@ def spread_of(y: Floats) -> float:
 
 
 def failed(y: Floats) -> Flags:
+    return y[:, VIOLATION] == np.inf
+
+
+def valueless(y: Floats) -> Flags:
+    """Failed or skipped."""
     return y[:, VALUE] == np.inf

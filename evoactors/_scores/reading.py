@@ -1,192 +1,205 @@
 """The one place where whatever an objective returns becomes numbers, or is refused with the cause."""
 
-import contextlib
 import itertools
-import math
 import operator
-import struct
-import sys
 import warnings
-from collections.abc import Iterable, Mapping, Set
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
+from .info import Info, info_of_each, plain_info
+from .numbers import FLOAT, SCALARS, all_floats, flat, packed, short, unpacked
 from .outcome import Outcome
 
-# The values (n,) and, both or neither, the inequalities and equalities (n, constraints).
-Readings: TypeAlias = tuple[Floats, Floats | None, Floats | None]
+Names: TypeAlias = tuple[str, ...]
 PENALTY = (
     "a plain number came among results with constraints, so its point counts as failed. "
     "Return None for a failure, or an Outcome with all the constraints."
 )
-_BOOLEAN = (
-    "a constraint is a boolean, so True counts as violated and False as met, with no distance to steer by. "
-    "Give a number that is at most 0 where the condition holds, such as 1 - x for x >= 1."
-)
-_FLOAT, _SCALARS = np.dtype(np.float64), (float, np.float64)
+_new = tuple.__new__  # makes a named tuple in a third of the time
+
+
+class Readings(NamedTuple):
+    """The results of n points, in the user's sign."""
+
+    values: Floats
+    ineq: Floats | None = None  # (n, constraints); both or neither
+    eq: Floats | None = None
+    names: Names = ()  # none, or one for each constraint, "" for one without
+    info: list[Info | None] | None = None
+
+    def only(self, rows: Ints | list[int]) -> "Readings":
+        ineq, eq = (None if table is None else table[rows] for table in (self.ineq, self.eq))
+        info = self.info and [self.info[row] for row in rows]
+        return Readings(self.values[rows], ineq, eq, self.names, info)
+
+    def outcome(self, row: int) -> Outcome:
+        """One point's result, in plain values."""
+        value, info = self.values.item(row), self.info[row] if self.info else None
+        if self.ineq is None or self.eq is None:
+            return Outcome(value, info=info)
+        split, kinds = self.ineq.shape[1], list[Any]()
+        for table, names in ((self.ineq, self.names[:split]), (self.eq, self.names[split:])):
+            numbers = table[row].tolist()
+            kinds.append(dict(zip(names, numbers, strict=True)) if any(names) else numbers)
+        return Outcome(value, *kinds, info=info)
 
 
 def read_results(given: Any, count: int, ineq: Any = None, eq: Any = None) -> Readings:
     """The results of `count` points: numbers or `Outcome`s in any sequence, or one `Outcome` of arrays."""
-    if type(given) is np.ndarray and ineq is eq is None and given.dtype == _FLOAT and given.shape == (count,):
-        return given, None, None
+    if type(given) is np.ndarray and ineq is eq is None and given.dtype == FLOAT and given.shape == (count,):
+        return _new(Readings, (given, None, None, (), None))
     inner: Any = None
-    lacking = None  # of a list with `Outcome`s, the entries without constraints
+    info = lacking = None  # of a list with `Outcome`s, the entries without constraints
     if isinstance(given, Outcome):
-        given, inner = given.value, (given.ineq, given.eq)
-    given = _unpacked(given)
-    if type(given) is list and not _all_floats(given):
+        given, inner, info = given.value, (given.ineq, given.eq), given.info
+    given = unpacked(given)
+    if type(given) is list and not all_floats(given):
         if any(isinstance(entry, Outcome) for entry in given):
             rows = [entry if isinstance(entry, Outcome) else Outcome(entry) for entry in given]
-            given, lacking = (
-                [row.value for row in rows],
-                [row.ineq is None and row.eq is None for row in rows],
-            )
+            given, info = [row.value for row in rows], [row.info for row in rows]
+            lacking = [row.ineq is None and row.eq is None for row in rows]
             inner = None if all(lacking) else ([row.ineq for row in rows], [row.eq for row in rows])
-        given = given if _all_floats(given) else [_value(entry) for entry in given]
-    given = _values(given, count)
+        given = given if all_floats(given) else [_value(entry) for entry in given]
+    given, info = _values(given, count), None if info is None else info_of_each(info, count)
     if inner and (inner[0] is not None or inner[1] is not None):
         if ineq is not None or eq is not None:
             raise ValueError("constraints came twice: in an Outcome, and as ineq= or eq=")
         ineq, eq = inner
     elif ineq is None and eq is None:
-        return given, None, None
-    ineq, eq = _table("ineq", ineq, given, lacking), _table("eq", eq, given, lacking)
+        return _new(Readings, (given, None, None, (), info))
+    (ineq, ineq_names), (eq, eq_names) = (
+        _table("ineq", ineq, given, lacking),
+        _table("eq", eq, given, lacking),
+    )
     if inner and lacking and (ineq.size or eq.size) and np.isfinite(given[lacking]).any():
         warnings.warn(PENALTY, stacklevel=3)
-    return given, ineq, eq
+    names = _names(ineq, ineq_names, eq, eq_names) if ineq_names or eq_names else ()
+    return Readings(given, ineq, eq, names, info)
 
 
 def read_result(given: Any) -> float | Outcome:
     """The result of one point as floats, which share no memory with what the objective may go on using."""
     if type(given) is list and len(given) == 1:
         given = given[0]
-    value = given.value if isinstance(given, Outcome) else given
-    value = _value(value)
-    if not isinstance(given, Outcome) or (given.ineq is None and given.eq is None):
-        return value
-    ineq, eq = given.ineq, given.eq
+    if not isinstance(given, Outcome):
+        return _value(given)
+    value, ineq, eq = _value(given.value), given.ineq, given.eq
+    info = None if given.info is None else plain_info(given.info)
+    if ineq is None and eq is None:
+        return value if info is None else Outcome(value, info=info)
     return Outcome(
-        value, [] if ineq is None else _flat("ineq", ineq)[:], [] if eq is None else _flat("eq", eq)[:]
+        value,
+        [] if ineq is None else _constraints("ineq", ineq),
+        [] if eq is None else _constraints("eq", eq),
+        info=info,
     )
-
-
-def rows_of(readings: Readings, rows: Ints | list[int]) -> Readings:
-    values, ineq, eq = readings
-    return (values[rows], None, None) if ineq is None or eq is None else (values[rows], ineq[rows], eq[rows])
-
-
-def _all_floats(entries: list[Any]) -> bool:
-    kind = type(entries[0]) if entries else float
-    return kind in _SCALARS and operator.countOf(map(type, entries), kind) == len(entries)
-
-
-def _unpacked(given: Any) -> Any:
-    """A tensor, frame or array as an array of numbers or a list; any other sequence as a list."""
-    if type(given) in (list, float, np.float64) or (type(given) is np.ndarray and given.dtype == _FLOAT):
-        return given
-    if isinstance(given, np.ma.MaskedArray):  # its hidden entries would pass for results
-        return np.ma.filled(given.astype(np.float64), np.nan)
-    if hasattr(type(given), "__array__"):
-        given = given.detach() if hasattr(type(given), "detach") else given  # a tensor with a gradient
-        try:
-            array = np.asarray(given)
-        except (TypeError, RuntimeError):  # on a GPU, or in a format that NumPy lacks
-            array = np.array(given.tolist())
-        return array if array.dtype.kind in "fiumM" else array.tolist()
-    if isinstance(given, Set):
-        raise TypeError(f"results must come in the order of their points, got the set {_short(given)}")
-    return (
-        list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping) else given
-    )
-
-
-def _flat(name: str, given: Any) -> list[float]:
-    """All numbers in `given`, however they are nested."""
-    given = _unpacked(given)
-    if type(given) is list:
-        return given if _all_floats(given) else [number for entry in given for number in _flat(name, entry)]
-    if isinstance(given, np.ndarray) and given.dtype.kind in "fiu":
-        return given.astype(np.float64).ravel().tolist()
-    if given is None or given is getattr(sys.modules.get("pandas"), "NA", None):
-        return [math.nan]
-    if isinstance(given, bool) and name != "values":
-        warnings.warn(_BOOLEAN, stacklevel=2)
-    if not isinstance(given, str | bytes | np.ndarray):
-        with contextlib.suppress(TypeError):
-            try:
-                return [float(given)]
-            except OverflowError:
-                return [-math.inf if given < 0 else math.inf]
-    raise TypeError(f"{name} must be real numbers, or None for a failure, got {_short(given)}")
 
 
 def _value(given: Any) -> float:
-    if len(numbers := [given] if type(given) in _SCALARS else _flat("values", given)) != 1:
+    if len(numbers := [given] if type(given) in SCALARS else flat("values", given)) != 1:
         raise ValueError(
-            f"values must be one number per point, in a regular shape, got {_short(given)}; "
+            f"values must be one number per point, in a regular shape, got {short(given)}; "
             "constraints belong in Outcome(value, ineq=...)"
         )
     return numbers[0]
 
 
-def _packed(numbers: list[float]) -> Floats:
-    """The numbers as an array, three times as fast as by `np.array`."""
-    array: Any = np.empty(len(numbers))
-    struct.pack_into(f"{len(numbers)}d", array, 0, *numbers)
-    return array
-
-
 def _values(given: Any, count: int) -> Floats:
     if type(given) is list:
-        given = _packed(given)
-    elif type(given) is not np.ndarray or given.dtype != _FLOAT:
+        given = packed(given)
+    elif type(given) is not np.ndarray or given.dtype != FLOAT:
         given = np.array(
-            given if type(given) in _SCALARS else np.reshape(_flat("values", given), np.shape(given))
+            given if type(given) in SCALARS else np.reshape(flat("values", given), np.shape(given))
         )
     if given.shape != (count,) and (given.size != count or max(given.shape, default=1) != count):
         raise ValueError(f"expected {count} values, one per point, got shape {given.shape}")
     return given.reshape(count)
 
 
-def _table(name: str, given: Any, values: Floats, lacking: list[bool] | None) -> Floats:
-    """One row per point. Whatever shape a point's constraints have, they are read row by row."""
+def _table(name: str, given: Any, values: Floats, lacking: list[bool] | None) -> tuple[Floats, Names]:
+    """One row per point, and the names of the columns if they have any."""
     count = len(values)
     if given is None or (lacking and operator.countOf(map(type, given), type(None)) == count):
-        return np.empty((count, 0))
-    given = _unpacked(given)
+        return np.empty((count, 0)), ()
     if count == 1 and not lacking:
-        return np.array([_flat(name, given)])
+        given = given[0] if type(given) is list and len(given) == 1 else given
+        row = _constraints(name, given)
+        return (np.array([list(row.values())]), tuple(row)) if type(row) is dict else (np.array([row]), ())
+    if isinstance(given, Mapping):
+        parts = {key: _table(f"{name} {key!r}", part, values, None)[0] for key, part in given.items()}
+        labels = (label for key, part in parts.items() for label in _labels(name, key, part.shape[1]))
+        return np.hstack([np.empty((count, 0)), *parts.values()]), tuple(labels)
+    given = unpacked(given)
     length = len(given) if type(given) is list or np.ndim(given) else None
     if length == 0:
-        return np.empty((count, 0))
+        return np.empty((count, 0)), ()
     if length != count:
-        shape = np.shape(given) if type(given) is not list else (length, len(_flat(name, given[0])))
+        shape = np.shape(given) if type(given) is not list else (length, len(_constraints(name, given[0])))
         hint = ": one column per constraint, as np.column_stack gives" if count in shape[1:] else ""
         raise ValueError(f"{name} must have shape ({count}, constraints), got {shape}{hint}")
     if isinstance(given, np.ndarray) and given.dtype.kind in "fiu":
-        return np.ascontiguousarray(given, np.float64).reshape(count, -1)
+        return np.ascontiguousarray(given, np.float64).reshape(count, -1), ()
     if (
         set(map(type, given)) == {list}
         and len(set(map(len, given))) == 1
-        and _all_floats(flat := list(itertools.chain(*given)))
+        and all_floats(numbers := list(itertools.chain(*given)))
     ):
-        return _packed(flat).reshape(count, -1)
+        return packed(numbers).reshape(count, -1), ()
     return _rows(name, given, ~np.isfinite(values) | (lacking or False), np.isnan(values))
 
 
-def _rows(name: str, given: list[Any], may_lack: Flags, failed: Flags) -> Floats:
-    """A point that may lack its constraints gets NaN for them, and so fails."""
-    rows = [[] if row is None or gone else _flat(name, row) for row, gone in zip(given, failed, strict=True)]
-    sizes = {len(row) for row, excused in zip(rows, may_lack, strict=True) if row or not excused}
-    if len(sizes) > 1:
+def _rows(name: str, given: list[Any], may_lack: Flags, valueless: Flags) -> tuple[Floats, Names]:
+    """What a point lacks is NaN. Beside a value that is a failure."""
+    rows: list[Any] = []
+    for row, excused in zip(given, valueless, strict=True):
+        try:
+            rows.append([] if row is None else _constraints(name, row))
+        except (TypeError, ValueError):
+            if not excused:
+                raise
+            rows.append([])  # whatever a failed run left behind
+    whole = [
+        row
+        for row, lacks, none in zip(rows, may_lack, valueless, strict=True)
+        if not none and (row or not lacks)
+    ]
+    if len(sizes := set(map(len, whole))) > 1:
         raise ValueError(f"every point needs the same number of {name} constraints, got {sorted(sizes)}")
-    missing = [math.nan] * max(sizes, default=0)
-    return np.array([row or missing for row in rows])
+    named = [row for row in whole or sorted(rows, key=len, reverse=True) if type(row) is dict]
+    names = tuple(dict.fromkeys(itertools.chain(*named)))
+    if whole and len(names) > len(whole[0]):
+        odd = [key for key in names if not all(key in row for row in named)]
+        raise ValueError(f"every point needs the same {name} constraints, but only some have {odd}")
+    width = len(whole[0]) if whole else max(len(names), *map(len, rows))
+    table = np.full((len(rows), width), np.nan)
+    for target, row in zip(table, rows, strict=True):
+        row = [row.get(key, np.nan) for key in names] if type(row) is dict and names else row
+        target[: len(row)] = (list(row.values()) if type(row) is dict else row)[:width]
+    return table, names if len(names) == width else ()
 
 
-def _short(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 80 else text[:77] + "..."
+def _constraints(name: str, given: Any) -> list[float] | dict[str, float]:
+    """Those of one point. However they are nested, they are read row by row."""
+    if not isinstance(given, Mapping):
+        return flat(name, given)[:]
+    parts = {key: flat(f"{name} {key!r}", part) for key, part in given.items()}
+    return {
+        label: number
+        for key, part in parts.items()
+        for label, number in zip(_labels(name, key, len(part)), part, strict=True)
+    }
+
+
+def _labels(name: str, key: Any, count: int) -> list[str]:
+    if not isinstance(key, str) or not key:
+        raise TypeError(f"the names in {name} must be strings, got {key!r}")
+    return [key] if count == 1 else [f"{key}[{index}]" for index in range(count)]
+
+
+def _names(ineq: Floats, ineq_names: Names, eq: Floats, eq_names: Names) -> Names:
+    if twice := set(ineq_names) & set(eq_names):
+        raise ValueError(f"{min(twice)!r} names both an ineq and an eq: rename one")
+    return (ineq_names or ("",) * ineq.shape[1]) + (eq_names or ("",) * eq.shape[1])

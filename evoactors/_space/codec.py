@@ -1,7 +1,7 @@
 """The box that algorithms search, and the way between it and the user's units.
 
-Every variable becomes real coordinates: a logarithm, a number to be rounded, or keys to be sorted.
-Fixed variables get none. Plain reals keep their units, and so their precision.
+Every variable becomes real coordinates: a logarithm, a number or a count of steps to be rounded, or keys to
+be sorted. Fixed variables get none. Plain reals keep their units, and so their precision.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._jit.kernel import bare
 from .._jit.random import derive_seed
 from .._jit.simd import ALL, WIDTH, bits, block
 from .space import Space
-from .variables import Choice, Integer, Permutation, Real
+from .variables import Choice, Integer, Permutation, Real, grid_of
 
 
 class Codec:
@@ -23,7 +23,9 @@ class Codec:
         self._free = np.flatnonzero(self._least < self._greatest)
         owners = [v for v in space.variables for _ in range(v.width)]
         self._log = np.array([getattr(v, "log", False) for v in owners]) & (self._least < self._greatest)
-        self._rounded = np.array([isinstance(v, Integer | Choice) for v in owners])
+        self._grids = {column: grid for column, v in enumerate(owners) if (grid := grid_of(v))}
+        stepped = np.isin(np.arange(space.dim), list(self._grids))
+        self._rounded = np.array([isinstance(v, Integer | Choice) for v in owners]) & ~stepped
         placed = list(zip(space.variables, space.slices, strict=True))
         self._keys = [columns for v, columns in placed if isinstance(v, Permutation)]
         self._shuffles = {
@@ -31,16 +33,20 @@ class Codec:
             for v, columns in placed
             if isinstance(v, Choice) and not v.ordered
         }
-        self.plain = len(self._free) == space.dim and all(isinstance(v, Real) and not v.log for v in owners)
+        real = np.array([isinstance(v, Real) for v in owners]) & ~stepped
+        self.plain = len(self._free) == space.dim and bool((real & ~self._log).all())
 
         # Half a step beyond each end makes the ends as likely as the rest.
-        margin = np.where([isinstance(v, Real) for v in owners], 0.0, 0.5)
+        margin = np.where(real, 0.0, 0.5)
         box = np.array([self._least - margin, self._greatest + margin])
+        for column, grid in self._grids.items():
+            ends = max(grid.low - grid.step / 2, grid.low / 2), self._greatest[column] + grid.step / 2
+            box[:, column] = ends if self._log[column] else (-0.5, grid.last + 0.5)
         box[:, self._log] = np.log(box[:, self._log])
         if not len(self._free):  # algorithms need a coordinate even if it means nothing
             self._free, box = np.array([0]), box + np.array([[0.0], [1.0]])
         self.lower, self.upper = box[0, self._free], box[1, self._free]
-        self.integer = (self._rounded & ~self._log)[self._free]
+        self.integer = ((self._rounded | stepped) & ~self._log)[self._free]
         self.unordered = np.isin(self._free, list(self._shuffles))
         self.discrete = margin[self._free] > 0
         spans = [np.searchsorted(self._free, [keys.start, keys.stop]).tolist() for keys in self._keys]
@@ -59,6 +65,9 @@ class Codec:
         if self._log.any():
             x[:, self._log] = np.exp(x[:, self._log])
         x = np.where(self._rounded, np.floor(x + 0.5), x)
+        for column, grid in self._grids.items():
+            numbers = grid.numbers(x[:, column]) if self._log[column] else np.floor(x[:, column] + 0.5)
+            x[:, column] = grid.values(numbers)
         for columns in self._keys:
             x[:, columns] = np.argsort(x[:, columns], axis=1, kind="stable")
         np.clip(x, self._least, self._greatest, out=x)
@@ -69,6 +78,9 @@ class Codec:
     def encode(self, x: Floats) -> Floats:
         u = x.copy()
         u[:, self._log] = np.log(u[:, self._log])
+        for column, grid in self._grids.items():
+            if not self._log[column]:
+                u[:, column] = grid.numbers(x[:, column])
         for columns in self._keys:
             u[:, columns] = np.argsort(x[:, columns], axis=1)
         for column, shuffle in self._shuffles.items():

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats
-from .variables import Choice, Integer, Permutation, Real, Variable
+from .._base.arrays import Flags, Floats
+from .variables import Choice, Integer, Permutation, Real, Variable, grid_of
 
 
 class Space:
@@ -85,7 +85,7 @@ class Space:
         if isinstance(given, Mapping):
             given = [given]
         if isinstance(given, list | tuple | Iterator):
-            given = [self._row(point) if isinstance(point, Mapping) else point for point in given]
+            given = [self.row(point) if isinstance(point, Mapping) else point for point in given]
         try:
             x = np.array(given, dtype=float, order="C")
         except (TypeError, ValueError) as error:
@@ -103,9 +103,18 @@ class Space:
                     f"point {outside[0]} is outside the space: {self._label(index)} is {value}, "
                     f"expected a value of {variable}"
                 )
+            if grid := grid_of(variable):
+                x[:, columns] = grid.values(grid.numbers(x[:, columns]))
         return x
 
-    def _row(self, params: Mapping[str, Any]) -> list[float]:
+    def holds(self, x: Floats) -> Flags:
+        """Which rows of `x`, of shape (n, dim), lie in the space."""
+        return np.all(
+            [v.holds(x[:, columns]) for v, columns in zip(self.variables, self._columns, strict=True)], axis=0
+        )
+
+    def row(self, params: Mapping[str, Any]) -> list[float]:
+        """The columns of `x` for the point with these `params`, whether or not it lies within the bounds."""
         if self.names is None:
             raise ValueError(f"this space has no names: give rows of {self.dim} numbers, not {params!r}")
         if set(params) != set(self.names):
@@ -178,7 +187,7 @@ def _by_label(table: Any, names: tuple[str, ...]) -> list[dict[str, Any]] | None
 def _greatest(variable: Variable) -> float:
     match variable:
         case Real() | Integer():
-            return variable.high
+            return float(grid.values(grid.last)) if (grid := grid_of(variable)) else variable.high
         case Choice():
             return len(variable.values) - 1
         case Permutation():

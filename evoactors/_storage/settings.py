@@ -11,6 +11,8 @@ from .._space.space import Space
 from .._space.variables import Choice, Integer, Permutation, Real
 
 PARTS.add(Real, Integer, Choice, Permutation)
+# Settings that earlier releases lacked. Unset, they are left out, so that stored descriptions stay true.
+LATER_SETTINGS = {"step"}
 
 
 class NotRebuildable(ValueError):
@@ -31,9 +33,14 @@ def describe(value: Any) -> Any:
         return {"names": describe(value.names), "variables": describe(value.variables)}
     if not attrs.has(type(value)):
         return {"own": getattr(value, "__name__", type(value).__name__)}
-    fields = [field for field in attrs.fields(type(value)) if field.init]
-    settings = {field.alias: describe(getattr(value, field.name)) for field in fields}
+    settings = {field.alias: describe(getattr(value, field.name)) for field in fields_of(value)}
     return _identify(type(value)) | {"settings": settings}
+
+
+def fields_of(settings: Any) -> list["attrs.Attribute[Any]"]:
+    later = LATER_SETTINGS if isinstance(settings, Real | Integer) else ()
+    fields = (field for field in attrs.fields(type(settings)) if field.init)
+    return [f for f in fields if f.name not in later or getattr(settings, f.name) is not None]
 
 
 def _identify(maker: type) -> dict[str, Any]:
@@ -61,11 +68,12 @@ def rebuild(described: Any) -> Any:
 
 
 def differences(saved: Any, given: Any, path: str) -> Iterator[str]:
-    """Where two descriptions differ, in words. Settings newer than `saved` are not compared."""
+    """Where two descriptions differ, in words. Other settings newer than `saved` are not compared."""
     if isinstance(saved, dict) and isinstance(given, dict) and _label(saved) == _label(given):
         saved, given = saved.get("settings", saved), given.get("settings", given)
-        for key in saved:
-            yield from differences(saved[key], given.get(key), f"{path}.{key}")
+        for key in [*saved, *(LATER_SETTINGS & given.keys() - saved.keys())]:
+            if not (key == "parallel" and given.get(key) is None):  # left open, it follows the saved run
+                yield from differences(saved.get(key), given.get(key), f"{path}.{key}")
     elif isinstance(saved, list) and isinstance(given, list):
         if len(saved) != len(given):
             yield f"{path} has {len(saved)} entries there and {len(given)} here"

@@ -14,7 +14,7 @@ import numpy as np
 from .._base.checks import number, whole_number
 from .._files import results
 from .._files.points import Columns
-from .._files.table import TextTable, key, read_table
+from .._files.table import key, read_table
 from .._files.writing import write_csv
 from .._optimizer.batch import Batch, as_ids
 from .._optimizer.core import OptimizerCore
@@ -26,11 +26,12 @@ from .._result.result import Result
 from .._scores.reading import read_results
 from .._space.codec import Codec
 from .._space.space import Space
+from .._start.start import read_start
 from .._storage import container
+from .._storage.database import SKIPPED, Database, transaction, unpacked
 from .._storage.settings import describe, differences, restored
 from .._storage.upgrades import upgraded
 from ..algorithms._algorithm import Algorithm, as_algorithm
-from .database import Database, transaction
 from .visit import Visit
 
 MOST_ASKED = 1_000_000
@@ -68,8 +69,20 @@ class Study:
         stop: Stop | None = None,
         eq_tolerance: float = 1e-4,
         exist_ok: bool = False,
+        x0: Any = None,
+        warm_start: Any = None,
     ) -> "Study":
-        """A new study, from the arguments of `Optimizer`. With `exist_ok`, an equal one is opened instead."""
+        """A new study.
+
+        Parameters
+        ----------
+        path : path
+            Its file.
+        space, budget, algorithm, seed, maximize, stop, eq_tolerance, x0, warm_start
+            As for `Optimizer`.
+        exist_ok : bool
+            Whether to open an equal study that exists. That one takes no `x0` or `warm_start` any more.
+        """
         optimizer = Optimizer(
             space,
             budget,
@@ -85,12 +98,14 @@ class Study:
             if key(name) in ("id", "value", ""):
                 raise ValueError(f"a study's tables cannot hold a variable named {name!r}: rename it")
         settings = core_of(optimizer).saved()["arguments"] | {"algorithm": describe(optimizer.algorithm)}
-        file = Path(path).absolute()
+        file, start = Path(path).absolute(), read_start(optimizer.space, x0, warm_start)
         file.parent.mkdir(parents=True, exist_ok=True)
         with transaction(file, create=True) as database:
             if (earlier := database.get("settings")) is None:
                 database.put("settings", settings)
-                Visit(database, core_of(optimizer)).save()
+                visit = Visit(database, core_of(optimizer))
+                start.hand_to(visit.inject)
+                visit.save()
             elif not exist_ok:
                 raise FileExistsError(errno.EEXIST, "this study exists already", str(file))
             else:
@@ -116,7 +131,8 @@ class Study:
     @property
     def pending(self) -> Batch:
         """The trials that were asked, and neither told nor released."""
-        return self._core().pending()
+        with self._visit() as visit:
+            return visit.core.pending()
 
     def result(self) -> Result:
         """The best so far."""
@@ -124,10 +140,11 @@ class Study:
 
     def status(self) -> dict[str, Any]:
         """The "result", the count of "pending" trials, the "budget" and "done", all at one moment."""
-        with self._visit() as visit:
-            core, (ineq, eq) = visit.core, visit.constraint_names()
-        result = attrs.evolve(core.result(), constraint_names=(*ineq, *eq))
-        return {"result": result, "pending": len(core.pending()), "budget": core.budget, "done": core.done}
+        core = self._core()
+        result, pending = core.result(), core.outstanding - len(core.trials.released)
+        if (layout := core.run.layout) and not layout.names:
+            result = attrs.evolve(result, constraint_names=layout.headers)
+        return {"result": result, "pending": pending, "budget": core.budget, "done": core.done}
 
     def ask(self, n: int | None = None) -> Batch:
         """The algorithm's next natural batch, or exactly `n` points while the budget lasts."""
@@ -136,12 +153,21 @@ class Study:
         with self._visit(write=True) as visit:
             return visit.ask(n)
 
-    def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> int:
-        """Report results for a Batch, a Trial, an id or ids, and get how many were new."""
+    def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None, correct: bool = False) -> int:
+        """Report results, and get how many were new or corrected.
+
+        Parameters
+        ----------
+        what, values, ineq, eq
+            As for `Optimizer.tell`.
+        correct : bool
+            Whether a result may replace another that was told before. The algorithm then starts afresh from
+            all results.
+        """
         ids = as_ids(what)
         readings = read_results(values, len(ids), ineq, eq)  # a generator of values runs outside the lock
         with self._visit(write=True) as visit:
-            return visit.tell(ids, readings)
+            return sum(visit.tell(ids, readings, correct))
 
     def release(self, what: Any = None, *, older_than: float | None = None) -> list[int]:
         """Hand these trials out again, or all pending ones, and get the ids that were released.
@@ -151,6 +177,18 @@ class Study:
         age = None if older_than is None else number("older_than", older_than, 0)
         with self._visit(write=True) as visit:
             return visit.release(as_ids(visit.core.pending() if what is None else what), age)
+
+    def drop(self, what: Any) -> list[int]:
+        """Give pending trials up, and get their ids. Their budget is returned.
+
+        Parameters
+        ----------
+        what : Batch, Trial, int, or a list of trials or ids
+            The trials. One that has a result is refused.
+        """
+        ids = as_ids(what)
+        with self._visit(write=True) as visit:
+            return visit.drop(ids)
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> int:
         """Add outside points as `Optimizer.inject` does, each only once, and get how many were new."""
@@ -164,20 +202,46 @@ class Study:
             visit.core.extend(added_budget(visit.core, evaluations))
 
     def tell_file(
-        self, path: container.FilePath, *, encoding: str | None = None, decimal: str | None = None
+        self,
+        path: container.FilePath,
+        *,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        correct: bool = False,
     ) -> dict[str, int]:
-        """Tell a table with the columns id, value, ineq_* and eq_*: all of it, or none.
+        """Tell a table with the columns id, value, ineq_*, eq_* and status: all of it, or none.
 
-        Returns how many of its rows were "new", "repeated" and "empty".
+        Parameters
+        ----------
+        path : path
+            Text or an .xlsx workbook. Columns of variables that disagree with the trials get a warning.
+        encoding : str, optional
+            The code page, if it is neither Unicode nor Windows-1252.
+        decimal : {".", ","}, optional
+            The decimal mark, where 1,234 is unclear.
+        correct : bool
+            As for `tell`.
+
+        Returns
+        -------
+        dict
+            How many rows were "new", "repeated" and "empty", and with `correct` "corrected".
         """
         table = read_table(path, ["id", "value"], encoding, decimal)
         rows = results.rows_by_id(table, self.columns)
         told = [row for row in rows if row.outcome is not None]
         ids, places = np.array([row.what for row in told], np.int64), [row.place for row in told]
+        readings = read_results([row.outcome for row in told], len(told))
         with self._visit(write=True) as visit:
-            self._check_constraints(visit, table, told)
-            new = visit.tell(ids, read_results([row.outcome for row in told], len(told)), places)
-        return {"new": new, "repeated": len(told) - new, "empty": len(rows) - len(told)}
+            visit.check_columns(readings, table.name)
+            if any(map(table.has, self.columns.names)):
+                points = (unpacked(visit.known(row.what, "x", f"{row.place}: ")[0]) for row in told)
+                results.question_points(
+                    table, self.columns, told, list(map(self.columns.named.params, points))
+                )
+            new, corrected = visit.tell(ids, readings, correct, places)
+        counts = {"new": new, "repeated": len(told) - new - corrected, "empty": len(rows) - len(told)}
+        return counts | ({"corrected": corrected} if correct else {})
 
     def inject_file(
         self,
@@ -191,32 +255,41 @@ class Study:
 
         Returns how many of its rows were "new", "queued" for lack of a value, "repeated" and "outside".
         """
-        table = read_table(path, [*self.columns.names, "value"], encoding, decimal)
-        rows, inside = results.rows_by_point(table, self.columns), []
+        table = read_table(path, self.columns.names, encoding, decimal)
+        rows, inside = results.rows_by_point(table, self.columns, lenient=skip_outside, as_written=True), []
         for row in rows:
             try:
-                inside.append(results.Row(row.place, self.columns.named.points(row.what)[0], row.outcome))
-            except ValueError as error:
+                inside.append(attrs.evolve(row, what=self.columns.named.points(row.what)[0]))
+            except (TypeError, ValueError) as error:
                 if not skip_outside:
                     raise ValueError(f"{row.place}: {str(error).replace('point 0', 'the point')}") from None
         told = [row for row in inside if row.outcome is not None]
+        readings = read_results([row.outcome for row in told], len(told))
         with self._visit(write=True) as visit:
-            self._check_constraints(visit, table, told)
-            new = visit.inject(
-                *injected(self.space, [row.what for row in told], [row.outcome for row in told])
-            )
+            visit.check_columns(readings, table.name)
+            new = visit.inject(self.space.points([row.what for row in told]), readings)
             queued = visit.inject(*injected(self.space, [row.what for row in inside if row.outcome is None]))
         repeated = len(inside) - new - queued
         return {"new": new, "queued": queued, "repeated": repeated, "outside": len(rows) - len(inside)}
 
     def trials(self) -> list[dict[str, Any]]:
-        """Every trial, as a dict of id, status, params, value, ineq and eq."""
+        """Every trial, as a dict of id, status, params, value, ineq and eq.
+
+        A trial also has its constraints by name, and its info, where it was told any.
+        """
         with self._visit() as visit:
-            records, split = list(visit.records()), 1 + len(visit.constraint_names()[0])
+            trials, layout = list(visit.database.trials()), visit.layout
+        split, named = 1 + layout.ineq, layout.names and layout.names != layout.headers
         return [
             {"id": trial, "status": status, "params": self.columns.named.params(x)}
             | {"value": result[0] if result else None, "ineq": result[1:split], "eq": result[split:]}
-            for trial, status, x, result in records
+            | (
+                {"constraints": dict(zip(layout.labels, result[1:], strict=True))}
+                if result[1:] and named
+                else {}
+            )
+            | ({"info": info} if info else {})
+            for trial, status, x, result, info in trials
         ]
 
     def export(self, path: container.FilePath) -> None:
@@ -231,18 +304,16 @@ class Study:
     def table(self) -> Iterator[list[Any]]:
         """The rows that `export` writes, the header first."""
         with self._visit() as visit:
-            records, (ineq, eq) = list(visit.records()), visit.constraint_names()
-        outcome, label = ["value", *ineq, *eq], "status"
+            trials, outcome = list(visit.database.trials()), ["value", *visit.layout.headers]
+        label, remarks = "status", list(dict.fromkeys(name for trial in trials for name in trial.info))
         while label in map(key, self.columns.names):
             label = f"trial_{label}"
-        yield ["id", *self.columns.names, *outcome, label]
-        for trial, status, x, result in records:
-            yield [trial, *self.columns.cells(x), *result, *[None] * (len(outcome) - len(result)), status]
-
-    def _check_constraints(self, visit: Visit, table: TextTable, told: list[results.Row]) -> None:
-        if any(row.outcome and math.isfinite(row.outcome.value) for row in told):
-            kinds = results.constraint_columns(table, self.columns)
-            visit.agree_on([list(names) for names in kinds.values()], table.name)
+        yield ["id", *self.columns.names, *outcome, label, *(f"info_{name}" for name in remarks)]
+        for trial, status, x, result, info in trials:
+            cells: list[Any] = [*result, *[None] * (len(outcome) - len(result))]
+            if len(result) > 1 and math.isnan(result[0]):
+                cells = [SKIPPED, *(None if math.isnan(cell) else cell for cell in result[1:])]
+            yield [trial, *self.columns.cells(x), *cells, status, *map(info.get, remarks)]
 
     def _saved(self, database: Database) -> dict[str, Any]:
         return upgraded(container.from_bytes(database.get("optimizer"), str(self.path)))

@@ -1,33 +1,48 @@
 """One visit to a study: its optimizer and its record of trials, changed together."""
 
+import json
 import math
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._files.results import INJECTED, KINDS
 from .._optimizer.batch import Batch
 from .._optimizer.core import OptimizerCore
-from .._optimizer.recent import told_before
-from .._scores.ranking import CONSTRAINTS, VALUE
-from .._scores.reading import Readings, rows_of
-from .._scores.scores import reconciled, score
+from .._optimizer.recent import told_before, told_dropped
+from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, reconciled, same_columns
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
+from .._scores.reading import Readings
+from .._scores.scores import score
+from .._start.stored import study_readings
 from .._storage import container
-from .database import Database
+from .._storage.database import DONE, DROPPED, FAILED, PENDING, RELEASED, SKIPPED, Database, packed, unpacked
+from .unbatched import StoredUnbatched
 
-PENDING, RELEASED, DONE, FAILED = "pending", "released", "done", "failed"
-Told = tuple[float, ...] | None  # the value and the constraints; None for a failure
+Told: TypeAlias = tuple[str, float | None, tuple[float, ...]]  # the status, the value and the constraints
 
 
 class Visit:
     """An open transaction, with the optimizer as it stood at its beginning."""
 
     def __init__(self, database: Database, core: OptimizerCore) -> None:
-        self.database, self.core = database, core
-        core.recent = None  # the table of trials knows every result, not only the latest
+        self.database = database
+        self._attach(core)
+        if (names := database.get("constraints")) and (layout := core.run.layout) and not layout.names:
+            core.run.layout = layout._replace(names=(*names[0], *names[1]))  # where version 1 kept them
+
+    def _attach(self, core: OptimizerCore) -> None:
+        self.core, core.recent = core, None  # the table of trials knows every result
+        core.log.close()
+        if self.database.version > 1:
+            (stored := StoredUnbatched(self.database)).update(core.trials.unbatched)
+            core.trials.unbatched = stored
+
+    @property
+    def layout(self) -> Layout:
+        return self.core.run.layout or UNCONSTRAINED
 
     def save(self) -> None:
         self.database.put("optimizer", container.to_bytes(self.core.saved()))
@@ -35,99 +50,138 @@ class Visit:
     def ask(self, n: int | None) -> Batch:
         batch, now = self.core.ask(n), time.time()
         rows = (
-            (trial, PENDING, _packed(x), now) for trial, x in zip(batch.ids.tolist(), batch.x, strict=True)
+            (trial, PENDING, packed(x), now) for trial, x in zip(batch.ids.tolist(), batch.x, strict=True)
         )
         self.database.executemany("INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, NULL, NULL)", rows)
         return batch
 
-    def tell(self, ids: Ints, readings: Readings, places: Sequence[str] = ()) -> int:
-        """Returns how many results were new. `places` say, for messages, where each came from."""
-        fresh: dict[int, Told] = {}
-        rows = []
+    def tell(
+        self, ids: Ints, readings: Readings, correct: bool, places: Sequence[str] = ()
+    ) -> tuple[int, int]:
+        """Returns how many results were new, and how many corrected. `places` name their rows in messages."""
+        told: dict[int, Told] = {}
+        new, corrected = [], []
         for row, (trial, result) in enumerate(zip(ids.tolist(), self._results(readings), strict=True)):
             place = f"{places[row]}: " if places else ""
-            status, value, constraints = self._known(trial, "status, value, constraints", place)
-            if status in (PENDING, RELEASED) and trial not in fresh:
-                fresh[trial] = result
-                rows.append(row)
-                continue
-            earlier = fresh.get(trial) if status != DONE else (value, *_unpacked(constraints))
-            if earlier != result:
-                raise ValueError(
-                    place + told_before(trial, *(told[0] if told else None for told in (earlier, result)))
-                )
-        if rows:
-            self.core.tell(ids[rows], rows_of(readings, rows), strict=True)
-        self.database.executemany(
-            "UPDATE trials SET status = ?, value = ?, constraints = ? WHERE id = ?",
-            ((DONE, r[0], _packed(r[1:]), t) if r else (FAILED, None, None, t) for t, r in fresh.items()),
-        )
-        return len(rows)
+            status, value, constraints = self.known(trial, "status, value, constraints", place)
+            earlier = told.get(trial, (status, value, tuple(unpacked(constraints or b"").tolist())))
+            if status == DROPPED:
+                raise ValueError(place + told_dropped(trial))
+            if earlier[0] in (PENDING, RELEASED):
+                new.append(row)
+            elif earlier != result:
+                if trial in told or not correct:
+                    remedy = "; --correct, or correct=True, replaces it" * (trial not in told)
+                    raise ValueError(place + told_before(trial, earlier[1], result[1]) + remedy)
+                corrected.append(row)
+            told[trial] = result
+        if new:
+            self.core.tell(ids[new], readings.only(new), strict=True)
+        for row in new + corrected:
+            status, value, constraints = told[trial := int(ids[row])]
+            content = status, value, None if status == FAILED else packed(constraints), trial
+            self.database.execute(
+                "UPDATE trials SET status = ?, value = ?, constraints = ? WHERE id = ?", content
+            )
+            if info := readings.info and readings.info[row]:
+                self.database.execute("INSERT OR REPLACE INTO info VALUES (?, ?)", (trial, json.dumps(info)))
+        if corrected:
+            self._rebuild()
+        return len(new), len(corrected)
 
     def release(self, ids: Ints, older_than: float | None) -> list[int]:
         lost = []
         for trial in dict.fromkeys(ids.tolist()):
-            status, asked = self._known(trial, "status, asked")
+            status, asked = self.known(trial, "status, asked")
             if status == PENDING and (older_than is None or time.time() - asked >= older_than):
                 lost.append(trial)
         self.core.release(np.array(lost, np.int64))
-        self.database.executemany("UPDATE trials SET status = ? WHERE id = ?", ((RELEASED, t) for t in lost))
+        self._mark(lost, RELEASED)
         return lost
+
+    def drop(self, ids: Ints) -> list[int]:
+        left = [trial for trial in dict.fromkeys(ids.tolist()) if self.known(trial, "status")[0] != DROPPED]
+        self.core.drop(np.array(left, np.int64))
+        self._mark(left, DROPPED)
+        return left
 
     def inject(self, points: Floats, readings: Readings | None) -> int:
         """Returns how many points were new: a command that is run again must not add them twice."""
         outcomes: list[Any] = [()] * len(points)
         if readings is not None:
-            outcomes = [result or (math.nan,) for result in self._results(readings)]
+            outcomes = [
+                (math.nan if value is None else value, *rest) for _, value, rest in self._results(readings)
+            ]
         insert = "INSERT OR IGNORE INTO injected VALUES (?, ?)"
         pairs = enumerate(zip(points, outcomes, strict=True))
         rows = [
-            row for row, pair in pairs if self.database.execute(insert, tuple(map(_packed, pair))).rowcount
+            row for row, pair in pairs if self.database.execute(insert, tuple(map(packed, pair))).rowcount
         ]
         if rows:
-            self.core.inject(points[rows], readings and rows_of(readings, rows))
+            self.core.inject(points[rows], readings and readings.only(rows))
         return len(rows)
 
-    def constraint_names(self) -> list[list[str]]:
-        """Per kind, the names that a table gave the constraints, or else numbered ones."""
-        counts = zip(KINDS, self.core.run.layout or (0, 0), strict=True)
-        numbered = [[f"{kind}_{index + 1}" for index in range(count)] for kind, count in counts]
-        return self.database.get("constraints") or numbered
+    def check_columns(self, readings: Readings, source: str) -> None:
+        """Refuse a table whose constraints are not the study's, in the table's words."""
+        known, (_, given) = self.core.run.layout, score(readings, self.core.sign, 0.0)
+        if (
+            known
+            and not known.provisional
+            and np.isfinite(readings.values).any()
+            and not are_alike(given, known)
+        ):
+            had, got = (", ".join(layout.headers) or "none" for layout in (known, given))
+            raise ValueError(f"{source}: the constraint columns changed: expected {had}, got {got}")
 
-    def agree_on(self, names: list[list[str]], source: str) -> None:
-        """Check the constraint columns of a table that holds a success. The first such table names them."""
-        if self.core.run.layout is not None:
-            known = self.constraint_names()
-            named = self.database.get("constraints") is not None
-            if names != known if named else list(map(len, names)) != list(map(len, known)):
-                had, got = (", ".join([*ineq, *eq]) or "none" for ineq, eq in (known, names))
-                raise ValueError(f"{source}: the constraint columns changed: expected {had}, got {got}")
-        self.database.put("constraints", names)
-
-    def records(self) -> Iterator[tuple[int | None, str, Floats, Sequence[float]]]:
-        """Every id, status, point and result. A failure's result is NaN alone, and an open trial has none."""
-        for x, outcome in self.database.execute("SELECT x, outcome FROM injected ORDER BY rowid"):
-            if outcome:
-                yield None, INJECTED, np.frombuffer(x, "<f8"), _unpacked(outcome)
-        query = "SELECT id, status, x, value, constraints FROM trials ORDER BY id"
-        for trial, status, x, value, constraints in self.database.execute(query):
-            result = [value, *_unpacked(constraints)] if status == DONE else [math.nan] * (status == FAILED)
-            yield trial, status, np.frombuffer(x, "<f8"), result
-
-    def _known(self, trial: int, columns: str, place: str = "") -> Any:
+    def known(self, trial: int, columns: str, place: str = "") -> Any:
         if (found := self.database.trial(trial, columns)) is None:
             raise ValueError(f"{place}unknown id {trial}: expected an id that ask handed out")
         return found
 
+    def _mark(self, ids: list[int], status: str) -> None:
+        self.database.executemany("UPDATE trials SET status = ? WHERE id = ?", ((status, t) for t in ids))
+
     def _results(self, readings: Readings) -> list[Told]:
-        sign, run = self.core.sign, self.core.run
-        scores = reconciled(*score(readings, sign, run.tolerance), run.layout)[0].tolist()
-        return [(sign * y[VALUE], *y[CONSTRAINTS:]) if y[VALUE] < math.inf else None for y in scores]
+        """As they are stored. From here on the study has their constraints."""
+        sign, old = self.core.sign, self.core.run.layout
+        y, layout = reconciled(*score(readings, sign, self.core.run.tolerance), old)
+        if old and layout and not same_columns(old, layout):
+            self._refit(old, layout)
+        self.core.adopt_layout(layout)
+        return [
+            (DONE, sign * row[VALUE], tuple(row[CONSTRAINTS:]))
+            if row[VALUE] < math.inf
+            else (SKIPPED, None, tuple(row[CONSTRAINTS:]))
+            if row[VIOLATION] < math.inf
+            else (FAILED, None, ())
+            for row in y.tolist()
+        ]
 
+    def _refit(self, old: Layout, layout: Layout) -> None:
+        """All results so far are of skipped points, which knew only some of the constraints."""
+        for table, column, start in (("trials", "constraints", 0), ("injected", "outcome", 1)):
+            query = f"SELECT rowid, {column} FROM {table} WHERE length({column}) > {8 * start}"
+            for row, content in self.database.execute(query).fetchall():
+                numbers = unpacked(content)
+                y = fitted(np.array([[1.0, np.inf, *numbers[start:]]]), old, layout)[0]
+                content = packed([*numbers[:start], *y[CONSTRAINTS:]])
+                self.database.execute(
+                    f"UPDATE OR IGNORE {table} SET {column} = ? WHERE rowid = ?", (content, row)
+                )
 
-def _packed(numbers: Any) -> bytes:
-    return np.asarray(numbers, "<f8").tobytes()
-
-
-def _unpacked(content: bytes) -> list[float]:
-    return np.frombuffer(content, "<f8").tolist()
+    def _rebuild(self) -> None:
+        """A new optimizer from the table, since the old one has learnt from a wrong result."""
+        old, trials = self.core, [trial for trial in self.database.trials() if trial.status != DROPPED]
+        core = old.successor()
+        if outside := [trial for trial in trials if trial.id is None]:
+            core.inject(
+                np.array([t.x for t in outside]), study_readings([t.result for t in outside], self.layout)
+            )
+        own = [trial for trial in trials if trial.id is not None]
+        told = [trial for trial in own if trial.result]
+        readings = study_readings([t.result for t in told], self.layout)._replace(info=[t.info for t in told])
+        core.take_over(np.array([t.id for t in own]), np.array([t.x for t in own]))
+        core.tell(np.array([t.id for t in told]), readings, strict=True)
+        core.release(np.array([t.id for t in own if t.status == RELEASED], np.int64))
+        old.trials.unbatched.clear()
+        self._attach(core)

@@ -92,7 +92,7 @@ def normal(mean: float, deviation: float) -> Axis:
 def categories(values: Sequence[Any], *, ordered: bool = False) -> Axis:
     try:
         choice = Choice(values, ordered)
-        if list(map(type, choice.values)) == list(map(type, values)):
+        if list(map(type, choice.values)) == list(map(type, values)) and tuple not in map(type, values):
             return Axis(choice)
     except (TypeError, ValueError):  # not JSON scalars, or not distinct
         pass

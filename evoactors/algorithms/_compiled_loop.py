@@ -19,11 +19,13 @@ class LoopLimits(NamedTuple):
     target: float  # NaN for none, as is `spread`
     spread: float
     generations: int
+    keep_points: bool
 
 
 class LoopReport(NamedTuple):
     """What the loop did. The run's clock has not been moved."""
 
+    points: Floats  # none, unless they were to be kept
     scores: Floats
     generations: int
     best: Floats  # the first point with the least value

@@ -28,6 +28,10 @@ class Unbatched(NamedTuple):
 class Composite(Algorithm):
     """An algorithm that runs others, and so must know when a point was asked."""
 
+    def width(self, run: Run) -> int:
+        """Its batches are filled up with extras to a multiple of this, so that no worker idles."""
+        return 1
+
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         """`compete`, by the inner algorithm that asked for each point."""
         raise NotImplementedError

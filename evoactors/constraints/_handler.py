@@ -28,6 +28,7 @@ class Handler:
     def keys(self, weights: State, run: Run, y: Floats) -> Floats:
         """One row per score, ranked by its first column and then its second. Failures stay at +inf.
 
+        A skipped point, whose value is +inf, should keep its first two columns.
         A row's key may depend on that row and the weights only: keys of different calls are compared.
         """
         raise NotImplementedError(f"{type(self).__name__} must define keys(weights, run, y)")

@@ -10,7 +10,7 @@ from .._base.checks import number, one_of, positive, setting
 from .._base.state import State
 from .._jit.kernel import kernel
 from .._run import Run
-from .._scores.ranking import VALUE, VIOLATION, failed
+from .._scores.ranking import VALUE, VIOLATION, failed, valueless
 from ._handler import Handler
 
 SCHEDULES = {"edeag": 0.2, "emag-es": 0.2, "clsrde": 0.8}  # the share of the budget by which ε is 0
@@ -65,7 +65,7 @@ class Epsilon(Handler):
     repair: float = setting(0.0, number, 0, 1)
 
     def start(self, run: Run, y: Floats) -> State:
-        violations = np.sort(y[~failed(y), VIOLATION])
+        violations = np.sort(y[~valueless(y), VIOLATION])
         least = violations[: math.ceil(0.9 * len(violations))] if len(violations) else np.zeros(1)
         averaged = self.schedule == "emag-es"
         first = float((least / len(least)).sum() if averaged else least[-1])
@@ -93,6 +93,6 @@ def _forgiven(y: Floats, epsilon: float) -> Floats:
     keys = np.empty((len(y), 2))
     for i in range(len(y)):
         violation = y[i, VIOLATION]
-        keys[i, VIOLATION] = 0.0 if violation <= epsilon and violation < np.inf else violation
+        keys[i, VIOLATION] = 0.0 if violation <= epsilon and y[i, VALUE] < np.inf else violation
         keys[i, VALUE] = y[i, VALUE]
     return keys

@@ -11,7 +11,7 @@ from .._base.checks import number, positive, setting, whole_number
 from .._base.state import State
 from .._jit.kernel import kernel
 from .._run import Run
-from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, failed
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, valueless
 from ._handler import Handler
 
 LARGEST = sys.float_info.max  # a penalty stops here, because +inf would mark a failure
@@ -23,7 +23,7 @@ class Additive(Handler):
     """f + Σ weight·c^power. A variant keeps `power` and `each`, the weights, in its state."""
 
     def keys(self, weights: State, run: Run, y: Floats) -> Floats:
-        inequalities = run.layout[0] if run.layout else 0
+        inequalities = run.layout.ineq if run.layout else 0
         return _added(y, inequalities, run.tolerance, weights.each, weights.power)
 
 
@@ -141,7 +141,7 @@ class Individual(Additive):
         return weights
 
     def adapt(self, weights: State, run: Run, y: Floats) -> None:
-        violations = run.violations(y[~failed(y)])
+        violations = run.violations(y[~valueless(y)])
         violators = np.count_nonzero(violations, axis=0)
         some = violators > 0
         with np.errstate(over="ignore"):
@@ -202,14 +202,12 @@ def _range(y: Floats) -> float:
 
 
 def _keys(y: Floats, values: Floats) -> Floats:
-    keys = np.column_stack([np.zeros(len(y)), values])
-    keys[failed(y)] = np.inf
-    return keys
+    return np.where(valueless(y)[:, None], y[:, :2], np.column_stack([np.zeros(len(y)), values]))
 
 
 @kernel
 def _added(y: Floats, inequalities: int, tolerance: float, each: Floats, power: float) -> Floats:
-    keys = np.full((len(y), 2), np.inf)
+    keys = y[:, :2].copy()
     for i in range(len(y)):
         if y[i, VALUE] < np.inf:
             penalty = 0.0

@@ -7,8 +7,8 @@ from typing import Any
 import ray
 from threadpoolctl import threadpool_limits
 
-from .._runtime.on_ray.cluster import connected
-from .._runtime.serialization import pack, unpack
+from .._runtime.backends.on_ray.cluster import connected
+from .._runtime.backends.serialization import pack, unpack
 from ._plan import Cell
 from ._record import Record, failed, perform
 
@@ -19,7 +19,7 @@ def on_ray(
     jobs: Sequence[tuple[Cell, int]], workers: int | None
 ) -> Generator[tuple[Cell, Record], None, None]:
     """The runs as they finish. Without `workers`, every CPU of the cluster takes part."""
-    packed = {cell: pack(cell) for cell in dict.fromkeys(cell for cell, _ in jobs)}
+    packed = {cell: pack(cell, on_ray=True) for cell in dict.fromkeys(cell for cell, _ in jobs)}
     with connected(workers or 0):
         if not ray.cluster_resources().get("CPU"):
             raise ValueError("each run needs one CPU, and the Ray cluster has none")

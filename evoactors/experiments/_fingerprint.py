@@ -18,6 +18,8 @@ import attrs
 import numpy as np
 
 from .._files.code import UserFunction
+from .._storage.settings import fields_of
+from ..algorithms._auto.auto import for_workers
 
 _OURS = ("evoactors", "problems", "topologies")
 _LIBRARIES = (
@@ -84,7 +86,8 @@ def _contents(value: Any) -> list[Any]:
     if hasattr(value, "__wrapped__"):
         return [value.__wrapped__]
     if attrs.has(type(value)):
-        return [type(value), {f.name: getattr(value, f.name) for f in attrs.fields(type(value)) if f.init}]
+        value = for_workers(value, 1)  # as each run of an experiment has it
+        return [type(value), {f.name: getattr(value, f.name) for f in fields_of(value)}]
     if hasattr(value, "to_numpy"):  # data frames
         return [value.to_numpy()]
     if hasattr(value, "tolist"):

@@ -11,7 +11,7 @@ import pytest
 import evoactors as ea
 import problems
 from evoactors import testing
-from evoactors._runtime import local
+from evoactors._runtime.backends import local
 from evoactors.algorithms import DE, DISH, LSRTDE
 
 SPHERE = problems.get("sphere", dim=9, shift=1)
@@ -134,7 +134,7 @@ def test_it_answers_the_clock_and_ctrl_c(looped):
     assert ea.minimize(SPHERE, algorithm="de", stop=ea.Stop(seconds=0.3)).stop_reason == "seconds"
     script = """
 import evoactors as ea, problems
-from evoactors._runtime import local
+from evoactors._runtime.backends import local
 run_loop, local.run_loop = local.run_loop, lambda *arguments: print(flush=True) or run_loop(*arguments)
 print(ea.minimize(problems.get("sphere", dim=9), budget=10**15, algorithm="de").stop_reason)
 """

@@ -118,7 +118,7 @@ def test_points_outside_are_refused_by_name(point, message):
         (lambda: ea.Choice({"a", "b"}), "list of values"),
         (lambda: ea.Choice([1, 1.0]), "must differ"),
         (lambda: ea.Choice([math.nan]), "finite numbers"),
-        (lambda: ea.Choice([(1, 2)]), "strings, finite numbers"),
+        (lambda: ea.Choice([{1: 2}]), "strings, finite numbers"),
         (lambda: ea.Permutation(0), "at least 1"),
     ],
 )
@@ -245,7 +245,7 @@ def test_two_ordinary_pairs_get_none(pairs):
 
 
 def test_a_step_and_longer_arrays_of_bounds_are_refused_with_the_remedy():
-    with pytest.raises(TypeError, match="takes no step"):
+    with pytest.raises(TypeError, match="a step is given as step="):
         ea.Real(0, 1, 0.1)
     with pytest.raises(TypeError, match=r"list\(zip\(lower, upper\)\)"):
         ea.Space(([0, 0, 0], [1, 1, 1]))

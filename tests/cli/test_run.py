@@ -188,3 +188,22 @@ def test_the_users_own_problems_and_topologies_hide_nothing(tmp_path):
     assert local["x"] == on_ray["x"] == pytest.approx([0.25, 0.25], abs=0.01)
     assert [(edge["source"], edge["target"]) for edge in on_ray["traffic"]] == [(1, 0)]
     assert run([sys.executable, "-m", "evoactors"], "sphere --dim 2 --backend ray")["nfev"] == 800
+
+
+def test_a_program_with_named_outputs_from_a_guess(cli):
+    options = (
+        "run --bounds a=0:1,b=0:1 --budget 1 --x0 a=0.5,b=0.25 --value f --require g>=1 --pattern h=in(.+)s"
+    )
+    printed = cli(options, "--", "echo", "f = {a}, g: {b} in 3 s").out.splitlines()
+    assert [" ".join(line.split()) for line in printed[:6]] == [
+        "best value 0.5", "feasible NO, mean violation 0.75: g>=1", "g>=1 violated (0.75)", "outputs", "g 0.25", "h 3.0",
+    ]  # fmt: skip
+    assert "one value for each of a, b" in cli(f"{options} --x0 a=1 -- true", status=1).err
+
+
+def test_workers_for_a_function_need_no_ray(cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    (tmp_path / "m.py").write_text("def f(x):\n    return x[0]\nasync def g(x):\n    return x[0]\n")
+    for name in "fg":
+        result = cli(f"run m.py:{name} --bounds 0:1 --budget 6 --workers 2 --timeout 60 --json").json
+        assert (result["nfev"], result["failures"], result["algorithm"]) == (6, 0, "Auto(parallel=2)")

@@ -92,3 +92,20 @@ def test_the_shell_loop_finds_the_can(root, tmp_path):
     radius = result.params["radius"]
     assert result.fun == pytest.approx((6.2831853 * radius**2 + 2000 / radius) / 100)  # so it is steel
     assert result.fun == pytest.approx(5.536, rel=0.1)
+
+
+def test_a_start_a_drop_and_a_correction(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        '[variables]\na = {type="real", low=0, high=1, step=0.25}\nb = {type="choice", values=[[1, 2], "x"]}\n'
+    )
+    (tmp_path / "old.csv").write_text("a;b;value\n0,5;x;3\n7;x;1\n")
+    assert (
+        "1 of 2 points lie outside"
+        in cli("init s --space s.toml --budget 4 --warm-start old.csv --x0 b=[1,2],a=0.75 --x0 0,x").err
+    )
+    assert cli("ask s -n 2").out == 'id,a,b\n0,0.75,"[1, 2]"\n1,0.0,x\n'
+    assert "1 dropped" in cli("drop s --id 1").err
+    cli("tell s --id 0 --value 1")
+    assert "--correct" in cli("tell s --id 0 --value 10", status=1).err
+    cli("tell s --id 0 --value 10 --correct")
+    assert [cli("status s --json").json[name] for name in ("fun", "nfev", "pending")] == [3, 1, 0]

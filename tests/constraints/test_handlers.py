@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import evoactors as ea
 import problems
 from evoactors import constraints as c
+from evoactors._scores.reading import Readings
 from evoactors._scores.scores import score
 from evoactors.testing import BOX, finish, patchy, same
 
@@ -30,7 +31,7 @@ def begun(handler, rows=POPULATION):
     """A run of 100 evaluations whose first population is `rows`, and their scores."""
     f, g, h = np.array(rows).T.copy()
     run = ea.Optimizer([(0, 1)], 100, algorithm=ea.algorithms.DE(constraint_handling=handler))._core.run
-    y, run.layout = score((f, g[:, None], h[:, None]), 1.0, 1e-4)
+    y, run.layout = score(Readings(f, g[:, None], h[:, None]), 1.0, 1e-4)
     run.weights = run.handler.start(run, y)
     return run, y
 
@@ -132,7 +133,8 @@ def test_keys_are_row_wise_and_failures_last_at_any_size_of_number(name, rows):
     for evaluations in (1, 50):
         keys = run.keys(y)[:, :2]
         assert not np.isnan(keys).any()
-        assert (keys == math.inf).any(axis=1).tolist() == (y[:, 1] == math.inf).tolist()
+        failed, valued = y[:, 0] == math.inf, y[:, 1] < math.inf  # the others were skipped
+        assert (keys[failed] == math.inf).any(axis=1).all() and np.isfinite(keys[valued]).all()
         np.testing.assert_array_equal(keys, np.vstack([run.keys(row[None])[:, :2] for row in y]))
         adapt(run, y, evaluations)
 

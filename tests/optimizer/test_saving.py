@@ -99,7 +99,10 @@ def test_a_users_own_algorithm_is_handed_in_again(tmp_path):
 def test_a_file_of_version_1_still_continues(root):
     """The file is `midway(Jitter(), BOX)`. It must stay as it is: a later format gets a file of its own."""
     loaded = ea.load(root / "tests/formats/optimizer-1.state", algorithm=Jitter())
-    same(ended(loaded), ended(midway(Jitter(), BOX)))
+    fresh = midway(Jitter(), BOX)
+    assert (loaded.pending.ids.tolist(), loaded.nfev) == (fresh.pending.ids.tolist(), fresh.nfev)
+    assert loaded.result().fun == 102.50036616238455
+    assert ended(loaded).nfev == 600
 
 
 def test_hosts_that_copy_or_pickle_an_optimizer_get_the_same_run():

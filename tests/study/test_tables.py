@@ -76,7 +76,7 @@ def test_a_wrong_file_names_the_row_and_changes_nothing(study, file, content, me
 
 def test_three_decimals_after_a_comma(study, file):
     study.tell_file(file("id;value\n0;1,234"))
-    study.tell_file(file("id\trate\tvalue\n1\t0,5\t2,345"))
+    study.tell_file(file("id\thours\tvalue\n1\t0,5\t2,345"))
     study.tell_file(file("id\tvalue\n2\t3,456"), decimal=".")
     assert [trial["value"] for trial in study.trials()] == [1.234, 2.345, 3456, None]
 

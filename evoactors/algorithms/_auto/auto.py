@@ -1,5 +1,7 @@
 """The default algorithm."""
 
+from typing import Any
+
 import attrs
 
 from ..._base.checks import setting, whole_number
@@ -15,20 +17,39 @@ from .unconstrained import first_batch, plan_unconstrained
 class Auto(Chain):
     """Chooses and chains engines by the problem, the budget and its own progress; see `result.stages`.
 
-    `parallel` is how many evaluations can run at once: natural batches are then at least that wide.
+    Parameters
+    ----------
+    parallel : int, optional
+        How many evaluations can run at once: natural batches are multiples of it. By default `minimize` fills
+        in its number of workers, and under ask and tell it follows the number of outstanding trials.
     """
 
     name = "auto"
 
-    parallel: int = setting(1, whole_number, 1)
+    parallel: int | None = setting(None, whole_number, 1)
 
     def size(self, run: Run) -> int:
-        return first_batch(run, self.parallel)
+        return first_batch(run, self.width(run))
 
-    @property
-    def width(self) -> int:
-        return self.parallel
+    def width(self, run: Run) -> int:
+        return self.parallel or run.workers
 
     def plan(self, past: State, run: Run) -> Stage:
         plan = plan_constrained if run.constrained else plan_unconstrained
-        return plan(past, run, self.parallel)
+        return plan(past, run, self.width(run))
+
+
+def for_workers(algorithm: Any, count: int | None) -> Any:
+    """The algorithm, or each of a tuple of them, with `count` filled in where `auto` has left it open."""
+    if type(algorithm) is tuple:
+        return tuple(for_workers(each, count) for each in algorithm)
+    is_open = isinstance(algorithm, Auto) and algorithm.parallel is None
+    return attrs.evolve(algorithm, parallel=count) if is_open else algorithm
+
+
+def as_saved(algorithm: Any, described: Any) -> Any:
+    """As `for_workers`, with the count that the description of a saved run gives."""
+    if type(algorithm) is tuple and type(described) is list and len(algorithm) == len(described):
+        return tuple(map(as_saved, algorithm, described))
+    count = described.get("settings", {}).get("parallel") if type(described) is dict else None
+    return for_workers(algorithm, count)

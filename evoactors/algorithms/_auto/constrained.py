@@ -14,6 +14,7 @@ from .._constrained.clsrde import CLSRDE
 from .._constrained.emag_es import EMAgES
 from .._constrained.sqp import SQP
 from .._de.shade import DISH, LSHADE
+from .earlier import build_on_earlier
 
 DESCENTS = ("sqp", "restore", "polish")  # their roles: from a random point, and twice from the best
 MOST_SQP = 200  # continuous variables, beyond which its matrices cost too much
@@ -26,6 +27,8 @@ LEAST_PORTFOLIO = 6000
 
 def plan_constrained(past: State, run: Run, parallel: int) -> Stage:
     notes = past.notes
+    if stage := build_on_earlier(past, run, parallel):
+        return stage
     if past.last not in (None, *DESCENTS) and past.leader == past.last and _has_slopes(run):
         feasible = past.y[0, VIOLATION] == 0
         return _descent(run, parallel, "polish" if feasible else "restore", best_points(past))
@@ -54,7 +57,7 @@ def _descents_stall(past: State, run: Run, parallel: int) -> bool:
 
 
 def _has_equalities(run: Run) -> bool:
-    return bool(run.layout and run.layout[1])
+    return bool(run.layout and run.layout.eq)
 
 
 def _begin_round(past: State, run: Run) -> None:

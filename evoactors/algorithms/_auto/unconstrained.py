@@ -15,6 +15,7 @@ from .._local.anneal import Anneal, climb
 from .._local.descent import MOST_VARIABLES, Descent
 from .._local.sweep import Sweep
 from .._model.surrogate import Surrogate, can_model
+from .earlier import build_on_earlier
 
 LARGE = 3000  # evaluations per variable from which differential evolution has time to converge
 
@@ -27,7 +28,8 @@ def plan_unconstrained(past: State, run: Run, parallel: int) -> Stage:
     if past.last == "polish" and past.runs["polish"] == 1 and past.generations == 1:
         past.notes["rough"] = True  # the first gradient showed noise or steps
     rules = _Rules(past, run, parallel)
-    return rules.model() or rules.polish() or rules.sweep() or rules.explore()
+    opening = rules.model() or build_on_earlier(past, run, parallel)
+    return opening or rules.polish() or rules.sweep() or rules.explore()
 
 
 @attrs.frozen

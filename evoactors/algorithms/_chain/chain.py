@@ -39,12 +39,7 @@ class Chain(Composite):
     `state.now` is the stage that holds the members. `state.next` is one whose first batch is out.
     """
 
-    state_version = 2  # it rises with that of any engine that a plan may choose
-
-    @property
-    def width(self) -> int:
-        """Narrower batches are filled up with extras."""
-        return 1
+    state_version = 3  # it rises with that of any engine that a plan may choose
 
     def plan(self, past: State, run: Run) -> Stage:
         """The next stage. `new_past` says what `past` holds."""
@@ -58,7 +53,7 @@ class Chain(Composite):
         now = _opened(Stage(FirstBatch()), past, run)
         now.inner, now.over = State(x=x, y=y), True
         # Planning waits for the first `propose`, because injected points arrive in between.
-        return State(past=past, now=now, next=None, filling=0, report=[["sample", 0]])
+        return State(past=past, now=now, next=None, report=[["sample", 0]])
 
     def propose(self, state: State, run: Run) -> Floats:
         if state.now.over:
@@ -70,12 +65,7 @@ class Chain(Composite):
                 return stage.engine.initial(_own_run(state.next, run))
             self._begin(state, run, *stage.origin)
         now = state.now
-        engine, own = _engine(now.engine), _own_run(now, run)
-        x = engine.propose(now.inner, own)
-        state.filling = max(self.width - len(x), 0) if len(x) else 0
-        if state.filling:
-            x = np.vstack([x, engine.extras(now.inner, own, _filling_tags(state))])
-        return x
+        return _engine(now.engine).propose(now.inner, _own_run(now, run))
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         if state.next is not None:
@@ -84,13 +74,6 @@ class Chain(Composite):
         now = state.now
         engine, own = _engine(now.engine), _own_run(now, run)
         keep_best(now.best_x, now.best_y, x, y)
-        if state.filling:
-            cut = len(x) - state.filling
-            worked = ~ranking.failed(y[cut:])
-            more, tags = [x[cut:][worked], y[cut:][worked]], _filling_tags(state)[worked]
-            if worked.any() and not engine.compete(now.inner, own, more[0], more[1], tags):
-                now.waiting.append(more)
-            x, y = x[:cut].copy(), y[:cut].copy()
         whole = engine.update(now.inner, own, x, y) is not False
         now.over = getattr(now.inner, "converged", False)
         if not (whole or now.over):
@@ -241,10 +224,6 @@ def _own_run(now: State, run: Run) -> Run:
     if now.weights is not None:
         own.handler, own.weights = _engine(now.engine).constraint_handling, now.weights
     return own
-
-
-def _filling_tags(state: State) -> Ints:
-    return (state.now.generation * state.filling) + np.arange(state.filling)
 
 
 def _report(report: list[list[str | int]], name: str, began: int) -> None:

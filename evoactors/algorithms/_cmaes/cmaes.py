@@ -1,6 +1,7 @@
 """CMA-ES with restarts."""
 
 import attrs
+import numpy as np
 
 from ..._base.checks import flag, number, positive, setting, whole_number
 from ..._base.state import State
@@ -10,13 +11,15 @@ from .._chain.stage import Stage, best_points
 from .strategy import Strategy, default_population
 
 MOST_GROWTH = 512
+LEAST_SIGMA = 1e-3
 
 
 @attrs.frozen(kw_only=True)
 class CMAES(Chain):
     """CMA-ES (Hansen and Ostermeier 2001) with the active update, diagonal acceleration and IPOP restarts.
 
-    `sigma` is the first step size, as a share of each variable's range. Every restart multiplies the
+    `sigma` is the first step size, as a share of each variable's range, and less where the points near a
+    user's start are the better ones. Every restart multiplies the
     population by `growth`. `diagonal` learns no correlations, and is the default above 200 variables.
     """
 
@@ -32,6 +35,13 @@ class CMAES(Chain):
 
     def plan(self, past: State, run: Run) -> Stage:
         growth = past.notes["growth"] = min(past.notes.get("growth", 0) * self.growth or 1, MOST_GROWTH)
-        engine = Strategy(population=round(self.size(run) * growth), sigma=self.sigma, diagonal=self.diagonal)
+        sigma = self.sigma if past.last or not run.started_by_user else min(self.sigma, _spread(past, run))
+        engine = Strategy(population=round(self.size(run) * growth), sigma=sigma, diagonal=self.diagonal)
         best_was_external = past.last is None or past.best_was_external
         return engine.stage(run, origin=best_points(past, engine.population) if best_was_external else None)
+
+
+def _spread(past: State, run: Run) -> float:
+    """How far the better half of the first points lie from the best, as a share of the span."""
+    offsets = (past.x[1 : max(2, len(past.x) // 2)] - past.x[0]) / run.span(past.x[0])
+    return max(LEAST_SIGMA, float(np.sqrt((offsets**2).mean()))) if len(offsets) else 1.0

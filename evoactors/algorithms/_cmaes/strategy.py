@@ -9,7 +9,7 @@ from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
-from ..._scores.ranking import VALUE
+from ..._scores.ranking import VIOLATION
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
 from .._linear import colour, whiten
@@ -43,7 +43,8 @@ class Strategy(Algorithm):
         return self.population
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
-        width, best = run.upper - run.lower, run.order(y)[:1]
+        best = run.order(y)[:1]
+        width = run.span(x[best[0]])
         box = np.array([run.lower, run.upper, np.where(run.discrete, 0.0, width / 20)])
         order = 0 if (run.dim > MOST_FULL if self.diagonal is None else self.diagonal) else run.dim
         # Below this spread an integer would never again reach its neighbours.
@@ -90,8 +91,8 @@ class Strategy(Algorithm):
         else:
             scores = y
         order = run.order(scores)
-        whole = scores[order[-1], VALUE] < np.inf
-        successes = len(scores) if whole else int((scores[:, VALUE] < np.inf).sum())
+        whole = scores[order[-1], VIOLATION] < np.inf
+        successes = len(scores) if whole else int((scores[:, VIOLATION] < np.inf).sum())
         if successes:
             state.x, state.y = x, y
             adapt(state, z, steps, order, successes)

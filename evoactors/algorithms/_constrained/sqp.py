@@ -7,7 +7,7 @@ from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
-from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, failed
+from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._algorithm import Algorithm
 from .._threads import one_thread
 from .differences import jacobians, probes
@@ -72,7 +72,7 @@ class SQP(Algorithm):
     def _search(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         line, shares = state.line, self._shares(state.line)
         rises = _merit(state, run, y) - _merit(state, run, state.y)
-        rises[np.isnan(rises) | failed(y)] = np.inf
+        rises[np.isnan(rises) | valueless(y)] = np.inf
         if rises[best := int(rises.argmin())] < 0:
             moved = ((x[best] - state.x[0]) / (run.upper - run.lower))[~run.discrete]
             state.last = State(moved=moved, slopes=state.slopes, multipliers=line.multipliers)
@@ -91,7 +91,7 @@ PARTS.add(SQP)
 
 def _functions(state: State, run: Run, y: Floats) -> Floats:
     """Per score, f and then all that must not exceed 0. An equality makes two inequalities."""
-    split = CONSTRAINTS + (run.layout[0] if run.layout else 0)
+    split = CONSTRAINTS + (run.layout.ineq if run.layout else 0)
     values = np.hstack([y[:, VALUE:split], y[:, split:] - run.tolerance, -y[:, split:] - run.tolerance])
     if state.restoring:
         values[:, 0] = 0.0
@@ -100,7 +100,7 @@ def _functions(state: State, run: Run, y: Floats) -> Floats:
 
 def _margins(state: State, run: Run) -> Floats:
     margins = MARGIN * np.linalg.norm(state.slopes[1:], axis=1)
-    equalities = margins[run.layout[0] if run.layout else 0 :]
+    equalities = margins[run.layout.ineq if run.layout else 0 :]
     np.minimum(equalities, run.tolerance - equalities / 10, out=equalities)  # leave room between the two
     return margins
 

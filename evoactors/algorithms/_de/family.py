@@ -13,7 +13,7 @@ from ..._base.registry import ALGORITHMS
 from ..._base.state import State
 from ..._jit.objective import FUNCTION, PREPARE, CompiledObjective
 from ..._run import Run
-from ..._scores.scores import failures
+from ..._scores.layout import failures
 from .. import _chaos
 from .._bounds import BOUNDARIES, CONSERVATIVE, PENALTY, REINITIALIZE, penalized
 from .._chaos import ORBIT_WIDTH, Source, as_source
@@ -187,17 +187,18 @@ class DifferentialEvolution(Loopable):
             np.empty((limits.evaluations, 2)),
             np.zeros((1, run.dim)),
         )
+        points = np.empty((limits.evaluations * limits.keep_points, run.dim))
         counts, raised = np.array([0, 0, len(state.x), 0]), False
         arguments = (
             objective.data,
-            tuple(limits[1:]),
+            (limits.sign, limits.target, limits.spread, limits.generations),
             (run.evaluations, run.budget or 0, *run.anchor),
             (state.plan, state.x, state.y, state.traits, state.archive, state.archived),
             (run.lower, run.upper, self._options.rule, self._options.crossover),
             (self.strict, self._options.archive_rate, *state.sizes),
             self.control(state, run),
             run.stream,
-            (trials, scores, best, counts),
+            (trials, points, scores, best, counts),
         )
         if self.kernels not in _LOOPS:  # left to itself, Numba would compile anew for each objective
             _LOOPS[self.kernels] = self.kernels.loop.compile(
@@ -211,7 +212,9 @@ class DifferentialEvolution(Loopable):
         self.keep(state, slice(size))
         _fit_plan(state)
         unevaluated = trials[:size] if raised else None
-        return LoopReport(scores[:evaluations], generations, best[0], best_generation, unevaluated)
+        return LoopReport(
+            points[:evaluations], scores[:evaluations], generations, best[0], best_generation, unevaluated
+        )
 
     # Its parts
 

@@ -95,12 +95,12 @@ def kernels_for(
         selecting: tuple[bool, float, int, int],
         control: Any,
         stream: Stream,
-        report: tuple[Floats, Floats, Floats, Ints],
+        report: tuple[Floats, Floats, Floats, Floats, Ints],
     ) -> None:
         (sign, target, spread, most_generations), (before, budget, anchor, anchor_progress) = limits, clock
         plans, members, member_scores, traits, archive, archived = state
         lower, upper, rule, crossover = making
-        (strict, rate, first, final), (all_trials, scores, best, counts) = selecting, report
+        (strict, rate, first, final), (all_trials, points, scores, best, counts) = selecting, report
         least, work = np.inf, np.empty(WORK_COLUMNS * len(members), np.int64)
         while counts[GENERATIONS] < most_generations and counts[EVALUATIONS] + counts[SIZE] <= len(scores):
             done, size = counts[EVALUATIONS], counts[SIZE]
@@ -114,6 +114,8 @@ def kernels_for(
             if len(values) != size:
                 raise ValueError
             write_values(values, sign, told)
+            for i in range(size if len(points) else 0):
+                copy_row(points, done + i, trials, i)
             for i in range(size):
                 if told[i, VALUE] < least:
                     least, counts[BEST_GENERATION] = told[i, VALUE], counts[GENERATIONS]

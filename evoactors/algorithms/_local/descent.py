@@ -23,7 +23,7 @@ MOST_VARIABLES = 1000  # beyond, the Hessian and a batch of differences take too
 class Descent(Algorithm):
     """A generation is a gradient and a line search. Discrete variables stay as they are.
 
-    Lengths are shares of each variable's range. The members are the first batch, which the points of the
+    Lengths are shares of each variable's span. The members are the first batch, which the points of the
     path displace one by one.
     """
 
@@ -49,7 +49,7 @@ class Descent(Algorithm):
             here=x[best].copy(),
             score=y[best : best + 1].copy(),
             axes=axes,
-            width=(run.upper - run.lower)[axes],
+            width=run.span(x[best])[axes],
             hessian=None,
             gradient=None,
             step=None,  # the latest, until the Hessian has learnt from it
@@ -191,7 +191,7 @@ class Descent(Algorithm):
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
         """Steps of all sizes around the present point."""
         sizes = min(state.stride, 0.3) * 10 ** run.rng.uniform(-1, 0.5, (len(tags), 1)) / math.sqrt(run.dim)
-        steps = sizes * run.rng.standard_normal((len(tags), run.dim)) * (run.upper - run.lower)
+        steps = sizes * run.rng.standard_normal((len(tags), run.dim)) * run.span(state.here)
         return np.clip(state.here + steps, run.lower, run.upper)
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:

@@ -15,7 +15,7 @@ from .descent import MOST_VARIABLES, Descent
 class Local(Chain):
     """Quasi-Newton descents on finite differences, each from the best of a few random points.
 
-    Discrete variables are first improved by single moves. Natural batches are at least `parallel` wide.
+    Discrete variables are first improved by single moves. Natural batches are multiples of `parallel`.
     """
 
     name = "local"
@@ -25,8 +25,7 @@ class Local(Chain):
     def size(self, run: Run) -> int:
         return max(self.parallel, 5)
 
-    @property
-    def width(self) -> int:
+    def width(self, run: Run) -> int:
         return self.parallel
 
     def plan(self, past: State, run: Run) -> Stage:

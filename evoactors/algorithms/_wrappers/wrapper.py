@@ -23,6 +23,9 @@ class Wrapper(Composite):
     def state_version(self) -> int:  # type: ignore[override]
         return self.inner.state_version
 
+    def width(self, run: Run) -> int:
+        return self.inner.width(run) if isinstance(self.inner, Composite) else 1
+
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         return deliver(self.inner, state.inner, run, points)
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from ..._base.arrays import Floats
 from ..._base.checks import whole_number
 from ..._optimizer.optimizer import Optimizer
-from ..._scores.ranking import VALUE, VIOLATION, failed
+from ..._scores.ranking import VALUE, VIOLATION, valueless
 from ..._scores.reading import read_results
 from ..._scores.scores import score
-from ..._space.variables import Integer, Real
+from ..._space.variables import Integer, Real, grid_of
 from .._cases import Case, cases_of
 from ._canvas import MOST, Plot, text
 
@@ -92,13 +92,14 @@ def _grid(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
     variable: Any
     for variable in case.space.variables:
         line = (np.geomspace if variable.log else np.linspace)(variable.low, variable.high, points)
-        lines.append(np.unique(line.round()) if isinstance(variable, Integer) else line)
+        line = grid.values(grid.numbers(line)) if (grid := grid_of(variable)) else line
+        lines.append(np.unique(line.round() if isinstance(variable, Integer) else line))
     x, y = np.meshgrid(*lines)
     outcome = _evaluated(case, np.column_stack([x.ravel(), y.ravel()]))
     scores = score(read_results(outcome, x.size), 1.0, 1e-4)[0]
-    if failed(scores).all():
+    if valueless(scores).all():
         raise ValueError(f"{case.label} gave no value anywhere on the grid")
-    scores[failed(scores)] = np.nan
+    scores[valueless(scores)] = np.nan
     return (
         x,
         y,

@@ -1,0 +1,49 @@
+"""The options --x0 and --warm-start, as the arguments of the same names."""
+
+import json
+import os
+from typing import Any
+
+from .._files.numbers import Numbers
+from .._files.points import Columns, Reader
+from .._space.space import Space
+from .._start.start import TableOptions
+from .settings import split
+
+
+def start_arguments(
+    space: Space,
+    guesses: list[str] | None,
+    files: list[str] | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> dict[str, Any]:
+    """A guess that names a file is a table of them."""
+    files = [*(files or ()), *filter(os.path.isfile, guesses or ())]
+    points = [_point(Columns(space), text) for text in guesses or () if text not in files]
+    return {"x0": points or None, "warm_start": [TableOptions(f, encoding, decimal) for f in files] or None}
+
+
+def _point(columns: Columns, text: str) -> Any:
+    readers = dict(zip(columns.names, map(Reader, columns.named.variables), strict=True))
+    try:
+        if text.lstrip().startswith("{"):
+            return columns.named.points(json.loads(text))[0]
+        parts = list(
+            split(
+                text.strip().removeprefix("[").removesuffix("]")
+                if text.lstrip()[:1] == "[" and len(readers) > 1
+                else text
+            )
+        )
+        if all("=" in part for part in parts):
+            cells = {name.strip(): cell.strip() for name, _, cell in (part.partition("=") for part in parts)}
+        else:
+            cells = dict(zip(readers, parts, strict=False)) if "=" not in text else {}
+        if len(cells) != len(parts) or cells.keys() != readers.keys():
+            raise ValueError(f"expected a file, or one value for each of {', '.join(readers)}")
+        return columns.named.points(
+            {name: readers[name](Numbers("."), cell) for name, cell in cells.items()}
+        )[0]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"--x0 {text}: {str(error).replace('point 0', 'it')}") from None

@@ -1,0 +1,52 @@
+"""Tables that can be read, but may not say what their writer meant. Each doubt is a warning."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+from .numbers import reading, shown, tidy
+from .table import TextTable, key
+
+
+def question(table: TextTable, values: int, constraints: list[int], variables: Sequence[str]) -> None:
+    last = len(table.header) - 1
+    if table.is_cut:
+        end = max(index for index, cell in enumerate(table.rows[-1]) if cell.strip())
+        if end in (values, *constraints) or key(table.header[end]) in map(key, variables):
+            warnings.warn(
+                f"{table.place(-1)}: the last line has no line end, so its {shown(table.rows[-1][end])} "
+                "may be cut off. It is read as it stands.",
+                stacklevel=2,
+            )
+    is_spare = last not in (values, *constraints) and key(table.header[last]) not in (
+        "id",
+        *map(key, variables),
+    )
+    if table.separator == "," and is_spare and not any(re.search("[.,]", row[values]) for row in table.rows):
+        for row, cells in enumerate(table.rows):
+            if cells[last].strip() and re.fullmatch(
+                r"[+-]?\d+,\d+(e[+-]?\d+)?", meant := tidy(",".join(cells[values : values + 2]))
+            ):
+                warnings.warn(
+                    f"{table.place(row)}: the value is read as {cells[values]}. If it is {meant}, a decimal "
+                    "comma needs quotes, or another separator.",
+                    stacklevel=2,
+                )
+                break
+
+
+def question_guesses(table: TextTable, variables: Sequence[str]) -> None:
+    """Results under another name than value would be paid for again."""
+    known = {"", "id", "index", *map(key, variables)}
+    others = [
+        name.strip()
+        for column, name in enumerate(table.header)
+        if key(name) not in known
+        and any(reading(tidy(row[column]), mark) is not None for row in table.rows for mark in ".,")
+    ]
+    if others:
+        warnings.warn(
+            f"{table.name} has no column named value, so its points are guesses, and will be evaluated. "
+            f"If {' or '.join(others[:5])} holds their results, rename it.",
+            stacklevel=2,
+        )

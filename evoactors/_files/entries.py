@@ -1,0 +1,64 @@
+"""An evaluation as a line of JSON, in a journal or a record."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from .._base.arrays import Floats, Ints
+from .._scores.layout import Layout
+from .._scores.outcome import Outcome
+from .._scores.reading import Readings
+
+# id, x, value, and where there are any: ineq, eq, the same by name as constraints, info and error
+Entry: TypeAlias = dict[str, Any]
+VERSION = 1
+
+
+def entries_of(ids: Ints, x: Floats, readings: Readings, errors: dict[int, str] | None) -> list[Entry]:
+    """Those of the first points, as many as there are readings."""
+    values, ineq, eq, names, info = readings
+    columns = {"id": ids, "x": x, "value": values, "ineq": ineq, "eq": eq}
+    lists = {name: column.tolist() for name, column in columns.items() if column is not None and column.size}
+    entries = [{name: column[row] for name, column in lists.items()} for row in range(len(values))]
+    if names and ineq is not None and eq is not None:
+        labels = Layout(ineq.shape[1], eq.shape[1], names).labels
+        for entry in entries:
+            entry["constraints"] = dict(zip(labels, entry.get("ineq", []) + entry.get("eq", []), strict=True))
+    for name, extra in (("info", enumerate(info or ())), ("error", (errors or {}).items())):
+        for row, content in extra:
+            entries[row] |= {name: content} if content else {}
+    return entries
+
+
+def outcome_of(entry: Mapping[str, Any]) -> Outcome:
+    kinds = {
+        kind: entry.get(kind) if isinstance(entry.get(kind), list | dict) else None for kind in ("ineq", "eq")
+    }
+    if isinstance(named := entry.get("constraints"), Mapping):
+        labels, split = list(named), len(kinds["ineq"] or ())
+        for kind, names in (("ineq", labels[:split]), ("eq", labels[split:])):
+            if names and names[0] != f"{kind}[0]":
+                kinds[kind] = {name: named[name] for name in names}
+    info = entry.get("info")
+    return Outcome(entry["value"], **kinds, info=info if isinstance(info, Mapping) else None)
+
+
+def parse_entries(text: str, name: str) -> list[Entry]:
+    """The evaluations among lines of JSON, or in a JSON list. A last line that was cut off is left out."""
+    lines, entries = [text] if text.lstrip().startswith("[") else text.rstrip().split("\n"), []
+    for number, line in enumerate(lines, 1):
+        try:
+            found = json.loads(line) if line.strip() else []
+        except ValueError as error:
+            if number < len(lines) or number == 1:
+                raise ValueError(f"{name}, line {number}: not valid JSON ({error})") from None
+            warnings.warn(f"{name}, line {number} is cut off, and left out", stacklevel=2)
+            break
+        entries += found if isinstance(found, list) else [found]
+    for entry in entries:
+        if not isinstance(entry, dict):
+            raise ValueError(f"{name} must hold an object for each evaluation, got {entry!r:.80}")
+        if (version := entry.get("format", entry.get("journal", VERSION))) != VERSION:
+            raise ValueError(f"{name} has format version {version}; this evoactors reads {VERSION}")
+    return [entry for entry in entries if not entry.keys() & {"journal", "nfev", "asked"}]

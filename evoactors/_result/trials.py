@@ -1,0 +1,78 @@
+"""The evaluations of a run, as columns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._scores.info import Info
+from .._scores.layout import Layout, fitted, prevailing
+from .._scores.names import is_unclear, kind_of
+from .._scores.ranking import CONSTRAINTS, VALUE, failed, valueless
+from .._scores.reading import Readings
+from .._space.space import Space
+from .._space.variables import Choice, Integer, Permutation, Variable
+
+NO_ID = -1  # of a result from outside
+
+
+class Evaluations(NamedTuple):
+    """Some trials' ids, points and scores."""
+
+    ids: Ints
+    x: Floats
+    y: Floats
+    layout: Layout | None
+    info: Mapping[int, Info]  # by id
+
+
+def readings_of(y: Floats, layout: Layout | None, sign: float) -> Readings:
+    """The results that gave these scores."""
+    known = np.where(y == np.inf, np.nan, y)
+    if layout is None or not layout.size:
+        return Readings(sign * known[:, VALUE])
+    ineq, eq = map(np.ascontiguousarray, np.split(known[:, CONSTRAINTS:], [layout.ineq], axis=1))
+    return Readings(sign * known[:, VALUE], ineq, eq, layout.names)
+
+
+def joined(parts: Sequence[Evaluations]) -> Evaluations:
+    layout = prevailing(part.layout for part in parts)
+    return Evaluations(
+        np.concatenate([part.ids for part in parts]),
+        np.concatenate([part.x for part in parts]),
+        np.concatenate([fitted(part.y, part.layout, layout) for part in parts]),
+        layout,
+        {trial: info for part in parts for trial, info in part.info.items()},
+    )
+
+
+def columns_of(evaluations: Evaluations, space: Space, sign: float) -> dict[str, Any]:
+    ids, x, y, layout, info = evaluations
+    names = space.names or [f"x{index}" for index in range(len(space.variables))]
+    placed = zip(names, space.variables, space.slices, strict=True)
+    variables = {name: _values(variable, x[:, columns]) for name, variable, columns in placed}
+    own = {"value": np.where(valueless(y), np.nan, sign * y[:, VALUE])}
+    for column, name in enumerate(layout.headers if layout else (), CONSTRAINTS):
+        own[name] = np.where(y[:, column] == np.inf, np.nan, y[:, column])
+    own["status"] = np.where(failed(y), "failed", np.where(valueless(y), "skipped", "done"))
+    columns = {_free("id", "trial_", variables): ids} | variables
+    for name, values in own.items():
+        columns[_free(name, "trial_", columns)] = values
+    rows = [info.get(trial, {}) for trial in ids.tolist()] if info else []
+    for name in dict.fromkeys(name for row in rows for name in row):
+        misleading = kind_of(name) or is_unclear(name) or name.casefold() == "state"
+        columns[_free("info_" + name if misleading else name, "info_", columns)] = [
+            row.get(name) for row in rows
+        ]
+    return columns
+
+
+def _free(name: str, prefix: str, taken: Mapping[str, Any]) -> str:
+    return _free(prefix + name, prefix, taken) if name in taken else name
+
+
+def _values(variable: Variable, columns: Floats) -> Any:
+    if isinstance(variable, Choice | Permutation):
+        return [variable.from_columns(row) for row in columns.tolist()]
+    return columns[:, 0].astype(np.int64 if isinstance(variable, Integer) else np.float64)

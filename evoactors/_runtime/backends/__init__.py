@@ -1,0 +1,1 @@
+"""Where evaluations run: in this process, in threads or processes, or on Ray."""

@@ -1,0 +1,27 @@
+"""The one hint for a run whose batches leave most workers idle."""
+
+import warnings
+
+from ..._optimizer.interface import Core
+
+LEAST_ROUNDS = 4
+
+
+class IdlingWatch:
+    """Counts how many workers each round of points can occupy."""
+
+    def __init__(self, core: Core, workers: int) -> None:
+        self.core, self.workers = core, workers
+        self.rounds, self.occupied, self.hinted = 0, 0, False
+
+    def note(self, outstanding: int) -> None:
+        self.rounds, self.occupied = self.rounds + 1, self.occupied + min(outstanding, self.workers)
+        mean = self.occupied / self.rounds
+        if self.rounds >= LEAST_ROUNDS and mean < self.workers / 2 and not self.hinted:
+            self.hinted = True
+            warnings.warn(
+                f"the batches of {self.core.result().algorithm} keep only {mean:.2g} of {self.workers} "
+                "workers busy. Pass synchronous=False (--async), or widen them: by a larger population, "
+                "more islands, or the default algorithm in a new run.",
+                stacklevel=2,
+            )

@@ -1,0 +1,65 @@
+"""What our Ray actors have in common: loading the user's code, and ending without a trace."""
+
+import contextlib
+import os
+from typing import Any
+
+import attrs
+import psutil
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from ...process_trees import end_tree
+from ..serialization import unpack
+
+LOST = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.ObjectLostError)
+
+
+@attrs.frozen
+class ProcessId:
+    """Where an actor's process runs. Its start time tells it from a later one with the same pid."""
+
+    node: str
+    pid: int
+    born: float
+
+    @classmethod
+    def here(cls) -> "ProcessId":
+        return cls(ray.get_runtime_context().get_node_id(), os.getpid(), psutil.Process().create_time())
+
+    def end(self) -> bool:
+        """Kill the process and all that it started, if it runs on this machine."""
+        with contextlib.suppress(psutil.Error):
+            if psutil.Process(self.pid).create_time() == self.born:
+                end_tree(self.pid)
+                return True
+        return False
+
+
+def loaded(packed: bytes) -> Any:
+    try:
+        return unpack(packed)
+    except Exception as error:
+        raise RuntimeError(
+            f"a Ray worker could not load the objective: {error!r}. Install its modules on every node, or "
+            "ship them with ray.init(runtime_env={'working_dir': '.'}) or ray job submit --working-dir."
+        ) from error
+
+
+def end_actor(actor: Any, process_id: ProcessId | None = None) -> None:
+    """Given `process_id`, the evaluation under way is ended first, with its child processes."""
+    if process_id is not None and not process_id.end():
+        there = NodeAffinitySchedulingStrategy(process_id.node, soft=False)
+        ending = ray.remote(ProcessId.end).options(num_cpus=0, max_retries=0, scheduling_strategy=there)
+        ray.wait([ending.remote(process_id)], timeout=15)
+    ray.kill(actor)
+
+
+def cause_of(error: BaseException) -> str:
+    lines = str(error).strip().splitlines() or [repr(error)]
+    return next((line for line in lines if "exit" in line.lower() or "node" in line.lower()), lines[0])[:400]
+
+
+def own_error(error: BaseException) -> BaseException:
+    """The exception as it was raised in the actor."""
+    return getattr(error, "cause", None) or error

@@ -1,0 +1,130 @@
+"""Workers that are processes of this machine.
+
+They are started afresh, since a fork is unsafe beside threads, and get the objective by value, so that the
+user's script is not run again. `multiprocessing` can do neither, nor end one worker of a pool.
+"""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+from multiprocessing.connection import Connection
+from typing import Any
+
+from ..._optimizer.batch import Batch
+from ..process_trees import end_group, end_tree, guard
+from .serialization import unpack
+from .workers import OwnWorkers, core_count
+
+SECONDS_TO_EXIT = 2.0
+
+
+class _Died(Exception):
+    """The worker's process has ended."""
+
+
+class _Worker:
+    """The driver's end of one process. It has its own session, so that Ctrl-C reaches only the driver."""
+
+    def __init__(self, threads: int) -> None:
+        ours, theirs = socket.socketpair()
+        code = (
+            f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
+        )
+        self.guarding = contextlib.ExitStack()
+        with theirs:
+            watch = self.guarding.enter_context(guard())
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", code, str(theirs.fileno()), *map(os.path.abspath, sys.path)],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+                env={"OMP_NUM_THREADS": str(threads)} | dict(os.environ),
+            )
+        watch(self.process.pid)
+        self.socket, self.connection = ours, Connection(os.dup(ours.fileno()))
+
+    def exchange(self, request: Any) -> Any:
+        try:
+            self.connection.send(request)
+            while not self.connection.poll(0.2):  # a child of the worker may keep its end open
+                if self.process.poll() is not None:
+                    raise EOFError
+            answer = self.connection.recv()
+        except (EOFError, OSError):
+            code = self.process.wait()
+            raise _Died(
+                f"it was killed by signal {-code}" if code < 0 else f"it exited with code {code}"
+            ) from None
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def dismiss(self) -> None:
+        with contextlib.suppress(OSError):
+            self.socket.shutdown(socket.SHUT_WR)
+
+    def end(self, patience: float) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(patience)
+        (end_tree if self.process.poll() is None else end_group)(self.process.pid)
+        self.process.wait()
+        self.socket.close()
+        self.guarding.close()
+
+
+class ProcessWorkers(OwnWorkers):
+    """A thread of the driver waits for each."""
+
+    def __init__(self, packed: bytes, size: int) -> None:
+        self.packed, self.waiting = packed, ThreadPoolExecutor(2 * size)
+        super().__init__(size)
+
+    def start(self) -> tuple[Future[Any], Any]:
+        worker = _Worker(max(1, core_count() // self.size))
+        return self.waiting.submit(worker.exchange, self.packed), worker
+
+    def call(self, worker: _Worker, batch: Batch) -> Future[Any]:
+        return self.waiting.submit(worker.exchange, (batch.ids, batch.x))
+
+    def end(self, worker: _Worker, greeting: Any = None) -> None:
+        worker.end(0.0)
+
+    def cause_of_death(self, error: BaseException) -> str:
+        if not isinstance(error, _Died):
+            raise error
+        return str(error)
+
+    def close(self) -> None:
+        idle, self.idle = [worker for worker, _ in self.idle], []
+        for worker in idle:  # in good order, so that their files are flushed
+            worker.dismiss()
+        super().close()
+        for worker in idle:
+            worker.end(SECONDS_TO_EXIT)
+        self.waiting.shutdown()
+
+
+def serve(descriptor: int) -> None:
+    """A worker's life: it loads the objective, and evaluates batches until the driver hangs up."""
+    os.set_inheritable(descriptor, False)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with Connection(descriptor) as driver, contextlib.suppress(EOFError, ConnectionError):
+        packed = driver.recv()
+        try:
+            objective, space = unpack(packed)
+            objective.warm_up()  # or compiling would count toward the first timeout
+        except Exception as error:
+            return driver.send(RuntimeError(f"a worker could not load the objective: {error!r}"))
+        answer: Any = None
+        while True:
+            sys.stdout.flush()
+            driver.send(answer)
+            ids, x = driver.recv()
+            try:
+                answer = objective(Batch(ids, x, space))
+            except (TypeError, ValueError) as error:  # a vectorized objective's answer cannot be read
+                answer = error

@@ -1,0 +1,68 @@
+"""Sending objectives to other processes."""
+
+import importlib.util
+import io
+import os
+import pickle
+import sys
+from typing import Any
+
+from numba.core.dispatcher import Dispatcher
+
+from ..._base.registry import PROBLEMS, TOPOLOGIES, entry_points
+
+
+def pickler(on_ray: bool) -> Any:
+    """Ray has a copy of cloudpickle that knows its own objects, and takes a second to import."""
+    return importlib.import_module("ray.cloudpickle" if on_ray else "cloudpickle")
+
+
+def pack(value: Any, what: str = "the objective", *, on_ray: bool = False) -> bytes:
+    """`value` as bytes for `unpack`. Lambdas and closures travel whole; what a module defines, by name."""
+    cloudpickle = pickler(on_ray)
+
+    class Packer(cloudpickle.CloudPickler):  # type: ignore[misc, name-defined]
+        """Cloudpickle, with our own kernels sent by name."""
+
+        def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, Dispatcher) and _is_ours(item):
+                return item.py_func.__name__  # by name, so that the worker finds it in its disk cache
+            return super().reducer_override(item)
+
+    file = io.BytesIO()
+    try:
+        Packer(file).dump(value)
+    except Exception as error:
+        raise TypeError(
+            f"{what} cannot be sent to other processes: {error}. "
+            "Create locks, open files and connections inside the function that uses them."
+        ) from error
+    packages = {
+        entry.module.partition(".")[0]
+        for kind in (PROBLEMS, TOPOLOGIES)
+        for entry in entry_points(kind.group)
+    }
+    origins = {name: getattr(sys.modules.get(name), "__file__", None) for name in packages}
+    return pickle.dumps((origins, list(map(os.path.abspath, sys.path)), file.getvalue()))
+
+
+def unpack(packed: bytes) -> Any:
+    origins, folders, content = pickle.loads(packed)
+    sys.path += [folder for folder in folders if folder not in sys.path and os.path.isdir(folder)]
+    for name, origin in origins.items():
+        _import_from(name, origin)
+    return pickle.loads(content)
+
+
+def _is_ours(kernel: Any) -> bool:
+    ours = kernel.__module__.partition(".")[0] in ("evoactors", "problems")
+    return ours and getattr(sys.modules.get(kernel.__module__), kernel.__name__, None) is kernel
+
+
+def _import_from(name: str, origin: str | None) -> None:
+    """Ray puts the working folder first on a worker's path, where a user's file may hide our package."""
+    if origin and name not in sys.modules and os.path.exists(origin):
+        spec = importlib.util.spec_from_file_location(name, origin)
+        if spec and spec.loader:
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[name])

@@ -1,0 +1,123 @@
+"""What a pool needs of its workers, and the base of those that it may kill."""
+
+import os
+from concurrent.futures import Future
+from typing import Any
+
+import attrs
+
+from ..._optimizer.batch import Batch
+from ..objectives.objective import Evaluated
+from ..recovery.failures import EvaluationError
+
+MOST_FAILED_STARTS = 5
+
+
+def core_count() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@attrs.frozen
+class Death:
+    """A worker ended while it was evaluating."""
+
+    cause: str
+    certain: bool = True  # False if the worker may have gone down with another
+
+
+class Workers:
+    """Some processes or threads, each evaluating one batch at a time."""
+
+    size: int
+
+    def has_idle(self) -> bool:
+        raise NotImplementedError
+
+    def starting(self) -> list[Future[Any]]:
+        """Futures that finish when another worker becomes idle."""
+        return []
+
+    def submit(self, batch: Batch) -> Future[Any]:
+        raise NotImplementedError
+
+    def collect(self, future: Future[Any]) -> Evaluated | Death:
+        raise NotImplementedError
+
+    def abort(self, future: Future[Any]) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+
+class OwnWorkers(Workers):
+    """A fixed number of processes of our own, of which each one that dies or hangs is replaced."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self.failed_starts = size, 0
+        self.idle: list[tuple[Any, Any]] = []  # each worker, with what it answered as it started
+        self.busy: dict[Future[Any], tuple[Any, Any]] = {}
+        self.coming: dict[Future[Any], Any] = {}
+        for _ in range(size):
+            self._replace()
+
+    def start(self) -> tuple[Future[Any], Any]:
+        """A future that finishes when a new worker is ready, and that worker."""
+        raise NotImplementedError
+
+    def call(self, worker: Any, batch: Batch) -> Future[Any]:
+        raise NotImplementedError
+
+    def end(self, worker: Any, greeting: Any = None) -> None:
+        """`greeting` is given for one that is evaluating."""
+        raise NotImplementedError
+
+    def cause_of_death(self, error: BaseException) -> str:
+        """Raises the worker's own exception, if `error` is no death."""
+        raise NotImplementedError
+
+    def has_idle(self) -> bool:
+        for future in [future for future in self.coming if future.done()]:
+            worker, error = self.coming.pop(future), future.exception()
+            if error is None:
+                self.idle.append((worker, future.result()))
+                self.failed_starts = 0
+                continue
+            self.end(worker)
+            cause, self.failed_starts = self.cause_of_death(error), self.failed_starts + 1
+            if self.failed_starts >= MOST_FAILED_STARTS * self.size:
+                raise EvaluationError(f"workers keep dying as they start: {cause}")
+            self._replace()
+        return bool(self.idle)
+
+    def starting(self) -> list[Future[Any]]:
+        return list(self.coming)
+
+    def submit(self, batch: Batch) -> Future[Any]:
+        worker = self.idle.pop()
+        self.busy[future := self.call(worker[0], batch)] = worker
+        return future
+
+    def collect(self, future: Future[Any]) -> Evaluated | Death:
+        if (error := future.exception()) is None:
+            self.idle.append(self.busy.pop(future))
+            return future.result()
+        self.end(self.busy.pop(future)[0])
+        death = Death(self.cause_of_death(error))
+        self._replace()
+        return death
+
+    def abort(self, future: Future[Any]) -> None:
+        self.end(*self.busy.pop(future))
+        self._replace()
+
+    def close(self) -> None:
+        for worker in self.busy.values():
+            self.end(*worker)
+        for worker in [*(worker for worker, _ in self.idle), *self.coming.values()]:
+            self.end(worker)
+
+    def _replace(self) -> None:
+        future, worker = self.start()
+        self.coming[future] = worker

@@ -1,0 +1,1 @@
+"""What is evaluated: a function, a coroutine, a problem or a program, behind one call."""

@@ -1,0 +1,128 @@
+"""Which of a program's outputs are the value and the constraints."""
+
+import contextlib
+import json
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..._files.numbers import Numbers
+from ..._scores.names import KINDS, is_unclear, kind_of, unclear
+from ..._scores.numbers import flat
+from ..._scores.outcome import Outcome
+from .outputs import Outputs
+from .requirements import Requirement
+
+MOST_INFO = 200  # a talkative log may name thousands of numbers
+
+
+class Remarked(Outcome):
+    """A plain number on the last line, with the outputs before it."""
+
+
+class Answer:
+    """Reads what a program wrote. Its errors go on from the command's name."""
+
+    def __init__(self, value: str | None, require: Sequence[str] | str, patterns: Mapping[str, str]) -> None:
+        if value is not None and not (isinstance(value, str) and value.strip()):
+            raise TypeError(f"value must be the name of an output, such as 'drag', got {value!r}")
+        self.value = value and value.strip()
+        self.requirements = list(
+            dict.fromkeys(map(Requirement.parsed, [require] if isinstance(require, str) else require))
+        )
+        if not isinstance(patterns, Mapping):
+            raise TypeError(f"patterns must be a dict such as {{'drag': r'Cd\\s+(\\S+)'}}, got {patterns!r}")
+        self.patterns = {name: _compiled(name, pattern) for name, pattern in patterns.items()}
+        self.wanted = [*filter(None, [self.value]), *(each.output for each in self.requirements)]
+
+    @property
+    def is_named(self) -> bool:
+        """Whether more than the last line counts."""
+        return bool(self.wanted or self.patterns)
+
+    def describe(self) -> str:
+        patterns = {name: pattern.pattern for name, pattern in self.patterns.items()}
+        return json.dumps([self.value, [each.text for each in self.requirements], patterns])
+
+    def __call__(self, text: str) -> Any:
+        outputs = Outputs(text, self.wanted, self.patterns)
+        value, info = (
+            outputs.number(self.value) if self.value else _last_line(text, outputs),
+            outputs.readable(),
+        )
+        info.pop(outputs.name_of(self.value) if self.value else "value", None)
+        kinds = self._own_constraints(outputs, info)
+        skipped = value is None or value != value  # then it may lack the costly outputs
+        for each in self.requirements:
+            with contextlib.suppress(ValueError) if skipped else contextlib.nullcontext():
+                kinds[each.kind][each.text] = each.excess(outputs.number(each.output))
+        if isinstance(info.get("info"), dict):
+            info |= info.pop("info")
+        info = dict(list(info.items())[-MOST_INFO:])
+        if not (any(kinds.values()) or outputs.json or self.is_named):
+            return Remarked(value, info=info) if info else value
+        return Outcome(value, *map(_as_given, kinds.values()), info=info or None)
+
+    def _own_constraints(self, outputs: Outputs, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        """The outputs whose names say that they are constraints. They are taken out of `info`."""
+        kinds: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
+        spoken_for = {re.split(r"[.\[]", name.casefold())[0] for name in self.wanted}
+        for name in [
+            name
+            for name in outputs.json or outputs.cells
+            if re.split(r"[.\[]", name.casefold())[0] not in spoken_for
+        ]:
+            kind = kind_of(name)
+            if outputs.json is not None:
+                if is_unclear(name):
+                    raise ValueError(f"gave JSON in which {unclear(name)}")
+                if kind and ((given := info.pop(name)) not in (None, []) or name != kind):
+                    kinds[kind] |= given if isinstance(given, dict) else {name: given}
+            elif kind == "ineq" and self.is_named:
+                kinds[kind][name] = outputs.number(name)
+                del info[name]
+            elif kind == "ineq" or (self.is_named and (kind or is_unclear(name))):
+                relation = "==" if kind == "eq" else "<="
+                message = (
+                    f"the output {name} is kept as info; if it is a constraint, require '{name} {relation} 0'"
+                )
+                warnings.warn(message, stacklevel=2)
+        return kinds
+
+
+def _as_given(constraints: dict[str, Any]) -> Any:
+    """A plain list under "ineq" or "eq" has no names."""
+    if not constraints:
+        return None
+    return flat(*constraints.popitem()) if list(constraints) in (["ineq"], ["eq"]) else constraints
+
+
+def _compiled(name: str, pattern: str | re.Pattern[str]) -> re.Pattern[str]:
+    try:
+        compiled = pattern if isinstance(pattern, re.Pattern) else re.compile(pattern, re.MULTILINE)
+    except (re.error, TypeError) as error:
+        raise ValueError(f"the pattern for {name!r} is no regular expression: {error}") from None
+    if compiled.groups > 1:
+        raise ValueError(
+            f"the pattern for {name!r} has {compiled.groups} groups: keep one, and write others as (?:...)"
+        )
+    return compiled
+
+
+def _last_line(text: str, outputs: Outputs) -> Any:
+    if not (lines := text.strip().splitlines()):
+        raise ValueError("printed nothing; its last line must be the result")
+    line = lines[-1].strip()
+    if outputs.json is not None and "value" in outputs.json:
+        return outputs.json["value"]
+    with contextlib.suppress(ValueError):
+        return float(line)
+    if line == "null":
+        return None
+    if not re.search(r"\d \d|^[^.]*\d,\d{3}$", line):  # several numbers, or thousands
+        with contextlib.suppress(ValueError):
+            return Numbers(".").number(line)
+    names = ", ".join(list(outputs.cells)[-10:])
+    hint = f". To optimise one of its outputs ({names}), name it with --value or value=" * bool(names)
+    raise ValueError(f'ended with the line {line[:200]!r}; expected a number, or JSON with a "value"{hint}')

@@ -1,0 +1,228 @@
+"""Any kind of objective behind one call, which catches its exceptions."""
+
+import functools
+import inspect
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numba
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+
+from ..._base.arrays import Floats
+from ..._jit.objective import FUNCTION, Compilable, CompiledObjective, copied
+from ..._optimizer.batch import Batch
+from ..._scores.outcome import Outcome
+from ..._scores.ranking import best_index
+from ..._scores.reading import Readings, read_result, read_results
+from ..._space.space import Space
+from .coroutines import Awaited, is_async
+from .program import Program
+
+SLOW = 0.002  # seconds; a result that took this long is reported at once
+LONGEST_CALL = 0.05
+
+
+@attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
+class Evaluated:
+    """What became of the first `count` points of a batch."""
+
+    count: int
+    readings: Readings
+    errors: dict[int, str] | None = None  # tracebacks, by row
+    seconds: float = 0.0
+    interrupted: bool = False
+    repeated: int = 0  # evaluations beyond one for each point
+
+    @classmethod
+    def failure(cls, cause: str, seconds: float) -> "Evaluated":
+        return cls(1, Readings(np.array([np.nan])), {0: cause}, seconds)
+
+
+class Objective:
+    """A function, a problem or a `Program`, called on batches. It is sent to the workers whole."""
+
+    def __init__(
+        self,
+        function: Any,
+        space: Space,
+        problem: bool,
+        vectorized: bool,
+        retries: int,
+        timeout: float | None,
+        killable: bool = False,
+    ) -> None:
+        """`killable`: the back end can end a worker, and so sees to the timeout of a Python function."""
+        self.retries, self.timeout = retries, timeout
+        self.batched = vectorized or problem
+        self.function = function.evaluate if problem else function
+        self.compiled = isinstance(function, Dispatcher) and not vectorized and space.names is None
+        self.may_write = not problem  # to the points that it is given
+        if not callable(self.function):
+            raise TypeError(f"the objective must be a function, a problem or a Program, got {function!r}")
+        self.program = function.launcher() if isinstance(function, Program) else None
+        if self.program is not None:
+            if vectorized:
+                raise ValueError("a Program evaluates one point at a time, so it cannot be vectorized")
+            self.program.check(space)
+        self.awaited = None
+        if is_async(self.function):
+            self.function = self.awaited = Awaited(self.function, None if killable else timeout)
+        self.times_itself = self.program is not None or (self.awaited is not None and not killable)
+
+    def close(self) -> None:
+        """End the evaluations that other threads are waiting for."""
+        if waited_for := self.program or self.awaited:
+            waited_for.close()
+
+    def warm_up(self) -> None:
+        """Numba takes a while over its first kernel, and longer over a user's function."""
+        best_index(np.zeros((1, 2)))
+        if self.compiled:
+            _over_rows(self.function)
+
+    def for_kernels(self) -> CompiledObjective | None:
+        """The objective as a kernel can call it, if it can. Ask once it has answered for a batch."""
+        if not self.may_write and isinstance(problem := getattr(self.function, "__self__", None), Compilable):
+            return problem.as_compiled()
+        function = _over_rows(self.function) if self.compiled else self.function if self.batched else None
+        if FUNCTION.signature in getattr(function, "nopython_signatures", ()):
+            return CompiledObjective(function, copied, np.empty((0, 0)))
+        return None
+
+    def __call__(self, batch: Batch) -> Evaluated:
+        """Evaluate the batch, or only its first points where those take long."""
+        start = time.perf_counter()
+        function = self.function if self.batched else _over_rows(self.function) if self.compiled else None
+        results = self._one_by_one(batch, start) if function is None else self._at_once(function, batch)
+        results.seconds = time.perf_counter() - start
+        return results
+
+    def _at_once(self, function: Callable[[Floats], Any], batch: Batch) -> Evaluated:
+        count = len(batch.ids)
+        try:
+            answers = function(batch.x.copy() if self.may_write else batch.x)
+        except Exception as error:
+            first = error
+        else:
+            return Evaluated(count, read_results(answers, count))
+
+        def single(row: int) -> Any:
+            return read_results(function(batch.x[row : row + 1].copy()), 1).outcome(0)
+
+        # Only the point that raised is to fail, however the batches were cut.
+        attempts = _Attempts(single, self.retries, repeated=count * (count > 1))
+        for row in range(count):
+            attempts.make(row, first if count == 1 else None)
+        return attempts.evaluated()
+
+    def _one_by_one(self, batch: Batch, start: float) -> Evaluated:
+        function, program, clock, params = self.function, self.program, time.perf_counter, batch.space.params
+
+        def single(row: int) -> Any:
+            return program.evaluate(batch[row], self.timeout) if program else function(params(batch.x[row]))
+
+        direct = batch.x.copy() if program is None and batch.space.names is None else None
+        attempts, last, end = _Attempts(single, self.retries), start, start + LONGEST_CALL
+        try:
+            for row in range(len(batch.ids)):
+                try:
+                    answer = single(row) if direct is None else function(direct[row])
+                except Exception as error:
+                    attempts.make(row, error)
+                else:
+                    attempts.answers.append(
+                        answer if isinstance(answer, float) else attempts.read(row, answer)
+                    )
+                if (now := clock()) - last > SLOW or now > end or program:
+                    break
+                last = now
+        except KeyboardInterrupt:
+            return attempts.evaluated(interrupted=True)
+        return attempts.evaluated()
+
+
+@attrs.define
+class _Attempts:
+    """The answers for a batch's points, gathered one by one."""
+
+    single: Callable[[int], Any]
+    retries: int
+    repeated: int = 0
+    answers: list[Any] = attrs.Factory(list)
+    errors: dict[int, str] = attrs.Factory(dict)
+
+    def make(self, row: int, error: Exception | None) -> None:
+        """Evaluate this row as often as it may still be tried. `error` is that of an earlier attempt."""
+        for _ in range(self.retries + (error is None)):
+            self.repeated += error is not None
+            try:
+                answer = self.single(row)
+            except Exception as own:
+                error = error or own
+            else:
+                return self.answers.append(self.read(row, answer))
+        self.errors[row] = _users_traceback(error or Exception())
+        return self.answers.append(None)
+
+    def read(self, row: int, answer: Any) -> Any:
+        """An answer that is no result at all fails its point, like an exception."""
+        try:
+            return read_result(answer)
+        except (TypeError, ValueError) as error:
+            lead = "the objective must return a number or an Outcome"
+            lead = (
+                "the objective's Outcome cannot be read"
+                if isinstance(answer, Outcome)
+                else f"{lead}, got {answer!r:.200}"
+            )
+            cause = str(error)
+            if inspect.iscoroutine(answer):
+                answer.close()
+                cause = "declare the objective itself with async def, or bind arguments by functools.partial"
+            self.errors[row] = f"TypeError: {lead}: {cause}"
+            return None
+
+    def evaluated(self, interrupted: bool = False) -> Evaluated:
+        count = len(self.answers)
+        errors = {row: error for row, error in self.errors.items() if row < count} or None
+        return Evaluated(count, read_results(self.answers, count), errors, 0.0, interrupted, self.repeated)
+
+
+def is_problem(objective: Any, space: Any = None) -> bool:
+    """Whether to call its `evaluate` on batches. A callable that is given a `space` is just called."""
+    evaluate = getattr(objective, "evaluate", None)
+    owner = getattr(evaluate, "__self__", objective)
+    as_function = space is not None and callable(owner) and not isinstance(owner, Compilable)
+    return hasattr(objective, "space") and callable(evaluate) and not as_function
+
+
+def _users_traceback(error: Exception) -> str:
+    frames = error.__traceback__
+    while frames is not None and frames.tb_frame.f_globals.get("__package__") == __package__:
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames))
+
+
+@functools.lru_cache(maxsize=32)
+def _over_rows(function: Any) -> Callable[[Floats], Floats] | None:
+    """A user's `numba.njit` function in a compiled loop, or None if it does not return a plain number."""
+
+    def fill(x: Floats, values: Floats) -> None:
+        for row in range(len(x)):
+            values[row] = function(x[row])
+
+    def loop(x: Floats) -> Floats:
+        values = np.empty(len(x))
+        compiled_fill(x, values)
+        return values
+
+    compiled_fill = numba.njit(fill, _nrt=False)  # counting references to each row would cost a fifth
+    try:
+        function.get_call_template((numba.float64[::1],), {})  # first, or it would inherit that setting
+        return numba.njit("float64[::1](float64[:, ::1])")(loop)
+    except numba.core.errors.NumbaError:
+        return None

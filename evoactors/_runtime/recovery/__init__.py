@@ -1,0 +1,1 @@
+"""What keeps a run whole through crashes, signals and outages."""

@@ -1,0 +1,63 @@
+"""A run's saved state, with the journal of what came after it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ..._islands.loading import read_run
+from ..._optimizer.interface import Core
+from ..._storage import container
+from ..._storage.settings import differences
+from ...algorithms._auto.auto import as_saved
+
+
+class Checkpoint:
+    """The file that `minimize` saves to, and resumes from if it exists."""
+
+    def __init__(self, path: container.FilePath) -> None:
+        self.path = Path(path)
+        self.journal = Path(f"{os.fspath(path)}.journal")
+        self.saved = read_run(path) if self.path.exists() else None
+
+    def seed(self, given: int | None) -> int | None:
+        return self.saved["arguments"]["seed"] if given is None and self.saved else given
+
+    def algorithm(self, given: Any) -> Any:
+        """A run keeps its width, on any number of workers."""
+        return as_saved(given, self.saved["algorithm"]) if self.saved else given
+
+    def resume(self, core: Core) -> dict[str, Any] | None:
+        """Put the saved state into `core`. Returns the saved notes, or None if there was no checkpoint."""
+        if (saved := self.saved) is None:
+            return None
+        fresh, had, has = core.saved(), saved["arguments"]["budget"], core.budget
+        if found := _differences(saved, fresh):
+            raise ValueError(
+                f"{self.path} is the checkpoint of another run: {'; '.join(found)}. "
+                "Call with the same settings to resume it, or choose another path."
+            )
+        core.restore(saved["state"])
+        core.release(core.pending().ids)  # whoever evaluated them is gone
+        core.reopen(saved["arguments"]["stop"] == fresh["arguments"]["stop"])
+        if has is not None and has > had:
+            core.extend(has - had)
+        self.saved = None
+        return saved.get("notes", {})
+
+    def save(self, core: Core, notes: dict[str, Any]) -> None:
+        container.write(self.path, core.saved() | {"notes": notes})
+
+
+def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:
+    counts = [
+        each["islands"]["settings"]["count"] if "islands" in each else "none" for each in (saved, fresh)
+    ]
+    if counts[0] != counts[1]:
+        return [f"the island count is {counts[0]} there and {counts[1]} here"]
+    there, here = (each["arguments"] | each for each in (saved, fresh))
+    names = ("space", "algorithm", "islands", "synchronous", "maximize", "eq_tolerance", "seed")
+    found = [text for name in names for text in differences(there.get(name), here.get(name), name)]
+    had, has = there["budget"], here["budget"]
+    if (had is None) != (has is None) or (had is not None and has < had):
+        found.append(f"the budget is {had} there and {has} here, and it can only grow")
+    return found[:8]

@@ -1,0 +1,130 @@
+"""The journal beside a checkpoint: evaluations as lines of JSON."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ..._files.entries import VERSION, Entry, outcome_of
+from ..._optimizer.batch import Batch
+from ..._optimizer.interface import UNLIMITED, Core
+from ..._scores.reading import Readings, read_results
+from ..._storage import container
+from ..objectives.objective import Evaluated
+
+
+class Pace:
+    """Says which results are worth a line: those of an objective that is slow on average."""
+
+    def __init__(self) -> None:
+        self.count, self.seconds = 0, 0.0
+
+    def is_slow(self, results: Evaluated) -> bool:
+        self.count += results.count
+        self.seconds += results.seconds
+        return self.slow
+
+    @property
+    def slow(self) -> bool:
+        # A slow objective may fail fast at first, and a gap would make the later lines useless.
+        return self.count <= 100 + self.seconds * 1000
+
+
+class Journal:
+    """The slow evaluations that the last snapshot does not hold, in memory and, given a path, on disk."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self.entries: dict[int, Entry] = {}
+        self.asked: dict[
+            int, list[float]
+        ] = {}  # the points that an asynchronous run began, as read from disk
+        self.reached = 0  # the most evaluations known to have been done
+        self._file: IO[str] | None = None
+
+    def add(self, entries: Iterable[Entry], seconds: float = 0.0) -> None:
+        self.entries |= (added := {entry["id"]: entry for entry in entries})
+        self._append(added.values())
+        if self._file is not None and seconds >= 1:  # worth keeping through a power cut too
+            os.fsync(self._file.fileno())
+
+    def note_asked(self, batch: Batch) -> None:
+        self._append({"asked": trial.id, "x": trial.x.tolist()} for trial in batch)
+
+    def mark(self, nfev: int) -> None:
+        if nfev > self.reached:
+            self.reached = nfev
+            self._append([{"nfev": nfev}])
+
+    def cut(self, core: Core) -> None:
+        """Drop what `core` holds: it has just been saved, or become the snapshot."""
+        self.entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
+        self.reached = core.nfev
+        if self.path is not None:
+            self.close()
+            header = {"journal": VERSION, "seed": core.task.seed, "nfev": self.reached}
+            container.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
+            self._file = self.path.open("a", encoding="utf-8")
+
+    def read(self, core: Core) -> None:
+        """Take up the file's lines, if it was begun right after the checkpoint that `core` came from."""
+        if self.path is None or not self.path.exists():
+            return
+        lines = []
+        for line in self.path.read_bytes().splitlines():
+            try:
+                lines.append(json.loads(line))
+            except ValueError:  # the process died in mid-line
+                break
+        if not lines or not isinstance(header := lines[0], dict) or "journal" not in header:
+            raise ValueError(f"{self.path} is not a journal of evoactors; move it out of the way")
+        if header["journal"] > VERSION:
+            raise ValueError(
+                f"{self.path} has format version {header['journal']}; this reads up to {VERSION}"
+            )
+        if (header["seed"], header["nfev"]) == (core.task.seed, core.nfev):
+            self.entries = {line["id"]: line for line in lines if "id" in line}
+            self.asked = {line["asked"]: line["x"] for line in lines if "asked" in line}
+            self.reached = max(line.get("nfev", 0) for line in lines)
+
+    def replay(self, core: Core, synchronous: bool) -> int:
+        """Tell `core` the journal's results, as it asks for them. Returns how many evaluations are lost."""
+        entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
+        reached = max(self.reached, core.nfev + len(entries))
+        # Only a synchronous run asks for the same points again; another has just its released trials.
+        while entries and not core.done and (synchronous or core.has_released()):
+            if (batch := core.next_batch(UNLIMITED if synchronous else 1)) is None:
+                break
+            if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
+                core.tell(np.array(trials), _readings([entries.pop(trial) for trial in trials]))
+        # Another release, or another order, asks for other points.
+        begun = {trial: x for trial, x in self.asked.items() if not core.is_told(trial)}
+        for trial in sorted(entries.keys() | begun.keys()):
+            entry = entries.get(trial)
+            core.credit(
+                trial, np.array(entry["x"] if entry else begun[trial]), _readings([entry]) if entry else None
+            )
+        core.release(core.pending().ids)
+        self.entries, self.asked, self.reached = {}, {}, core.nfev
+        return max(0, reached - core.nfev)
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def _append(self, lines: Iterable[Entry]) -> None:
+        if self._file is not None:
+            self._file.write(_lines(lines))
+            self._file.flush()
+
+
+def _readings(entries: list[Entry]) -> Readings:
+    return read_results(list(map(outcome_of, entries)), len(entries))
+
+
+def _lines(entries: Iterable[Entry]) -> str:
+    return "".join(json.dumps(entry) + "\n" for entry in entries)

@@ -1,0 +1,114 @@
+"""Telling an outage, such as a licence server that is down, from a region where the simulation fails.
+
+When more evaluations in a row have raised than the run's record makes likely, a point that worked before is
+tried again. If it fails too, and keeps failing, the fault is not the points'.
+"""
+
+import math
+import re
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._optimizer.batch import Batch
+from ..._result.result import Result
+from ..._scores.ranking import valueless
+from ..interrupts import SECONDS_TO_ALL
+from ..objectives.objective import Evaluated
+
+UNLIKELY = 1e-3  # of a streak, and again of its probes, at the rate of failures so far
+UNLIKELY_AT_THE_END = 0.05  # when no longer streak can come
+LEAST_STREAK, LEAST_AT_THE_END = 5, 2
+LEAST_PROBES, MOST_PROBES = 2, 30
+_OF_A_SIGNAL = re.compile(r"signal|SIG[A-Z]+|worker died|KeyboardInterrupt|(code|status) (129|130|143)\b")
+
+
+class Suspect(NamedTuple):
+    """A failure that may not be its point's fault."""
+
+    x: Floats
+    ended: float
+    error: str
+
+
+class FailureStreak:
+    """The evaluations that raised, died or timed out since the latest success began."""
+
+    def __init__(self, witness: Batch | None) -> None:
+        self.witness = witness  # a trial that has worked
+        self.suspects: dict[int, Suspect] = {}
+        self.seen = self.cleared = 0  # evaluations in all, and the failures among them that were their own
+        self.least, self.failed_probes = LEAST_STREAK, 0
+        self.outage: str | None = None  # the message, once there is one
+
+    def note(self, batch: Batch, results: Evaluated) -> None:
+        self.seen += results.count
+        if not (results.errors or self.suspects or self.witness is None):
+            return
+        now, worked = time.monotonic(), np.flatnonzero(~np.isnan(results.readings.values))
+        if len(worked):
+            self.witness = self.witness or batch[worked[:1]]
+            self._clear(now - results.seconds)
+        for row, error in (results.errors or {}).items():
+            if len(worked) and row < worked[-1]:
+                self.cleared += 1
+            else:
+                self.suspects[int(batch.ids[row])] = Suspect(batch.x[row].copy(), now, error)
+
+    def is_due(self, ending: bool) -> bool:
+        """Whether to evaluate the `witness` now, and report to `probed`."""
+        if not self.suspects or self.witness is None or self.outage:
+            return False
+        least, chance = (LEAST_AT_THE_END, UNLIKELY_AT_THE_END) if ending else (self.least, UNLIKELY)
+        return len(self.suspects) >= max(least, self._in_a_row(chance))
+
+    def probed(self, results: Evaluated) -> None:
+        if not results.errors:
+            self.least *= 2  # so that a failing region costs few probes
+            self._clear(time.monotonic() - results.seconds)
+        elif self.suspects:
+            self.failed_probes += 1
+            if self.failed_probes >= min(max(LEAST_PROBES, self._in_a_row(UNLIKELY)), MOST_PROBES):
+                self.outage = (
+                    f"{len(self.suspects)} evaluations in a row failed, and so did a point that had worked "
+                    "before. This looks like an outage, so they do not count against the budget. The error:"
+                    f"\n\n{results.errors[0]}"
+                )
+
+    def note_if_signalled(self, trial: int, x: Floats, error: str, after_signal: bool) -> None:
+        """For a failure that was watched elsewhere."""
+        if after_signal or _OF_A_SIGNAL.search(error):
+            self.suspects[trial] = Suspect(x, time.monotonic(), error)
+
+    def ended_by_signal(self, at: float) -> dict[int, Suspect]:
+        """A scheduler may have reached the simulations a moment before their driver."""
+        return {
+            trial: each
+            for trial, each in self.suspects.items()
+            if each.ended >= at or (each.ended >= at - SECONDS_TO_ALL and _OF_A_SIGNAL.search(each.error))
+        }
+
+    def _clear(self, began: float) -> None:
+        """A success says nothing of the failures that came while it was under way."""
+        later = {trial: each for trial, each in self.suspects.items() if each.ended > began}
+        if len(later) < len(self.suspects):
+            self.cleared, self.failed_probes = self.cleared + len(self.suspects) - len(later), 0
+        self.suspects = later
+
+    def _in_a_row(self, chance: float) -> float:
+        rate = (self.cleared + 0.5) / (self.seen - len(self.suspects) + 1)
+        return math.log(chance) / math.log(rate)
+
+
+def witness_of(result: Result) -> Batch | None:
+    """A trial of an earlier process that worked. One whose id is not known borrows that of a later trial."""
+    for ids, x, y, *_ in result.log:
+        if len(rows := np.flatnonzero(~valueless(y) & (ids >= 0))[:1]):
+            return Batch(ids[rows], x[rows], result.space)
+    return (
+        Batch(np.array([result.nfev]), result.x[None], result.space)
+        if result.success and result.x is not None
+        else None
+    )

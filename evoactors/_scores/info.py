@@ -1,0 +1,40 @@
+"""What an objective says besides its result, as values that JSON can hold."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from .numbers import short
+
+Info: TypeAlias = dict[str, Any]
+
+
+def plain_info(given: Any) -> Info:
+    if not isinstance(given, Mapping):
+        raise TypeError(f"info must be a dict such as {{'iterations': 41}}, got {short(given)}")
+    return _plain(given)
+
+
+def info_of_each(given: Any, count: int) -> list[Info | None] | None:
+    """From a dict for each point, or one dict of columns. What is no column holds for all points."""
+    if isinstance(given, list | tuple):
+        if len(given) != count:
+            raise ValueError(f"info must be a dict, or {count} dicts, one per point, got {len(given)}")
+        if given.count(None) == count:
+            return None
+        return [None if each is None else plain_info(each) for each in given]
+    info = plain_info(given)
+    columns = {name for name, item in info.items() if count > 1 and type(item) is list and len(item) == count}
+    return [
+        {name: item[row] if name in columns else item for name, item in info.items()} for row in range(count)
+    ]
+
+
+def _plain(value: Any) -> Any:
+    """Whatever JSON lacks is kept as its text: a remark must not fail an evaluation."""
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else str(value)

@@ -1,0 +1,60 @@
+"""What a source holds, and its place in the present space."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Flags, Floats
+from .._files.points import Columns
+from .._scores.reading import Readings, read_results
+from .._space.space import Space
+
+
+class Found(NamedTuple):
+    """Points, as dicts by name or as rows, and their results. Points without results are guesses."""
+
+    points: Sequence[Any]
+    readings: Readings | None
+
+    @classmethod
+    def split(cls, points: Sequence[Any], outcomes: Sequence[Any]) -> "list[Found]":
+        """An outcome of None marks a guess."""
+        told = [row for row, outcome in enumerate(outcomes) if outcome is not None]
+        guesses = [point for point, outcome in zip(points, outcomes, strict=True) if outcome is None]
+        return [
+            cls([points[row] for row in told], read_results([outcomes[row] for row in told], len(told))),
+            cls(guesses, None),
+        ]
+
+
+def as_points(x: Floats, theirs: Space, space: Space) -> Sequence[Any]:
+    """Another run's points: by name where both spaces have names, and else by position."""
+    return [theirs.params(row) for row in x] if theirs.names and space.names and theirs != space else list(x)
+
+
+def placed(points: Sequence[Any], space: Space, source: str) -> tuple[Floats, Flags, str]:
+    """The points as rows, which of them lie in the space, and what is wrong with the first that does not."""
+    named, x = Columns(space).named, np.full((len(points), space.dim), np.nan)
+    for row, point in zip(x, points, strict=True):
+        if not isinstance(point, Mapping):
+            if np.shape(point) != (space.dim,):
+                raise ValueError(
+                    f"{source} has points of {np.size(point)} numbers, and the space has {space.dim}"
+                )
+            row[:] = point
+        elif set(point) != set(named.names or ()):
+            raise ValueError(
+                f"{source} has the variables {list(point)}, and the space has {list(named.names or ())}"
+            )
+        else:
+            try:
+                row[:] = named.row(point)
+            except (TypeError, ValueError):
+                continue
+    inside = space.holds(x)
+    try:
+        named.points([points[int(inside.argmin())]] if len(points) else [])
+    except (TypeError, ValueError) as error:
+        return x, inside, str(error).removeprefix("point 0 is outside the space: ")
+    return x, inside, ""

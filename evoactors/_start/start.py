@@ -1,0 +1,85 @@
+"""The checked arguments `x0` and `warm_start`."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._scores.reading import Readings
+from .._space.space import Space
+from .found import placed
+from .sources import name_of, read_source
+
+
+@attrs.frozen
+class Start:
+    """Earlier results, source by source, and the guesses that are not among them."""
+
+    earlier: list[tuple[Floats, Readings]]
+    guesses: Floats
+
+    def hand_to(self, inject: Callable[[Floats, Readings | None], object]) -> None:
+        for x, readings in self.earlier:
+            inject(x, readings)
+        if len(self.guesses):
+            inject(self.guesses, None)
+
+
+@attrs.frozen
+class TableOptions:
+    """A source, with what the command's options say about reading it."""
+
+    source: Any
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+def read_start(space: Space, x0: Any, warm_start: Any) -> Start:
+    guesses, earlier = [_guesses(space, x0)], []
+    seen: set[bytes] = set()  # a result may stand in two sources, or twice in a record
+    for source in sources_of(warm_start):
+        name, outside, count, cause = name_of(source.source), 0, 0, ""
+        for found in read_source(source.source, space, source.encoding, source.decimal):
+            x, inside, why = placed(found.points, space, name)
+            outside, count, cause = outside + int((~inside).sum()), count + len(x), cause or why
+            rows = np.flatnonzero(inside)
+            if found.readings is None:
+                guesses.append(space.points(x[rows]))
+            elif len(rows := rows[_unseen(np.column_stack([x, found.readings.values])[rows], seen)]):
+                earlier.append((space.points(x[rows]), found.readings.only(rows)))
+        if outside:
+            message = f"{name}: {outside} of {count} points lie outside the space, and are skipped."
+            warnings.warn(f"{message} In the first, {cause}", stacklevel=3)
+    x = np.concatenate(guesses)
+    return Start(earlier, x[_unseen(x, {row.tobytes() for told, _ in earlier for row in told + 0.0})])
+
+
+def sources_of(warm_start: Any) -> list[TableOptions]:
+    is_list = isinstance(warm_start, list | tuple) and not any(
+        isinstance(each, Mapping) for each in warm_start
+    )
+    sources = [] if warm_start is None else warm_start if is_list else [warm_start]
+    return [each if isinstance(each, TableOptions) else TableOptions(each) for each in sources]
+
+
+def _guesses(space: Space, x0: Any) -> Floats:
+    if isinstance(x0, str | os.PathLike):
+        raise TypeError(f"x0 takes points, got {x0!r}. A table of guesses belongs to warm_start.")
+    try:
+        return space.points([] if x0 is None else [x0] if np.isscalar(x0) else x0)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"x0: {error}") from None
+
+
+def _unseen(rows: Floats, seen: set[bytes]) -> Ints:
+    """The numbers of the rows that are new. They are added to `seen`."""
+    new = []
+    for number, row in enumerate(rows + 0.0):
+        if (content := row.tobytes()) not in seen:
+            seen.add(content)
+            new.append(number)
+    return np.array(new, np.int64)

@@ -1,0 +1,159 @@
+"""A study on disk: one SQLite file, in which every change is one transaction.
+
+SQLite gives the lock, and the rollback after a kill. The optimizer's state is one value of bounded size and
+trials are found by id, so a call costs the same however long the study is.
+"""
+
+import contextlib
+import errno
+import json
+import math
+import sqlite3
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Floats
+
+APPLICATION = int.from_bytes(b"evoa")
+VERSION = 2
+PATIENCE = 600.0  # seconds to wait for other processes
+_TABLES = (
+    "CREATE TABLE facts (name TEXT PRIMARY KEY, content NOT NULL)",
+    # x and constraints are little-endian doubles. The value is in the user's sign, and NULL unless "done".
+    "CREATE TABLE trials (id INTEGER PRIMARY KEY, status TEXT NOT NULL, x BLOB NOT NULL, asked REAL NOT NULL,"
+    " value REAL, constraints BLOB)",
+    # Outside points, each once. The outcome is the value and the constraints, or empty if it was queued.
+    "CREATE TABLE injected (x BLOB NOT NULL, outcome BLOB NOT NULL, UNIQUE (x, outcome))",
+)
+_SINCE_VERSION_2 = (
+    "CREATE TABLE info (id INTEGER PRIMARY KEY, content TEXT NOT NULL)",
+    # The optimizer's pending trials outside its open batch, of which there may be any number.
+    "CREATE TABLE unbatched (id INTEGER PRIMARY KEY, u BLOB NOT NULL, x BLOB NOT NULL, tag INTEGER NOT NULL,"
+    " asked_at INTEGER NOT NULL)",
+    f"PRAGMA user_version={VERSION}",
+)
+PENDING, RELEASED, DONE, FAILED, SKIPPED, DROPPED = (
+    "pending",
+    "released",
+    "done",
+    "failed",
+    "skipped",
+    "dropped",
+)
+INJECTED = "injected"
+HEADER = b"SQLite format 3\0"
+
+
+class StoredTrial(NamedTuple):
+    """A row of a study. `result` is the value and the constraints; NaN alone for a failure, none if open."""
+
+    id: int | None
+    status: str
+    x: Floats
+    result: list[float]
+    info: dict[str, Any]
+
+
+class Database:
+    """An open transaction."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.execute, self.executemany = connection.execute, connection.executemany
+        self.version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+
+    def get(self, name: str) -> Any:
+        """A named fact: bytes as they are, and anything else from JSON. None if it was never put."""
+        row = self.execute("SELECT content FROM facts WHERE name = ?", (name,)).fetchone()
+        return row and (json.loads(row[0]) if isinstance(row[0], str) else row[0])
+
+    def put(self, name: str, content: Any) -> None:
+        content = content if isinstance(content, bytes) else json.dumps(content)
+        self.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, content))
+
+    def trial(self, trial: int, columns: str) -> Any:
+        return self.execute(f"SELECT {columns} FROM trials WHERE id = ?", (trial,)).fetchone()
+
+    def trials(self) -> Iterator[StoredTrial]:
+        """The results from outside, and then every trial by id."""
+        for x, outcome in self.execute("SELECT x, outcome FROM injected ORDER BY rowid"):
+            if outcome:
+                numbers = unpacked(outcome)
+                yield StoredTrial(None, INJECTED, unpacked(x), [numbers.item(0), *_known(numbers[1:])], {})
+        info = dict(self.execute("SELECT id, content FROM info")) if self.version > 1 else {}
+        query = "SELECT id, status, x, value, constraints FROM trials ORDER BY id"
+        for trial, status, x, value, constraints in self.execute(query):
+            result = [] if status in (PENDING, RELEASED, DROPPED) else [math.nan if value is None else value]
+            result += _known(unpacked(constraints or b""))
+            yield StoredTrial(trial, status, unpacked(x), result, json.loads(info.get(trial, "{}")))
+
+
+def packed(numbers: Any) -> bytes:
+    return np.asarray(numbers, "<f8").tobytes()
+
+
+def unpacked(content: bytes) -> Floats:
+    return np.frombuffer(content, "<f8")
+
+
+def _known(constraints: Floats) -> list[float]:
+    """Those that a skipped point lacks are stored as +inf."""
+    return np.where(constraints == np.inf, np.nan, constraints).tolist()
+
+
+@contextlib.contextmanager
+def transaction(path: Path, *, write: bool = False, create: bool = False) -> Iterator[Database]:
+    """All that is done inside happens, or none of it. No connection outlives it, so forks are safe."""
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, "a study is one file, and this is a folder", str(path))
+    if not create and not path.exists():
+        raise FileNotFoundError(errno.ENOENT, "no such study; `evoactors init` creates one", str(path))
+    try:
+        address = f"{path.as_uri()}?mode={'rwc' if create else 'rw'}"
+        with contextlib.closing(sqlite3.connect(address, 0.2, isolation_level=None, uri=True)) as connection:
+            _begin(connection, path, "BEGIN EXCLUSIVE" if write or create else "BEGIN")
+            _check_format(connection, path, create, write or create)
+            yield Database(connection)
+            connection.execute("COMMIT")
+    except sqlite3.OperationalError as error:
+        raise OSError(f"{path}: {error}") from None
+    except sqlite3.DatabaseError as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+            raise ValueError(f"{path} is not an evoactors study") from None
+        raise ValueError(f"{path} is damaged or cut off: {error}") from None
+
+
+def _begin(connection: sqlite3.Connection, path: Path, statement: str) -> None:
+    """Take the lock. SQLite's own waiting is deaf to Ctrl-C, so it gets short turns."""
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        try:
+            connection.execute(statement)
+            connection.execute("PRAGMA schema_version")  # a reader gets its lock with the first read
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            connection.rollback()
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"{path} has been locked by another process for {PATIENCE:g} s") from None
+
+
+def _check_format(connection: sqlite3.Connection, path: Path, create: bool, write: bool) -> None:
+    application, version, schema = (
+        connection.execute(f"PRAGMA {name}").fetchone()[0]
+        for name in ("application_id", "user_version", "schema_version")
+    )
+    # A creation that was killed leaves an empty file. SQLite takes any file of one byte for that too.
+    if create and not application and not schema and path.stat().st_size == 0:
+        for statement in (*_TABLES, f"PRAGMA application_id={APPLICATION}"):
+            connection.execute(statement)
+    elif application != APPLICATION:
+        raise ValueError(f"{path} is not an evoactors study")
+    elif version > VERSION:
+        raise ValueError(f"{path} has format version {version}, and this evoactors reads up to {VERSION}")
+    for statement in _SINCE_VERSION_2 if write and version < 2 else ():
+        connection.execute(statement)
