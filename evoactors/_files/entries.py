@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from .._base.arrays import Floats, Ints
 from .._scores.layout import Layout
 from .._scores.outcome import Outcome
@@ -17,7 +19,7 @@ VERSION = 1
 
 def entries_of(ids: Ints, x: Floats, readings: Readings, errors: dict[int, str] | None) -> list[Entry]:
     """Those of the first points, as many as there are readings."""
-    values, ineq, eq, names, info = readings
+    values, ineq, eq, names, info, plain = readings
     columns = {"id": ids, "x": x, "value": values, "ineq": ineq, "eq": eq}
     lists = {name: column.tolist() for name, column in columns.items() if column is not None and column.size}
     entries = [{name: column[row] for name, column in lists.items()} for row in range(len(values))]
@@ -25,6 +27,8 @@ def entries_of(ids: Ints, x: Floats, readings: Readings, errors: dict[int, str] 
         labels = Layout(ineq.shape[1], eq.shape[1], names).labels
         for entry in entries:
             entry["constraints"] = dict(zip(labels, entry.get("ineq", []) + entry.get("eq", []), strict=True))
+    for row in () if plain is None else np.flatnonzero(plain):
+        entries[row] = {name: entries[row][name] for name in ("id", "x", "value")}
     for name, extra in (("info", enumerate(info or ())), ("error", (errors or {}).items())):
         for row, content in extra:
             entries[row] |= {name: content} if content else {}

@@ -23,7 +23,7 @@ from .proposal import ON_TOP, Proposal
 UPGRADED = "restarted after an upgrade"
 MOST_WAITING = 4096  # the best of the points from outside; no algorithm would keep more
 MOST_IDLE = 100  # batches in a row that held only known points, after which such points are varied
-MOST_DRAWS = 8
+MOST_DRAWS = 64
 
 
 class AlgorithmRunner:
@@ -159,7 +159,7 @@ class AlgorithmRunner:
         for draw in range(1, MOST_DRAWS + 1):
             if not len(rows := rows[self.memory.recall(self.codec.decode(u[rows]), self.remembers_own)[0]]):
                 break
-            anew = self.run.rng.random((len(rows), self.run.dim)) < 2 * draw / MOST_DRAWS
+            anew = self.run.rng.random((len(rows), self.run.dim)) < draw / 4
             u[rows] = np.where(anew, self.run.uniform(len(rows)), u[rows])
         return u
 

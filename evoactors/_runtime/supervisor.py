@@ -24,7 +24,7 @@ from .record import Record
 from .recovery.checkpoint import Checkpoint
 from .recovery.failures import FirstEvaluations
 from .recovery.journal import Journal, Pace
-from .recovery.outage import FailureStreak, Suspect, witness_of
+from .recovery.outage import FailureStreak, Suspect
 from .reporting import Bar, Listener, say
 
 TICK = 0.1  # seconds between looks at the progress
@@ -53,7 +53,7 @@ class Supervisor(contextlib.ExitStack):
             self.notes["repeatable"] &= synchronous
             self.journal.read(core)
             self.recover()
-        self.streak = FailureStreak(witness_of(core.result()) if core.nfev else None)
+        self.streak = FailureStreak(core.result() if core.nfev else None)
         self.first = FirstEvaluations(core.budget, armed=self.streak.witness is None)
         self.bar: Bar | None = None
         self.record: Record | None = None
@@ -100,7 +100,7 @@ class Supervisor(contextlib.ExitStack):
         if not self.synchronous and self.checkpoint is not None and self.pace.slow:
             self.journal.note_asked(batch)
 
-    def take(self, batch: Batch, results: Evaluated) -> None:
+    def take(self, batch: Batch, results: Evaluated, began: float = math.inf) -> None:
         """Tell the results of a batch's first points, and see to all that follows from them."""
         if self.interrupts.requested:  # what fails now may have died of the signal, so it stays pending
             batch, results = _without_failures(batch, results)
@@ -114,7 +114,7 @@ class Supervisor(contextlib.ExitStack):
             self.journal.add(entries_of(ids, batch.x, results.readings, results.errors), results.seconds)
         if self.record is not None:
             self.record.write(entries_of(ids, batch.x, results.readings, results.errors))
-        self.streak.note(batch, results)
+        self.streak.note(batch, results, began)
         if results.errors:
             self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
         if self.listeners:
@@ -124,10 +124,10 @@ class Supervisor(contextlib.ExitStack):
         if time.monotonic() >= self.next_tick:
             self.tick()
 
-    def take_probe(self, results: Evaluated) -> None:
+    def take_probe(self, results: Evaluated, began: float = math.inf) -> None:
         if results.count and not self.interrupts.requested:
             self.notes["repeated"] += 1 + results.repeated
-            self.streak.probed(results)
+            self.streak.probed(results, began)
 
     def take_back(self, suspects: dict[int, Suspect]) -> None:
         """These failures were not their points' fault: leave them open for the resume."""

@@ -29,16 +29,19 @@ class Readings(NamedTuple):
     eq: Floats | None = None
     names: Names = ()  # none, or one for each constraint, "" for one without
     info: list[Info | None] | None = None
+    plain: Flags | None = None  # the values that came without constraints, if only skipped points had any
 
     def only(self, rows: Ints | list[int]) -> "Readings":
         ineq, eq = (None if table is None else table[rows] for table in (self.ineq, self.eq))
         info = self.info and [self.info[row] for row in rows]
-        return Readings(self.values[rows], ineq, eq, self.names, info)
+        return Readings(
+            self.values[rows], ineq, eq, self.names, info, None if self.plain is None else self.plain[rows]
+        )
 
     def outcome(self, row: int) -> Outcome:
         """One point's result, in plain values."""
         value, info = self.values.item(row), self.info[row] if self.info else None
-        if self.ineq is None or self.eq is None:
+        if self.ineq is None or self.eq is None or (self.plain is not None and self.plain[row]):
             return Outcome(value, info=info)
         split, kinds = self.ineq.shape[1], list[Any]()
         for table, names in ((self.ineq, self.names[:split]), (self.eq, self.names[split:])):
@@ -50,7 +53,7 @@ class Readings(NamedTuple):
 def read_results(given: Any, count: int, ineq: Any = None, eq: Any = None) -> Readings:
     """The results of `count` points: numbers or `Outcome`s in any sequence, or one `Outcome` of arrays."""
     if type(given) is np.ndarray and ineq is eq is None and given.dtype == FLOAT and given.shape == (count,):
-        return _new(Readings, (given, None, None, (), None))
+        return _new(Readings, (given, None, None, (), None, None))
     inner: Any = None
     info = lacking = None  # of a list with `Outcome`s, the entries without constraints
     if isinstance(given, Outcome):
@@ -69,15 +72,19 @@ def read_results(given: Any, count: int, ineq: Any = None, eq: Any = None) -> Re
             raise ValueError("constraints came twice: in an Outcome, and as ineq= or eq=")
         ineq, eq = inner
     elif ineq is None and eq is None:
-        return _new(Readings, (given, None, None, (), info))
+        return _new(Readings, (given, None, None, (), info, None))
     (ineq, ineq_names), (eq, eq_names) = (
         _table("ineq", ineq, given, lacking),
         _table("eq", eq, given, lacking),
     )
+    plain = None
     if inner and lacking and (ineq.size or eq.size) and np.isfinite(given[lacking]).any():
-        warnings.warn(PENALTY, stacklevel=3)
+        if np.isnan(np.delete(given, lacking)).all():
+            plain = np.array(lacking)
+        else:
+            warnings.warn(PENALTY, stacklevel=3)
     names = _names(ineq, ineq_names, eq, eq_names) if ineq_names or eq_names else ()
-    return Readings(given, ineq, eq, names, info)
+    return Readings(given, ineq, eq, names, info, plain)
 
 
 def read_result(given: Any) -> float | Outcome:

@@ -14,12 +14,15 @@ _layout = functools.lru_cache(maxsize=16)(Layout)
 
 
 def score(readings: Readings, sign: float, tolerance: float) -> tuple[Floats, Layout]:
-    values, ineq, eq, names, _ = readings
+    values, ineq, eq, names, _, plain = readings
     if ineq is None or eq is None or not ineq.shape[1] + eq.shape[1]:
         write_values(values, sign, y := np.empty((len(values), CONSTRAINTS)))
         return y, UNCONSTRAINED
     write_values(values, sign, y := np.empty((len(values), CONSTRAINTS + ineq.shape[1] + eq.shape[1])))
     with_values = _write_constraints(np.ascontiguousarray(values), ineq, eq, tolerance, y)
+    if plain is not None and plain.any():
+        write_values(values, sign, unconstrained := np.empty((len(values), CONSTRAINTS)))
+        return np.where(plain[:, None], unconstrained, y[:, :CONSTRAINTS]), UNCONSTRAINED
     return y, _layout(ineq.shape[1], eq.shape[1], names, not with_values)
 
 

@@ -96,7 +96,8 @@ def test_the_shell_loop_finds_the_can(root, tmp_path):
 
 def test_a_start_a_drop_and_a_correction(cli, tmp_path):
     (tmp_path / "s.toml").write_text(
-        '[variables]\na = {type="real", low=0, high=1, step=0.25}\nb = {type="choice", values=[[1, 2], "x"]}\n'
+        '[variables]\na = {type="real", low=0, high=1, step=0.25}\n'
+        'b = {type="choice", values=[[1, 2], "x"]}\n'
     )
     (tmp_path / "old.csv").write_text("a;b;value\n0,5;x;3\n7;x;1\n")
     assert (

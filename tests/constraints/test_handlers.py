@@ -134,7 +134,7 @@ def test_keys_are_row_wise_and_failures_last_at_any_size_of_number(name, rows):
         keys = run.keys(y)[:, :2]
         assert not np.isnan(keys).any()
         failed, valued = y[:, 0] == math.inf, y[:, 1] < math.inf  # the others were skipped
-        assert (keys[failed] == math.inf).any(axis=1).all() and np.isfinite(keys[valued]).all()
+        assert (keys[failed] == math.inf).any(axis=1).all() and (keys[valued] < math.inf).all()
         np.testing.assert_array_equal(keys, np.vstack([run.keys(row[None])[:, :2] for row in y]))
         adapt(run, y, evaluations)
 

@@ -190,8 +190,8 @@ def test_steps_have_the_decimals_that_they_were_written_with(low, step, count, d
 
 
 def test_a_point_off_the_grid_and_another_step_are_refused(tmp_path):
-    with pytest.raises(ValueError, match="step=0.5"):
+    with pytest.raises(ValueError, match=r"step=0\.5"):
         ea.Optimizer([ea.Real(0, 2, step=0.5)], x0=[0.7])
     ea.minimize(np.sum, [ea.Real(0, 200)], 5, checkpoint=tmp_path / "run")
-    with pytest.raises(ValueError, match="step is None there and 0.5 here"):
+    with pytest.raises(ValueError, match=r"step is None there and 0\.5 here"):
         ea.minimize(np.sum, [ea.Real(0, 200, step=0.5)], 9, checkpoint=tmp_path / "run")

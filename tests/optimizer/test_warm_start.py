@@ -79,7 +79,9 @@ def test_a_bad_guess_is_refused(x0, cause):
         ea.Optimizer(BOX, 10, x0=x0)
 
 
-@pytest.mark.parametrize("name", ["auto", "cmaes", "de", "dish", "local", "soma-t3a", "swarm", "gwo"])
+@pytest.mark.parametrize(
+    "name", ["auto", "cmaes", DE(population=20), "dish", "local", "soma-t3a", "csa", "gwo"], ids=str
+)
 def test_a_good_start_helps(name):
     def ends(**start):
         options = {"algorithm": name, "vectorized": True} | start
@@ -172,16 +174,20 @@ def yesterday(tmp_path_factory):
     return result, calls, forms | {"export": folder / "export.csv"}
 
 
-FORMS = "run all.jsonl study frame.csv frame.xlsx trials.json Result Study frame columns rows Optimizer dicts polars several lines"
+FILES = "run all.jsonl study frame.csv frame.xlsx trials.json"
+OBJECTS = "Result Study Optimizer frame polars columns dicts rows lines several"
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("form", FORMS.split())
+@pytest.mark.parametrize("form", FILES.split() + OBJECTS.split())
 def test_every_form_of_earlier_results_gives_the_same_start(yesterday, form):
     result, calls, forms = yesterday
     start = ea.Optimizer(SPACE, 20, warm_start=forms[form]).result()
     assert (start.nfev, len(start.trials["value"])) == (0, len({str(point) for point in calls}))
-    assert (start.fun, start.params) == (pytest.approx(result.fun), pytest.approx(result.params))
+    assert (start.fun, start.params) == (
+        pytest.approx(result.fun),
+        result.params | {"rate": pytest.approx(result.params["rate"])},
+    )
     assert start.constraints == pytest.approx(result.constraints) and list(start.constraints)[1] == "Mass"
     today = ea.minimize(
         again := Calls(gear), SPACE, 20, algorithm=DE(population=15), seed=1, warm_start=forms[form]

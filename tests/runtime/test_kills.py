@@ -28,7 +28,7 @@ async def awaited(x):
     return await asyncio.to_thread(simulate, x)
 
 objective = {"program": ea.Program([*command, "{x0}", "{x1}"]), "coroutine": awaited}.get(kind, simulate)
-options = {"workers": %d, "record": "all.jsonl"} | {
+options = {"workers": 3, "record": "all.jsonl"} | {
     "serial": {"workers": 1},
     "threads": {"backend": concurrent.futures.ThreadPoolExecutor(3)},
     "pool": {"backend": concurrent.futures.ProcessPoolExecutor(3)},
@@ -37,11 +37,11 @@ options = {"workers": %d, "record": "all.jsonl"} | {
     "islands": {"backend": "ray", "islands": 3, "record": None},
 }.get(kind, {})
 result = ea.minimize(
-    objective, [(0, 1)] * 2, %d, algorithm=ea.algorithms.DE(population=9, f=(0.4, 0.9)), seed=1,
+    objective, [(0, 1)] * 2, 90, algorithm=ea.algorithms.DE(population=9, f=(0.4, 0.9)), seed=1,
     synchronous=synchronous, checkpoint="run", checkpoint_every=0.5, **options,
 )
 print(json.dumps({name: list(map(str, column)) for name, column in result.trials.items()}))
-""" % (WORKERS, BUDGET)
+"""
 KINDS = ["serial", "program", "coroutine", "threads", "pool", "processes"]
 ON_RAY = [pytest.param(kind, marks=pytest.mark.xdist_group("ray")) for kind in ("ray", "islands")]
 
@@ -54,6 +54,12 @@ def processes_in(folder):
     """Whatever a job starts works in its folder."""
     found = psutil.process_iter(["cwd", "status"])
     return [p for p in found if p.info["cwd"] == str(folder) and p.info["status"] != psutil.STATUS_ZOMBIE]
+
+
+def has_ended(folder):
+    """Ray's own two agents take a minute to notice that their cluster is gone."""
+    with contextlib.suppress(psutil.Error):
+        return all(process.name().endswith("Agent") for process in processes_in(folder))
 
 
 def wait_until(condition, seconds):
@@ -96,9 +102,9 @@ def test_every_finished_evaluation_counts_once(kind, synchronous, tmp_path):
                 job = psutil.Process(driver.pid)
                 send(number, [*job.children(recursive=True)[::-1], job] if to_all else [job])
                 driver.wait(100)
-            assert wait_until(lambda: not processes_in(tmp_path), 90), (number, processes_in(tmp_path))
+            assert wait_until(lambda: has_ended(tmp_path), 20), (number, processes_in(tmp_path))
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
-        assert done.returncode == 0 and wait_until(lambda: not processes_in(tmp_path), 20), done.stderr
+        assert done.returncode == 0 and wait_until(lambda: has_ended(tmp_path), 20), done.stderr
     finally:
         send(signal.SIGKILL, processes_in(tmp_path))
 

@@ -82,7 +82,7 @@ def test_a_doubt_is_named(tell, text, doubt):
 
 
 def test_thousands_elsewhere_in_the_column_question_a_point(study, tell):
-    with pytest.raises(ValueError, match="could mean 1.234 or 1234"):
+    with pytest.raises(ValueError, match=r"could mean 1\.234 or 1234"):
         tell(text := "id\tvalue\n0\t1.234\n1\t1.212.500\n2\t980\n")
     tell(text, decimal=",")
     assert column(study, "value") == [1234, 1212500, 980]

@@ -95,34 +95,34 @@ class Pool:
                 del self.running[future]
                 answer = self.workers.collect(future)
                 if future is self.probe:
-                    self._take_probe(answer)
+                    self._take_probe(answer, start)
                 elif isinstance(answer, Death):
                     self._died(batch, answer, time.monotonic() - start)
                 else:
-                    self._take(batch, answer)
+                    self._take(batch, answer, start)
             elif time.monotonic() - start > self.timeout:
                 del self.running[future]
                 self.workers.abort(future)
                 cause = f"TimeoutError: the evaluation exceeded the timeout of {self.timeout:g} s"
                 self.supervisor.notes["repeatable"] = False
                 if future is self.probe:
-                    self._take_probe(Evaluated.failure(cause, self.timeout))
+                    self._take_probe(Evaluated.failure(cause, self.timeout), start)
                 else:
                     self._retry_or_fail(batch, cause, self.retries or 0, self.timeout)
 
-    def _take_probe(self, answer: Evaluated | Death) -> None:
+    def _take_probe(self, answer: Evaluated | Death, start: float) -> None:
         self.probe = None
         if not isinstance(answer, Death):
-            self.supervisor.take_probe(answer)
+            self.supervisor.take_probe(answer, start)
         elif answer.certain:
             self.supervisor.take_probe(Evaluated.failure(f"the worker died: {answer.cause}", 0.0))
 
-    def _take(self, batch: Batch, results: Evaluated) -> None:
+    def _take(self, batch: Batch, results: Evaluated, start: float) -> None:
         self.deaths = 0
         if results.count:
             each = max(results.seconds / results.count, 1e-9)
             self.seconds_each = each if self.seconds_each == math.inf else (self.seconds_each + each) / 2
-        self.supervisor.take(batch, results)
+        self.supervisor.take(batch, results, start)
         if results.count < len(batch):
             self.backlog.appendleft((batch[results.count :], len(batch)))
         self.supervisor.interrupts.requested |= results.interrupted
@@ -156,11 +156,11 @@ class Pool:
             self.supervisor.take(batch, Evaluated.failure(cause, seconds))
 
     def _keep_finished(self) -> None:
-        for future, (batch, _) in self.running.items():
+        for future, (batch, start) in self.running.items():
             if (
                 future is not self.probe
                 and future.done()
                 and not future.cancelled()
                 and future.exception() is None
             ):
-                self.supervisor.take(batch, future.result())
+                self.supervisor.take(batch, future.result(), start)

@@ -36,21 +36,24 @@ class Suspect(NamedTuple):
 class FailureStreak:
     """The evaluations that raised, died or timed out since the latest success began."""
 
-    def __init__(self, witness: Batch | None) -> None:
-        self.witness = witness  # a trial that has worked
+    def __init__(self, earlier: Result | None) -> None:
+        """`earlier` is what a resumed run had come to."""
+        self.witness = None if earlier is None else _witness(earlier)  # a trial that has worked
         self.suspects: dict[int, Suspect] = {}
-        self.seen = self.cleared = 0  # evaluations in all, and the failures among them that were their own
+        self.seen = earlier.nfev if earlier else 0
+        self.cleared = earlier.failures if earlier else 0  # the failures that were their points' own
         self.least, self.failed_probes = LEAST_STREAK, 0
         self.outage: str | None = None  # the message, once there is one
 
-    def note(self, batch: Batch, results: Evaluated) -> None:
+    def note(self, batch: Batch, results: Evaluated, began: float = math.inf) -> None:
+        """`began` is when the batch was sent off, if others were under way beside it."""
         self.seen += results.count
         if not (results.errors or self.suspects or self.witness is None):
             return
         now, worked = time.monotonic(), np.flatnonzero(~np.isnan(results.readings.values))
         if len(worked):
             self.witness = self.witness or batch[worked[:1]]
-            self._clear(now - results.seconds)
+            self._clear(began)
         for row, error in (results.errors or {}).items():
             if len(worked) and row < worked[-1]:
                 self.cleared += 1
@@ -64,10 +67,10 @@ class FailureStreak:
         least, chance = (LEAST_AT_THE_END, UNLIKELY_AT_THE_END) if ending else (self.least, UNLIKELY)
         return len(self.suspects) >= max(least, self._in_a_row(chance))
 
-    def probed(self, results: Evaluated) -> None:
+    def probed(self, results: Evaluated, began: float = math.inf) -> None:
         if not results.errors:
             self.least *= 2  # so that a failing region costs few probes
-            self._clear(time.monotonic() - results.seconds)
+            self._clear(began)
         elif self.suspects:
             self.failed_probes += 1
             if self.failed_probes >= min(max(LEAST_PROBES, self._in_a_row(UNLIKELY)), MOST_PROBES):
@@ -102,7 +105,7 @@ class FailureStreak:
         return math.log(chance) / math.log(rate)
 
 
-def witness_of(result: Result) -> Batch | None:
+def _witness(result: Result) -> Batch | None:
     """A trial of an earlier process that worked. One whose id is not known borrows that of a later trial."""
     for ids, x, y, *_ in result.log:
         if len(rows := np.flatnonzero(~valueless(y) & (ids >= 0))[:1]):

@@ -9,7 +9,7 @@ import psutil
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from ...process_trees import end_tree
+from ...process_trees import die_with, end_tree
 from ..serialization import unpack
 
 LOST = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.ObjectLostError)
@@ -27,16 +27,23 @@ class ProcessId:
     def here(cls) -> "ProcessId":
         return cls(ray.get_runtime_context().get_node_id(), os.getpid(), psutil.Process().create_time())
 
-    def end(self) -> bool:
-        """Kill the process and all that it started, if it runs on this machine."""
+    def is_here(self) -> bool:
         with contextlib.suppress(psutil.Error):
-            if psutil.Process(self.pid).create_time() == self.born:
-                end_tree(self.pid)
-                return True
+            return psutil.Process(self.pid).create_time() == self.born
         return False
 
+    def end(self) -> bool:
+        """Kill the process and all that it started, if it runs on this machine."""
+        if here := self.is_here():
+            end_tree(self.pid)
+        return here
 
-def loaded(packed: bytes) -> Any:
+
+def loaded(packed: bytes, driver: ProcessId) -> Any:
+    if (
+        driver.is_here()
+    ):  # Ray ends a dead driver's actors, but takes a minute if it has died with that driver
+        die_with(driver.pid)
     try:
         return unpack(packed)
     except Exception as error:

@@ -61,8 +61,8 @@ class BudgetServer:
 class IslandHost:
     """Runs some islands in one thread, while others take mail and answer the driver."""
 
-    def load(self, packed: bytes) -> ProcessId:
-        self.objective, self.model = loaded(packed)
+    def load(self, packed: bytes, driver: ProcessId) -> ProcessId:
+        self.objective, self.model = loaded(packed, driver)
         self.objective.warm_up()
         sys.setswitchinterval(0.0005)  # mail needs the interpreter a few times on its way in
         return ProcessId.here()
@@ -80,7 +80,7 @@ class IslandHost:
         if budget_server is not None:
             self.scheduler.shared_budget, self.scheduler.unleased = 0, start["shared_budget"]
         self.first = FirstEvaluations(start["first_budget"], start["untried"] and rank == 0)
-        self.streak = FailureStreak(start["witness"])
+        self.streak: FailureStreak = start["streak"]
         self.pace, self.journaled = Pace(), start["journaled"]
         self.update_every = min(max(len(hosts), 2) / UPDATES_PER_SECOND, 2.0)
         self.batch: Batch | None = None  # asked, and not yet evaluated

@@ -20,6 +20,7 @@ from ...._optimizer.interface import UNLIMITED
 from ...._storage import container
 from ....events import IslandLost, IslandRestored
 from ...recovery.failures import EvaluationError
+from ...recovery.outage import FailureStreak
 from ...supervisor import TICK, Supervisor
 from .actors import LOST, ProcessId, cause_of, end_actor, own_error
 from .cluster import SECONDS_TO_START, Placement
@@ -96,7 +97,9 @@ class RayIslands:
         self.hosts = [host.remote() for _ in range(size)]
         if core.budget is not None and not core.model.synchronous:
             self.budget_server = ray.remote(BudgetServer).options(num_cpus=0).remote(core.shared_budget, size)
-        self.process_id = self._gather([h.load.remote(self.packed) for h in self.hosts], placing=True)
+        self.process_id = self._gather(
+            [h.load.remote(self.packed, ProcessId.here()) for h in self.hosts], placing=True
+        )
         start = {
             "budget": core.budget,
             "next_barrier": core.next_barrier,
@@ -105,7 +108,7 @@ class RayIslands:
             "listening": bool(self.supervisor.listeners),
             "journaled": self.supervisor.checkpoint is not None,
             "untried": self.supervisor.first.armed and not core.nfev,
-            "witness": self.supervisor.streak.witness,
+            "streak": FailureStreak(core.result() if core.nfev else None),
             "first_budget": core.budget and max(1, core.budget // size),
         }
         calls = []

@@ -18,8 +18,8 @@ from .cluster import SECONDS_TO_START, Placement
 class EvaluationWorker:
     """The actor: it loads the objective once, and evaluates batches."""
 
-    def load(self, packed: bytes) -> ProcessId:
-        self.objective, self.space = loaded(packed)
+    def load(self, packed: bytes, driver: ProcessId) -> ProcessId:
+        self.objective, self.space = loaded(packed, driver)
         self.objective.warm_up()  # or compiling would count toward the first timeout
         return ProcessId.here()
 
@@ -38,7 +38,7 @@ class RayWorkers(OwnWorkers):
 
     def start(self) -> tuple[Future[Any], Any]:
         actor = self.actor_class.remote()
-        return actor.load.remote(self.packed).future(), actor
+        return actor.load.remote(self.packed, ProcessId.here()).future(), actor
 
     def call(self, worker: Any, batch: Batch) -> Future[Any]:
         return worker.evaluate.remote(batch.ids, batch.x).future()
