@@ -1,4 +1,4 @@
-"""How long the `ask` and `tell` commands take, start-up included, in a short study and a long one."""
+"""How long the `ask` and `tell` commands take, start-up included, in a short study and in long ones."""
 
 import argparse
 import json
@@ -22,6 +22,11 @@ def filled(path: Path, trials: int) -> Path:
     return path
 
 
+def pending(path: Path, trials: int) -> Path:
+    ea.Study.create(path, SPACE, 2 * trials, seed=1).ask(trials)
+    return path
+
+
 def command(*arguments: object) -> tuple[float, str]:
     start = time.perf_counter()
     line = [sys.executable, "-m", "evoactors", *map(str, arguments)]
@@ -40,14 +45,17 @@ def main() -> None:
     sizes, rounds = ((100, 2_000), 1) if parser.parse_args().quick else ((1_000, 100_000), 7)
     with tempfile.TemporaryDirectory() as folder:
         studies = [filled(Path(folder, f"{size}.study"), size) for size in sizes]
+        studies.append(pending(Path(folder, "pending.study"), sizes[1]))
         ask_and_tell(studies[0])  # warms up the kernels' cache
         times = [[ask_and_tell(study) for study in studies] for _ in range(rounds)]
         megabytes = studies[1].stat().st_size / 1e6
     print(f"Median seconds of {rounds}, with {len(SPACE)} variables; the long study takes {megabytes:.1f} MB")
-    print(f"{'trials':<8}{sizes[0]:>9,}{sizes[1]:>9,}{'ratio':>9}")
+    print(f"{'trials':<8}{sizes[0]:>9,}{sizes[1]:>9,}{'ratio':>9}{'as many pending':>17}{'ratio':>9}")
     for index, name in enumerate(["ask", "tell"]):
-        short, long = (statistics.median(row[size][index] for row in times) for size in (0, 1))
-        print(f"{name:<8}{short:>9.2f}{long:>9.2f}{long / short:>9.2f}")
+        short, long, waiting = (statistics.median(row[size][index] for row in times) for size in range(3))
+        print(
+            f"{name:<8}{short:>9.2f}{long:>9.2f}{long / short:>9.2f}{waiting:>17.2f}{waiting / short:>9.2f}"
+        )
 
 
 if __name__ == "__main__":
