@@ -133,3 +133,32 @@ def test_experiments_still_recognise_the_built_in_parts():
         else:
             part = problems.get(name, **({"dim": 3, "shift": 1} if name in problems.BENCHMARKS else {}))
         assert fingerprint(part) == expected, key
+
+
+@pytest.mark.parametrize(("name", "nfev"), [("study-1-named", 3), ("study-2", 4)])
+def test_a_study_keeps_its_names_and_its_extra_trials(name, nfev, tmp_path):
+    study = ea.Study(shutil.copy(FORMATS / f"{name}.sqlite", tmp_path))
+    for _ in range(2):  # as it is, and after its first change
+        assert (study.nfev, study.pending.ids.tolist()) == (nfev, [2, 3, 4])
+        assert study.result().constraints == {"ineq_stress": -1, "eq_mass": 0}
+        study.extend(0)
+    assert study.ask(1).ids.tolist() == [6]
+    study.tell(6, ea.Outcome(0.5, ineq={"stress": -2}, eq={"mass": 0}))
+    assert study.result().params == study.trials()[6]["params"]
+    assert [trial.get("info") for trial in study.trials()[7:]] == [{"why": "cheap"}, None][: 2 * (nfev - 3)]
+
+
+def test_a_killed_run_keeps_its_start_its_names_and_its_trials_in_flight(tmp_path):
+    for file in FORMATS.glob("runs-2/killed-warm*"):
+        shutil.copy(file, tmp_path)
+    calls, journal = [], lines_of(tmp_path / "killed-warm.journal")
+    told = {line["id"]: line for line in journal if "id" in line}
+    begun = [line["x"] for line in journal if "asked" in line and line["asked"] not in told]
+
+    def simulate(x):
+        calls.append(x.tolist())
+        return ea.Outcome(1e9, ineq={"reach": 0})
+
+    result = ea.minimize(simulate, [(-5, 5)] * 2, 30, synchronous=False, checkpoint=tmp_path / "killed-warm")
+    assert (len(told), len(calls), calls[:2], result.algorithm) == (14, 16, begun, "Auto(parallel=2)")
+    assert 18 in result.trials["value"] and result.info in [line["info"] for line in told.values()]

@@ -27,7 +27,7 @@ def entries_of(ids: Ints, x: Floats, readings: Readings, errors: dict[int, str] 
         labels = Layout(ineq.shape[1], eq.shape[1], names).labels
         for entry in entries:
             entry["constraints"] = dict(zip(labels, entry.get("ineq", []) + entry.get("eq", []), strict=True))
-    for row in () if plain is None else np.flatnonzero(plain):
+    for row in () if plain is None else np.flatnonzero(plain).tolist():
         entries[row] = {name: entries[row][name] for name in ("id", "x", "value")}
     for name, extra in (("info", enumerate(info or ())), ("error", (errors or {}).items())):
         for row, content in extra:

@@ -32,7 +32,7 @@ def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int
     if core.record(np.broadcast_to(report.best, (spent, run.dim)), report.scores):
         monitor.improved_at += report.best_generation
     if limits.keep_points:
-        core.log.add(trials.next_id + np.arange(spent), report.points, report.scores)
+        core.log.add(trials.next_id + np.arange(spent), report.points, report.scores, report.points)
     trials.next_id, trials.handed = trials.next_id + spent, trials.handed + spent
     run.evaluations, run.generation = run.evaluations + spent, run.generation + report.generations
     run.batches += report.generations

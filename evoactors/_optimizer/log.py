@@ -12,80 +12,93 @@ from .._space.codec import Codec
 
 MOST_CELLS = 1_000_000
 MOST_WITHOUT_BUDGET = 10_000  # rows
-MOST_PARTS = 256
 
 
 class TrialLog:
-    """Rows of id, point and score. Once written, a row never changes, so a `Result` may share it."""
+    """The ids, points and scores. A row that has been read never changes, so a `Result` may share it."""
 
     def __init__(self, codec: Codec, budget: int | None, most_cells: int = MOST_CELLS) -> None:
         rows = most_cells // (codec.space.dim + 2)
-        self.codec, self.is_open = codec, (budget or 1) <= rows
+        self.codec, self.is_open, self._expected = codec, (budget or 1) <= rows, budget or 0
         # With a budget there is room for a warm start, or an extension.
-        self.most_rows = min(rows, MOST_WITHOUT_BUDGET) if budget is None else 2 * rows
+        self._most_rows = min(rows, MOST_WITHOUT_BUDGET) if budget is None else 2 * rows
         self.info: dict[int, Info] = {}
-        self._table, self._written, self._count = np.empty((0, codec.space.dim + 3)), 0, 0
-        self._parts: list[tuple[Ints, Floats, Floats, bool]] = []  # not in the table yet
+        self._count = self._decoded = 0  # the rows in use, and those of them that are in the user's units
+        self._replace(np.empty(0, np.int64), np.empty((0, codec.space.dim)), np.empty((0, 2)))
 
     def add(
         self, ids: Ints, u: Floats, y: Floats, x: Floats | None = None, info: list[Info | None] | None = None
     ) -> None:
+        start, end = self._count, self._count + len(ids)
+        if end > self._most_rows:
+            return self.close()
+        if end > len(self._ids):
+            self._grow(max(2 * end, self._expected))
+        self._ids[start:end], self._y[start:end], self._count = ids, y, end
+        if x is None:  # decoding many rows at once is much cheaper
+            self._x[start:end, : u.shape[1]] = u
+        else:
+            self._decode(start)
+            self._x[start:end], self._decoded = x, end
         if info:
             self.info.update((trial, each) for trial, each in zip(ids.tolist(), info, strict=True) if each)
-        self._parts.append((ids.copy(), u.copy() if x is None else x.copy(), y.copy(), x is None))
-        self._count += len(ids)
-        if self._count > self.most_rows:
-            self.close()
-        elif len(self._parts) > MOST_PARTS:
-            self._write()
+        return None
 
     def close(self) -> None:
         """Keep nothing from now on."""
-        self.restore(None)
+        self.is_open, self.info = False, {}
+        self._replace(*(column[:0].copy() for column in self._columns()))
 
     def evaluations(self, layout: Layout | None) -> Evaluations:
-        self._write()
-        ids, x, y = np.split(self._table[: self._written], [1, 1 + self.codec.space.dim], axis=1)
-        y = y if len(y) else np.empty((0, 2 + (layout.size if layout else 0)))
-        return Evaluations(ids[:, 0].astype(np.int64), x, y, layout, self.info)
+        return Evaluations(*self._columns(), layout, self.info)
 
     def remove(self, ids: Ints) -> None:
-        self._write()
-        rows = self._table[: self._written]
-        self._replace(rows[~np.isin(rows[:, 0], ids)])
+        kept = ~np.isin(self._ids[: self._count], ids)
+        self._replace(*(column[kept] for column in self._columns()))
 
     def refit(self, old: Layout | None, layout: Layout) -> None:
-        if self._count:
-            ids, x, y, *_ = self.evaluations(old)
-            self._replace(np.column_stack([ids, x, fitted(y, old, layout)]))
+        if self.is_open:
+            ids, x, y = self._columns()
+            self._replace(ids, x, fitted(y, old, layout))
 
-    def record(self) -> list[Any]:
-        self._write()
-        return [self.is_open, self._table[: self._written], list(self.info.items())]
+    def record(self) -> list[Any] | None:
+        return [*self._columns(), list(self.info.items())] if self.is_open else None
 
     def restore(self, record: list[Any] | None) -> None:
-        """An earlier release kept none."""
-        self.is_open, table, info = record or (False, np.empty((0, 0)), ())
-        self.info, self._parts = dict(info), []
-        self._replace(table)
-
-    def _replace(self, table: Floats) -> None:
-        self._table, self._written, self._count = table, len(table), len(table)
-
-    def _write(self) -> None:
-        if not self._parts:
-            return
-        *columns, encoded = zip(*self._parts, strict=True)
-        (ids, points, scores), self._parts = columns, []
-        if all(encoded):
-            x = self.codec.decode(np.concatenate(points))
+        if record is None:
+            self.close()
         else:
-            x = np.concatenate(
-                [self.codec.decode(p) if e else p for p, e in zip(points, encoded, strict=True)]
-            )
-        rows = np.column_stack([np.concatenate(ids), x, np.concatenate(scores)])
-        if self._count > len(self._table) or not self._written:
-            table, self._table = self._table, np.empty((2 * self._count, rows.shape[1]))
-            if self._written:
-                self._table[: self._written] = table[: self._written]
-        self._table[self._written : self._count], self._written = rows, self._count
+            self.is_open, self.info = True, dict(record[3])
+            self._replace(*record[:3])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return (
+            vars(self)
+            | dict(zip(("_ids", "_x", "_y"), self._columns(), strict=True))
+            | {"_decoded": self._count}
+        )
+
+    def _columns(self) -> tuple[Ints, Floats, Floats]:
+        self._decode(end := self._count)
+        return self._ids[:end], self._x[:end], self._y[:end]
+
+    def _replace(self, ids: Any, x: Any, y: Any) -> None:
+        self._ids, self._x, self._y = ids, x, y
+        self._count = self._decoded = len(ids)
+
+    def _grow(self, rows: int) -> None:
+        """Memory that is not yet written to costs nothing."""
+        old = self._ids, self._x, self._y
+        self._ids, self._x, self._y = new = [
+            np.empty((rows, *column.shape[1:]), column.dtype) for column in old
+        ]
+        for column, earlier in zip(new, old, strict=True):
+            column[: self._count] = earlier[: self._count]
+
+    def _decode(self, end: int) -> None:
+        if end > self._decoded:
+            x, codec, self._decoded = self._x[self._decoded : end], self.codec, end
+            if codec.plain:
+                np.clip(x, codec.lower, codec.upper, out=x)
+            else:
+                x[:] = codec.decode(x[:, : len(codec.lower)])

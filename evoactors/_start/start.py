@@ -51,6 +51,8 @@ def read_start(space: Space, x0: Any, warm_start: Any) -> Start:
                 guesses.append(space.points(x[rows]))
             elif len(rows := rows[_unseen(np.column_stack([x, found.readings.values])[rows], seen)]):
                 earlier.append((space.points(x[rows]), found.readings.only(rows)))
+        if not count:
+            warnings.warn(f"{name} holds no points to start from", stacklevel=3)
         if outside:
             message = f"{name}: {outside} of {count} points lie outside the space, and are skipped."
             warnings.warn(f"{message} In the first, {cause}", stacklevel=3)

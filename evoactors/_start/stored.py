@@ -39,9 +39,8 @@ def from_run(saved: dict[str, Any], space: Space) -> Iterator[Found]:
 
 
 def _evaluated(record: dict[str, Any], codec: Codec) -> Iterator[tuple[Floats, Floats]]:
-    is_whole, table, _ = record.get("log", (False, None, None))
-    if is_whole and len(table):
-        yield table[:, 1 : 1 + codec.space.dim], table[:, 1 + codec.space.dim :]
+    if log := record.get("log"):
+        yield log[1], log[2]
     elif (best := record["best"])[2] is not None:
         yield codec.decode(best[2][None]) if best[3] is None else best[3][None], best[4][None]
         for u, y in filter(None, [record["members"], *record["waiting"]]):

@@ -7,6 +7,7 @@ tried again. If it fails too, and keeps failing, the fault is not the points'.
 import math
 import re
 import time
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ UNLIKELY = 1e-3  # of a streak, and again of its probes, at the rate of failures
 UNLIKELY_AT_THE_END = 0.05  # when no longer streak can come
 LEAST_STREAK, LEAST_AT_THE_END = 5, 2
 LEAST_PROBES, MOST_PROBES = 2, 30
+MOST_SIGNALLED = 4096
 _OF_A_SIGNAL = re.compile(r"signal|SIG[A-Z]+|worker died|KeyboardInterrupt|(code|status) (129|130|143)\b")
 
 
@@ -30,7 +32,6 @@ class Suspect(NamedTuple):
 
     x: Floats
     ended: float
-    error: str
 
 
 class FailureStreak:
@@ -40,6 +41,7 @@ class FailureStreak:
         """`earlier` is what a resumed run had come to."""
         self.witness = None if earlier is None else _witness(earlier)  # a trial that has worked
         self.suspects: dict[int, Suspect] = {}
+        self.signalled: deque[tuple[int, Suspect]] = deque(maxlen=MOST_SIGNALLED)
         self.seen = earlier.nfev if earlier else 0
         self.cleared = earlier.failures if earlier else 0  # the failures that were their points' own
         self.least, self.failed_probes = LEAST_STREAK, 0
@@ -55,10 +57,11 @@ class FailureStreak:
             self.witness = self.witness or batch[worked[:1]]
             self._clear(began)
         for row, error in (results.errors or {}).items():
+            self.note_if_signalled(int(batch.ids[row]), batch.x[row].copy(), error)
             if len(worked) and row < worked[-1]:
                 self.cleared += 1
             else:
-                self.suspects[int(batch.ids[row])] = Suspect(batch.x[row].copy(), now, error)
+                self.suspects[int(batch.ids[row])] = Suspect(batch.x[row].copy(), now)
 
     def is_due(self, ending: bool) -> bool:
         """Whether to evaluate the `witness` now, and report to `probed`."""
@@ -80,18 +83,13 @@ class FailureStreak:
                     f"\n\n{results.errors[0]}"
                 )
 
-    def note_if_signalled(self, trial: int, x: Floats, error: str, after_signal: bool) -> None:
-        """For a failure that was watched elsewhere."""
+    def note_if_signalled(self, trial: int, x: Floats, error: str, after_signal: bool = False) -> None:
         if after_signal or _OF_A_SIGNAL.search(error):
-            self.suspects[trial] = Suspect(x, time.monotonic(), error)
+            self.signalled.append((trial, Suspect(x, time.monotonic())))
 
     def ended_by_signal(self, at: float) -> dict[int, Suspect]:
         """A scheduler may have reached the simulations a moment before their driver."""
-        return {
-            trial: each
-            for trial, each in self.suspects.items()
-            if each.ended >= at or (each.ended >= at - SECONDS_TO_ALL and _OF_A_SIGNAL.search(each.error))
-        }
+        return {trial: each for trial, each in self.signalled if each.ended >= at - SECONDS_TO_ALL}
 
     def _clear(self, began: float) -> None:
         """A success says nothing of the failures that came while it was under way."""

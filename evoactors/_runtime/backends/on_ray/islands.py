@@ -234,7 +234,7 @@ class RayIslands:
     def _note_failures(self, update: HostUpdate) -> None:
         streak, after_signal = self.supervisor.streak, self.supervisor.interrupts.requested
         for entry in update.entries:
-            if "error" in entry and not streak.outage:
+            if "error" in entry:
                 streak.note_if_signalled(entry["id"], np.array(entry["x"]), entry["error"], after_signal)
 
     def _last_updates(self) -> None:
