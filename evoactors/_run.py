@@ -12,8 +12,11 @@ from ._jit.random import uniform_points
 from ._scores import ranking
 from ._scores.layout import Layout
 from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
+from ._scores.residuals import Residuals
 
-GENEROUS = 1000  # a range this many times a starting value says nothing about that variable's size
+# A range this many times a starting value says nothing about that variable's size. Where the range
+# holds both signs, a small value may be chance, so it takes more.
+GENEROUS, GENEROUS_WITH_ONE_SIGN = 1000, 30
 REACH = 10  # the search around such a value spans this many times its size
 
 
@@ -42,10 +45,14 @@ class Run:
     generation: int = 0  # the one being made; the first population is generation 0
     batches: int = 0  # how many have been proposed
     anchor: tuple[int, float] = (0, 0.0)  # evaluations and progress when the budget last changed
+    noisy: bool = False  # whether the objective is known to give other values at the same point
+    reserve: int = 0  # the last evaluations of the budget, which then go to a race of the finalists
     workers: int = 1  # how many trials the caller keeps outstanding, once it has asked past a batch
+    streaming: bool = False  # whether it asks for a few at a time, as its workers fall free
     earlier: int = 0  # how many results the user has brought along
     started_by_user: bool = False  # whether guesses or earlier results came before the first population
     scale: Floats | None = None  # the size of each coordinate in what the user has brought
+    residuals: Residuals = attrs.Factory(Residuals)  # its `best` is None unless the objective gives them
 
     @property
     def dim(self) -> int:
@@ -59,7 +66,7 @@ class Run:
     def progress(self) -> float:
         """The share of the budget used, from 0 to 1. It never falls, even if the budget grows."""
         anchor, anchor_progress = self.anchor
-        return progress_of(self.evaluations, self.budget or 0, anchor, anchor_progress)
+        return progress_of(self.evaluations, (self.budget or 0) - self.reserve, anchor, anchor_progress)
 
     def changed(self, **fields: Any) -> "Run":
         """A copy with other values of these fields, five times as fast as by `attrs.evolve`."""
@@ -85,8 +92,10 @@ class Run:
     def note_start(self, x: Floats) -> None:
         """Take `scale` from these good points. It stays 0 where the bounds say as much."""
         size = np.abs(x).max(axis=0)
+        one_sign = (size > 0) & ((self.lower >= 0) | (self.upper <= 0))
         size = np.where(size > 0, size, size.max())
-        scale = np.where(self.discrete | (GENEROUS * size > self.upper - self.lower), 0.0, size)
+        generous = np.where(one_sign, GENEROUS_WITH_ONE_SIGN, GENEROUS)
+        scale = np.where(self.discrete | (generous * size > self.upper - self.lower), 0.0, size)
         self.started_by_user, self.scale = True, scale if scale.any() else None
 
     def keys(self, y: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import heapq
 import warnings
 
 import numpy as np
@@ -10,8 +11,6 @@ import evoactors as ea
 from evoactors._space.codec import Codec
 
 from .suites import Case
-
-SOLVED = 1e-8
 
 
 class Over(Exception):
@@ -24,22 +23,31 @@ class Meter:
     def __init__(self, case: Case, budget: int, seed: int) -> None:
         self.case, self.budget, self.used = case, budget, 0
         self.seen = self.error = np.inf
+        self.is_noisy = bool(case.noise or case.added_noise)
         self.rng = np.random.default_rng([seed, 1])
         # Peers without variable types search the box that ours do: they round, and sort keys.
         self.codec = Codec(case.space, seed)
         self.lower, self.upper = self.codec.lower, self.codec.upper
         self.bounds = list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        errors = self.case.error(x[: self.budget - self.used])
-        noise = np.exp(self.case.noise * self.rng.standard_normal(len(errors))) if self.case.noise else 1.0
-        values = errors * noise + self.case.offset
+    def measure(self, x: np.ndarray) -> np.ndarray:
+        case, errors = self.case, self.case.error(x[: self.budget - self.used])
+        normal = self.rng.standard_normal(len(errors)) if self.is_noisy else 0.0
+        values = errors * np.exp(case.noise * normal) + case.added_noise * normal + case.offset
         if values[best := values.argmin()] < self.seen:
             self.seen, self.error = values[best], errors[best]
         self.used += len(errors)
-        if self.used == self.budget or self.error <= SOLVED:
+        return values
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        values = self.measure(x)
+        if self.used == self.budget or self.error <= self.case.solved:
             raise Over
         return values
+
+    def recommend(self, x: np.ndarray) -> None:
+        """Under noise, a solver that names its own result is judged by that."""
+        self.error = self.case.error(x[None])[0]
 
     def relaxed(self, u) -> np.ndarray:
         return self(self.codec.decode(np.array(u, float, order="C", ndmin=2)))
@@ -49,14 +57,17 @@ class Meter:
 
 
 def ours(algorithm, meter: Meter, seed: int, workers: int = 0) -> None:
-    """In natural batches; or with `workers` that each ask one point, and finish in random order."""
+    """In natural batches; or with `workers` that each ask one point, and take log-normal times (σ = 0.5)."""
     optimizer = ea.Optimizer(meter.case.space, meter.budget, algorithm=algorithm, seed=seed)
-    running = [optimizer.ask(1) for _ in range(workers - 1)]
-    while True:
-        if len(batch := optimizer.ask(1 if workers else None)):
-            running.append(batch)
-        batch = running.pop(meter.rng.integers(min(3, len(running))) if workers else 0)
-        optimizer.tell(batch, meter(batch.x))
+    evaluate, running, now = meter.measure if meter.is_noisy else meter, [], 0.0
+    while not optimizer.done:
+        while len(running) < max(workers, 1) and len(batch := optimizer.ask(1 if workers else None)):
+            heapq.heappush(
+                running, (now + (meter.rng.lognormal(0, 0.5) if workers else 0), batch.ids[0], batch)
+            )
+        now, _, batch = heapq.heappop(running)
+        optimizer.tell(batch, evaluate(batch.x))
+    meter.recommend(optimizer.result().x)
 
 
 def scipy_de(meter: Meter, seed: int) -> None:
@@ -88,6 +99,18 @@ def pycma(meter: Meter, seed: int) -> None:
     while True:
         cma.fmin2(None, meter.random_point, 0.2, options, parallel_objective=evaluate, restarts=9, bipop=True)
         options["seed"] += 1000
+
+
+def pycma_mean(growth: int, meter: Meter, seed: int) -> None:
+    """One run with `growth` times the default population. Its result is its last mean."""
+    import cma
+
+    options = {"bounds": [meter.lower, meter.upper], "CMA_stds": meter.upper - meter.lower, "seed": seed}
+    options |= {"verbose": -9, "popsize": growth * (4 + int(3 * np.log(len(meter.lower))))}
+    strategy = cma.CMAEvolutionStrategy(meter.random_point(), 0.2, options)
+    while meter.used + strategy.popsize <= meter.budget:
+        strategy.tell(u := strategy.ask(), meter.measure(np.array(u)).tolist())
+    meter.recommend(np.asarray(strategy.result.xfavorite))
 
 
 def minion(name: str, meter: Meter, seed: int) -> None:
@@ -144,6 +167,8 @@ PEERS = {
     "slsqp": functools.partial(scipy_local, "SLSQP", {"ftol": 1e-14, "maxiter": 10**6}),
     "cobyqa": functools.partial(scipy_local, "COBYQA", {"scale": True, "final_tr_radius": 1e-10}),
     "pycma": pycma,
+    "pycma-mean": functools.partial(pycma_mean, 1),
+    "pycma-mean-x4": functools.partial(pycma_mean, 4),
     "tpe": optuna_tpe,
     "ngopt": nevergrad,
     **{

@@ -16,6 +16,8 @@ class Case(NamedTuple):
     error: Callable[[np.ndarray], np.ndarray]  # of the rows of x
     offset: float = 0.0  # the optimiser sees error + offset
     noise: float = 0.0  # ... with the error times exp(noise * N(0, 1))
+    added_noise: float = 0.0  # ... plus this times N(0, 1)
+    solved: float = 1e-8  # the error at which a run ends
 
 
 def _bbob(number: int, dim: int, instance: int) -> Case:
@@ -41,6 +43,11 @@ def noisy(dim: int, instance: int) -> Iterator[Case]:
         yield _bbob(number, dim, instance)._replace(name=f"f{number}~{noise}", noise=noise)
 
 
+def bbob_plus_noise(dim: int, instance: int) -> Iterator[Case]:
+    for case in bbob(dim, instance):
+        yield case._replace(added_noise=1.0)
+
+
 def _on_grid(number: int, dim: int, instance: int, steps: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """A BBOB function of coordinates rounded to `steps` (0: not rounded), on a grid through its optimum."""
     import ioh
@@ -57,6 +64,20 @@ def stepped(dim: int, instance: int) -> Iterator[Case]:
         yield case._replace(name=f"f{number} grid", error=_on_grid(number, dim, instance, np.full(dim, 0.1)))
         printed = lambda x, exact=case.error: np.array([float(f"{v:.3e}") for v in exact(x)])  # noqa: E731
         yield case._replace(name=f"f{number} digits", error=printed)
+
+
+def inexact(dim: int, instance: int) -> Iterator[Case]:
+    """Smooth functions in single precision, printed with six digits, or from a solver with a tolerance."""
+    for number in (8, 10, 11, 14):
+        case = _bbob(number, dim, instance)._replace(offset=0.0)
+        exact, wobble = case.error, np.random.default_rng(instance).normal(0, 1e12, dim)
+        kinds = {
+            "float32": lambda x, f=exact: f(x).astype(np.float32).astype(float),
+            "float32 inputs": lambda x, f=exact: f(x.astype(np.float32).astype(float)),
+            "digits": lambda x, f=exact: np.array([float(f"{v:.6g}") for v in f(x)]),
+            "tolerance": lambda x, f=exact, w=wobble: f(x) * (1 + 1e-6 * np.sin(x @ w)),
+        }
+        yield from (case._replace(name=f"f{number} {name}", error=error) for name, error in kinds.items())
 
 
 def mixed(dim: int, instance: int) -> Iterator[Case]:
@@ -141,10 +162,22 @@ def _cec(year: int, numbers: list[int]) -> Callable[[int, int], Iterator[Case]]:
     return suite
 
 
+def rugged(instance: int) -> Iterator[Case]:
+    """Engineering problems of CEC 2011, as minionpy has them. Their optima are unknown, and taken as 0."""
+    import minionpy
+
+    names = {1: "FM sound", 2: "Lennard-Jones", 5: "Tersoff B", 6: "Tersoff C", 7: "radar code"}
+    names |= {10: "antenna", 14: "dispatch", 21: "Messenger", 22: "Cassini 2"}
+    for number, name in names.items():
+        function = minionpy.CEC2011Functions(number)
+        error = lambda x, f=function: np.nan_to_num(f(x.tolist()), nan=1e30)  # noqa: E731
+        yield Case(name, ea.Space(list(zip(function.lb, function.ub, strict=True))), error, solved=-np.inf)
+
+
 SUITES = {
     **{
         each.__name__: each
-        for each in (bbob, noisy, stepped, mixed, categorical, binary, permutation, classic)
+        for each in (bbob, noisy, stepped, inexact, mixed, categorical, binary, permutation, classic)
     },
     "cec2017": _cec(2017, [1, *range(3, 31)]),
     "cec2022": _cec(2022, list(range(1, 13))),

@@ -39,6 +39,10 @@ StopRules = Annotated[
     typer.Option("--stop", metavar="KEY=VALUE", help="Stop early: generations, seconds, stagnation, spread."),
 ]
 Tolerance = Annotated[float, typer.Option(metavar="VALUE", help="Within this, an equality holds.")]
+Noisy = Annotated[
+    bool | None,
+    typer.Option("--noisy/--no-noisy", help="Whether a point gives other values when evaluated again."),
+]
 Guesses = Annotated[
     list[str] | None,
     typer.Option(

@@ -20,6 +20,7 @@ from .summary import best_lines, print_lines, setup, summary
 commands = typer.Typer()
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
 NoHeader = Annotated[bool, typer.Option("--no-header", help="Leave out the line of column names.")]
+Seeds = Annotated[bool, typer.Option("--seeds", help="Add each trial's seed, for the simulator.")]
 _ROWS = {
     "new": "new",
     "queued": "queued to be asked",
@@ -43,6 +44,7 @@ def init(
     stop: settings.StopRules = None,
     eq_tolerance: settings.Tolerance = 1e-4,
     encoding: settings.Encoding = None,
+    noisy: settings.Noisy = None,
     guesses: settings.Guesses = None,
     warm_start: settings.WarmStart = None,
     decimal: settings.Decimal = None,
@@ -61,6 +63,7 @@ def init(
         maximize=maximize,
         stop=settings.make_stop(target, stop),
         eq_tolerance=eq_tolerance,
+        noisy=noisy,
         exist_ok=exist_ok,
         **start_arguments(variables, guesses, warm_start, encoding, decimal),
     )
@@ -78,12 +81,13 @@ def ask(
     ] = None,
     as_json: AsJson = False,
     no_header: NoHeader = False,
+    seeds: Seeds = False,
 ) -> None:
     """Hand out trials, as CSV: id, then a column per variable."""
     opened = Study(study)
     batch = opened.ask(n)
     try:
-        _print_trials(opened, batch, as_json, no_header)
+        _print_trials(opened, batch, as_json, no_header, seeds)
     except (OSError, KeyboardInterrupt):  # nobody got them
         opened.release(batch)
         raise
@@ -152,10 +156,12 @@ def status(study: StudyFile, as_json: AsJson = False) -> None:
 
 
 @commands.command()
-def pending(study: StudyFile, as_json: AsJson = False, no_header: NoHeader = False) -> None:
+def pending(
+    study: StudyFile, as_json: AsJson = False, no_header: NoHeader = False, seeds: Seeds = False
+) -> None:
     """List the trials that were asked and not yet told."""
     opened = Study(study)
-    _print_trials(opened, opened.pending, as_json, no_header)
+    _print_trials(opened, opened.pending, as_json, no_header, seeds)
 
 
 @commands.command()
@@ -230,13 +236,22 @@ def export(
         opened.export(file)
 
 
-def _print_trials(study: Study, batch: Batch, as_json: bool, no_header: bool) -> None:
+def _print_trials(study: Study, batch: Batch, as_json: bool, no_header: bool, seeds: bool) -> None:
     columns = study.columns
     if as_json:
-        print(to_json([{"id": trial.id, "params": columns.named.params(trial.x)} for trial in batch]))
+        print(
+            to_json(
+                [
+                    {"id": t.id, "params": columns.named.params(t.x)} | ({"seed": t.seed} if seeds else {})
+                    for t in batch
+                ]
+            )
+        )
     else:
-        write_rows(sys.stdout, [] if no_header else [["id", *columns.names]])
-        write_rows(sys.stdout, ([trial.id, *columns.cells(trial.x)] for trial in batch))
+        write_rows(sys.stdout, [] if no_header else [["id", *columns.names, *["seed"] * seeds]])
+        write_rows(
+            sys.stdout, ([trial.id, *columns.cells(trial.x), *[trial.seed] * seeds] for trial in batch)
+        )
     sys.stdout.flush()
 
 

@@ -14,7 +14,16 @@ MOST_ISLANDS = 16
 
 def summary(result: Result) -> dict[str, Any]:
     plain = ("fun", "params", "x", "success", "feasible", "violation", "ineq", "eq", "nfev", "failures")
-    more = ("constraints", "generations", "stop_reason", "algorithm", "seed", "maximize", "info")
+    more: tuple[str, ...] = (
+        "constraints",
+        "generations",
+        "stop_reason",
+        "algorithm",
+        "seed",
+        "maximize",
+        "info",
+    )
+    more += ("stderr", "samples", "constraint_stderr")
     return {name: getattr(result, name) for name in (*plain, *more)}
 
 
@@ -63,6 +72,10 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
     if result.x is None:
         return [("best value", "none: no evaluation has succeeded")]
     lines = [("best value", repr(result.fun) if result.success else "none: every point was skipped")]
+    if result.stderr is not None:
+        lines.append(
+            ("noise", f"the mean of {result.samples} fresh values; standard error {result.stderr:.3g}")
+        )
     if len(result.ineq) or len(result.eq):
         broken = f"NO, mean violation {result.violation:.6g}: {', '.join(result.violated)}"
         lines.append(("feasible", "yes" if result.feasible else broken))

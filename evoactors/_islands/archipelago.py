@@ -53,6 +53,10 @@ class Archipelago(AskTell):
         One guess or several. They are evaluated first, and are dealt round the islands.
     warm_start : path, Study, Result, data frame, or a list of them, optional
         Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
+    noisy : bool, optional
+        Whether the objective gives other values at the same point. With True the run ends by racing its
+        finalists, and with False it evaluates no point twice. By default `auto` finds out, and a named
+        algorithm runs as published.
     """
 
     _core: ArchipelagoCore
@@ -72,8 +76,9 @@ class Archipelago(AskTell):
         on_event: Callable[[Event], object] | None = None,
         x0: Any = None,
         warm_start: Any = None,
+        noisy: bool | None = None,
     ) -> None:
-        task = Task(space, maximize, seed, stop, eq_tolerance)
+        task = Task(space, maximize, seed, stop, eq_tolerance, noisy)
         self.islands, self.algorithm, self._on_event = as_islands(islands), as_algorithms(algorithm), on_event
         model = Model(task, self.islands, self.algorithm, flag("synchronous", synchronous))
         super().__init__(

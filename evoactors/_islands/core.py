@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._optimizer.batch import Batch, joined
 from .._optimizer.interface import UNLIMITED
-from .._optimizer.memory import MOST_REMEMBERED
+from .._optimizer.repeats.memory import MOST_REMEMBERED
 from .._result.result import Result
 from .._scores.layout import UNCONSTRAINED, Layout, prevailing, reconciled
 from .._scores.reading import Readings
@@ -113,7 +113,7 @@ class ArchipelagoCore(IslandScheduler):
             for host in hosts:
                 scores, layout = self._for_island(host, y)
                 host.core.adopt_layout(layout)
-                host.core.runner.remember(host.core.codec.encode(x), x, scores)
+                host.core.runner.repeats.remember(host.core.codec.encode(x), x, scores)
         self._settle(hosts)
 
     def release(self, ids: Ints) -> None:

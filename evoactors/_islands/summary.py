@@ -24,6 +24,8 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
     counted = [result for result in results if result.success] or results
     counted = [result for result in counted if len(result.ineq) or len(result.eq)] or counted
     best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
+    if raced := [index for index, result in enumerate(results) if result.samples > 1]:
+        best = results[min(raced, key=lambda index: _standing(islands[index]))]
     reasons = [result.stop_reason for result in results]
     records = [(record[0], i.index, *record[1:]) for i in islands for record in i.records]
     return attrs.evolve(
@@ -47,6 +49,12 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
         traffic={(s, i.index): (n, taken) for i in islands for s, (n, taken) in sorted(i.traffic.items())},
         repeatable=all(result.repeatable for result in results),
     )
+
+
+def _standing(island: Island) -> tuple[float, ...]:
+    """Of its winner, by the values that chose it: the best of the islands' fresh means would be flattered."""
+    race = island.core.runner.repeats.race
+    return () if race is None else tuple(race.standing(island.core.run, race.alive[0])[:2])
 
 
 def _numbered(part: Evaluations, island: int, count: int) -> Evaluations:

@@ -7,10 +7,19 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._jit.random import derive_seed
 from .._space.space import Space
 
 _ID = np.dtype(np.int64)
+# The stride shares no factor with the prime less one. It keeps seeds from being successive states of a
+# simulator's own Lehmer generator.
+_PRIME, _ROOT, _STRIDE = 2**31 - 1, 7, 1_000_000_007
 _NO_COLLECTIONS = (np.ndarray, str, bytes)
+
+
+def trial_seed(run_seed: int, trial: int) -> int:
+    """Powers of a primitive root take every value once, and lie far apart for neighbouring ids."""
+    return pow(_ROOT, derive_seed(run_seed, "trials") + trial * _STRIDE, _PRIME)
 
 
 @attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
@@ -21,6 +30,12 @@ class Trial:
     x: Floats
     space: Space = attrs.field(repr=False)
     island: int | None = None
+    run_seed: int = attrs.field(default=0, repr=False)
+
+    @property
+    def seed(self) -> int:
+        """For the simulator's own randomness: from 1 to 2³¹ − 2, and another for each trial of a run."""
+        return trial_seed(self.run_seed, self.id)
 
     @property
     def params(self) -> Any:
@@ -36,6 +51,16 @@ class Batch:
     x: Floats
     space: Space = attrs.field(repr=False)
     island: Ints | None = None
+    run_seed: int = attrs.field(default=0, repr=False)
+
+    @property
+    def seeds(self) -> Ints:
+        """Each trial's `seed`."""
+        return np.array([trial_seed(self.run_seed, trial) for trial in self.ids.tolist()], np.int64)
+
+    def seeded(self, run_seed: int) -> "Batch":
+        self.run_seed = run_seed
+        return self
 
     @property
     def params(self) -> list[Any]:
@@ -55,9 +80,13 @@ class Batch:
         island = None if self.island is None else self.island[index]
         if isinstance(index, int | np.integer):
             return Trial(
-                int(self.ids[index]), self.x[index], self.space, None if island is None else int(island)
+                int(self.ids[index]),
+                self.x[index],
+                self.space,
+                None if island is None else int(island),
+                self.run_seed,
             )
-        return Batch(self.ids[index], self.x[index], self.space, island)
+        return Batch(self.ids[index], self.x[index], self.space, island, self.run_seed)
 
 
 def joined(parts: Sequence[Batch], space: Space) -> Batch:

@@ -13,7 +13,12 @@ from .core import OptimizerCore
 def can_loop(core: OptimizerCore) -> bool:
     """Whether nothing stands between the algorithm and the objective, or looks at each generation."""
     plain = core.codec.plain and core.run.layout == UNCONSTRAINED
-    return plain and core.runner.loopable and core.runner.diagnostics is None and core.runner.memory is None
+    return (
+        plain
+        and core.runner.loopable
+        and core.runner.diagnostics is None
+        and not core.runner.repeats.is_active
+    )
 
 
 def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int) -> bool:

@@ -11,6 +11,7 @@ from .._scores.info import Info
 from .._scores.layout import Layout, true_violation
 from .._scores.ranking import VALUE, failed, order, valueless
 from .._scores.reading import Readings
+from .._scores.residuals import Residuals
 from .._space.codec import Codec
 from ..algorithms import Algorithm
 from ..algorithms._composite import OUTSIDER, Unbatched
@@ -41,6 +42,7 @@ class OptimizerCore(AskTellCycle):
     def inject(self, x: Floats, readings: Readings | None) -> None:
         if readings is not None:
             self.accept_earlier(x, *self._scored(readings, True), readings.info)
+            self.monitor.check_repeats(False, self.outstanding)
         elif len(x):
             self.trials.queue = np.concatenate([self.trials.queue, x])
             if self.runner.state is None:
@@ -55,16 +57,17 @@ class OptimizerCore(AskTellCycle):
         self.adopt_layout(layout)
         u, worked = self.codec.encode(x), int((~failed(y)).sum())
         self.run.earlier += worked
+        self.run.residuals.add(u, y, info or [])
         if self.record(u, y, x, np.full(len(x), NO_ID), spent=False):
             self.best.info = (info and info[order(y)[0]]) or None
             if self.runner.state is None:
                 self.run.note_start(u[order(y)[: min(worked, SCALE_FROM)]])
-        self.runner.remember(u, x, y)
-        self.runner.receive(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
+        self.runner.repeats.remember(u, x, y)
+        self.runner.admit(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
 
     def accept_migrants(self, u: Floats, y: Floats) -> None:
         self.record(u, y, spent=False)
-        self.runner.receive(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
+        self.runner.admit(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
 
     # Recovery
 
@@ -86,7 +89,7 @@ class OptimizerCore(AskTellCycle):
         if scored and readings:
             self.note_info(ids, readings.info or [None])
             self.adopt_layout(scored[1])
-            self.runner.remember(self.codec.encode(x[None]), x[None], scored[0])
+            self.runner.repeats.remember(self.codec.encode(x[None]), x[None], scored[0])
             self.accept(ids, *scored)
 
     def successor(self) -> "OptimizerCore":
@@ -133,7 +136,15 @@ class OptimizerCore(AskTellCycle):
         if self.log.is_open:
             if batch is None or not (told := batch.told_so_far()):
                 return (self.log.evaluations(layout),)
-            latest = Evaluations(told[0], batch.exact(told[0], self.codec), told[2], layout, dict(self.info))
+            ids = told[0].tolist()
+            remarks = Residuals().add(told[1], told[2], list(map(self.info.get, ids)))
+            latest = Evaluations(
+                told[0],
+                batch.exact(told[0], self.codec),
+                told[2],
+                layout,
+                {trial: each for trial, each in zip(ids, remarks, strict=True) if each},
+            )
             return self.log.evaluations(layout), latest
         if best.u is None or best.y is None:
             return ()

@@ -39,12 +39,12 @@ class AskTellCycle:
         self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int, islands: int = 1
     ) -> None:
         self.task, self.codec, self.algorithm, self.seed, self.sign = task, codec, algorithm, seed, task.sign
-        self.runner = AlgorithmRunner(algorithm, codec, budget, seed, task.eq_tolerance)
+        self.runner = AlgorithmRunner(algorithm, codec, budget, seed, task.eq_tolerance, task.noisy)
         self.run, self.trials, self.best = self.runner.run, PendingTrials(codec), BestSoFar()
         self.log = TrialLog(codec, budget, MOST_CELLS // islands)
         self.info: dict[int, Info] = {}  # of the trials that are told, and not yet recorded
         self.recent: RecentResults | None = RecentResults()
-        self.monitor = StopMonitor(task.stop, task.sign, codec)
+        self.monitor = StopMonitor(task.stop, task.sign, codec, self.runner.repeats)
         self.allowance = UNLIMITED if budget is None else budget  # how many points may be handed out in all
         self.pause_at = UNLIMITED  # the generation that may not begin yet
         self.driven = self.synchronous = False
@@ -73,7 +73,7 @@ class AskTellCycle:
 
     def avoid_repeats(self) -> None:
         if not self.run.discrete.all():
-            self.runner.avoid_repeats()
+            self.runner.repeats.avoid()
 
     def extend(self, evaluations: int) -> None:
         self.allowance += evaluations
@@ -114,18 +114,32 @@ class AskTellCycle:
             parts.append(trials.hand_unbatched(self.codec.encode(x), x, np.full(len(x), OUTSIDER), 0))
             wanted -= len(x)
         if wanted:
+            self.run.streaming = extras and wanted < self.run.workers
             if extras and (batch := trials.batch) is not None and batch.overtaken and self._is_overdue(batch):
                 self._close_early(batch)
             if (batch := trials.batch or self._open()) is not None and batch.handed < batch.size:
                 parts.append(trials.hand_rows(batch, wanted))
                 wanted -= len(parts[-1].ids)
         if wanted and extras and monitor.reason is None:
-            u, tags = self.runner.extras(wanted)
-            parts.append(trials.hand_unbatched(u, self.codec.decode(u), tags, self.run.batches))
-            self.run.workers = max(self.run.workers, min(self.outstanding, MOST_WORKERS))
+            parts += self._hand_extras(wanted)
         if self.run.workers > 1:
             self.busiest = max(self.busiest, self.outstanding)
         return parts[0] if len(parts) == 1 else joined(parts, trials.space)
+
+    def _hand_extras(self, count: int) -> list[Batch]:
+        """Under noise, extras must not use up the race: it goes ahead without the results that are out."""
+        trials, parts = self.trials, []
+        room = min(count, self.runner.repeats.room(trials.handed)) if self.run.noisy else count
+        if (batch := trials.batch) is None or self.run.generation + 1 >= self.pause_at:
+            room = count
+        if room > 0:
+            u, tags = self.runner.extras(int(room))
+            parts.append(trials.hand_unbatched(u, self.codec.decode(u), tags, self.run.batches))
+            self.run.workers = max(self.run.workers, min(self.outstanding, MOST_WORKERS))
+        if room < count and batch is not None:
+            self._close_early(batch)
+            parts.append(self.hand_out(count - sum(map(len, parts)), True))
+        return parts
 
     def can_hand_out(self) -> bool:
         """Whether `hand_out` may have new points without extras."""
@@ -147,17 +161,21 @@ class AskTellCycle:
             self.run.workers, self.busiest = min(self.run.workers, self.busiest), 0
         if len(guesses := self.trials.queue) and self._is_starting():
             self.trials.queue = guesses[:0]
-            return self.trials.open(self.runner.propose(self.codec.encode(guesses)), False, guesses)
+            return self.trials.open(
+                self.runner.propose(self.trials.handed, self.codec.encode(guesses)), False, guesses
+            )
         for _ in range(MOST_EMPTY_BATCHES):
             if self.run.generation >= self.pause_at or self.monitor.reason is not None:
                 return None
-            if len(u := self.runner.propose()):
+            if len(u := self.runner.propose(self.trials.handed)):
                 return self.trials.open(u, self.runner.loopable)
             self._learn(u, failures(0, self.run.layout))
         raise RuntimeError(f"{self.algorithm!r} proposed {MOST_EMPTY_BATCHES} empty batches in a row")
 
     def _is_overdue(self, batch: OpenBatch) -> bool:
         """Whether the results that overtook it are as many as its rows, and thrice the outstanding trials."""
+        if self.runner.is_sampling and batch.missing < batch.size <= batch.handed:
+            return batch.overtaken >= batch.missing  # any random points will do
         return batch.handed == batch.size and batch.overtaken >= max(batch.size, 3 * self.outstanding)
 
     def pending(self) -> Batch:
@@ -238,13 +256,17 @@ class AskTellCycle:
             u, x, tags, asked_at = trials.take_unbatched(ids[unbatched])
             self.record(u, y[unbatched], x, ids[unbatched])
             self.runner.receive(Unbatched(u, y[unbatched], tags, asked_at))
+            self.monitor.check_repeats(False, self.outstanding)
             ids, y = ids[~unbatched], y[~unbatched]
         if len(ids) and (batch := trials.batch) is not None:
             self._fill(batch, ids, y)
 
     def _fill(self, batch: OpenBatch, ids: Ints, y: Floats) -> None:
         batch.fill(ids, y)
-        if batch.missing == 0 and batch.y is not None:
+        last = self.run.noisy and self.run.evaluations == self.allowance  # its race is not to be lost
+        if batch.missing and last:
+            self._close_early(batch)
+        elif batch.missing == 0 and batch.y is not None:
             self.trials.batch = None
             if batch.dropped or batch.guesses is not None:
                 self._record_told(batch)
@@ -256,6 +278,8 @@ class AskTellCycle:
                     ids if len(ids) == batch.size else batch.first + np.arange(batch.size),
                 )
             self._learn(batch.u, batch.y)
+        elif self.run.noisy:  # one lucky value proves nothing
+            return
         elif not self.synchronous:
             self.monitor.check_target(y)
         elif self.run.evaluations == self.allowance and batch.y is not None:  # arrival must not move the end
@@ -265,14 +289,15 @@ class AskTellCycle:
         self, u: Floats, y: Floats, x: Floats | None = None, ids: Ints | None = None, spent: bool = True
     ) -> bool:
         """Note results for the best point, the log, repeats and stopping. Says if the best improved."""
-        info = None
+        info = remarks = None
         if ids is not None:
             if self.info:
                 info = [self.info.pop(trial, None) for trial in ids.tolist()]
+                remarks = self.run.residuals.add(u, y, info)
             if self.recent is not None and spent:
                 self.recent.add(ids, y)
             if self.log.is_open:
-                self.log.add(ids, u, y, x, info)
+                self.log.add(ids, u, y, x, remarks)
         if improved := self.best.add(u, y, x, spent, info):
             self.monitor.improved_at = self.run.generation
             self.monitor.check_target(y)
@@ -282,6 +307,8 @@ class AskTellCycle:
     def _learn(self, u: Floats, y: Floats) -> None:
         if self.runner.update(u, y) and self.monitor.counts_generations:
             self.monitor.check_generation(self.runner)
+        if self.runner.repeats.is_active:
+            self.monitor.check_repeats(self.runner.racing, self.outstanding)
 
     def _close_early(self, batch: OpenBatch, learn: bool = True) -> None:
         """Go on without the batch's missing results: to the algorithm they are failures, until they come."""

@@ -100,14 +100,16 @@ class AskTell:
     def pending(self) -> Batch:
         """The trials that were asked, and neither told nor released."""
         with self._lock:
-            return self._core.pending()
+            return self._core.pending().seeded(self.seed)
 
     def ask(self, n: int | None = None) -> Batch:
         """The next natural batch, or exactly `n` points while the budget lasts."""
         if n is not None and not (type(n) is int and n >= 0):
             n = whole_number("n", n, 0)
         with self._lock:
-            return self._core.ask(n)
+            batch = self._core.ask(n)
+        batch.run_seed = self.seed
+        return batch
 
     def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> None:
         """Report results for a Batch, a Trial, an id or ids. NaN or None marks a failed point."""

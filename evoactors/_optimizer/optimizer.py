@@ -38,6 +38,10 @@ class Optimizer(AskTell):
         One guess or several. They are evaluated first, and the search starts around them.
     warm_start : path, Study, Result, data frame, or a list of them, optional
         Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
+    noisy : bool, optional
+        Whether the objective gives other values at the same point. With True the run ends by racing its
+        finalists, and with False it evaluates no point twice. By default `auto` finds out, and a named
+        algorithm runs as published.
     """
 
     _core: OptimizerCore
@@ -54,8 +58,9 @@ class Optimizer(AskTell):
         eq_tolerance: float = 1e-4,
         x0: Any = None,
         warm_start: Any = None,
+        noisy: bool | None = None,
     ) -> None:
-        task = Task(space, maximize, seed, stop, eq_tolerance)
+        task = Task(space, maximize, seed, stop, eq_tolerance, noisy)
         budget = None if budget is None else whole_number("budget", budget, 1)
         self.algorithm = as_algorithm(algorithm)
         super().__init__(OptimizerCore(task, Codec(task.space, task.seed), self.algorithm, budget, task.seed))

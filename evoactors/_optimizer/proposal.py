@@ -7,7 +7,6 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
 from .._scores.layout import Layout, failures
-from ..algorithms._composite import OUTSIDER
 
 ON_TOP = -1  # the slot of a point that is no row of the algorithm's batch
 
@@ -30,9 +29,9 @@ class Proposal:
         return cls(u, None, u, np.arange(len(u)), np.arange(len(u)))
 
     @classmethod
-    def orphaned(cls, points: Floats) -> "Proposal":
-        """For a batch that has outlived the state which proposed it."""
-        return cls(points[:0], None, points, np.full(len(points), ON_TOP), np.full(len(points), OUTSIDER))
+    def on_top(cls, points: Floats, tags: Ints) -> "Proposal":
+        """Of points that the algorithm is not waiting for."""
+        return cls(points[:0], None, points, np.full(len(points), ON_TOP), tags)
 
     def answer(self, known: Flags, y: Floats) -> None:
         """These points need not be handed out, for their scores are known."""
@@ -40,6 +39,10 @@ class Proposal:
             self.y = np.full((len(self.u), y.shape[1]), np.inf) if self.y is None else self.y
             self.y[self.slots[known]] = y
             self.points, self.slots, self.tags = self.points[~known], self.slots[~known], self.tags[~known]
+
+    def cut(self, count: int) -> None:
+        """Hand out only so many. To the algorithm the others are failures."""
+        self.points, self.slots, self.tags = self.points[:count], self.slots[:count], self.tags[:count]
 
     def add(self, points: Floats, tags: Ints, at: int | None = None) -> None:
         at = len(self.points) if at is None else at

@@ -1,5 +1,6 @@
 """Steps an algorithm through its generations, and brings it points from outside at safe moments."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,29 +9,40 @@ from .._base.arrays import Floats, Ints
 from .._base.state import State
 from .._jit.random import derive_seed, new_stream
 from .._run import Run
-from .._scores.layout import Layout, failures, fitted
+from .._scores.layout import Layout, fitted
 from .._scores.ranking import failed, order
+from .._scores.residuals import Residuals
 from .._space.codec import Codec
 from ..algorithms import Algorithm
+from ..algorithms._auto.auto import Auto
 from ..algorithms._compiled_loop import Loopable
 from ..algorithms._composite import OUTSIDER, Composite, Unbatched, deliver
 from ..algorithms._wrappers.repair import engine_for
 from . import diagnostics
 from .first_population import draws_at_random, seeded
-from .memory import Memory
 from .proposal import ON_TOP, Proposal
+from .repeats.policy import Repeats
 
 UPGRADED = "restarted after an upgrade"
+ALL_SAMPLED = (
+    "{!r} begins with {} random points, which use up the budget of {}, so it will not search at all: "
+    "give it a smaller population, or use algorithm='auto'"
+)
+LEAST_WARNED = 50  # a smaller budget is a trial run
 MOST_WAITING = 4096  # the best of the points from outside; no algorithm would keep more
-MOST_IDLE = 100  # batches in a row that held only known points, after which such points are varied
-MOST_DRAWS = 64
 
 
 class AlgorithmRunner:
     """Calls an algorithm's methods in their order. It knows nothing of ids."""
 
     def __init__(
-        self, algorithm: Algorithm, codec: Codec, budget: int | None, seed: int, tolerance: float
+        self,
+        algorithm: Algorithm,
+        codec: Codec,
+        budget: int | None,
+        seed: int,
+        tolerance: float,
+        noisy: bool | None,
     ) -> None:
         self.run = Run(
             lower=codec.lower,
@@ -56,9 +68,9 @@ class AlgorithmRunner:
         self.between = True  # whether no generation is under way
         self.waiting: list[tuple[Floats, Floats]] = []  # evaluated points for `absorb`
         self.earlier_stages: list[tuple[str, int]] = []  # up to the latest upgrade that restarted the engine
-        self.extras_made = self.idle = 0
-        self.memory: Memory | None = None
-        self.remembers_own = False  # whether the memory also takes the points that are handed out
+        self.extras_made = 0
+        self.repeats = Repeats(self.run, codec, noisy, finds_out=isinstance(algorithm, Auto))
+        self.racing = False  # whether the open batch is a round of the final race
         self.proposal: Proposal | None = None  # where the open batch is not just the algorithm's
         self.composite = self.engine if isinstance(self.engine, Composite) else None
         self.diagnostics: dict[str, list[float]] | None = {} if algorithm.diagnostics else None
@@ -67,23 +79,41 @@ class AlgorithmRunner:
     def members(self) -> State | None:
         return None if self.state is None else self.engine.members(self.state)
 
-    def propose(self, guesses: Floats | None = None) -> Floats:
-        """The next points to hand out. `guesses` open the first batch."""
+    @property
+    def width(self) -> int:
+        return 1 if self.composite is None else self.composite.width(self.run)
+
+    @property
+    def is_sampling(self) -> bool:
+        """Whether `auto` waits for a first batch that holds nothing of the user's."""
+        return self.state is None and isinstance(self.engine, Auto) and not self.run.started_by_user
+
+    def propose(self, handed: int, guesses: Floats | None = None) -> Floats:
+        """The next points to hand out, after so many. `guesses` open the first batch."""
         run = self.run
+        if run.noisy and (race := self.repeats.next_round(handed, self.width)) is not None:
+            self.racing = True
+            return self._completed(race, handed)
         if self.waiting and self.between:
             self._absorb()
-        self.between = False
+        self.between = self.racing = False
         run.batches += 1
         if self.state is None:
-            return self._completed(self._first(guesses), 0 if guesses is None else len(guesses))
+            return self._completed(self._first(guesses), handed, 0 if guesses is None else len(guesses))
         u = self.engine.propose(self.state, run)
         u = u if self.loopable else self._checked(u)
-        if self.memory is None and (self.composite is None or len(u) % self.composite.width(run) == 0):
+        if not self.repeats.is_active and (self.composite is None or len(u) % self.width == 0):
             return u
-        return self._completed(Proposal.of(u))
+        return self._completed(Proposal.of(u), handed)
 
     def _first(self, guesses: Floats | None) -> Proposal:
         proposal = Proposal.of(sample := self._checked(self.engine.initial(self.run)))
+        if (
+            self.run.batches == 1
+            and not self.waiting
+            and LEAST_WARNED < (self.run.budget or 0) <= len(sample)
+        ):
+            warnings.warn(ALL_SAMPLED.format(self.engine, len(sample), self.run.budget), stacklevel=2)
         if (self.waiting or guesses is not None) and draws_at_random(self.engine):
             known = self._take_waiting() if self.waiting else None
             guesses = sample[:0] if guesses is None else guesses
@@ -92,40 +122,38 @@ class AlgorithmRunner:
             proposal.add(guesses, np.full(len(guesses), OUTSIDER), at=0)
         return proposal
 
-    def _completed(self, proposal: Proposal, guesses: int = 0) -> Floats:
-        """Without known points, unless they are guesses, and filled up to the algorithm's width."""
-        if self.memory is not None and len(proposal.u):
-            known, y = self.memory.recall(self.codec.decode(proposal.points), self.remembers_own)
-            y, known[:guesses] = y[known[:guesses].sum() :], False
-            proposal.answer(known, y)
-            self.idle = 0 if len(proposal.points) else self.idle + 1
-            if self.idle > MOST_IDLE:
-                proposal.add(self._renewed(proposal.u), np.full(len(proposal.u), OUTSIDER))
-        if self.composite is not None and (lacking := -len(proposal.points) % self.composite.width(self.run)):
-            proposal.add(*self.extras(lacking))
+    def _completed(self, proposal: Proposal, handed: int, guesses: int = 0) -> Floats:
+        """Without known points, and filled up to the algorithm's width."""
+        repeats, width = self.repeats, self.width
+        repeats.sift(proposal, guesses)
+        repeats.ask_again(proposal, self.state is None, guesses, width)
+        if lacking := 0 if self.run.streaming else -len(proposal.points) % width:
+            u, tags = self._drawn(lacking)
+            u, new = repeats.renewed(u)
+            proposal.add(u[new], tags[new])
+        if self.run.noisy and not self.racing:
+            repeats.leave_reserve(proposal, handed)
         self.proposal = None if proposal.points is proposal.u else proposal
         return proposal.points
 
     def tags(self, size: int) -> Ints:
         """Those under which the open batch's results may come late."""
-        if self.state is None:
-            return np.full(size, OUTSIDER)
-        return np.arange(size) if self.proposal is None else self.proposal.tags
+        tags = np.arange(size) if self.proposal is None else self.proposal.tags
+        return np.minimum(tags, OUTSIDER) if self.state is None else tags
 
     def update(self, u: Floats, y: Floats) -> bool:
         """Hand in the whole batch. Returns whether that ended a generation."""
         run = self.run
-        if self.remembers_own and self.memory is not None:
-            self.memory.add(self.codec.decode(u), y)
+        if self.repeats.is_active:
+            self.repeats.note(u, y, None if self.proposal is None else self.proposal.tags)
         if (proposal := self.proposal) is not None:
             self.proposal, asked_at = None, np.full(len(u), run.batches)
             if (on_top := proposal.slots == ON_TOP).any():
-                self.receive(Unbatched(u, y, proposal.tags, asked_at).only(on_top))
+                self.admit(Unbatched(u, y, proposal.tags, asked_at).only(on_top))
+            if self.racing:
+                return False
             u, y = proposal.u, proposal.scores(y, run.layout)
-            if self.memory is not None and len(twins := np.flatnonzero(np.isnan(y[:, 0]))):
-                known, scores = self.memory.recall(self.codec.decode(u[twins]))
-                y[twins[known]] = scores
-                y[np.isnan(y)] = np.inf  # still out: like any overdue result, it comes as a failure
+            self.repeats.complete(u, y)
         if self.state is not None:
             if self.engine.update(self.state, run, u, y) is False:
                 return False
@@ -142,31 +170,30 @@ class AlgorithmRunner:
         return True
 
     def extras(self, count: int) -> tuple[Floats, Ints]:
+        u, tags = self._drawn(count)
+        return self.repeats.renewed(u)[0], tags
+
+    def _drawn(self, count: int) -> tuple[Floats, Ints]:
+        if self.racing and (race := self.repeats.race) is not None:
+            return race.more(count)
         if self.state is None:
-            return self._renewed(self.run.uniform(count)), np.full(count, OUTSIDER)
+            return self.run.uniform(count), np.full(count, OUTSIDER)
         tags = np.arange(self.extras_made, self.extras_made + count)
         self.extras_made += count
         u = self._checked(self.engine.extras(self.state, self.run, tags))
         if len(u) != count:
             raise ValueError(f"{self.engine!r} was asked for {count} extras and gave {len(u)}")
-        return self._renewed(u), tags
-
-    def _renewed(self, u: Floats) -> Floats:
-        """With more and more coordinates of each known point drawn anew, until it is new."""
-        if self.memory is None:
-            return u
-        u, rows = u.copy(), np.arange(len(u))
-        for draw in range(1, MOST_DRAWS + 1):
-            if not len(rows := rows[self.memory.recall(self.codec.decode(u[rows]), self.remembers_own)[0]]):
-                break
-            anew = self.run.rng.random((len(rows), self.run.dim)) < draw / 4
-            u[rows] = np.where(anew, self.run.uniform(len(rows)), u[rows])
-        return u
+        return u, tags
 
     def receive(self, points: Unbatched) -> None:
-        if self.remembers_own and self.memory is not None:
-            self.memory.add(self.codec.decode(points.x), points.y)
-        left = ~failed(points.y)
+        """Take the results of the run's own trials outside the open batch."""
+        if self.repeats.is_active:
+            self.repeats.note(points.x, points.y, points.tags)
+        self.admit(points)
+
+    def admit(self, points: Unbatched) -> None:
+        """Pass evaluated points on to the algorithm, unless they are repeats."""
+        left = ~failed(points.y) & (points.tags >= OUTSIDER)
         own = left & (points.tags != OUTSIDER)
         if (
             self.state is not None
@@ -196,7 +223,7 @@ class AlgorithmRunner:
     def restart(self) -> None:
         """Forget the population and all that was learnt. The clock and the randomness go on."""
         self.state, self.run.weights, self.between, self.waiting = None, None, True, []
-        self.proposal = None
+        self.proposal, self.racing = None, False
 
     def refit(self, layout: Layout, open_points: Floats | None) -> None:
         """The constraints have proved to be others. Start afresh, from the points that still have a score."""
@@ -204,27 +231,17 @@ class AlgorithmRunner:
         points = self.waiting + ([] if members is None else [(members.x, members.y)])
         if members is not None:
             self.restart()
-            self.proposal = None if open_points is None else Proposal.orphaned(open_points)
+            self.proposal = (
+                None
+                if open_points is None
+                else Proposal.on_top(open_points, np.full(len(open_points), OUTSIDER))
+            )
         elif proposal is not None and proposal.y is not None:
             twins, proposal.y = np.isnan(proposal.y[:, 0]), fitted(proposal.y, old, layout)
             proposal.y[twins] = np.nan
         points = [(u, fitted(y, old, layout)) for u, y in points]
         self.waiting = [(u[kept], y[kept]) for u, y in points if (kept := ~failed(y)).any()]
-        if self.memory is not None:
-            digests, y = self.memory.record()
-            self.memory = Memory(digests, fitted(y, old, layout))
-
-    def remember(self, u: Floats, x: Floats, y: Floats) -> None:
-        """Never hand these points out. Decoding `u` may give other last digits than `x` has."""
-        if not self.codec.plain:
-            x, y = np.concatenate([x, self.codec.decode(u)]), np.concatenate([y, y])
-        self.memory = self.memory or Memory.empty(y.shape[1])
-        self.memory.add(x, y)
-
-    def avoid_repeats(self) -> None:
-        """From now on, hand no point out twice."""
-        self.memory = self.memory or Memory.empty(failures(0, self.run.layout).shape[1])
-        self.remembers_own = True
+        self.repeats.refit(old, layout)
 
     def reseed(self, salt: int) -> None:
         """Leave the stream of random numbers, whose next ones a lost process has used already."""
@@ -256,8 +273,9 @@ class AlgorithmRunner:
             "layout": run.layout,
             "members": members and [members.x, members.y],
             "waiting": self.waiting,
-            "memory": self.memory and self.memory.record(),
+            "repeats": self.repeats.record(),
             "user": [run.workers, run.earlier, run.started_by_user, run.scale],
+            "residuals": run.residuals.record(),
             "stages": self.stages(),
             "diagnostics": self.diagnostics,
         }
@@ -270,7 +288,7 @@ class AlgorithmRunner:
             "randomness": [self.run.stream, self.run.rng.bit_generator.state],
             "between": self.between,
             "extras": self.extras_made,
-            "idle": self.idle,
+            "racing": self.racing,
             "proposal": self.proposal and self.proposal.record(),
         }
 
@@ -283,9 +301,10 @@ class AlgorithmRunner:
         self.state, self.between, self.extras_made = engine["state"], engine["between"], engine["extras"]
         self.waiting, self.diagnostics = record["waiting"], record["diagnostics"]
         run.workers, run.earlier, run.started_by_user, run.scale = record.get("user", (1, 0, False, None))
-        self.memory = Memory(*record["memory"]) if record.get("memory") else None
+        run.residuals = Residuals(*record.get("residuals", ()))
+        self.repeats.restore(record.get("repeats"))
         self.proposal = Proposal(*engine["proposal"]) if engine.get("proposal") else None
-        self.idle = engine.get("idle", 0)
+        self.racing = engine.get("racing", False)
         self.earlier_stages = stages[
             : max((i + 1 for i, s in enumerate(stages) if s[0] == UPGRADED), default=0)
         ]

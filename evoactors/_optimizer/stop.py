@@ -13,6 +13,8 @@ from .._base.registry import PARTS
 from .._run import Run
 from .._scores.ranking import VALUE, VIOLATION, best_index, failed, spread_of
 from .._space.codec import Codec
+from .repeats.policy import Repeats
+from .repeats.race import SHARE
 from .runner import AlgorithmRunner
 
 SMALL_SPACE = 4096
@@ -27,6 +29,9 @@ class Stop:
     seconds: this much time has passed since the first ask.
     stagnation: the best has not improved for this many generations.
     spread: the members' values, and their violations, differ by no more than this.
+
+    One stage of `auto` does not speak for the run. There `stagnation` also waits until a search from a fresh
+    start has ended in vain, and `spread` until two such searches have ended that near to the best value.
     """
 
     target: float | None = setting(None, number)
@@ -42,8 +47,9 @@ PARTS.add(Stop)
 class StopMonitor:
     """Tests a `Stop` against a run, and notices when every point of a small space has been evaluated."""
 
-    def __init__(self, stop: Stop, sign: float, codec: Codec) -> None:
-        self.stop, self.codec = stop, codec
+    def __init__(self, stop: Stop, sign: float, codec: Codec, repeats: Repeats) -> None:
+        self.stop, self.codec, self.repeats = stop, codec, repeats
+        self.deferred: str | None = None  # under noise, the reason that fires once the finalists have raced
         self.target = math.nan if stop.target is None else sign * stop.target  # not even -inf reaches NaN
         self.reason: str | None = None
         self.improved_at = 0  # the generation of the latest best point
@@ -58,7 +64,25 @@ class StopMonitor:
         return self.earlier_seconds + (0.0 if self.started is None else time.monotonic() - self.started)
 
     def fire(self, reason: str) -> None:
-        self.reason = self.reason or reason
+        if self.repeats.run.noisy and not self.repeats.has_raced:
+            self.deferred, self.repeats.must_end = self.deferred or reason, True
+        elif reason != "target" or not self.repeats.run.noisy:
+            self.reason = self.reason or reason
+
+    def check_repeats(self, raced: bool, outstanding: int) -> None:
+        """`raced`: a round of the race has just ended."""
+        repeats = self.repeats
+        if repeats.knows_all and not outstanding and repeats.run.layout is not None:
+            self.fire("exhausted")
+        if self.deferred and repeats.race is None and not repeats.has_finalists:
+            self.reason, self.deferred = self.reason or self.deferred, None
+        elif self.deferred and raced and repeats.has_raced:
+            mean = repeats.estimate()
+            if self.deferred != "target" or (
+                mean and mean.y[VIOLATION] == 0 and mean.y[VALUE] <= self.target
+            ):
+                self.reason = self.reason or self.deferred
+            self.deferred, repeats.must_end = None, False
 
     @property
     def out_of_time(self) -> bool:
@@ -71,7 +95,11 @@ class StopMonitor:
 
     def check_clock(self) -> None:
         if self.out_of_time:
-            self.fire("seconds")
+            self.reason = self.reason or "seconds"
+        elif (
+            self.repeats.run.noisy and self.started and self.seconds >= (1 - SHARE) * (self.stop.seconds or 0)
+        ):
+            self.deferred, self.repeats.must_end = "seconds", True
 
     def check_target(self, y: Floats) -> None:
         if self.stop.target is not None and len(y):
@@ -80,9 +108,9 @@ class StopMonitor:
                 self.fire("target")
 
     def check_exhaustion(self, u: Floats, y: Floats) -> None:
-        if self.seen is not None:
+        if self.seen is not None and not self.repeats.run.noisy:
             self.seen.update(map(tuple, self.codec.decode(u[~failed(y)]).tolist()))
-            if len(self.seen) >= self.codec.space.size:
+            if len(self.seen) >= self.codec.space.size and not self.repeats.remembers_own:
                 self.fire("exhausted")
 
     def generations_left(self, run: Run) -> tuple[float, float]:
@@ -95,21 +123,23 @@ class StopMonitor:
 
     def check_generation(self, runner: AlgorithmRunner) -> None:
         before_limit, before_stagnation = self.generations_left(runner.run)
-        if before_limit <= 0 or before_stagnation <= 0:
-            self.fire("generations" if before_limit <= 0 else "stagnation")
-        members = None if (spread := self.stop.spread) is None else runner.members
-        if (
-            spread is not None
-            and members is not None
-            and len(members.y) > 1
-            and spread_of(members.y) <= spread
-        ):
-            self.fire("spread")
+        members, spread, whole = runner.members, self.stop.spread, None
+        if runner.composite is not None and runner.state is not None and not runner.run.noisy:
+            whole = runner.composite.searches(runner.state)
+        if before_limit <= 0:
+            self.fire("generations")
+        elif before_stagnation <= 0 and (whole is None or whole[1] > self.improved_at):
+            self.fire("stagnation")
+        if spread is not None and members is not None:
+            y, least = (members.y, 2) if whole is None else (whole[0], 3)
+            if len(y) >= least and spread_of(y) <= spread:
+                self.fire("spread")
 
     def record(self) -> list[Any]:
         seen = None if self.seen is None else np.array(sorted(self.seen))
-        return [self.reason, self.improved_at, self.seconds if self.timed else 0.0, seen]
+        return [self.reason, self.improved_at, self.seconds if self.timed else 0.0, seen, self.deferred]
 
     def restore(self, record: list[Any]) -> None:
-        self.reason, self.improved_at, self.earlier_seconds, seen = record
+        self.reason, self.improved_at, self.earlier_seconds, seen = record[:4]
+        self.deferred = record[4] if len(record) > 4 else None
         self.started, self.seen = None, None if seen is None else set(map(tuple, seen.tolist()))

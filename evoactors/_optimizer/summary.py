@@ -4,24 +4,39 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arrays import Floats
+from .._result.fit import Fit
 from .._result.result import Result, history_table
+from .._run import Run
 from .._scores.layout import true_violation
 from .._scores.ranking import CONSTRAINTS, VALUE
+from .._scores.residuals import KEY, residuals_in
 from .._space.codec import Codec
 from .best import BestSoFar
 from .diagnostics import SIGNED
 from .runner import AlgorithmRunner
 from .task import Task
 
+NEAR = 1e-3  # of the span: a Jacobian from this close is taken for the best point's
+
 
 def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar, **facts: Any) -> Result:
     run, sign, columns = runner.run, task.sign, runner.diagnostics or {}
-    if best.u is not None and best.y is not None:
-        facts["x"] = codec.decode(best.u[None])[0] if best.x is None else best.x.copy()
-        known = np.where(best.y == np.inf, np.nan, best.y)
-        facts["fun"], facts["violation"] = float(sign * known[VALUE]), float(true_violation(best.y[None])[0])
+    x, y = best.x, best.y
+    if (mean := runner.repeats.estimate()) is not None:
+        x, y, facts["samples"] = codec.decode(mean.u[None])[0], mean.y, mean.samples
+        if mean.errors is not None:
+            facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
+    elif best.u is not None:
+        x, facts["info"] = codec.decode(best.u[None])[0] if x is None else x.copy(), dict(best.info or {})
+        if best.y is not None and (residuals := residuals_in(best.info, best.y[VALUE])) is not None:
+            del facts["info"][KEY]
+            facts["fit"] = _fit(codec, run, best.u, residuals)
+    if y is not None:
+        known = np.where(y == np.inf, np.nan, y)
+        facts["x"], facts["fun"] = x, float(sign * known[VALUE])
+        facts["violation"] = float(true_violation(y[None])[0])
         facts["ineq"], facts["eq"] = np.split(known[CONSTRAINTS:], [run.layout.ineq if run.layout else 0])
-        facts["info"] = dict(best.info or {})
     return Result(
         space=task.space,
         maximize=task.maximize,
@@ -36,3 +51,21 @@ def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar
         repeatable=facts["stop_reason"] != "seconds",
         **facts,
     )
+
+
+def _fit(codec: Codec, run: Run, u: Floats, residuals: Floats) -> Fit:
+    """A Jacobian also serves if it was measured within a standard error of the best point."""
+    if run.residuals.slopes is None or run.permutations:
+        return Fit(residuals)
+    (point, jacobian, value), least, real = run.residuals.slopes, residuals @ residuals, ~run.discrete
+    span, spare = run.span(u), max(len(residuals) - int(real.sum()), 1)
+    near = (np.abs(point - u) <= NEAR * span) | (real & (value - least <= least / spare))
+    if not near.all() or len(jacobian) != len(residuals):
+        return Fit(residuals)
+    ends = np.clip(u + np.outer([-1e-6, 1e-6], span * real), run.lower, run.upper)
+    in_units = np.full((len(residuals), len(x := codec.decode(ends).T)), np.nan)
+    columns = np.flatnonzero(x[:, 0] != x[:, 1])  # fixed variables have no search coordinate
+    in_units[:, columns] = jacobian * np.ptp(ends, axis=0)[real] / np.ptp(x[columns], axis=1)
+    at_bound = np.zeros(len(x), np.bool_)
+    at_bound[columns] = (np.minimum(u - run.lower, run.upper - u) <= 1e-9 * span)[real]
+    return Fit(residuals, in_units, at_bound)

@@ -27,6 +27,7 @@ class Task:
     seed: int = attrs.field(default=None, converter=chosen_seed)
     stop: Stop = attrs.field(default=None, converter=_as_stop)
     eq_tolerance: float = setting(1e-4, number, 0)
+    noisy: bool | None = setting(None, flag)
 
     @property
     def sign(self) -> float:

@@ -12,6 +12,7 @@ from .._base.checks import number
 from .._space.space import Space
 from . import result_html
 from .constraint_table import ACTIVE_WITHIN, Reading, readings, table
+from .fit import Fit
 from .trials import Evaluations, columns_of, joined
 
 
@@ -43,6 +44,7 @@ class Population:
 class Result:
     """The best point ever told: feasible first, else the least violating. Values are in the user's sign.
 
+    Under noise it is the point that won the final race, and its values are the means of fresh evaluations.
     If nothing succeeded, `x` and `params` are None, `fun` is NaN and `success` is False. If points were
     only ever skipped, `x` is the one that came nearest to the constraints.
     """
@@ -58,6 +60,9 @@ class Result:
     history: np.recarray[Any, Any]  # the best so far, as columns nfev, fun and violation
     x: Floats | None = None
     fun: float = float("nan")
+    stderr: float | None = None  # of `fun`, where that is the mean of several noisy values
+    samples: int = 1  # how many
+    constraint_stderr: Floats | None = None  # the same for each constraint, inequalities first
     violation: float = float("inf")  # the mean over the constraints
     ineq: Floats = attrs.field(factory=_nothing)
     eq: Floats = attrs.field(factory=_nothing)
@@ -72,6 +77,7 @@ class Result:
     repeated: int = 0  # evaluations done again after a crash; not part of nfev
     traceback: str | None = None  # of the first evaluation that raised, died or timed out
     info: dict[str, Any] = attrs.field(factory=dict)  # what the objective said besides, at the best point
+    fit: Fit | None = None  # what `residuals`, `covariance` and `x_stderr` are made from
     log: tuple[Evaluations, ...] = ()  # what `trials` is made from
 
     @functools.cached_property
@@ -81,6 +87,22 @@ class Result:
         Where budget times columns exceeds a million, only the best points are kept; `record=` keeps all.
         """
         return columns_of(joined(self.log), self.space, -1.0 if self.maximize else 1.0) if self.log else {}
+
+    @property
+    def residuals(self) -> Floats | None:
+        """Those at the best point, if the objective gave any."""
+        return None if self.fit is None else self.fit.residuals
+
+    @functools.cached_property
+    def covariance(self) -> Floats | None:
+        """Of the fitted `x`; None unless Gauss–Newton steps have measured the Jacobian there."""
+        names = self.space.names or [f"x{index}" for index in range(self.space.dim)]
+        return None if self.fit is None else self.fit.covariance(list(names))
+
+    @property
+    def x_stderr(self) -> Floats | None:
+        """The standard error of each entry of `x`: NaN if discrete or at a bound, inf if undetermined."""
+        return None if self.covariance is None else np.sqrt(self.covariance.diagonal())
 
     @property
     def params(self) -> Any:
@@ -125,6 +147,8 @@ class Result:
 
     def __repr__(self) -> str:
         found = f"fun={self.fun!r}, params={self.params!r}" if self.success else "no evaluation succeeded"
+        if self.stderr is not None:
+            found += f", stderr={self.stderr:.3g}, samples={self.samples}"
         if self.success and not self.feasible:
             found += f", feasible=False, violation={self.violation!r}, violated={self.violated!r}"
         return (

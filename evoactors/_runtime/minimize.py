@@ -42,6 +42,7 @@ def minimize(
     eq_tolerance: float = 1e-4,
     x0: Any = None,
     warm_start: Any = None,
+    noisy: bool | None = None,
     vectorized: bool = False,
     islands: Islands | int | None = None,
     backend: str | Executor = "local",
@@ -64,7 +65,7 @@ def minimize(
     objective : callable, problem or Program
         A function gets a point, as a dict if the space is named and else as an array. It returns a number, an
         `Outcome`, or None for a failure, and may be `async def`.
-    space, budget, algorithm, seed, stop, eq_tolerance
+    space, budget, algorithm, seed, stop, eq_tolerance, noisy
         As for `Optimizer`. With islands, `budget` is the total, and a list of algorithms is dealt round.
     x0, warm_start
         Guesses and earlier results, as for `Optimizer`. A resumed run has had its start, and ignores them.
@@ -125,6 +126,7 @@ def minimize(
             "maximize": _maximize,
             "stop": stop,
             "eq_tolerance": eq_tolerance,
+            "noisy": noisy,
         }
         if islands is not None:
             arguments |= {"islands": islands, "synchronous": synchronous}
@@ -134,6 +136,7 @@ def minimize(
             return core_of((Optimizer if islands is None else Archipelago)(**arguments, algorithm=fitting))
 
         core = built(where.size() or 1)
+        arguments["seed"] = core.task.seed
         if budget is None and core.task.stop == Stop():
             raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
         resumes = saved is not None and saved.saved is not None
@@ -143,7 +146,7 @@ def minimize(
             else read_start(core.task.space, x0, warm_start)
         )
         rules = flag("vectorized", vectorized), where.retries or 0, where.timeout, where.killable
-        evaluator = Objective(objective, core.task.space, problem, *rules)
+        evaluator = Objective(objective, core.task.space, core.task.seed, problem, *rules)
         if (
             where.size() is None
             and not where.hosts(count, record is not None)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from .numbers import short
+from .numbers import all_floats, short
 
 Info: TypeAlias = dict[str, Any]
 
@@ -36,5 +36,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return list(value) if all_floats(list(value)) else [_plain(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else str(value)

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class Outcome:
     """A value with its constraints: feasible where all `ineq` <= 0 and all |`eq`| are within the tolerance.
 
@@ -20,9 +20,24 @@ class Outcome:
     info : dict, optional
         Anything else worth keeping, for the record and the study. For n points, a list of dicts, or a dict
         of arrays (n,).
+    residuals : array, optional
+        In place of `value`: model minus data. The value is the sum of their squares, and `auto` then takes
+        Gauss–Newton steps. For n points, an array (n, residuals).
     """
 
-    value: Any
+    residuals: Any = attrs.field(default=None, kw_only=True)
+    value: Any = attrs.field()
     ineq: Any = None
     eq: Any = None
     info: Any = attrs.field(default=None, kw_only=True)
+
+    @value.default
+    def _only_with_residuals(self) -> None:
+        if self.residuals is None:
+            raise TypeError(
+                "Outcome needs a value, or residuals=; a point that was skipped has the value None"
+            )
+
+    def __repr__(self) -> str:
+        more = "" if self.residuals is None else f", residuals={self.residuals!r}"
+        return f"Outcome(value={self.value!r}, ineq={self.ineq!r}, eq={self.eq!r}, info={self.info!r}{more})"

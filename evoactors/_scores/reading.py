@@ -12,6 +12,7 @@ from .._base.arrays import Flags, Floats, Ints
 from .info import Info, info_of_each, plain_info
 from .numbers import FLOAT, SCALARS, all_floats, flat, packed, short, unpacked
 from .outcome import Outcome
+from .residuals import rows_of, summed
 
 Names: TypeAlias = tuple[str, ...]
 PENALTY = (
@@ -57,11 +58,12 @@ def read_results(given: Any, count: int, ineq: Any = None, eq: Any = None) -> Re
     inner: Any = None
     info = lacking = None  # of a list with `Outcome`s, the entries without constraints
     if isinstance(given, Outcome):
+        given = given if given.residuals is None else _all_summed(given, count)
         given, inner, info = given.value, (given.ineq, given.eq), given.info
     given = unpacked(given)
     if type(given) is list and not all_floats(given):
         if any(isinstance(entry, Outcome) for entry in given):
-            rows = [entry if isinstance(entry, Outcome) else Outcome(entry) for entry in given]
+            rows = [_summed(entry) if isinstance(entry, Outcome) else Outcome(entry) for entry in given]
             given, info = [row.value for row in rows], [row.info for row in rows]
             lacking = [row.ineq is None and row.eq is None for row in rows]
             inner = None if all(lacking) else ([row.ineq for row in rows], [row.eq for row in rows])
@@ -93,6 +95,7 @@ def read_result(given: Any) -> float | Outcome:
         given = given[0]
     if not isinstance(given, Outcome):
         return _value(given)
+    given = _summed(given)
     value, ineq, eq = _value(given.value), given.ineq, given.eq
     info = None if given.info is None else plain_info(given.info)
     if ineq is None and eq is None:
@@ -103,6 +106,21 @@ def read_result(given: Any) -> float | Outcome:
         [] if eq is None else _constraints("eq", eq),
         info=info,
     )
+
+
+def _summed(given: Outcome) -> Outcome:
+    """One point's, with its residuals as a value and in its info."""
+    if given.residuals is None:
+        return given
+    value, info = summed(given.residuals, given.value, None if given.info is None else plain_info(given.info))
+    return Outcome(value, given.ineq, given.eq, info=info)
+
+
+def _all_summed(given: Outcome, count: int) -> Outcome:
+    values = [None] * count if given.value is None else _values(unpacked(given.value), count).tolist()
+    info = (given.info is not None and info_of_each(given.info, count)) or [None] * count
+    pairs = list(map(summed, rows_of(given.residuals, count), values, info))
+    return Outcome([pair[0] for pair in pairs], given.ineq, given.eq, info=[pair[1] for pair in pairs])
 
 
 def _value(given: Any) -> float:

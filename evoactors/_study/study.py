@@ -71,6 +71,7 @@ class Study:
         exist_ok: bool = False,
         x0: Any = None,
         warm_start: Any = None,
+        noisy: bool | None = None,
     ) -> "Study":
         """A new study.
 
@@ -78,7 +79,7 @@ class Study:
         ----------
         path : path
             Its file.
-        space, budget, algorithm, seed, maximize, stop, eq_tolerance, x0, warm_start
+        space, budget, algorithm, seed, maximize, stop, eq_tolerance, x0, warm_start, noisy
             As for `Optimizer`.
         exist_ok : bool
             Whether to open an equal study that exists. That one takes no `x0` or `warm_start` any more.
@@ -91,6 +92,7 @@ class Study:
             maximize=maximize,
             stop=stop,
             eq_tolerance=eq_tolerance,
+            noisy=noisy,
         )
         if stop is not None and stop.seconds is not None:
             raise ValueError("a study has no running clock, so it cannot stop after some seconds")
@@ -110,7 +112,9 @@ class Study:
                 raise FileExistsError(errno.EEXIST, "this study exists already", str(file))
             else:
                 settings["seed"] = earlier["seed"] if seed is None else settings["seed"]
-                if found := [d for name in earlier for d in differences(earlier[name], settings[name], name)]:
+                if found := [
+                    d for name in settings for d in differences(earlier.get(name), settings[name], name)
+                ]:
                     raise ValueError(f"{file} exists with other settings: {'; '.join(found)}")
         return cls(file, algorithm=optimizer.algorithm)
 
@@ -132,7 +136,7 @@ class Study:
     def pending(self) -> Batch:
         """The trials that were asked, and neither told nor released."""
         with self._visit() as visit:
-            return visit.core.pending()
+            return visit.core.pending().seeded(visit.core.task.seed)
 
     def result(self) -> Result:
         """The best so far."""
@@ -151,7 +155,7 @@ class Study:
         if n is not None and (n := whole_number("n", n, 0)) > MOST_ASKED:
             raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={n}")
         with self._visit(write=True) as visit:
-            return visit.ask(n)
+            return visit.ask(n).seeded(visit.core.task.seed)
 
     def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None, correct: bool = False) -> int:
         """Report results, and get how many were new or corrected.

@@ -19,7 +19,7 @@ from ._de.sade import SaDE
 from ._de.self_adaptive import EPSDE, JDE
 from ._de.shade import DISH, JADE, JSO, LSHADE, SHADE
 from ._ga import GA
-from ._local.local import Local
+from ._local.local import GaussNewton, Local
 from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced
 from ._soma.hybrids import SOMAQI, SOMGA
 from ._soma.m3qi import SOMAM3QI
@@ -60,6 +60,7 @@ __all__ = [
     "Auto",
     "ChaoticMap",
     "EMAgES",
+    "GaussNewton",
     "Local",
     "Run",
     "SOMAAdaptivePRT",
@@ -70,7 +71,7 @@ __all__ = [
     "names",
 ]
 
-ALGORITHMS.add(Auto, CMAES, Local)
+ALGORITHMS.add(Auto, CMAES, Local, GaussNewton)
 
 ALGORITHMS.add(DE, JDE, SaDE, JADE, EPSDE, SHADE, LSHADE, JSO, DISH, LSRTDE, OBDE, LSDE, GA)
 

@@ -32,6 +32,12 @@ class Composite(Algorithm):
         """Its batches are filled up with extras to a multiple of this, so that no worker idles."""
         return 1
 
+    def searches(self, state: State) -> tuple[Floats, int] | None:
+        """If its members speak for one stage only: the scores that speak for the whole run, and the
+        generation in which its latest search from a fresh start ended.
+        """
+        return None
+
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         """`compete`, by the inner algorithm that asked for each point."""
         raise NotImplementedError

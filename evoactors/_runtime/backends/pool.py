@@ -15,6 +15,8 @@ from .idling import IdlingWatch
 from .workers import Death, Workers
 
 SECONDS_PER_CALL = 0.02  # cheap points travel together until a call takes about this long
+MOST_PER_CALL = 1024
+UNSEEN_SHARE = 0.03  # of the evaluations so far may be under way at once: the search must hear its results
 MOST_DEATHS_IN_A_ROW = 15
 RETRIES_AFTER_DEATH = 2  # unless the user says: a worker often dies through no fault of its point
 
@@ -87,7 +89,10 @@ class Pool:
             return 1
         if self.objective.batched and self.supervisor.synchronous:  # its cost may be per call, not per point
             return 1 << 30
-        return max(1, min(1024, int(SECONDS_PER_CALL / self.seconds_each)))
+        most = MOST_PER_CALL
+        if not self.supervisor.synchronous:
+            most = min(most, int(UNSEEN_SHARE * self.supervisor.core.nfev / max(self.workers.size, 1)))
+        return max(1, min(most, int(SECONDS_PER_CALL / self.seconds_each)))
 
     def _receive(self) -> None:
         for future, (batch, start) in list(self.running.items()):

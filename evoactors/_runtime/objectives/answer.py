@@ -11,6 +11,7 @@ from ..._files.numbers import Numbers
 from ..._scores.names import KINDS, is_unclear, kind_of, unclear
 from ..._scores.numbers import flat
 from ..._scores.outcome import Outcome
+from ..._scores.residuals import KEY, summed
 from .outputs import Outputs
 from .requirements import Requirement
 
@@ -116,6 +117,8 @@ def _last_line(text: str, outputs: Outputs) -> Any:
     line = lines[-1].strip()
     if outputs.json is not None and "value" in outputs.json:
         return outputs.json["value"]
+    if outputs.json is not None and isinstance(outputs.json.get(KEY), list):
+        return summed(outputs.json[KEY], None, None)[0]
     with contextlib.suppress(ValueError):
         return float(line)
     if line == "null":

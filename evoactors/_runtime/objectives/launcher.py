@@ -50,7 +50,7 @@ class Launcher:
         placeholders.check(self.setup.command, [text for text, _ in self.setup.templates.values()], space)
 
     def evaluate(self, trial: Trial, timeout: float | None) -> Any:
-        return self.run(placeholders.fields_of(trial.params, trial.id), trial.id, timeout)
+        return self.run(placeholders.fields_of(trial.params, trial.id, trial.seed), trial.id, timeout)
 
     def run(self, fields: dict[str, Any], trial: int, timeout: float | None) -> Any:
         command = [placeholders.render(part, fields) for part in self.setup.command]

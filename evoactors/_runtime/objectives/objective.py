@@ -49,6 +49,7 @@ class Objective:
         self,
         function: Any,
         space: Space,
+        seed: int,
         problem: bool,
         vectorized: bool,
         retries: int,
@@ -56,7 +57,7 @@ class Objective:
         killable: bool = False,
     ) -> None:
         """`killable`: the back end can end a worker, and so sees to the timeout of a Python function."""
-        self.retries, self.timeout = retries, timeout
+        self.retries, self.timeout, self.seed = retries, timeout, seed
         self.batched = vectorized or problem
         self.function = function.evaluate if problem else function
         self.compiled = isinstance(function, Dispatcher) and not vectorized and space.names is None
@@ -123,7 +124,11 @@ class Objective:
         function, program, clock, params = self.function, self.program, time.perf_counter, batch.space.params
 
         def single(row: int) -> Any:
-            return program.evaluate(batch[row], self.timeout) if program else function(params(batch.x[row]))
+            return (
+                program.evaluate(batch.seeded(self.seed)[row], self.timeout)
+                if program
+                else function(params(batch.x[row]))
+            )
 
         direct = batch.x.copy() if program is None and batch.space.names is None else None
         attempts, last, end = _Attempts(single, self.retries), start, start + LONGEST_CALL

@@ -15,11 +15,11 @@ _ANY_NAME = r"[A-Za-z_][\w.-]*"
 _SPACED = re.compile(rf"(?<![${{])\{{[ \t]*({_ANY_NAME})[ \t]*(?::[^{{}}\n]*)?\}}")
 
 
-def fields_of(params: Any, trial: int) -> dict[str, Any]:
+def fields_of(params: Any, trial: int, seed: int = 1) -> dict[str, Any]:
     """What each placeholder stands for."""
     if not isinstance(params, Mapping):
         params = {f"x{i}": float(value) for i, value in enumerate(params)}
-    return {"id": trial, **params}
+    return {"id": trial, "seed": seed, **params}
 
 
 def render(text: str, fields: dict[str, Any]) -> str:
@@ -35,7 +35,8 @@ def check(command: Sequence[str], templates: Iterable[str], space: Space) -> Non
     choices = {name: variable.values for name, variable in named if isinstance(variable, Choice)}
     for match in filled:  # only a Choice takes values of several types
         _check_format(match, choices.get(match[1], [fields[match[1]]]))
-    unused = fields.keys() - {"id", *(match[1] for match in filled)}
+    variables = fields.keys() - ({"id", "seed"} - {*(space.names or ())})
+    unused = variables - {match[1] for match in filled}
     lowered = [name.lower() for name in unused]
     for match in _found(_pattern([_ANY_NAME]), texts):
         if (name := match[1]) not in fields:
@@ -47,7 +48,7 @@ def check(command: Sequence[str], templates: Iterable[str], space: Space) -> Non
         if close := difflib.get_close_matches(match[1].lower(), lowered, 1, 0.7):
             meant = next(name for name in unused if name.lower() == close[0])
             warnings.warn(f"{match[0]} is left as it is; the variable is written {{{meant}}}", stacklevel=2)
-    if unused == fields.keys() - {"id"}:
+    if unused == variables:
         warnings.warn(
             "the command and its templates use no variable, so the program never sees the point. Write one "
             f"as {{{min(unused, default='name')}}}; after a $ or in double braces it is left as it is.",

@@ -20,7 +20,7 @@ class Program:
     ----------
     command : list of str
         In it and in the templates, {name} or {name:.3f} stands for a variable (x0, x1, ... in an unnamed
-        space), and {id} for the trial's id.
+        space), {id} for the trial's id, and {seed} for its seed.
     folder : path, optional
         Each trial runs in `folder`/<id>, which is kept, along with its stdout.txt and stderr.txt.
     templates : dict, optional

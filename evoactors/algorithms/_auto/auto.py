@@ -3,13 +3,17 @@
 from typing import Any
 
 import attrs
+import numpy as np
 
+from ..._base.arrays import Floats
 from ..._base.checks import setting, whole_number
 from ..._base.state import State
 from ..._run import Run
 from .._chain.chain import Chain
 from .._chain.stage import Stage
+from .beside import beside
 from .constrained import plan_constrained
+from .noisy import plan_noisy, suits_averaging
 from .unconstrained import first_batch, plan_unconstrained
 
 
@@ -34,9 +38,14 @@ class Auto(Chain):
     def width(self, run: Run) -> int:
         return self.parallel or run.workers
 
+    def searches(self, state: State) -> tuple[Floats, int]:
+        past = state.past
+        return np.vstack([past.searches, past.y[:1, :2]]), past.searched_at
+
     def plan(self, past: State, run: Run) -> Stage:
         plan = plan_constrained if run.constrained else plan_unconstrained
-        return plan(past, run, self.width(run))
+        plan = plan_noisy if run.noisy and suits_averaging(run) else plan
+        return beside(plan(past, run, self.width(run)), run, self.width(run))
 
 
 def for_workers(algorithm: Any, count: int | None) -> Any:

@@ -1,102 +1,191 @@
 """The plan for runs without constraints. docs/algorithms.md gives the same rules in words."""
 
-import math
-
 import attrs
 
 from ..._base.state import State
 from ..._run import Run
-from ..._scores.ranking import VALUE
-from .._chain.stage import Points, Stage, best_points, evaluations_left
-from .._cmaes.strategy import Strategy, default_population
-from .._de.lsrtde import LSRTDE
-from .._de.shade import LSHADE
-from .._local.anneal import Anneal, climb
-from .._local.descent import MOST_VARIABLES, Descent
+from .._chain.stage import Stage
+from .._cmaes.strategy import Strategy, step_size
+from .._local import precision
 from .._local.sweep import Sweep
+from .._model import trust_region
 from .._model.surrogate import Surrogate, can_model
 from .earlier import build_on_earlier
+from .facts import has_guess
+from .stages import RESTART_STEPS, Stages, sample_size
 
-LARGE = 3000  # evaluations per variable from which differential evolution has time to converge
+GUESS_SAMPLE = 4  # a guess, points near it, and the test for noise
+
+# The trust region
+LEAST_PARALLEL = 3  # workers, from which it beats a descent, whose steps wait for each other
+TRUST, TRUST_ROUNDS = 100, 30  # its length: evaluations per variable, and rounds of all workers on top
+WIDE_RADIUS, NARROW_RADIUS = 0.2, 0.02  # from random points; and from a guess, or where a descent ended
+
+# The Gaussian process, at a millisecond or two for each point
+SMALL, SMALL_PER_VARIABLE, MODELLED = 200, 40, 300  # a budget up to the greater is small; it gets this many
+MODEST = 1000  # a budget up to this starts with `SMALL` points of the model, if descents alone will not do
+FEW_VARIABLES = 5  # in which the model can find the best basin within a small budget
+STEPS, STEPS_FROM_GUESS = 14, 4  # with a budget for so many, a descent goes first, as with any larger one
+STEPS_TO_SHARE = 25  # with a budget for so many, the model leaves a third to descents
+
+# Polish and sweep
+LEAST_POLISH, FIRST_POLISH, LATER_POLISH = 150, 1 / 6, 1 / 10  # per variable, and shares of what is left
+SWEEP_SHARE, SWEEP_ROUNDS = 0.75, (30, 200)  # of what is left; with fewer rounds it would miss dips
+
+# Exploring. Budgets are in evaluations per variable.
+LEAST_DE, LEAST_FOR_DE, LARGE = 50, 250, 3000  # for one run; for any, on discrete variables; on real ones
+HURRIED_STEPS = 300  # with a budget for fewer, restarts in deep basins come before CMA-ES
+LEAST_FOR_PROBATION, PROBATION = 500, 0.2  # the first CMA-ES gets this share of the budget at a time
+FUNNEL_SIGMA, CONTRACTION = (
+    0.016,
+    8,
+)  # it goes on if its steps have shrunk to this, and then by this each time
+# Shares of the budget, in the order in which they are spent.
+SHARES = {
+    "real": {"local": 0.5, "narrow": 0.12},
+    "rugged": {"de": 0.3, "hop": 0.3, "narrow": 0.12},  # CMA-ES found no funnel
+    "large": {"local": 0.1, "de": 0.5, "narrow": 0.12},
+    "discrete, small": {"local": 0.4},
+    "ordered": {"local": 0.15, "de": 0.65},
+    "unordered": {"local": 0.4, "de": 0.3},  # differences of points mean little on unordered variables
+    "combinatorial": {"anneal": 1.0},
+    "combinatorial and real": {"anneal": 0.6},
+}
 
 
 def first_batch(run: Run, parallel: int) -> int:
-    return max(parallel, min(run.dim + 3, 12, max(3, (run.budget or 100) // 5)))
+    return max(parallel, GUESS_SAMPLE if has_guess(run) and not run.discrete.any() else sample_size(run))
 
 
 def plan_unconstrained(past: State, run: Run, parallel: int) -> Stage:
-    if past.last == "polish" and past.runs["polish"] == 1 and past.generations == 1:
-        past.notes["rough"] = True  # the first gradient showed noise or steps
     rules = _Rules(past, run, parallel)
-    opening = rules.model() or build_on_earlier(past, run, parallel)
-    return opening or rules.polish() or rules.sweep() or rules.explore()
+    if past.last == "polish" and past.runs["polish"] == 1 and past.generations <= 1 and not rules.is_fit:
+        past.notes["rough"] = True  # the first gradient showed noise or steps
+    opening = rules.trust() or rules.model() or build_on_earlier(past, run, parallel)
+    return opening or rules.prolong() or rules.polish() or rules.sweep() or rules.explore()
 
 
 @attrs.frozen
-class _Rules:
-    """The rules that pick the next stage, with the facts about the run that they read."""
+class _Rules(Stages):
+    """The rules that pick the next stage, in their order."""
 
-    past: State
-    run: Run
-    parallel: int
-
-    # The rules, in their order
+    def trust(self) -> Stage | None:
+        """Once: at the start with several workers, or after a descent that met inexact values."""
+        run, past = self.run, self.past
+        if "trust" in past.runs or run.discrete.any() or run.dim > trust_region.MOST_VARIABLES:
+            return None
+        length = TRUST * run.dim + TRUST_ROUNDS * self.parallel
+        if past.last == "polish" and not self.is_fit and precision.is_coarse(past.state.precision):
+            return self.trust_region(length, NARROW_RADIUS)
+        if (
+            past.runs
+            or self.parallel < LEAST_PARALLEL
+            or not (self.is_fit or self.has_guess or self.horizon > STEPS * run.dim)
+        ):
+            return None
+        if self.is_fit:  # leave enough to measure the Jacobian, for the standard errors
+            length = min(
+                length, max(self.left // 2, self.left - precision.LINE - self.iteration - self.parallel)
+            )
+        return self.trust_region(length, NARROW_RADIUS if run.started_by_user else WIDE_RADIUS)
 
     def model(self) -> Stage | None:
         """At the start of a small budget; and of a modest one, if descents alone will not do."""
         run, past = self.run, self.past
-        if "model" in past.runs or run.evaluations > 200 or not can_model(run, self.parallel):
+        if (
+            {"model", "trust"} & past.runs.keys()
+            or run.evaluations > SMALL
+            or not can_model(run, self.parallel)
+        ):
             return None
+        if self.descends and not run.discrete.any():
+            local = self.is_fit or self.has_guess
+            few = run.budget is None or (run.dim <= FEW_VARIABLES and run.budget <= SMALL)
+            if self.horizon >= (STEPS_FROM_GUESS if local else STEPS) * self.iteration and (local or not few):
+                return None
         if run.budget is None:
             length = 20 + 10 * run.dim
-        elif run.budget <= max(200, 40 * max(run.dim, self.parallel)):
-            length = 300  # also if that is more than the budget, which may yet be extended
-            if self.descends and self.left >= 25 * self.iteration:
-                length = min(length, self.left * 2 // 3)
-        elif run.budget <= 1000 and (run.discrete.any() or not self.descends):
-            length = min(200, self.left * 2 // 3)
+        elif run.budget <= max(SMALL, SMALL_PER_VARIABLE * max(run.dim, self.parallel)):
+            shared = self.descends and self.left >= STEPS_TO_SHARE * self.iteration
+            length = (
+                min(MODELLED, self.left * 2 // 3) if shared else MODELLED
+            )  # the budget may yet be extended
+        elif run.budget <= MODEST and (run.discrete.any() or not self.descends):
+            length = min(SMALL, self.left * 2 // 3)
         else:
             return None
-        return Stage(Surrogate(parallel=self.parallel), length, origin=(past.x, past.y), window=length + 1)
+        return Stage(Surrogate(parallel=self.parallel), length, origin=(past.x, past.y), window=None)
+
+    def prolong(self) -> Stage | None:
+        """The first CMA-ES goes on while it closes in on a funnel. If it does not, the problem is rugged."""
+        past, notes, part = self.past, self.past.notes, int(PROBATION * self.horizon)
+        if not (owed := notes.pop("probation", 0)) or past.length < part or past.state.converged:
+            return None
+        if (sigma := step_size(past.state, self.run)) >= notes.get("sigma", FUNNEL_SIGMA):
+            notes["rugged"] = True
+            return None
+        notes |= {
+            "sigma": sigma / CONTRACTION,
+            "probation": max(owed - part, 0),
+            "resumed": notes.get("resumed", 0) + 1,
+        }
+        return attrs.evolve(
+            Strategy(population=len(past.state.z)).stage(self.run, min(part, owed)),
+            resumed=past.state,
+            afresh=False,
+        )
 
     def polish(self) -> Stage | None:
         """Downhill from each new best point: by single moves on discrete variables, then by slope."""
         run, past = self.run, self.past
         mixed = run.discrete.any() and self.descends
         if past.last == "scout" and mixed:
-            return self.descent(40 * self.iteration, "local", (past.latest[0], past.latest[1]))
+            return self.restart((past.latest[0], past.latest[1]))
         if past.last == "climb" and mixed and (past.improved or "polish" not in past.runs):
-            return self.descent(max(self.left // 3, 40 * self.iteration), "polish", self.best)
-        only_tested = past.last == "sweep" and past.length <= max(run.dim + 1, self.parallel)
-        if past.last is not None and (not past.improved or past.last == "climb" or only_tested):
+            return self.descent(max(self.left // 3, RESTART_STEPS * self.iteration), "polish", self.best)
+        only_tested = past.last == "sweep" and past.generations <= 1
+        unmeasured = self.is_fit and past.last == "trust"
+        if (
+            past.last is not None
+            and not unmeasured
+            and (not past.improved or past.last == "climb" or only_tested)
+        ):
             return None
         if run.discrete.any():
-            return climb(run, self.parallel, None if run.discrete.all() else 30 * run.dim, self.best)
+            return self.climb(self.best)
         if self.descends and past.last != "polish":
-            share = self.left // (10 if "polish" in past.runs else 3)
-            return self.descent(max(share, 150 * run.dim), "polish", self.best)
+            share = LATER_POLISH if "polish" in past.runs else FIRST_POLISH
+            return self.descent(max(int(share * self.left), LEAST_POLISH * run.dim), "polish", self.best)
         return None
 
     def sweep(self) -> Stage | None:
-        run = self.run
-        rounds = min(200, self.left * 3 // 4 // max(run.dim + 1, self.parallel))
-        if "sweep" in self.past.runs or run.discrete.any() or not self.descends or rounds < 30:
+        run, (least, most) = self.run, SWEEP_ROUNDS
+        rounds = min(most, int(SWEEP_SHARE * self.left) // max(run.dim + 1, self.parallel))
+        if "sweep" in self.past.runs or run.discrete.any() or not self.descends or rounds < least:
             return None
-        return Stage(Sweep(rounds=rounds), origin=self.best, window=rounds + 1)
+        return Stage(Sweep(rounds=rounds), origin=self.best, window=None)
 
     def explore(self) -> Stage:
-        """Each role in turn, until it has had its share. CMA-ES takes what remains."""
+        """One CMA-ES, then each role in turn until it has had its share. CMA-ES takes what remains."""
         run, past = self.run, self.past
         spent = past.spent | {"local": past.spent.get("local", 0) + past.spent.get("scout", 0)}
         owed = {role: int(share * self.horizon) - spent.get(role, 0) for role, share in self.shares().items()}
         owed = {role: min(count, self.left) for role, count in owed.items() if count > 0}
-        hurried = "local" in owed and self.horizon < 300 * self.iteration and self.basins_are_deep
-        if not ("cmaes" in past.runs or run.discrete.any() or hurried):
-            return self.cmaes(self.left - owed.get("de", 0))
+        hurried = self.is_fit or (self.horizon < HURRIED_STEPS * self.iteration and self.basins_are_deep)
+        if not ("cmaes" in past.runs or run.discrete.any() or (hurried and "local" in owed)):
+            stage, part = self.cmaes(self.left - owed.get("de", 0)), int(PROBATION * self.horizon)
+            if LEAST_FOR_PROBATION <= self.horizon / run.dim < LARGE and (stage.evaluations or 0) > part:
+                past.notes["probation"], stage = (
+                    (stage.evaluations or 0) - part,
+                    attrs.evolve(stage, evaluations=part),
+                )
+            return stage
         if "local" in owed:
             return self.restart()
-        if owed.get("de", 0) >= 50 * run.dim:
+        if owed.get("de", 0) >= LEAST_DE * run.dim:
             return self.evolve(owed["de"])
+        if "hop" in owed:
+            return self.hop()
         if "anneal" in owed:
             return self.anneal(owed["anneal"])
         return self.narrow() if "narrow" in owed else self.cmaes(self.left)
@@ -104,109 +193,19 @@ class _Rules:
     def shares(self) -> dict[str, float]:
         run, per_variable = self.run, self.horizon / self.run.dim
         if run.permutations or run.unordered.all():
-            return {"anneal": 1.0 if run.discrete.all() else 0.6}
-        if run.discrete.any():
-            # Differences of points mean little on unordered variables.
-            local, de = (
-                (0.4, 0.0) if per_variable < 250 else (0.4, 0.3) if run.unordered.any() else (0.15, 0.65)
+            kind = "combinatorial" if run.discrete.all() else "combinatorial and real"
+        elif run.discrete.any():
+            kind = (
+                "discrete, small"
+                if per_variable < LEAST_FOR_DE
+                else "unordered"
+                if run.unordered.any()
+                else "ordered"
             )
-            return {"local": local * (self.descends or run.discrete.all()), "de": de}
-        large = per_variable >= LARGE
-        return {"local": (0.1 if large else 0.5) * self.restarts_pay, "de": 0.5 * large, "narrow": 0.12}
-
-    # The stages
-
-    def descent(self, most: int, role: str, start: Points | None) -> Stage:
-        engine = Descent(
-            parallel=self.parallel, sample=first_batch(self.run, 1), value_scale=self.past.value_scale
-        )
-        return engine.stage(most, role, start)
-
-    def restart(self) -> Stage:
-        """Downhill from a random point."""
-        if self.run.discrete.any():
-            most = 30 * self.run.dim if self.descends else None
-            return attrs.evolve(climb(self.run, self.parallel, most, None), role="scout")
-        return self.descent(40 * self.iteration, "local", None)
-
-    def anneal(self, allowance: int) -> Stage:
-        length = min(self.left, max(allowance // 2, 100 * self.run.dim))
-        engine = Anneal(parallel=self.parallel, heat=(1.0, 0.5, 2.0)[self.past.runs.get("anneal", 0) % 3])
-        return Stage(engine, length, origin=self.best, isolated=True, window=1000, lag=math.inf)
-
-    def evolve(self, allowance: int) -> Stage:
-        run, least = self.run, max(4, self.parallel)
-        population = max(least, 20, min(18 * run.dim, allowance // 250))
-        kind = LSRTDE if run.dim >= 20 and not run.discrete.any() else LSHADE
-        return Stage(kind(population=population, final_population=least), allowance, "de", window=50)
-
-    def narrow(self) -> Stage:
-        """A small CMA-ES with short steps: in turn from the best point and from a random one."""
-        run, turn = self.run, self.past.runs.get("narrow", 0)
-        population = default_population(run.dim) * (2 if self.left >= 500 * run.dim else 1)
-        engine = Strategy(population=self.in_batches(population), sigma=10 ** run.rng.uniform(-2.5, -1.3))
-        return engine.stage(run, role="narrow", origin=None if turn % 2 else self.best)
-
-    def cmaes(self, allowance: int) -> Stage:
-        """Populations triple from run to run, as long as the run has the generations to converge."""
-        run, past, least = self.run, self.past, default_population(self.run.dim)
-        runs, affordable = past.runs.get("cmaes", 0), allowance // (100 + 10 * run.dim)
-        if runs and affordable < least:
-            return self.narrow()
-        population = max(least, min(least * 3 ** min(1 + runs, 5), affordable))
-        sigma = 0.3 if affordable >= 2 * least else 0.05 if "model" in past.runs and run.budget else 0.15
-        if self.descends and allowance > 24 * self.iteration:
-            allowance -= 8 * self.iteration  # for a last descent
-        engine = Strategy(population=self.in_batches(population), sigma=sigma)
-        # Without a budget there is no reason to cut short a run that is still improving.
-        return engine.stage(run, allowance if run.budget else None, origin=None if runs else self.best)
-
-    def in_batches(self, population: int) -> int:
-        return self.parallel * math.ceil(population / self.parallel)
-
-    # What is known
-
-    @property
-    def best(self) -> Points:
-        return best_points(self.past, 5)
-
-    @property
-    def horizon(self) -> int:
-        """The budget; without one, a stand-in that doubles whenever half of it is gone."""
-        least = 500 * self.run.dim
-        doublings = math.ceil(math.log2(max(1, 2 * self.run.evaluations / least)))
-        return self.run.budget or least * 2**doublings
-
-    @property
-    def left(self) -> int:
-        return evaluations_left(self.run) or self.horizon - self.run.evaluations
-
-    @property
-    def iteration(self) -> int:
-        """About what one step of a descent costs."""
-        return max(self.run.dim, self.parallel) + max(3, 2 * self.parallel)
-
-    @property
-    def descends(self) -> bool:
-        """Whether there are slopes to follow."""
-        run, rough = self.run, "rough" in self.past.notes
-        return not (run.discrete.all() or run.dim > MOST_VARIABLES or rough)
-
-    @property
-    def basins_are_deep(self) -> bool:
-        """Whether the first descent fell much further than random points differ."""
-        past = self.past
-        return "polish" in past.found and past.sampled - past.found["polish"][0] > 1.5 * (
-            past.value_scale or 0.0
-        )
-
-    @property
-    def restarts_pay(self) -> bool:
-        """Whether descents from random points end so unevenly that the next may well be the best."""
-        ends = sorted(self.past.found.get("local", ()))
-        if not self.descends:
-            return False
-        if len(ends) < 3:
-            return self.basins_are_deep or self.horizon >= 500 * self.iteration
-        behind, scatter = ends[0] - float(self.past.y[0, VALUE]), ends[len(ends) // 2] - ends[0]
-        return behind < scatter / 2 or (len(ends) < 6 and self.basins_are_deep)
+        else:
+            kind = "large" if per_variable >= LARGE else "rugged" if "rugged" in self.past.notes else "real"
+        local = (self.descends or run.discrete.all()) if run.discrete.any() else self.restarts_pay
+        return {
+            role: share * {"local": local, "hop": self.descends}.get(role, True)
+            for role, share in SHARES[kind].items()
+        }

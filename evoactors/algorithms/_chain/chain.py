@@ -17,7 +17,7 @@ from .._algorithm import Algorithm
 from .._composite import Composite, Unbatched, deliver
 from .._wrappers.repair import engine_for
 from .convergence import is_over, keep_best, new_monitor, set_rival
-from .stage import Stage, new_past, remember
+from .stage import Stage, best_points, new_past, remember
 
 MOST_REPORTED = 100
 
@@ -58,12 +58,18 @@ class Chain(Composite):
     def propose(self, state: State, run: Run) -> Floats:
         if state.now.over:
             self._close(state, run)
-            stage = self.plan(state.past, run)
+            stage, state.past.state = self.plan(state.past, run), None
             state.next = _opened(stage, state.past, run)
             _report(state.report, stage.engine.name, run.evaluations)
-            if stage.origin is None:
-                return stage.engine.initial(_own_run(state.next, run))
-            self._begin(state, run, *stage.origin)
+            if stage.resumed is not None:
+                state.now, state.next = state.next, None
+                state.now.inner, state.now.generation, stage.resumed.converged = stage.resumed, 1, False
+            elif stage.origin is None:
+                return (
+                    stage.engine.initial(_own_run(state.next, run)) if stage.sample is None else stage.sample
+                )
+            else:
+                self._begin(state, run, *stage.origin)
         now = state.now
         return _engine(now.engine).propose(now.inner, _own_run(now, run))
 
@@ -75,7 +81,7 @@ class Chain(Composite):
         engine, own = _engine(now.engine), _own_run(now, run)
         keep_best(now.best_x, now.best_y, x, y)
         whole = engine.update(now.inner, own, x, y) is not False
-        now.over = getattr(now.inner, "converged", False)
+        now.over = getattr(now.inner, "converged", False) or run.noisy != now.noisy
         if not (whole or now.over):
             return False
         while now.waiting:
@@ -119,6 +125,10 @@ class Chain(Composite):
                 run.evaluations - now.began,
                 now.generation - 1,
             )
+            if now.afresh:
+                searches = np.vstack([past.searches, now.best_y[:, :2]])
+                past.searches, past.searched_at = searches[ranking.order(searches)[:2]], run.generation
+            past.state = now.inner
             past.runs[now.role] = past.runs.get(now.role, 0) + 1
             past.spent[now.role] = past.spent.get(now.role, 0) + past.length
             value = float(now.best_y[0, ranking.VALUE])
@@ -130,7 +140,12 @@ class Chain(Composite):
         remember(past, past.latest[0][:1], now.best_y)
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        now = state.now
+        now, past = state.now, state.past
+        if (described := (state.next or now).beside) is not None:
+            if past.beside is None or past.beside.converged:
+                origin = best_points(past) if past.beside is None else (run.uniform(1), past.y[:1].copy())
+                past.beside = _engine(described).start(run, *origin)
+            return _engine(described).extras(past.beside, run, tags)
         if state.next is not None:
             return run.uniform(len(tags))
         return _engine(now.engine).extras(now.inner, _own_run(now, run), tags)
@@ -144,6 +159,10 @@ class Chain(Composite):
         if (earlier := points.asked_at < stage.first_batch).any():
             remember(state.past, np.clip(points.x[earlier], run.lower, run.upper), points.y[earlier])
             if not len((points := points.only(~earlier)).x):
+                return True
+        if stage.beside is not None and state.past.beside is not None:
+            deliver(_engine(stage.beside), state.past.beside, run, points)
+            if not _holds_the_best(state.past, stage, points.y):
                 return True
         keep_best(stage.best_x, stage.best_y, points.x, points.y)
         if stage.inner is None or not deliver(
@@ -167,14 +186,14 @@ class Chain(Composite):
     def _note(self, state: State, x: Floats, y: Floats) -> bool:
         """Returns whether one of these points from outside is the best of the whole run."""
         now = state.now
-        news = ranking.best_index(np.vstack([state.past.y[:1], now.best_y, y])) > 1
+        news = _holds_the_best(state.past, now, y)
         if now.role == FirstBatch.name:
             remember(state.past, x, y)
         elif news:
             keep_best(now.best_x, now.best_y, x, y)
             set_rival(now.monitor, now.best_y[0])
             now.external_best = now.best_y[0, :2].tolist()
-        return bool(news)
+        return news
 
     def members(self, state: State) -> State:
         return _engine(state.now.engine).members(state.now.inner)
@@ -188,10 +207,16 @@ class Chain(Composite):
         return [(name, began) for name, began in state.report]
 
 
+def _holds_the_best(past: State, stage: State, y: Floats) -> bool:
+    return bool(ranking.best_index(np.vstack([past.y[:1], stage.best_y, y])) > 1)
+
+
 def _opened(stage: Stage, past: State, run: Run) -> State:
     return State(
         engine=json.dumps(describe(engine_for(stage.engine, run))),
         role=stage.role,
+        beside=stage.beside and json.dumps(describe(stage.beside)),
+        afresh=stage.afresh,
         isolated=stage.isolated,
         began=run.evaluations,
         budget=None if stage.evaluations is None else max(int(stage.evaluations), 1),
@@ -201,6 +226,7 @@ def _opened(stage: Stage, past: State, run: Run) -> State:
         weights=None,
         inner=None,
         over=False,
+        noisy=run.noisy,
         external_best=None,
         monitor=new_monitor(stage, past.y[0]),
         best_x=past.x[:1].copy(),
@@ -217,6 +243,7 @@ def _own_run(now: State, run: Run) -> Run:
     """The run as a stage sees it: the same box and randomness, with its own clock."""
     own = run.changed(
         budget=now.budget,
+        reserve=0,
         evaluations=run.evaluations - now.began,
         generation=now.generation,
         anchor=(0, 0.0),

@@ -14,7 +14,7 @@ _SEEN, _STALLED, _RECORD, _COLUMN = range(4)
 
 def new_monitor(stage: Stage, rival: Floats) -> State:
     monitor = State(
-        levels=np.zeros((stage.window, 2)),  # the latest generations' best and mean
+        levels=np.zeros((stage.window or 0, 2)),  # the latest generations' best and mean
         counters=np.array([0.0, 0.0, np.inf, VALUE]),
         limits=np.array([stage.patience or np.inf, stage.lag, np.inf]),
     )
@@ -40,6 +40,8 @@ def keep_best(best_x: Floats, best_y: Floats, x: Floats, y: Floats) -> None:
 @tiered
 def is_over(levels: Floats, counters: Floats, limits: Floats, y: Floats) -> bool:
     """Note a generation's members. True once they are level, far behind the rival, or no longer improve."""
+    if not len(levels):
+        return False
     patience, lag, rival = limits[0], limits[1], limits[2]
     column = VIOLATION if y[best_index(y), VIOLATION] > 0 else VALUE
     if column != counters[_COLUMN]:

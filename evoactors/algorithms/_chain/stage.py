@@ -28,8 +28,13 @@ class Stage:
     evaluations: int | None = None
     role: str = attrs.field(default=attrs.Factory(lambda self: self.engine.name, takes_self=True))
     origin: Points | None = None  # evaluated points that stand for the engine's first batch
+    sample: Floats | None = None  # or points to evaluate as that batch
+    resumed: State | None = None  # the state in which an earlier stage of this kind ended, to go on from
+    # Whether where it ends says something about the whole box.
+    afresh: bool = attrs.field(default=attrs.Factory(lambda self: self.origin is None, takes_self=True))
     isolated: bool = False  # it heeds only outside points that beat all so far, lest they undo a restart
-    window: int = 20  # the generations over which progress is judged
+    beside: Algorithm | None = None  # a CMA-ES for the workers that the engine cannot use; see `past.beside`
+    window: int | None = 20  # the generations over which progress is judged; None leaves that to the engine
     patience: int | None = None  # it has stalled after this many windows without progress
     lag: float = 1e4  # it is given up this many times its recent progress behind the best of earlier stages
 
@@ -51,11 +56,16 @@ def new_past(x: Floats, y: Floats) -> State:
     improved       whether it found the best point
     best_was_external  whether that point came from outside
     latest         its best points, as [x, y]
+    state          its engine's state, until the next stage has been planned
+    beside       the state of the search that has run beside the stages, or None
+    searches     the scores of the two best stages that started afresh, and `searched_at`, the generation
+                 in which the latest such stage ended
     notes        whatever the plan wants to remember
     """
     past = State(x=x[:0], y=y[:0], runs={}, spent={}, best={}, found={}, leader=None, notes={})
     past.last, past.length, past.generations, past.improved, past.latest = None, 0, 0, False, None
-    past.best_was_external = False
+    past.best_was_external, past.state, past.beside = False, None, None
+    past.searches, past.searched_at = y[:0, :2], -1
     values = sorted(y[np.isfinite(y[:, ranking.VALUE]), ranking.VALUE].tolist()) or [0.0]
     value_scale = values[len(values) // 2] - values[0]
     past.sampled, past.value_scale = values[0], value_scale if 0 < value_scale < np.inf else None
@@ -75,4 +85,4 @@ def best_points(past: State, count: int = 1) -> Points:
 
 
 def evaluations_left(run: Run) -> int | None:
-    return None if run.budget is None else max(run.budget - run.evaluations, 1)
+    return None if run.budget is None else max(run.budget - run.reserve - run.evaluations, 1)

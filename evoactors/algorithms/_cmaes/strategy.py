@@ -23,6 +23,11 @@ def default_population(dim: int) -> int:
     return 4 + int(3 * math.log(dim))
 
 
+def step_size(state: State, run: Run) -> float:
+    """As a share of the range, in the geometric mean over the variables."""
+    return float(np.exp(np.log(state.spread / (run.upper - run.lower)).mean()))
+
+
 @attrs.frozen(kw_only=True)
 class Strategy(Algorithm):
     """It starts at the best of its first batch. Its members are the latest generation."""
@@ -82,14 +87,15 @@ class Strategy(Algorithm):
         return True
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        z, steps = state.z, state.steps
+        self._learn(state, run, x, y, state.z, state.steps)
+
+    def _learn(self, state: State, run: Run, x: Floats, y: Floats, z: Floats, steps: Floats) -> None:
+        scores = y
         if state.joining:
             more_x, more_y = (np.concatenate(part) for part in zip(*state.joining, strict=True))
             more_z, state.joining = self._as_samples(state, more_x), []
             z, steps = np.vstack([z, more_z]), np.vstack([steps, colour(state.factor, more_z)])
             scores = np.vstack([y, more_y])
-        else:
-            scores = y
         order = run.order(scores)
         whole = scores[order[-1], VIOLATION] < np.inf
         successes = len(scores) if whole else int((scores[:, VIOLATION] < np.inf).sum())
@@ -117,7 +123,22 @@ class Strategy(Algorithm):
         state.joining.append([x[best], y[best]])
 
     def diagnose(self, state: State, run: Run) -> dict[str, float]:
-        return {"sigma": float(np.exp(np.log(state.spread / (run.upper - run.lower)).mean()))}
+        return {"sigma": step_size(state, run)}
 
 
-PARTS.add(Strategy)
+@attrs.frozen(kw_only=True)
+class Steady(Strategy):
+    """It lives on extras alone: every `population` results make a generation. A `Strategy` may resume it."""
+
+    name = "steady-cmaes"
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        state.joining.append([x, y])
+        if sum(len(part) for part, _ in state.joining) >= self.population:
+            (x, y), state.joining = map(np.concatenate, zip(*state.joining, strict=True)), []
+            z = self._as_samples(state, x)
+            self._learn(state, run.changed(generation=0), x, y, z, colour(state.factor, z))
+        return True
+
+
+PARTS.add(Strategy, Steady)

@@ -1,4 +1,4 @@
-"""Forward differences along the continuous coordinates, measured in widths of the box."""
+"""Forward differences along the continuous coordinates, measured in `width`s."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from ..._base.arrays import Floats
 from ..._run import Run
 
 
-def probes(run: Run, x: Floats, step: float) -> Floats:
+def probes(run: Run, x: Floats, step: float, width: Floats) -> Floats:
     """For each point in the box, one neighbour per coordinate. At the upper bound they lie inward."""
-    free, width = np.flatnonzero(~run.discrete), run.upper - run.lower
+    free = np.flatnonzero(~run.discrete)
     distance = np.minimum(np.maximum(step * width, 1e3 * np.spacing(np.abs(x))), width / 2)
     shifted = np.where(x + distance <= run.upper, x + distance, x - distance)
     around = np.repeat(x[:, None], len(free), axis=1)
@@ -16,9 +16,9 @@ def probes(run: Run, x: Floats, step: float) -> Floats:
     return around.reshape(-1, run.dim)
 
 
-def jacobians(run: Run, x: Floats, values: Floats, around: Floats, probed: Floats) -> Floats:
+def jacobians(run: Run, x: Floats, values: Floats, around: Floats, probed: Floats, width: Floats) -> Floats:
     """(points, columns of `values`, coordinates), from the values at the probes; 0 where one failed."""
-    free, width = np.flatnonzero(~run.discrete), run.upper - run.lower
+    free = np.flatnonzero(~run.discrete)
     shifted = around.reshape(len(x), len(free), -1)[:, np.arange(len(free)), free]
     with np.errstate(all="ignore"):
         changes = probed.reshape(len(x), len(free), -1) - values[:, None]

@@ -9,17 +9,18 @@ from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._algorithm import Algorithm
+from .._local.precision import survey_line, surveyed
 from .._threads import one_thread
 from .differences import jacobians, probes
 from .quadratic import solve_quadratic
 
-# All lengths are in widths of the box.
+# All lengths are shares of the span.
 PROBE = 1e-8
 FIRST_STEP = 0.2
 MARGIN = 1e-11  # steps aim this far inside the constraints, since the iterates approach from outside
 LEAST_STEP = 1e-12
 MOST_TRIALS = 8
-MOST_NOISE = 0.02  # as a share of the largest change at a probe
+LONGEST_PROBE = 0.01  # noise that calls for a longer one leaves no slope to follow
 
 
 @attrs.frozen(kw_only=True)
@@ -28,13 +29,14 @@ class SQP(Algorithm):
 
     A generation probes the slopes, minimises a damped BFGS model within the linearised constraints, and
     shortens that step until f plus the weighted violations falls. Discrete variables stay as they are.
-    It gives up at once on an objective that is too noisy for its differences.
+    It first measures how exact the functions are, and gives up at once if they are too noisy.
     """
 
     name = "sqp"
 
     sample: int = 1
     parallel: int = 1  # how many lengths of a step are tried at once
+    probe: float | None = None  # its length, if the functions are known to be exact
     restoring: bool = False  # ignore f, and end at the first feasible point
 
     def size(self, run: Run) -> int:
@@ -43,7 +45,16 @@ class SQP(Algorithm):
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         best = [run.best(y)]
         x = np.clip(x[best], run.lower, run.upper)
-        return State(x=x, y=y[best], at=None, line=None, restoring=self.restoring, converged=False)
+        return State(
+            x=x,
+            y=y[best],
+            at=None,
+            line=None,
+            probe=self.probe,
+            noise=np.zeros(1),
+            restoring=self.restoring,
+            converged=False,
+        )
 
     def propose(self, state: State, run: Run) -> Floats:
         if (line := state.line) is not None:
@@ -51,11 +62,17 @@ class SQP(Algorithm):
         if state.at is None or (state.at != state.x).any():  # the start, or a migrant took its place
             state.x = np.clip(state.x, run.lower, run.upper)
             state.at, state.hessian, state.last, state.weights = state.x.copy(), None, None, 0.0
-            return np.vstack([probes(run, state.x, PROBE), state.x])  # once more, to reveal noise
-        return probes(run, state.x, PROBE)
+            state.width = run.span(state.x[0]).copy()
+        if state.probe is None:
+            return survey_line(run, state.x[0], state.width[~run.discrete])
+        return probes(run, state.x, state.probe, state.width)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         with np.errstate(all="ignore"), one_thread:
+            if state.probe is None:
+                state.noise, probe = surveyed(_functions(state, run, np.vstack([state.y, y])))
+                state.probe, state.converged = max(PROBE, probe), probe > LONGEST_PROBE
+                return False
             if state.line is None:
                 _take_slopes(state, run, x, _functions(state, run, y))
             else:
@@ -74,7 +91,7 @@ class SQP(Algorithm):
         rises = _merit(state, run, y) - _merit(state, run, state.y)
         rises[np.isnan(rises) | valueless(y)] = np.inf
         if rises[best := int(rises.argmin())] < 0:
-            moved = ((x[best] - state.x[0]) / (run.upper - run.lower))[~run.discrete]
+            moved = ((x[best] - state.x[0]) / state.width)[~run.discrete]
             state.last = State(moved=moved, slopes=state.slopes, multipliers=line.multipliers)
             state.x, state.y, state.at, state.line = x[[best]], y[[best]], x[[best]], None
         elif line.trials + self.parallel < MOST_TRIALS:
@@ -99,7 +116,7 @@ def _functions(state: State, run: Run, y: Floats) -> Floats:
 
 
 def _margins(state: State, run: Run) -> Floats:
-    margins = MARGIN * np.linalg.norm(state.slopes[1:], axis=1)
+    margins = np.maximum(MARGIN * np.linalg.norm(state.slopes, axis=1), 3 * state.noise)[1:]
     equalities = margins[run.layout.ineq if run.layout else 0 :]
     np.minimum(equalities, run.tolerance - equalities / 10, out=equalities)  # leave room between the two
     return margins
@@ -111,14 +128,9 @@ def _merit(state: State, run: Run, y: Floats) -> Floats:
 
 
 def _take_slopes(state: State, run: Run, x: Floats, probed: Floats) -> None:
-    count, here = np.count_nonzero(~run.discrete), _functions(state, run, state.y)
-    state.slopes = jacobians(run, state.x, here, x[:count], probed[:count])[0]
-    noise = np.abs(probed[count:] - here)
-    if (np.isfinite(noise) & (noise > MOST_NOISE * PROBE * np.abs(state.slopes).max(axis=1))).any():
-        state.converged = True
-    else:
-        _learn(state)
-        _aim(state, run)
+    state.slopes = jacobians(run, state.x, _functions(state, run, state.y), x, probed, state.width)[0]
+    _learn(state)
+    _aim(state, run)
 
 
 def _learn(state: State) -> None:
@@ -140,7 +152,7 @@ def _learn(state: State) -> None:
 
 def _aim(state: State, run: Run) -> None:
     """Set up the line search along the step of the quadratic model."""
-    free, width, gradient = ~run.discrete, run.upper - run.lower, state.slopes[0]
+    free, width, gradient = ~run.discrete, state.width, state.slopes[0]
     identity, steepness = np.eye(len(gradient)), float(np.linalg.norm(gradient))
     if state.hessian is None:
         state.hessian, state.last = identity * (steepness or 1.0) / FIRST_STEP, None

@@ -5,18 +5,25 @@ import math
 import attrs
 import numpy as np
 
-from ..._base.arrays import Flags, Floats, Ints
+from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, worst_index
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
-from .._linear import cholesky, solve, times
+from . import precision
+from .axes import next_points, take_scores
+from .curvature import dot, first_curvature, learn, newton_step
+from .gradient import derivatives, probes
 from .line import MOST_TRIES, next_length
 
-EPSILON = 2.2e-16
-MOST_VARIABLES = 1000  # beyond, the Hessian and a batch of differences take too much memory
+STEEPEST = 3e4  # times the values' scale: a first slope beyond that is noise, divided by a tiny step
+FIRST_PROBE = 1e-7  # as a share of the latest step
+SIZING_PROBE = 1e-4  # long enough to show second derivatives
+MOST_SKEW = 1e4  # of a variable's first curvature, below the median one
+SUSPICIOUS = 3  # more tries in a line search than a sound gradient needs
+ACCEPTED = 0.3  # the share of the linear gain at which a step whose probes are out is taken as it is
 
 
 @attrs.frozen(kw_only=True)
@@ -24,7 +31,8 @@ class Descent(Algorithm):
     """A generation is a gradient and a line search. Discrete variables stay as they are.
 
     Lengths are shares of each variable's span. The members are the first batch, which the points of the
-    path displace one by one.
+    path displace one by one. With several workers the probes of the next gradient go out together with the
+    step, which is usually taken (Byrd, Schnabel and Shultz 1988).
     """
 
     name = "local"
@@ -32,6 +40,7 @@ class Descent(Algorithm):
     parallel: int = 1
     sample: int = 1
     value_scale: float | None = None  # how much values differ across the box
+    sizing: bool = False  # whether to measure each variable's curvature first, for spans that say little
 
     def stage(
         self, evaluations: int | None = None, role: str = "local", origin: Points | None = None
@@ -50,91 +59,111 @@ class Descent(Algorithm):
             score=y[best : best + 1].copy(),
             axes=axes,
             width=run.span(x[best])[axes],
-            hessian=None,
+            curvature=None,
             gradient=None,
-            step=None,  # the latest, until the Hessian has learnt from it
+            step=None,  # the latest, until the curvature has learnt from it
             stride=1.0,
-            central=self.parallel >= 2 * len(axes),
+            central=self.parallel > 2 * len(axes),
             setbacks=0,
+            fatal=False,  # whether the latest gradient was 0, or absurd
+            precision=precision.new(y[:, VALUE]),
+            star=None,  # the probes that are being asked
             direction=None,  # set during a line search
             converged=False,
         )
 
     def propose(self, state: State, run: Run) -> Floats:
+        if state.precision.spacing is not None:
+            return precision.short_line(run, state.here, state.width, state.precision.spacing)
         if state.direction is None:
-            return self._probes(state, run)
-        return self._along(state, run, np.array(state.trying))
+            state.star = state.star or self._probes(state, run, state.here)
+            return next_points(state.star)
+        x = np.repeat(state.here[None], len(state.trying), axis=0)
+        x[:, state.axes] += np.array(state.trying)[:, None] * (state.direction * state.width)
+        x = np.minimum(np.maximum(x, run.lower), run.upper)
+        if len(x) == self.parallel:
+            return x
+        state.star = self._probes(state, run, x[0].copy())
+        return np.vstack([x, next_points(state.star, self.parallel - len(x))])
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         with np.errstate(all="ignore"):
-            if state.direction is None:
-                self._aim(state, run, self._gradient(state, run, x, y))
-            else:
-                self._search(state, run, x, y)
-        return state.direction is None
+            if state.precision.spacing is not None:
+                if (
+                    not precision.measure(state.precision, _changes(state, run, y), _value(state))
+                    and state.step is None
+                ):
+                    self._set_back(state)
+                return state.converged
+            if state.direction is not None:
+                self._search(state, run, x[: len(state.trying)], y[: len(state.trying)])
+                if state.star is not None:
+                    self._take_probes(state, run, y[len(state.trying) :])
+                    return True
+                return state.direction is None
+            self._take_probes(state, run, y)
+        return state.converged
 
     # The gradient
 
-    def _probes(self, state: State, run: Run) -> Floats:
-        """A point beside `here` on each axis; for central differences, two."""
-        axes, here = state.axes, state.here[state.axes]
-        length = 1e-7 * state.stride
-        if state.hessian is not None:  # balance rounding against curvature
-            with np.errstate(all="ignore"):
-                noise = EPSILON * abs(float(state.score[0, VALUE]))
-                length = np.fmax(length, 2 * np.sqrt(noise / state.hessian.diagonal()))
+    def _probes(self, state: State, run: Run, centre: Floats) -> State:
+        """Their length balances the error of the values against the curvature."""
+        noise, first = precision.error(state.precision, _value(state)), state.curvature is None
+        central, length = state.central or (first and self.sizing), FIRST_PROBE * state.stride
+        with np.errstate(all="ignore"):
+            bend = (self.value_scale or abs(_value(state))) if first else state.curvature.diagonal
+            length = np.fmax(length, 2 * np.sqrt(share := noise / np.float64(bend)))
+            if central and precision.is_coarse(state.precision):
+                length = np.fmax(length, np.cbrt(share) / 2)
         if state.setbacks:  # the objective may lose more digits than its value shows
             length = np.fmax(10 * length, 1e-10)
-        reach = np.maximum(np.clip(length, 1e-14, 1e-3) * state.width, 16 * EPSILON * np.abs(here))
-        reach = np.where(here + reach > run.upper[axes], -reach, reach)
-        places = here + reach
-        if state.central:
-            behind = here - reach
-            inside = (behind >= run.lower[axes]) & (behind <= run.upper[axes])
-            places = np.concatenate([places, np.where(inside, behind, here + 2 * reach)])
-        x = np.repeat(state.here[None], len(places), axis=0)
-        x[np.arange(len(x)), np.resize(axes, len(x))] = places
-        return x
+        return probes(
+            run, centre, state.width, np.fmax(length, SIZING_PROBE * (first and self.sizing)), central
+        )
 
-    def _gradient(self, state: State, run: Run, x: Floats, y: Floats) -> Floats:
-        axes = np.resize(state.axes, len(x))
-        reach = (x[np.arange(len(x)), axes] - state.here[axes]).reshape(-1, len(state.axes)) / state.width
-        slopes = _changes(state, run, y).reshape(reach.shape) / reach
-        if state.central:  # the slope of the parabola through all three, or else of the side that worked
-            (a, b), (near, far) = slopes, reach
-            both = (a * far - b * near) / (far - near)
-            gradient = np.where(np.isfinite(both), both, np.where(np.isfinite(a), a, b))
-            # Do not walk into a side that failed.
-            blocked = (~np.isfinite(slopes) & (reach * gradient < 0)).any(axis=0)
-            gradient[blocked] = 0.0
-        else:
-            gradient = slopes[0]
-            if state.hessian is not None:
-                gradient -= reach[0] * state.hessian.diagonal() / 2
-        return np.where(np.isfinite(gradient), gradient, 0.0)
-
-    def _aim(self, state: State, run: Run, gradient: Floats) -> None:
-        """Update the Hessian, and begin a line search along the Newton step of the variables free to move."""
+    def _take_probes(self, state: State, run: Run, part: Floats) -> None:
+        if (y := take_scores(star := state.star, part)) is None:
+            return
+        state.star = None
+        if (star.centre != state.here).any():  # a point from outside has taken its place
+            return
+        precision.see(state.precision, y[:, VALUE])
+        diagonal = None if state.curvature is None else state.curvature.diagonal
+        gradient, bends = derivatives(star, state.width, _changes(state, run, y), diagonal)
         if state.step is not None:
-            _learn(state, state.step, gradient - state.gradient)
-        state.gradient, state.step = gradient, None
-        here, axes = state.here[state.axes], state.axes
+            learn(state.curvature, state.step, gradient - state.gradient)
+        state.gradient, state.step, state.fatal = gradient, None, False
+        state.reach = float(
+            np.abs((star.places - star.centre[star.axes])[: len(gradient)] / state.width).min()
+        )
+        steepness = math.sqrt(dot(gradient, gradient))
+        if (
+            not 0
+            < steepness
+            < (STEEPEST * self.value_scale if self.value_scale and diagonal is None else math.inf)
+        ):
+            state.fatal = True
+            self._doubt(state)
+            return
+        if diagonal is None and self.sizing and bends is not None:
+            bends = np.maximum(np.abs(np.nan_to_num(bends, posinf=0, neginf=0)), 10 * np.abs(gradient))
+            state.curvature = first_curvature(np.maximum(bends, np.median(bends[bends > 0]) / MOST_SKEW))
+        self._aim(state, run)
+
+    def _aim(self, state: State, run: Run) -> None:
+        """Begin a line search along the Newton step of the variables that are free to move."""
+        here, axes, gradient = state.here[state.axes], state.axes, state.gradient
         at_lower, at_upper = here <= run.lower[axes], here >= run.upper[axes]
         free = ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))
-        steepness = math.sqrt(_dot(gradient[free], gradient[free]))
-        # A first slope out of all proportion to the landscape is noise, divided by a tiny step.
-        steepest = 3e4 * self.value_scale if self.value_scale and state.hessian is None else math.inf
-        if not 0 < steepness < steepest:
+        if not (steepness := math.sqrt(dot(gradient[free], gradient[free]))) > 0:
             state.converged = True
             return
-        direction = None if state.hessian is None else _newton(state.hessian, gradient, free)
+        direction = None if state.curvature is None else newton_step(state.curvature, gradient, free)
         if direction is None:
-            state.hessian = np.eye(len(axes)) * steepness
+            state.curvature, state.stride = first_curvature(np.full(len(axes), steepness)), 1.0
             direction = np.where(free, -gradient / steepness, 0.0)
-            state.stride = 1.0
         direction[(at_lower & (direction < 0)) | (at_upper & (direction > 0))] = 0.0
-        state.slope = _dot(direction, gradient)
-        size = math.sqrt(_dot(direction, direction))
+        state.slope, size = dot(direction, gradient), math.sqrt(dot(direction, direction))
         if not (state.slope < 0 and 0 < size < math.inf):
             self._set_back(state)
             return
@@ -145,41 +174,50 @@ class Descent(Algorithm):
     # The line search
 
     def _try(self, state: State, length: float) -> None:
-        """With several workers, lengths on both sides of the one wanted as well."""
-        ratio = 1 + 2 / self.parallel if state.lengths else 1 + 4 / self.parallel
-        state.trying = [length * ratio ** ((k + 1) // 2 * (-1) ** k) for k in range(self.parallel)]
-
-    def _along(self, state: State, run: Run, lengths: Floats) -> Floats:
-        x = np.repeat(state.here[None], len(lengths), axis=0)
-        x[:, state.axes] += lengths[:, None] * (state.direction * state.width)
-        return np.minimum(np.maximum(x, run.lower), run.upper)
+        """Workers that have no probe to evaluate try lengths on both sides of the one wanted."""
+        count = self.parallel
+        if not state.lengths and length == 1:
+            count = max(1, count - len(state.axes) * (1 + state.central))
+        ratio = 1 + 2 / self.parallel if state.lengths else 1 + 4 / max(count, 4)
+        state.trying = [length * ratio ** ((k + 1) // 2 * (-1) ** k) for k in range(count)]
 
     def _search(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         state.lengths += state.trying
-        state.gains += _changes(state, run, y).tolist()
+        state.gains += (gains := _changes(state, run, y).tolist())
         state.tries += 1
-        best = run.best(y)
+        # On a parabola, a step that gains the share q of the linear gain has 4q(1 − q) of all there is.
+        share = gains[0] / (state.slope * state.trying[0])
+        taken = state.star is not None and ACCEPTED < share < 1 - ACCEPTED / 2 and gains[0] < 0.6 * min(gains)
+        best, state.star = (0, state.star) if taken else (run.best(y), None)
         if run.better(y[best : best + 1], state.found_score)[0]:
             state.found, state.found_score = x[best].copy(), y[best : best + 1].copy()
-        length = next_length(state.lengths, state.gains, state.slope)
-        noise = EPSILON * abs(float(state.score[0, VALUE]))
+        length = None if taken else next_length(state.lengths, state.gains, state.slope)
+        noise = precision.error(state.precision, _value(state))
         if length and state.tries < MOST_TRIES and noise < -length * state.slope < math.inf:
             self._try(state, length)
             return
         state.direction = None
         if not run.better(state.found_score, state.score)[0]:
-            self._set_back(state)
+            state.star = None
+            self._doubt(state)
             return
         state.step = (state.found - state.here)[state.axes] / state.width
-        state.stride = math.sqrt(_dot(state.step, state.step))
+        state.stride = math.sqrt(dot(state.step, state.step))
         self._move(state, run, state.found, state.found_score)
         if state.stride < 1e-13:
             self._set_back(state)
+        elif state.tries > SUSPICIOUS and state.precision.measurements < 2:
+            precision.doubt(state.precision, state.reach)
+
+    def _doubt(self, state: State) -> None:
+        """The gradient was no use. Measure whether the values are rougher than they were taken to be."""
+        if not precision.doubt(state.precision, state.reach):
+            self._set_back(state)
 
     def _set_back(self, state: State) -> None:
-        """No progress: try central differences, then forget the Hessian, then give up."""
+        """No progress: try central differences, then give up."""
         state.setbacks += 1
-        state.central, state.converged = True, state.setbacks > 1
+        state.central, state.converged = True, state.setbacks > 1 or state.fatal
 
     def _move(self, state: State, run: Run, point: Floats, score: Floats) -> None:
         state.here, state.score = point, score
@@ -198,12 +236,17 @@ class Descent(Algorithm):
         best = run.best(y)
         if run.better(y[best : best + 1], state.score)[0]:
             self._move(state, run, x[best].copy(), y[best : best + 1].copy())
-            state.step = None
+            state.step = state.star = state.direction = None
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         state.x[slots], state.y[slots] = x, y
-        if len(y) and run.better(y[run.best(y), None], state.score)[0]:
-            state.here, state.score, state.step = x[run.best(y)].copy(), y[run.best(y), None].copy(), None
+        if len(y) and run.better(y[best := run.order(y)[:1]], state.score)[0]:
+            state.here, state.score = x[best[0]].copy(), y[best]
+            state.step = state.star = state.direction = None
+
+
+def _value(state: State) -> float:
+    return float(state.score[0, VALUE])
 
 
 def _changes(state: State, run: Run, y: Floats) -> Floats:
@@ -214,33 +257,6 @@ def _changes(state: State, run: Run, y: Floats) -> Floats:
     else:
         changes = np.where(keys[:, VIOLATION] > 0, np.inf, keys[:, VALUE] - present[VALUE])
     return np.where(np.isfinite(changes), changes, np.inf)
-
-
-def _dot(a: Floats, b: Floats) -> float:
-    return float((a * b).sum())
-
-
-def _learn(state: State, step: Floats, change: Floats) -> None:
-    """The BFGS update. A Hessian that proved too steep is scaled down first (Al-Baali 1998)."""
-    pushed = times(state.hessian, step)
-    expected, found = _dot(step, pushed), _dot(step, change)
-    if not expected > 0:
-        return
-    if found <= 0:  # the slope is concave: take it for a flatter one
-        change, found = 0.2 * pushed, 0.2 * expected
-    shrink = min(1.0, max(found / expected, 0.3))
-    state.hessian -= np.outer(pushed, pushed / expected)
-    state.hessian *= shrink
-    state.hessian += np.outer(change, change / found)
-
-
-def _newton(hessian: Floats, gradient: Floats, free: Flags) -> Floats | None:
-    block = hessian if free.all() else np.ascontiguousarray(hessian[free][:, free])
-    factor, direction = np.zeros_like(block), np.zeros_like(gradient)
-    if not cholesky(block, factor):
-        return None
-    direction[free] = -solve(factor, gradient[free])
-    return direction
 
 
 PARTS.add(Descent)

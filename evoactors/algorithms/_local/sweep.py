@@ -12,6 +12,7 @@ from ..._jit.kernel import inline, tiered
 from ..._run import Run
 from ..._scores.ranking import VALUE
 from .._algorithm import Algorithm
+from .axes import new_star, next_points, take_scores
 
 ADDITIVE = 1e-3  # how far the whole may be from the sum of its parts
 
@@ -20,13 +21,14 @@ ADDITIVE = 1e-3  # how far the whole may be from the sum of its parts
 class Sweep(Algorithm):
     """Brent-STEP (Baudiš and Pošík 2015), with every axis measured from the same base point.
 
-    A batch moves each variable alone, and its last point moves them all. In the first batch that point
+    A batch moves each variable alone, and its first point moves them all. In the first batch that point
     tests whether the changes add up, and the search ends at once if they do not. Later it joins the best.
     """
 
     name = "sweep"
 
     rounds: int = 100
+    noise: float = 0.0  # the standard deviation of a value
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         best = run.best(y)
@@ -34,26 +36,44 @@ class Sweep(Algorithm):
         places[:, 0] = x[best]
         base, value = x[best].copy(), float(y[best, VALUE])
         return State(
-            x=x, y=y, base=base, value=value, places=places, changes=changes, known=1, converged=False
+            x=x,
+            y=y,
+            base=base,
+            value=value,
+            places=places,
+            changes=changes,
+            known=1,
+            star=None,
+            converged=False,
         )
 
     def propose(self, state: State, run: Run) -> Floats:
+        if state.star is not None:
+            return next_points(state.star)
         if state.known == 1:
             moved = joined = run.uniform(1)[0]
         else:
             moved = next_places(state.places, state.changes, state.known, run.lower, run.upper)
             joined = state.places[np.arange(run.dim), state.changes[:, : state.known].argmin(axis=1)]
-        return np.vstack([np.where(np.eye(run.dim, dtype=bool), moved, state.base), joined])
+        state.star = new_star(state.base, np.arange(run.dim), moved)
+        return np.vstack([joined, next_points(state.star)])
 
-    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        with np.errstate(all="ignore"):
-            changes = y[:, VALUE] - state.value
-            additive = abs(changes[:-1].sum() - changes[-1]) < ADDITIVE * np.abs(changes[:-1]).mean()
-        state.converged = bool(state.known == self.rounds or (state.known == 1 and not additive))
-        _insert(state.places, state.changes, state.known, x.diagonal().copy(), changes)
-        state.known += 1
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         best = run.order(y)[:1]
         self.absorb(state, run, x[best], y[best])
+        if not (star := state.star).known:
+            state.joined, y = float(y[0, VALUE]) - state.value, y[1:]
+        if (scores := take_scores(star, y)) is None:
+            return False
+        with np.errstate(all="ignore"):
+            changes = scores[:, VALUE] - state.value
+            typical = np.abs(changes).mean()
+            allowed = ADDITIVE * typical + min(2.5 * self.noise * run.dim, typical / 5)
+            additive = abs(changes.sum() - state.joined) < allowed
+        state.converged = bool(state.known == self.rounds or (state.known == 1 and not additive))
+        _insert(state.places, state.changes, state.known, star.places.copy(), changes)
+        state.known, state.star = state.known + 1, None
+        return True
 
 
 @tiered

@@ -45,7 +45,9 @@ class Repaired(Wrapper):
     def propose(self, state: State, run: Run) -> Floats:
         if (job := state.job) is None:
             return self.inner.propose(state.inner, run)
-        return probes(run, _origins(run, job), STEP) if job.moved is None else job.moved
+        return (
+            probes(run, _origins(run, job), STEP, run.upper - run.lower) if job.moved is None else job.moved
+        )
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         if (job := state.job) is None:
@@ -55,7 +57,9 @@ class Repaired(Wrapper):
             job.rows = self._unfinished(run, y, np.flatnonzero(run.rng.random(len(x)) < self.rate))
         elif job.moved is None:
             origins, scores = _origins(run, job), job.y[job.rows]
-            jacobian = jacobians(run, origins, scores[:, CONSTRAINTS:], x, y[:, CONSTRAINTS:])
+            jacobian = jacobians(
+                run, origins, scores[:, CONSTRAINTS:], x, y[:, CONSTRAINTS:], run.upper - run.lower
+            )
             steps = _newton_steps(run, scores, jacobian, self.hold)
             usable = np.isfinite(steps).all(axis=1) & steps.any(axis=1)
             job.rows, job.moved = job.rows[usable], origins[usable] + steps[usable]

@@ -26,6 +26,9 @@ class Wrapper(Composite):
     def width(self, run: Run) -> int:
         return self.inner.width(run) if isinstance(self.inner, Composite) else 1
 
+    def searches(self, state: State) -> tuple[Floats, int] | None:
+        return self.inner.searches(state.inner) if isinstance(self.inner, Composite) else None
+
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         return deliver(self.inner, state.inner, run, points)
 

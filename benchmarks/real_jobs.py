@@ -1,0 +1,141 @@
+"""`auto` on the work that users bring: many workers, a guess, categories, noise, many basins.
+
+    python benchmarks/real_jobs.py                    # all parts, with the peers
+    python benchmarks/real_jobs.py fits noise --alone
+
+No figure depends on the machine's speed. `auto` was tuned on instances from 11 up.
+"""
+
+import argparse
+import contextlib
+import zlib
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from quality import TARGETS
+from quality_parts.designs import designs
+from quality_parts.fits import Fit, fits
+from quality_parts.solvers import Over, final_error
+from quality_parts.suites import bbob, bbob_plus_noise, rugged
+from scipy.optimize import least_squares
+from scipy.stats import mannwhitneyu
+
+import evoactors as ea
+
+
+def _seed(name: str, instance: int) -> int:
+    return 1 + zlib.crc32(f"{name}/{instance}".encode()) % 10**6
+
+
+def _errors(instance: int, suite: Callable, solver: str, budget: int, workers: int, *dim: int) -> dict:
+    return {
+        case.name: final_error(
+            solver, case, budget or 1000 * case.space.dim, _seed(case.name, instance), workers
+        )
+        for case in suite(*dim, instance)
+    }
+
+
+def _fitted(solver: str, fit: Fit, seed: int) -> float:
+    budget, values = 25 * len(fit.guess), []
+
+    def residuals(p):
+        if len(values) == budget:
+            raise Over
+        values.append(((found := fit.residuals(p)) ** 2).sum())
+        return found
+
+    if solver == "scipy least_squares":
+        with contextlib.suppress(Over), np.errstate(all="ignore"):
+            least_squares(residuals, fit.guess, bounds=fit.bounds.T, x_scale="jac")
+    else:
+        name, _, given = solver.partition(", ")
+        objective = {
+            "sum": lambda p: (residuals(p) ** 2).sum(),
+            "residuals": lambda p: ea.Outcome(residuals=residuals(p)),
+        }[given]
+        ea.minimize(objective, fit.bounds.tolist(), budget, algorithm=name, x0=fit.guess, seed=seed)
+    return min(values)
+
+
+def _gaps(instance: int, solver: str) -> dict:
+    return {fit.name: fit.gap_left(_fitted(solver, fit, _seed(fit.name, instance))) for fit in fits(instance)}
+
+
+class Report:
+    """Each method runs one part, and prints its lines."""
+
+    def __init__(self, given: argparse.Namespace, pool: ProcessPoolExecutor) -> None:
+        self.given, self.pool = given, pool
+
+    def workers(self) -> None:
+        for count in (1, 8, 32):
+            found = self._table(3, _errors, bbob, "auto", 1000, count * (count > 1), 10)
+            label = f"BBOB, D = 10, 1,000 evaluations, {count} asking one each: share of targets"
+            self._line(label, "auto", (found[..., None] <= TARGETS).mean(axis=2))
+
+    def fits(self) -> None:
+        ours = ["auto, sum", "auto, residuals"]
+        for solver in self._solvers(ours, "local, sum", "gauss-newton, residuals", "scipy least_squares"):
+            self._line(
+                "fits, 25·D: share within 1e-3 of the first gap",
+                solver,
+                self._table(9, _gaps, solver) <= 1e-3,
+            )
+
+    def designs(self) -> None:
+        for solver in self._solvers(["auto"], "tpe"):
+            found = self._table(10, _errors, designs, solver, 100, 0)
+            self._line("mixed designs, 100 evaluations: share within 2%", solver, found <= 0.02)
+
+    def noise(self) -> None:
+        for each in (200, 2000):
+            for solver in self._solvers(["auto"], "pycma-mean", "pycma-mean-x4"):
+                found = [
+                    self._table(2, _errors, bbob_plus_noise, solver, each * dim, 0, dim) for dim in (5, 10)
+                ]
+                label = f"BBOB + N(0, 1), D = 5 and 10, {each:,}·D: log10 true error"
+                self._line(label, solver, np.log10(np.maximum(np.vstack(found), 1e-8)))
+
+    def rugged(self) -> None:
+        """At 1,000·D. We match a peer unless a rank test at 5% finds us worse."""
+        ours, peer = (self._table(10, _errors, rugged, solver, 0, 0) for solver in ("auto", "minion-arrde"))
+        for case, a, b in zip(rugged(1), ours.T, peer.T, strict=True):
+            verdict = "worse" if mannwhitneyu(a, b, alternative="greater").pvalue < 0.05 else "matched"
+            print(f"{case.name:14} medians: auto {np.median(a):.6g}, ARRDE {np.median(b):.6g}: {verdict}")
+
+    def _solvers(self, ours: list[str], *others: str) -> Iterable[str]:
+        return ours if self.given.alone else [*ours, *others]
+
+    def _table(self, instances: int, work: Callable, *arguments: object) -> np.ndarray:
+        """A row for each instance, and a column for each problem."""
+        numbers = range(
+            self.given.first, self.given.first + (1 if self.given.quick else instances * self.given.times)
+        )
+        jobs = [self.pool.submit(work, instance, *arguments) for instance in numbers]
+        return np.array([list(job.result().values()) for job in jobs])
+
+    def _line(self, label: str, solver: str, table: np.ndarray) -> None:
+        print(f"{label:72} {solver:24} {table.mean():6.3f}", flush=True)
+        if self.given.each:
+            print("   ", *(f"{k}:{mean:.2f}" for k, mean in enumerate(table.mean(axis=0), 1)))
+
+
+def main() -> None:
+    parts = ["workers", "fits", "designs", "noise", "rugged"]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=" ".join(parts))
+    parser.add_argument("--quick", action="store_true", help="one instance, and no rugged problems")
+    parser.add_argument("--alone", action="store_true", help="without the peers")
+    parser.add_argument("--each", action="store_true", help="also each problem's figure")
+    parser.add_argument("--first", type=int, default=1, help="the first instance")
+    parser.add_argument("--times", type=int, default=1, help="so many times the usual instances")
+    given = parser.parse_args()
+    with ProcessPoolExecutor() as pool:
+        for part in given.parts or parts[: -1 if given.quick else None]:
+            getattr(Report(given, pool), part)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,127 @@
+"""The end of a noisy run: sequential halving (Karnin et al. 2013), then fresh values of the winner.
+
+The values that chose the winner flatter it, so only the fresh ones are reported.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._run import Run
+from ..._scores.ranking import CONSTRAINTS, VALUE, order, valueless
+from ..._scores.reading import Readings
+from ..._scores.scores import score
+
+CHOOSING, FRESH = -2, -3  # the tags of its trials
+SHARE, LEAST, MOST = 0.1, 30, 400  # of the budget, and in evaluations
+FRESH_SHARE, AMPLE_FRESH = 0.5, 60  # of the race, and in evaluations: more would hardly sharpen the mean
+MOST_FINALISTS = 8
+# Standard errors for each of the first places behind the favourite, which rests on more values than a race.
+HANDICAP, HANDICAPPED = 0.5, 3
+
+
+def reserve_for(evaluations: int, width: int) -> int:
+    """How many of a run's evaluations go to the race. It needs a few rounds of all workers."""
+    return min(max(LEAST, 4 * width, min(int(SHARE * evaluations), MOST)), evaluations // 3)
+
+
+def finalist_count(evaluations: int) -> int:
+    """The most, of 1, 2, 4 or 8, of which each can be evaluated in every round."""
+    choosing = evaluations - _fresh(evaluations)
+    return max(count for count in (1, 2, 4, MOST_FINALISTS) if count * math.log2(count) <= choosing)
+
+
+def _fresh(evaluations: int) -> int:
+    return min(math.ceil(FRESH_SHARE * evaluations), AMPLE_FRESH)
+
+
+class Estimate(NamedTuple):
+    """The recommended point, the score of its mean results, and the standard error of each."""
+
+    u: Floats
+    y: Floats
+    errors: Floats | None  # of the value, and then of each constraint
+    samples: int
+
+
+@attrs.define(eq=False)
+class Race:
+    """`alive` numbers the finalists that are still in, best first. `end` counts evaluations handed out."""
+
+    points: Floats
+    alive: list[int]
+    end: int
+    fresh_from: int
+    scores: list[list[Floats]]  # per finalist, those that choose
+    fresh: list[Floats] = attrs.Factory(list)
+    rounds: int = 0
+    turn: int = 0
+
+    @classmethod
+    def begun(cls, points: Floats, handed: int, evaluations: int) -> "Race":
+        end = handed + evaluations
+        return cls(points, list(range(len(points))), end, end - _fresh(evaluations), [[] for _ in points])
+
+    def next_round(self, run: Run, handed: int) -> tuple[Floats, Ints]:
+        if self.rounds and len(self.alive) > 1:
+            keys = np.array([self.standing(run, finalist) for finalist in self.alive])
+            keys[:, VALUE] += self._standard_error() * HANDICAP * np.minimum(self.alive, HANDICAPPED)
+            ranked = order(keys)
+            kept = (len(ranked) + 1) // 2 if self.fresh_from - handed >= (len(ranked) + 1) // 2 else 1
+            self.alive = [self.alive[rank] for rank in ranked[:kept]]
+        self.rounds, count = self.rounds + 1, len(self.alive)
+        if count == 1:
+            return self.more(max(self.end - handed, 1))
+        each = (self.fresh_from - handed) // math.ceil(math.log2(count)) // count
+        return self.more(count * max(each, 1))
+
+    def more(self, count: int) -> tuple[Floats, Ints]:
+        """The finalists in turn."""
+        turns, self.turn = np.arange(self.turn, self.turn + count), self.turn + count
+        tag = FRESH if len(self.alive) == 1 else CHOOSING
+        return self.points[np.array(self.alive)[turns % len(self.alive)]], np.full(count, tag)
+
+    def note(self, u: Floats, y: Floats, tags: Ints) -> None:
+        for row in np.flatnonzero((tags == CHOOSING) | ((tags == FRESH) & ~valueless(y))):
+            for finalist in np.flatnonzero((self.points == u[row]).all(axis=1)):
+                if tags[row] == FRESH and finalist == self.alive[0]:
+                    self.fresh.append(y[row].copy())
+                elif not valueless(y[row, None])[0]:
+                    self.scores[finalist].append(y[row].copy())
+
+    def standing(self, run: Run, finalist: int) -> Floats:
+        """The score by which it is chosen. Its inequalities must hold by a standard error or more."""
+        if not (scores := self.scores[finalist]):
+            return np.full(CONSTRAINTS + (run.layout.size if run.layout else 0), np.inf)
+        return _mean_score(run, np.array(scores), margin=1.0)
+
+    def _standard_error(self) -> float:
+        """Of the mean value of one that is still in; 0 until some have two values."""
+        errors = [_errors(np.array(self.scores[finalist])) for finalist in self.alive]
+        return float(np.median([each[0] for each in errors if each is not None] or [0.0]))
+
+    def estimate(self, run: Run) -> Estimate | None:
+        if not self.fresh:
+            return None
+        y = np.array(self.fresh)
+        return Estimate(self.points[self.alive[0]], _mean_score(run, y, 0.0), _errors(y), len(y))
+
+    def record(self) -> list[Any]:
+        return list(attrs.astuple(self, recurse=False))
+
+
+def _errors(y: Floats) -> Floats | None:
+    with np.errstate(all="ignore"):
+        return None if len(y) < 2 else (y - y[0])[:, VALUE:].std(axis=0, ddof=1) / math.sqrt(len(y))
+
+
+def _mean_score(run: Run, y: Floats, margin: float) -> Floats:
+    with np.errstate(all="ignore"):
+        mean = np.where((y == y[0]).all(axis=0), y[0], y.mean(axis=0))[VALUE:]  # a constant keeps its digits
+    split = 1 + (run.layout.ineq if run.layout else 0)
+    if (errors := _errors(y)) is not None:
+        mean[1:split] += margin * errors[1:split]
+    return score(Readings(mean[:1], mean[None, 1:split], mean[None, split:]), 1.0, run.tolerance)[0][0]

@@ -1,0 +1,221 @@
+"""Noisy objectives, and deterministic ones that must not be evaluated twice."""
+
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+
+import evoactors as ea
+from evoactors.algorithms import DE, Auto
+from evoactors.testing import finish, same
+
+BOX = [(-5, 5)] * 3
+
+
+def truth(x):
+    return ((x - 1.5) ** 2).sum(axis=-1)
+
+
+def noisy(seed, deviation=1.0, sign=1):
+    rng = np.random.default_rng(seed)
+    return lambda x: sign * truth(x) + deviation * rng.standard_normal(x.shape[:-1])
+
+
+def by_seed(batch):
+    return [truth(trial.x) + np.random.default_rng(trial.seed).standard_normal() for trial in batch]
+
+
+def points_of(result):
+    return list(zip(*(result.trials[f"x{i}"] for i in range(len(result.space.variables))), strict=True))
+
+
+@pytest.mark.parametrize("name", ea.algorithms.names())
+def test_any_algorithm_ends_with_the_mean_of_fresh_values(name):
+    result = ea.minimize(noisy(1), BOX, 900, algorithm=name, noisy=True, vectorized=True, seed=1)
+    fresh = result.trials["value"][-result.samples :]
+    assert (
+        result.nfev == 900
+        and result.samples >= 45
+        and set(points_of(result)[-result.samples :]) == {tuple(result.x)}
+    )
+    assert result.fun == pytest.approx(fresh.mean())
+    assert result.stderr == pytest.approx(fresh.std(ddof=1) / len(fresh) ** 0.5)
+    assert f"samples={result.samples}" in repr(result)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"islands": 4, "algorithm": DE(population=8), "noisy": True}], ids=["auto", "islands"]
+)
+def test_the_truth_lies_within_two_standard_errors(options):
+    """By Student's t that is 94% of runs, or 188 ± 3.4 of 200. The best value ever told would never be."""
+    budget = 600 if options else 200
+    runs = [
+        ea.maximize(noisy(seed, sign=-1), BOX, budget, vectorized=True, seed=seed, **options)
+        for seed in range(200)
+    ]
+    misses = np.array([(run.fun + truth(run.x)) / run.stderr for run in runs])
+    assert 178 <= (abs(misses) <= 2).sum() <= 198 and abs(misses.mean()) < 0.25
+
+
+def test_auto_finds_the_noise_and_averages_it_away():
+    runs = [ea.minimize(noisy(seed), BOX, 2000, vectorized=True, seed=seed) for seed in range(5)]
+    assert np.median([truth(run.x) for run in runs]) < 0.02 and runs[0].stages[1][0] == "averaging"
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        lambda x, rng: truth(x) + rng.standard_normal() * (truth(x) < 1),
+        lambda x, rng: np.round(truth(x) / 20) + rng.integers(3),
+        lambda x, rng: ea.Outcome(truth(x), ineq=[x[0] + 0.1 * rng.standard_normal()]),
+    ],
+    ids=["near the optimum", "in whole numbers", "in a constraint"],
+)
+def test_noise_that_hides_is_found(objective):
+    runs = [
+        ea.minimize(partial(objective, rng=np.random.default_rng(s)), BOX, 400, seed=s) for s in range(10)
+    ]
+    assert sum(run.samples > 1 for run in runs) >= 9
+
+
+@pytest.mark.parametrize("parallel", [1, 8])
+@pytest.mark.parametrize(
+    "objective",
+    [
+        truth,
+        lambda x: np.round(truth(x)),
+        lambda x: truth(x) * (1 + 1e-15 * np.random.default_rng().random()),
+    ],
+)
+def test_a_deterministic_objective_pays_at_most_three_evaluations(objective, parallel):
+    result = ea.minimize(objective, BOX, 600, algorithm=Auto(parallel=parallel), seed=1)
+    assert 597 <= len(set(points_of(result))) < 600 and (result.stderr, result.samples) == (None, 1)
+    assert len(set(points_of(ea.minimize(objective, BOX, 600, noisy=False, seed=1)))) == 600
+
+
+def test_a_named_algorithm_runs_as_published_unless_told():
+    result = ea.minimize(noisy(1), BOX, 300, algorithm="de", vectorized=True)
+    assert (result.fun, result.samples) == (result.trials["value"].min(), 1)
+
+
+def test_constraints_are_judged_by_their_means():
+    def design(x, rng):
+        return ea.Outcome(truth(x), ineq={"load": x[0] + 0.3 * rng.standard_normal()})
+
+    runs = [ea.minimize(partial(design, rng=np.random.default_rng(s)), BOX, 1500, seed=s) for s in range(10)]
+    assert sum(-0.5 < run.x[0] <= 0.02 for run in runs) >= 9
+    assert all(abs(run.constraints["load"] - run.x[0]) < 4 * run.constraint_stderr[0] for run in runs)
+    assert (runs[0].stderr, runs[0].fun) == (0, truth(runs[0].x))
+
+
+@pytest.mark.parametrize(
+    "stop",
+    [ea.Stop(generations=15), ea.Stop(stagnation=10), ea.Stop(target=0.5), ea.Stop(seconds=1)],
+    ids=str,
+)
+def test_a_stop_waits_for_the_race(stop):
+    def slow(x, f=noisy(2)):  # noqa: B008
+        time.sleep(0.002 * len(x) * (stop.seconds is not None) / 2)
+        return f(x)
+
+    result = ea.minimize(
+        slow, BOX, algorithm=DE(population=20), noisy=True, stop=stop, vectorized=True, seed=1
+    )
+    assert getattr(stop, result.stop_reason) is not None
+    assert result.samples >= 15 or stop.seconds  # a busy machine may run out of time in the race
+    assert stop.target is None or result.fun <= 0.5
+
+
+def test_an_extended_run_searches_on_and_races_again():
+    optimizer = ea.Optimizer(BOX, 100, seed=1)
+    finish(optimizer, objective := noisy(1))
+    first = optimizer.result()
+    optimizer.extend(3000)
+    finish(optimizer, objective)
+    assert optimizer.result().samples > first.samples > 1 and truth(optimizer.result().x) < 0.05
+
+
+@pytest.mark.parametrize("islands", [None, 3])
+def test_asynchronous_workers_race_too(islands):
+    with ThreadPoolExecutor(6) as threads:
+        result = ea.minimize(noisy(1), BOX, 900, backend=threads, synchronous=False, islands=islands, seed=1)
+    assert result.nfev == 900 and result.samples >= 8 and truth(result.x) < 1
+
+
+def test_a_study_and_a_saved_run_go_through_the_race_like_an_optimizer(tmp_path):
+    runs = [
+        ea.Optimizer(BOX, 150, seed=1),
+        ea.Study.create(tmp_path / "s", BOX, 150, seed=1),
+        ea.Optimizer(BOX, 150, seed=1),
+    ]
+    for run in runs:
+        while batch := run.ask(4):
+            if run is not runs[0] and isinstance(run, ea.Optimizer):
+                run.save(tmp_path / "run")
+                run = runs[2] = ea.load(tmp_path / "run")
+            run.tell(batch, by_seed(batch))
+    for run in runs[1:]:
+        same(run.result(), runs[0].result())
+    assert runs[1].result().stderr == runs[0].result().stderr > 0
+
+
+def test_each_trial_has_a_seed_of_its_own():
+    batch = (optimizer := ea.Optimizer(BOX, algorithm="de", seed=1)).ask(5000)
+    assert len(set(batch.seeds)) == 5000 and batch.seeds.min() > 0 and batch.seeds.max() < 2**31
+    optimizer.release(batch[7])
+    assert optimizer.ask(1)[0].seed == batch[5:9][2].seed == batch.seeds[7]
+    assert ea.Optimizer(BOX, seed=2).ask(1)[0].seed != batch[0].seed
+    result = ea.minimize(
+        ea.Program(["sh", "-c", "echo {seed}", "{x0}"]), BOX, 6, algorithm="de", seed=1, workers=2
+    )
+    assert result.trials["value"].tolist() == batch.seeds[:6].tolist()
+
+
+# No point twice
+
+SIZES = [2, 2, 2, 2, 4, 7, 9, 2, 5, 2, 2, 2]
+COSTS = [np.random.default_rng(k).random(n) for k, n in enumerate(SIZES)]
+
+
+def cost(x):
+    return sum(each[x[:, k].astype(int)] for k, each in enumerate(COSTS[: x.shape[1]]))
+
+
+@pytest.mark.parametrize("name", ea.algorithms.names())
+def test_no_algorithm_evaluates_a_point_twice(name):
+    space = [ea.Choice(range(n)) for n in SIZES[:6]] + [ea.Integer(0, 8)]
+    result = ea.minimize(cost, space, 700, algorithm=name, noisy=False, vectorized=True, seed=1)
+    assert len(set(points_of(result))) == 700
+
+
+@pytest.mark.parametrize(
+    "space",
+    [[ea.Choice(range(n)) for n in SIZES], [ea.Integer(0, n - 1) for n in SIZES], [ea.Permutation(7)]],
+    ids=["choice", "integer", "permutation"],
+)
+@pytest.mark.parametrize("workers", [1, 8])
+def test_auto_hands_out_no_known_or_pending_point(space, workers):
+    optimizer, seen = ea.Optimizer(space, 2000, seed=1), Counter()
+    running = [optimizer.ask(1) for _ in range(workers)]
+    while running:
+        seen[(batch := running.pop(len(seen) % len(running))).x.tobytes()] += 1
+        optimizer.tell(batch, np.sin(batch.x + 0.1) @ np.arange(batch.x.shape[1]))
+        running += filter(len, [optimizer.ask(1)])
+    assert len(seen) >= 1997 and seen.total() == 2000
+
+
+@pytest.mark.parametrize("size", [5, 18])
+def test_a_small_space_ends_when_each_point_has_had_its_turn(size):
+    """Failures included, and beyond the size up to which any algorithm notices."""
+    result = ea.minimize(
+        lambda x: np.where(x[:, 0] == 1, np.nan, truth(x)),
+        [ea.Integer(0, size - 1)] * 3,
+        10_000,
+        algorithm="de",
+        noisy=False,
+        vectorized=True,
+    )
+    assert (result.stop_reason, result.nfev) == ("exhausted", size**3)
