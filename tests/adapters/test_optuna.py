@@ -106,7 +106,7 @@ def test_one_seed_one_study_also_through_a_pickle_and_past_the_budget():
     parts = pickle.loads(pickle.dumps(parts))
     parts.optimize(bowl, 60)
     assert [t.params for t in parts.trials] == [t.params for t in whole.trials]
-    assert optimized(trials=90, sampler=Sampler(40, seed=2)).best_params != whole.best_params
+    assert optimized(trials=90, sampler=Sampler(40, seed=2)).trials[0].params != whole.trials[0].params
 
 
 def test_a_resumed_study_builds_on_its_trials_and_repeats_none():

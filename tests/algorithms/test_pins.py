@@ -37,6 +37,7 @@ RUNS = {name: (name, BOX, valley, 2000, 400) for name in ea.algorithms.names()} 
     "auto, mixed": ("auto", MIXED, valley, 2000, 80),
     "auto, constrained": ("auto", BOX, walled, 2000, 16),
     "local": ("local", BOX, valley, 2000, 16),
+    "gauss-newton": ("gauss-newton", BOX, lambda x: ea.Outcome(residuals=np.exp(x - CENTRE) - 1), 2000, 17),
     "cmaes": ("cmaes", BOX, valley, 2000, 140),
     "clsrde": (ea.algorithms.CLSRDE(population=30), BOX, walled, 2000, 400),
     "emag-es": ("emag-es", BOX, walled, 2000, 140),

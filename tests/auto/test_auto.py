@@ -42,7 +42,7 @@ def ripples(x):
     ("space", "budget", "expected", "absent"),
     [
         ([(-5, 5)] * 4, 60, {"model"}, {"cmaes", "lshade"}),
-        ([(-5, 5)] * 4, 3000, {"local", "sweep", "cmaes"}, {"model", "lshade"}),
+        ([(-5, 5)] * 4, 3000, {"local", "sweep", "cmaes"}, {"model", "anneal"}),
         ([(-5, 5)] * 4, 20_000, {"local", "cmaes", "lshade"}, {"model", "anneal"}),
         ([ea.Integer(-5, 5)] * 4, 3000, {"anneal", "lshade", "cmaes"}, {"local", "sweep"}),
         ([ea.Permutation(6)], 3000, {"anneal"}, {"local", "cmaes"}),
@@ -55,7 +55,7 @@ def test_the_engines_follow_the_budget_and_the_variables(space, budget, expected
     assert starts[0] == 0 and starts == sorted(starts) and starts[-1] < budget
 
 
-def test_noise_costs_one_gradient():
+def test_noise_costs_no_gradient():
     rng = np.random.default_rng(0)
     result = ea.minimize(
         lambda x: ((x - 1) ** 2).sum(axis=1) * rng.uniform(1, 1.3, len(x)),
@@ -64,8 +64,7 @@ def test_noise_costs_one_gradient():
         seed=1,
         vectorized=True,
     )
-    assert [name for name, _ in result.stages].count("local") == 1 and result.fun < 1e-8
-    assert result.stages[2][1] - result.stages[1][1] == 6
+    assert "local" not in ran(result) and result.fun < 1e-8
 
 
 @pytest.mark.parametrize("budget", [60, 15_000])

@@ -55,6 +55,10 @@ class Program:
             raise TypeError(
                 f"command must be a list such as ['./sim', '--rate', '{{rate}}'], got {command!r}"
             )
+        if not isinstance(templates or {}, Mapping):
+            raise TypeError(
+                f"templates must be a dict such as {{'in.txt': 'in.template'}}, got {templates!r}"
+            )
         self.command = [os.fspath(part) if isinstance(part, os.PathLike) else str(part) for part in command]
         self.folder = None if folder is None else Path(folder).absolute()
         self.templates = {name: _read_template(Path(path)) for name, path in (templates or {}).items()}

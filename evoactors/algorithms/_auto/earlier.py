@@ -1,14 +1,19 @@
 """The first stage after a warm start."""
 
+import attrs
+import numpy as np
+
 from ..._base.state import State
 from ..._run import Run
 from .._chain.chain import FirstBatch
-from .._chain.stage import Stage, best_points
+from .._chain.stage import Stage
 from .._de.classic import DE
 from .._model.surrogate import Surrogate, can_model
+from .._model.trust_region import MOST_VARIABLES, TrustRegion
 
 LEAST_LENGTH = 20
 POPULATION = 12
+RADIUS = 0.05  # short steps are sure gains, and a rebuilt optimizer cannot adapt their length
 
 
 def build_on_earlier(past: State, run: Run, parallel: int) -> Stage | None:
@@ -24,5 +29,18 @@ def build_on_earlier(past: State, run: Run, parallel: int) -> Stage | None:
         return Stage(
             Surrogate(parallel=parallel), length, FirstBatch.name, (past.x, past.y), window=length + 1
         )
-    x, y = best_points(past, max(POPULATION, parallel))
+    if (
+        len(past.x) >= run.dim + 3
+        and run.dim <= MOST_VARIABLES
+        and not (run.discrete.any() or run.constrained)
+    ):
+        return attrs.evolve(
+            TrustRegion(parallel=parallel, radius=RADIUS).stage(length, FirstBatch.name, (past.x, past.y)),
+            isolated=False,
+        )
+    # Of all ranks: the best alone would close in on each other, night after night.
+    ranks = np.unique(np.linspace(0, (len(past.x) - 1) ** 0.5, max(POPULATION, parallel)) ** 2 // 1).astype(
+        np.int64
+    )
+    x, y = past.x[ranks], past.y[ranks]
     return Stage(DE(population=len(x)), length, FirstBatch.name, (x, y)) if len(x) >= 4 else None

@@ -80,7 +80,7 @@ class _Rules(Stages):
         if (
             past.runs
             or self.parallel < LEAST_PARALLEL
-            or not (self.is_fit or self.has_guess or self.horizon > STEPS * run.dim)
+            or not (self.is_fit or self.has_guess or self.horizon > max(SMALL, STEPS * run.dim))
         ):
             return None
         if self.is_fit:  # leave enough to measure the Jacobian, for the standard errors

@@ -20,6 +20,7 @@ FIRST_STEP = 0.2
 MARGIN = 1e-11  # steps aim this far inside the constraints, since the iterates approach from outside
 LEAST_STEP = 1e-12
 MOST_TRIALS = 8
+LINGERING, STIFFENING = 3, 3.0  # after so many steps that halve no violation, its weight grows by this
 LONGEST_PROBE = 0.01  # noise that calls for a longer one leaves no slope to follow
 
 
@@ -62,6 +63,7 @@ class SQP(Algorithm):
         if state.at is None or (state.at != state.x).any():  # the start, or a migrant took its place
             state.x = np.clip(state.x, run.lower, run.upper)
             state.at, state.hessian, state.last, state.weights = state.x.copy(), None, None, 0.0
+            state.outside = []  # the latest iterates' violations
             state.width = run.span(state.x[0]).copy()
         if state.probe is None:
             return survey_line(run, state.x[0], state.width[~run.discrete])
@@ -169,7 +171,12 @@ def _aim(state: State, run: Run) -> None:
     if solved is None or not np.abs(solved[0]).max() > LEAST_STEP:
         return _give_up(state, run)
     d, multipliers = solved[0], solved[1][: len(excess)]
-    state.weights = np.maximum(1.1 * multipliers, (state.weights + 1.1 * multipliers) / 2)
+    weights = np.maximum(1.1 * multipliers, (state.weights + 1.1 * multipliers) / 2)
+    state.outside = [*state.outside[-LINGERING:], float(state.y[0, VIOLATION])]
+    if len(state.outside) > LINGERING and min(state.outside[1:]) > state.outside[0] / 2 > 0:
+        # At a kink the multipliers are too small, and the iterates would circle outside for ever.
+        weights = np.where(excess > 0, np.maximum(weights, STIFFENING * state.weights), weights)
+    state.weights = weights
     step = np.zeros(run.dim)
     step[free] = d * width[free]
     fall = share * state.weights @ np.maximum(excess, 0.0) - gradient @ d

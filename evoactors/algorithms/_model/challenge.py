@@ -19,7 +19,7 @@ ORDERED_COST = 2  # the model can see across an ordered variable by itself
 
 def next_slab(state: State, run: Run) -> tuple[Floats, Floats] | None:
     """Its bounds, and the point to search around: that of the least gap, for the fewest vain tries."""
-    x, values = state.seen_x, run.values(state.seen_y)
+    x, values = state.seen_x, run.values(state.seen_y) / 4
     found = []
     for name, column, low, high in _slabs(run, x[0]):
         inside = np.flatnonzero((low <= x[:, column]) & (x[:, column] <= high))

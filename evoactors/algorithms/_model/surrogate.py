@@ -86,7 +86,8 @@ class Surrogate(Algorithm):
         kept = run.order(y)[:MOST_KEPT]
         added, improved = len(x) - int(older.sum()), kept[0] >= older.sum()
         state.seen_x, state.seen_y = x[kept], y[kept]
-        if not len(values := run.values(state.seen_y[~failed(state.seen_y)])):
+        values = run.values(state.seen_y) / 4  # so that no difference overflows
+        if not len(values := values[np.isfinite(values)]):
             return
         if len(values) <= SCALED_BY + added:
             state.value_scale = float(values[len(values) // 3] - values[0])

@@ -60,7 +60,7 @@ class TrustRegion(Algorithm):
         state.radius, state.move, state.promise = self.radius * math.sqrt(len(free)), None, None
         state.seen, state.unfitted = x[:0, free], 0
         state.results = np.empty((0, 1 + run.residuals.count * self.squares))  # the value, and the residuals
-        state.directions, state.steps, state.since_step = x[:0, free], [], 0
+        state.directions, state.steps, state.since_step = x[:0, free], [], STEP_EVERY
         state.mark, state.since_mark, state.converged = math.inf, 0, False
         self._add(state, run, x, y)
         return state
