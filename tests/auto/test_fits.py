@@ -23,7 +23,7 @@ DECAY = np.array([30, 1500, 0.05, 400, 0.006])
 
 
 def line(x):
-    return ea.Outcome(residuals=x @ DESIGN.T - DATA)
+    return ea.Outcome(residuals=(x[..., None, :] * DESIGN).sum(axis=-1) - DATA)
 
 
 def decays(p):

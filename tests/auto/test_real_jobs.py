@@ -65,8 +65,9 @@ def test_the_model_is_exact_on_a_quadratic_and_on_linear_residuals():
     z[0], slope, bend = 0, 2 * jacobian @ first, 2 * jacobian @ jacobian.T
     residuals = first + z @ jacobian
     fitted = interpolate(z, (residuals**2).sum(axis=1) - first @ first), gauss_newton(z, residuals)
-    for (gradient, hessian), tolerance in zip(fitted, (0.5, 1e-7), strict=True):
-        assert np.allclose(gradient, slope, 0, tolerance) and np.allclose(hessian, bend, 0, tolerance)
+    for (gradient, hessian), tolerance in zip(fitted, (0.1, 1e-7), strict=True):
+        assert gradient == pytest.approx(slope, abs=tolerance)
+        assert hessian == pytest.approx(bend, abs=tolerance * abs(bend).max())
 
 
 def test_a_step_slides_along_a_face():

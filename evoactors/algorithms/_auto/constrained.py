@@ -34,7 +34,9 @@ LEAST_PORTFOLIO = 6000  # from here on three unlike searches are surer than one 
 PORTFOLIO = (("emag-es", 0.25), ("lshade", 0.27), ("clsrde", 0.98))
 FOR_EQUALITIES, SINGLE = (("emag-es", 0.6), ("dish", 0.95)), (("dish", 0.95),)
 DESCENT_SHARES = 0.02, 0.5  # the least and the most of a round
-SCOUT_SHARE = 0.25  # the most where variables are discrete, and descents less sure
+SCOUT_SHARE = (
+    0.25  # the most on discrete variables; none beside real ones, which would have to move with them
+)
 # A population is √evaluations over this: smaller for the engines that need more generations.
 DIVISORS = {"lshade": (LSHADE, 2.5), "dish": (DISH, 1.5), "clsrde": (CLSRDE, 1.3)}
 LEAST_POPULATION = 12
@@ -110,8 +112,8 @@ def _begin_round(past: State, run: Run) -> None:
     if run.discrete.any() and not _has_equalities(run):
         searches[0][0] = "dish"
     least, most = DESCENT_SHARES
-    if run.discrete.any() and size >= 2 * LEAST_GLOBAL * run.dim:
-        most = SCOUT_SHARE
+    if run.discrete.any() and size > LEAST_GLOBAL * run.dim:
+        most = SCOUT_SHARE * run.discrete.all()
     descents = int(min(most * size, max(DESCENT * run.dim, least * size)))
     if not (_has_slopes(run) or _has_moves(run)) or past.leader not in (None, *LOCAL):
         descents = 0

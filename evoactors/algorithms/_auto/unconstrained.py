@@ -29,7 +29,7 @@ STEPS, STEPS_FROM_GUESS = 14, 4  # with a budget for so many, a descent goes fir
 STEPS_TO_SHARE = 25  # with a budget for so many, the model leaves a third to descents
 
 # Polish and sweep
-LEAST_POLISH, FIRST_POLISH, LATER_POLISH = 150, 1 / 6, 1 / 10  # per variable, and shares of what is left
+LEAST_POLISH, FIRST_POLISH, LATER_POLISH = 150, 1 / 4, 1 / 10  # per variable, and shares of what is left
 SWEEP_SHARE, SWEEP_ROUNDS = 0.75, (30, 200)  # of what is left; with fewer rounds it would miss dips
 
 # Exploring. Budgets are in evaluations per variable.

@@ -20,6 +20,7 @@ DROWNED = 2.0  # a generation is, if its values vary by less than this many time
 WIDENING = 1.15  # of the steps, after such a generation
 SCOUTED = 4  # such generations end a scouting run
 NOISE_RATE = 0.15  # the weight of the latest pair in the estimate of the noise
+LATEST_PAIRS = 3  # twice the greatest of so many caps that estimate
 POINTS_PER_COEFFICIENT, LEAST_GENERATIONS = 5, 3  # that the regression remembers
 REACH = 1.5  # of its minimum, in lengths of a typical sample
 MOST_REGRESSED = 200  # variables
@@ -41,6 +42,7 @@ class Averaging(Strategy):
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
         state.noise, state.drowned, state.aim = None, 0, None  # a variance, a count, and a sample z
+        state.latest = []  # the variances of the latest pairs
         state.seen_x, state.seen_values = x[:0], np.empty(0)
         state.pairs, state.squares = 0, np.zeros(run.layout.ineq if run.layout else 0)
         return state
@@ -91,9 +93,11 @@ def _is_drowned(state: State, y: Floats) -> bool:
     values = y[~valueless(y), VALUE]
     if valueless(y[:2]).any() or len(values) < 4 or not np.isfinite(signal := values.var(ddof=1)):
         return False
-    noise = (values[0] - values[1]) ** 2 / 2
+    noise = float((values[0] - values[1]) ** 2 / 2)
+    state.latest = [*state.latest[1 - LATEST_PAIRS :], noise] if noise else state.latest
     if state.noise is not None:  # noise that falls with the value must not linger in the estimate
         noise = min(state.noise + NOISE_RATE * (noise - state.noise), 2 * signal + noise)
+        noise = min(noise, 2 * max(state.latest)) if len(state.latest) == LATEST_PAIRS else noise
     state.noise = float(noise)
     return bool(signal < DROWNED * noise)
 

@@ -20,6 +20,7 @@ FIRST_STEP = 0.2
 MARGIN = 1e-11  # steps aim this far inside the constraints, since the iterates approach from outside
 LEAST_STEP = 1e-12
 MOST_TRIALS = 8
+FAR = 3e-3  # outside a constraint; iterates that converge come from outside too, but closer
 LINGERING, STIFFENING = 3, 3.0  # after so many steps that halve no violation, its weight grows by this
 LONGEST_PROBE = 0.01  # noise that calls for a longer one leaves no slope to follow
 
@@ -175,7 +176,11 @@ def _aim(state: State, run: Run) -> None:
     state.outside = [*state.outside[-LINGERING:], float(state.y[0, VIOLATION])]
     if len(state.outside) > LINGERING and min(state.outside[1:]) > state.outside[0] / 2 > 0:
         # At a kink the multipliers are too small, and the iterates would circle outside for ever.
-        weights = np.where(excess > 0, np.maximum(weights, STIFFENING * state.weights), weights)
+        weights = np.where(
+            excess > FAR * np.linalg.norm(state.slopes[1:], axis=1),
+            np.maximum(weights, STIFFENING * state.weights),
+            weights,
+        )
     state.weights = weights
     step = np.zeros(run.dim)
     step[free] = d * width[free]

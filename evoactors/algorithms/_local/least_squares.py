@@ -116,7 +116,7 @@ def _begin_at(state: State, run: Run, point: Floats) -> None:
 def _take_probes(state: State, run: Run, part: Floats) -> None:
     if (found := take_scores(star := state.star, part)) is None:
         return
-    slopes = (found - state.residuals).T / (star.places - star.centre[star.axes])
+    slopes = np.ascontiguousarray((found - state.residuals).T / (star.places - star.centre[star.axes]))
     whole = np.isfinite(slopes).all(axis=0)
     state.star, state.jacobian, state.misses, state.is_fresh = None, np.where(whole, slopes, 0.0), 0, True
     if whole.all():

@@ -14,6 +14,7 @@ MOST_MEASUREMENTS = 6  # in one search
 SURPRISE = 1e4  # times the assumed error, from which a measured one is news
 WIDEST = 1e-3  # spacing of a line, as a share of the span
 SURVEY = 1e-4  # the spacing of the line that a search measures before it begins
+COARSE = 1e-8  # noise beyond this share of the value is a solver's, and not that of double precision
 LINE = 6  # points beside a known one, from which noise is measured
 
 
@@ -35,7 +36,7 @@ def error(known: State, value: float) -> float:
 
 
 def is_coarse(known: State) -> bool:
-    return bool(known.rounding or known.noise)
+    return bool(known.rounding or known.noise > COARSE * known.level)
 
 
 def doubt(known: State, reach: float) -> bool:

@@ -18,7 +18,8 @@ from .local_model import LocalModel, among, snapped, value_counts
 
 MOST_KEPT = 400
 MOST_PENDING = 32
-SIGNIFICANT = 0.005  # the least gain that counts, as a share of how much the first values differ
+SIGNIFICANT = 0.001  # the least gain that counts, as a share of how much the first values differ
+PATIENCE = 3  # it stays home until so many results gained nothing, and D more gained nothing significant
 SCALED_BY = 20  # those first values
 WIDE_SHARE = 0.75  # of the points elsewhere; the others challenge the best one in a slab
 HOME_EVERY, HOME_EVERY_IF_BARREN, BARREN = 3, 8, 25  # picks, one polishes; fewer after so many without gain
@@ -112,7 +113,7 @@ class Surrogate(Algorithm):
         return x
 
     def _elsewhere(self, state: State, run: Run) -> Floats | None:
-        if state.idle < 3 + 0.7 * run.dim:
+        if state.idle < PATIENCE + run.dim or state.barren < PATIENCE:
             return None
         state.picks += 1
         if state.picks % (HOME_EVERY if state.barren < BARREN else HOME_EVERY_IF_BARREN) == 0:

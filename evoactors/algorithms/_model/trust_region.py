@@ -104,7 +104,7 @@ class TrustRegion(Algorithm):
                 state.seen, state.results, state.move = state.seen[:0], state.results[:0], None
             state.here, state.value = x[best].copy(), float(values[best])
         usable = np.isfinite(values) & (x == state.here)[:, run.discrete].all(axis=1)
-        state.seen = np.vstack([state.seen, x[usable][:, state.free]])
+        state.seen = np.ascontiguousarray(np.vstack([state.seen, x[usable][:, state.free]]))
         state.results = np.vstack([state.results, results[usable]])
         state.unfitted, state.since_mark = state.unfitted + int(usable.sum()), state.since_mark + len(x)
         state.radius *= SHRINK ** (min(int(np.isinf(values).sum()), STEP_EVERY) / STEP_EVERY)
@@ -145,7 +145,7 @@ def _sample(state: State, run: Run, share: float) -> Floats:
     """Each D samples in a row lie in orthogonal directions."""
     if not len(state.directions):
         turn, triangle = np.linalg.qr(run.rng.standard_normal((len(state.free),) * 2))
-        state.directions = (turn * np.sign(triangle.diagonal())).T
+        state.directions = (turn * np.sign(triangle.diagonal())).T.copy()
     direction, state.directions = state.directions[0], state.directions[1:]
     lead = 0.0 if state.move is None else SAMPLE_LEAD * state.move
     return lead + state.axes @ direction * (share * state.radius)
