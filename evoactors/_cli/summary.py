@@ -14,17 +14,9 @@ MOST_ISLANDS = 16
 
 def summary(result: Result) -> dict[str, Any]:
     plain = ("fun", "params", "x", "success", "feasible", "violation", "ineq", "eq", "nfev", "failures")
-    more: tuple[str, ...] = (
-        "constraints",
-        "generations",
-        "stop_reason",
-        "algorithm",
-        "seed",
-        "maximize",
-        "info",
-    )
-    more += ("stderr", "samples", "constraint_stderr")
-    return {name: getattr(result, name) for name in (*plain, *more)}
+    more = ("constraints", "generations", "stop_reason", "algorithm", "seed", "maximize", "info")
+    errors = ("stderr", "samples", "constraint_stderr", "x_stderr")
+    return {name: getattr(result, name) for name in (*plain, *more, *errors)}
 
 
 def run_summary(result: Result) -> dict[str, Any]:
@@ -76,6 +68,8 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
         lines.append(
             ("noise", f"the mean of {result.samples} fresh values; standard error {result.stderr:.3g}")
         )
+    if result.x_stderr is not None:
+        lines.append(("standard errors", ", ".join(f"{error:.3g}" for error in result.x_stderr)))
     if len(result.ineq) or len(result.eq):
         broken = f"NO, mean violation {result.violation:.6g}: {', '.join(result.violated)}"
         lines.append(("feasible", "yes" if result.feasible else broken))

@@ -6,6 +6,7 @@ Numbers under that name count as residuals only if their squares do add up to th
 
 import contextlib
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -57,8 +58,13 @@ def residuals_in(info: Info | None, value: float) -> Floats | None:
 class Residuals:
     """What an algorithm may look up: those of the results that have just come, and of the best point."""
 
-    def __init__(self, best: list[Any] | None = None, slopes: list[Any] | None = None) -> None:
-        self.latest: dict[bytes, Floats] = {}
+    def __init__(
+        self,
+        best: list[Any] | None = None,
+        slopes: list[Any] | None = None,
+        latest: Iterable[list[Floats]] = (),
+    ) -> None:
+        self.latest = {point.tobytes(): residuals for point, residuals in latest}
         self.best = best  # the point, and its residuals
         self.slopes = slopes  # the best point at which a Jacobian was measured, that, and the value there
 
@@ -95,4 +101,4 @@ class Residuals:
             self.slopes = [point.copy(), jacobian, value]
 
     def record(self) -> list[Any]:
-        return [self.best, self.slopes]
+        return [self.best, self.slopes, [[np.frombuffer(point), r] for point, r in self.latest.items()]]
