@@ -1,6 +1,5 @@
 """The first stage after a warm start."""
 
-import attrs
 import numpy as np
 
 from ..._base.state import State
@@ -25,22 +24,14 @@ def build_on_earlier(past: State, run: Run, parallel: int) -> Stage | None:
         return None
     past.notes["built_on_earlier"] = True
     length = max(LEAST_LENGTH, run.dim, 2 * parallel)
+    role, known = FirstBatch.name, (past.x, past.y)
     if can_model(run, parallel):
-        return Stage(
-            Surrogate(parallel=parallel), length, FirstBatch.name, (past.x, past.y), window=length + 1
-        )
-    if (
-        len(past.x) >= run.dim + 3
-        and run.dim <= MOST_VARIABLES
-        and not (run.discrete.any() or run.constrained)
-    ):
-        return attrs.evolve(
-            TrustRegion(parallel=parallel, radius=RADIUS).stage(length, FirstBatch.name, (past.x, past.y)),
-            isolated=False,
-        )
+        return Stage(Surrogate(parallel=parallel), length, role, known, window=None)
+    if run.dim <= min(MOST_VARIABLES, len(past.x) - 3) and not (run.discrete.any() or run.constrained):
+        return Stage(TrustRegion(parallel=parallel, radius=RADIUS), length, role, known, window=None)
     # Of all ranks: the best alone would close in on each other, night after night.
     ranks = np.unique(np.linspace(0, (len(past.x) - 1) ** 0.5, max(POPULATION, parallel)) ** 2 // 1).astype(
         np.int64
     )
     x, y = past.x[ranks], past.y[ranks]
-    return Stage(DE(population=len(x)), length, FirstBatch.name, (x, y)) if len(x) >= 4 else None
+    return Stage(DE(population=len(x)), length, role, (x, y)) if len(x) >= 4 else None

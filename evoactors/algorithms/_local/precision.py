@@ -67,20 +67,12 @@ def rounding(values: Floats) -> float:
     texts = [f"{value:.{MOST_DIGITS - 1}e}" for value in values.tolist()]
     if not texts:
         return 0.0
-    if (np.array(texts, float) == values).all():
-        digits = [
-            (len(text.partition("e")[0].strip("-0")) - 1, int(text.partition("e")[2])) for text in texts
-        ]
-        significant, last = (
-            max(count for count, _ in digits),
-            min(power - count + 1 for count, power in digits),
-        )
-        return 10.0 ** max(last, min(power for _, power in digits) - significant + 1) / 2
-    return (
-        float(np.spacing(np.float32(np.abs(values).min()))) / 2
-        if (values.astype(np.float32) == values).all()
-        else 0.0
-    )
+    if (np.array(texts, float) == values).all():  # with so many significant digits, or so many decimals
+        counts = np.array([len(text.partition("e")[0].strip("-0")) - 1 for text in texts])
+        powers = np.array([int(text.partition("e")[2]) for text in texts])
+        return 10.0 ** int(max((powers - counts).min(), powers.min() - counts.max()) + 1) / 2
+    single = values.astype(np.float32)
+    return float(np.spacing(np.abs(single).min())) / 2 if (single == values).all() else 0.0
 
 
 def roughness(values: Floats) -> Floats:
