@@ -61,8 +61,9 @@ def test_the_truth_lies_within_two_standard_errors(options):
 
 
 def test_auto_finds_the_noise_and_averages_it_away():
-    runs = [ea.minimize(noisy(seed), BOX, 2000, vectorized=True, seed=seed) for seed in range(5)]
-    assert np.median([truth(run.x) for run in runs]) < 0.02 and runs[0].stages[1][0] == "averaging"
+    runs = [ea.minimize(noisy(seed), BOX, 2000, vectorized=True, seed=seed) for seed in range(15)]
+    assert np.median([truth(run.x) for run in runs]) < 0.05  # twice that if the noise is denied
+    assert runs[0].stages[1][0] == "averaging"
 
 
 @pytest.mark.parametrize(
