@@ -26,17 +26,8 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
     best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
     if raced := [index for index, result in enumerate(results) if result.samples > 1]:
         best = results[min(raced, key=lambda index: _standing(islands[index]))]
-    # A migrant comes without its info and its residuals, so prefer the island that knows most of that point.
-    same = [
-        r
-        for r in results
-        if r.x is not None and np.array_equal(r.x, best.x) and r.samples == best.samples == 1
-    ]
-    best = max(
-        same,
-        key=lambda r: (r.fit is not None and r.fit.jacobian is not None, bool(r.fit or r.info)),
-        default=best,
-    )
+    else:
+        best = _best_informed(best, results)
     reasons = [result.stop_reason for result in results]
     records = [(record[0], i.index, *record[1:]) for i in islands for record in i.records]
     return attrs.evolve(
@@ -59,6 +50,14 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
         ),
         traffic={(s, i.index): (n, taken) for i in islands for s, (n, taken) in sorted(i.traffic.items())},
         repeatable=all(result.repeatable for result in results),
+    )
+
+
+def _best_informed(best: Result, results: Sequence[Result]) -> Result:
+    """A migrant comes without its info and residuals, so take the island that knows most of that point."""
+    same = [r for r in results if r.x is not None and best.x is not None and (r.x == best.x).all()]
+    return max(
+        [best, *same], key=lambda r: (r.fit is not None and r.fit.jacobian is not None, bool(r.fit or r.info))
     )
 
 
