@@ -10,6 +10,7 @@ from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, valueless
 from .._algorithm import Algorithm
 from .._local.axes import new_star, next_points, take_scores
+from .._model.local_model import snapped
 
 STRIDES = (1, 2, 4, 9)  # of an ordered variable, each way
 MOST_CHOICES = 8  # other values of an unordered one
@@ -34,10 +35,7 @@ class Exchange(Algorithm):
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         best = [run.best(y)]
-        x = np.clip(
-            np.where(run.integer, np.floor(x[best] + 0.5), x[best]), run.lower, run.upper - 0.5 * run.integer
-        )
-        return State(x=x, y=y[best], star=None, effects=None, converged=False)
+        return State(x=snapped(run, x[best]), y=y[best], star=None, effects=None, converged=False)
 
     def propose(self, state: State, run: Run) -> Floats:
         if state.effects is not None:

@@ -10,11 +10,10 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, worst_index
-from .._algorithm import Algorithm
-from .._chain.stage import Points, Stage
 from . import precision
 from .axes import next_points, take_scores
 from .curvature import dot, first_curvature, learn, newton_step
+from .downhill import Downhill, both_ways
 from .gradient import derivatives, probes
 from .line import MOST_TRIES, next_length
 
@@ -27,7 +26,7 @@ ACCEPTED = 0.3  # the share of the linear gain at which a step whose probes are 
 
 
 @attrs.frozen(kw_only=True)
-class Descent(Algorithm):
+class Descent(Downhill):
     """A generation is a gradient and a line search. Discrete variables stay as they are.
 
     Lengths are shares of each variable's span. The members are the first batch, which the points of the
@@ -37,18 +36,8 @@ class Descent(Algorithm):
 
     name = "local"
 
-    parallel: int = 1
-    sample: int = 1
     value_scale: float | None = None  # how much values differ across the box
     sizing: bool = False  # whether to measure each variable's curvature first, for spans that say little
-
-    def stage(
-        self, evaluations: int | None = None, role: str = "local", origin: Points | None = None
-    ) -> Stage:
-        return Stage(self, evaluations, role, origin, isolated=True, window=5, lag=30.0)
-
-    def size(self, run: Run) -> int:
-        return max(self.sample, self.parallel)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         best, axes = run.best(y), np.flatnonzero(~run.discrete)
@@ -179,7 +168,7 @@ class Descent(Algorithm):
         if not state.lengths and length == 1:
             count = max(1, count - len(state.axes) * (1 + state.central))
         ratio = 1 + 2 / self.parallel if state.lengths else 1 + 4 / max(count, 4)
-        state.trying = [length * ratio ** ((k + 1) // 2 * (-1) ** k) for k in range(count)]
+        state.trying = [length * ratio**power for power in both_ways(count)]
 
     def _search(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         state.lengths += state.trying

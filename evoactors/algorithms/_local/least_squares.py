@@ -10,12 +10,11 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE
-from .._algorithm import Algorithm
-from .._chain.stage import Points, Stage
 from .._model.interpolation import step_in_box
 from .._threads import one_thread
 from . import precision
 from .axes import next_points, take_scores
+from .downhill import Downhill, both_ways
 from .gradient import probes
 
 PROBE = 1e-8  # as a share of the span, where the residuals are exact
@@ -34,7 +33,7 @@ def has_residuals(run: Run) -> bool:
 
 
 @attrs.frozen(kw_only=True)
-class LeastSquares(Algorithm):
+class LeastSquares(Downhill):
     """A generation measures the Jacobian, and takes steps for as long as Broyden's update keeps it useful.
 
     The region is measured by how much each variable moves the residuals, so their scales do not matter.
@@ -42,17 +41,6 @@ class LeastSquares(Algorithm):
     """
 
     name = "gauss-newton"
-
-    parallel: int = 1
-    sample: int = 1
-
-    def stage(
-        self, evaluations: int | None = None, role: str = "local", origin: Points | None = None
-    ) -> Stage:
-        return Stage(self, evaluations, role, origin, isolated=True, window=5, lag=30.0)
-
-    def size(self, run: Run) -> int:
-        return max(self.sample, self.parallel)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = State(x=x, y=y, free=np.flatnonzero(~run.discrete), probe=None, converged=False)
@@ -164,9 +152,7 @@ def _aim(state: State, run: Run, count: int) -> None:
     scaled = state.jacobian / state.scales
     curvatures, turn = np.linalg.eigh(scaled.T @ scaled)
     slopes, axes = state.residuals @ scaled @ turn, turn / state.scales[:, None]
-    radii = state.radius * (1 + 6 / max(count, 4)) ** np.array(
-        [(k + 1) // 2 * (-1) ** k for k in range(count)]
-    )
+    radii = state.radius * (1 + 6 / max(count, 4)) ** np.array(both_ways(count))
     moves = np.array([step_in_box(slopes, np.maximum(curvatures, 0), r, axes, least, most) for r in radii])
     moves = moves[np.sort(np.unique(moves, True, axis=0)[1])]
     promises = _value(state) - ((state.residuals + moves @ state.jacobian.T) ** 2).sum(axis=1)

@@ -10,11 +10,11 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import failed
-from .._algorithm import Algorithm
 from .._threads import one_thread
 from .challenge import next_slab
 from .gaussian_process import first_settings
 from .local_model import LocalModel, among, snapped, value_counts
+from .model_search import ModelSearch
 
 MOST_KEPT = 400
 MOST_PENDING = 32
@@ -33,18 +33,10 @@ def can_model(run: Run, parallel: int) -> bool:
 
 
 @attrs.frozen(kw_only=True)
-class Surrogate(Algorithm):
-    """Every result enters the model, whenever it comes, so extras are as good as the natural batch.
-
-    It searches around the best point until the gains there have dwindled, and from then on mostly elsewhere.
-    """
+class Surrogate(ModelSearch):
+    """It searches around the best point until the gains there have dwindled, and then mostly elsewhere."""
 
     name = "model"
-
-    parallel: int = 1
-
-    def size(self, run: Run) -> int:
-        return max(self.parallel, 5)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         settings, kept = first_settings(run.dim), run.order(y)[: self.size(run)]
@@ -52,32 +44,19 @@ class Surrogate(Algorithm):
         state.settings, state.paces = settings, np.full(len(settings), 0.2)
         state.value_scale, state.challenges, state.mark, state.picks = 0.0, {}, np.inf, 0
         state.idle = state.barren = 0  # results since a significant gain, and since any
-        self._add(state, run, x, y)
+        self.add(state, run, x, y)
         return state
 
-    def propose(self, state: State, run: Run) -> Floats:
-        return self._choose(state, run, 1 if run.streaming else self.parallel)
-
-    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        return self._choose(state, run, len(tags))
-
-    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self.absorb(state, run, x, y)
-
-    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        self._add(state, run, x, y)
-        return True
-
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self._add(state, run, x, y)
+        self.add(state, run, x, y)
         best = np.resize(run.order(state.seen_y), len(state.x))
         state.x, state.y = state.seen_x[best], state.seen_y[best]
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
-        self._add(state, run, x, y)
+        self.add(state, run, x, y)
         state.x[slots], state.y[slots] = x, y
 
-    def _add(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+    def add(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         if not len(x):
             return
         x = snapped(run, x)
@@ -98,7 +77,7 @@ class Surrogate(Algorithm):
         else:
             state.idle += added
 
-    def _choose(self, state: State, run: Run, count: int) -> Floats:
+    def choose(self, state: State, run: Run, count: int) -> Floats:
         x = snapped(run, run.uniform(count))
         with one_thread, np.errstate(all="ignore"):
             model = functools.cache(lambda: LocalModel.of(state, run, state.seen_x[0], state.turn % 3 == 2))

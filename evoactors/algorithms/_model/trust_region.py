@@ -10,11 +10,11 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, valueless
-from .._algorithm import Algorithm
 from .._chain.convergence import ROUNDING
 from .._chain.stage import Points, Stage
 from .._threads import one_thread
 from .interpolation import gauss_newton, interpolate, step_in_box
+from .model_search import ModelSearch
 
 MOST_VARIABLES = 40  # beyond, a fit takes too long, and needs too many points
 POINTS_PER_COEFFICIENT, MOST_POINTS = 1.6, 250
@@ -32,7 +32,7 @@ LEAST_RADIUS = 1e-13
 
 
 @attrs.frozen(kw_only=True)
-class TrustRegion(Algorithm):
+class TrustRegion(ModelSearch):
     """A quadratic model around the best point, in a metric that adapts to the model's Hessian.
 
     So ill-conditioning is learnt away, as in CMA-ES. There are no finite differences, so rounded values do
@@ -41,15 +41,11 @@ class TrustRegion(Algorithm):
 
     name = "trust"
 
-    parallel: int = 1
     radius: float = 0.2  # the first, per variable, as a share of the span
     squares: bool = False  # whether to model the residuals, which takes D + 1 points and not D²/2
 
     def stage(self, evaluations: int | None, role: str = "trust", origin: Points | None = None) -> Stage:
         return Stage(self, evaluations, role, origin, isolated=True, window=None)
-
-    def size(self, run: Run) -> int:
-        return max(self.parallel, 5)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         kept, free = run.order(y)[: self.size(run)], np.flatnonzero(~run.discrete)
@@ -62,24 +58,11 @@ class TrustRegion(Algorithm):
         state.results = np.empty((0, 1 + run.residuals.count * self.squares))  # the value, and the residuals
         state.directions, state.steps, state.since_step = x[:0, free], [], STEP_EVERY
         state.mark, state.since_mark, state.converged = math.inf, 0, False
-        self._add(state, run, x, y)
+        self.add(state, run, x, y)
         return state
 
-    def propose(self, state: State, run: Run) -> Floats:
-        return self._choose(state, run, 1 if run.streaming else self.parallel)
-
-    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        return self._choose(state, run, len(tags))
-
-    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self.absorb(state, run, x, y)
-
-    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        self._add(state, run, x, y)
-        return True
-
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self._add(state, run, x, y)
+        self.add(state, run, x, y)
         if len(y):
             super().absorb(state, run, x[best := run.order(y)[:1]], y[best])
         if state.since_mark >= PATIENCE * (len(state.free) + 2) + PATIENT_ROUNDS * self.parallel:
@@ -87,11 +70,11 @@ class TrustRegion(Algorithm):
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         state.x[slots], state.y[slots] = x, y
-        self._add(state, run, x[news := y[:, VALUE] < state.value], y[news])
+        self.add(state, run, x[news := y[:, VALUE] < state.value], y[news])
 
     # Learning
 
-    def _add(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+    def add(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         x, values = np.clip(x, run.lower, run.upper), np.where(valueless(y), np.inf, y[:, VALUE])
         results = values[:, None]
         if self.squares:
@@ -115,7 +98,7 @@ class TrustRegion(Algorithm):
 
     # Choosing
 
-    def _choose(self, state: State, run: Run, count: int) -> Floats:
+    def choose(self, state: State, run: Run, count: int) -> Floats:
         x, dim = np.repeat(state.here[None], count, axis=0), len(state.free)
         every, share = FOR_SQUARES if self.squares else (STEP_EVERY, SAMPLE_RADIUS)
         with one_thread, np.errstate(all="ignore"):
