@@ -10,6 +10,7 @@ from ._optimizer.batch import Batch, Trial
 from ._optimizer.optimizer import Optimizer
 from ._optimizer.stop import Stop
 from ._result.result import Population, Result
+from ._runtime.job import Job, start
 from ._runtime.minimize import maximize, minimize
 from ._runtime.objectives.program import Program
 from ._runtime.recovery.failures import EvaluationError
@@ -26,6 +27,7 @@ __all__ = [
     "EvaluationError",
     "Integer",
     "Islands",
+    "Job",
     "Migration",
     "Optimizer",
     "Outcome",
@@ -47,4 +49,5 @@ __all__ = [
     "maximize",
     "minimize",
     "read_space",
+    "start",
 ]

@@ -3,6 +3,8 @@
 Values are in the user's sign. `island` is None in a run without islands.
 """
 
+from typing import Any
+
 import attrs
 
 from ._base.arrays import Floats
@@ -66,7 +68,10 @@ class GenerationEnded(_Progress):
 
 @attrs.frozen
 class Improved(_Progress):
-    """The best point of the run, or of one island, changed."""
+    """The best point of the run, or of one island, changed. `x` and `params` are as in a `Result`."""
+
+    x: Floats | None = attrs.field(default=None, repr=False, eq=False)
+    params: Any = attrs.field(default=None, repr=False, eq=False)
 
 
 @attrs.frozen

@@ -3,10 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from .._base.checks import flag, whole_number
-from .._optimizer.batch import Batch
 from .._optimizer.interface import AskTell, injected
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
@@ -15,9 +12,8 @@ from .._start.start import read_start
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ..events import Event
 from .core import ArchipelagoCore
-from .island import Island
 from .model import Model
-from .plan import Islands, as_islands
+from .plan import Islands, as_islands, checked_island, checked_route, chosen_island
 
 
 def as_algorithms(given: Any) -> tuple[Algorithm, ...]:
@@ -37,6 +33,7 @@ class Archipelago(AskTell):
         The island model, or how many islands a ring has.
     algorithm : str or Algorithm
         A name such as "dish", or an object such as `DISH(population=50)`. A list is dealt round the islands.
+        A default population is divided among the islands; a given one is each island's.
     seed : int, optional
         By default one is drawn, and reported in the result.
     maximize : bool
@@ -48,7 +45,7 @@ class Archipelago(AskTell):
     synchronous : bool
         If False no island waits for migrants, and those whose results come back sooner spend more.
     on_event : callable, optional
-        Called with each event.
+        Called with each event. By raising StopIteration it ends the run.
     x0 : dict, array, or a list of them, optional
         One guess or several. They are evaluated first, and are dealt round the islands.
     warm_start : path, Study, Result, data frame, or a list of them, optional
@@ -79,73 +76,54 @@ class Archipelago(AskTell):
         noisy: bool | None = None,
     ) -> None:
         task = Task(space, maximize, seed, stop, eq_tolerance, noisy)
-        self.islands, self.algorithm, self._on_event = as_islands(islands), as_algorithms(algorithm), on_event
-        model = Model(task, self.islands, self.algorithm, flag("synchronous", synchronous))
-        super().__init__(
-            ArchipelagoCore(model, None if budget is None else whole_number("budget", budget, 1))
-        )
-        self._core.unannounced = None if on_event is None else []
+        model = Model(task, as_islands(islands), as_algorithms(algorithm), flag("synchronous", synchronous))
+        budget = None if budget is None else whole_number("budget", budget, 1)
+        self._take(ArchipelagoCore(model.with_divided_populations(budget), budget), on_event)
+        self.algorithm = model.algorithms
         if x0 is not None or warm_start is not None:
             read_start(self.space, x0, warm_start).hand_to(self._core.inject)
-
-    def ask(self, n: int | None = None) -> Batch:
-        """The natural batches of all islands that are not waiting, or exactly `n` points."""
-        batch = super().ask(n)
-        self._announce()
-        return batch
-
-    def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> None:
-        """Report results for a Batch, a Trial, an id or ids, of any islands."""
-        super().tell(what, values, ineq=ineq, eq=eq)
-        self._announce()
 
     def inject(
         self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None, island: int | None = None
     ) -> None:
         """Add outside points to one island, or deal them round all. With values they spend no budget."""
-        hosts, (points, readings) = self._chosen(island), injected(self.space, x, values, ineq, eq)
+        index, (points, readings) = (
+            chosen_island(self.islands.count, island),
+            injected(self.space, x, values, ineq, eq),
+        )
         with self._lock:
-            self._core.inject(points, readings, hosts)
-        self._announce()
+            self._core.inject(points, readings, index)
+            self._announce()
 
     def population(self, island: int | None = None) -> Population:
         """A copy of the members of one island, or of all."""
         with self._lock:
-            parts = [each.core.population() for each in self._chosen(island)]
-        return Population(
-            *(np.concatenate([getattr(p, name) for p in parts]) for name in ("x", "values", "violation"))
-        )
+            return self._core.population(chosen_island(self.islands.count, island))
 
     def reset(self, island: int) -> None:
         """Start the island's algorithm afresh. It keeps its share, its pending trials and its best result."""
         with self._lock:
-            self._core.reset(self._island(island))
+            self._core.reset(checked_island(self.islands.count, island))
 
     def migrate(self, source: int | None = None, target: int | None = None) -> None:
         """Migrate now: along every edge, along those of one source or target, or between any two islands.
 
         An island in the middle of a generation takes its migrants when that ends.
         """
-        sender, receiver = (None if index is None else self._island(index) for index in (source, target))
-        if sender is not None and sender is receiver:
-            raise ValueError(f"an island cannot send to itself, got source and target {source}")
         with self._lock:
-            self._core.migrate(sender, receiver)
-        self._announce()
+            self._core.migrate(*checked_route(self.islands.count, source, target))
+            self._announce()
 
     def __repr__(self) -> str:
         return f"Archipelago({self.islands!r}, nfev={self.nfev}, budget={self.budget}, seed={self.seed})"
 
-    def _announce(self) -> None:
-        if self._on_event is not None:
-            with self._lock:  # so that the listener hears one event at a time, and in order
-                for event in self._core.events():
-                    self._on_event(event)
+    def _take(self, core: ArchipelagoCore, on_event: Callable[[Event], object] | None) -> None:
+        super().__init__(core, on_event)
+        self.islands, self.algorithm = core.model.islands, core.model.algorithms
+        core.unannounced = None if on_event is None else []
 
-    def _chosen(self, index: Any) -> list[Island]:
-        return self._core.all if index is None else [self._island(index)]
 
-    def _island(self, index: Any) -> Island:
-        if not 0 <= whole_number("island", index) < self.islands.count:
-            raise ValueError(f"island must be from 0 to {self.islands.count - 1}, got {index}")
-        return self._core.all[int(index)]
+def archipelago_around(core: ArchipelagoCore, on_event: Callable[[Event], object] | None) -> Archipelago:
+    archipelago = object.__new__(Archipelago)
+    archipelago._take(core, on_event)
+    return archipelago

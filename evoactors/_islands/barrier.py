@@ -29,7 +29,10 @@ class BarrierReport:
     """What one process brings to a barrier."""
 
     reached_target: bool
-    finished: bool
+    finished: bool  # all of its islands
+    some_finished: bool
+    latest_epoch: int
+    handed: int  # how many trials its islands have handed out
     members: dict[int, Members]
 
 
@@ -40,6 +43,10 @@ class BarrierDecision:
     next_barrier: int
     stop: bool = False
     members: dict[int, Members | None] = attrs.field(factory=dict)  # None: scatter the island
+    revive_at: int | None = None  # the epoch from which all islands go on, finished ones too
+
+    def for_islands(self, indices: range) -> "BarrierDecision":
+        return attrs.evolve(self, members={i: own for i, own in self.members.items() if i in indices})
 
 
 def report(scheduler: IslandScheduler) -> BarrierReport:
@@ -50,13 +57,30 @@ def report(scheduler: IslandScheduler) -> BarrierReport:
             members[index] = Members(own.x, own.y, getattr(own, "traits", None), np.full(len(own.x), index))
     islands = scheduler.islands.values()
     reached = any(island.core.monitor.reason == "target" for island in islands)
-    return BarrierReport(reached, all(island.state is FINISHED for island in islands), members)
+    finished = [island.state is FINISHED for island in islands]
+    latest = max(island.sent_epoch for island in islands)
+    handed = sum(island.core.trials.handed for island in islands)
+    return BarrierReport(reached, all(finished), any(finished), latest, handed, members)
 
 
 def decide(model: Model, next_barrier: int, reports: Sequence[BarrierReport]) -> BarrierDecision:
     next_barrier += model.epochs_between_barriers
     if any(each.reached_target for each in reports):
         return BarrierDecision(next_barrier, stop=True)
+    return regrouping(model, next_barrier, reports)
+
+
+def revival(
+    model: Model, next_barrier: int, reports: Sequence[BarrierReport], has_work: bool, new_stop: bool
+) -> BarrierDecision:
+    """After a change of the budget or the `Stop`. `has_work`: finished islands may be able to go on."""
+    latest = max(each.latest_epoch for each in reports)
+    if has_work and any(each.some_finished for each in reports):
+        return BarrierDecision(latest + model.epochs_between_barriers, revive_at=latest)
+    return BarrierDecision(latest + model.epochs_between_barriers if new_stop else next_barrier)
+
+
+def regrouping(model: Model, next_barrier: int, reports: Sequence[BarrierReport]) -> BarrierDecision:
     members = {index: own for each in reports for index, own in each.members.items()}
     if isinstance(migration := model.islands.migration, Regroup) and len(members) > 1:
         return BarrierDecision(next_barrier, members=regroup(members, migration.restart))
@@ -89,7 +113,9 @@ def regroup(members: dict[int, Members], restart: bool) -> dict[int, Members | N
 def carry_out(scheduler: IslandScheduler, decision: BarrierDecision) -> None:
     scheduler.next_barrier = decision.next_barrier
     if decision.stop:
-        scheduler.stop("target")
+        scheduler.fire("target")
+    if decision.revive_at is not None:
+        scheduler.revive(decision.revive_at)
     for index, members in decision.members.items():
         if (island := scheduler.islands.get(index)) is None:
             continue

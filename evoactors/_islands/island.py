@@ -37,14 +37,15 @@ class Island:
     """One optimizer's core, with its place in the exchange of migrants."""
 
     def __init__(self, index: int, count: int, core: OptimizerCore, every: int) -> None:
-        self.index, self.core, core.progress.island = index, core, index
+        self.index, self.core = index, core
+        core.progress.island = core.run.island = index
         self.rng = np.random.default_rng(derive_seed(core.seed, "migration"))
         self.state = RUNNING
         self.epoch = self.sent_epoch = 0  # the last one merged, and the last one whose messages are out
         self.due = every + 1  # the epoch ends when this generation is about to begin
         self.inbox: dict[tuple[int, int], MigrantsSent] = {}  # by epoch and source
         self.forced: list[MigrantsSent] = []  # from `Archipelago.migrate`, for the end of the generation
-        self.records: deque[tuple[int, int, float, bool]] = deque(maxlen=max(32, RECENT_RECORDS // count))
+        self.records: deque[tuple[int, int, float, bool]] = deque(maxlen=max(2, RECENT_RECORDS // count))
         self.traffic: dict[int, list[int]] = {}  # by source: arrived, accepted
         self.busy = 0.0  # seconds spent on its evaluations
 
@@ -169,8 +170,8 @@ class Island:
             "optimizer": self.core.snapshot(),
             "rng": self.rng.bit_generator.state,
             "clock": [self.epoch, self.due, self.sent_epoch, self.state is FINISHED],
-            "inbox": [[key[0], _packed(message)] for key, message in self.inbox.items()],
-            "forced": [_packed(message) for message in self.forced],
+            "inbox": [[key[0], packed_message(message)] for key, message in self.inbox.items()],
+            "forced": [packed_message(message) for message in self.forced],
             "records": np.array(self.records, float),
             "traffic": [[source, *counts] for source, counts in self.traffic.items()],
         }
@@ -180,18 +181,20 @@ class Island:
         self.rng.bit_generator.state = saved["rng"]
         self.epoch, self.due, self.sent_epoch, finished = saved["clock"]
         self.state = FINISHED if finished else WAITING if self.sent_epoch > self.epoch else RUNNING
-        self.inbox = {(epoch, message[0]): _unpacked(*message) for epoch, message in saved["inbox"]}
-        self.forced = [_unpacked(*message) for message in saved["forced"]]
+        self.inbox = {(epoch, message[0]): unpacked_message(*message) for epoch, message in saved["inbox"]}
+        self.forced = [unpacked_message(*message) for message in saved["forced"]]
         rows = ((int(e), int(s), value, bool(taken)) for e, s, value, taken in saved["records"].tolist())
         self.records = deque(rows, self.records.maxlen)
         self.traffic = {source: counts for source, *counts in saved["traffic"]}
 
 
-def _packed(m: MigrantsSent) -> list[Any]:
+def packed_message(m: MigrantsSent) -> list[Any]:
     return [m.source, m.target, m.epoch, m.values, m.points, m.scores, m.layout]
 
 
-def _unpacked(source: int, target: int, epoch: int, values: Any, u: Any, y: Any, layout: Any) -> MigrantsSent:
+def unpacked_message(
+    source: int, target: int, epoch: int, values: Any, u: Any, y: Any, layout: Any
+) -> MigrantsSent:
     return MigrantsSent(source, target, epoch, tuple(values), u, y, Layout.restored(layout))
 
 

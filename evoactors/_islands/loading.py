@@ -1,41 +1,52 @@
 """Opening a saved run of either kind."""
 
+from collections.abc import Callable
 from typing import Any
 
-from .._optimizer.interface import core_of
 from .._optimizer.optimizer import restored_optimizer
 from .._optimizer.task import Task
 from .._storage import container
 from .._storage.settings import restored
 from .._storage.upgrades import upgraded
 from ..algorithms._algorithm import as_algorithm
-from ..algorithms._auto.auto import as_saved
-from .archipelago import Archipelago, as_algorithms
+from ..algorithms._open_settings import as_saved
+from ..events import Event
+from .archipelago import archipelago_around, as_algorithms
+from .core import ArchipelagoCore
+from .model import Model
 from .plan import as_islands
 
 
-def load(path: container.FilePath, *, algorithm: Any = None, islands: Any = None) -> Any:
+def load(
+    path: container.FilePath,
+    *,
+    algorithm: Any = None,
+    islands: Any = None,
+    on_event: Callable[[Event], object] | None = None,
+) -> Any:
     """The `Optimizer` or `Archipelago` in a saved file or checkpoint. No code from the file is run.
 
-    An algorithm, topology or policy of your own was saved by name only: hand it in again.
+    Parameters
+    ----------
+    path : path
+        The file.
+    algorithm, islands : optional
+        An algorithm, topology or policy of your own was saved by name only: hand it in again.
+    on_event : callable, optional
+        As for `Optimizer`. A listener is never saved.
     """
     saved = read_run(path)
     if saved["kind"] == "optimizer":
         if islands is not None:
             raise ValueError(f"{path} holds a run without islands, but islands={islands!r} was given")
-        return restored_optimizer(saved, algorithm and as_algorithm(algorithm))
-    archipelago = Archipelago(
-        **Task.arguments(saved),
-        algorithm=restored(
-            "algorithm",
-            saved["algorithm"],
-            algorithm and as_saved(as_algorithms(algorithm), saved["algorithm"]),
-        ),
-        islands=restored("islands", saved["islands"], islands and as_islands(islands)),
-        synchronous=saved["synchronous"],
-    )
-    core_of(archipelago).restore(saved["state"])
-    return archipelago
+        return restored_optimizer(saved, algorithm and as_algorithm(algorithm), on_event)
+    arguments, given = Task.arguments(saved), algorithm and as_algorithms(algorithm)
+    budget = arguments.pop("budget")
+    algorithms = restored("algorithm", saved["algorithm"], given and as_saved(given, saved["algorithm"]))
+    plan = restored("islands", saved["islands"], islands and as_islands(islands))
+    core = ArchipelagoCore(Model(Task(**arguments), plan, algorithms, saved["synchronous"]), budget)
+    core.restore(saved["state"])
+    return archipelago_around(core, on_event)
 
 
 def read_run(path: container.FilePath) -> dict[str, Any]:

@@ -1,15 +1,18 @@
 """Everything that defines an island run, and from which any process can build any of its islands."""
 
 import math
+from typing import Any
 
 import attrs
 
 from .._jit.random import derive_seed
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import UNLIMITED
+from .._optimizer.runner import AlgorithmRunner
 from .._optimizer.task import Task
 from .._space.codec import Codec
 from ..algorithms._algorithm import Algorithm
+from ..algorithms._population import divided
 from .island import Island
 from .plan import Islands, Regroup
 
@@ -49,6 +52,23 @@ class Model:
         if self.task.stop.target is None:
             return MOST_EPOCHS_AHEAD
         return math.ceil(GENERATIONS_BETWEEN_TARGET_TESTS / self.islands.migration.every)
+
+    @property
+    def algorithm_name(self) -> str:
+        return ", ".join(map(repr, self.algorithms))
+
+    def settings(self) -> dict[str, Any]:
+        """As a saved file has them."""
+        return {"algorithm": self.algorithms, "islands": self.islands, "synchronous": self.synchronous}
+
+    def with_divided_populations(self, budget: int | None) -> "Model":
+        """For a new run. It also raises whatever building an island would."""
+        task, algorithms = self.task, []
+        codec = Codec(task.space, task.seed)
+        for algorithm in self.algorithms:
+            run = AlgorithmRunner(algorithm, codec, budget, task.seed, task.eq_tolerance, task.noisy).run
+            algorithms.append(divided(algorithm, run, self.islands.count))
+        return attrs.evolve(self, algorithms=tuple(algorithms))
 
     def share(self, budget: int, index: int) -> int:
         each, remainder = divmod(budget, self.islands.count)

@@ -78,4 +78,22 @@ def as_islands(given: Any) -> Islands:
     return given
 
 
+def checked_island(count: int, index: Any) -> int:
+    if not 0 <= whole_number("island", index) < count:
+        raise ValueError(f"island must be from 0 to {count - 1}, got {index}")
+    return int(index)
+
+
+def chosen_island(count: int, index: Any) -> int | None:
+    """None stands for all."""
+    return None if index is None else checked_island(count, index)
+
+
+def checked_route(count: int, source: Any, target: Any) -> tuple[int | None, int | None]:
+    route = chosen_island(count, source), chosen_island(count, target)
+    if source is not None and route[0] == route[1]:
+        raise ValueError(f"an island cannot send to itself, got source and target {source}")
+    return route
+
+
 PARTS.add(Migration, Regroup, Islands)

@@ -7,19 +7,28 @@ order of source. So what an island computes depends on the messages alone, never
 import math
 import statistics
 from collections import deque
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
-from .._base.arrays import Floats, Ints
+import attrs
+
 from .._optimizer.batch import Batch
-from .._optimizer.best import best_of
 from .._optimizer.interface import UNLIMITED
-from .._scores.reading import Readings
 from ..events import Event, IslandFinished, MigrantsSent
 from .island import AT_BARRIER, FINISHED, RUNNING, WAITING, Island
 from .model import Model
 from .plan import Migration
 from .topology import Wiring
+
+
+@attrs.frozen
+class ForcedMigrants(Event):
+    """Migrants that were sent out of turn. They are merged at the end of the generation."""
+
+    message: MigrantsSent
+
+    @property
+    def target(self) -> int:
+        return self.message.target
 
 
 class IslandScheduler:
@@ -36,36 +45,18 @@ class IslandScheduler:
         self.active: set[int] = set()  # neither finished nor at the barrier
         self.ready: set[int] = set()  # may have natural points to hand out
         self.turns: deque[int] = deque()  # the rest of the present round
-        self.driven = False
+        self.cursor = 0  # of the islands here, the one that gives the next extras
+        self.indices, self.driven = indices, False
         self.outbox: list[Event] = []  # for islands elsewhere
         self.unannounced: list[Event] | None = None  # collected only if someone listens
         # Asynchronous islands draw on a common budget; `unleased` is what is left of it outside this process.
         self.shared_budget, self.unleased = budget or UNLIMITED, 0
-        self._awaited: dict[int, set[int]] = {}  # who waits for each source
+        self.awaited: dict[int, set[int]] = {}  # who waits for each source
         self._to_advance: deque[Island] = deque()
-
-    @property
-    def nfev(self) -> int:
-        return sum(island.core.nfev for island in self.islands.values())
-
-    def best_score(self) -> Floats | None:
-        return best_of(island.core.best_score() for island in self.islands.values())
-
-    def drive(self, synchronous: bool, listening: bool) -> None:
-        self.driven, self.unannounced = True, [] if listening else None
-        for island in self.islands.values():
-            island.core.drive(True, listening)
 
     def events(self) -> list[Event]:
         events, self.unannounced = self.unannounced or [], self.unannounced and []
         return events
-
-    def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0) -> None:
-        """Results of one island."""
-        island = self.islands[int(ids[0]) % self.island_count]
-        island.core.tell(ids // self.island_count, readings)
-        island.busy += seconds
-        self.advance((island,))
 
     def hand_out(self, island: Island, wanted: int, *, extras: bool) -> Batch:
         """Up to `wanted` points of one island, under ids that are unique across all islands."""
@@ -106,6 +97,27 @@ class IslandScheduler:
                 return batch
         return None
 
+    def next_extras(self, wanted: int) -> Batch | None:
+        for _ in self.indices:
+            island, self.cursor = (
+                self.islands[self.indices[self.cursor]],
+                (self.cursor + 1) % len(self.indices),
+            )
+            if len(batch := self.hand_out(island, wanted, extras=True)):
+                return batch
+        return None
+
+    def in_turn(self) -> Island | None:
+        """The island that `next_in_turn` would ask, if any has natural points."""
+        while self.turns and self.turns[0] not in self.ready:
+            self.turns.popleft()
+        return self.islands[self.turns[0]] if self.turns or self._new_round() else None
+
+    def end_turn(self, island: Island) -> None:
+        """For an island that has evaluated its points by itself."""
+        self.ready.discard(self.turns.popleft())
+        self.advance((island,))
+
     def _can_give(self, island: Island) -> bool:
         core = island.core
         return island.state is not FINISHED and (
@@ -127,6 +139,9 @@ class IslandScheduler:
                 self._deliver(event)
             elif isinstance(event, IslandFinished):
                 self._note_finish(event)
+            elif isinstance(event, ForcedMigrants):
+                self.islands[event.target].forced.append(event.message)
+                self._to_advance.append(self.islands[event.target])
 
     def advance(self, islands: Iterable[Island] = ()) -> None:
         """Move these islands, and all that they wake, as far as they go without an evaluation."""
@@ -138,22 +153,24 @@ class IslandScheduler:
                 self._step(island)
                 self._announce(island)
 
-    def stop(self, reason: str) -> None:
+    def fire(self, reason: str) -> None:
         for island in self.islands.values():
             if island.state is not FINISHED and island.core.monitor.reason is None:
                 island.core.monitor.fire(reason)
                 self._to_advance.append(island)
 
-    def restore_islands(self, snapshots: Sequence[dict[str, Any]], next_barrier: int) -> None:
-        """Take the states of these islands, in their order. Nothing moves until the next `advance`."""
-        islands = self.islands.values()
-        for island, saved in zip(islands, snapshots, strict=True):
-            island.restore(saved)
-        self.next_barrier, self.ready, self._awaited = next_barrier, set(), {}
-        self.active = {island.index for island in islands if island.state is not FINISHED}
-        self.last_epoch = {island.index: island.sent_epoch for island in islands if island.state is FINISHED}
-        if self.budget is not None and not self.model.synchronous:
-            self.shared_budget = self.budget - sum(island.core.trials.handed for island in islands)
+    def revive(self, epoch: int) -> None:
+        """Let finished islands join in again. They missed epochs, so all start anew from this one."""
+        self.last_epoch, self.outbox = {}, []
+        for island in self.islands.values():
+            if island.sent_epoch > island.epoch:
+                island.due = island.core.run.generation + self.migration.every
+            island.state, island.epoch, island.sent_epoch, island.inbox = RUNNING, epoch, epoch, {}
+
+    def announce_finished(self) -> None:
+        """Tell the other processes of the islands that were restored as finished."""
+        finished = (island for island in self.islands.values() if island.state is FINISHED)
+        self.outbox += map(_finish_of, finished)
 
     def _announce(self, island: Island) -> None:
         if self.unannounced is not None:
@@ -190,7 +207,7 @@ class IslandScheduler:
         sources = self.wiring.at(epoch).sources[island.index]
         for source in reversed(sources):
             if (epoch, source) not in island.inbox and self.last_epoch.get(source, epoch) >= epoch:
-                self._awaited.setdefault(source, set()).add(island.index)
+                self.awaited.setdefault(source, set()).add(island.index)
                 return None
         return [island.inbox.pop((epoch, source)) for source in sources if (epoch, source) in island.inbox]
 
@@ -207,8 +224,10 @@ class IslandScheduler:
         if island.state is FINISHED:
             return
         if self.model.synchronous:
+            if message.epoch <= island.epoch:  # sent again, by a source that has returned to a snapshot
+                return
             island.inbox[message.epoch, message.source] = message
-            if island.index in (waiting := self._awaited.get(message.source, set())):
+            if island.index in (waiting := self.awaited.get(message.source, set())):
                 waiting.remove(island.index)
                 self._to_advance.append(island)
         elif message.values:  # the mailbox holds each source's latest message only
@@ -217,7 +236,7 @@ class IslandScheduler:
     def _finish(self, island: Island) -> None:
         island.state, island.inbox = FINISHED, {}
         self.ready.discard(island.index)
-        event = IslandFinished(island.index, island.sent_epoch, island.core.monitor.reason or "budget")
+        event = _finish_of(island)
         if len(self.islands) < self.island_count:
             self.outbox.append(event)
         if self.unannounced is not None:
@@ -226,6 +245,10 @@ class IslandScheduler:
 
     def _note_finish(self, event: IslandFinished) -> None:
         self.last_epoch[event.island] = event.epoch
-        self._to_advance.extend(self.islands[index] for index in sorted(self._awaited.pop(event.island, ())))
+        self._to_advance.extend(self.islands[index] for index in sorted(self.awaited.pop(event.island, ())))
         if event.reason == "target" and not self.model.synchronous:
-            self.stop("target")
+            self.fire("target")
+
+
+def _finish_of(island: Island) -> IslandFinished:
+    return IslandFinished(island.index, island.sent_epoch, island.core.monitor.reason or "budget")

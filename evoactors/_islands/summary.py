@@ -1,21 +1,36 @@
 """One result from those of all islands."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from .._optimizer.best import thinned
+from .._optimizer.stop import STOPPED
 from .._result.result import Result, history_table
 from .._result.trials import NO_ID, Evaluations
 from ..events import MigrantAccepted, MigrantRejected
+from .diagnostics import pooled
 from .island import Island
 from .model import Model
 
 
-def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
-    results = [island.core.result() for island in islands]
+class IslandSummary(NamedTuple):
+    """What one island brings to the result. It does not grow with the island's members."""
+
+    result: Result
+    standing: tuple[float, ...]
+    records: list[tuple[int, int, float, bool]]
+    traffic: dict[int, list[int]]
+
+    @classmethod
+    def of(cls, island: Island) -> "IslandSummary":
+        return cls(island.core.result(), _standing(island), list(island.records), island.traffic)
+
+
+def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Result:
+    results = [island.result for island in islands]
     if not model.synchronous:
         ended = "budget" if done else None
         results = [attrs.evolve(r, repeatable=False, stop_reason=r.stop_reason or ended) for r in results]
@@ -25,30 +40,34 @@ def summarise(model: Model, islands: Sequence[Island], done: bool) -> Result:
     counted = [result for result in counted if len(result.ineq) or len(result.eq)] or counted
     best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
     if raced := [index for index, result in enumerate(results) if result.samples > 1]:
-        best = results[min(raced, key=lambda index: _standing(islands[index]))]
+        best = results[min(raced, key=lambda index: islands[index].standing)]
     else:
         best = _best_informed(best, results)
     reasons = [result.stop_reason for result in results]
-    records = [(record[0], i.index, *record[1:]) for i in islands for record in i.records]
+    records = [(record[0], i, *record[1:]) for i, own in enumerate(islands) for record in own.records]
     return attrs.evolve(
         best,
         seed=model.task.seed,
-        algorithm=", ".join(map(repr, model.algorithms)),
+        algorithm=model.algorithm_name,
         nfev=sum(result.nfev for result in results),
         failures=sum(result.failures for result in results),
         generations=max(result.generations for result in results),
-        stop_reason=max(reasons, key=lambda r: (r == "target", r == "seconds", r != "budget"))
+        stop_reason=max(reasons, key=lambda r: (r == "target", r == STOPPED, r == "seconds", r != "budget"))
         if done
         else None,
         history=_history(results, sign, model.synchronous),
-        diagnostics=results[0].diagnostics if len(results) == 1 else {},
+        diagnostics=pooled([result.diagnostics for result in results], sign),
         islands=tuple(results),
-        log=tuple(_numbered(part, i, len(results)) for i, r in enumerate(results) for part in r.log),
+        log=tuple(numbered(part, i, len(results)) for i, r in enumerate(results) for part in r.log),
         migrations=tuple(
             (MigrantAccepted if accepted else MigrantRejected)(source, target, epoch, value)
             for epoch, target, source, value, accepted in sorted(records, key=lambda record: record[:2])
         ),
-        traffic={(s, i.index): (n, taken) for i in islands for s, (n, taken) in sorted(i.traffic.items())},
+        traffic={
+            (s, i): (n, taken)
+            for i, own in enumerate(islands)
+            for s, (n, taken) in sorted(own.traffic.items())
+        },
         repeatable=all(result.repeatable for result in results),
     )
 
@@ -67,7 +86,7 @@ def _standing(island: Island) -> tuple[float, ...]:
     return () if race is None else tuple(race.standing(island.core.run, race.alive[0])[:2])
 
 
-def _numbered(part: Evaluations, island: int, count: int) -> Evaluations:
+def numbered(part: Evaluations, island: int, count: int) -> Evaluations:
     """With the ids that the caller knows."""
     ids = np.where(part.ids == NO_ID, NO_ID, part.ids * count + island)
     return part._replace(ids=ids, info={trial * count + island: info for trial, info in part.info.items()})

@@ -10,6 +10,7 @@ from .._base.arrays import Floats
 from .._jit.kernel import bare, inline
 from .._scores.info import Info
 from .._scores.ranking import VALUE, VIOLATION, best_index
+from .._space.codec import Codec
 
 MOST_ROWS = 4100  # more than `_slot` gives for 2⁶³ evaluations
 
@@ -46,6 +47,12 @@ class BestSoFar:
             self.u, self.y, self.x = u[best].copy(), y[best].copy(), None if x is None else x[best].copy()
             self.info = info[best] if info else None
         return best >= 0
+
+    def point(self, codec: Codec) -> Floats | None:
+        """A copy of the best point, in the user's units."""
+        if self.u is None:
+            return None
+        return codec.decode(self.u[None])[0] if self.x is None else self.x.copy()
 
     def retract(self, failures: int) -> None:
         self.count, self.failures = self.count - failures, self.failures - failures

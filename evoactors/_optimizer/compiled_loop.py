@@ -7,10 +7,11 @@ import numpy as np
 from .._jit.objective import CompiledObjective
 from .._scores.layout import UNCONSTRAINED
 from ..algorithms._compiled_loop import Loopable, LoopLimits
-from .core import OptimizerCore
+from .cycle import AskTellCycle
+from .interface import Looped
 
 
-def can_loop(core: OptimizerCore) -> bool:
+def can_loop(core: AskTellCycle) -> bool:
     """Whether nothing stands between the algorithm and the objective, or looks at each generation."""
     plain = core.codec.plain and core.run.layout == UNCONSTRAINED
     return (
@@ -21,15 +22,18 @@ def can_loop(core: OptimizerCore) -> bool:
     )
 
 
-def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int) -> bool:
-    """Spend up to about so many evaluations, with the bits of ask and tell. False if those must take over."""
+def run_loop(core: AskTellCycle, objective: CompiledObjective, evaluations: int) -> Looped:
+    """Spend up to about so many evaluations, with the bits of ask and tell."""
     trials, runner, run, monitor = core.trials, core.runner, core.run, core.monitor
     busy = not runner.between or runner.waiting or trials.unbatched or len(trials.queue)
-    if busy or runner.state is None or not isinstance(runner.engine, Loopable):
-        return False
-    evaluations = min(max(evaluations, core.natural_size()), core.allowance - trials.handed)
+    if busy or runner.state is None or not (can_loop(core) and isinstance(runner.engine, Loopable)):
+        return Looped(0)
+    size = core.natural_size()
+    generations = int(min(evaluations, core.pause_at - run.generation, *monitor.generations_left(run)))
+    evaluations = min(max(evaluations, size), generations * size, core.allowance - trials.handed)
+    if evaluations < size:
+        return Looped(0)
     spread = math.nan if monitor.stop.spread is None else monitor.stop.spread
-    generations = int(min(evaluations, *monitor.generations_left(run)))
     limits = LoopLimits(evaluations, core.sign, monitor.target, spread, generations, core.log.is_open)
     report = runner.engine.run_loop(runner.state, run, objective, limits)
 
@@ -42,7 +46,8 @@ def run_loop(core: OptimizerCore, objective: CompiledObjective, evaluations: int
     run.evaluations, run.generation = run.evaluations + spent, run.generation + report.generations
     run.batches += report.generations
     monitor.check_generation(runner)
-    if report.unevaluated is not None:
-        runner.between, run.batches = False, run.batches + 1
-        trials.open(report.unevaluated)
-    return spent > 0 and report.unevaluated is None
+    if report.unevaluated is None:
+        return Looped(spent)
+    runner.between, run.batches = False, run.batches + 1
+    trials.open(report.unevaluated)
+    return Looped(spent, len(report.unevaluated))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._jit.objective import CompiledObjective
 from .._result.result import Population, Result
 from .._result.trials import NO_ID, Evaluations
 from .._scores.info import Info
@@ -15,14 +16,19 @@ from .._scores.residuals import Residuals
 from .._space.codec import Codec
 from ..algorithms import Algorithm
 from ..algorithms._composite import OUTSIDER, Unbatched
+from ..algorithms._open_settings import for_workers
 from ..events import Event
+from . import compiled_loop
 from .best import BestSoFar
 from .cycle import AskTellCycle
+from .interface import Looped
 from .progress_events import ProgressEmitter
 from .recent import RecentResults
+from .stop import STOPPED
 from .summary import summarise
 from .task import Task
 
+BEST_KEPT = 1000  # points in a result, over all islands, where the log does not keep all
 SCALE_FROM = 5  # how many of the best earlier results show the size of each variable
 
 
@@ -35,7 +41,25 @@ class OptimizerCore(AskTellCycle):
         self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int, islands: int = 1
     ) -> None:
         super().__init__(task, codec, algorithm, budget, seed, islands)
-        self.progress = ProgressEmitter(None, task.sign)
+        self.progress = ProgressEmitter(codec, task.sign)
+
+    @property
+    def algorithm_name(self) -> str:
+        return repr(self.algorithm)
+
+    def widen(self, workers: int) -> None:
+        """Fill in the width that `auto` has left open, before the first ask."""
+        self.algorithm = for_workers(self.algorithm, workers)
+        self.runner.use(self.algorithm)
+
+    def stop(self, reason: str) -> None:
+        self.monitor.reason = self.monitor.reason or (None if self.done else reason)
+
+    def can_loop(self) -> bool:
+        return compiled_loop.can_loop(self)
+
+    def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
+        return compiled_loop.run_loop(self, objective, evaluations)
 
     # Points from outside
 
@@ -126,7 +150,7 @@ class OptimizerCore(AskTellCycle):
 
     def result(self) -> Result:
         reason = (self.monitor.reason or "budget") if self.done else None
-        facts = {"seed": self.seed, "algorithm": repr(self.algorithm), "stop_reason": reason}
+        facts = {"seed": self.seed, "algorithm": self.algorithm_name, "stop_reason": reason}
         best = self._best_with_open_batch()
         return summarise(self.task, self.codec, self.runner, best, log=self._evaluations(best), **facts)
 
@@ -146,11 +170,12 @@ class OptimizerCore(AskTellCycle):
                 {trial: each for trial, each in zip(ids, remarks, strict=True) if each},
             )
             return self.log.evaluations(layout), latest
-        if best.u is None or best.y is None:
+        if best.y is None or (point := best.point(self.codec)) is None:
             return ()
-        x, y = self.codec.decode(best.u[None]) if best.x is None else best.x[None], best.y[None]
-        if members is not None:
-            others = ~failed(members.y) & (members.x != best.u).any(axis=1)
+        x, y, room = point[None], best.y[None], BEST_KEPT // self.run.islands - 1
+        if members is not None and room > 0:
+            others = np.flatnonzero(~failed(members.y) & (members.x != best.u).any(axis=1))
+            others = np.sort(others[order(members.y[others])[:room]])
             x, y = np.vstack([x, self.codec.decode(members.x[others])]), np.vstack([y, members.y[others]])
         return (Evaluations(np.full(len(x), NO_ID), x, y, layout, {}),)
 
@@ -165,7 +190,7 @@ class OptimizerCore(AskTellCycle):
         return Population(self.codec.decode(u), values, true_violation(y))
 
     def events(self) -> list[Event]:
-        return self.progress.events(self.run, self.best.y)
+        return self.progress.events(self.run, self.best)
 
     def saved(self) -> dict[str, Any]:
         return self.task.saved("optimizer", self.budget, self.snapshot(), algorithm=self.algorithm)
@@ -203,7 +228,8 @@ class OptimizerCore(AskTellCycle):
     def reopen(self, same_stop: bool) -> None:
         monitor = self.monitor
         monitor.earlier_seconds = 0.0
-        if monitor.reason == "seconds" or (not same_stop and monitor.reason != "exhausted"):
+        self.release(self.pending().ids)
+        if monitor.reason in ("seconds", STOPPED) or (not same_stop and monitor.reason != "exhausted"):
             monitor.reason = None
         if not same_stop and (best := self.best_score()) is not None:
             monitor.check_target(best[None])

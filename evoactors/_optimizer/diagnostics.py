@@ -21,9 +21,8 @@ def add_row(columns: dict[str, list[float]], engine: Algorithm, state: State, ru
         "nfev": run.evaluations,
         "population": len(members.x),
     }
-    row |= zip(
-        (*SIGNED, "std", "diversity"), _figures(members.x, members.y, run.lower, run.upper), strict=True
-    )
+    figures = _figures(members.x, members.y, run.lower, run.upper)
+    row |= zip((*SIGNED, "std", "diversity", "failed"), figures, strict=True)
     with np.errstate(over="ignore", invalid="ignore"):
         row |= engine.diagnose(state, run)
     for name in {**columns, **row}:
@@ -34,7 +33,9 @@ def add_row(columns: dict[str, list[float]], engine: Algorithm, state: State, ru
 
 @kernel
 def _figures(x: Floats, y: Floats, lower: Floats, upper: Floats) -> tuple[float, ...]:
-    """The least, greatest, mean and deviation of the finite values; the mean distance from the centroid."""
+    """The least, greatest, mean and deviation of the finite values; the mean distance from the centroid;
+    and how many values are not finite.
+    """
     least, greatest, total, count, centre = np.inf, -np.inf, 0.0, 0, np.zeros(len(lower))
     for i in range(len(x)):
         value = y[i, VALUE]
@@ -51,5 +52,5 @@ def _figures(x: Floats, y: Floats, lower: Floats, upper: Floats) -> tuple[float,
             square += ((x[i, j] - centre[j]) / (upper[j] - lower[j])) ** 2
         distances += np.sqrt(square)
     if count == 0:
-        return np.nan, np.nan, np.nan, np.nan, distances / len(x)
-    return least, greatest, total / count, np.sqrt(squares / count), distances / len(x)
+        return np.nan, np.nan, np.nan, np.nan, distances / len(x), float(len(x))
+    return least, greatest, total / count, np.sqrt(squares / count), distances / len(x), float(len(x) - count)

@@ -3,23 +3,33 @@
 import copy
 import sys
 import threading
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 from .._base.arrays import Floats, Ints
 from .._base.checks import whole_number
+from .._jit.objective import CompiledObjective
 from .._result.result import Result
 from .._scores.reading import Readings, read_results
 from .._space.space import Space
 from .._storage import container
 from ..events import Event
 from .batch import Batch, as_ids
+from .stop import STOPPED
 from .task import Task
 
 UNLIMITED = sys.maxsize // 2
 
 
-class Core(Protocol):
-    """A run as the runtime and studies see it. Arguments come checked, and from one thread at a time."""
+class Looped(NamedTuple):
+    """What a call of the compiled loop did."""
+
+    spent: int
+    lost: int = 0  # the size of a batch on which the objective raised; it is asked next
+
+
+class Source(Protocol):
+    """What a back end evaluates for: a whole run, or the islands of one host."""
 
     task: Task
     island_count: int
@@ -30,20 +40,35 @@ class Core(Protocol):
     def nfev(self) -> int: ...
     @property
     def done(self) -> bool: ...
-
-    def drive(self, synchronous: bool, listening: bool) -> None:
-        """From now on our own loop calls. It tells nothing twice, and only batches of one island."""
+    @property
+    def algorithm_name(self) -> str: ...
 
     def avoid_repeats(self) -> None:
         """Hand no point out twice, if the space has a real variable: there a repeat is a mere fluke."""
-
-    def ask(self, n: int | None) -> Batch: ...
 
     def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
         """Up to `wanted` points of one island; without `extras`, only those of its natural batch."""
 
     def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
         """`seconds` is what the evaluations took. With `strict`, no plain number is taken for a penalty."""
+
+    def can_loop(self) -> bool:
+        """Whether the compiled loop may serve. Ask once a batch has been told."""
+
+    def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
+        """Spend up to about so many evaluations in compiled code; none if ask and tell must go next."""
+
+    def events(self) -> list[Event]:
+        """What has happened since the last call."""
+
+
+class Core(Source, Protocol):
+    """A run as the runtime and studies see it. Arguments come checked, and from one thread at a time."""
+
+    def drive(self, synchronous: bool, listening: bool) -> None:
+        """From now on our own loop calls. It tells nothing twice, and only batches of one island."""
+
+    def ask(self, n: int | None) -> Batch: ...
 
     def credit(self, trial: int, x: Floats, readings: Readings | None) -> None:
         """Count an evaluation that a lost process paid for, or without `readings` one that it began."""
@@ -55,14 +80,12 @@ class Core(Protocol):
     def release(self, ids: Ints) -> None: ...
     def drop(self, ids: Ints) -> None: ...
     def extend(self, evaluations: int) -> None: ...
+    def stop(self, reason: str) -> None: ...
     def pending(self) -> Batch: ...
     def has_released(self) -> bool: ...
     def is_told(self, trial: int) -> bool: ...
     def best_score(self) -> Floats | None: ...
     def result(self) -> Result: ...
-
-    def events(self) -> list[Event]:
-        """What has happened since the last call."""
 
     def saved(self) -> dict[str, Any]:
         """The content of a saved file. `restore` takes its "state"."""
@@ -70,14 +93,14 @@ class Core(Protocol):
     def restore(self, state: dict[str, Any]) -> None: ...
 
     def reopen(self, same_stop: bool) -> None:
-        """A resumed run has its seconds again, and answers to the `Stop` that it is given now."""
+        """A resumed run releases its pending trials, has its seconds again, and follows its new `Stop`."""
 
 
 class AskTell:
     """Checks the caller's arguments, and lets one thread at a time into the core."""
 
-    def __init__(self, core: Core) -> None:
-        self._core, self._lock = core, threading.RLock()
+    def __init__(self, core: Core, on_event: Callable[[Event], object] | None) -> None:
+        self._core, self._lock, self._on_event = core, threading.RLock(), checked_listener(on_event)
         self.space, self.seed = core.task.space, core.task.seed
 
     @property
@@ -108,6 +131,8 @@ class AskTell:
             n = whole_number("n", n, 0)
         with self._lock:
             batch = self._core.ask(n)
+            if self._on_event is not None:
+                self._announce()
         batch.run_seed = self.seed
         return batch
 
@@ -117,6 +142,8 @@ class AskTell:
         readings = read_results(values, len(ids), ineq, eq)  # a generator of values runs outside the lock
         with self._lock:
             self._core.tell(ids, readings, 0.0, ineq is not None or eq is not None)
+            if self._on_event is not None:
+                self._announce()
 
     def release(self, what: Any) -> None:
         """These evaluations were lost: hand their points out again, under the same ids."""
@@ -135,11 +162,12 @@ class AskTell:
         ids = as_ids(what)
         with self._lock:
             self._core.drop(ids)
+            self._announce()
 
     def extend(self, evaluations: int) -> None:
         """Add to the budget, also after the end. A schedule is stretched from where it stands."""
         with self._lock:
-            self._core.extend(added_budget(self._core, evaluations))
+            self._core.extend(added_budget(self.budget, evaluations))
 
     def result(self) -> Result:
         """The best so far. It may be called at any time."""
@@ -150,6 +178,15 @@ class AskTell:
         """Write everything that `evoactors.load` needs to continue bit for bit, atomically."""
         with self._lock:
             container.write(path, self._core.saved())
+
+    def _announce(self) -> None:
+        """Called under the lock, so that the listener hears one event at a time, and in order."""
+        while self._on_event is not None and (events := self._core.events()):
+            for event in events:
+                try:
+                    self._on_event(event)
+                except StopIteration:
+                    self._core.stop(STOPPED)
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:  # pickle walks the copy later, when other threads may be at work again
@@ -164,9 +201,15 @@ def core_of(front: AskTell) -> Any:
     return front._core  # noqa: SLF001
 
 
-def added_budget(core: Core, evaluations: Any) -> int:
+def checked_listener(on_event: Any) -> Callable[[Event], object] | None:
+    if on_event is not None and not callable(on_event):
+        raise TypeError(f"on_event must be a function that takes an event, got {on_event!r}")
+    return on_event
+
+
+def added_budget(budget: int | None, evaluations: Any) -> int:
     more = whole_number("evaluations", evaluations, 0)
-    if core.budget is None:
+    if budget is None:
         raise ValueError("this run has no budget to extend")
     return more
 

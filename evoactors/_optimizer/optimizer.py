@@ -1,5 +1,6 @@
 """One algorithm behind ask and tell."""
 
+from collections.abc import Callable
 from typing import Any
 
 from .._base.checks import whole_number
@@ -8,7 +9,8 @@ from .._space.codec import Codec
 from .._start.start import read_start
 from .._storage.settings import restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
-from ..algorithms._auto.auto import as_saved
+from ..algorithms._open_settings import as_saved
+from ..events import Event
 from .core import OptimizerCore
 from .interface import AskTell, core_of, injected
 from .stop import Stop
@@ -42,6 +44,8 @@ class Optimizer(AskTell):
         Whether the objective gives other values at the same point. With True the run ends by racing its
         finalists, and with False it evaluates no point twice. By default `auto` finds out, and a named
         algorithm runs as published.
+    on_event : callable, optional
+        Called with each event. By raising StopIteration it ends the run.
     """
 
     _core: OptimizerCore
@@ -59,11 +63,13 @@ class Optimizer(AskTell):
         x0: Any = None,
         warm_start: Any = None,
         noisy: bool | None = None,
+        on_event: Callable[[Event], object] | None = None,
     ) -> None:
         task = Task(space, maximize, seed, stop, eq_tolerance, noisy)
         budget = None if budget is None else whole_number("budget", budget, 1)
         self.algorithm = as_algorithm(algorithm)
-        super().__init__(OptimizerCore(task, Codec(task.space, task.seed), self.algorithm, budget, task.seed))
+        core = OptimizerCore(task, Codec(task.space, task.seed), self.algorithm, budget, task.seed)
+        super().__init__(core, on_event)
         if x0 is not None or warm_start is not None:
             read_start(self.space, x0, warm_start).hand_to(self._core.inject)
 
@@ -72,6 +78,7 @@ class Optimizer(AskTell):
         points, readings = injected(self.space, x, values, ineq, eq)
         with self._lock:
             self._core.inject(points, readings)
+            self._announce()
 
     def population(self) -> Population:
         """A copy of the algorithm's members; empty until the first batch has been told."""
@@ -82,11 +89,13 @@ class Optimizer(AskTell):
         return f"Optimizer({self.algorithm!r}, nfev={self.nfev}, budget={self.budget}, seed={self.seed})"
 
 
-def restored_optimizer(saved: dict[str, Any], algorithm: Any) -> Optimizer:
+def restored_optimizer(saved: dict[str, Any], algorithm: Any, on_event: Any = None) -> Optimizer:
     """From the content of a saved file. A user's own algorithm is handed in again."""
     algorithm = as_saved(algorithm, saved["algorithm"])
     optimizer = Optimizer(
-        **Task.arguments(saved), algorithm=restored("algorithm", saved["algorithm"], algorithm)
+        **Task.arguments(saved),
+        algorithm=restored("algorithm", saved["algorithm"], algorithm),
+        on_event=on_event,
     )
     core_of(optimizer).restore(saved["state"])
     return optimizer

@@ -5,23 +5,31 @@ import math
 from .._base.arrays import Floats
 from .._run import Run
 from .._scores.ranking import VALUE, VIOLATION
+from .._space.codec import Codec
 from ..events import Event, GenerationEnded, Improved
+from .best import BestSoFar
 
 
 class ProgressEmitter:
     """Remembers the generation and the best score that were last announced."""
 
-    def __init__(self, island: int | None, sign: float) -> None:
-        self.island, self.sign, self.generation = island, sign, 0
-        self.best: Floats | None = None
+    def __init__(self, codec: Codec, sign: float) -> None:
+        self.codec, self.sign, self.generation = codec, sign, 0
+        self.island: int | None = None
+        self.score: Floats | None = None
 
-    def events(self, run: Run, best: Floats | None) -> list[Event]:
+    def events(self, run: Run, best: BestSoFar) -> list[Event]:
         """What has happened since the last call."""
-        best = None if best is None or best[VALUE] == math.inf else best
-        kinds = [Improved] * (best is not self.best) + [GenerationEnded] * (run.generation != self.generation)
-        self.generation, self.best = run.generation, best
-        if not kinds:
+        score = None if best.y is None or best.y[VALUE] == math.inf else best.y
+        improved, ended = score is not self.score, run.generation != self.generation
+        self.generation, self.score = run.generation, score
+        if not (improved or ended):
             return []
-        fun, violation = (math.nan, math.inf) if best is None else (self.sign * best[VALUE], best[VIOLATION])
+        fun, violation = (
+            (math.nan, math.inf) if score is None else (self.sign * score[VALUE], score[VIOLATION])
+        )
         figures = self.island, max(run.generation - 1, 0), run.evaluations, float(fun), float(violation)
-        return [kind(*figures) for kind in kinds]
+        events: list[Event] = [GenerationEnded(*figures)] if ended else []
+        if improved and (x := best.point(self.codec)) is not None:
+            events.insert(0, Improved(*figures, x, self.codec.space.params(x.copy())))
+        return events

@@ -57,13 +57,11 @@ class AlgorithmRunner:
             handler=algorithm.constraint_handling,
             budget=budget,
         )
-        self.codec, self.engine = codec, engine_for(algorithm, self.run)
-        self.run.handler = self.engine.constraint_handling
+        self.codec = codec
+        self.use(algorithm)
         for part in (self.engine, self.run.handler):
             if budget is None and part.needs_budget:
                 raise ValueError(f"{part!r} follows a schedule, so it needs a budget: pass budget=...")
-        # The points of such an engine need no check, here as in the compiled loop.
-        self.loopable = isinstance(self.engine, Loopable) and self.engine.can_loop()
         self.state: State | None = None  # until the first batch has been evaluated
         self.between = True  # whether no generation is under way
         self.waiting: list[tuple[Floats, Floats]] = []  # evaluated points for `absorb`
@@ -72,8 +70,14 @@ class AlgorithmRunner:
         self.repeats = Repeats(self.run, codec, noisy, finds_out=isinstance(algorithm, Auto))
         self.racing = False  # whether the open batch is a round of the final race
         self.proposal: Proposal | None = None  # where the open batch is not just the algorithm's
-        self.composite = self.engine if isinstance(self.engine, Composite) else None
         self.diagnostics: dict[str, list[float]] | None = {} if algorithm.diagnostics else None
+
+    def use(self, algorithm: Algorithm) -> None:
+        self.engine = engine_for(algorithm, self.run)
+        self.run.handler = self.engine.constraint_handling
+        self.composite = self.engine if isinstance(self.engine, Composite) else None
+        # The points of such an engine need no check, here as in the compiled loop.
+        self.loopable = isinstance(self.engine, Loopable) and self.engine.can_loop()
 
     @property
     def members(self) -> State | None:

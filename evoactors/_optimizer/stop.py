@@ -18,6 +18,7 @@ from .repeats.race import SHARE
 from .runner import AlgorithmRunner
 
 SMALL_SPACE = 4096
+STOPPED = "stopped"  # the reason of a run that its listener or its job has ended
 
 
 @attrs.frozen

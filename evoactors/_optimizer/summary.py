@@ -22,13 +22,13 @@ NEAR = 1e-3  # of the span: a Jacobian from this close is taken for the best poi
 
 def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar, **facts: Any) -> Result:
     run, sign, columns = runner.run, task.sign, runner.diagnostics or {}
-    x, y = best.x, best.y
+    x, y = best.point(codec), best.y
     if (mean := runner.repeats.estimate()) is not None:
         x, y, facts["samples"] = codec.decode(mean.u[None])[0], mean.y, mean.samples
         if mean.errors is not None:
             facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
     elif best.u is not None:
-        x, facts["info"] = codec.decode(best.u[None])[0] if x is None else x.copy(), dict(best.info or {})
+        facts["info"] = dict(best.info or {})
         if best.y is not None and (residuals := residuals_in(best.info, best.y[VALUE])) is not None:
             del facts["info"][KEY]
             facts["fit"] = _fit(codec, run, best.u, residuals)

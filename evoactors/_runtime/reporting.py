@@ -11,6 +11,7 @@ import attrs
 
 from .. import events
 from .._base.arrays import Floats
+from .._optimizer.interface import checked_listener
 from .._scores.ranking import VALUE, VIOLATION
 
 Listener = Callable[[events.Event], object]
@@ -26,9 +27,7 @@ _LEVELS = {
 
 def listeners(on_event: Listener | None) -> list[Listener]:
     """structlog hears of events once the program has configured it, and not before."""
-    if on_event is not None and not callable(on_event):
-        raise TypeError(f"on_event must be a function that takes an event, got {on_event!r}")
-    found = [] if on_event is None else [on_event]
+    found = [] if (listener := checked_listener(on_event)) is None else [listener]
     structlog = sys.modules.get("structlog")
     if structlog is not None and structlog.is_configured():
         logger = structlog.get_logger("evoactors")
@@ -62,7 +61,7 @@ class Bar:
         self.task = self.progress.add_task("", total=budget)
         self.progress.start()
 
-    def show(self, nfev: int, best: Floats | None) -> None:
+    def show(self, nfev: int, budget: int | None, best: Floats | None) -> None:
         text = (
             "no value yet"
             if best is None or best[VALUE] == math.inf
@@ -70,7 +69,7 @@ class Bar:
         )
         if best is not None and best[VIOLATION] and best[VALUE] < math.inf:
             text += f" (violation {best[VIOLATION]:.3g})"
-        self.progress.update(self.task, completed=nfev, description=text)
+        self.progress.update(self.task, completed=nfev, total=budget, description=text)
 
     def close(self) -> None:
         self.progress.stop()

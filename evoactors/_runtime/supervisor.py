@@ -4,60 +4,60 @@ import contextlib
 import math
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
 from .._base.arrays import Floats
-from .._files.entries import entries_of
-from .._optimizer.batch import Batch
-from .._optimizer.interface import Core
+from .._files.entries import Entry
+from .._optimizer.stop import STOPPED
 from .._result.result import Result
 from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
-from .interrupts import Interrupts
+from .intake import TICK, Intake
 from .objectives.identity import changed_parts, identity_of
-from .objectives.objective import Evaluated
 from .record import Record
 from .recovery.checkpoint import Checkpoint
-from .recovery.failures import FirstEvaluations
-from .recovery.journal import Journal, Pace
-from .recovery.outage import FailureStreak, Suspect
+from .recovery.journal import Journal
+from .recovery.outage import Suspect
+from .remote import RemoteArchipelago
 from .reporting import Bar, Listener, say
 
-TICK = 0.1  # seconds between looks at the progress
 
+class Supervisor(Intake):
+    """The driver's intake."""
 
-class Supervisor(contextlib.ExitStack):
-    """Every back end hands its results to `take`. As a context, it closes the run's files and its bar."""
+    core: Any  # a `Core`, or a `RemoteArchipelago` while its islands live on hosts
 
     def __init__(
         self,
-        core: Core,
+        core: Any,
         synchronous: bool,
         listeners: list[Listener],
         checkpoint: Checkpoint | None,
         checkpoint_every: float,
-        constraint_names: tuple[str, ...],
+        record: FilePath | None,
     ) -> None:
-        super().__init__()
-        self.core, self.synchronous, self.listeners = core, synchronous, listeners
+        journaled, recorded = checkpoint is not None, record is not None
+        super().__init__(core, synchronous, journaled=journaled, recorded=recorded, listening=bool(listeners))
+        self.listeners, self.record_path = listeners, record
         self.checkpoint, self.checkpoint_every = checkpoint, checkpoint_every
-        self.interrupts, self.pace, self.constraint_names = Interrupts(), Pace(), constraint_names
         self.journal = Journal(checkpoint.journal if checkpoint else None)
-        self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
         if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
             self.notes |= notes
             self.notes["repeatable"] &= synchronous
             self.journal.read(core)
             self.recover()
-        self.streak = FailureStreak(core.result() if core.nfev else None)
-        self.first = FirstEvaluations(core.budget, armed=self.streak.witness is None)
+        self.watch_failures(core.result() if core.nfev and not self.is_remote else None, core.budget)
         self.bar: Bar | None = None
         self.record: Record | None = None
-        self.next_tick = self.next_save = math.inf
+        self.next_save, self.stopped = math.inf, False
+
+    @property
+    def is_remote(self) -> bool:
+        return isinstance(self.core, RemoteArchipelago)
 
     def note_objective(self, objective: Any) -> None:
         """Say that the run resumes, and whether its earlier results came from another objective."""
@@ -74,63 +74,54 @@ class Supervisor(contextlib.ExitStack):
                 warnings.warn(
                     f"changed since {path} was saved: {', '.join(changed)}. Its {nfev} results still count; "
                     "if they no longer hold, choose another checkpoint.",
-                    stacklevel=3,
+                    stacklevel=4,
                 )
         self.notes["objective"] = now
 
-    def begin(self, progress: bool, record: FilePath | None, started_from_record: bool) -> None:
+    @contextlib.contextmanager
+    def begun(self, progress: bool, started_from_record: bool) -> Iterator[None]:
+        """Opens the run's files and its bar, and closes them again."""
         core = self.core
-        self.callback(self.journal.close)
-        if record is not None:
-            self.record = Record(record, core.task.space, core.nfev > 0 or started_from_record)
-            self.callback(self.record.close)
-        if self.listeners:
-            self.emit([RunStarted(core.result().algorithm, core.budget, core.task.seed, core.nfev)])
-        self.save(announce=False)  # at once, so that a bad path costs no evaluation
-        if progress:
-            self.bar = Bar(core.budget, core.task.sign)
-            self.callback(self.bar.close)
-            self.callback(self.show)
-        if progress or self.checkpoint is not None:
-            self.next_tick = 0.0
+        with contextlib.ExitStack() as opened:
+            opened.callback(self.journal.close)
+            if self.record_path is not None:
+                self.record = Record(self.record_path, core.task.space, core.nfev > 0 or started_from_record)
+                opened.callback(self.record.close)
+            self.emit([RunStarted(core.algorithm_name, core.budget, core.task.seed, core.nfev)])
+            if not self.is_remote:  # hosts save as soon as they have built their islands
+                self.save(announce=False)  # at once, so that a bad path costs no evaluation
+            if progress:
+                self.bar = Bar(core.budget, core.task.sign)
+                opened.callback(self.bar.close)
+                opened.callback(self.show)
+            if progress or self.checkpoint is not None:
+                self.next_tick = 0.0
+            yield
 
-    def sent(self, batch: Batch) -> None:
-        """These points are on their way to the workers."""
-        self.first.sent(batch.ids)
-        if not self.synchronous and self.checkpoint is not None and self.pace.slow:
-            self.journal.note_asked(batch)
+    def stop(self) -> None:
+        """End the run as Ctrl-C would. Any thread may call."""
+        if not self.interrupts.requested:
+            self.stopped = self.interrupts.requested = True
 
-    def take(self, batch: Batch, results: Evaluated, began: float = math.inf) -> None:
-        """Tell the results of a batch's first points, and see to all that follows from them."""
-        if self.interrupts.requested:  # what fails now may have died of the signal, so it stays pending
-            batch, results = _without_failures(batch, results)
-        if not results.count:
-            return
-        ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
-        self.core.tell(ids, results.readings, results.seconds)
-        if results.repeated:
-            self.notes["repeated"] += results.repeated
-        if self.checkpoint is not None and self.pace.is_slow(results):
-            self.journal.add(entries_of(ids, batch.x, results.readings, results.errors), results.seconds)
+    def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:
+        if slow:
+            self.journal.add(entries, seconds)
         if self.record is not None:
-            self.record.write(entries_of(ids, batch.x, results.readings, results.errors))
-        self.streak.note(batch, results, began)
-        if results.errors:
-            self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
-        if self.listeners:
-            self.emit(self.core.events())
-        if self.first.armed:
-            self.first.came(ids, results)
-        if time.monotonic() >= self.next_tick:
-            self.tick()
+            self.record.write(entries)
 
-    def take_probe(self, results: Evaluated, began: float = math.inf) -> None:
-        if results.count and not self.interrupts.requested:
-            self.notes["repeated"] += 1 + results.repeated
-            self.streak.probed(results, began)
+    def keep_asked(self, lines: list[Entry]) -> None:
+        self.journal.append(lines)
+
+    def bring_home(self) -> None:
+        """Where hosts cannot finish the books, build their islands here, from snapshot and journal."""
+        if self.is_remote:
+            self.core = self.core.built_here()
+            self.recover()
 
     def take_back(self, suspects: dict[int, Suspect]) -> None:
         """These failures were not their points' fault: leave them open for the resume."""
+        if suspects:
+            self.bring_home()
         if not (ids := [trial for trial in suspects if self.core.is_told(trial)]):
             return
         self.core.retract(np.array(ids), np.array([suspects[trial].x for trial in ids]))
@@ -154,7 +145,7 @@ class Supervisor(contextlib.ExitStack):
             nfev, best = self.core.nfev, self.core.best_score()
         self.journal.mark(nfev)
         if self.bar is not None:
-            self.bar.show(nfev, best)
+            self.bar.show(nfev, self.core.budget, best)
 
     def emit(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -162,7 +153,10 @@ class Supervisor(contextlib.ExitStack):
                 self.note_failure(event.traceback)
             for listener in self.listeners:
                 try:
-                    listener(event)
+                    with self.waiting:
+                        listener(event)
+                except StopIteration:
+                    self.stop()
                 except KeyboardInterrupt:
                     if self.interrupts.requested:
                         raise
@@ -178,8 +172,11 @@ class Supervisor(contextlib.ExitStack):
         for entry in self.journal.entries.values():
             if "error" in entry:
                 self.note_failure(entry["error"])
-        self.notes["repeated"] += self.journal.replay(self.core, self.synchronous)
-        self.core.events()  # they were announced the first time
+        if self.is_remote:  # each host replays its own part
+            self.notes["repeated"] += self.core.fall_back(self.journal)
+        else:
+            self.notes["repeated"] += self.journal.replay(self.core, self.synchronous)
+            self.core.events()  # they were announced the first time
 
     def save(self, announce: bool = True) -> None:
         if self.checkpoint is None:
@@ -206,17 +203,13 @@ class Supervisor(contextlib.ExitStack):
 
     def result(self) -> Result:
         result = self.core.result()
+        reason = result.stop_reason
+        if self.interrupts.requested:
+            reason = (reason or STOPPED) if self.stopped else "interrupted"
         return attrs.evolve(
             result,
-            stop_reason=(not self.interrupts.requested and result.stop_reason) or "interrupted",
-            constraint_names=self.constraint_names or result.constraint_names,
+            stop_reason=reason,
             traceback=self.notes["traceback"],
             repeated=self.notes["repeated"],
             repeatable=result.repeatable and self.notes["repeatable"],
         )
-
-
-def _without_failures(batch: Batch, results: Evaluated) -> tuple[Batch, Evaluated]:
-    rows = np.flatnonzero(~np.isnan(results.readings.values))
-    readings = results.readings.only(rows)
-    return batch[rows], attrs.evolve(results, count=len(rows), readings=readings, errors=None)

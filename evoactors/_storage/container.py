@@ -2,9 +2,13 @@
 
 The layout is MAGIC, then (version, JSON bytes, array bytes, CRC-32 of both) as little-endian integers,
 then the JSON, then the arrays. In the JSON, {"$array": [dtype, shape, offset]} stands for an array.
+{"$parts": [[items, bytes], ...]} stands for a list whose items follow at the end of the file, in parts.
+Each part is a list in this same layout.
 """
 
 import contextlib
+import io
+import itertools
 import json
 import math
 import os
@@ -12,12 +16,14 @@ import secrets
 import shutil
 import struct
 import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
 from .._base.state import State
+from .parts import Parts
 
 FilePath: TypeAlias = str | os.PathLike[str]
 MAGIC = b"evoactors state\n"
@@ -25,16 +31,17 @@ VERSION = 2
 _HEADER = struct.Struct("<IQQI")
 
 
-def write_atomically(path: FilePath, content: bytes) -> None:
+def write_atomically(path: FilePath, content: bytes | Iterable[bytes]) -> None:
     """Replace `path` in one step: whenever the process dies, the old file or the new one is whole."""
+    pieces = [content] if isinstance(content, bytes) else content
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must stay what it is
-        Path(path).write_bytes(content)
+        Path(path).write_bytes(b"".join(pieces))
         return
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         with contextlib.suppress(OSError):
@@ -48,19 +55,24 @@ def write_atomically(path: FilePath, content: bytes) -> None:
 
 
 def write(path: FilePath, tree: Any) -> None:
-    write_atomically(path, to_bytes(tree))
+    write_atomically(path, _pieces(tree))
 
 
 def read(path: FilePath) -> Any:
     with open(path, "rb") as file:
-        start = file.read(len(MAGIC))
-        if start == b"SQLite format 3\0":
-            raise ValueError(f"{path} is a database, not a saved run; a study opens with evoactors.Study")
-        return from_bytes(start + file.read() if start == MAGIC else start, os.fspath(path))
+        return _read(file, os.fspath(path))
 
 
 def to_bytes(tree: Any) -> bytes:
-    arrays = bytearray()
+    return b"".join(_pieces(tree))
+
+
+def from_bytes(content: bytes, name: str = "the state") -> Any:
+    return _read(io.BytesIO(content), name)
+
+
+def _pieces(tree: Any) -> Iterator[bytes]:
+    arrays, lists = bytearray(), list[Parts]()
     offsets: dict[int, int] = {}  # an array that the tree holds twice is written once
 
     def encode(value: Any) -> Any:
@@ -68,6 +80,9 @@ def to_bytes(tree: Any) -> bytes:
             return {"$state": vars(value)}
         if isinstance(value, np.generic):
             return value.item()
+        if isinstance(value, Parts):
+            lists.append(value)
+            return {"$parts": [[len(items), value.size(items)] for items in value.ranges()]}
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
             raise TypeError(f"state holds arrays of numbers and JSON values only, got {value!r}")
         if id(value) not in offsets:
@@ -77,30 +92,63 @@ def to_bytes(tree: Any) -> bytes:
 
     text = json.dumps(tree, default=encode, separators=(",", ":")).encode()
     header = _HEADER.pack(VERSION, len(text), len(arrays), zlib.crc32(arrays, zlib.crc32(text)))
-    return b"".join([MAGIC, header, text, arrays])
+    head = b"".join([MAGIC, header, text, arrays])
+    return itertools.chain([head], (parts.content(items) for parts in lists for items in parts.ranges()))
 
 
-def from_bytes(content: bytes, name: str = "the state") -> Any:
-    start = len(MAGIC) + _HEADER.size
-    if not MAGIC.startswith(content[: len(MAGIC)]):
-        raise ValueError(f"{name} is not a file saved by evoactors")
-    if len(content) < start:
-        raise ValueError(f"{name} is cut off: it has only {len(content)} bytes")
-    version, text_size, array_size, checksum = _HEADER.unpack_from(content, len(MAGIC))
-    if version > VERSION:
-        raise ValueError(f"{name} has format version {version}, and this evoactors reads up to {VERSION}")
-    if len(content) < start + text_size + array_size:
-        raise ValueError(f"{name} is cut off: {len(content)} of {start + text_size + array_size} bytes")
-    if len(content) > start + text_size + array_size or zlib.crc32(memoryview(content)[start:]) != checksum:
-        raise ValueError(f"{name} is damaged: its checksum does not match")
+def _read(file: IO[bytes], name: str) -> Any:
+    text, arrays = _checked(file, name)
 
     def decode(value: dict[str, Any]) -> Any:
         if "$state" in value:
             return State(**value["$state"])
+        if "$parts" in value:
+            return _read_parts(file, name, value["$parts"])
         if "$array" not in value:
             return value
         dtype, shape, offset = value["$array"]
-        flat = np.frombuffer(content, np.dtype(dtype), math.prod(shape), start + text_size + offset)
+        flat = np.frombuffer(arrays, np.dtype(dtype), math.prod(shape), offset)
         return flat.reshape(shape).astype(flat.dtype.type)
 
-    return json.loads(content[start : start + text_size], object_hook=decode)
+    tree = json.loads(text, object_hook=decode)
+    if file.read(1):
+        raise ValueError(f"{name} is damaged: it goes on after its end")
+    return tree
+
+
+def _read_parts(file: IO[bytes], name: str, sizes: list[list[int]]) -> Parts:
+    parts, first = Parts(from_bytes), 0
+    for count, size in sizes:
+        _checked(io.BytesIO(content := file.read(size)), f"a part of {name}")
+        parts.add(range(first, first + count), content)
+        first += count
+    return parts
+
+
+def _checked(file: IO[bytes], name: str) -> tuple[bytes, bytes]:
+    """The JSON and the arrays."""
+    head = file.read(start := len(MAGIC) + _HEADER.size)
+    if head.startswith(b"SQLite format 3\0"):
+        raise ValueError(f"{name} is a database, not a saved run; a study opens with evoactors.Study")
+    if not MAGIC.startswith(head[: len(MAGIC)]):
+        raise ValueError(f"{name} is not a file saved by evoactors")
+    if len(head) < start:
+        raise ValueError(f"{name} is cut off: it has only {len(head)} bytes")
+    version, text_size, array_size, checksum = _HEADER.unpack_from(head, len(MAGIC))
+    if version > VERSION:
+        raise ValueError(f"{name} has format version {version}, and this evoactors reads up to {VERSION}")
+    text, arrays = _up_to(file, text_size), _up_to(file, array_size)
+    if (found := start + len(text) + len(arrays)) < start + text_size + array_size:
+        raise ValueError(f"{name} is cut off: {found} of {start + text_size + array_size} bytes")
+    if zlib.crc32(arrays, zlib.crc32(text)) != checksum:
+        raise ValueError(f"{name} is damaged: its checksum does not match")
+    return text, arrays
+
+
+def _up_to(file: IO[bytes], size: int) -> bytes:
+    """Piece by piece, since a damaged header may name more bytes than there is memory."""
+    pieces = []
+    while piece := file.read(min(size, 1 << 24)):
+        pieces.append(piece)
+        size -= len(piece)
+    return b"".join(pieces)

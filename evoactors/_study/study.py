@@ -203,7 +203,7 @@ class Study:
     def extend(self, evaluations: int) -> None:
         """Add to the budget, also after the end."""
         with self._visit(write=True) as visit:
-            visit.core.extend(added_budget(visit.core, evaluations))
+            visit.core.extend(added_budget(visit.core.budget, evaluations))
 
     def tell_file(
         self,

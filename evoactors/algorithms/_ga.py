@@ -13,6 +13,7 @@ from .._jit.random import below, uniform
 from .._run import Run
 from .._scores.ranking import beats
 from ._algorithm import Algorithm
+from ._population import population_setting
 
 MOST_BITS = 48
 
@@ -27,7 +28,7 @@ class GA(Algorithm):
 
     name = "ga"
 
-    population: int = setting(50, whole_number, 2)
+    population: int = population_setting(50, 2)
     crossover_rate: float = setting(0.9, number, 0, 1)
     mutation_rate: float = setting(0.01, number, 0, 1)
     bits: int = setting(20, whole_number, 1, validator=attrs.validators.le(MOST_BITS))

@@ -4,13 +4,14 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
-from .._base.checks import one_of, setting, whole_number
+from .._base.checks import one_of, setting
 from .._base.state import State
 from .._jit.kernel import inline, kernel
 from .._jit.rows import copy_row
 from .._run import Run
 from ._algorithm import Algorithm
 from ._bounds import BOUNDARIES, CONSERVATIVE, REINITIALIZE, is_outside, penalized, repair_row
+from ._population import population_setting
 
 MOST_IDLE_BATCHES = 100
 
@@ -22,7 +23,7 @@ Moves = tuple[Floats, Ints]
 class Moving(Algorithm):
     """A variant writes `moves`, and in `update` finds in `state.kept` which moves the batch holds."""
 
-    population: int = setting(10, whole_number, 2)
+    population: int = population_setting(10, 2)
     boundary: str = setting("reinitialize", one_of, BOUNDARIES)
 
     def moves(self, state: State, run: Run, rule: int) -> Moves:

@@ -19,7 +19,7 @@ import numpy as np
 
 from .._files.code import UserFunction
 from .._storage.settings import fields_of
-from ..algorithms._auto.auto import for_workers
+from ..algorithms._open_settings import for_workers
 
 _OURS = ("evoactors", "problems", "topologies")
 _LIBRARIES = (

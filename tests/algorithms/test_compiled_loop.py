@@ -11,7 +11,7 @@ import pytest
 import evoactors as ea
 import problems
 from evoactors import testing
-from evoactors._runtime.backends import local
+from evoactors._optimizer import compiled_loop
 from evoactors.algorithms import DE, DISH, LSRTDE
 
 SPHERE = problems.get("sphere", dim=9, shift=1)
@@ -31,14 +31,14 @@ def unruly(x):
 @pytest.fixture
 def looped(monkeypatch):
     """The evaluations that each call of the loop made."""
-    counts, run_loop = [], local.run_loop
+    counts, run_loop = [], compiled_loop.run_loop
 
     def counted(optimizer, *arguments):
         before, going = optimizer.nfev, run_loop(optimizer, *arguments)
         counts.append(optimizer.nfev - before)
         return going
 
-    monkeypatch.setattr(local, "run_loop", counted)
+    monkeypatch.setattr(compiled_loop, "run_loop", counted)
     return counts
 
 
@@ -134,8 +134,8 @@ def test_it_answers_the_clock_and_ctrl_c(looped):
     assert ea.minimize(SPHERE, algorithm="de", stop=ea.Stop(seconds=0.3)).stop_reason == "seconds"
     script = """
 import evoactors as ea, problems
-from evoactors._runtime.backends import local
-run_loop, local.run_loop = local.run_loop, lambda *arguments: print(flush=True) or run_loop(*arguments)
+from evoactors._optimizer import compiled_loop as loop
+run_loop, loop.run_loop = loop.run_loop, lambda *arguments: print(flush=True) or run_loop(*arguments)
 print(ea.minimize(problems.get("sphere", dim=9), budget=10**15, algorithm="de").stop_reason)
 """
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as child:

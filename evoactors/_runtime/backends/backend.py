@@ -1,22 +1,18 @@
 """Choosing where evaluations and islands run."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
 import attrs
 
 from ..._base.checks import one_of, positive, setting, whole_number
-from ..._islands.core import ArchipelagoCore
-from ..._optimizer.interface import Core
 from ..objectives.objective import Objective
-from ..supervisor import Supervisor
-from .local import evaluate_here
-from .on_ray.cluster import Placement, connected
-from .pool import Pool
+from ..remote import RemoteArchipelago
+from .loop import InlineLoop, Loop, PoolLoop
+from .pool import CallRules
 from .serialization import pack
-from .workers import Workers, core_count
+from .workers import core_count
 
 
 def _backend(name: str, value: Any) -> Any:
@@ -51,29 +47,29 @@ class Backend:
             return 1 if self.backend == "local" else core_count()
         return getattr(self.backend, "_max_workers", None) or core_count()
 
-    @contextlib.contextmanager
-    def cluster_size(self) -> Iterator[int]:
-        """Joins or starts Ray for the run."""
-        placement = Placement(self.resources)
-        with connected():
-            yield placement.count(None)
+    def has_evaluators(self, islands: int, recording: bool) -> bool:
+        """Whether hosts leave the evaluations to further actors: to outlive them, or to use more workers."""
+        if self.workers is None and recording:
+            return True
+        return self.timeout is not None or self.retries is not None or (self.workers or 0) > islands
 
-    def hosts(self, islands: int | None, recording: bool) -> bool:
-        """Whether islands live in Ray actors: not if the driver has to watch over each evaluation."""
-        watched = recording or self.timeout is not None or self.retries is not None
-        return self.backend == "ray" and not watched and (self.workers or 1) <= (islands or 0)
-
-    def prepare(self, core: Core, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
+    def prepare(self, core: Any, objective: Objective, recording: bool) -> Loop:
         """Refuse what this back end cannot do, before anything is started or saved; else give its loop."""
+        rules = CallRules.of(objective, self.retries)
         if (size := self.size()) is None or self.backend == "ray":
-            return self._on_ray(core, objective, recording)
+            from .on_ray.loop import RayLoop
+
+            evaluators = isinstance(core, RemoteArchipelago) and self.has_evaluators(
+                core.island_count, recording
+            )
+            return RayLoop(core, objective, rules, self.resources, self.workers, evaluators)
         if self.resources is not None:
             raise ValueError("resources are granted by Ray: pass backend='ray'")
         if self.backend == "processes":
             from .processes import ProcessWorkers
 
             packed = pack((objective, core.task.space))
-            return lambda supervisor: self._pool(supervisor, objective, ProcessWorkers(packed, size))
+            return PoolLoop(lambda: ProcessWorkers(packed, size), rules)
         if not objective.times_itself:
             if self.timeout is not None:
                 raise ValueError(
@@ -86,43 +82,16 @@ class Backend:
                     "'local' is one core"
                 )
         if self.backend == "local" and size == 1:
-            return lambda supervisor: _guarded(supervisor, lambda: evaluate_here(supervisor, objective))
+            return InlineLoop(objective)
         from .executors import ExecutorWorkers
 
         owned = self.backend == "local"  # its threads only wait, for programs or coroutines
-        workers = ExecutorWorkers(
-            ThreadPoolExecutor(size) if owned else self.backend, size, objective, owned=owned
-        )
-        return lambda supervisor: self._pool(supervisor, objective, workers)
 
-    def _on_ray(self, core: Core, objective: Objective, recording: bool) -> Callable[[Supervisor], None]:
-        placement = Placement(self.resources)
-        islands = (
-            core if isinstance(core, ArchipelagoCore) and self.hosts(core.island_count, recording) else None
-        )
-        packed = pack((objective, core.task.space), on_ray=True)  # first, so that an error names the culprit
-        if islands is not None:
-            packed = pack((objective, islands.model), "the algorithm, topology or a policy", on_ray=True)
+        def workers() -> ExecutorWorkers:
+            return ExecutorWorkers(
+                ThreadPoolExecutor(size) if owned else self.backend, size, objective, owned=owned
+            )
 
-        def loop(supervisor: Supervisor) -> None:
-            with connected((self.workers or 0) * placement.needs.get("CPU", 0)):
-                from .on_ray.islands import RayIslands
-                from .on_ray.workers import RayWorkers
-
-                if islands is not None:
-                    _guarded(
-                        supervisor, RayIslands(supervisor, islands, packed, placement, self.workers).drive
-                    )
-                else:
-                    self._pool(supervisor, objective, RayWorkers(packed, placement, self.workers))
-
-        return loop
-
-    def _pool(self, supervisor: Supervisor, objective: Objective, workers: Workers) -> None:
-        with contextlib.closing(workers):
-            _guarded(supervisor, Pool(supervisor, objective, workers, self.retries).run)
-
-
-def _guarded(supervisor: Supervisor, work: Callable[[], None]) -> None:
-    with supervisor.interrupts:
-        work()
+        if isinstance(self.backend, ProcessPoolExecutor):
+            pack(objective)  # raises if it cannot be sent
+        return PoolLoop(workers, rules)

@@ -57,8 +57,6 @@ class ExecutorWorkers(Workers):
         self.idle = [executor] * self.size
         self.busy: dict[Future[Any], Executor] = {}
         self.owned = {executor} if owned else set()
-        if isinstance(executor, ProcessPoolExecutor):
-            _ = self.parcel.packed
 
     def has_idle(self) -> bool:
         return bool(self.idle)

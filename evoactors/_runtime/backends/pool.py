@@ -7,10 +7,12 @@ from collections import Counter, deque
 from concurrent.futures import Future
 from typing import Any
 
+import attrs
+
 from ..._optimizer.batch import Batch
+from ..intake import TICK, Intake
 from ..objectives.objective import Evaluated, Objective
 from ..recovery.failures import EvaluationError
-from ..supervisor import TICK, Supervisor
 from .idling import IdlingWatch
 from .workers import Death, Workers
 
@@ -21,62 +23,86 @@ MOST_DEATHS_IN_A_ROW = 15
 RETRIES_AFTER_DEATH = 2  # unless the user says: a worker often dies through no fault of its point
 
 
+@attrs.frozen
+class CallRules:
+    """What a pool must know of the objective. A host can thus run one without loading the user's code."""
+
+    timeout: float  # after which the pool ends a call
+    retries: int | None
+    singly: bool  # whether each point needs a call of its own
+    batched: bool
+
+    @classmethod
+    def of(cls, objective: Objective, retries: int | None) -> "CallRules":
+        timeout = math.inf if objective.timeout is None or objective.times_itself else objective.timeout
+        singly = bool(objective.timeout is not None or objective.program or objective.awaited)
+        return cls(timeout, retries, singly, objective.batched)
+
+
 class Pool:
     """Keeps the workers supplied with points, and deals with timeouts and deaths."""
 
-    def __init__(
-        self, supervisor: Supervisor, objective: Objective, workers: Workers, retries: int | None
-    ) -> None:
-        self.supervisor, self.workers, self.objective, self.retries = supervisor, workers, objective, retries
-        self.timeout = math.inf if objective.timeout is None or objective.times_itself else objective.timeout
+    def __init__(self, intake: Intake, workers: Workers, rules: CallRules) -> None:
+        self.intake, self.workers, self.rules = intake, workers, rules
+        self.timeout, self.retries = rules.timeout, rules.retries
+        self.starved = False  # whether the latest ask gave no point
+        self.sending = True  # False while what is under way is to finish, and nothing new to begin
         self.backlog: deque[tuple[Batch, int]] = deque()  # asked but not sent, and the most points per call
         self.running: dict[Future[Any], tuple[Batch, float]] = {}
         self.attempts: Counter[int] = Counter()
         self.seconds_each = math.inf
         self.deaths, self.streak_began = 0, 0.0
         self.probe: Future[Any] | None = None  # see `FailureStreak`
-        self.idling = IdlingWatch(supervisor.core, workers.size) if supervisor.synchronous else None
+        self.idling = IdlingWatch(intake.core) if intake.synchronous else None
+        if not intake.synchronous:  # a synchronous run is the published algorithm, repeats and all
+            intake.core.avoid_repeats()
 
     def run(self) -> None:
-        supervisor = self.supervisor
-        if not supervisor.synchronous:  # a synchronous run is the published algorithm, repeats and all
-            supervisor.core.avoid_repeats()
-        while not supervisor.interrupts.requested and not self._is_over():
-            if self._send() and self.idling is not None:
-                self.idling.note(sum(len(batch) for batch, _ in [*self.running.values(), *self.backlog]))
-            awaited = [*self.running, *self.workers.starting()]
-            concurrent.futures.wait(awaited, min(TICK, self.timeout / 4), concurrent.futures.FIRST_COMPLETED)
+        """Until the run ends, its islands wait for others, or the intake yields."""
+        intake, workers = self.intake, self.workers
+        while not (intake.interrupts.requested or intake.yields or self._is_over()):
+            if self.sending and self._send() and self.idling is not None:
+                outstanding = sum(len(batch) for batch, _ in [*self.running.values(), *self.backlog])
+                self.idling.note(outstanding, workers.size)
+            if not self.running and (not self.sending or (self.starved and not intake.core.done)):
+                return
+            if self._is_over():  # the asking itself ended the run
+                break
+            patience = max(0.0, min(TICK, self.timeout / 4, intake.next_tick - time.monotonic()))
+            with intake.waiting:
+                _wait_for_any([*self.running, *workers.starting()], patience)
             self._receive()
-            if time.monotonic() >= supervisor.next_tick:
-                supervisor.tick()
-        if supervisor.interrupts.requested:
+            if time.monotonic() >= intake.next_tick:
+                intake.tick()
+        if intake.interrupts.requested:
             self._keep_finished()
 
     def _is_over(self) -> bool:
-        streak = self.supervisor.streak
+        streak = self.intake.streak
         if streak.outage:  # what is under way may yet succeed
             return not self.running
-        return self.supervisor.core.done and self.probe is None and not streak.is_due(True)
+        return self.intake.core.done and self.probe is None and not streak.is_due(True)
 
     def _send(self) -> bool:
         """Says whether it asked for new points."""
-        core, synchronous, streak = self.supervisor.core, self.supervisor.synchronous, self.supervisor.streak
+        core, synchronous, streak = self.intake.core, self.intake.synchronous, self.intake.streak
         if self.probe is None and streak.witness is not None and streak.is_due(core.done):
             if not self.workers.has_idle():
                 return False
             self.probe = self.workers.submit(streak.witness)
             self.running[self.probe] = streak.witness, time.monotonic()
-        has_asked = False
+        has_asked = self.starved = False
         while not (streak.failed_probes or streak.outage or core.done) and self.workers.has_idle():
             size = self._points_per_call()
             if not self.backlog:
                 if (
                     asked := core.next_batch() if synchronous else core.next_batch(size, extras=True)
                 ) is None:
+                    self.starved = True
                     break
-                self.supervisor.sent(asked)
+                self.intake.sent(asked)
                 has_asked = True
-                calls = self.workers.size if synchronous else 1
+                calls = max(self.workers.size, 1) if synchronous else 1
                 self.backlog.append((asked, math.ceil(len(asked) * min(core.island_count, calls) / calls)))
             batch, most = self.backlog.popleft()
             if len(batch) > (size := min(size, most)):
@@ -85,13 +111,13 @@ class Pool:
         return has_asked
 
     def _points_per_call(self) -> int:
-        if self.objective.timeout is not None or self.objective.program or self.objective.awaited:
+        if self.rules.singly:
             return 1
-        if self.objective.batched and self.supervisor.synchronous:  # its cost may be per call, not per point
+        if self.rules.batched and self.intake.synchronous:  # its cost may be per call, not per point
             return 1 << 30
         most = MOST_PER_CALL
-        if not self.supervisor.synchronous:
-            most = min(most, int(UNSEEN_SHARE * self.supervisor.core.nfev / max(self.workers.size, 1)))
+        if not self.intake.synchronous:
+            most = min(most, int(UNSEEN_SHARE * self.intake.core.nfev / max(self.workers.size, 1)))
         return max(1, min(most, int(SECONDS_PER_CALL / self.seconds_each)))
 
     def _receive(self) -> None:
@@ -109,7 +135,7 @@ class Pool:
                 del self.running[future]
                 self.workers.abort(future)
                 cause = f"TimeoutError: the evaluation exceeded the timeout of {self.timeout:g} s"
-                self.supervisor.notes["repeatable"] = False
+                self.intake.notes["repeatable"] = False
                 if future is self.probe:
                     self._take_probe(Evaluated.failure(cause, self.timeout), start)
                 else:
@@ -118,25 +144,25 @@ class Pool:
     def _take_probe(self, answer: Evaluated | Death, start: float) -> None:
         self.probe = None
         if not isinstance(answer, Death):
-            self.supervisor.take_probe(answer, start)
+            self.intake.take_probe(answer, start)
         elif answer.certain:
-            self.supervisor.take_probe(Evaluated.failure(f"the worker died: {answer.cause}", 0.0))
+            self.intake.take_probe(Evaluated.failure(f"the worker died: {answer.cause}", 0.0))
 
     def _take(self, batch: Batch, results: Evaluated, start: float) -> None:
         self.deaths = 0
         if results.count:
             each = max(results.seconds / results.count, 1e-9)
             self.seconds_each = each if self.seconds_each == math.inf else (self.seconds_each + each) / 2
-        self.supervisor.take(batch, results, start)
+        self.intake.take(batch, results, start)
         if results.count < len(batch):
             self.backlog.appendleft((batch[results.count :], len(batch)))
-        self.supervisor.interrupts.requested |= results.interrupted
+        self.intake.interrupts.requested |= results.interrupted
 
     def _died(self, batch: Batch, death: Death, seconds: float) -> None:
-        if self.supervisor.interrupts.requested:  # Ctrl-C reaches an executor's processes too
+        if self.intake.interrupts.requested:  # Ctrl-C reaches an executor's processes too
             return
         if len(batch) > 1 or not death.certain:
-            self.supervisor.notes["repeated"] += len(batch)
+            self.intake.notes["repeated"] += len(batch)
             self.backlog.appendleft((batch, 1))  # one by one, to find the point that is to blame
             return
         cause = f"the worker died: {death.cause}"
@@ -154,11 +180,11 @@ class Pool:
         trial = int(batch.ids[0])
         self.attempts[trial] += 1
         if self.attempts[trial] <= retries:
-            self.supervisor.notes["repeated"] += 1
+            self.intake.notes["repeated"] += 1
             self.backlog.appendleft((batch, 1))
         else:
             del self.attempts[trial]
-            self.supervisor.take(batch, Evaluated.failure(cause, seconds))
+            self.intake.take(batch, Evaluated.failure(cause, seconds))
 
     def _keep_finished(self) -> None:
         for future, (batch, start) in self.running.items():
@@ -168,4 +194,11 @@ class Pool:
                 and not future.cancelled()
                 and future.exception() is None
             ):
-                self.supervisor.take(batch, future.result(), start)
+                self.intake.take(batch, future.result(), start)
+
+
+def _wait_for_any(futures: list[Future[Any]], seconds: float) -> None:
+    if futures:
+        concurrent.futures.wait(futures, seconds, concurrent.futures.FIRST_COMPLETED)
+    else:  # the cluster has no room for a worker just now
+        time.sleep(seconds)

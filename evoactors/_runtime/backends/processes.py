@@ -17,7 +17,7 @@ from typing import Any
 from ..._optimizer.batch import Batch
 from ..process_trees import end_group, end_tree, guard
 from .serialization import unpack
-from .workers import OwnWorkers, core_count
+from .workers import Death, OwnWorkers, core_count
 
 SECONDS_TO_EXIT = 2.0
 
@@ -93,10 +93,10 @@ class ProcessWorkers(OwnWorkers):
     def end(self, worker: _Worker, greeting: Any = None) -> None:
         worker.end(0.0)
 
-    def cause_of_death(self, error: BaseException) -> str:
+    def death(self, error: BaseException, greeting: Any = None) -> Death:
         if not isinstance(error, _Died):
             raise error
-        return str(error)
+        return Death(str(error))
 
     def close(self) -> None:
         idle, self.idle = [worker for worker, _ in self.idle], []

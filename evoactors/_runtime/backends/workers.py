@@ -23,7 +23,7 @@ class Death:
     """A worker ended while it was evaluating."""
 
     cause: str
-    certain: bool = True  # False if the worker may have gone down with another
+    certain: bool = True  # False if the worker may have gone down with another, or with its node
 
 
 class Workers:
@@ -52,15 +52,21 @@ class Workers:
 
 
 class OwnWorkers(Workers):
-    """A fixed number of processes of our own, of which each one that dies or hangs is replaced."""
+    """Processes of our own, of which each one that dies or hangs is replaced."""
 
     def __init__(self, size: int) -> None:
-        self.size, self.failed_starts = size, 0
+        self.size = self.failed_starts = 0
         self.idle: list[tuple[Any, Any]] = []  # each worker, with what it answered as it started
         self.busy: dict[Future[Any], tuple[Any, Any]] = {}
         self.coming: dict[Future[Any], Any] = {}
-        for _ in range(size):
-            self._replace()
+        self.resize(size)
+
+    def resize(self, size: int) -> None:
+        """Workers beyond that number go once they are idle."""
+        self.size = size
+        while self._surplus() > 0 and (self.coming or self.idle):
+            self.end(self.coming.popitem()[1] if self.coming else self.idle.pop()[0])
+        self._replace()
 
     def start(self) -> tuple[Future[Any], Any]:
         """A future that finishes when a new worker is ready, and that worker."""
@@ -73,7 +79,7 @@ class OwnWorkers(Workers):
         """`greeting` is given for one that is evaluating."""
         raise NotImplementedError
 
-    def cause_of_death(self, error: BaseException) -> str:
+    def death(self, error: BaseException, greeting: Any = None) -> Death:
         """Raises the worker's own exception, if `error` is no death."""
         raise NotImplementedError
 
@@ -85,8 +91,8 @@ class OwnWorkers(Workers):
                 self.failed_starts = 0
                 continue
             self.end(worker)
-            cause, self.failed_starts = self.cause_of_death(error), self.failed_starts + 1
-            if self.failed_starts >= MOST_FAILED_STARTS * self.size:
+            cause, self.failed_starts = self.death(error).cause, self.failed_starts + 1
+            if self.failed_starts >= MOST_FAILED_STARTS * max(self.size, 1):
                 raise EvaluationError(f"workers keep dying as they start: {cause}")
             self._replace()
         return bool(self.idle)
@@ -102,9 +108,11 @@ class OwnWorkers(Workers):
     def collect(self, future: Future[Any]) -> Evaluated | Death:
         if (error := future.exception()) is None:
             self.idle.append(self.busy.pop(future))
+            self.resize(self.size)
             return future.result()
-        self.end(self.busy.pop(future)[0])
-        death = Death(self.cause_of_death(error))
+        worker, greeting = self.busy.pop(future)
+        self.end(worker)
+        death = self.death(error, greeting)
         self._replace()
         return death
 
@@ -118,6 +126,10 @@ class OwnWorkers(Workers):
         for worker in [*(worker for worker, _ in self.idle), *self.coming.values()]:
             self.end(worker)
 
+    def _surplus(self) -> int:
+        return len(self.idle) + len(self.busy) + len(self.coming) - self.size
+
     def _replace(self) -> None:
-        future, worker = self.start()
-        self.coming[future] = worker
+        for _ in range(-self._surplus()):
+            future, worker = self.start()
+            self.coming[future] = worker

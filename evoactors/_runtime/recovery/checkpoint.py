@@ -8,14 +8,15 @@ from ..._islands.loading import read_run
 from ..._optimizer.interface import Core
 from ..._storage import container
 from ..._storage.settings import differences
-from ...algorithms._auto.auto import as_saved
+from ...algorithms._open_settings import as_saved
 
 
 class Checkpoint:
     """The file that `minimize` saves to, and resumes from if it exists."""
 
-    def __init__(self, path: container.FilePath) -> None:
-        self.path = Path(path)
+    def __init__(self, path: container.FilePath, budget: int | None) -> None:
+        """`budget` is the call's. A job that was extended has a greater one."""
+        self.path, self.budget = Path(path), budget
         self.journal = Path(f"{os.fspath(path)}.journal")
         self.saved = read_run(path) if self.path.exists() else None
 
@@ -23,7 +24,7 @@ class Checkpoint:
         return self.saved["arguments"]["seed"] if given is None and self.saved else given
 
     def algorithm(self, given: Any) -> Any:
-        """A run keeps its width, on any number of workers."""
+        """A run keeps its width and its populations, on any number of workers."""
         return as_saved(given, self.saved["algorithm"]) if self.saved else given
 
     def resume(self, core: Core) -> dict[str, Any] | None:
@@ -37,7 +38,6 @@ class Checkpoint:
                 "Call with the same settings to resume it, or choose another path."
             )
         core.restore(saved["state"])
-        core.release(core.pending().ids)  # whoever evaluated them is gone
         core.reopen(saved["arguments"]["stop"] == fresh["arguments"]["stop"])
         if has is not None and has > had:
             core.extend(has - had)
@@ -45,7 +45,7 @@ class Checkpoint:
         return saved.get("notes", {})
 
     def save(self, core: Core, notes: dict[str, Any]) -> None:
-        container.write(self.path, core.saved() | {"notes": notes})
+        container.write(self.path, core.saved() | {"notes": notes, "called_with": self.budget})
 
 
 def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:
@@ -57,7 +57,7 @@ def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:
     there, here = (each["arguments"] | each for each in (saved, fresh))
     names = ("space", "algorithm", "islands", "synchronous", "maximize", "eq_tolerance", "noisy", "seed")
     found = [text for name in names for text in differences(there.get(name), here.get(name), name)]
-    had, has = there["budget"], here["budget"]
+    had, has = saved.get("called_with", there["budget"]), here["budget"]
     if (had is None) != (has is None) or (had is not None and has < had):
         found.append(f"the budget is {had} there and {has} here, and it can only grow")
     return found[:8]

@@ -4,13 +4,13 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from ..._files.entries import VERSION, Entry, outcome_of
 from ..._optimizer.batch import Batch
-from ..._optimizer.interface import UNLIMITED, Core
+from ..._optimizer.interface import UNLIMITED, Core, Source
 from ..._scores.reading import Readings, read_results
 from ..._storage import container
 from ..objectives.objective import Evaluated
@@ -47,22 +47,19 @@ class Journal:
 
     def add(self, entries: Iterable[Entry], seconds: float = 0.0) -> None:
         self.entries |= (added := {entry["id"]: entry for entry in entries})
-        self._append(added.values())
+        self.append(added.values())
         if self._file is not None and seconds >= 1:  # worth keeping through a power cut too
             os.fsync(self._file.fileno())
-
-    def note_asked(self, batch: Batch) -> None:
-        self._append({"asked": trial.id, "x": trial.x.tolist()} for trial in batch)
 
     def mark(self, nfev: int) -> None:
         if nfev > self.reached:
             self.reached = nfev
-            self._append([{"nfev": nfev}])
+            self.append([{"nfev": nfev}])
 
     def cut(self, core: Core) -> None:
         """Drop what `core` holds: it has just been saved, or become the snapshot."""
-        self.entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
-        self.reached = core.nfev
+        self.forget_told(core)
+        self.reached, self.asked = core.nfev, {}
         if self.path is not None:
             self.close()
             header = {"journal": VERSION, "seed": core.task.seed, "nfev": self.reached}
@@ -90,33 +87,55 @@ class Journal:
             self.asked = {line["asked"]: line["x"] for line in lines if "asked" in line}
             self.reached = max(line.get("nfev", 0) for line in lines)
 
+    def part(self, islands: range = range(1), count: int = 1) -> "Journal":
+        """A copy in memory, of the lines of some of `count` islands."""
+        part = Journal(None)
+        part.entries = {trial: entry for trial, entry in self.entries.items() if trial % count in islands}
+        part.asked = {trial: x for trial, x in self.asked.items() if trial % count in islands}
+        return part
+
     def replay(self, core: Core, synchronous: bool) -> int:
         """Tell `core` the journal's results, as it asks for them. Returns how many evaluations are lost."""
-        entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
-        reached = max(self.reached, core.nfev + len(entries))
+        self.forget_told(core)
+        reached = max(self.reached, core.nfev + len(self.entries))
         # Only a synchronous run asks for the same points again; another has just its released trials.
-        while entries and not core.done and (synchronous or core.has_released()):
+        while self.entries and not core.done and (synchronous or core.has_released()):
             if (batch := core.next_batch(UNLIMITED if synchronous else 1)) is None:
                 break
-            if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
-                core.tell(np.array(trials), _readings([entries.pop(trial) for trial in trials]))
-        # Another release, or another order, asks for other points.
-        begun = {trial: x for trial, x in self.asked.items() if not core.is_told(trial)}
-        for trial in sorted(entries.keys() | begun.keys()):
-            entry = entries.get(trial)
-            core.credit(
-                trial, np.array(entry["x"] if entry else begun[trial]), _readings([entry]) if entry else None
-            )
-        core.release(core.pending().ids)
-        self.entries, self.asked, self.reached = {}, {}, core.nfev
+            self.answer(core, batch)
+        self.credit_all(core)
+        self.reached = core.nfev
         return max(0, reached - core.nfev)
+
+    def forget_told(self, core: Any) -> None:
+        self.entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
+
+    def answer(self, core: Source, batch: Batch) -> list[int]:
+        """Tell those of these trials that have a line, and give their ids."""
+        entries = self.entries
+        if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
+            core.tell(np.array(trials), _readings([entries.pop(trial) for trial in trials]))
+        return trials
+
+    def credit_all(self, core: Any) -> None:
+        self.credit(core, self.entries.keys() | {trial for trial in self.asked if not core.is_told(trial)})
+        self.asked = {}
+        core.release(core.pending().ids)
+
+    def credit(self, core: Any, trials: Iterable[int]) -> None:
+        """Count these lines, whose points another release, or another order, does not ask for."""
+        for trial in sorted(trials):
+            if (entry := self.entries.pop(trial, None)) is not None:
+                core.credit(trial, np.array(entry["x"]), _readings([entry]))
+            else:
+                core.credit(trial, np.array(self.asked[trial]), None)
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
             self._file = None
 
-    def _append(self, lines: Iterable[Entry]) -> None:
+    def append(self, lines: Iterable[Entry]) -> None:
         if self._file is not None:
             self._file.write(_lines(lines))
             self._file.flush()

@@ -1,7 +1,5 @@
 """The default algorithm."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 
@@ -46,19 +44,3 @@ class Auto(Chain):
         plan = plan_constrained if run.constrained else plan_unconstrained
         plan = plan_noisy if run.noisy and suits_averaging(run) else plan
         return beside(plan(past, run, self.width(run)), run, self.width(run))
-
-
-def for_workers(algorithm: Any, count: int | None) -> Any:
-    """The algorithm, or each of a tuple of them, with `count` filled in where `auto` has left it open."""
-    if type(algorithm) is tuple:
-        return tuple(for_workers(each, count) for each in algorithm)
-    is_open = isinstance(algorithm, Auto) and algorithm.parallel is None
-    return attrs.evolve(algorithm, parallel=count) if is_open else algorithm
-
-
-def as_saved(algorithm: Any, described: Any) -> Any:
-    """As `for_workers`, with the count that the description of a saved run gives."""
-    if type(algorithm) is tuple and type(described) is list and len(algorithm) == len(described):
-        return tuple(map(as_saved, algorithm, described))
-    count = described.get("settings", {}).get("parallel") if type(described) is dict else None
-    return for_workers(algorithm, count)

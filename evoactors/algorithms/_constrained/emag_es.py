@@ -6,13 +6,14 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import number, positive, setting, whole_number
+from ..._base.checks import number, positive, setting
 from ..._base.state import State
 from ..._run import Run
 from ...constraints._handler import Handler, as_handler
 from ...constraints._orders import Epsilon
 from .._algorithm import Algorithm
 from .._bounds import confine
+from .._population import population_setting
 from .._threads import one_thread
 from .._wrappers.repair import Repaired
 
@@ -30,7 +31,7 @@ class EMAgES(Algorithm):
     name = "emag-es"
 
     constraint_handling: Handler = attrs.field(default=Epsilon(schedule="emag-es"), converter=as_handler)
-    population: int | None = setting(None, whole_number, 3)
+    population: int | None = population_setting(None, 3)
     sigma: float = setting(0.005, positive, GREATEST_SIGMA)
     repair: float = setting(0.2, number, 0, 1)
 

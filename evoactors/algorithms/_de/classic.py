@@ -5,10 +5,11 @@ from typing import Any
 import attrs
 
 from ..._base.arrays import Floats
-from ..._base.checks import flag, number, one_of, positive, setting, whole_number
+from ..._base.checks import flag, number, one_of, positive, setting
 from ..._base.state import State
 from ..._jit.kernel import inline
 from ..._run import Run
+from .._population import population_setting
 from .family import DifferentialEvolution
 from .generation import kernels_for
 from .mutation import BEST, NUMBER, STRATEGIES, least_population
@@ -58,7 +59,7 @@ class DE(DifferentialEvolution):
     name = "de"
     kernels = kernels_for("de", _sample, _learn_nothing)
 
-    population: int = setting(50, whole_number, 3)
+    population: int = population_setting(50, 3)
     f: float | tuple[float, float] = setting(0.5, _scale)
     cr: float = setting(0.9, number, 0, 1)
     k: float | None = setting(None, number, 0, 2)

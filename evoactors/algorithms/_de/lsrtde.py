@@ -18,6 +18,7 @@ from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores import ranking
 from ..._scores.ranking import order_best, sort_best
+from .._population import population_setting
 from .family import DifferentialEvolution
 from .generation import kernels_for
 from .mutation import Donors
@@ -142,8 +143,8 @@ class LSRTDE(DifferentialEvolution):
     elite: ClassVar[tuple[float, ...]] = 0.7, 7.0  # the share a·exp(−b·s) of the top may be the guide
     pressure: ClassVar[float] = 3.0  # a donor's chance falls as exp(−pressure·rank/N)
 
-    population: int | None = setting(None, whole_number, 4)
-    final_population: int = setting(4, whole_number, 4)
+    population: int | None = population_setting(None, 4)
+    final_population: int = population_setting(4, 4)
     memory_size: int = setting(5, whole_number, 1)
     updating: str = setting("deferred", one_of, ("deferred", "immediate"))
 

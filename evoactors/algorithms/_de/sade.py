@@ -8,6 +8,7 @@ from ..._base.checks import setting, whole_number
 from ..._base.state import State
 from ..._jit.kernel import inline
 from ..._run import Run
+from .._population import population_setting
 from .family import DifferentialEvolution
 from .generation import kernels_for
 from .mutation import NUMBER
@@ -108,7 +109,7 @@ class SaDE(DifferentialEvolution):
     published_boundary = "reinitialize"
     strategies = _NAMES
 
-    population: int = setting(50, whole_number, 6)
+    population: int = population_setting(50, 6)
     window: int = setting(50, whole_number, 1)
 
     def size(self, run: Run) -> int:

@@ -4,10 +4,11 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import number, setting, whole_number
+from ..._base.checks import number, setting
 from ..._base.state import State
 from ..._jit.kernel import inline
 from ..._run import Run
+from .._population import population_setting
 from .family import DifferentialEvolution
 from .generation import kernels_for
 from .mutation import NUMBER
@@ -53,7 +54,7 @@ class JDE(DifferentialEvolution):
     kernels = kernels_for("jde", _vary, _inherit)
     published_boundary = "clip"
 
-    population: int = setting(100, whole_number, 4)
+    population: int = population_setting(100, 4)
     tau: float = setting(0.1, number, 0, 1)
 
     def size(self, run: Run) -> int:
@@ -110,7 +111,7 @@ class EPSDE(DifferentialEvolution):
     published_boundary = "reinitialize"
     strategies = ("best/2", "rand/1", "current-to-rand/1")
 
-    population: int = setting(50, whole_number, 5)
+    population: int = population_setting(50, 5)
 
     def size(self, run: Run) -> int:
         return self.population

@@ -13,6 +13,7 @@ from ..._base.arrays import Floats
 from ..._base.checks import flag, number, positive, setting, whole_number
 from ..._base.state import State
 from ..._run import Run
+from .._population import population_setting
 from . import success_memory as memory
 from .family import DifferentialEvolution
 from .mutation import DISTINCT_PBEST, OTHER_PBEST
@@ -58,7 +59,7 @@ class JADE(SuccessMemory):
 
     name = "jade"
 
-    population: int = setting(100, whole_number, 4)
+    population: int = population_setting(100, 4)
     p: float = setting(0.05, positive, 1)
     c: float = setting(0.1, number, 0, 1)
     archive: bool = setting(True, flag)
@@ -85,7 +86,7 @@ class SHADE(SuccessMemory):
 
     name = "shade"
 
-    population: int | None = setting(None, whole_number, 4)
+    population: int | None = population_setting(None, 4)
     memory_size: int = setting(100, whole_number, 1)
     archive_rate: float = setting(1.0, number, 0)
 
@@ -111,7 +112,7 @@ class Shrinking(SHADE):
 
     needs_budget = True
 
-    final_population: int = setting(4, whole_number, 4)
+    final_population: int = population_setting(4, 4)
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

@@ -4,12 +4,13 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.checks import one_of, setting, whole_number
+from ..._base.checks import one_of, setting
 from ..._base.state import State
 from ..._jit.random import shuffled
 from ..._run import Run
 from ..._scores.ranking import best_index, order
 from .._moves import Moves
+from .._population import population_setting
 from .walk import GAUSSIAN, MaskedWalking, toward_best, toward_random
 
 STRATEGIES = ("all_to_one", "all_to_random", "all_to_all", "all_to_all_adaptive")
@@ -71,7 +72,7 @@ class SOMABalanced(MaskedWalking):
 
     name = "soma-balanced"
 
-    population: int = setting(20, whole_number, 2 * SMALLEST_PART)
+    population: int = population_setting(20, 2 * SMALLEST_PART)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
@@ -107,7 +108,7 @@ class SOMAAdaptivePRT(MaskedWalking):
 
     name = "soma-adaptive-prt"
 
-    population: int = setting(20, whole_number, 4)
+    population: int = population_setting(20, 4)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)

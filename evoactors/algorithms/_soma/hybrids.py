@@ -15,6 +15,7 @@ from ..._scores.ranking import best_index, order_best, worst_index
 from .._bounds import penalized
 from .._ga import GA, MOST_BITS, decode, encode, flip, recombine
 from .._moves import Moves
+from .._population import population_setting
 from .interpolation import interpolate
 from .walk import FORCED, MaskedWalking, masked_walks, settle
 
@@ -70,7 +71,7 @@ class SOMAQI(Hybrid):
     name = "somaqi"
     walks_first = True
 
-    population: int = setting(10, whole_number, 3)
+    population: int = population_setting(10, 3)
 
     def offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
         values = run.values(penalized(self.boundary, run, state.x, state.y))

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.checks import number, one_of, setting, whole_number
+from ..._base.checks import number, one_of, setting
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, uniform
@@ -14,6 +14,7 @@ from ..._scores.ranking import VIOLATION, beats
 from .._bounds import penalized
 from .._chaos import Source, as_source, draw, new_orbit
 from .._moves import Moves, confined
+from .._population import population_setting
 from .interpolation import interpolate
 from .walk import Walking, settle, walk
 
@@ -34,7 +35,7 @@ class SOMAM3QI(Walking):
 
     name = "soma-m3qi"
 
-    population: int = setting(10, whole_number, 3)
+    population: int = population_setting(10, 3)
     range: float = setting(1.0, number, 0)
     shift: float = setting(0.0, number)
     target: str = setting("qi", one_of, TARGETS)

@@ -9,6 +9,7 @@ from ..._base.state import State
 from ..._run import Run
 from ..._scores.clustering import cluster, crowded
 from .._moves import Moves
+from .._population import population_setting
 from .m3qi import SOMAM3QI
 from .walk import MaskedWalking, Walking
 
@@ -17,7 +18,7 @@ from .walk import MaskedWalking, Walking
 class Clustered(Walking):
     """Runs the SOMA that follows it among the bases in `groups` equal groups."""
 
-    population: int = setting(30, whole_number, 3)
+    population: int = population_setting(30, 3)
     groups: int = setting(5, whole_number, 1)
     regroup: bool = setting(True, flag)
     restart: bool = setting(False, flag)

@@ -11,6 +11,7 @@ from ..._jit.random import below
 from ..._run import Run
 from ..._scores.ranking import beats, order_best
 from .._moves import Moves, Moving
+from .._population import population_setting
 from .walk import FREE, MOST_JUMPS, masked_walks, settle
 
 
@@ -25,7 +26,7 @@ class SOMAT3A(Moving):
     name = "soma-t3a"
     needs_budget = True
 
-    population: int = setting(100, whole_number, 2)
+    population: int = population_setting(100, 2)
     migrants: int = setting(5, whole_number, 1)
     migrant_pool: int = setting(10, whole_number, 1)
     leader_pool: int = setting(10, whole_number, 1)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.checks import number, one_of, positive, setting, whole_number
+from ..._base.checks import number, one_of, positive, setting
 from ..._base.state import State
 from ..._jit.kernel import kernel
 from ..._jit.random import below, reserve, uniform, uniform_at
@@ -13,6 +13,7 @@ from ..._run import Run
 from ..._scores.ranking import beats
 from .._bounds import BOUNDARIES
 from .._moves import Moves, confined, take
+from .._population import population_setting
 from .swarm import Swarm
 
 
@@ -26,7 +27,7 @@ class CSA(Swarm):
 
     name = "csa"
 
-    population: int = setting(50, whole_number, 2)
+    population: int = population_setting(50, 2)
     boundary: str = setting("conservative", one_of, BOUNDARIES)
     awareness: float = setting(0.1, number, 0, 1)
     flight_length: float = setting(2.0, positive)

@@ -5,13 +5,14 @@ from typing import ClassVar
 import attrs
 
 from ..._base.arrays import Floats
-from ..._base.checks import one_of, setting, whole_number
+from ..._base.checks import one_of, setting
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._run import Run
 from ..._scores.ranking import beats, worst_index
 from .._bounds import BOUNDARIES, PENALTY, RESAMPLE, confine
 from .._moves import Moves, Moving, take
+from .._population import population_setting
 
 
 @attrs.frozen(kw_only=True)
@@ -36,7 +37,7 @@ class LedSwarm(Swarm):
     needs_budget = True
     leaders: ClassVar[int]
 
-    population: int = setting(30, whole_number, 3)
+    population: int = population_setting(30, 3)
     boundary: str = setting("clip", one_of, BOUNDARIES)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:

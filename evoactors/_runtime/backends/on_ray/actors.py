@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 from typing import Any
 
 import attrs
@@ -11,7 +12,9 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ...process_trees import die_with, end_tree
 from ..serialization import unpack
+from .cluster import live_nodes
 
+SECONDS_TO_EXIT = 1.0
 LOST = (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError, ray.exceptions.ObjectLostError)
 
 
@@ -29,20 +32,31 @@ class ProcessId:
 
     def is_here(self) -> bool:
         with contextlib.suppress(psutil.Error):
-            return psutil.Process(self.pid).create_time() == self.born
+            process = psutil.Process(self.pid)
+            return process.create_time() == self.born and process.status() != psutil.STATUS_ZOMBIE
         return False
 
-    def end(self) -> bool:
-        """Kill the process and all that it started, if it runs on this machine."""
-        if here := self.is_here():
+    def node_lives(self) -> bool:
+        return any(node["NodeID"] == self.node for node in live_nodes())
+
+    def end(self, actor: Any) -> None:
+        """On its machine: end the actor, then all that it started. Ray reports another order as a crash."""
+        with contextlib.suppress(psutil.Error):
+            started = psutil.Process(self.pid).children(recursive=True)
+            ray.kill(actor)
+            deadline = time.monotonic() + SECONDS_TO_EXIT
+            while self.is_here() and time.monotonic() < deadline:
+                time.sleep(0.005)
+            for process in started:
+                if process.is_running():
+                    end_tree(process.pid)
+        if self.is_here():
             end_tree(self.pid)
-        return here
 
 
 def loaded(packed: bytes, driver: ProcessId) -> Any:
-    if (
-        driver.is_here()
-    ):  # Ray ends a dead driver's actors, but takes a minute if it has died with that driver
+    # Ray ends a dead driver's actors, but takes a minute if it has died with that driver.
+    if driver.is_here():
         die_with(driver.pid)
     try:
         return unpack(packed)
@@ -54,11 +68,13 @@ def loaded(packed: bytes, driver: ProcessId) -> Any:
 
 
 def end_actor(actor: Any, process_id: ProcessId | None = None) -> None:
-    """Given `process_id`, the evaluation under way is ended first, with its child processes."""
-    if process_id is not None and not process_id.end():
+    """Given `process_id`, the evaluation under way is ended too, with its child processes."""
+    if process_id is not None and process_id.is_here():
+        process_id.end(actor)
+    elif process_id is not None and process_id.node_lives():
         there = NodeAffinitySchedulingStrategy(process_id.node, soft=False)
         ending = ray.remote(ProcessId.end).options(num_cpus=0, max_retries=0, scheduling_strategy=there)
-        ray.wait([ending.remote(process_id)], timeout=15)
+        ray.wait([ending.remote(process_id, actor)], timeout=15)
     ray.kill(actor)
 
 

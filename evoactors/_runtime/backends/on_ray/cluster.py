@@ -1,103 +1,108 @@
-"""Joining or starting Ray, and placing actors where there is room for them."""
+"""Joining or starting Ray, and what kind of cluster it is."""
 
 import contextlib
+import json
 import logging
 import math
 import os
+import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from typing import Any
 
-from ...._base.checks import number
+import ray
+from ray.experimental import internal_kv
+
 from ..workers import core_count
 
 MOST_WORKERS_PER_CORE = 8  # on a cluster of our own, for objectives that mostly wait
-SECONDS_TO_FREE_UP = 20.0
-SECONDS_TO_START = 180.0
-_ALIASES = {"num_cpus": "CPU", "cpu": "CPU", "num_gpus": "GPU", "gpu": "GPU"}
+SECONDS_TO_REPORT = 12.0  # an autoscaler publishes its status every five
+
+
+class _Connection:
+    """One that evoactors has made. Runs in several threads share it, and the last to end closes it."""
+
+    lock, users = threading.Lock(), 0
+    is_local = False  # whether evoactors has also started the cluster
 
 
 @contextlib.contextmanager
 def connected(cpus: float = 0) -> Iterator[None]:
     """Use the cluster that is initialised, or the one that RAY_ADDRESS names; else run a local one."""
-    import ray
-
-    if ray.is_initialized():
+    with _Connection.lock:
+        ours = _Connection.users > 0 or not ray.is_initialized()
+        if not ray.is_initialized():
+            _connect(cpus)
+        _Connection.users += ours
+    try:
         yield
-        return
+    finally:
+        with _Connection.lock:
+            _Connection.users -= ours
+            if ours and not _Connection.users:
+                _Connection.is_local = False
+                ray.shutdown()
+
+
+def _connect(cpus: float) -> None:
     try:
         if address := os.environ.get("RAY_ADDRESS"):
             ray.init(address, logging_level=logging.ERROR)
-        else:
-            os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-            cores = core_count()
-            more = math.ceil(cpus) if cores < cpus <= MOST_WORKERS_PER_CORE * cores else None
-            ray.init("local", num_cpus=more, include_dashboard=False, logging_level=logging.ERROR)
-        yield
-    finally:
+            return
+        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        count: int | None = core_count()
+        if core_count() < cpus <= MOST_WORKERS_PER_CORE * core_count():
+            count = math.ceil(cpus)
+        elif count == os.cpu_count():  # Ray knows a container's limit, but not the affinity
+            count = None
+        _in_a_lasting_thread(
+            lambda: ray.init("local", num_cpus=count, include_dashboard=False, logging_level=logging.ERROR)
+        )
+        _Connection.is_local = True
+    except BaseException:
         ray.shutdown()
+        raise
 
 
-class Placement:
-    """What each actor needs, and how many such actors the cluster can hold."""
+def _in_a_lasting_thread(start: Callable[[], object]) -> None:
+    """Ray's processes die with the thread that started them, and another run may outlive this one's."""
+    if threading.current_thread() is threading.main_thread():
+        start()
+        return
+    started: Future[object] = Future()
 
-    def __init__(self, resources: Mapping[str, float] | None) -> None:
-        if resources is not None and not isinstance(resources, Mapping):
-            raise TypeError(f"resources must be a dict such as {{'CPU': 2, 'GPU': 1}}, got {resources!r}")
-        asked = {_ALIASES.get(k, k): number(f"resources[{k!r}]", v, 0) for k, v in (resources or {}).items()}
-        self.needs = {name: amount for name, amount in ({"CPU": 1.0} | asked).items() if amount}
+    def keep() -> None:
+        try:
+            started.set_result(start())
+        except BaseException as error:
+            started.set_exception(error)
+        while ray.is_initialized():
+            time.sleep(1)
 
-    def options(self) -> dict[str, Any]:
-        others = dict(self.needs)
-        return {
-            "num_cpus": others.pop("CPU", 0),
-            "num_gpus": others.pop("GPU", 0),
-            "memory": others.pop("memory", None),
-            "resources": others,
-            "scheduling_strategy": "SPREAD",
-        }
-
-    def capacity(self) -> float:
-        return sum(self._fits(node) for node in _nodes())
-
-    def count(self, wanted: int | None, most: float = math.inf) -> int:
-        """`wanted` actors or an error; without a wish, as many as there is room for, up to `most`."""
-        import ray
-
-        if self.capacity() < (wanted or 1):
-            raise RuntimeError(self.shortage(wanted or 1))
-        cores = max(1, sum(node.get("CPU", 0) for node in _nodes()))
-        goal = wanted or int(min(most, self.capacity() if self.needs else cores))
-        start = time.monotonic()
-        # Ray takes a moment to notice that the actors of the previous run are gone.
-        while (free := self._fits(ray.available_resources())) < goal:
-            if wanted is None and free and time.monotonic() - start > 2:
-                return int(free)
-            if time.monotonic() - start > SECONDS_TO_FREE_UP:
-                raise RuntimeError(self.shortage(wanted or 1))
-            time.sleep(0.05)
-        return goal
-
-    def shortage(self, wanted: int) -> str:
-        import ray
-
-        nodes, free = _nodes(), ray.available_resources()
-        exists = ", ".join(
-            f"{sum(n.get(name, 0) for n in nodes):g} {name} ({free.get(name, 0):g} free, "
-            f"at most {max((n.get(name, 0) for n in nodes), default=0):g} on one node)"
-            for name in self.needs
-        )
-        each = ", ".join(f"{amount:g} {name}" for name, amount in self.needs.items())
-        return (
-            f"the run needs {wanted} worker(s) with {each} each, but the Ray cluster has {exists} on "
-            f"{len(nodes)} node(s). Ask for fewer workers, change resources=, or free or add nodes."
-        )
-
-    def _fits(self, offer: Mapping[str, float]) -> float:
-        return min((math.floor(offer.get(k, 0) / v + 1e-6) for k, v in self.needs.items()), default=math.inf)
+    threading.Thread(target=keep, name="evoactors-ray", daemon=True).start()
+    started.result()
 
 
-def _nodes() -> list[dict[str, float]]:
-    import ray
+def live_nodes() -> list[dict[str, Any]]:
+    return [node for node in ray.nodes() if node["Alive"]]
 
-    return [node["Resources"] for node in ray.nodes() if node["Alive"]]
+
+def may_grow() -> bool:
+    """Whether to expect more nodes: the cluster has an autoscaler, or a head that does no work itself."""
+    if _Connection.is_local:
+        return False
+    nodes = live_nodes()
+    if any("ray.io/node-group" in node["Labels"] or not node["Resources"].get("CPU") for node in nodes):
+        return True
+    # The first autoscaler labels no node. It also runs on fixed clusters, and calls their types node_<id>.
+    deadline = time.monotonic() + SECONDS_TO_REPORT
+    while (report := _autoscaler_report()) is None and time.monotonic() < deadline:
+        time.sleep(0.2)
+    return any(not kind.startswith("node_") for kind in (report or {}).get("active_nodes", ()))
+
+
+def _autoscaler_report() -> dict[str, Any] | None:
+    """What `ray status` shows. Ray has no public call for it."""
+    status = internal_kv._internal_kv_get("__autoscaling_status")  # noqa: SLF001
+    return json.loads(status).get("autoscaler_report") if status else None

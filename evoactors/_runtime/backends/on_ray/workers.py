@@ -1,6 +1,5 @@
 """Ray actors that evaluate points."""
 
-import time
 from concurrent.futures import Future
 from typing import Any
 
@@ -9,10 +8,10 @@ import ray
 from ...._base.arrays import Floats, Ints
 from ...._optimizer.batch import Batch
 from ...objectives.objective import Evaluated
-from ...recovery.failures import EvaluationError
-from ..workers import OwnWorkers
-from .actors import LOST, ProcessId, cause_of, end_actor, loaded, own_error
-from .cluster import SECONDS_TO_START, Placement
+from ..workers import Death, OwnWorkers
+from .actors import LOST, ProcessId, cause_of, loaded, own_error
+from .allotment import Allotment
+from .placement import Placement
 
 
 class EvaluationWorker:
@@ -28,33 +27,35 @@ class EvaluationWorker:
 
 
 class RayWorkers(OwnWorkers):
-    """Workers that are Ray actors."""
+    """Workers that are Ray actors. With an `allotment`, their number follows the cluster."""
 
-    def __init__(self, packed: bytes, placement: Placement, wanted: int | None) -> None:
-        size, self.placement, self.packed = placement.count(wanted), placement, ray.put(packed)
-        self.actor_class = ray.remote(EvaluationWorker).options(**placement.options())
-        self.last_alive = time.monotonic()
+    def __init__(
+        self, packed: bytes, placement: Placement, size: int, allotment: Allotment | None = None
+    ) -> None:
+        self.packed, self.placement, self.allotment = ray.put(packed), placement, allotment
+        self.actor_class = ray.remote(EvaluationWorker)
         super().__init__(size)
 
     def start(self) -> tuple[Future[Any], Any]:
-        actor = self.actor_class.remote()
+        actor = self.placement.start(self.actor_class)
         return actor.load.remote(self.packed, ProcessId.here()).future(), actor
 
     def call(self, worker: Any, batch: Batch) -> Future[Any]:
         return worker.evaluate.remote(batch.ids, batch.x).future()
 
     def end(self, worker: Any, greeting: ProcessId | None = None) -> None:
-        end_actor(worker, greeting)
+        self.placement.end(worker, greeting)
 
-    def cause_of_death(self, error: BaseException) -> str:
+    def death(self, error: BaseException, greeting: ProcessId | None = None) -> Death:
         if not isinstance(error, LOST):
             raise own_error(error)
-        return cause_of(error)
+        # A lost node is no point's fault. Until Ray knows of it, its actors are only unavailable.
+        with_node = isinstance(error, ray.exceptions.ActorUnavailableError) or getattr(
+            error, "preempted", False
+        )
+        return Death(cause_of(error), certain=not with_node and (greeting is None or greeting.node_lives()))
 
     def has_idle(self) -> bool:
-        # After a lost node some replacements may never find room; the others carry the run.
-        if super().has_idle() or self.busy:
-            self.last_alive = time.monotonic()
-        elif not self.placement.capacity() or time.monotonic() - self.last_alive > SECONDS_TO_START:
-            raise EvaluationError(self.placement.shortage(self.size))
-        return bool(self.idle)
+        if self.allotment is not None and (size := self.allotment.now(self.size)) != self.size:
+            self.resize(size)
+        return super().has_idle()

@@ -1,0 +1,236 @@
+"""Some or all islands of a run, as a back end and the commands see them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._jit.objective import CompiledObjective
+from .._optimizer.batch import Batch, joined
+from .._optimizer.best import best_of
+from .._optimizer.interface import UNLIMITED, Looped
+from .._optimizer.repeats.memory import MOST_REMEMBERED
+from .._result.result import Population
+from .._scores.layout import UNCONSTRAINED, Layout, prevailing, reconciled
+from .._scores.reading import Readings
+from .._scores.scores import score
+from .island import FINISHED, Island
+from .model import Model
+from .scheduler import ForcedMigrants, IslandScheduler
+
+
+class IslandSet(IslandScheduler):
+    """The `Source` of one process. What concerns islands elsewhere, it leaves to their processes."""
+
+    def __init__(self, model: Model, indices: range, budget: int | None) -> None:
+        super().__init__(model, indices, budget)
+        self.task, self.all = model.task, list(self.islands.values())
+        self.layout: Layout | None = None
+        self.clock = self.all[0].core.monitor
+
+    @property
+    def nfev(self) -> int:
+        return sum(island.core.nfev for island in self.all)
+
+    @property
+    def algorithm_name(self) -> str:
+        return self.model.algorithm_name
+
+    def best_score(self) -> Floats | None:
+        return best_of(island.core.best_score() for island in self.all)
+
+    def population(self, island: int | None = None) -> Population:
+        """The members of one island, or of all that are here."""
+        chosen = self.all if island is None else [self.islands[island]]
+        return joined_populations([each.core.population() for each in chosen])
+
+    def drive(self, synchronous: bool, listening: bool) -> None:
+        self.driven, self.unannounced = True, [] if listening else None
+        for island in self.all:
+            island.core.drive(True, listening)
+
+    def avoid_repeats(self) -> None:
+        for island in self.all:
+            island.core.avoid_repeats()
+
+    def check_clock(self) -> None:
+        if self.clock.out_of_time:
+            self.fire("seconds")
+            self.advance()
+
+    # Trials
+
+    def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
+        self.clock.start_clock()
+        batch = self.next_in_turn(wanted)
+        while batch is None and self._settle():
+            batch = self.next_in_turn(wanted)
+        return self.next_extras(wanted) if batch is None and extras else batch
+
+    def next_extras(self, wanted: int) -> Batch | None:
+        if (batch := super().next_extras(wanted)) is not None:
+            self._settle()
+        return batch
+
+    def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
+        """Results of one island."""
+        island = self.islands[int(ids[0]) % self.island_count]
+        island.core.tell(ids // self.island_count, readings)
+        island.busy += seconds
+        self.advance((island,))
+
+    def can_loop(self) -> bool:
+        return self.model.synchronous and any(island.core.runner.loopable for island in self.all)
+
+    def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
+        """Island after island runs to the end of its epoch."""
+        spent = 0
+        while spent < evaluations and (island := self.in_turn()) is not None:
+            own = island.core.run_loop(objective, evaluations)
+            if not own.spent or own.lost:
+                return Looped(spent + own.spent, own.lost)
+            spent += own.spent
+            self.end_turn(island)
+        return Looped(spent)
+
+    def credit(self, trial: int, x: Floats, readings: Readings | None) -> None:
+        own, index = divmod(trial, self.island_count)
+        if self.shared_budget:
+            core = self.islands[index].core
+            handed = core.trials.handed
+            core.credit(own, x, readings)
+            self.shared_budget -= 0 if self.model.synchronous else core.trials.handed - handed
+            self._settle([self.islands[index]])
+
+    def release(self, ids: Ints) -> None:
+        parts = [(island, own) for island, _, own in self._split(ids)]
+        for island, own in parts:
+            island.core.awaited(own, self._public_id(island))
+        for island, own in reversed(parts):
+            island.core.release(own)
+            self.turns.appendleft(island.index)
+        self._settle([island for island, _ in parts])
+
+    def pending(self) -> Batch:
+        parts = []
+        for island in self.all:
+            if len(part := island.core.pending()):
+                part.ids = part.ids * self.island_count + island.index
+                parts.append(part)
+        batch = self._joined(parts)
+        return batch[np.argsort(batch.ids)]
+
+    def has_released(self) -> bool:
+        return any(island.core.has_released() for island in self.all)
+
+    def is_told(self, trial: int) -> bool:
+        return self.islands[trial % self.island_count].core.is_told(trial // self.island_count)
+
+    # Commands
+
+    def inject(self, x: Floats, readings: Readings | None, island: int | None = None) -> None:
+        """The points go to one island, or are dealt round all."""
+        targets, y = range(self.island_count) if island is None else range(island, island + 1), None
+        takers = [each for each in self.all if each.index in targets]
+        if readings is not None:
+            y, layout = self._scored(readings, True)
+            self._adopt_layout(layout)
+        for taker in takers:
+            rows = slice(taker.index - targets.start, None, len(targets))
+            if y is None:
+                taker.core.inject(x[rows], None)
+            elif len(x[rows]):
+                info = readings and readings.info and readings.info[rows]
+                taker.core.accept_earlier(x[rows], *self._for_island(taker, y[rows].copy()), info or None)
+        if y is not None and 1 < len(targets) <= MOST_REMEMBERED // max(len(x), 1):  # else each knows its own
+            for taker in takers:
+                scores, layout = self._for_island(taker, y)
+                taker.core.adopt_layout(layout)
+                taker.core.runner.repeats.remember(taker.core.codec.encode(x), x, scores)
+        self._settle(takers)
+
+    def migrate(self, source: int | None, target: int | None) -> None:
+        for sender in (island for island in self.all if source in (None, island.index)):
+            links = self.wiring.at(sender.epoch + 1).outgoing[sender.index]
+            if target is not None:
+                links = [link for link in links if link[0] == target] if source is None else [(target, 1.0)]
+            for message in sender.messages(self.migration, links, always=True):
+                if message.target in self.islands:
+                    self.receive([ForcedMigrants(message)])
+                else:
+                    self.outbox.append(ForcedMigrants(message))
+                if message.values and self.unannounced is not None:
+                    self.unannounced.append(message)
+        self._settle(self.all)
+
+    def extend(self, evaluations: int) -> None:
+        self.budget = (self.budget or 0) + evaluations
+        self.shared_budget += evaluations
+        for island in self.all if self.model.synchronous else ():
+            island.core.allowance = self.model.share(self.budget, island.index)
+            if island.core.allowance > (island.core.budget or 0):
+                island.core.replan(island.core.allowance)
+
+    def reopen(self, same_stop: bool) -> None:
+        self.release(self.pending().ids)
+        for island in self.all:
+            island.core.reopen(same_stop)
+
+    def stop_reasons(self) -> list[str | None]:
+        return [island.core.monitor.reason for island in self.all]
+
+    def take_stock(self, next_barrier: int) -> None:
+        """After the islands have been restored. Nothing moves until the next `advance`."""
+        self.next_barrier, self.ready, self.awaited = next_barrier, set(), {}
+        self.active = {island.index for island in self.all if island.state is not FINISHED}
+        self.last_epoch = {island.index: island.sent_epoch for island in self.all if island.state is FINISHED}
+        self.layout = prevailing(island.core.run.layout for island in self.all)
+        if self.budget is not None and not self.model.synchronous:
+            self.shared_budget = self.budget - sum(island.core.trials.handed for island in self.all)
+
+    def _settle(self, islands: Sequence[Island] = ()) -> bool:
+        """Move the islands on. Says whether that took them past a barrier, which takes all islands."""
+        self.advance(islands)
+        return False
+
+    def _scored(self, readings: Readings, strict: bool) -> tuple[Floats, Layout | None]:
+        def is_penalty(values: Floats, these_are_plain: bool) -> bool:
+            cores = [island.core for island in self.all if island.core.run.layout is not None]
+            return not strict and (any if these_are_plain else all)(
+                c.is_penalty(values, these_are_plain) for c in cores
+            )
+
+        return reconciled(*score(readings, self.task.sign, self.task.eq_tolerance), self.layout, is_penalty)
+
+    def _adopt_layout(self, layout: Layout | None) -> None:
+        for island in self.all if self.layout == UNCONSTRAINED != layout else ():
+            island.core.adopt_layout(layout)
+            self.advance([island])
+        self.layout = layout
+
+    def _for_island(self, island: Island, y: Floats) -> tuple[Floats, Layout | None]:
+        """An island learns the number of constraints from its own successes, as it would on its own actor."""
+        return reconciled(y, self.layout or UNCONSTRAINED, island.core.run.layout)
+
+    def _split(self, ids: Ints) -> Iterator[tuple[Island, Ints, Ints]]:
+        """Per island concerned: the rows of `ids` that are its own, and their ids on the island."""
+        own, indices = np.divmod(ids, self.island_count)
+        by_island = np.argsort(indices, kind="stable")
+        for rows in np.split(by_island, np.flatnonzero(np.diff(indices[by_island])) + 1):
+            if len(rows):
+                yield self.islands[int(indices[rows[0]])], rows, own[rows]
+
+    def _public_id(self, island: Island) -> Callable[[Any], int]:
+        return lambda own: int(own) * self.island_count + island.index
+
+    def _joined(self, parts: Sequence[Batch]) -> Batch:
+        batch = joined(parts, self.task.space)
+        batch.island = batch.ids % self.island_count
+        return batch
+
+
+def joined_populations(parts: Sequence[Population]) -> Population:
+    return Population(
+        *(np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "values", "violation"))
+    )

@@ -1,0 +1,1 @@
+"""Islands that live in Ray actors."""

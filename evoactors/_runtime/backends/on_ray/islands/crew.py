@@ -1,0 +1,173 @@
+"""Which host has which islands, and how many evaluators."""
+
+import contextlib
+import functools
+import itertools
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from ....remote import RemoteArchipelago
+from ....supervisor import Supervisor
+from ...pool import CallRules
+from ...serialization import pack
+from ..actors import LOST, cause_of
+from ..allotment import Allotment
+from .fleet import Abandoned, Crash, Fleet, Host
+from .host_core import BudgetServer
+from .messages import Assignment, HostUpdate
+
+EVALUATORS_PER_HOST = 8  # they serve all of its islands, so few hosts leave few of them idle
+SECONDS_FOR_STRAGGLERS = 20.0  # how long hosts that are ready wait for those that are not
+
+
+class Crew:
+    """Without `rules` each worker is a host. With them the workers are the evaluators of a few hosts."""
+
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        packed: bytes,
+        allotment: Allotment,
+        rules: CallRules | None,
+        hear: Callable[[HostUpdate], None],
+    ) -> None:
+        self.supervisor, self.allotment, self.rules = supervisor, allotment, rules
+        self.island_count, load = (
+            supervisor.core.island_count,
+            (pack(supervisor.core.model, on_ray=True), packed),
+        )
+        self.fleet = Fleet(supervisor, allotment.placement, load, rules is not None, hear)
+        self.workers, self.spare_since = allotment.count, math.inf
+        self.arrangements = itertools.count()
+        self.budget_server: Any = None
+
+    def deal(self, core: RemoteArchipelago, next_barrier: int) -> None:
+        """Wait for hosts, and have each build its islands as the snapshot has them."""
+        fleet, hosts = self.fleet, self._gathered()
+        edges = [self.island_count * rank // len(hosts) for rank in range(len(hosts) + 1)]
+        self._replace_server(core.budget is not None and not core.model.synchronous and len(hosts) > 1)
+        shared = {
+            "arrangement": next(self.arrangements),
+            "hosts": [host.actor for host in hosts],
+            "edges": edges,
+            "budget": core.snapshot["budget"],
+            "budget_server": self.budget_server,
+            "rules": self.rules,
+            "listening": self.supervisor.listening,
+            "recorded": self.supervisor.recorded,
+            "is_new_run": not core.nfev,
+        }
+        for rank, host in enumerate(hosts):
+            host.islands = range(edges[rank], edges[rank + 1])
+            fleet.call(host, "set_up", Assignment(rank=rank, **shared))
+        if (parts := core.snapshot.get("islands")) is not None:
+            shares = [[own for own in parts.ranges() if _overlap(own, host.islands)] for host in hosts]
+            for layer in itertools.zip_longest(*shares):  # a part for each host at a time
+                for host, indices in zip(hosts, layer, strict=True):
+                    if indices is not None:
+                        fleet.call(host, "restore", indices, parts.content(indices))
+                fleet.settle()
+        for host in hosts:
+            mail = [message for message in core.snapshot.get("mail", ()) if message[1] in host.islands]
+            fleet.call(host, "begin", next_barrier, mail)
+        self._share_evaluators()
+        fleet.settle()
+
+    def fund(self, left: int) -> None:
+        if self.budget_server is not None:
+            try:
+                ray.get(self.budget_server.fund.remote(left, len(self.fleet.working)))
+            except LOST as error:
+                raise Crash(cause_of(error)) from None
+
+    def is_outdated(self) -> bool:
+        """Follows the cluster, and says whether the islands are to be dealt anew."""
+        fleet, before = self.fleet, self.workers
+        wanted, working = self._follow_cluster(), len(fleet.working)
+        if self.rules is None:
+            fleet.resize(wanted)
+            return self._has_gathered(len(fleet.ready) > working)
+        if self.workers != before:
+            self._share_evaluators()
+        return not working / 2 < wanted < working * 2
+
+    def halt(self, drain: bool) -> None:
+        """Until no mail is on its way, and with `drain` no evaluation either."""
+        fleet = self.fleet
+        self._send_halt(drain)
+        fleet.wait_until(
+            lambda: not any(u.has_mail_out or (drain and u.is_evaluating) for u in fleet.updates)
+        )
+
+    def retire(self) -> list[int]:
+        """After a crash: let the other hosts finish their evaluations, and give the islands that are lost."""
+        fleet = self.fleet
+        for _ in range(len(fleet.hosts) + 1):
+            with contextlib.suppress(Crash):
+                self._send_halt(drain=True)
+                fleet.wait_until(lambda: not any(update.is_evaluating for update in fleet.updates))
+                break
+        lost, fleet.lost = fleet.lost, []
+        return lost
+
+    def close(self) -> None:
+        self.fleet.close()
+        self._replace_server(False)
+
+    def _send_halt(self, drain: bool) -> None:
+        fleet = self.fleet
+        fleet.begin_round()
+        for host in fleet.working:
+            fleet.call(host, "halt", drain, then=functools.partial(fleet.take_halt, host))
+        fleet.settle()
+
+    def _gathered(self) -> list[Host]:
+        fleet = self.fleet
+        for host in fleet.hosts:
+            host.islands, host.latest, host.next_poll = range(0), None, math.inf
+        while True:
+            fleet.resize(self._follow_cluster())
+            if self._has_gathered(bool(fleet.ready)):
+                return fleet.ready
+            if self.supervisor.interrupts.requested:
+                raise Abandoned
+            fleet.listen()
+
+    def _has_gathered(self, has_spare: bool) -> bool:
+        self.spare_since = min(self.spare_since, time.monotonic()) if has_spare else math.inf
+        all_ready = len(self.fleet.ready) == len(self.fleet.hosts)
+        return has_spare and (all_ready or time.monotonic() - self.spare_since > SECONDS_FOR_STRAGGLERS)
+
+    def _follow_cluster(self) -> int:
+        """How many hosts there should be."""
+        if self.rules is None:
+            self.workers = self.allotment.now(len(self.fleet.hosts))
+            return self.workers
+        self.workers = self.allotment.now(self.workers)
+        return min(self.island_count, max(1, math.ceil(self.workers / EVALUATORS_PER_HOST)))
+
+    def _share_evaluators(self) -> None:
+        for host in self.fleet.working if self.rules else ():
+            slots = range(
+                *(
+                    self.workers * edge // self.island_count
+                    for edge in (host.islands.start, host.islands.stop)
+                )
+            )
+            self.fleet.call(host, "hire", self.allotment.placement.for_host(slots), len(slots))
+
+    def _replace_server(self, needed: bool) -> None:
+        if self.budget_server is not None:
+            ray.kill(self.budget_server)
+        beside = NodeAffinitySchedulingStrategy(self.allotment.placement.node, soft=True)
+        options = {"num_cpus": 0, "scheduling_strategy": beside}
+        self.budget_server = ray.remote(BudgetServer).options(**options).remote() if needed else None
+
+
+def _overlap(a: range, b: range) -> bool:
+    return a.start < b.stop and b.start < a.stop

@@ -1,0 +1,284 @@
+"""The driver of islands that live on hosts. It holds barriers and snapshots, and carries no migrant."""
+
+import contextlib
+import functools
+import itertools
+import math
+import pickle
+import time
+import warnings
+from typing import Any, cast
+
+import numpy as np
+
+from ....._islands import barrier
+from ....._islands.commands import Command, Extend, Inject, Migrate, Reopen
+from ....._islands.island_set import joined_populations
+from ....._islands.summary import IslandSummary
+from ....._optimizer.best import best_of
+from ....._optimizer.interface import UNLIMITED
+from ....._result.result import Population
+from ....._scores.layout import prevailing
+from ....._storage import container
+from ....._storage.parts import Parts
+from .....events import IslandLost, IslandRestored
+from ....recovery.failures import EvaluationError
+from ....remote import RemoteArchipelago
+from ....supervisor import Supervisor
+from ...pool import CallRules
+from ..allotment import Allotment
+from .crew import Crew
+from .fleet import Abandoned, Crash, Host
+from .messages import HostUpdate
+
+SNAPSHOT_EVERY = 5.0  # seconds, without a checkpoint
+SNAPSHOT_SHARE = 0.1  # of the hosts' time, at most
+MOST_CRASHES = 5  # with little progress between them
+
+
+class IslandDriver:
+    """Deals the islands to the hosts that there are, and deals them anew when hosts have come or gone."""
+
+    def __init__(
+        self, supervisor: Supervisor, packed: bytes, allotment: Allotment, rules: CallRules | None
+    ) -> None:
+        if not supervisor.is_remote:  # an extended job, whose islands were brought home at its first end
+            supervisor.core = RemoteArchipelago.like(supervisor.core)
+        self.supervisor, self.core = supervisor, cast(RemoteArchipelago, supervisor.core)
+        self.core.journal = supervisor.journal
+        self.crew = Crew(supervisor, packed, allotment, rules, self._hear)
+        self.fleet, self.model = self.crew.fleet, self.core.model
+        self.sent: set[Command] = set()  # to the hosts of this arrangement
+        self.next_barrier, self.next_snapshot, self.steps = 0, math.inf, UNLIMITED
+
+    def drive(self) -> None:
+        supervisor, is_whole = self.supervisor, False
+        try:
+            with contextlib.suppress(Abandoned):
+                self._survive_crashes()
+                # Results may be left in the journal that no island has asked for again.
+                is_whole = not (supervisor.journal.entries or supervisor.streak.outage)
+        finally:
+            self.core.hosts = None
+            self.crew.close()
+            if not is_whole:
+                supervisor.bring_home()
+
+    def _survive_crashes(self) -> None:
+        supervisor, core = self.supervisor, self.core
+        crashes, nfev, began, lost = 0, core.nfev, time.monotonic(), list[int]()
+        while True:
+            try:
+                self._arrange(lost)
+                lost = []
+                if self._work():
+                    return
+            except Crash as crash:
+                if supervisor.interrupts.requested:
+                    raise Abandoned from None
+                core.hosts = None
+                lost += (latest := self.crew.retire())
+                supervisor.recover()
+                supervisor.emit([IslandLost(island, str(crash)) for island in latest])
+                if core.nfev - nfev > (core.budget or math.inf) / 20 or time.monotonic() - began > 60:
+                    crashes = 0
+                crashes, nfev, began = crashes + 1, core.nfev, time.monotonic()
+                self.steps = 1  # snapshots come quickly at first, in case the next crash is near
+                if crashes >= MOST_CRASHES:
+                    raise EvaluationError(
+                        f"a worker died {crashes} times in a row, probably killed by the objective: {crash} "
+                        "Pass retries= to count such points as failed and go on."
+                    ) from None
+
+    def _arrange(self, lost: list[int]) -> None:
+        """Bring hosts to where the run stands: the snapshot, the commands, and the journal."""
+        core, fleet, supervisor = self.core, self.fleet, self.supervisor
+        core.hosts, core.summaries, self.sent = None, None, set()
+        self.next_barrier = core.snapshot.get("next_barrier", self.model.epochs_between_barriers)
+        self.crew.deal(core, self.next_barrier)
+        if lost:
+            counts = dict(itertools.chain(*fleet.ask_all("counts", lost)))
+            supervisor.emit([IslandRestored(island, counts[island]) for island in sorted(counts)])
+        self._obey()
+        for host in fleet.working:
+            fleet.call(host, "recall", supervisor.journal.part(host.islands, core.island_count))
+        core.hosts = self
+        if supervisor.checkpoint is not None and self.next_snapshot == math.inf:
+            self._snapshot(announce=False)  # at once, so that a bad path costs no evaluation
+        self.next_snapshot = time.monotonic() + self._interval()
+        self._resume()
+
+    def _work(self) -> bool:
+        """Returns True at the end of the run, and False if the islands are to be dealt anew."""
+        fleet, supervisor = self.fleet, self.supervisor
+        while True:
+            fleet.listen()
+            updates = fleet.updates
+            if supervisor.interrupts.requested or any(update.outage for update in updates):
+                return self._finish(False)
+            is_tired = any(update.is_tired and update.round == fleet.round for update in updates)
+            if is_tired or (
+                time.monotonic() >= self.next_snapshot and not any(u.may_all_fail for u in updates)
+            ):
+                self._snapshot()
+            reports = [host.report for host in fleet.working if host.report is not None]
+            if any(not isinstance(command, Inject) for command in self._unsent()):
+                self.crew.halt(drain=False)
+                self._obey()
+                self._resume()
+            elif self._unsent():
+                self._send_points()
+            elif self.crew.is_outdated():
+                self.crew.halt(drain=True)
+                self._snapshot()
+                return False
+            elif len(reports) == len(fleet.working):
+                if not self.model.synchronous or all(report.finished for report in reports):
+                    return self._finish(True)
+                self._next_round(barrier.decide(self.model, self.next_barrier, reports))
+            elif is_tired:
+                self.steps = self.steps * 4 if self.steps < 1 << 14 else UNLIMITED
+                self._next_round(barrier.BarrierDecision(self.next_barrier))
+
+    def _finish(self, done: bool) -> bool:
+        core, fleet, supervisor = self.core, self.fleet, self.supervisor
+        self.crew.halt(drain=False)
+        if outage := next(filter(None, (update.outage for update in fleet.updates)), None):
+            suspects = {trial: each for update in fleet.updates for trial, each in update.suspects.items()}
+            supervisor.streak.outage, supervisor.streak.suspects = outage, suspects
+        self._snapshot(save=False)
+        core.summaries = _joined(fleet.ask_all("summaries"))
+        core.done = done and not core.commands
+        core.snapshot["done"] = core.done and all(s.result.stop_reason != "seconds" for s in core.summaries)
+        supervisor.journal.forget_told(core)
+        return True
+
+    # Rounds
+
+    def _resume(self) -> None:
+        """After a halt. An asynchronous run's leases are called in, and the rest is offered anew."""
+        left = None
+        if self.core.budget is not None and not self.model.synchronous:
+            left = self._budget() - sum(report.handed for report in self._reports())
+            self.crew.fund(left)
+        self._next_round(barrier.BarrierDecision(self.next_barrier), left)
+
+    def _next_round(self, decision: barrier.BarrierDecision, left: int | None = None) -> None:
+        self.next_barrier = decision.next_barrier
+        self.fleet.begin_round()
+        for host in self.fleet.working:
+            host.is_halted = False
+            self.fleet.poll(
+                host, "resume", self.fleet.round, decision.for_islands(host.islands), left, self.steps
+            )
+
+    def _reports(self, decision: barrier.BarrierDecision | None = None) -> list[barrier.BarrierReport]:
+        """Of halted hosts, after they have carried out this decision."""
+        decision = decision or barrier.BarrierDecision(self.next_barrier)
+        self.next_barrier = decision.next_barrier
+        return self.fleet.ask_all("carry_out", decision)
+
+    # Commands
+
+    def _unsent(self) -> list[Command]:
+        return [command for command in self.core.commands if command not in self.sent]
+
+    def _budget(self) -> int:
+        """As the hosts know it."""
+        return (self.core.budget or 0) - sum(c.evaluations for c in self._unsent() if isinstance(c, Extend))
+
+    def _obey(self) -> None:
+        """On halted hosts, since what concerns all islands must happen at one moment."""
+        while unsent := self._unsent():
+            self.sent.add(command := unsent[0])
+            has_work = any(self.fleet.ask_all("obey", command))
+            new_stop = isinstance(command, Reopen) and not command.same_stop
+            if has_work or new_stop:
+                self._reports(
+                    barrier.revival(self.model, self.next_barrier, self._reports(), has_work, new_stop)
+                )
+            if isinstance(command, Migrate) and command.source is None and command.target is None:
+                self._reports(barrier.regrouping(self.model, self.next_barrier, self._reports()))
+
+    def _send_points(self) -> None:
+        for command in self._unsent():
+            if isinstance(command, Inject):
+                self.sent.add(command)
+                for host in self.fleet.working:
+                    self.fleet.call(host, "obey", command)
+
+    # A job's questions, from its own thread
+
+    def summaries(self) -> list[IslandSummary] | None:
+        self._send_points()
+        parts = self.fleet.peek(self.fleet.working, "summaries")
+        return None if parts is None else _joined(parts)
+
+    def population(self, island: int | None) -> Population | None:
+        self._send_points()
+        hosts = [host for host in self.fleet.working if island is None or island in host.islands]
+        parts = self.fleet.peek(hosts, "population", island)
+        return None if parts is None else joined_populations(parts)
+
+    # Snapshots and updates
+
+    def _snapshot(self, announce: bool = True, save: bool = True) -> None:
+        core, fleet, covered, budget = self.core, self.fleet, set(self.sent), self._budget()
+        parts, told, mail, counts = Parts(container.from_bytes), set[int](), list[Any](), list[int]()
+        began: dict[Host, float] = {}
+        seconds = 0.0
+
+        def take(host: Host, item: tuple[Any, ...]) -> None:
+            nonlocal seconds
+            if host in began:
+                parts.add(*item)
+                seconds = max(seconds, time.monotonic() - began[host])
+                return
+            began[host] = time.monotonic()
+            fleet.take_update(host, item[0])
+            counts.append(item[0].nfev)
+            told.update(item[1])
+            mail.extend(item[2])
+
+        for host in fleet.working:
+            fleet.call(host, "snapshot", then=functools.partial(take, host))
+        fleet.settle()
+        core.snapshot = {"islands": parts, "mail": mail, "next_barrier": self.next_barrier}
+        core.snapshot |= {"budget": core.budget and budget, "nfev": sum(counts)}
+        core.commands, core.told, core.nfev = (
+            [c for c in core.commands if c not in covered],
+            told,
+            sum(counts),
+        )
+        self.sent -= covered
+        start = time.monotonic()
+        if save:
+            self.supervisor.save(announce)
+        now = time.monotonic()
+        self.next_snapshot = now + max(self._interval(), (seconds + now - start) / SNAPSHOT_SHARE)
+
+    def _interval(self) -> float:
+        return self.supervisor.checkpoint_every if self.supervisor.checkpoint else SNAPSHOT_EVERY
+
+    def _hear(self, update: HostUpdate) -> None:
+        supervisor, core, updates = self.supervisor, self.core, self.fleet.updates
+        supervisor.keep_asked(update.asked)
+        if update.entries:
+            supervisor.keep(update.entries, True, update.longest)
+        for entry in update.entries:
+            if "error" in entry:
+                x, after_signal = np.array(entry["x"]), supervisor.interrupts.at < math.inf
+                supervisor.streak.note_if_signalled(entry["id"], x, entry["error"], after_signal)
+        supervisor.notes["repeated"] += update.repeated
+        supervisor.notes["repeatable"] &= update.repeatable
+        core.layout = prevailing([core.layout, update.layout])
+        if len(updates) == len(self.fleet.working):
+            core.nfev, core.best = sum(each.nfev for each in updates), best_of(each.best for each in updates)
+            supervisor.show()
+        for message in update.warnings:
+            warnings.warn(message, stacklevel=1)
+        supervisor.emit(update.events)
+
+
+def _joined(parts: list[bytes]) -> list[IslandSummary]:
+    return [summary for part in parts for summary in pickle.loads(part)]

@@ -1,0 +1,209 @@
+"""The driver's hosts: starting them, calling them, and hearing their answers in order."""
+
+import contextlib
+import functools
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import attrs
+import ray
+
+from ....._islands.barrier import BarrierReport
+from ....intake import TICK
+from ....supervisor import Supervisor
+from ..actors import LOST, ProcessId, cause_of, own_error
+from ..placement import Placement
+from .host import MOST_UNREAD, IslandHost
+from .messages import HostUpdate
+
+UPDATES_PER_SECOND, RAREST_UPDATE = 20, 2.0  # from all hosts together; and seconds
+# How long Ctrl-C waits for a host: one that is in a slow evaluation, and any other.
+SECONDS_TO_HALT, SECONDS_TO_ANSWER = 2.0, 10.0
+
+
+class Crash(Exception):
+    """A host, or the budget server, is gone."""
+
+
+class Abandoned(Exception):
+    """Ctrl-C came, and a host does not answer."""
+
+
+@attrs.define(eq=False)
+class Host:
+    """The driver's view of one actor."""
+
+    actor: Any
+    process_id: ProcessId | None = None  # once it has loaded
+    islands: range = range(0)
+    # Calls that are not answered yet, each with who takes the answer. None stands for a poll.
+    calls: deque[tuple[Any, Callable[[Any], object] | None]] = attrs.Factory(deque)
+    latest: HostUpdate | None = None
+    report: BarrierReport | None = None  # of the present round
+    next_poll: float = math.inf
+    is_halted: bool = True  # whether it is known to evaluate nothing
+
+
+class Fleet:
+    """Hosts with islands are `working`; the others are loading, or spare."""
+
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        placement: Placement,
+        load: tuple[Any, ...],
+        has_evaluators: bool,
+        hear: Callable[[HostUpdate], None],
+    ) -> None:
+        self.supervisor, self.placement, self.hear = supervisor, placement, hear
+        self.load, self.has_evaluators = (
+            (*map(ray.put, load), has_evaluators, ProcessId.here()),
+            has_evaluators,
+        )
+        self.actor_class = ray.remote(IslandHost)
+        self.hosts: list[Host] = []
+        self.lost: list[int] = []  # the islands of the hosts that have died
+        self.round, self.round_began, self.answered_at = 0, 0.0, 0.0
+
+    @property
+    def working(self) -> list[Host]:
+        return [host for host in self.hosts if host.islands]
+
+    @property
+    def ready(self) -> list[Host]:
+        return [host for host in self.hosts if host.process_id is not None]
+
+    @property
+    def updates(self) -> list[HostUpdate]:
+        return [host.latest for host in self.working if host.latest is not None]
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a host may take as long to answer as an evaluation takes."""
+        return not self.has_evaluators and any(update.is_slow for update in self.updates)
+
+    def resize(self, count: int) -> None:
+        """Hosts beyond that number go, unless they have islands."""
+        for host in [host for host in self.hosts[count:] if not host.islands]:
+            self._end(host)
+        for _ in range(count - len(self.hosts)):
+            if self.has_evaluators:  # they hold the resources
+                actor = self.actor_class.options(num_cpus=0, scheduling_strategy="SPREAD").remote()
+            else:
+                actor = self.placement.start(self.actor_class)
+            self.hosts.append(host := Host(actor))
+            host.calls.append((actor.load.remote(*self.load), functools.partial(setattr, host, "process_id")))
+
+    def call(self, host: Host, method: str, *arguments: Any, then: Callable[[Any], object] = id) -> None:
+        host.calls.append((getattr(host.actor, method).remote(*arguments), then))
+
+    def poll(self, host: Host, method: str = "update", *arguments: Any) -> None:
+        """For the methods that answer with an update."""
+        host.calls.append((getattr(host.actor, method).remote(*arguments), None))
+
+    def ask_all(self, method: str, *arguments: Any) -> list[Any]:
+        answers: dict[Host, Any] = dict.fromkeys(self.working)
+        for host in answers:
+            self.call(host, method, *arguments, then=functools.partial(answers.__setitem__, host))
+        self.settle()
+        return list(answers.values())
+
+    def peek(self, hosts: Iterable[Host], method: str, *arguments: Any) -> list[Any] | None:
+        """For a job's thread: the answers, or None if they do not come soon."""
+        calls = [getattr(host.actor, method).remote(*arguments) for host in hosts]
+        with contextlib.suppress(ray.exceptions.RayError):
+            return ray.get(calls, timeout=0.5 if self.is_slow else 6 * SECONDS_TO_ANSWER)
+        return None
+
+    def settle(self) -> None:
+        """Listen until every call to a working host, polls apart, has its answer."""
+        self.wait_until(lambda: not any(then for host in self.working for _, then in host.calls))
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        interrupted = math.inf
+        while not condition():
+            self.listen()
+            if self.supervisor.interrupts.requested:
+                interrupted = min(interrupted, time.monotonic())
+                patience = SECONDS_TO_HALT if self.is_slow or self.has_evaluators else SECONDS_TO_ANSWER
+                if time.monotonic() - max(interrupted, self.answered_at) > patience:
+                    raise Abandoned
+
+    def begin_round(self) -> None:
+        self.round, self.round_began = self.round + 1, time.monotonic()
+        for host in self.hosts:
+            host.report = None
+
+    def listen(self) -> None:
+        """Poll the hosts that are due, wait a moment, and take what has been answered."""
+        now, idle = time.monotonic(), [host for host in self.working if not host.calls]
+        for host in idle:
+            if host.next_poll <= now:
+                self.poll(host)
+        patience = min([TICK, *(host.next_poll - now for host in idle if not host.calls)])
+        awaited = {host.calls[0][0]: host for host in self.hosts if host.calls}
+        with self.supervisor.waiting:
+            if not awaited:
+                return time.sleep(patience)
+            answered = ray.wait(list(awaited), timeout=patience)[0]
+        if answered and len(awaited) > 2:
+            answered = ray.wait(list(awaited), num_returns=len(awaited), timeout=0)[0]
+        for call in answered:
+            self._take(awaited[call])
+        return None
+
+    def take_update(self, host: Host, update: HostUpdate) -> None:
+        host.latest, now = update, time.monotonic()
+        if update.round == self.round:
+            host.report = update.report or host.report
+        # A host cannot call the driver. So it is asked often while a round is young, or results come.
+        usual = min(max(len(self.hosts), 2) / UPDATES_PER_SECOND, RAREST_UPDATE)
+        urgent = (update.entries and self.supervisor.checkpoint) or len(update.events) + len(
+            update.entries
+        ) >= MOST_UNREAD
+        host.next_poll = now + (0 if urgent else min(usual, (now - self.round_began) / 10))
+        self.hear(update)
+
+    def take_halt(self, host: Host, update: HostUpdate | None) -> None:
+        """None comes from a host whose islands were not built yet."""
+        host.is_halted = True
+        if update is not None:
+            self.take_update(host, update)
+
+    def close(self) -> None:
+        for host in list(self.hosts):
+            self._end(host)
+
+    def _take(self, host: Host) -> None:
+        call, then = host.calls[0]
+        try:
+            # A stream stays first in line until it ends.
+            answer = next(call, None) if isinstance(call, ray.ObjectRefGenerator) else call
+            if answer is None or answer is call:
+                host.calls.popleft()
+            if answer is None:
+                return
+            answer = ray.get(answer)
+        except ray.exceptions.RayTaskError as error:
+            if isinstance(own := own_error(error), LOST):
+                raise Crash(cause_of(own)) from None
+            raise own from None
+        except LOST as error:
+            self.lost += host.islands
+            self._end(host)
+            raise Crash(cause_of(error)) from None
+        if then is None:
+            self.take_update(host, answer)
+        else:
+            self.answered_at = time.monotonic()
+            then(answer)
+
+    def _end(self, host: Host) -> None:
+        self.hosts.remove(host)
+        if self.has_evaluators and host.process_id is not None and host.latest is not None:
+            ray.wait([host.actor.close.remote()], timeout=SECONDS_TO_ANSWER)
+        is_evaluating = not (self.has_evaluators or host.is_halted)
+        self.placement.end(host.actor, host.process_id if is_evaluating else None)

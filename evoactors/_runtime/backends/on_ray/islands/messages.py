@@ -1,0 +1,54 @@
+"""What passes between the driver and a host."""
+
+from typing import Any
+
+import attrs
+
+from ....._base.arrays import Floats
+from ....._files.entries import Entry
+from ....._islands.barrier import BarrierReport
+from ....._scores.layout import Layout
+from .....events import Event
+from ....recovery.outage import Suspect
+from ...pool import CallRules
+
+
+@attrs.frozen
+class Assignment:
+    """A host's place in one arrangement of the islands. A crash or a new node brings another."""
+
+    arrangement: int
+    rank: int
+    hosts: list[Any]
+    edges: list[int]  # host k has the islands from edges[k] up to edges[k + 1]
+    budget: int | None
+    budget_server: Any
+    rules: CallRules | None  # given if the host has evaluators
+    listening: bool
+    recorded: bool
+    is_new_run: bool
+
+
+@attrs.frozen
+class HostUpdate:
+    """What has happened on a host since the driver last asked, and where its islands stand."""
+
+    events: list[Event]
+    entries: list[Entry]
+    asked: list[Entry]
+    warnings: list[str]
+    repeated: int
+    repeatable: bool
+    longest: float  # seconds, of a call of the objective
+    nfev: int
+    best: Floats | None
+    layout: Layout | None
+    round: int  # that of the latest `resume`
+    report: BarrierReport | None  # once in a round: all its islands are at the barrier, or finished
+    is_slow: bool  # whether its results are worth a line in the journal
+    is_tired: bool  # it has taken the steps that it was given
+    may_all_fail: bool  # its first evaluations have failed so far
+    is_evaluating: bool
+    has_mail_out: bool
+    outage: str | None
+    suspects: dict[int, Suspect]  # given while it is halted

@@ -1,0 +1,152 @@
+"""One call of `minimize` or `start`: checked and set up, and then carried out."""
+
+import contextlib
+import math
+import os
+from collections.abc import Collection, Iterator, Set
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from .._base.checks import flag, number, whole_number
+from .._islands.archipelago import as_algorithms
+from .._islands.core import ArchipelagoCore
+from .._islands.model import Model
+from .._islands.plan import as_islands
+from .._optimizer.core import OptimizerCore
+from .._optimizer.stop import Stop
+from .._optimizer.task import Task
+from .._result.result import Result
+from .._space.codec import Codec
+from .._start.start import read_start, sources_of
+from .._storage.container import FilePath
+from ..algorithms._algorithm import as_algorithm
+from ..algorithms._open_settings import for_workers
+from ..events import RunFinished
+from .backends.backend import Backend
+from .files import exclusive
+from .objectives.objective import Objective, is_problem
+from .recovery.checkpoint import Checkpoint
+from .recovery.failures import EvaluationError, FirstEvaluationsFailed
+from .remote import RemoteArchipelago
+from .reporting import listeners
+from .supervisor import Supervisor
+
+
+class Call:
+    """Building it raises whatever is wrong with the arguments, and starts nothing."""
+
+    def __init__(self, objective: Any, space: Any, budget: Any, **given: Any) -> None:
+        """Takes every argument of `minimize`."""
+        if not (problem := is_problem(objective, space)) and space is None:
+            raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
+        where = Backend(**{field.name: given[field.name] for field in attrs.fields(Backend)})
+        budget = None if budget is None else whole_number("budget", budget, 1)
+        self.path, record, x0, warm_start = (given[n] for n in ("checkpoint", "record", "x0", "warm_start"))
+        self.progress, self.starts_from_record = given["progress"], _is_among(record, warm_start)
+        self.constraint_names = _constraint_names(objective)
+        with self._locked() as held:
+            saved = None if self.path is None else Checkpoint(self.path, budget)
+            core = _core(objective.space if space is None else space, budget, where, saved, given)
+            if budget is None and core.task.stop == Stop():
+                raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
+            if not (saved and saved.saved) and (x0 is not None or warm_start is not None):
+                read_start(core.task.space, x0, warm_start).hand_to(core.inject)
+            rules = flag("vectorized", given["vectorized"]), where.retries or 0, where.timeout, where.killable
+            evaluator = Objective(objective, core.task.space, core.task.seed, problem, *rules)
+            audience, synchronous = listeners(given["on_event"]), flag("synchronous", given["synchronous"])
+            core.drive(synchronous, bool(audience))
+            self.loop = where.prepare(core, evaluator, record is not None)
+            every = number("checkpoint_every", given["checkpoint_every"], 0)
+            self.supervisor = Supervisor(core, synchronous, audience, saved, every, record)
+            self.supervisor.note_objective(objective)
+            self.held = held.pop_all()
+
+    def lock_again(self) -> None:
+        """Before another `carry_out`."""
+        self.held = self._locked()
+
+    def carry_out(self) -> Result:
+        supervisor = self.supervisor
+        with self.held, self._result_on_error():
+            with self.loop.opened(supervisor), supervisor.begun(self.progress, self.starts_from_record):
+                self._run()
+            supervisor.emit([RunFinished(result := self.result())])
+        return result
+
+    def result(self) -> Result:
+        result = self.supervisor.result()
+        return attrs.evolve(result, constraint_names=self.constraint_names or result.constraint_names)
+
+    def _locked(self) -> contextlib.ExitStack:
+        held = contextlib.ExitStack()
+        if self.path is not None:
+            held.enter_context(exclusive(Path(self.path)))
+        return held
+
+    def _run(self) -> None:
+        """Run the loop, and however it ends, keep what is worth keeping."""
+        supervisor = self.supervisor
+        streak = supervisor.streak
+        try:
+            if not supervisor.core.done:
+                self.loop.run(supervisor)
+            supervisor.emit(supervisor.core.events())
+            if streak.outage:
+                supervisor.take_back(streak.suspects)
+                raise EvaluationError(f"{streak.outage.rstrip()}\n\n{supervisor.advice()}")
+        except EvaluationError as error:
+            if isinstance(error, FirstEvaluationsFailed):
+                supervisor.drop_journal()
+            else:
+                supervisor.take_back(streak.suspects)
+                supervisor.save()
+            raise EvaluationError(*error.args) from error.__cause__
+        else:
+            doubted = streak.failed_probes or (not supervisor.core.done and streak.is_due(False))
+            signalled = streak.ended_by_signal(supervisor.interrupts.at)
+            supervisor.take_back(streak.suspects if doubted else signalled)
+            supervisor.save()
+            supervisor.drop_journal()
+        finally:
+            supervisor.interrupts.pass_on(supervisor.advice())
+
+    @contextlib.contextmanager
+    def _result_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if getattr(error, "result", None) is None:
+                with contextlib.suppress(Exception):  # whatever went wrong first is the news
+                    error.result = attrs.evolve(self.result(), stop_reason="error")  # type: ignore[attr-defined]
+            raise
+
+
+def _core(
+    space: Any, budget: int | None, where: Backend, saved: Checkpoint | None, given: dict[str, Any]
+) -> Any:
+    """One optimizer, islands in this process, or the stand-in for islands on Ray."""
+    seed = saved.seed(given["seed"]) if saved else given["seed"]
+    task = Task(space, given["_maximize"], seed, given["stop"], given["eq_tolerance"], given["noisy"])
+    islands = None if given["islands"] is None else as_islands(given["islands"])
+    chosen: Any = (as_algorithms if islands else as_algorithm)(given["algorithm"])
+    chosen = saved.algorithm(chosen) if saved else chosen
+    if (workers := where.size()) is not None:
+        chosen = for_workers(chosen, math.ceil(workers / (islands.count if islands else 1)))
+    if islands is None:
+        return OptimizerCore(task, Codec(task.space, task.seed), chosen, budget, task.seed)
+    model = Model(task, islands, chosen, flag("synchronous", given["synchronous"]))
+    model = model if saved and saved.saved else model.with_divided_populations(budget)
+    return (RemoteArchipelago if where.backend == "ray" else ArchipelagoCore)(model, budget)
+
+
+def _is_among(record: FilePath | None, warm_start: Any) -> bool:
+    paths = [each.source for each in sources_of(warm_start) if isinstance(each.source, str | os.PathLike)]
+    return record is not None and os.path.realpath(record) in map(os.path.realpath, paths)
+
+
+def _constraint_names(objective: Any) -> tuple[str, ...]:
+    names = getattr(objective, "constraint_names", ())
+    listed = isinstance(names, Collection) and not isinstance(names, str | Set)
+    return tuple(names) if listed and all(isinstance(name, str) for name in names) else ()

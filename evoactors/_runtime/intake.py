@@ -1,0 +1,97 @@
+"""The way of results from a back end into a run, in the driver and on a host alike."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._files.entries import Entry, entries_of
+from .._optimizer.batch import Batch
+from .._optimizer.interface import Source
+from .._result.result import Result
+from ..events import EvaluationFailed, Event
+from .interrupts import Interrupts
+from .objectives.objective import Evaluated
+from .recovery.failures import FirstEvaluations
+from .recovery.journal import Pace
+from .recovery.outage import FailureStreak
+
+TICK = 0.1  # seconds between looks at the progress
+
+
+class Intake:
+    """Every back end hands its results to `take`. A subclass says where their entries and events go."""
+
+    def __init__(
+        self, core: Source, synchronous: bool, *, journaled: bool, recorded: bool, listening: bool
+    ) -> None:
+        self.core, self.synchronous = core, synchronous
+        self.journaled, self.recorded, self.listening = journaled, recorded, listening
+        self.interrupts, self.pace = Interrupts(), Pace()
+        self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
+        self.next_tick = math.inf
+        self.yields = False  # whether the back end's loop is to return, to be called again
+        # A back end enters it while it waits or evaluates. Only then may other threads touch the run.
+        self.waiting: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
+
+    def watch_failures(self, earlier: Result | None, budget: int | None) -> None:
+        """`earlier` is what a resumed run had come to."""
+        self.streak = FailureStreak(earlier)
+        self.first = FirstEvaluations(budget, armed=self.streak.witness is None)
+
+    def sent(self, batch: Batch) -> None:
+        """These points are on their way to the workers."""
+        self.first.sent(batch.ids)
+        if not self.synchronous and self.journaled and self.pace.slow:
+            self.keep_asked([{"asked": trial.id, "x": trial.x.tolist()} for trial in batch])
+
+    def take(self, batch: Batch, results: Evaluated, began: float = math.inf) -> None:
+        """Tell the results of a batch's first points, and see to all that follows from them."""
+        if self.interrupts.requested:  # what fails now may have died of the signal, so it stays pending
+            batch, results = _without_failures(batch, results)
+        if not results.count:
+            return
+        ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
+        self.core.tell(ids, results.readings, results.seconds)
+        if results.repeated:
+            self.notes["repeated"] += results.repeated
+        if (slow := self.journaled and self.pace.is_slow(results)) or self.recorded:
+            self.keep(entries_of(ids, batch.x, results.readings, results.errors), slow, results.seconds)
+        self.streak.note(batch, results, began)
+        if results.errors:
+            self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
+        if self.listening:
+            self.emit(self.core.events())
+        if self.first.armed:
+            self.first.came(ids, results)
+        if time.monotonic() >= self.next_tick:
+            self.tick()
+
+    def take_probe(self, results: Evaluated, began: float = math.inf) -> None:
+        if results.count and not self.interrupts.requested:
+            self.notes["repeated"] += 1 + results.repeated
+            self.streak.probed(results, began)
+
+    def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:
+        """For the record, and if they are `slow` for the journal."""
+        raise NotImplementedError
+
+    def keep_asked(self, lines: list[Entry]) -> None:
+        raise NotImplementedError
+
+    def emit(self, events: Iterable[Event]) -> None:
+        raise NotImplementedError
+
+    def tick(self) -> None:
+        """Called once `next_tick` has come."""
+        raise NotImplementedError
+
+
+def _without_failures(batch: Batch, results: Evaluated) -> tuple[Batch, Evaluated]:
+    rows = np.flatnonzero(~np.isnan(results.readings.values))
+    readings = results.readings.only(rows)
+    return batch[rows], attrs.evolve(results, count=len(rows), readings=readings, errors=None)

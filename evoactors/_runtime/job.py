@@ -1,0 +1,246 @@
+"""A run in the background, which can be read and steered."""
+
+import contextlib
+import functools
+import inspect
+import threading
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+
+from .._base.checks import number
+from .._islands.plan import checked_route, chosen_island
+from .._optimizer.core import OptimizerCore
+from .._optimizer.interface import added_budget, injected
+from .._result.result import Population, Result
+from .call import Call
+from .minimize import minimize
+from .supervisor import Supervisor
+
+
+class _Turns:
+    """A lock that two threads get in turn. As a context, its holder lets the others in."""
+
+    def __init__(self) -> None:
+        self._lock, self._turnstile = threading.Lock(), threading.Lock()
+
+    @contextlib.contextmanager
+    def taken(self) -> Iterator[None]:
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self.__enter__()
+
+    def __enter__(self) -> None:
+        self._lock.release()
+
+    def __exit__(self, *_: object) -> None:
+        with self._turnstile:  # else the thread that has just let go would mostly be first again
+            self._lock.acquire()
+
+
+class Job:
+    """What `start` returns. Any thread may use it, and so may the run's listener.
+
+    As a context manager it stops the run at the end of the block. So does the end of the program.
+    """
+
+    def __init__(self, call: Call) -> None:
+        self._call, self._supervisor, self._turns = call, call.supervisor, _Turns()
+        self._supervisor.waiting = self._turns
+        self._outcome: Result | BaseException | None = None  # None while the run goes on
+        self._launch()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._outcome is not None
+
+    def result(self) -> Result:
+        """The best so far, without waiting for the end. Until then its `stop_reason` is None.
+
+        Raises
+        ------
+        Exception
+            Whatever has ended the run, as `minimize` would have raised it.
+        """
+        with self._turns.taken():
+            return self._ended() or attrs.evolve(self._call.result(), stop_reason=None)
+
+    def population(self, island: int | None = None) -> Population:
+        """A copy of the present members.
+
+        Parameters
+        ----------
+        island : int, optional
+            Whose; by default those of all islands.
+        """
+        with self._turns.taken():
+            return self._supervisor.core.population(*self._chosen(island))
+
+    def inject(
+        self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None, island: int | None = None
+    ) -> None:
+        """Add outside points.
+
+        Parameters
+        ----------
+        x : dict, array, or a list of them
+            The points. Without values they are the next to be evaluated.
+        values, ineq, eq : optional
+            Their results, as for `tell`. Such points spend no budget.
+        island : int, optional
+            Who gets them; by default they are dealt round.
+        """
+        points, readings = injected(self._supervisor.core.task.space, x, values, ineq, eq)
+        with self._steering() as core:
+            core.inject(points, readings, *self._chosen(island))
+
+    def migrate(self, source: int | None = None, target: int | None = None) -> None:
+        """Migrate now. An island in the middle of a generation takes its migrants when that ends.
+
+        Parameters
+        ----------
+        source, target : int, optional
+            One of them limits the edges that are used. Both name any two islands.
+        """
+        with self._steering() as core:
+            if isinstance(core, OptimizerCore):
+                raise ValueError("this run has no islands, so nothing can migrate")
+            core.migrate(*checked_route(core.island_count, source, target))
+
+    def extend(self, evaluations: int) -> None:
+        """Add to the budget. A run that had spent its budget goes on.
+
+        Parameters
+        ----------
+        evaluations : int
+            How many more, over all islands.
+        """
+        more = added_budget(self._supervisor.core.budget, evaluations)
+        with self._steering(also_spent=True) as core:
+            if self.done:
+                self._call.lock_again()
+            core.extend(more)
+            if self.done:
+                self._outcome = None
+                self._launch()
+
+    def stop(self) -> Result:
+        """End the run as Ctrl-C would, with the stop_reason "stopped", and give its result."""
+        if not self.done:
+            self._supervisor.stop()
+        return (threading.current_thread() is not self._thread and self.wait()) or self.result()
+
+    def wait(self, timeout: float | None = None) -> Result | None:
+        """The result, once the run has ended. Ctrl-C ends the waiting, and not the run.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            Seconds after which to return None instead.
+
+        Raises
+        ------
+        Exception
+            Whatever has ended the run, as `minimize` would have raised it.
+        """
+        if threading.current_thread() is self._thread:
+            raise RuntimeError("a listener cannot wait for its own run; it may raise StopIteration to end it")
+        self._over.wait(None if timeout is None else number("timeout", timeout, 0))
+        return self._ended()
+
+    def __enter__(self) -> "Job":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def __repr__(self) -> str:
+        with self._turns.taken():
+            core = self._supervisor.core
+            return f"Job(nfev={core.nfev}, budget={core.budget}, done={self.done})"
+
+    def _launch(self) -> None:
+        self._over, self._thread = (
+            threading.Event(),
+            threading.Thread(target=self._work, name="evoactors-job"),
+        )
+        _stop_with_the_program(self._supervisor)
+        self._thread.start()
+
+    def _work(self) -> None:
+        supervisor, over = self._supervisor, self._over
+        with self._turns.taken():
+            try:
+                result = self._call.carry_out()
+                # An extension may have come while the run was closing.
+                while not (supervisor.core.done or supervisor.interrupts.requested):
+                    self._call.lock_again()
+                    result = self._call.carry_out()
+                self._outcome = result
+            except BaseException as error:
+                self._outcome = error
+            over.set()
+
+    def _ended(self) -> Result | None:
+        if isinstance(self._outcome, BaseException):
+            raise self._outcome
+        return self._outcome
+
+    @contextlib.contextmanager
+    def _steering(self, also_spent: bool = False) -> Iterator[Any]:
+        with self._turns.taken():
+            result = self._ended()
+            if result is not None and not (also_spent and result.stop_reason == "budget"):
+                raise RuntimeError(f"the run has ended, with the stop_reason {result.stop_reason!r}")
+            yield self._supervisor.core
+            self._supervisor.notes["repeatable"] = False
+
+    def _chosen(self, island: Any) -> tuple[int | None, ...]:
+        """The argument that names it to the core."""
+        if not isinstance(core := self._supervisor.core, OptimizerCore):
+            return (chosen_island(core.island_count, island),)
+        if island is not None:
+            raise ValueError(f"this run has no islands, got island={island!r}")
+        return ()
+
+
+_running: weakref.WeakSet[Supervisor] = weakref.WeakSet()
+
+
+def _stop_with_the_program(supervisor: Supervisor) -> None:
+    _running.add(supervisor)
+    _watch_the_main_thread()
+
+
+@functools.cache
+def _watch_the_main_thread() -> None:
+    """`atexit` would come too late: Python first waits for every job's thread."""
+
+    def watch() -> None:
+        threading.main_thread().join()
+        for supervisor in list(_running):
+            supervisor.stop()
+
+    threading.Thread(target=watch, name="evoactors-exit", daemon=True).start()
+
+
+def start(
+    objective: Any, space: Any = None, budget: int | None = None, *, maximize: bool = False, **options: Any
+) -> Job:
+    """Begin a run in another thread, and return at once with a `Job` to read and steer it.
+
+    Parameters
+    ----------
+    objective, space, budget, **options
+        As for `minimize`. Whatever it would refuse is refused here.
+    maximize : bool
+        Whether greater values are better.
+    """
+    arguments = inspect.signature(minimize).bind(objective, space, budget, _maximize=maximize, **options)
+    arguments.apply_defaults()
+    return Job(Call(**arguments.arguments))
