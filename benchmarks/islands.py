@@ -4,12 +4,16 @@ Start-up is left out: a run's time goes from its first evaluation to its last, b
 """
 
 import argparse
+import contextlib
+import multiprocessing
 import statistics
 import tempfile
+import threading
 import time
-import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import psutil
 import pygmo
 import ray
 from _timing import Stamped, row
@@ -78,29 +82,50 @@ def one_slow_island(scale):
     row("one of 4 islands 5× slower, asynchronous gain", f"{timed(True) / timed(False):.1f}×")
 
 
-def growth():
-    problem = problems.get("rosenbrock", dim=30)
+def one_size(count, population):
+    """In a process of its own, so that the peak of memory is this run's."""
+    start_ray()
+    problem, me = problems.get("rosenbrock", dim=30), psutil.Process()
+    options = {"algorithm": DE(population=population), "backend": "ray", "workers": 2, "seed": 1}
+    ea.minimize(problem, budget=10_000, islands=2, **options)
+    peaks, before = {}, {me.pid: me.memory_info().rss}
+    times, running = {me.pid: -time.process_time()}, True
 
-    def run(count, **options):
-        start = time.perf_counter()
-        islands, algorithm = topologies.ibdde(count), DE(population=20)
-        ea.minimize(problem, budget=count * 4000, islands=islands, algorithm=algorithm, seed=1, **options)
-        return time.perf_counter() - start
+    def watch():
+        while running:
+            for process in [me, *(p for p in me.children(recursive=True) if is_host(p))]:
+                with contextlib.suppress(psutil.Error):
+                    peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss)
+                    if process != me:
+                        times[process.pid] = sum(process.cpu_times()[:2])
+            time.sleep(0.1)
+        times[me.pid] -= time.thread_time()
 
-    def peak(count):
-        tracemalloc.start()
-        run(count)
-        most = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return most
+    (watcher := threading.Thread(target=watch)).start()
+    with tempfile.TemporaryDirectory() as folder:
+        start, islands = time.perf_counter(), topologies.ibdde(count)
+        budget, path = count * population * 200, Path(folder, "run")
+        ea.minimize(problem, budget=budget, islands=islands, checkpoint=path, **options)
+        seconds, running = time.perf_counter() - start, False
+        watcher.join()
+    own_time, own_memory = times.pop(me.pid) + time.process_time(), peaks.pop(me.pid) - before[me.pid]
+    ray.shutdown()
+    return seconds, own_time, sum(times.values()), own_memory / 1e6, sum(peaks.values()) / 1e6
 
-    run(2)
-    few, many = (min(run(count) for _ in range(3)) for count in (100, 1000))
-    row("1,000 islands against 100, time in one process", f"{many / few:.1f}× ({many:.1f} s)")
-    few, many = peak(100), peak(1000)
-    row("1,000 islands against 100, memory", f"{many / few:.1f}× ({many / 1e6:.0f} MB)")
-    idle, few, many = (run(count, backend="ray", workers=2) for count in (2, 100, 1000))
-    row("the same on two workers, whole call", f"{few:.1f} s and {many:.1f} s ({idle:.1f} s with 2)")
+
+def is_host(process):
+    with contextlib.suppress(psutil.Error):
+        return "IslandHost" in " ".join(process.cmdline())
+
+
+def growth(scale):
+    """200 generations on two workers, with a checkpoint. The driver's memory is what the run adds to it."""
+    for count, population in ((1000, 20), (1000, 200), (10_000 // scale, 20)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            seconds, own, hosts, added, theirs = process.submit(one_size, count, population).result()
+        row(f"{count:,} islands of {population}: the whole call", f"{seconds:.1f} s")
+        row("  the driver's processor time", f"{own:.1f} s, {own / (own + hosts):.1%}")
+        row("  the driver's memory", f"{added:.0f} MB, {added / (added + theirs):.1%}")
 
 
 class PythonRosenbrock:
@@ -111,55 +136,60 @@ class PythonRosenbrock:
         return [-30.0] * 30, [30.0] * 30
 
 
-def pygmo_rate(problem, epochs):
+def pygmo_rate(problem, seconds):
     """Evaluations per second of 8 islands on a ring, migrating every 10 generations."""
     algorithm = pygmo.de(gen=10, F=0.5, CR=0.9, variant=7, ftol=0, xtol=0)
     archipelago = pygmo.archipelago(8, t=pygmo.ring(), algo=algorithm, prob=problem, pop_size=100, seed=1)
-    archipelago.evolve(1)  # starts its processes
-    archipelago.wait_check()
-    start = time.perf_counter()
-    archipelago.evolve(epochs)
-    archipelago.wait_check()
-    return 8 * 100 * 10 * epochs / (time.perf_counter() - start)
 
-
-def our_rate(objective, epochs, **options):
-    """The same run, less the time of one that only starts its actors."""
-
-    def seconds(budget):
+    def epochs_per_second(epochs):
         start = time.perf_counter()
-        islands, algorithm = topologies.ibdde(8), DE(population=100)
-        ea.minimize(objective, BOX, budget, islands=islands, algorithm=algorithm, seed=1, **options)
-        return time.perf_counter() - start
+        archipelago.evolve(epochs)
+        archipelago.wait_check()
+        return epochs / (time.perf_counter() - start)
 
-    budget = 8 * 100 * 10 * epochs
-    start_up = statistics.median(seconds(1600) for _ in range(3))
-    return budget / (seconds(budget + 1600) - start_up)
+    epochs_per_second(1)  # starts its processes
+    return 8 * 100 * 10 * epochs_per_second(round(seconds * epochs_per_second(5)))
+
+
+def our_rate(objective, seconds, **options):
+    """The same run. Its clock starts with the first ask."""
+    options |= {
+        "islands": topologies.ibdde(8),
+        "algorithm": DE(population=100),
+        "stop": ea.Stop(seconds=seconds),
+    }
+    return ea.minimize(objective, BOX, seed=1, **options).nfev / seconds
 
 
 def beside_pygmo(scale):
-    ray_options = {"backend": "ray", "workers": 2}
-    theirs, ours = (
-        pygmo_rate(PythonRosenbrock(), 100 // scale),
-        our_rate(rosenbrock, 300 // scale, **ray_options),
-    )
-    row("Python objective, two workers against pygmo", f"{ours / theirs:.1f}× ({ours:,.0f}/s)")
-    problem, theirs = problems.get("rosenbrock", dim=30), pygmo_rate(pygmo.rosenbrock(30), 500 // scale)
-    for name, options in (("one process", {}), ("two workers", ray_options)):
-        ours = our_rate(problem, 4000 // scale, **options)
-        row(f"built-in objective, {name} against pygmo", f"{ours / theirs:.1f}× ({ours:,.0f}/s)")
+    """The median of five turns."""
+    two, problem, seconds = {"backend": "ray", "workers": 2}, problems.get("rosenbrock", dim=30), 5 / scale
+    our_rate(problem, 0.1)  # fills the kernels' cache
+    for name, theirs, ours, options in (
+        ("Python objective, two workers", PythonRosenbrock(), rosenbrock, two),
+        ("built-in objective, one process", pygmo.rosenbrock(30), problem, {}),
+        ("built-in objective, two workers", pygmo.rosenbrock(30), problem, two),
+    ):
+        turns = [(our_rate(ours, seconds, **options), pygmo_rate(theirs, seconds)) for _ in range(5)]
+        ratio, rate = statistics.median(a / b for a, b in turns), statistics.median(a for a, _ in turns)
+        row(f"{name} against pygmo", f"{ratio:.2f}× ({rate:,.0f}/s)")
+
+
+def start_ray():
+    ray.init("local", num_cpus=16, include_dashboard=False, logging_level="ERROR")
 
 
 def main():
+    parts = {"scaling": scaling, "slow": one_slow_island, "pygmo": beside_pygmo, "growth": growth}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    scale = 5 if parser.parse_args().quick else 1
-    ray.init("local", num_cpus=16, include_dashboard=False, logging_level="ERROR")
-    scaling(scale)
-    one_slow_island(scale)
-    growth()
-    beside_pygmo(scale)
-    ray.shutdown()
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    given = parser.parse_args()
+    for name in given.parts:
+        if name != "growth":
+            start_ray()
+        parts[name](5 if given.quick else 1)
+        ray.shutdown()
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ In an asynchronous run WAITING ends at once, with whatever has come, and there a
 """
 
 import enum
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -23,7 +24,7 @@ from .._jit.kernel import kernel
 from .._jit.random import derive_seed
 from .._optimizer.core import OptimizerCore
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, prevailing
-from .._scores.ranking import VALUE, failed, valueless
+from .._scores.ranking import VALUE, failed
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
 from . import policies
 from .plan import Migration
@@ -88,8 +89,9 @@ class Island:
         else:
             chosen = migration.select(core.shown(u[ranked], y[ranked]), count, self.rng)
             ranks = policies.checked_selection(chosen, len(ranked), count)
-        u, y = u[ranked[ranks]], y[ranked[ranks]]
-        return tuple(np.where(valueless(y), np.nan, core.sign * y[:, VALUE]).tolist()), u, y, run.layout
+        rows = ranked[ranks]
+        values = (math.nan if value == math.inf else core.sign * value for value in y[rows, VALUE].tolist())
+        return tuple(values), u[rows], y[rows], run.layout
 
     def merge(
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
@@ -98,25 +100,29 @@ class Island:
         if not (messages := [message for message in messages if message.values]):
             return
         core = self.core
-        layouts = [core.run.layout, *(message.layout for message in messages)]
+        if any(m.layout != core.run.layout for m in messages) and not (messages := self._agreeing(messages)):
+            return
+        u, y = (
+            np.concatenate([m.points for m in messages]),
+            np.concatenate([fitted(np.asarray(m.scores), m.layout, core.run.layout) for m in messages]),
+        )
+        accepted = self._admit(migration, u, y)
+        arrivals = ((message, value) for message in messages for value in message.values)
+        for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):
+            self.note(message.epoch, message.source, value, taken, events)
+
+    def _agreeing(self, messages: Sequence[MigrantsSent]) -> list[MigrantsSent]:
+        """Adopt the constraints that the sources know of, and give the messages that have them."""
+        layouts = [self.core.run.layout, *(message.layout for message in messages)]
         layout = prevailing(layouts) or UNCONSTRAINED
         for island, own in zip([self.index, *(message.source for message in messages)], layouts, strict=True):
             if own and own.size and not own.provisional and not are_alike(own, layout):
                 raise ValueError(
                     f"the number of constraints differs: island {island} has {own}, and another {layout}"
                 )
-        core.adopt_layout(layout)
+        self.core.adopt_layout(layout)
         # An island that has met only plain penalties so far has nothing to give to one with constraints.
-        if not (messages := [m for m in messages if m.layout != UNCONSTRAINED or not layout.size]):
-            return
-        u, y = (
-            np.concatenate([m.points for m in messages]),
-            np.concatenate([fitted(np.asarray(m.scores), m.layout, layout) for m in messages]),
-        )
-        accepted = self._admit(migration, u, y)
-        arrivals = ((message, value) for message in messages for value in message.values)
-        for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):
-            self.note(message.epoch, message.source, value, taken, events)
+        return [message for message in messages if message.layout != UNCONSTRAINED or not layout.size]
 
     def _admit(self, migration: Migration, u: Floats, y: Floats) -> Flags:
         core, run = self.core, self.core.run
@@ -137,9 +143,9 @@ class Island:
             shown = core.shown(members.x[ranked], members.y[ranked]), core.shown(u[rows], y[rows])
             ranks = policies.checked_replacement(migration.replace(*shown, self.rng), len(ranked), len(rows))
         rows, slots = rows[ranks >= 0], ranked[ranks[ranks >= 0]]
-        core.runner.replace(slots, u[rows], y[rows])
-        accepted[rows] = True
-        core.record(u[accepted], y[accepted], spent=False)
+        u, y, accepted[rows] = u[rows], y[rows], True
+        core.runner.replace(slots, u, y)
+        core.record(u, y, spent=False)
         return accepted
 
     def take_group(

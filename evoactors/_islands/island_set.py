@@ -27,6 +27,9 @@ class IslandSet(IslandScheduler):
         super().__init__(model, indices, budget)
         self.task, self.all = model.task, list(self.islands.values())
         self.layout: Layout | None = None
+        # On a ring the islands here can run as many epochs ahead as they are. Mail that leaves in parcels
+        # of that size keeps two processes at work at once; in larger ones, they would take turns.
+        self.full_parcel = len(self.all)
         self.clock = self.all[0].core.monitor
 
     @property
@@ -86,7 +89,11 @@ class IslandSet(IslandScheduler):
     def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
         """Island after island runs to the end of its epoch."""
         spent = 0
-        while spent < evaluations and (island := self.in_turn()) is not None:
+        while (
+            spent < evaluations
+            and len(self.outbox) < self.full_parcel
+            and (island := self.in_turn()) is not None
+        ):
             own = island.core.run_loop(objective, evaluations)
             if not own.spent or own.lost:
                 return Looped(spent + own.spent, own.lost)

@@ -38,7 +38,8 @@ def run_loop(core: AskTellCycle, objective: CompiledObjective, evaluations: int)
     report = runner.engine.run_loop(runner.state, run, objective, limits)
 
     spent = len(report.scores)
-    if core.record(np.broadcast_to(report.best, (spent, run.dim)), report.scores):
+    # Only the best row's point is ever read, so all rows are that one.
+    if core.record(np.ndarray((spent, run.dim), buffer=report.best, strides=(0, 8)), report.scores):
         monitor.improved_at += report.best_generation
     if limits.keep_points:
         core.log.add(trials.next_id + np.arange(spent), report.points, report.scores, report.points)

@@ -71,6 +71,12 @@ class Intake:
         if time.monotonic() >= self.next_tick:
             self.tick()
 
+    def take_looped(self, spent: int) -> None:
+        """The compiled loop has made and told so many evaluations."""
+        self.pace.count += spent
+        if time.monotonic() >= self.next_tick:
+            self.tick()
+
     def take_probe(self, results: Evaluated, began: float = math.inf) -> None:
         if results.count and not self.interrupts.requested:
             self.notes["repeated"] += 1 + results.repeated

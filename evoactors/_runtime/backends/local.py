@@ -76,10 +76,8 @@ class Inline:
             self.compiled = None
         if not spent:
             return False
-        quick = (now := time.monotonic()) - start < LOOP_SECONDS
+        quick = time.monotonic() - start < LOOP_SECONDS
         self.loop_length = min(4 * self.loop_length, LONGEST_LOOP) if quick else self.loop_length // 2 + 1
-        intake.pace.count += spent
-        if now >= intake.next_tick:
-            intake.tick()
+        intake.take_looped(spent)
         with intake.waiting:  # a moment for a job's commands
             return True

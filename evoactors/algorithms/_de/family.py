@@ -11,7 +11,7 @@ from ..._base.arrays import Floats, Ints
 from ..._base.checks import one_of, setting
 from ..._base.registry import ALGORITHMS
 from ..._base.state import State
-from ..._jit.objective import FUNCTION, PREPARE, CompiledObjective
+from ..._jit.objective import ADDRESSES, CompiledObjective
 from ..._run import Run
 from ..._scores.layout import failures
 from .. import _chaos
@@ -201,11 +201,10 @@ class DifferentialEvolution(Loopable):
             (trials, points, scores, best, counts),
         )
         if self.kernels not in _LOOPS:  # left to itself, Numba would compile anew for each objective
-            _LOOPS[self.kernels] = self.kernels.loop.compile(
-                (FUNCTION, PREPARE, *map(numba.typeof, arguments))
-            )
+            _LOOPS[self.kernels] = self.kernels.loop.compile((*ADDRESSES, *map(numba.typeof, arguments)))
+        addresses = objective.addresses()
         try:
-            _LOOPS[self.kernels](objective.function, objective.prepare, *arguments)
+            _LOOPS[self.kernels](*addresses, *arguments)
         except Exception:  # the objective raised: the caller finds out on which point
             raised = True
         evaluations, generations, size, best_generation = counts.tolist()

@@ -85,8 +85,8 @@ def kernels_for(
     make, select = bare(_named(name, make_trials)), bare(_named(name, select_trials))
 
     def loop(
-        function: Any,
-        prepare: Any,
+        functions: Any,
+        preparations: Any,
         data: Floats,
         limits: tuple[float, float, float, int],
         clock: tuple[int, int, int, float],
@@ -99,7 +99,7 @@ def kernels_for(
     ) -> None:
         (sign, target, spread, most_generations), (before, budget, anchor, anchor_progress) = limits, clock
         plans, members, member_scores, traits, archive, archived = state
-        lower, upper, rule, crossover = making
+        function, prepare, (lower, upper, rule, crossover) = functions[0], preparations[0], making
         (strict, rate, first, final), (all_trials, points, scores, best, counts) = selecting, report
         least, work = np.inf, np.empty(WORK_COLUMNS * len(members), np.int64)
         while counts[GENERATIONS] < most_generations and counts[EVALUATIONS] + counts[SIZE] <= len(scores):

@@ -63,7 +63,7 @@ class Fleet:
             (*map(ray.put, load), has_evaluators, ProcessId.here()),
             has_evaluators,
         )
-        self.actor_class = ray.remote(IslandHost)
+        self.actor_class = ray.remote(enable_task_events=False)(IslandHost)  # there are hundreds a second
         self.hosts: list[Host] = []
         self.lost: list[int] = []  # the islands of the hosts that have died
         self.round, self.round_began, self.answered_at = 0, 0.0, 0.0

@@ -131,8 +131,9 @@ class IslandHost:
     def deliver(self, arrangement: int, parcel: bytes) -> int:
         if arrangement != self.arrangement:
             return 0
-        self.core.receive(pickle.loads(parcel))
-        self._wake()
+        self.core.receive(mail := pickle.loads(parcel))
+        # A parcel that is worked on alone begets one as small. So a small one waits for those behind it.
+        (self._wake if len(mail) >= self.core.full_parcel else self._post)()
         return self.post.snapshots
 
     def work(self) -> None:

@@ -14,7 +14,7 @@ from .host_core import HostCore
 from .messages import Assignment
 from .post import Post
 
-SEND_EVERY = 0.005  # seconds, so that messages to one actor travel together
+SEND_EVERY = 0.01  # seconds, so that messages to one actor travel together
 # A host reads mail between slices. Without evaluators, a synchronous one ends its slice when it needs some.
 LONG_SLICE, SHORT_SLICE = 0.05, 0.02
 
@@ -45,6 +45,11 @@ class HostIntake(Intake):
         super().take(batch, results, began)
         self.steps -= 1
         self.yields |= self.steps <= 0
+
+    def take_looped(self, spent: int) -> None:
+        if len(self.core.outbox) >= self.core.full_parcel:
+            self.send()
+        super().take_looped(spent)
 
     def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:
         self.entries += entries
