@@ -52,8 +52,8 @@ class Run:
     earlier: int = 0  # how many results the user has brought along
     started_by_user: bool = False  # whether guesses or earlier results came before the first population
     scale: Floats | None = None  # the size of each coordinate in what the user has brought
-    island: int = 0  # which of how many islands this is
-    islands: int = 1
+    island: int = 0
+    team: int = 1  # how many islands exchange migrants
     residuals: Residuals = attrs.Factory(Residuals)  # its `best` is None unless the objective gives them
 
     @property

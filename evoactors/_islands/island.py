@@ -190,7 +190,7 @@ class Island:
         self.inbox = {(epoch, message[0]): unpacked_message(*message) for epoch, message in saved["inbox"]}
         self.forced = [unpacked_message(*message) for message in saved["forced"]]
         rows = ((int(e), int(s), value, bool(taken)) for e, s, value, taken in saved["records"].tolist())
-        self.records = deque(rows, self.records.maxlen)
+        self.records = deque(rows, max(self.records.maxlen or 0, len(saved["records"])))
         self.traffic = {source: counts for source, *counts in saved["traffic"]}
 
 

@@ -77,6 +77,7 @@ class Model:
     def build(self, indices: range, budget: int | None) -> list[Island]:
         task, islands = self.task, []
         codec = Codec(task.space, task.seed)  # one for all, so that a migrant means the same everywhere
+        team = self.islands.count if self.islands.are_connected else 1
         for index in indices:
             share = None if budget is None else self.share(budget, index)
             seed = derive_seed(task.seed, "island", index) >> 16 if index else task.seed
@@ -84,6 +85,7 @@ class Model:
             core = OptimizerCore(
                 task, codec, algorithm, None if share is None else max(share, 1), seed, self.islands.count
             )
+            core.run.team = team
             core.allowance = share if self.synchronous and share is not None else UNLIMITED
             islands.append(Island(index, self.islands.count, core, self.islands.migration.every))
         return islands

@@ -69,6 +69,15 @@ class Islands:
             object.__setattr__(self, "topology", as_topology("ring"))
         Wiring(self.topology, self.count, 0).at(1)
 
+    @property
+    def are_connected(self) -> bool:
+        """Whether any migrant can travel."""
+        if isinstance(self.migration, Regroup):
+            return True
+        wiring = Wiring(self.topology, self.count, 0)
+        has_edges = wiring.changing or any(wiring.at(1).outgoing)
+        return bool(has_edges and self.migration.migrants and self.migration.probability)
+
 
 def as_islands(given: Any) -> Islands:
     if isinstance(given, int) and not isinstance(given, bool):

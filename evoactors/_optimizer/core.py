@@ -172,7 +172,7 @@ class OptimizerCore(AskTellCycle):
             return self.log.evaluations(layout), latest
         if best.y is None or (point := best.point(self.codec)) is None:
             return ()
-        x, y, room = point[None], best.y[None], BEST_KEPT // self.run.islands - 1
+        x, y, room = point[None], best.y[None], BEST_KEPT // self.islands - 1
         if members is not None and room > 0:
             others = np.flatnonzero(~failed(members.y) & (members.x != best.u).any(axis=1))
             others = np.sort(others[order(members.y[others])[:room]])

@@ -41,7 +41,7 @@ class AskTellCycle:
         self.task, self.codec, self.algorithm, self.seed, self.sign = task, codec, algorithm, seed, task.sign
         self.runner = AlgorithmRunner(algorithm, codec, budget, seed, task.eq_tolerance, task.noisy)
         self.run, self.trials, self.best = self.runner.run, PendingTrials(codec), BestSoFar()
-        self.run.islands = islands
+        self.islands = islands  # of the whole run
         self.log = TrialLog(codec, budget, MOST_CELLS // islands)
         self.info: dict[int, Info] = {}  # of the trials that are told, and not yet recorded
         self.recent: RecentResults | None = RecentResults()

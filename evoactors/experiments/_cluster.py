@@ -1,5 +1,6 @@
 """Whole runs as Ray tasks, one core each."""
 
+import contextlib
 import itertools
 from collections.abc import Generator, Sequence
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import ray
 from threadpoolctl import threadpool_limits
 
+from .._runtime.backends.on_ray.allotment import Allotment
 from .._runtime.backends.on_ray.cluster import connected
+from .._runtime.backends.on_ray.placement import Placement, needs_of
 from .._runtime.backends.serialization import pack, unpack
 from ._plan import Cell
 from ._record import Record, failed, perform
@@ -20,17 +23,20 @@ def on_ray(
 ) -> Generator[tuple[Cell, Record], None, None]:
     """The runs as they finish. Without `workers`, every CPU of the cluster takes part."""
     packed = {cell: pack(cell, on_ray=True) for cell in dict.fromkeys(cell for cell, _ in jobs)}
-    with connected(workers or 0):
-        if not ray.cluster_resources().get("CPU"):
-            raise ValueError("each run needs one CPU, and the Ray cluster has none")
-        task = ray.remote(num_cpus=1, max_retries=RETRIES)(_perform)
+    with connected(workers or 0), contextlib.closing(Allotment(Placement(needs_of(None)), None)) as allotment:
+        placement = allotment.placement
+        allotment.first()
+        borrows = placement.lent >= allotment.count  # the caller holds all CPUs that are to be had
+        options = placement.beside_the_caller() if borrows else placement.options()
+        task = ray.remote(max_retries=RETRIES, **options)(_perform)
         stored = {cell: ray.put(content) for cell, content in packed.items()}
         waiting, running = iter(jobs), dict[Any, tuple[Cell, int]]()
-        # Twice the CPUs, so that a worker finds its next run waiting.
-        width = workers or 2 * int(ray.cluster_resources()["CPU"])
         try:
             while True:
-                for cell, seed in itertools.islice(waiting, width - len(running)):
+                cpus = max(1, allotment.now(len(running)))
+                # Twice the CPUs, so that a worker finds its next run waiting.
+                width = min(workers or cpus, cpus) if borrows else workers or 2 * cpus
+                for cell, seed in itertools.islice(waiting, max(0, width - len(running))):
                     running[task.remote(stored[cell], seed)] = cell, seed
                 if not running:
                     return

@@ -9,6 +9,7 @@ import pytest
 import evoactors as ea
 from evoactors._base.state import State
 from evoactors._storage import container
+from evoactors._storage.parts import Parts, encoded
 
 TREE = {
     "scalars": [None, True, 2**100, 0.1, -np.inf, "žluť"],
@@ -98,3 +99,19 @@ def test_a_pipe_is_written_to_not_replaced(tmp_path):
     with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
         container.write_atomically(pipe, b"through")
         assert reader.read() == b"through" and pipe.is_fifo()
+
+
+def test_a_list_in_parts_is_read_in_order_and_checked():
+    items, parts = [{"k": k, "x": np.full(20_000, k)} for k in range(12)], Parts(container.from_bytes)
+    for numbers, content in reversed(list(encoded(items, 0, container.to_bytes))):
+        parts.add(numbers, content)
+    content = container.to_bytes({"items": parts, "after": np.arange(3)})
+    assert 2 < len(parts.ranges()) < 12
+    np.testing.assert_equal(list(container.from_bytes(content)["items"]), items)
+    for broken, message in [
+        (content[:-9], "cut off"),
+        (content[:-1] + b"!", "damaged"),
+        (content + b"!", "damaged"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            container.from_bytes(broken)

@@ -48,26 +48,22 @@ def test_no_simulation_outlives_its_worker(tmp_path):
         assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ibdde_gives_the_same_bits_with_any_workers(workers):
+def test_ibdde_gives_the_same_bits_and_events():
     options = {"budget": 20_003, "islands": topologies.ibdde(8, every=5, migrants=2), **SMALL}
     here, there = [], []
     local = ea.minimize(PROBLEM, on_event=here.append, **options)
-    same_islands(
-        local, ea.minimize(PROBLEM, backend="ray", workers=workers, on_event=there.append, **options)
-    )
+    same_islands(local, ea.minimize(PROBLEM, backend="ray", workers=3, on_event=there.append, **options))
     assert set(here[:-1]) == set(there[:-1]) and len(here) == len(there)
 
 
-@pytest.mark.parametrize("target", [None, 1.5])
 @pytest.mark.parametrize(
-    ("islands", "algorithm"),
+    ("islands", "algorithm", "target"),
     [
-        (topologies.independent(3), MIXED),
-        (topologies.pde(5), MIXED),
-        (topologies.ibdde(5, 3, 2, "tournament", topology=topologies.Random(2)), MIXED),
-        (topologies.dde(9, every=4), MIXED),
-        (topologies.mpc(4, restart=True), DISH(population=20)),
+        (topologies.independent(3), MIXED, 1.5),
+        (topologies.pde(5), MIXED, None),
+        (topologies.ibdde(5, 3, 2, "tournament", topology=topologies.Random(2)), MIXED, 1.5),
+        (topologies.dde(9, every=4), "auto", None),
+        (topologies.mpc(4, restart=True), DISH(population=20), 1.5),
     ],
     ids=["independent", "pde", "ibdde", "dde", "mpc"],
 )

@@ -12,7 +12,8 @@ from .._chain.stage import Stage
 from .beside import beside
 from .constrained import plan_constrained
 from .noisy import plan_noisy, suits_averaging
-from .unconstrained import first_batch, plan_unconstrained
+from .team import TeamRules, for_team, in_own_region
+from .unconstrained import Rules, first_batch
 
 
 @attrs.frozen(kw_only=True)
@@ -33,6 +34,9 @@ class Auto(Chain):
     def size(self, run: Run) -> int:
         return first_batch(run, self.width(run))
 
+    def initial(self, run: Run) -> Floats:
+        return in_own_region(run, self.size(run)) if run.team > 1 else super().initial(run)
+
     def width(self, run: Run) -> int:
         return self.parallel or run.workers
 
@@ -41,6 +45,11 @@ class Auto(Chain):
         return np.vstack([past.searches, past.y[:1, :2]]), past.searched_at
 
     def plan(self, past: State, run: Run) -> Stage:
-        plan = plan_constrained if run.constrained else plan_unconstrained
-        plan = plan_noisy if run.noisy and suits_averaging(run) else plan
-        return beside(plan(past, run, self.width(run)), run, self.width(run))
+        width, in_team = self.width(run), run.team > 1
+        if run.noisy and suits_averaging(run):
+            return beside(plan_noisy(past, run, width), run, width)
+        if run.constrained:
+            stage = plan_constrained(past, run, width)
+        else:
+            stage = (TeamRules if in_team else Rules)(past, run, width).next_stage()
+        return beside(for_team(stage, run, sum(past.runs.values())) if in_team else stage, run, width)

@@ -50,11 +50,10 @@ class Stages(Facts):
     """One method for each kind of stage."""
 
     def descent(self, most: int, role: str, start: Points | None) -> Stage:
-        parallel, sample, sizing = (
-            self.parallel,
-            sample_size(self.run),
-            self.run.started_by_user and start is not None,
-        )
+        # The spans say little of the steps that suit a guess, or a point that a sweep has nearly finished.
+        is_swept = self.past.last == "sweep" and self.past.generations > 1
+        parallel, sample = self.parallel, sample_size(self.run)
+        sizing = (self.run.started_by_user or is_swept) and start is not None
         if self.is_fit:
             return LeastSquares(parallel=parallel, sample=sample).stage(most, role, start)
         engine = Descent(parallel=parallel, sample=sample, value_scale=self.past.value_scale, sizing=sizing)
@@ -102,9 +101,7 @@ class Stages(Facts):
         """A small CMA-ES with short steps: in turn from the best point and from a random one."""
         run, turn = self.run, self.past.runs.get("narrow", 0)
         population = default_population(run.dim) * (2 if self.left >= LEAST_FOR_DOUBLE * run.dim else 1)
-        engine = Strategy(
-            population=self._in_batches(population), sigma=10 ** run.rng.uniform(*NARROW_SIGMAS)
-        )
+        engine = Strategy(population=self.in_batches(population), sigma=10 ** run.rng.uniform(*NARROW_SIGMAS))
         return engine.stage(run, role="narrow", origin=None if turn % 2 else self.best)
 
     def cmaes(self, allowance: int) -> Stage:
@@ -119,7 +116,7 @@ class Stages(Facts):
         if self.descends and allowance > 3 * LAST_STEPS * self.iteration:
             allowance -= LAST_STEPS * self.iteration
         engine = Strategy(
-            population=self._in_batches(population), sigma=WIDE_SIGMA if affordable >= 2 * least else hasty
+            population=self.in_batches(population), sigma=WIDE_SIGMA if affordable >= 2 * least else hasty
         )
         begun = None if runs or past.beside is None or past.beside.converged else past.beside
         past.beside = past.beside if begun is None else None
@@ -127,5 +124,5 @@ class Stages(Facts):
         stage = engine.stage(run, allowance if run.budget else None, origin=None if runs else self.best)
         return attrs.evolve(stage, resumed=begun)
 
-    def _in_batches(self, population: int) -> int:
+    def in_batches(self, population: int) -> int:
         return self.parallel * math.ceil(population / self.parallel)

@@ -2,7 +2,6 @@
 
 import attrs
 
-from ..._base.state import State
 from ..._run import Run
 from .._chain.stage import Stage
 from .._cmaes.strategy import Strategy, step_size
@@ -57,17 +56,18 @@ def first_batch(run: Run, parallel: int) -> int:
     return max(parallel, GUESS_SAMPLE if has_guess(run) and not run.discrete.any() else sample_size(run))
 
 
-def plan_unconstrained(past: State, run: Run, parallel: int) -> Stage:
-    rules = _Rules(past, run, parallel)
-    if past.last == "polish" and past.runs["polish"] == 1 and past.generations <= 1 and not rules.is_fit:
-        past.notes["rough"] = True  # the first gradient showed noise or steps
-    opening = rules.trust() or rules.model() or build_on_earlier(past, run, parallel)
-    return opening or rules.prolong() or rules.polish() or rules.sweep() or rules.explore()
-
-
 @attrs.frozen
-class _Rules(Stages):
+class Rules(Stages):
     """The rules that pick the next stage, in their order."""
+
+    def next_stage(self) -> Stage:
+        past = self.past
+        if past.last == "polish" and past.runs["polish"] == 1 and past.generations <= 1 and not self.is_fit:
+            past.notes["rough"] = True  # the first gradient showed noise or steps
+        return self.opening() or self.prolong() or self.polish() or self.sweep() or self.explore()
+
+    def opening(self) -> Stage | None:
+        return self.trust() or self.model() or build_on_earlier(self.past, self.run, self.parallel)
 
     def trust(self) -> Stage | None:
         """Once: at the start with several workers, or after a descent that met inexact values."""
@@ -146,7 +146,7 @@ class _Rules(Stages):
         only_tested = past.last == "sweep" and past.generations <= 1
         unmeasured = self.is_fit and past.last == "trust"
         if (
-            past.last is not None
+            past.runs.keys() - {"sweep"}
             and not unmeasured
             and (not past.improved or past.last == "climb" or only_tested)
         ):

@@ -39,7 +39,7 @@ class Chain(Composite):
     `state.now` is the stage that holds the members. `state.next` is one whose first batch is out.
     """
 
-    state_version = 3  # it rises with that of any engine that a plan may choose
+    state_version = 4  # it rises with that of any engine that a plan may choose
 
     def plan(self, past: State, run: Run) -> Stage:
         """The next stage. `new_past` says what `past` holds."""
@@ -189,6 +189,10 @@ class Chain(Composite):
         news = _holds_the_best(state.past, now, y)
         if now.role == FirstBatch.name:
             remember(state.past, x, y)
+        elif news and now.deaf:
+            remember(state.past, x, y)
+            set_rival(now.monitor, state.past.y[0])
+            return False
         elif news:
             keep_best(now.best_x, now.best_y, x, y)
             set_rival(now.monitor, now.best_y[0])
@@ -217,7 +221,8 @@ def _opened(stage: Stage, past: State, run: Run) -> State:
         role=stage.role,
         beside=stage.beside and json.dumps(describe(stage.beside)),
         afresh=stage.afresh,
-        isolated=stage.isolated,
+        isolated=stage.isolated or stage.deaf,
+        deaf=stage.deaf,
         began=run.evaluations,
         budget=None if stage.evaluations is None else max(int(stage.evaluations), 1),
         generation=0,

@@ -33,6 +33,7 @@ class Stage:
     # Whether where it ends says something about the whole box.
     afresh: bool = attrs.field(default=attrs.Factory(lambda self: self.origin is None, takes_self=True))
     isolated: bool = False  # it heeds only outside points that beat all so far, lest they undo a restart
+    deaf: bool = False  # it heeds none at all, and only measures itself against them
     beside: Algorithm | None = None  # a CMA-ES for the workers that the engine cannot use; see `past.beside`
     window: int | None = 20  # the generations over which progress is judged; None leaves that to the engine
     patience: int | None = None  # it has stalled after this many windows without progress

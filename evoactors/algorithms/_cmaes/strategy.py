@@ -37,6 +37,8 @@ class Strategy(Algorithm):
     population: int
     sigma: float = 0.2
     diagonal: bool | None = None
+    mirrored: bool = False  # steps come in opposite pairs (Brockhoff et al. 2010): faster, and less thorough
+    pull: float = 0.0  # how far the mean moves toward a newcomer that beats the latest generation
 
     def stage(
         self, run: Run, evaluations: int | None = None, role: str = "cmaes", origin: Points | None = None
@@ -74,6 +76,8 @@ class Strategy(Algorithm):
 
     def propose(self, state: State, run: Run) -> Floats:
         state.z = run.rng.standard_normal((self.population, run.dim))
+        if self.mirrored:
+            state.z[1::2] = -state.z[:-1:2]
         state.steps = colour(state.factor, state.z)
         return fold(state.mean, state.spread, state.steps, state.box)
 
@@ -117,10 +121,14 @@ class Strategy(Algorithm):
         return z * (longest / np.maximum(np.sqrt((z * z).sum(axis=1, keepdims=True)), longest))
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
-        """The best newcomer joins the next generation. Moving the mean to it would undo the averaging."""
-        state.x[slots], state.y[slots] = x, y
+        """The best newcomer joins the next generation. Jumping to it would undo the averaging."""
         best = run.order(y)[:1]
-        state.joining.append([x[best], y[best]])
+        leads = run.better(y[best], state.y[run.best(state.y), None])[0]
+        state.x[slots], state.y[slots] = x, y
+        if self.pull and leads:
+            state.mean += self.pull * (unfold(x[best], state.mean, state.box)[0] - state.mean)
+        if leads or not self.pull:
+            state.joining.append([x[best], y[best]])
 
     def diagnose(self, state: State, run: Run) -> dict[str, float]:
         return {"sigma": step_size(state, run)}

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats
+from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._jit.kernel import inline, tiered
@@ -23,12 +23,15 @@ class Sweep(Algorithm):
 
     A batch moves each variable alone, and its first point moves them all. In the first batch that point
     tests whether the changes add up, and the search ends at once if they do not. Later it joins the best.
+
+    Islands share the work: after the test each moves only its own `axes`, and joins them to its migrants.
     """
 
     name = "sweep"
 
     rounds: int = 100
     noise: float = 0.0  # the standard deviation of a value
+    axes: tuple[int, int] | None = None  # first and end; by default all
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         best = run.best(y)
@@ -44,23 +47,28 @@ class Sweep(Algorithm):
             changes=changes,
             known=1,
             star=None,
+            guest=None,
             converged=False,
         )
 
     def propose(self, state: State, run: Run) -> Floats:
         if state.star is not None:
             return next_points(state.star)
+        own = self._moving(state)
+        places, changes = state.places[own], state.changes[own]
         if state.known == 1:
             moved = joined = run.uniform(1)[0]
         else:
-            moved = next_places(state.places, state.changes, state.known, run.lower, run.upper)
-            joined = state.places[np.arange(run.dim), state.changes[:, : state.known].argmin(axis=1)]
-        state.star = new_star(state.base, np.arange(run.dim), moved)
+            moved = next_places(places, changes, state.known, run.lower[own], run.upper[own])
+            joined = (state.x[run.best(state.y)] if state.guest is None else state.guest).copy()
+            joined[own] = places[np.arange(len(places)), changes[:, : state.known].argmin(axis=1)]
+        state.star = new_star(state.base, np.arange(run.dim)[own], moved)
         return np.vstack([joined, next_points(state.star)])
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         best = run.order(y)[:1]
         self.absorb(state, run, x[best], y[best])
+        state.guest = None
         if not (star := state.star).known:
             state.joined, y = float(y[0, VALUE]) - state.value, y[1:]
         if (scores := take_scores(star, y)) is None:
@@ -71,9 +79,18 @@ class Sweep(Algorithm):
             allowed = ADDITIVE * typical + min(2.5 * self.noise * run.dim, typical / 5)
             additive = abs(changes.sum() - state.joined) < allowed
         state.converged = bool(state.known == self.rounds or (state.known == 1 and not additive))
-        _insert(state.places, state.changes, state.known, star.places.copy(), changes)
+        own = self._moving(state)
+        _insert(state.places[own], state.changes[own], state.known, star.places.copy(), changes)
         state.known, state.star = state.known + 1, None
         return True
+
+    def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
+        """Whatever its value, a newcomer may know more of the other axes."""
+        super().replace(state, run, slots, x, y)
+        state.guest = x[run.best(y)].copy()
+
+    def _moving(self, state: State) -> slice:
+        return slice(None) if self.axes is None or state.known == 1 else slice(*self.axes)
 
 
 @tiered

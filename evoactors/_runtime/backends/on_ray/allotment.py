@@ -34,8 +34,8 @@ class Allotment:
         self.count, self.peak, self.was_free = 0, wanted or 1, 0.0
         self.next_look, self.without_since = 0.0, math.inf
 
-    def first(self, sleep: Callable[[float], bool]) -> int:
-        """Wait for room for a worker. `sleep` says whether to go on waiting; if not, this gives 0."""
+    def first(self, is_called_off: Callable[[], bool] = bool) -> int:
+        """Wait for room for a worker. It gives 0 if the run is called off meanwhile."""
         placement, start = self.placement, time.monotonic()
         if placement.capacity() < self.peak and (placement.group is not None or not may_grow()):
             raise RuntimeError(f"{placement.shortage(self.peak)} {ADVICE}")
@@ -44,8 +44,8 @@ class Allotment:
             and time.monotonic() - start < SECONDS_TO_FREE_UP
         ):
             time.sleep(0.05)
-        while not self.now(0) and sleep(LOOK_EVERY / 4):
-            pass
+        while not (self.now(0) or is_called_off()):
+            time.sleep(LOOK_EVERY / 4)
         if self.wanted and 0 < self.count < self.wanted:
             say(f"starting with {self.count} of {self.wanted} workers; more join as there is room.")
         return self.count

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -69,15 +68,11 @@ class RayLoop(Loop):
                         Pool(supervisor, workers, self.rules).run()
 
     def _join(self, supervisor: Supervisor) -> Allotment:
-        def sleep(seconds: float) -> bool:
-            time.sleep(seconds)
-            return not supervisor.interrupts.requested
-
         with supervisor.waiting:
             self.joined.enter_context(connected((self.wanted or 0) * self.needs.get("CPU", 0)))
             allotment = self.allotment = Allotment(Placement(self.needs), self.wanted, self.most)
             self.joined.callback(setattr, self, "allotment", None)
             self.joined.callback(allotment.close)
             with supervisor.interrupts:  # only now, since Ray sets a handler of its own as it starts
-                allotment.first(sleep)
+                allotment.first(lambda: supervisor.interrupts.requested)
         return allotment

@@ -69,8 +69,7 @@ class Placement:
     def start(self, actor_class: Any) -> Any:
         if len(self.borrowers) >= self.lent:
             return actor_class.options(**self.options()).remote()
-        here = NodeAffinitySchedulingStrategy(self.node, soft=True)
-        self.borrowers.append(actor_class.options(num_cpus=0, scheduling_strategy=here).remote())
+        self.borrowers.append(actor_class.options(**self.beside_the_caller()).remote())
         return self.borrowers[-1]
 
     def end(self, actor: Any, process_id: ProcessId | None = None) -> None:
@@ -88,6 +87,10 @@ class Placement:
             if self.group is None
             else PlacementGroupSchedulingStrategy(self.group),
         }
+
+    def beside_the_caller(self) -> dict[str, Any]:
+        """The options of a worker that takes no resources."""
+        return {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(self.node, soft=True)}
 
     def offers(self) -> list[dict[str, float]]:
         return [node["Resources"] for node in live_nodes()] if self.group is None else self.group.bundle_specs

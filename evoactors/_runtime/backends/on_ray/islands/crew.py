@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any
 
 import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ....remote import RemoteArchipelago
 from ....supervisor import Supervisor
@@ -164,8 +163,7 @@ class Crew:
     def _replace_server(self, needed: bool) -> None:
         if self.budget_server is not None:
             ray.kill(self.budget_server)
-        beside = NodeAffinitySchedulingStrategy(self.allotment.placement.node, soft=True)
-        options = {"num_cpus": 0, "scheduling_strategy": beside}
+        options = self.allotment.placement.beside_the_caller()
         self.budget_server = ray.remote(BudgetServer).options(**options).remote() if needed else None
 
 
