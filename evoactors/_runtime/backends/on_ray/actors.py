@@ -41,6 +41,8 @@ class ProcessId:
 
     def end(self, actor: Any) -> None:
         """On its machine: end the actor, then all that it started. Ray reports another order as a crash."""
+        if not self.is_here():
+            return
         with contextlib.suppress(psutil.Error):
             started = psutil.Process(self.pid).children(recursive=True)
             ray.kill(actor)

@@ -143,6 +143,8 @@ class IslandDriver:
     def _finish(self, done: bool) -> bool:
         core, fleet, supervisor = self.core, self.fleet, self.supervisor
         self.crew.halt(drain=False)
+        done = done and not self._unsent()
+        self._obey()
         if outage := next(filter(None, (update.outage for update in fleet.updates)), None):
             suspects = {trial: each for update in fleet.updates for trial, each in update.suspects.items()}
             supervisor.streak.outage, supervisor.streak.suspects = outage, suspects

@@ -193,6 +193,7 @@ class Fleet:
             raise own from None
         except LOST as error:
             self.lost += host.islands
+            host.is_halted, host.latest = True, None
             self._end(host)
             raise Crash(cause_of(error)) from None
         if then is None:

@@ -29,7 +29,10 @@ class HostIntake(Intake):
         super().__init__(core, synchronous, journaled=True, recorded=own.recorded, listening=own.listening)
         self.post, self.pace = post, core.pace
         self.slice = LONG_SLICE if synchronous and own.rules is None else SHORT_SLICE
-        self.slice_end, self.steps = math.inf, UNLIMITED  # how many more results it may take
+        self.slice_end, self.steps = (
+            math.inf,
+            UNLIMITED,
+        )  # how many more results it may take that no journal keeps
         self.events: list[Event] = []
         self.entries: list[Entry] = []
         self.asked: list[Entry] = []
@@ -43,7 +46,7 @@ class HostIntake(Intake):
 
     def take(self, batch: Batch, results: Evaluated, began: float = math.inf) -> None:
         super().take(batch, results, began)
-        self.steps -= 1
+        self.steps -= not self.pace.slow
         self.yields |= self.steps <= 0
 
     def take_looped(self, spent: int) -> None:
