@@ -13,6 +13,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pygmo
 import ray
@@ -152,31 +153,47 @@ def pygmo_rate(problem, seconds):
 
 
 def our_rate(objective, seconds, **options):
-    """The same run. Its clock starts with the first ask."""
-    options |= {
-        "islands": topologies.ibdde(8),
-        "algorithm": DE(population=100),
-        "stop": ea.Stop(seconds=seconds),
-    }
-    return ea.minimize(objective, BOX, seed=1, **options).nfev / seconds
+    """The same run, read twice once it is well under way."""
+    options |= {"islands": topologies.ibdde(8), "algorithm": DE(population=100), "seed": 1}
+    with ea.start(objective, BOX, 10**12, **options) as job:
+        while min(island.generations for island in job.result().islands) < 30:
+            time.sleep(0.5)
+        before, start = job.result().nfev, time.perf_counter()
+        time.sleep(seconds)
+        return (job.result().nfev - before) / (time.perf_counter() - start)
+
+
+def bare_rate(seconds):
+    """Of one process that does nothing but call the Python objective."""
+    points, calls, end = (
+        np.random.default_rng(1).uniform(-30, 30, (100, 30)),
+        0,
+        time.perf_counter() + seconds,
+    )
+    while time.perf_counter() < end:
+        calls += len([rosenbrock(x) for x in points])
+    return calls / seconds
 
 
 def beside_pygmo(scale):
-    """The median of five turns."""
-    two, problem, seconds = {"backend": "ray", "workers": 2}, problems.get("rosenbrock", dim=30), 5 / scale
-    our_rate(problem, 0.1)  # fills the kernels' cache
+    """The best of seven turns each, since a shared machine changes its speed from second to second."""
+    two, problem, seconds = {"backend": "ray", "workers": 2}, problems.get("rosenbrock", dim=30), 3 / scale
     for name, theirs, ours, options in (
         ("Python objective, two workers", PythonRosenbrock(), rosenbrock, two),
         ("built-in objective, one process", pygmo.rosenbrock(30), problem, {}),
         ("built-in objective, two workers", pygmo.rosenbrock(30), problem, two),
     ):
-        turns = [(our_rate(ours, seconds, **options), pygmo_rate(theirs, seconds)) for _ in range(5)]
-        ratio, rate = statistics.median(a / b for a, b in turns), statistics.median(a for a, _ in turns)
-        row(f"{name} against pygmo", f"{ratio:.2f}× ({rate:,.0f}/s)")
+        turns = [(our_rate(ours, seconds, **options), pygmo_rate(theirs, seconds)) for _ in range(7)]
+        (rate, peer), median = map(max, zip(*turns, strict=True)), statistics.median(a / b for a, b in turns)
+        row(f"{name} against pygmo", f"{rate / peer:.2f}× ({rate:,.0f}/s; median turn {median:.2f}×)")
+        if ours is rosenbrock:
+            with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+                bare = max(sum(processes.map(bare_rate, [seconds] * 2)) for _ in range(7))
+            row("  two processes that only call it, against pygmo", f"{bare / peer:.2f}× ({bare:,.0f}/s)")
 
 
-def start_ray():
-    ray.init("local", num_cpus=16, include_dashboard=False, logging_level="ERROR")
+def start_ray(cpus=2):
+    ray.init("local", num_cpus=cpus, include_dashboard=False, logging_level="ERROR")
 
 
 def main():
@@ -187,7 +204,7 @@ def main():
     given = parser.parse_args()
     for name in given.parts:
         if name != "growth":
-            start_ray()
+            start_ray(2 if name == "pygmo" else 16)
         parts[name](5 if given.quick else 1)
         ray.shutdown()
 

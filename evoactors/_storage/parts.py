@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-PART_BYTES = 1 << 19
+PART_BYTES = 1 << 16  # Ray sends up to 100 kB in a message, and more through shared memory
 MOST_IN_MEMORY = 1 << 21  # bytes; the rest goes to a nameless file
 
 

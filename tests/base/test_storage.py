@@ -102,7 +102,7 @@ def test_a_pipe_is_written_to_not_replaced(tmp_path):
 
 
 def test_a_list_in_parts_is_read_in_order_and_checked():
-    items, parts = [{"k": k, "x": np.full(20_000, k)} for k in range(12)], Parts(container.from_bytes)
+    items, parts = [{"k": k, "x": np.full(2500, k)} for k in range(12)], Parts(container.from_bytes)
     for numbers, content in reversed(list(encoded(items, 0, container.to_bytes))):
         parts.add(numbers, content)
     content = container.to_bytes({"items": parts, "after": np.arange(3)})

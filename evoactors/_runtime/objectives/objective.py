@@ -130,19 +130,21 @@ class Objective:
                 else function(params(batch.x[row]))
             )
 
-        direct = batch.x.copy() if program is None and batch.space.names is None else None
+        is_direct = program is None and batch.space.names is None
+        call, arguments = (function, batch.x.copy()) if is_direct else (single, range(len(batch.ids)))
         attempts, last, end = _Attempts(single, self.retries), start, start + LONGEST_CALL
+        answers, slow = attempts.answers, -1.0 if program else SLOW
         try:
-            for row in range(len(batch.ids)):
+            for argument in arguments:
                 try:
-                    answer = single(row) if direct is None else function(direct[row])
+                    answer = call(argument)
                 except Exception as error:
-                    attempts.make(row, error)
+                    attempts.make(len(answers), error)
                 else:
-                    attempts.answers.append(
-                        answer if isinstance(answer, float) else attempts.read(row, answer)
+                    answers.append(
+                        answer if isinstance(answer, float) else attempts.read(len(answers), answer)
                     )
-                if (now := clock()) - last > SLOW or now > end or program:
+                if (now := clock()) - last > slow or now > end:
                     break
                 last = now
         except KeyboardInterrupt:

@@ -16,7 +16,7 @@ from .post import Post
 
 SEND_EVERY = 0.01  # seconds, so that messages to one actor travel together
 # A host reads mail between slices. Without evaluators, a synchronous one ends its slice when it needs some.
-LONG_SLICE, SHORT_SLICE = 0.05, 0.02
+LONG_SLICE, SHORT_SLICE = 0.1, 0.02
 
 
 class HostIntake(Intake):
