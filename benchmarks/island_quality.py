@@ -41,7 +41,7 @@ def score(algorithm, budget, islands, job):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one instance")
-    parser.add_argument("--instances", type=int, nargs="+", default=range(1, 11))
+    parser.add_argument("--instances", type=int, nargs="+", default=range(1, 6))
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
     given = parser.parse_args()
     jobs = list(itertools.product(given.instances[: 1 if given.quick else None], range(24)))

@@ -1,6 +1,7 @@
 """Files of every stored version must keep opening. Never rewrite one: a new version gets files of its own.
 
-The release 618f4b8 wrote `runs-1`. Each `reported.jsonl` is what the writing release read from its files.
+The release 618f4b8 wrote `runs-1`, and Ray hosts wrote `runs-2/hosted.state`.
+Each `reported.jsonl` is what the writing release read from its files.
 """
 
 import json

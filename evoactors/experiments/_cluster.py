@@ -33,7 +33,7 @@ def on_ray(
         waiting, running = iter(jobs), dict[Any, tuple[Cell, int]]()
         try:
             while True:
-                cpus = max(1, allotment.now(len(running)))
+                cpus = max(1, allotment.now(allotment.count))
                 # Twice the CPUs, so that a worker finds its next run waiting.
                 width = min(workers or cpus, cpus) if borrows else workers or 2 * cpus
                 for cell, seed in itertools.islice(waiting, max(0, width - len(running))):

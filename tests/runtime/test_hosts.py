@@ -1,5 +1,6 @@
 """Islands on real Ray hosts, with objectives and callers as they are in real use."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -17,8 +18,9 @@ import evoactors as ea
 import topologies
 from evoactors._islands.island import Island
 from evoactors._runtime.backends.on_ray.placement import fitting
+from evoactors._storage import container
 from evoactors.algorithms import DE
-from evoactors.testing import BOX, same
+from evoactors.testing import BOX, finish, same
 
 pytestmark = pytest.mark.xdist_group("ray")
 
@@ -120,6 +122,31 @@ def test_hosts_pay_for_no_line_of_a_released_journal_again(ray_cluster, root, tm
         lambda x: 1e9, BOX, 120, checkpoint=tmp_path / "killed-islands", backend="ray", workers=2, **options
     )
     assert (result.nfev, len((tmp_path / "all").read_text().splitlines())) == (120, 120 - 32 - 30)
+
+
+def test_a_snapshot_holds_the_migrants_that_are_under_way(ray_cluster, tmp_path):
+    """One host is slow, so the other's mail waits there whenever a snapshot is taken."""
+
+    def uneven(x):
+        with contextlib.suppress(FileExistsError):
+            (tmp_path / "slow").symlink_to(str(os.getpid()))
+        time.sleep(0.02 * (os.readlink(tmp_path / "slow") == str(os.getpid())))
+        return (x * x).sum(axis=1)
+
+    def keep(event):
+        if isinstance(event, ea.events.CheckpointSaved):
+            copies.append(shutil.copy(event.path, tmp_path / str(len(copies))))
+
+    copies, options = [], {"islands": topologies.ibdde(4, every=1), "vectorized": True, **SMALL}
+    files = {"checkpoint": tmp_path / "run", "checkpoint_every": 0.01, "on_event": keep}
+    result = ea.minimize(uneven, CUBE, 1200, backend="ray", workers=2, **files, **options)
+    assert any(container.read(copy)["state"]["mail"] for copy in copies)
+    for copy in copies:
+        loaded = ea.load(copy)
+        loaded.release(loaded.pending)
+        finish(loaded, lambda x: (x * x).sum(axis=1))
+        same(loaded.result(), result)
+        assert loaded.result().migrations == result.migrations
 
 
 def test_a_run_fits_into_the_placement_group_of_its_task(ray_cluster):

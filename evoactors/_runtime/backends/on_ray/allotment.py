@@ -32,7 +32,7 @@ class Allotment:
         self.patience = _patience()
         self.demand = Demand(placement)
         self.count, self.peak, self.was_free = 0, wanted or 1, 0.0
-        self.next_look, self.without_since = 0.0, math.inf
+        self.next_look, self.without_since, self.has_said = 0.0, math.inf, False
 
     def first(self, is_called_off: Callable[[], bool] = bool) -> int:
         """Wait for room for a worker. It gives 0 if the run is called off meanwhile."""
@@ -70,13 +70,15 @@ class Allotment:
 
     def _watch(self, now: float) -> None:
         if self.count:
-            self.without_since = math.inf
-        elif self.without_since == math.inf:
-            self.without_since, shortage = now, self.placement.shortage(self.wanted or 1)
-            say(f"waiting up to {self.patience:g} s for a worker: {shortage}")
-        elif now - self.without_since > self.patience:
-            shortage = self.placement.shortage(self.wanted or 1)
+            self.without_since, self.has_said = math.inf, False
+            return
+        self.without_since = min(self.without_since, now)
+        waited, shortage = now - self.without_since, self.placement.shortage(self.wanted or 1)
+        if waited > self.patience:
             raise EvaluationError(f"no worker came in {self.patience:g} s: {shortage} {ADVICE}")
+        if not self.has_said and (waited > SECONDS_TO_FREE_UP or not self.placement.capacity()):
+            self.has_said = True
+            say(f"waiting up to {self.patience:g} s for a worker: {shortage}")
 
 
 class Demand:

@@ -1,13 +1,12 @@
 """The driver of islands that live on hosts. It holds barriers and snapshots, and carries no migrant."""
 
 import contextlib
-import functools
 import itertools
 import math
 import pickle
 import time
 import warnings
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -19,8 +18,6 @@ from ....._optimizer.best import best_of
 from ....._optimizer.interface import UNLIMITED
 from ....._result.result import Population
 from ....._scores.layout import prevailing
-from ....._storage import container
-from ....._storage.parts import Parts
 from .....events import IslandLost, IslandRestored
 from ....recovery.failures import EvaluationError
 from ....remote import RemoteArchipelago
@@ -28,8 +25,9 @@ from ....supervisor import Supervisor
 from ...pool import CallRules
 from ..allotment import Allotment
 from .crew import Crew
-from .fleet import Abandoned, Crash, Host
+from .fleet import Abandoned, Crash
 from .messages import HostUpdate
+from .snapshot import Snapshot
 
 SNAPSHOT_EVERY = 5.0  # seconds, without a checkpoint
 SNAPSHOT_SHARE = 0.1  # of the hosts' time, at most
@@ -225,39 +223,16 @@ class IslandDriver:
     # Snapshots and updates
 
     def _snapshot(self, announce: bool = True, save: bool = True) -> None:
-        core, fleet, covered, budget = self.core, self.fleet, set(self.sent), self._budget()
-        parts, told, mail, counts = Parts(container.from_bytes), set[int](), list[Any](), list[int]()
-        began: dict[Host, float] = {}
-        seconds = 0.0
-
-        def take(host: Host, item: tuple[Any, ...]) -> None:
-            nonlocal seconds
-            if host in began:
-                parts.add(*item)
-                seconds = max(seconds, time.monotonic() - began[host])
-                return
-            began[host] = time.monotonic()
-            fleet.take_update(host, item[0])
-            counts.append(item[0].nfev)
-            told.update(item[1])
-            mail.extend(item[2])
-
-        for host in fleet.working:
-            fleet.call(host, "snapshot", then=functools.partial(take, host))
-        fleet.settle()
-        core.snapshot = {"islands": parts, "mail": mail, "next_barrier": self.next_barrier}
-        core.snapshot |= {"budget": core.budget and budget, "nfev": sum(counts)}
-        core.commands, core.told, core.nfev = (
-            [c for c in core.commands if c not in covered],
-            told,
-            sum(counts),
-        )
-        self.sent -= covered
+        core, covered, budget, snapshot = self.core, set(self.sent), self._budget(), Snapshot(self.fleet)
+        snapshot.gather()
+        core.snapshot = snapshot.state(core.budget and budget, self.next_barrier)
+        core.commands = [command for command in core.commands if command not in covered]
+        core.told, core.nfev, self.sent = snapshot.told, snapshot.nfev, self.sent - covered
         start = time.monotonic()
         if save:
             self.supervisor.save(announce)
         now = time.monotonic()
-        self.next_snapshot = now + max(self._interval(), (seconds + now - start) / SNAPSHOT_SHARE)
+        self.next_snapshot = now + max(self._interval(), (snapshot.seconds + now - start) / SNAPSHOT_SHARE)
 
     def _interval(self) -> float:
         return self.supervisor.checkpoint_every if self.supervisor.checkpoint else SNAPSHOT_EVERY
@@ -269,6 +244,7 @@ class IslandDriver:
             supervisor.keep(update.entries, True, update.longest)
         for entry in update.entries:
             if "error" in entry:
+                supervisor.note_failure(entry["error"])
                 x, after_signal = np.array(entry["x"]), supervisor.interrupts.at < math.inf
                 supervisor.streak.note_if_signalled(entry["id"], x, entry["error"], after_signal)
         supervisor.notes["repeated"] += update.repeated
