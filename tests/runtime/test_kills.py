@@ -42,8 +42,14 @@ result = ea.minimize(
 )
 print(json.dumps({name: list(map(str, column)) for name, column in result.trials.items()}))
 """
-KINDS = ["serial", "program", "coroutine", "threads", "pool", "processes"]
-ON_RAY = [pytest.param(kind, marks=pytest.mark.xdist_group("ray")) for kind in ("ray", "islands")]
+KINDS = ["serial", "program", "coroutine", "threads", "pool", "processes", "ray", "islands"]
+# All but the hosts share one pool or loop, so the modes take turns. With a seed, every kind gets both.
+CASES = [
+    pytest.param(kind, synchronous, marks=[pytest.mark.xdist_group("ray")] * (kind in ("ray", "islands")))
+    for turn, kind in enumerate(KINDS)
+    for synchronous in (True, False)
+    if synchronous == turn % 2 or kind == "islands" or "EVOACTORS_KILL_SEED" in os.environ
+]
 
 
 def finished(folder):
@@ -75,8 +81,7 @@ def send(number, processes):
             process.send_signal(number)
 
 
-@pytest.mark.parametrize("synchronous", [True, False], ids=["synchronous", "asynchronous"])
-@pytest.mark.parametrize("kind", [*KINDS, *ON_RAY])
+@pytest.mark.parametrize(("kind", "synchronous"), CASES)
 def test_every_finished_evaluation_counts_once(kind, synchronous, tmp_path):
     seed = f"{kind} {synchronous} {os.environ.get('EVOACTORS_KILL_SEED', 0)}"
     rng, command = random.Random(seed), [sys.executable, "job.py", kind, str(synchronous)]

@@ -21,10 +21,12 @@ from .unconstrained import SWEEP_ROUNDS, SWEEP_SHARE, Rules
 FOLLOWER, SCOUT, CMAES, WIDE_CMAES, DE = "follower", "scout", "cmaes", "wide cmaes", "de"
 SHORT_LINE_UP = (*[FOLLOWER] * 5, SCOUT, CMAES, CMAES)
 LONG_LINE_UP = (FOLLOWER, FOLLOWER, SCOUT, SCOUT, WIDE_CMAES, WIDE_CMAES, DE, DE)
-LEAST_SHORT, LEAST_LONG = 40, 500  # an island's evaluations per variable; with fewer, all descend
+LEAST_SHORT, LEAST_LONG = 40, 300  # an island's evaluations per variable; with fewer, all descend
 DE_SHARE = 0.7
 
-PULL = 0.3  # of a CMA-ES toward a better migrant: neighbours then average, like one larger population
+# A small CMA-ES moves so far toward a better migrant: neighbours then average, like one larger population.
+# A large one is there to see the whole landscape, and would only be drawn into a neighbour's basin.
+PULL = 0.3
 # A restart is given up early, for an island has few: by its progress in so many steps, and this lag.
 RESTART_WINDOW, RESTART_LAG = 3, 2.0
 RESTART_SHARE = 0.9  # of the budget, while restarts pay
@@ -69,18 +71,17 @@ class TeamRules(Rules):
         descends = self.is_fit or run.started_by_user or run.discrete.any() or per_variable < LEAST_SHORT
         return SCOUT if descends and part != FOLLOWER else part
 
+    @property
+    def _small_population(self) -> int:
+        return self.in_batches(default_population(self.run.dim))
+
     def next_stage(self) -> Stage:
         stage = super().next_stage()
-        if (
-            isinstance(stage.engine, Strategy)
-            and stage.role == "cmaes"
-            and (stage.resumed or not stage.afresh)
-        ):
-            engine = attrs.evolve(
-                stage.engine, pull=PULL, mirrored=self.descends and self.horizon < LEAST_LONG * self.run.dim
-            )
-            if "model" not in self.past.runs:  # its neighbours make up for the time that long steps cost
-                engine = attrs.evolve(engine, sigma=WIDE_SIGMA)
+        engine, goes_on = stage.engine, stage.role == "cmaes" and (stage.resumed or not stage.afresh)
+        if isinstance(engine, Strategy) and engine.population <= self._small_population and goes_on:
+            # Its neighbours make up for the time that long steps cost.
+            sigma = engine.sigma if "model" in self.past.runs else WIDE_SIGMA
+            engine = attrs.evolve(engine, pull=PULL, mirrored=self.descends, sigma=sigma)
             return attrs.evolve(stage, engine=engine, isolated=False)
         is_lone = stage.role in _OWN_SEARCHES or (self.part == SCOUT and stage.role in ("polish", "trust"))
         if is_lone and isinstance(stage.engine, Descent):
