@@ -44,7 +44,6 @@ class Pool:
 
     def __init__(self, intake: Intake, workers: Workers, rules: CallRules) -> None:
         self.intake, self.workers, self.rules = intake, workers, rules
-        self.timeout, self.retries = rules.timeout, rules.retries
         self.starved = False  # whether the latest ask gave no point
         self.sending = True  # False while what is under way is to finish, and nothing new to begin
         self.backlog: deque[tuple[Batch, int]] = deque()  # asked but not sent, and the most points per call
@@ -68,7 +67,7 @@ class Pool:
                 return
             if self._is_over():  # the asking itself ended the run
                 break
-            patience = max(0.0, min(TICK, self.timeout / 4, intake.next_tick - time.monotonic()))
+            patience = max(0.0, min(TICK, self.rules.timeout / 4, intake.next_tick - time.monotonic()))
             with intake.waiting:
                 _wait_for_any([*self.running, *workers.starting()], patience)
             self._receive()
@@ -131,15 +130,15 @@ class Pool:
                     self._died(batch, answer, time.monotonic() - start)
                 else:
                     self._take(batch, answer, start)
-            elif time.monotonic() - start > self.timeout:
+            elif time.monotonic() - start > self.rules.timeout:
                 del self.running[future]
                 self.workers.abort(future)
-                cause = f"TimeoutError: the evaluation exceeded the timeout of {self.timeout:g} s"
+                cause = f"TimeoutError: the evaluation exceeded the timeout of {self.rules.timeout:g} s"
                 self.intake.notes["repeatable"] = False
                 if future is self.probe:
-                    self._take_probe(Evaluated.failure(cause, self.timeout), start)
+                    self._take_probe(Evaluated.failure(cause, self.rules.timeout), start)
                 else:
-                    self._retry_or_fail(batch, cause, self.retries or 0, self.timeout)
+                    self._retry_or_fail(batch, cause, self.rules.retries or 0, self.rules.timeout)
 
     def _take_probe(self, answer: Evaluated | Death, start: float) -> None:
         self.probe = None
@@ -167,7 +166,7 @@ class Pool:
             return
         cause = f"the worker died: {death.cause}"
         self._retry_or_fail(
-            batch, cause, RETRIES_AFTER_DEATH if self.retries is None else self.retries, seconds
+            batch, cause, RETRIES_AFTER_DEATH if self.rules.retries is None else self.rules.retries, seconds
         )
         self.deaths += 1
         # Quick deaths overtake slow successes, so wait for every call that is older than the streak.

@@ -83,10 +83,10 @@ class TeamRules(Rules):
             sigma = engine.sigma if "model" in self.past.runs else WIDE_SIGMA
             engine = attrs.evolve(engine, pull=PULL, mirrored=self.descends, sigma=sigma)
             return attrs.evolve(stage, engine=engine, isolated=False)
-        is_lone = stage.role in _OWN_SEARCHES or (self.part == SCOUT and stage.role in ("polish", "trust"))
-        if is_lone and isinstance(stage.engine, Descent):
+        is_scouting = self.part == SCOUT and stage.role in ("polish", "trust")
+        if (is_scouting or stage.role in _OWN_SEARCHES) and isinstance(engine, Descent):
             stage = attrs.evolve(stage, window=RESTART_WINDOW, lag=RESTART_LAG)
-        return attrs.evolve(stage, deaf=True) if is_lone else stage
+        return attrs.evolve(stage, deaf=True) if is_scouting else stage
 
     def opening(self) -> Stage | None:
         first = super().opening()

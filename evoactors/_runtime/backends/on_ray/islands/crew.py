@@ -36,10 +36,8 @@ class Crew:
         hear: Callable[[HostUpdate], None],
     ) -> None:
         self.supervisor, self.allotment, self.rules = supervisor, allotment, rules
-        self.island_count, load = (
-            supervisor.core.island_count,
-            (pack(supervisor.core.model, on_ray=True), packed),
-        )
+        self.island_count = supervisor.core.island_count
+        load = pack(supervisor.core.model, on_ray=True), packed
         self.fleet = Fleet(supervisor, allotment.placement, load, rules is not None, hear)
         self.workers, self.spare_since = allotment.count, math.inf
         self.arrangements = itertools.count()

@@ -59,10 +59,8 @@ class Fleet:
         hear: Callable[[HostUpdate], None],
     ) -> None:
         self.supervisor, self.placement, self.hear = supervisor, placement, hear
-        self.load, self.has_evaluators = (
-            (*map(ray.put, load), has_evaluators, ProcessId.here()),
-            has_evaluators,
-        )
+        self.has_evaluators = has_evaluators
+        self.load = *map(ray.put, load), has_evaluators, ProcessId.here()
         self.actor_class = ray.remote(enable_task_events=False)(IslandHost)  # there are hundreds a second
         self.hosts: list[Host] = []
         self.lost: list[int] = []  # the islands of the hosts that have died

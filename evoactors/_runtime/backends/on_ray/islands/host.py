@@ -44,7 +44,7 @@ class IslandHost:
         if self.objective is not None:
             self.objective.warm_up()
         self.evaluators: RayWorkers | None = None
-        self.halted, self.posted, self.arrangement = True, False, -1
+        self.halted, self.posted = True, False
         self.error: Exception | None = None
         self.warnings: list[str] = []
         self.show_warning, warnings.showwarning = warnings.showwarning, self._keep_warning
@@ -53,7 +53,7 @@ class IslandHost:
     # An arrangement
 
     def set_up(self, own: Assignment) -> None:
-        self.assignment, self.arrangement, self.error = own, own.arrangement, None
+        self.assignment, self.error = own, None
         self.core = HostCore(
             self.model, range(*own.edges[own.rank : own.rank + 2]), own.budget, own.budget_server
         )
@@ -129,7 +129,7 @@ class IslandHost:
         return self.update()
 
     def deliver(self, arrangement: int, parcel: bytes) -> int:
-        if arrangement != self.arrangement:
+        if arrangement != self.assignment.arrangement:
             return 0
         self.core.receive(mail := pickle.loads(parcel))
         # A parcel that is worked on alone begets one as small. So a small one waits for those behind it.

@@ -29,10 +29,8 @@ class HostIntake(Intake):
         super().__init__(core, synchronous, journaled=True, recorded=own.recorded, listening=own.listening)
         self.post, self.pace = post, core.pace
         self.slice = LONG_SLICE if synchronous and own.rules is None else SHORT_SLICE
-        self.slice_end, self.steps = (
-            math.inf,
-            UNLIMITED,
-        )  # how many more results it may take that no journal keeps
+        self.slice_end = math.inf
+        self.steps = UNLIMITED  # how many more results it may take that no journal keeps
         self.events: list[Event] = []
         self.entries: list[Entry] = []
         self.asked: list[Entry] = []
