@@ -8,6 +8,7 @@ from typing import Any
 from .._base.arrays import Floats, Ints
 from .._optimizer.batch import Batch
 from .._optimizer.interface import UNLIMITED
+from .._optimizer.stop import STOPPED
 from .._result.result import Result
 from .._scores.reading import Readings
 from . import barrier
@@ -97,7 +98,7 @@ class ArchipelagoCore(IslandSet):
         state = {
             "islands": [island.snapshot() for island in self.all],
             "budget": self.budget,
-            "done": self.done and "seconds" not in self.stop_reasons(),
+            "done": self.done and {"seconds", STOPPED}.isdisjoint(self.stop_reasons()),
             "next_barrier": self.next_barrier,
             "turns": list(self.turns),
             "cursor": self.cursor,

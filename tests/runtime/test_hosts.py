@@ -149,6 +149,17 @@ def test_a_snapshot_holds_the_migrants_that_are_under_way(ray_cluster, tmp_path)
         assert loaded.result().migrations == result.migrations
 
 
+def test_an_archipelago_that_its_listener_stopped_goes_on_on_hosts(ray_cluster, tmp_path):
+    def stop(event):
+        raise StopIteration
+
+    archipelago = ea.Archipelago(CUBE, 120, islands=2, on_event=stop, **SMALL)
+    finish(archipelago, lambda x: (x * x).sum(axis=1))
+    archipelago.save(tmp_path / "run")
+    options = {"islands": 2, "checkpoint": tmp_path / "run", "backend": "ray", "workers": 1, **SMALL}
+    assert archipelago.nfev < 120 == ea.minimize(lambda x: float(x @ x), CUBE, 120, **options).nfev
+
+
 def test_a_run_fits_into_the_placement_group_of_its_task(ray_cluster):
     from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
