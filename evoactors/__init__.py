@@ -9,6 +9,7 @@ from ._islands.topology import Topology
 from ._optimizer.batch import Batch, Trial
 from ._optimizer.optimizer import Optimizer
 from ._optimizer.stop import Stop
+from ._result.front import Front, FrontPoint
 from ._result.result import Population, Result
 from ._runtime.job import Job, start
 from ._runtime.minimize import maximize, minimize
@@ -25,6 +26,8 @@ __all__ = [
     "Batch",
     "Choice",
     "EvaluationError",
+    "Front",
+    "FrontPoint",
     "Integer",
     "Islands",
     "Job",

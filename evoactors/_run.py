@@ -10,6 +10,8 @@ from ._base.state import State
 from ._jit.kernel import inline, kernel
 from ._jit.random import uniform_points
 from ._scores import ranking
+from ._scores.crowding import crowded_keys
+from ._scores.dominance import dominates
 from ._scores.layout import Layout
 from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
 from ._scores.residuals import Residuals
@@ -26,6 +28,7 @@ class Run:
 
     Algorithms see real coordinates between `lower` and `upper`, whatever the variables are, and minimise.
     `y` is an array of scores: per row the mean violation, the value, then the raw constraints.
+    A run with several objectives is a `ParetoRun`.
     """
 
     lower: Floats
@@ -52,6 +55,7 @@ class Run:
     earlier: int = 0  # how many results the user has brought along
     started_by_user: bool = False  # whether guesses or earlier results came before the first population
     scale: Floats | None = None  # the size of each coordinate in what the user has brought
+    objectives: int = 1
     island: int = 0
     team: int = 1  # how many islands exchange migrants
     residuals: Residuals = attrs.Factory(Residuals)  # its `best` is None unless the objective gives them
@@ -72,7 +76,7 @@ class Run:
 
     def changed(self, **fields: Any) -> "Run":
         """A copy with other values of these fields, five times as fast as by `attrs.evolve`."""
-        copy = object.__new__(Run)
+        copy = object.__new__(type(self))
         copy.__dict__ = self.__dict__ | fields
         return copy
 
@@ -104,9 +108,17 @@ class Run:
         """The scores as the constraint handler ranks them now: by column 0, then by column 1."""
         return y if self.weights is None else self.handler.keys(self.weights, self, y)
 
+    def pareto_keys(self, y: Floats) -> Floats:
+        """Per score its violation as the constraint handler sees it, and then the value of each objective."""
+        return np.ascontiguousarray(self.keys(y)[:, :CONSTRAINTS])
+
     def order(self, y: Floats) -> Ints:
         """Row numbers, best first."""
         return ranking.order(self.keys(y))
+
+    def plain_order(self, y: Floats) -> Ints:
+        """The same by the feasibility rule, whatever the constraint handler."""
+        return self.changed(weights=None).order(y)
 
     def best(self, y: Floats) -> int:
         return ranking.best_index(self.keys(y))
@@ -130,8 +142,35 @@ class Run:
     def violations(self, y: Floats) -> Floats:
         """(n, constraints): 0 where satisfied. A violated equality counts in full."""
         split = CONSTRAINTS + (self.layout.ineq if self.layout else 0)
-        off = np.abs(y[:, split:])
+        off = np.abs(y[:, split : y.shape[1] + 1 - self.objectives])
         return np.hstack([np.maximum(y[:, CONSTRAINTS:split], 0.0), np.where(off > self.tolerance, off, 0.0)])
+
+
+class ParetoRun(Run):
+    """Ranks by constraint domination, and within a front the loneliest point first."""
+
+    def pareto_keys(self, y: Floats) -> Floats:
+        if not self.constrained:
+            return y
+        violation = super().keys(y)[:, VIOLATION]
+        return np.column_stack([violation, y[:, VALUE], y[:, 1 - self.objectives :]])
+
+    def keys(self, y: Floats) -> Floats:
+        """They hold among these scores only."""
+        return crowded_keys(self.pareto_keys(y))
+
+    def better(self, y: Floats, other: Floats) -> Flags:
+        """Row by row, whether `y` dominates `other`."""
+        return dominates(self.pareto_keys(y), self.pareto_keys(other))
+
+    def values(self, y: Floats) -> Floats:
+        raise ValueError("several objectives have no single value: use run.pareto_keys(y) or run.order(y)")
+
+    def with_one_objective(self, **fields: Any) -> Run:
+        """The same box and randomness, for a search on one number that is made of the objectives."""
+        copy, layout = object.__new__(Run), self.layout and self.layout._replace(objectives=1)
+        copy.__dict__ = self.__dict__ | {"objectives": 1, "layout": layout} | fields
+        return copy
 
 
 @inline

@@ -9,6 +9,7 @@ from ._jit.objective import Compilable, CompiledObjective, unchanged
 from ._jit.random import new_stream, normal, uniform_points
 from ._jit.rows import add_product, dot
 from ._jit.simd import WIDTH, block, total
+from ._scores.dominance import non_dominated
 
 __all__ = [
     "PROBLEMS",
@@ -27,6 +28,7 @@ __all__ = [
     "inline",
     "kernel",
     "new_stream",
+    "non_dominated",
     "normal",
     "number",
     "one_of",

@@ -15,6 +15,7 @@ __all__ = [
     "CheckpointSaved",
     "EvaluationFailed",
     "Event",
+    "FrontImproved",
     "GenerationEnded",
     "Improved",
     "IslandFinished",
@@ -57,7 +58,7 @@ class _Progress(Event):
     island: int | None
     generation: int
     nfev: int
-    fun: float  # the best so far; NaN until a point succeeds
+    fun: float  # the best so far; NaN until a point succeeds, and with several objectives
     violation: float
 
 
@@ -72,6 +73,16 @@ class Improved(_Progress):
 
     x: Floats | None = attrs.field(default=None, repr=False, eq=False)
     params: Any = attrs.field(default=None, repr=False, eq=False)
+
+
+@attrs.frozen
+class FrontImproved(Event):
+    """With several objectives, in place of `Improved`: points entered the front, which now has `size`."""
+
+    island: int | None
+    generation: int
+    nfev: int
+    size: int
 
 
 @attrs.frozen
@@ -97,7 +108,7 @@ class MigrantsSent(Event):
     source: int
     target: int
     epoch: int
-    values: tuple[float, ...]
+    values: tuple[Any, ...]  # a number each, or with several objectives a tuple
     # The migrants themselves, in the search coordinates that the receiving island needs.
     points: Floats | None = attrs.field(default=None, repr=False, eq=False)
     scores: Floats | None = attrs.field(default=None, repr=False, eq=False)
@@ -111,7 +122,7 @@ class _Arrival(Event):
     source: int
     target: int
     epoch: int
-    value: float
+    value: Any
 
     @property
     def accepted(self) -> bool:

@@ -1,4 +1,4 @@
-"""Test problems for evoactors, compiled and evaluated in batches."""
+"""Test problems for evoactors, evaluated in batches."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,7 @@ from evoactors._toolkit import PROBLEMS
 from ._benchmarks import BENCHMARKS
 from ._cec2017.suite import cec2017_constrained
 from ._engineering import DESIGNS
+from ._fronts import FAMILIES
 from ._problem import Problem
 from ._xor import xor_network
 
@@ -17,6 +18,7 @@ CATALOGUE: dict[str, Callable[..., Problem]] = {
     **BENCHMARKS,
     "xor_network": xor_network,
     **DESIGNS,
+    **FAMILIES,
     "cec2017_constrained": cec2017_constrained,
 }
 
@@ -30,6 +32,7 @@ def get(name: str, dim: int | None = None, **options: Any) -> Problem:
     """The problem of that name.
 
     The scalable functions need `dim`, and take `bounds=(low, high)`, `integer=True`, and a seed for each of
-    `shift=` and `rotate=`.
+    `shift=` and `rotate=`. ZDT and DTLZ take `shift=`. DTLZ takes `objectives=`, and with `objectives=2` the
+    welded beam and the pressure vessel trade their cost against deflection and volume.
     """
     return PROBLEMS.make(name, **options, **({} if dim is None else {"dim": dim}))

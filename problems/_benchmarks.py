@@ -53,13 +53,13 @@ class Benchmark:
         lower, upper = space.lower, space.upper
         pivot = np.full(dim, self._best(integer) or 0.0)
         place, name = pivot, self.name
-        if (shift := _seed("shift", shift)) is not None:
+        if (shift := checked_seed("shift", shift)) is not None:
             margin = (upper - lower) / 10
             place = uniform_points(new_stream(shift, "shift"), lower + margin, upper - margin, 1)[0]
             place = np.rint(place) if integer else place
             name += f" shift={shift}"
         matrix = None
-        if (rotate := _seed("rotate", rotate)) is not None:
+        if (rotate := checked_seed("rotate", rotate)) is not None:
             matrix = random_rotation(new_stream(rotate, "rotate"), dim)
             name += f" rotate={rotate}"
         moved = shift is not None or rotate is not None
@@ -126,7 +126,7 @@ def _moved(x: Floats, motion: Floats) -> Floats:
     return z
 
 
-def _seed(name: str, given: Any) -> int | None:
+def checked_seed(name: str, given: Any) -> int | None:
     if isinstance(given, bool):
         return 0 if given else None
     return None if given is None else whole_number(f"{name} (a seed)", given, 0)

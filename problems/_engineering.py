@@ -1,5 +1,6 @@
 """Three classic engineering designs, in inches and pounds, in the forms that give the published optima."""
 
+import functools
 import math
 from typing import Any
 
@@ -77,6 +78,23 @@ class _Formula:
         return Outcome(*_FORMULAS[self.name](x))
 
 
+@attrs.frozen
+class TradeOff:
+    """A design's second objective: what one of its constraints limits. The `dropped` ones no longer apply."""
+
+    objective: str
+    column: int
+    limit: float
+    maximized: bool
+    dropped: tuple[int, ...]
+    reference: tuple[float, float]
+
+    def __call__(self, formula: _Formula, x: Floats) -> Outcome:
+        one = formula(x)
+        second = self.limit + one.ineq[:, self.column] * (-1 if self.maximized else 1)
+        return Outcome(np.column_stack([one.value, second]), np.delete(one.ineq, self.dropped, axis=1))
+
+
 @attrs.frozen(eq=False)
 class Design:
     """Makes one of the problems. Its `solution` is the optimum, rounded to the feasible side."""
@@ -86,10 +104,13 @@ class Design:
     constraints: tuple[str, ...]
     optimum: float
     solution: tuple[float, ...]
+    trade_off: TradeOff | None = None
 
-    def __call__(self, dim: int | None = None) -> Problem:
+    def __call__(self, dim: int | None = None, *, objectives: int = 1) -> Problem:
         if dim not in (None, len(self.variables)):
             raise ValueError(f"{self.name} has {len(self.variables)} variables, got dim={dim!r}")
+        if objectives != 1:
+            return self._traded(objectives)
         return Problem(
             self.name,
             self.variables,
@@ -97,6 +118,20 @@ class Design:
             self.optimum,
             np.array(self.solution),
             constraint_names=self.constraints,
+        )
+
+    def _traded(self, objectives: int) -> Problem:
+        if (trade := self.trade_off) is None or objectives != 2:
+            raise ValueError(
+                f"{self.name} has {'1 or 2 objectives' if trade else '1 objective'}, got {objectives!r}"
+            )
+        return Problem(
+            f"{self.name} objectives=2",
+            self.variables,
+            functools.partial(trade, _Formula(self.name)),
+            constraint_names=tuple(n for i, n in enumerate(self.constraints) if i not in trade.dropped),
+            objectives={"cost": "min", trade.objective: "max" if trade.maximized else "min"},
+            reference=np.array(trade.reference),
         )
 
 
@@ -121,6 +156,7 @@ DESIGNS = {
             ("shell_thickness", "head_thickness", "volume", "length"),
             6059.714335048,
             (13, 7, 42.098445595, 176.636595854),
+            TradeOff("volume", 2, 1296000, True, (2,), (335_000, 0)),
         ),
         Design(
             "welded_beam",
@@ -133,6 +169,7 @@ DESIGNS = {
             ("shear_stress", "bending_stress", "deflection", "weld_fits", "buckling", "least_weld", "cost"),
             1.724852308597,
             (0.20572964, 3.470488666, 9.036623911, 0.20572964),
+            TradeOff("deflection", 2, 0.25, False, (2, 6), (16, 0.016)),
         ),
     )
 }

@@ -12,7 +12,11 @@ from evoactors._toolkit import Compilable, CompiledObjective, Floats
 
 @attrs.frozen(eq=False)
 class Problem(Compilable):
-    """A space with a batched objective. `optimum` is the least value and `solution` its point, if known."""
+    """A space with a batched objective. `optimum` is the least value and `solution` its point, if known.
+
+    With several `objectives`, given as to `minimize`, `front` holds values on the best front if that is
+    known, and `reference` is the point from which experiments measure the hypervolume.
+    """
 
     name: str
     space: Space = attrs.field(converter=Space, repr=False)
@@ -20,6 +24,9 @@ class Problem(Compilable):
     optimum: float | None = None
     solution: Floats | None = attrs.field(default=None, repr=False)
     constraint_names: tuple[str, ...] = attrs.field(default=(), repr=False, kw_only=True)  # ineq, then eq
+    objectives: Any = attrs.field(default=None, repr=False, kw_only=True)
+    front: Floats | None = attrs.field(default=None, repr=False, kw_only=True)
+    reference: Floats | None = attrs.field(default=None, repr=False, kw_only=True)
 
     @property
     def dim(self) -> int:
@@ -41,12 +48,13 @@ class Problem(Compilable):
             return self.function.as_compiled()
         return None
 
-    def __call__(self, point: Any) -> float | Outcome:
+    def __call__(self, point: Any) -> Any:
         """One point, as an array or a dict, the way a plain objective answers."""
         outcome = self.evaluate(self.space.points(point) if isinstance(point, Mapping) else point)
         if len(outcome.value) != 1:
             raise ValueError(f"{self.name}() takes one point, got {len(outcome.value)}: use evaluate()")
+        value = float(outcome.value[0]) if self.objectives is None else outcome.value[0]
         if outcome.ineq is None and outcome.eq is None:
-            return float(outcome.value[0])
+            return value
         ineq, eq = (None if table is None else table[0] for table in (outcome.ineq, outcome.eq))
-        return Outcome(float(outcome.value[0]), ineq, eq)
+        return Outcome(value, ineq, eq)

@@ -36,10 +36,11 @@ class Request:
     folder: Path | None
     templates: list[str] | None
     copy: list[str] | None
-    value: str | None
+    value: str | list[str] | None
     require: list[str] | None
     read: str | None
     patterns: list[str] | None
+    objectives: Any
 
     def build(self) -> tuple[Any, Space | None]:
         """The objective, and its space unless it brings its own."""
@@ -79,6 +80,8 @@ class Request:
         if self.space:
             raise ValueError(f"{name} brings its own space: use --dim and --bounds, not --space")
         options: dict[str, Any] = {} if self.dim is None else {"dim": self.dim}
+        if isinstance(self.objectives, int):
+            options["objectives"] = self.objectives
         if self.bounds:
             box = self._box()
             options |= {"dim": box.dim, "bounds": list(zip(box.lower, box.upper, strict=True))}

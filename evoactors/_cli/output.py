@@ -9,11 +9,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, TextIO
 
-import attrs
 import numpy as np
 import typer
 
-from ..events import Event, RunFinished
+from .._runtime.reporting import fields_of
+from ..events import Event
 
 EVENTS_VERSION = 1
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
@@ -61,13 +61,8 @@ def event_log(path: str) -> Iterator[Callable[[Event], None]]:
     """A listener that appends each event to a file as a line of JSON."""
 
     def write(event: Event) -> None:
-        fields = attrs.asdict(event, recurse=False, filter=lambda field, _: field.repr is True)
-        if isinstance(event, RunFinished):
-            fields = {
-                name: getattr(event.result, name) for name in ("fun", "nfev", "failures", "stop_reason")
-            }
         head = {"version": EVENTS_VERSION, "event": type(event).__name__, "time": time.time()}
-        print(to_json(head | fields), file=file or sys.stderr, flush=True)
+        print(to_json(head | fields_of(event)), file=file or sys.stderr, flush=True)
 
     with contextlib.nullcontext() if path == "-" else open(path, "a", encoding="utf-8") as file:
         yield write

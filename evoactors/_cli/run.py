@@ -1,6 +1,7 @@
 """`evoactors run`: `minimize` from the command line."""
 
 import contextlib
+import math
 import os
 import time
 from pathlib import Path
@@ -24,7 +25,7 @@ from . import settings
 from .objective import Request, is_number
 from .output import AsJson, event_log, is_watched, kept_clean, note, to_json
 from .start import start_arguments
-from .summary import print_run, run_summary
+from .summary import print_run, run_summary, save_plot
 
 commands = typer.Typer()
 INTERRUPTED = 130
@@ -65,6 +66,7 @@ def run(
     encoding: settings.Encoding = None,
     vectorized: Annotated[bool, typer.Option("--vectorized", help="The function takes (n, D).")] = False,
     maximize: settings.Maximize = False,
+    objectives: settings.Objectives = None,
     eq_tolerance: settings.Tolerance = 1e-4,
     budget: Annotated[int | None, _option("N", "How many evaluations, over all islands.")] = None,
     target: settings.Target = None,
@@ -100,7 +102,10 @@ def run(
     ] = None,
     copy: Annotated[list[str] | None, _option("FILE", "Copied into each trial's folder.")] = None,
     value: Annotated[
-        list[str] | None, _option("NAME", "The program's output to optimise.", "--value")
+        list[str] | None,
+        _option(
+            "NAME", "The program's output to optimise, as in gain:max; repeat it for several.", "--value"
+        ),
     ] = None,
     require: Annotated[list[str] | None, _option("CONDITION", "On an output, as in 'gain >= 30'.")] = None,
     read: Annotated[
@@ -114,6 +119,7 @@ def run(
     record: Annotated[Path | None, _option("FILE", "Write every evaluation, as lines of JSON.")] = None,
     events: Annotated[str | None, _option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
     progress: Annotated[bool | None, typer.Option(help="A bar; by default on a terminal.")] = None,
+    plot: settings.Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Optimise a built-in problem, a Python function or a program.
@@ -121,8 +127,6 @@ def run(
     A program follows --, with {name} where a variable's value belongs. Its result is the output that --value
     names, or else its last line.
     """
-    if len(value or ()) > 1:
-        raise ValueError("--value names one output; turn the others into conditions with --require")
     request = Request(
         name=objective,
         command=context.meta.get("command"),
@@ -133,10 +137,11 @@ def run(
         folder=folder,
         templates=template,
         copy=copy,
-        value=value[0] if value else None,
+        value=value[0] if value and len(value) == 1 else value or None,
         require=require,
         read=read,
         patterns=pattern,
+        objectives=settings.make_objectives(objectives),
     )
     with kept_clean(as_json) as out, contextlib.ExitStack() as stack:
         plan = _islands(islands, model, topology, migration)
@@ -166,6 +171,7 @@ def run(
                 stop=settings.make_stop(target, stop),
                 eq_tolerance=eq_tolerance,
                 noisy=noisy,
+                objectives=request.objectives,
                 vectorized=vectorized,
                 islands=plan,
                 backend=backend,
@@ -190,6 +196,7 @@ def run(
             print(to_json(run_summary(result) | {"seconds": seconds}), file=out, flush=True)
         elif result.success or not trouble:
             print_run(result, seconds)
+        save_plot(result, plot)
     if trouble:
         raise trouble
     _conclude(result, checkpoint)
@@ -218,4 +225,6 @@ def _conclude(result: Result, checkpoint: Path | None) -> None:
         note("Interrupted." + f" The same command goes on from {checkpoint}." * (checkpoint is not None))
         raise typer.Exit(INTERRUPTED)
     if not result.success:
-        raise ValueError("no evaluation succeeded" if result.x is None else "every point was skipped")
+        raise ValueError(
+            "no evaluation succeeded" if result.violation == math.inf else "every point was skipped"
+        )

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -43,6 +44,12 @@ Noisy = Annotated[
     bool | None,
     typer.Option("--noisy/--no-noisy", help="Whether a point gives other values when evaluated again."),
 ]
+Objectives = Annotated[
+    str | None,
+    typer.Option(
+        "--objectives", metavar="NAMES", help="Several objectives, as in cost,gain:max; or how many."
+    ),
+]
 Guesses = Annotated[
     list[str] | None,
     typer.Option(
@@ -54,6 +61,10 @@ WarmStart = Annotated[
     typer.Option(
         "--warm-start", metavar="FILE", help="Earlier results: a table, record, checkpoint or study."
     ),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Draw the front of several objectives, as in front.png."),
 ]
 Decimal = Annotated[
     str | None, typer.Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
@@ -130,6 +141,10 @@ def _part(key: str, value: Any) -> Any:
 
 def make_algorithm(text: str, settings: list[str] | None) -> Algorithm:
     return as_algorithm(make(ALGORITHMS, text, **parse_settings(settings)))
+
+
+def make_objectives(text: str | None) -> Any:
+    return int(text) if text is not None and text.strip().isdigit() else text
 
 
 def make_stop(target: float | None, rules: list[str] | None) -> Stop:

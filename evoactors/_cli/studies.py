@@ -15,7 +15,7 @@ from .._study.study import Study
 from . import settings
 from .output import AsJson, note, to_json
 from .start import start_arguments
-from .summary import best_lines, print_lines, setup, summary
+from .summary import best_lines, print_lines, save_plot, setup, summary
 
 commands = typer.Typer()
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
@@ -40,6 +40,7 @@ def init(
     algorithm_settings: settings.Set = None,
     seed: settings.Seed = None,
     maximize: settings.Maximize = False,
+    objectives: settings.Objectives = None,
     target: settings.Target = None,
     stop: settings.StopRules = None,
     eq_tolerance: settings.Tolerance = 1e-4,
@@ -64,6 +65,7 @@ def init(
         stop=settings.make_stop(target, stop),
         eq_tolerance=eq_tolerance,
         noisy=noisy,
+        objectives=settings.make_objectives(objectives),
         exist_ok=exist_ok,
         **start_arguments(variables, guesses, warm_start, encoding, decimal),
     )
@@ -109,7 +111,12 @@ def tell(
         str | None, typer.Option("--id", metavar="ID", help="One trial, without a file.")
     ] = None,
     value: Annotated[
-        str | None, typer.Option("--value", metavar="VALUE", help="A number, failed, or skipped.")
+        list[str] | None,
+        typer.Option(
+            "--value",
+            metavar="VALUE",
+            help="A number, failed, or skipped. Once per objective: in their order, or as NAME=VALUE.",
+        ),
     ] = None,
     ineq: Annotated[list[str] | None, typer.Option(metavar="VALUE", help="Once per inequality.")] = None,
     eq: Annotated[list[str] | None, typer.Option(metavar="VALUE", help="Once per equality.")] = None,
@@ -120,27 +127,31 @@ def tell(
     encoding: settings.Encoding = None,
 ) -> None:
     """Report results: a table, or one --id with its --value."""
-    if file is not None and trial is None and value is None and not ineq and not eq:
+    if file is not None and trial is None and not value and not ineq and not eq:
         _report(Study(study).tell_file(file, encoding=encoding, decimal=decimal, correct=correct))
-    elif file is None and trial is not None and value is not None:
-        numbers = Numbers(decimal)
-        [result], ineqs, eqs = (
+    elif file is None and trial is not None and value:
+        opened, numbers = Study(study), Numbers(decimal)
+        value = _in_order(opened.columns.values, value)
+        values, ineqs, eqs = (
             [_result(numbers, option, text) for text in texts or ()]
-            for option, texts in (("--value", [value]), ("--ineq", ineq), ("--eq", eq))
+            for option, texts in (("--value", value), ("--ineq", ineq), ("--eq", eq))
         )
-        if math.isnan(result) and tidy(value) != "skipped":  # what a failure left behind is not read
+        if any(map(math.isnan, values)) and "skipped" not in map(
+            tidy, value
+        ):  # what a failure left behind is not read
             ineqs, eqs = [], []
-        if not Study(study).tell(_trial_id(trial), result, ineq=ineqs, eq=eqs, correct=correct):
+        if not opened.tell(_trial_id(trial), values, ineq=ineqs, eq=eqs, correct=correct):
             note(f"id {trial} had this result already")
     else:
         raise ValueError("give either a file of results, or both --id and --value")
 
 
 @commands.command()
-def status(study: StudyFile, as_json: AsJson = False) -> None:
-    """Show the counts, and the best point so far."""
+def status(study: StudyFile, plot: settings.Plot = None, as_json: AsJson = False) -> None:
+    """Show the counts, and the best point or the front so far."""
     facts = Study(study).status()
     result, waiting, budget = facts.pop("result"), facts["pending"], facts["budget"]
+    save_plot(result, plot)
     if as_json:
         print(to_json(summary(result) | facts))
         return
@@ -260,6 +271,18 @@ def _trial_id(text: str) -> int:
         return Numbers().whole(text)
     except ValueError as error:
         raise ValueError(f"--id: {error}") from None
+
+
+def _in_order(names: tuple[str, ...], texts: list[str]) -> list[str]:
+    """The texts of --value, in the order of the objectives. With one objective the last counts."""
+    if len(names) == 1:
+        return texts[-1:]
+    if not any("=" in text for text in texts):
+        return texts
+    named = {name.strip(): cell for name, _, cell in (text.rpartition("=") for text in texts)}
+    if len(texts) != len(names) or named.keys() != set(names):
+        raise ValueError(f"--value: expected NAME=VALUE once for each of {', '.join(names)}, got {texts}")
+    return [named[name] for name in names]
 
 
 def _result(numbers: Numbers, option: str, text: str) -> float:

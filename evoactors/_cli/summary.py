@@ -1,12 +1,16 @@
 """A result, for programs and for people."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._result.front import Front
+from .._result.front_result import FrontResult
+from .._result.front_text import handful, summary_of
 from .._result.result import Result
-from .output import to_json
+from .output import note, to_json
 
 MOST_SHOWN = 40  # of an unnamed point's coordinates
 MOST_ISLANDS = 16
@@ -16,7 +20,14 @@ def summary(result: Result) -> dict[str, Any]:
     plain = ("fun", "params", "x", "success", "feasible", "violation", "ineq", "eq", "nfev", "failures")
     more = ("constraints", "generations", "stop_reason", "algorithm", "seed", "maximize", "info")
     errors = ("stderr", "samples", "constraint_stderr", "x_stderr")
-    return {name: getattr(result, name) for name in (*plain, *more, *errors)}
+    found = {name: getattr(result, name) for name in (*plain, *more, *errors) if hasattr(result, name)}
+    return found | ({"front": _front(result.front)} if isinstance(result, FrontResult) else {})
+
+
+def _front(front: Front) -> dict[str, Any]:
+    names = ("values", "params", "x", "ineq", "eq", "info", "stderr", "samples", "thinned")
+    directions = {"names": front.names, "maximized": front.objectives.maximized}
+    return directions | {name: getattr(front, name) for name in names}
 
 
 def run_summary(result: Result) -> dict[str, Any]:
@@ -24,9 +35,9 @@ def run_summary(result: Result) -> dict[str, Any]:
     arrival = ("source", "target", "epoch", "value", "accepted")
     return summary(result) | {
         **{name: getattr(result, name) for name in plain},
-        "history": _history(result),
+        **_history(result),
         "islands": [
-            summary(island) | {"history": _history(island), "diagnostics": island.diagnostics}
+            summary(island) | _history(island) | {"diagnostics": island.diagnostics}
             for island in result.islands
         ],
         "migrations": [{name: getattr(record, name) for name in arrival} for record in result.migrations],
@@ -38,7 +49,20 @@ def run_summary(result: Result) -> dict[str, Any]:
 
 
 def _history(result: Result) -> dict[str, Any]:
-    return {name: result.history[name] for name in ("nfev", "fun", "violation")}
+    if isinstance(result, FrontResult):
+        return {}
+    return {"history": {name: result.history[name] for name in ("nfev", "fun", "violation")}}
+
+
+def save_plot(result: Result, path: Path | None) -> None:
+    """The answer has been printed, so a picture that fails is only worth a remark."""
+    if path is not None and not isinstance(result, FrontResult):
+        note("--plot draws a front, and this run has one objective")
+    elif path is not None:
+        try:
+            result.front.plot(path)
+        except (OSError, ValueError) as error:
+            note(f"the front could not be drawn: {error}")
 
 
 def print_run(result: Result, seconds: float) -> None:
@@ -51,7 +75,10 @@ def print_run(result: Result, seconds: float) -> None:
         lines.append(("islands", f"{len(result.islands)}; {accepted:,} of {arrived:,} migrants accepted"))
         for index, island in enumerate(result.islands[:MOST_ISLANDS]):
             flag = " (infeasible)" * (island.success and not island.feasible)
-            lines.append((f"  {index}", f"{island.fun:<13.6g}after {island.nfev:,}{flag}"))
+            found = (
+                f"front of {len(island.front):,}" if isinstance(island, FrontResult) else f"{island.fun:.6g}"
+            )
+            lines.append((f"  {index}", f"{found:<12} after {island.nfev:,}{flag}"))
         lines += [("  ...", "--json gives all")] * (len(result.islands) > MOST_ISLANDS)
     print_lines(lines)
 
@@ -61,6 +88,8 @@ def setup(result: Result) -> str:
 
 
 def best_lines(result: Result) -> list[tuple[str, str]]:
+    if isinstance(result, FrontResult):
+        return _front_lines(result)
     if result.x is None:
         return [("best value", "none: no evaluation has succeeded")]
     lines = [("best value", repr(result.fun) if result.success else "none: every point was skipped")]
@@ -85,6 +114,19 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
         return [*lines, ("at", ""), *((f"  {name}", _shown(value)) for name, value in result.params.items())]
     rest = " ... (--json gives all)" * (len(result.x) > MOST_SHOWN)
     return [*lines, ("at", " ".join(f"{v:.8g}" for v in np.asarray(result.x[:MOST_SHOWN])) + rest)]
+
+
+def _front_lines(result: FrontResult) -> list[tuple[str, str]]:
+    if not (front := result.front) or not result.success:
+        return [("front", f"none: {'every point was skipped' if front else 'no evaluation has succeeded'}")]
+    text = (
+        summary_of(front)
+        if front.feasible
+        else f"none is feasible; the nearest violates {', '.join(result.violated)}"
+    )
+    rows = handful(front)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [("front", text), *(("", "  ".join(map(str.rjust, row, widths))) for row in rows)]
 
 
 def _standing(result: Result, name: str, value: float) -> str:

@@ -35,7 +35,7 @@ def question(table: TextTable, values: int, constraints: list[int], variables: S
                 break
 
 
-def question_guesses(table: TextTable, variables: Sequence[str]) -> None:
+def question_guesses(table: TextTable, variables: Sequence[str], values: Sequence[str]) -> None:
     """Results under another name than value would be paid for again."""
     known = {"", "id", "index", *map(key, variables)}
     others = [
@@ -46,7 +46,7 @@ def question_guesses(table: TextTable, variables: Sequence[str]) -> None:
     ]
     if others:
         warnings.warn(
-            f"{table.name} has no column named value, so its points are guesses, and will be evaluated. "
-            f"If {' or '.join(others[:5])} holds their results, rename it.",
+            f"{table.name} has no column named {' or '.join(values)}, so its points are guesses, "
+            f"and will be evaluated. If {' or '.join(others[:5])} holds their results, rename it.",
             stacklevel=2,
         )

@@ -9,15 +9,23 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._scores.layout import Layout
+from .._scores.objectives import Objectives
 from .._scores.outcome import Outcome
 from .._scores.reading import Readings
 
-# id, x, value, and where there are any: ineq, eq, the same by name as constraints, info and error
+# id, x, value (a list for several objectives), and where there are any: the values by name as objectives,
+# ineq, eq, the same by name as constraints, info and error
 Entry: TypeAlias = dict[str, Any]
 VERSION = 1
 
 
-def entries_of(ids: Ints, x: Floats, readings: Readings, errors: dict[int, str] | None) -> list[Entry]:
+def entries_of(
+    ids: Ints,
+    x: Floats,
+    readings: Readings,
+    errors: dict[int, str] | None,
+    objectives: Objectives | None = None,
+) -> list[Entry]:
     """Those of the first points, as many as there are readings."""
     values, ineq, eq, names, info, plain = readings
     columns = {"id": ids, "x": x, "value": values, "ineq": ineq, "eq": eq}
@@ -29,6 +37,8 @@ def entries_of(ids: Ints, x: Floats, readings: Readings, errors: dict[int, str] 
             entry["constraints"] = dict(zip(labels, entry.get("ineq", []) + entry.get("eq", []), strict=True))
     for row in () if plain is None else np.flatnonzero(plain).tolist():
         entries[row] = {name: entries[row][name] for name in ("id", "x", "value")}
+    for entry in entries if objectives is not None and objectives.are_named and values.ndim == 2 else ():
+        entry["objectives"] = dict(zip(objectives.names, entry["value"], strict=True))  # type: ignore[union-attr]
     for name, extra in (("info", enumerate(info or ())), ("error", (errors or {}).items())):
         for row, content in extra:
             entries[row] |= {name: content} if content else {}
@@ -45,7 +55,8 @@ def outcome_of(entry: Mapping[str, Any]) -> Outcome:
             if names and names[0] != f"{kind}[0]":
                 kinds[kind] = {name: named[name] for name in names}
     info = entry.get("info")
-    return Outcome(entry["value"], **kinds, info=info if isinstance(info, Mapping) else None)
+    value = entry["objectives"] if isinstance(entry.get("objectives"), Mapping) else entry["value"]
+    return Outcome(value, **kinds, info=info if isinstance(info, Mapping) else None)
 
 
 def parse_entries(text: str, name: str) -> list[Entry]:

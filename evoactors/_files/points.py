@@ -5,6 +5,7 @@ import functools
 import re
 from typing import Any
 
+from .._scores.objectives import Objectives
 from .._space.space import Space
 from .._space.variables import Choice, Integer, Permutation, Real, Variable
 from .numbers import Numbers, Typed, last_place, shown, tidy
@@ -12,9 +13,10 @@ from .writing import cell
 
 
 class Columns:
-    """A space's columns. Unnamed variables are called x0, x1 and so on."""
+    """The columns of a space, and those of the values. Unnamed variables are called x0, x1 and so on."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, objectives: Objectives | None = None) -> None:
+        self.values = objectives.names if objectives else ("value",)
         self.names = space.names or tuple(f"x{index}" for index in range(len(space.variables)))
         self.named = Space(dict(zip(self.names, space.variables, strict=True)))
 

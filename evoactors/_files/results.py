@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from .._scores.names import KINDS, are_numbered, bare_name, is_unclear, kind_of, unclear
 from .._scores.outcome import Outcome
@@ -128,26 +129,28 @@ def _natural(name: str) -> list[str]:
 
 
 def _outcomes(table: TextTable, columns: Columns, as_written: bool) -> Iterator[tuple[int, Outcome | None]]:
-    values, kinds = _own_column(table, columns, "value"), _constraint_columns(table, columns, as_written)
+    values, kinds = _value_columns(table, columns), _constraint_columns(table, columns, as_written)
     statuses = _own_column(table, columns, "status", "state")
-    if values is None:
-        question_guesses(table, columns.names)
+    if not values:
+        question_guesses(table, columns.names, columns.values)
         yield from ((row, None) for row in range(len(table.rows)))
         return
-    question(table, values, [index for kind in kinds for index in kind.values()], columns.names)
+    read_columns = [*values, *(index for kind in kinds for index in kind.values())]
+    for column in values:
+        question(table, column, read_columns, columns.names)
     named = [as_written or not are_numbered(kind) for kind in kinds]
-    for row, meaning in enumerate(_meanings(table, statuses, values)):
-        skipped = meaning == "skipped" or tidy(table.rows[row][values]) == "skipped"
+    for row, meaning in enumerate(_meanings(table, statuses, values[0])):
+        skipped = meaning == "skipped" or any(tidy(table.rows[row][column]) == "skipped" for column in values)
         if meaning == "dropped":
             continue
         if meaning == "unfinished":
             yield row, None
             continue
-        value = math.nan if skipped or meaning == "failed" else table.read(row, values, Numbers.result)
-        if value is None or (math.isnan(value) and not skipped):  # what a failure left behind is not read
+        value = math.nan if skipped or meaning == "failed" else _value(table, row, values)
+        if value is None or (np.isnan(value).any() and not skipped):  # what a failure left behind is not read
             yield row, None if value is None else Outcome(value)
             continue
-        convert = _constraint if math.isfinite(value) else _any_constraint
+        convert = _constraint if np.isfinite(value).all() else _any_constraint
         read = [{name: table.read(row, index, convert) for name, index in kind.items()} for kind in kinds]
         yield (
             row,
@@ -156,6 +159,31 @@ def _outcomes(table: TextTable, columns: Columns, as_written: bool) -> Iterator[
                 *(kind if keep else list(kind.values()) for kind, keep in zip(read, named, strict=True)),
             ),
         )
+
+
+def _value_columns(table: TextTable, columns: Columns) -> list[int]:
+    """One for each objective, or none."""
+    found = {name: _own_column(table, columns, key(name)) for name in columns.values}
+    present = [column for column in found.values() if column is not None]
+    if len(present) < len(found) and (present or _own_column(table, columns, "value") is not None):
+        lacking = ", ".join(name for name, column in found.items() if column is None)
+        raise ValueError(f"{table.name} needs a column for each objective, and has none for {lacking}")
+    return present
+
+
+def _value(table: TextTable, row: int, columns: list[int]) -> Any:
+    """A number, a list for several objectives, or None if the row has not been run."""
+    cells = [table.read(row, column, Numbers.result) for column in columns]
+    if len(cells) == 1 or cells.count(None) == len(cells):
+        return cells[0]
+    if any(cell != cell for cell in cells):
+        return math.nan
+    if None in cells:
+        empty = table.header[columns[cells.index(None)]].strip()
+        raise ValueError(
+            f"{table.place(row)}: {empty} is empty beside another value: fill it in, or write failed"
+        )
+    return cells
 
 
 def _meanings(table: TextTable, statuses: int | None, values: int) -> list[str]:

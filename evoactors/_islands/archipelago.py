@@ -54,6 +54,9 @@ class Archipelago(AskTell):
         Whether the objective gives other values at the same point. With True the run ends by racing its
         finalists, and with False it evaluates no point twice. By default `auto` finds out, and a named
         algorithm runs as published.
+    objectives : int, list of str, or dict, optional
+        Several objectives: how many, their names, or {"cost": "min", "gain": "max"}. A result is then that
+        many numbers or a dict of them, and the answer is `result.front`.
     """
 
     _core: ArchipelagoCore
@@ -74,14 +77,15 @@ class Archipelago(AskTell):
         x0: Any = None,
         warm_start: Any = None,
         noisy: bool | None = None,
+        objectives: Any = None,
     ) -> None:
-        task = Task(space, maximize, seed, stop, eq_tolerance, noisy)
+        task = Task.of(space, maximize, seed, stop, eq_tolerance, noisy, objectives)
         model = Model(task, as_islands(islands), as_algorithms(algorithm), flag("synchronous", synchronous))
         budget = None if budget is None else whole_number("budget", budget, 1)
         self._take(ArchipelagoCore(model.with_divided_populations(budget), budget), on_event)
         self.algorithm = model.algorithms
         if x0 is not None or warm_start is not None:
-            read_start(self.space, x0, warm_start).hand_to(self._core.inject)
+            read_start(self.space, x0, warm_start, task.objectives).hand_to(self._core.inject)
 
     def inject(
         self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None, island: int | None = None
@@ -89,7 +93,7 @@ class Archipelago(AskTell):
         """Add outside points to one island, or deal them round all. With values they spend no budget."""
         index, (points, readings) = (
             chosen_island(self.islands.count, island),
-            injected(self.space, x, values, ineq, eq),
+            injected(self._core.task, x, values, ineq, eq),
         )
         with self._lock:
             self._core.inject(points, readings, index)

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._scores.clustering import cluster, crowded
-from .._scores.ranking import order
+from .._scores.crowding import crowded_keys
+from .._scores.ranking import VALUE, VIOLATION, order
 from .island import FINISHED
 from .model import Model
 from .plan import Regroup
@@ -83,11 +84,13 @@ def revival(
 def regrouping(model: Model, next_barrier: int, reports: Sequence[BarrierReport]) -> BarrierDecision:
     members = {index: own for each in reports for index, own in each.members.items()}
     if isinstance(migration := model.islands.migration, Regroup) and len(members) > 1:
-        return BarrierDecision(next_barrier, members=regroup(members, migration.restart))
+        return BarrierDecision(
+            next_barrier, members=regroup(members, migration.restart, model.task.objective_count)
+        )
     return BarrierDecision(next_barrier)
 
 
-def regroup(members: dict[int, Members], restart: bool) -> dict[int, Members | None]:
+def regroup(members: dict[int, Members], restart: bool, objectives: int = 1) -> dict[int, Members | None]:
     """Deal the pooled members anew. The pool is ranked by feasibility, which all islands agree on."""
     indices = sorted(members)
     parts = [members[index] for index in indices]
@@ -98,7 +101,10 @@ def regroup(members: dict[int, Members], restart: bool) -> dict[int, Members | N
     alike = len(carried) == len(parts) and len({traits.shape[1:] for traits in carried}) == 1
     traits = np.concatenate(carried) if alike else None
     sizes = np.array([len(part.x) for part in parts])
-    grouped = cluster(x, order(y), sizes)
+    keys = (
+        y if objectives == 1 else crowded_keys(y.take([VIOLATION, VALUE, *range(1 - objectives, 0)], axis=1))
+    )
+    grouped = cluster(x, order(keys), sizes)
     scattered = crowded(x, grouped, sizes) if restart else np.zeros(len(sizes), np.bool_)
     return {
         index: None

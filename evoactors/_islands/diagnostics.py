@@ -22,15 +22,16 @@ def pooled(tables: Sequence[dict[str, Floats]], sign: float) -> dict[str, Floats
         return np.array([values[own] for values, own in zip(padded, rows, strict=True)])
 
     counts = {name: np.nan_to_num(column(name)) for name in ("nfev", "population", "failed")}
+    sums = {"generation": generations} | {name: each.sum(axis=0) for name, each in counts.items()}
+    if "mean" not in tables[0]:  # several objectives
+        return sums
     means, valued = column("mean"), counts["population"] - counts["failed"]
     with np.errstate(all="ignore"):
         weights = valued / valued.sum(axis=0)
         missing = np.where(valued.any(axis=0), 0.0, np.nan)
         mean = np.nansum(weights * means, axis=0) + missing
         variance = np.nansum(weights * (column("std") ** 2 + (means - mean) ** 2), axis=0) + missing
-    return {
-        "generation": generations,
-        **{name: each.sum(axis=0) for name, each in counts.items()},
+    return sums | {
         "best": sign * np.fmin.reduce(sign * column("best")),
         "worst": sign * np.fmax.reduce(sign * column("worst")),
         "mean": mean,

@@ -12,7 +12,6 @@ In an asynchronous run WAITING ends at once, with whatever has come, and there a
 """
 
 import enum
-import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -24,7 +23,7 @@ from .._jit.kernel import kernel
 from .._jit.random import derive_seed
 from .._optimizer.core import OptimizerCore
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, prevailing
-from .._scores.ranking import VALUE, failed
+from .._scores.ranking import failed
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
 from . import policies
 from .plan import Migration
@@ -46,7 +45,7 @@ class Island:
         self.due = every + 1  # the epoch ends when this generation is about to begin
         self.inbox: dict[tuple[int, int], MigrantsSent] = {}  # by epoch and source
         self.forced: list[MigrantsSent] = []  # from `Archipelago.migrate`, for the end of the generation
-        self.records: deque[tuple[int, int, float, bool]] = deque(maxlen=max(2, RECENT_RECORDS // count))
+        self.records: deque[tuple[int, int, Any, bool]] = deque(maxlen=max(2, RECENT_RECORDS // count))
         self.traffic: dict[int, list[int]] = {}  # by source: arrived, accepted
         self.busy = 0.0  # seconds spent on its evaluations
 
@@ -75,11 +74,13 @@ class Island:
         if best.u is None or best.y is None:
             return ((),)
         u, y = best.u[None], best.y[None]
-        if members is not None:
+        if members is not None and run.objectives > 1:
+            u, y = members.x, members.y
+        elif members is not None:
             # Some algorithms do not keep their best point, but the island does.
             lost = _new(u, members.x)[0]
             u, y = (np.vstack([members.x, u]), np.vstack([members.y, y])) if lost else (members.x, members.y)
-        ranked = run.order(y)
+        ranked = run.order(y) if run.objectives == 1 else policies.by_front(run.pareto_keys(y), self.rng)
         ranked = ranked[~failed(y)[ranked]]
         count = min(
             policies.migrant_count(migration.migrants, len(u if members is None else members.x)), len(ranked)
@@ -90,8 +91,7 @@ class Island:
             chosen = migration.select(core.shown(u[ranked], y[ranked]), count, self.rng)
             ranks = policies.checked_selection(chosen, len(ranked), count)
         rows = ranked[ranks]
-        values = (math.nan if value == math.inf else core.sign * value for value in y[rows, VALUE].tolist())
-        return tuple(values), u[rows], y[rows], run.layout
+        return _frozen(core.task.values(y[rows]).tolist()), u[rows], y[rows], run.layout
 
     def merge(
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
@@ -122,7 +122,7 @@ class Island:
                 )
         self.core.adopt_layout(layout)
         # An island that has met only plain penalties so far has nothing to give to one with constraints.
-        return [message for message in messages if message.layout != UNCONSTRAINED or not layout.size]
+        return [message for message in messages if (message.layout or layout).size or not layout.size]
 
     def _admit(self, migration: Migration, u: Floats, y: Floats) -> Flags:
         core, run = self.core, self.core.run
@@ -133,6 +133,10 @@ class Island:
         rows = run.order(y)
         rows = rows[_new(u, members.x)[rows]]
         if not len(rows):
+            return accepted
+        if run.objectives > 1 and isinstance(migration.replace, str):  # they compete like its own trials
+            core.accept_migrants(u[rows], y[rows])
+            accepted[rows] = ~_new(u[rows], (core.runner.members or members).x)
             return accepted
         ranked = run.order(members.y)
         if isinstance(migration.replace, str):
@@ -158,10 +162,12 @@ class Island:
             members.traits[:] = traits
         moved = (sources != self.index) & ~failed(y)
         core.record(u[moved], y[moved], spent=False)
-        for source, value in zip(sources[moved].tolist(), y[moved, VALUE].tolist(), strict=True):
-            self.note(self.epoch, source, core.sign * value, True, events)
+        for source, value in zip(
+            sources[moved].tolist(), _frozen(core.task.values(y[moved]).tolist()), strict=True
+        ):
+            self.note(self.epoch, source, value, True, events)
 
-    def note(self, epoch: int, source: int, value: float, accepted: bool, events: list[Event] | None) -> None:
+    def note(self, epoch: int, source: int, value: Any, accepted: bool, events: list[Event] | None) -> None:
         self.records.append((epoch, source, value, accepted))
         counts = self.traffic.setdefault(source, [0, 0])
         counts[0] += 1
@@ -178,7 +184,12 @@ class Island:
             "clock": [self.epoch, self.due, self.sent_epoch, self.state is FINISHED],
             "inbox": [[key[0], packed_message(message)] for key, message in self.inbox.items()],
             "forced": [packed_message(message) for message in self.forced],
-            "records": np.array(self.records, float),
+            "records": np.array(
+                [(*r[:2], *np.ravel(r[2]), r[3]) for r in self.records]
+                if self.core.task.objectives
+                else self.records,
+                float,
+            ),
             "traffic": [[source, *counts] for source, counts in self.traffic.items()],
         }
 
@@ -189,7 +200,10 @@ class Island:
         self.state = FINISHED if finished else WAITING if self.sent_epoch > self.epoch else RUNNING
         self.inbox = {(epoch, message[0]): unpacked_message(*message) for epoch, message in saved["inbox"]}
         self.forced = [unpacked_message(*message) for message in saved["forced"]]
-        rows = ((int(e), int(s), value, bool(taken)) for e, s, value, taken in saved["records"].tolist())
+        rows = (
+            (int(epoch), int(source), tuple(values) if values[1:] else values[0], bool(taken))
+            for epoch, source, *values, taken in saved["records"].tolist()
+        )
         self.records = deque(rows, max(self.records.maxlen or 0, len(saved["records"])))
         self.traffic = {source: counts for source, *counts in saved["traffic"]}
 
@@ -201,7 +215,12 @@ def packed_message(m: MigrantsSent) -> list[Any]:
 def unpacked_message(
     source: int, target: int, epoch: int, values: Any, u: Any, y: Any, layout: Any
 ) -> MigrantsSent:
-    return MigrantsSent(source, target, epoch, tuple(values), u, y, Layout.restored(layout))
+    return MigrantsSent(source, target, epoch, _frozen(values), u, y, Layout.restored(layout))
+
+
+def _frozen(values: Sequence[Any]) -> tuple[Any, ...]:
+    """A number for each point, or with several objectives a tuple."""
+    return tuple(tuple(each) if type(each) is list else each for each in values)
 
 
 @kernel

@@ -208,10 +208,11 @@ class IslandSet(IslandScheduler):
                 c.is_penalty(values, these_are_plain) for c in cores
             )
 
-        return reconciled(*score(readings, self.task.sign, self.task.eq_tolerance), self.layout, is_penalty)
+        return reconciled(*score(readings, self.task.signs, self.task.eq_tolerance), self.layout, is_penalty)
 
     def _adopt_layout(self, layout: Layout | None) -> None:
-        for island in self.all if self.layout == UNCONSTRAINED != layout else ():
+        gains_constraints = self.layout is not None and not self.layout.size and self.layout != layout
+        for island in self.all if gains_constraints else ():
             island.core.adopt_layout(layout)
             self.advance([island])
         self.layout = layout

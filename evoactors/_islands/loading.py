@@ -44,7 +44,7 @@ def load(
     budget = arguments.pop("budget")
     algorithms = restored("algorithm", saved["algorithm"], given and as_saved(given, saved["algorithm"]))
     plan = restored("islands", saved["islands"], islands and as_islands(islands))
-    core = ArchipelagoCore(Model(Task(**arguments), plan, algorithms, saved["synchronous"]), budget)
+    core = ArchipelagoCore(Model(Task.of(**arguments), plan, algorithms, saved["synchronous"]), budget)
     core.restore(saved["state"])
     return archipelago_around(core, on_event)
 

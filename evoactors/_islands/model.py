@@ -66,7 +66,9 @@ class Model:
         task, algorithms = self.task, []
         codec = Codec(task.space, task.seed)
         for algorithm in self.algorithms:
-            run = AlgorithmRunner(algorithm, codec, budget, task.seed, task.eq_tolerance, task.noisy).run
+            run = AlgorithmRunner(
+                algorithm, codec, budget, task.seed, task.eq_tolerance, task.noisy, task.objective_count
+            ).run
             algorithms.append(divided(algorithm, run, self.islands.count))
         return attrs.evolve(self, algorithms=tuple(algorithms))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._scores.dominance import front_ranks
 from .._scores.ranking import better
 
 REJECT = -1
@@ -23,6 +24,11 @@ SELECTIONS: dict[str, Callable[[int, int, np.random.Generator], Ints]] = {
     "tournament": _tournament,
 }
 REPLACEMENTS = ("worst", "worst_if_better", "random")
+
+
+def by_front(keys: Floats, rng: np.random.Generator) -> Ints:
+    """Within a front in random order: by crowding, the same extremes would leave every time."""
+    return np.lexsort((rng.random(len(keys)), front_ranks(keys)))
 
 
 def migrant_count(migrants: int | float, population: int) -> int:

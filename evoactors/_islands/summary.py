@@ -8,6 +8,8 @@ import numpy as np
 
 from .._optimizer.best import thinned
 from .._optimizer.stop import STOPPED
+from .._result.front import Front
+from .._result.front_result import worst_constraints
 from .._result.result import Result, history_table
 from .._result.trials import NO_ID, Evaluations
 from ..events import MigrantAccepted, MigrantRejected
@@ -21,12 +23,16 @@ class IslandSummary(NamedTuple):
 
     result: Result
     standing: tuple[float, ...]
-    records: list[tuple[int, int, float, bool]]
+    records: list[tuple[int, int, Any, bool]]
     traffic: dict[int, list[int]]
 
     @classmethod
     def of(cls, island: Island) -> "IslandSummary":
-        return cls(island.core.result(), _standing(island), list(island.records), island.traffic)
+        result = island.core.result()
+        if island.core.task.objectives:
+            found = numbered(result.front.evaluations, island.index, island.core.islands)
+            result = attrs.evolve(result, front=attrs.evolve(result.front, evaluations=found))  # type: ignore[call-arg]
+        return cls(result, _standing(island), list(island.records), island.traffic)
 
 
 def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Result:
@@ -38,11 +44,14 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
     # Beside results with constraints, an island's plain numbers are penalties.
     counted = [result for result in results if result.success] or results
     counted = [result for result in counted if len(result.ineq) or len(result.eq)] or counted
-    best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
-    if raced := [index for index, result in enumerate(results) if result.samples > 1]:
-        best = results[min(raced, key=lambda index: islands[index].standing)]
+    if model.task.objectives:
+        front = Front.joined([result.front for result in counted])
+        best, found = counted[0], {"front": front, **worst_constraints(front)}
     else:
-        best = _best_informed(best, results)
+        best, found = (
+            _best(counted, results, islands, sign),
+            {"history": _history(results, sign, model.synchronous)},
+        )
     reasons = [result.stop_reason for result in results]
     records = [(record[0], i, *record[1:]) for i, own in enumerate(islands) for record in own.records]
     return attrs.evolve(
@@ -55,7 +64,6 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
         stop_reason=max(reasons, key=lambda r: (r == "target", r == STOPPED, r == "seconds", r != "budget"))
         if done
         else None,
-        history=_history(results, sign, model.synchronous),
         diagnostics=pooled([result.diagnostics for result in results], sign),
         islands=tuple(results),
         log=tuple(numbered(part, i, len(results)) for i, r in enumerate(results) for part in r.log),
@@ -69,7 +77,17 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
             for s, (n, taken) in sorted(own.traffic.items())
         },
         repeatable=all(result.repeatable for result in results),
+        **found,
     )
+
+
+def _best(
+    counted: list[Result], results: list[Result], islands: Sequence[IslandSummary], sign: float
+) -> Result:
+    if raced := [index for index, result in enumerate(results) if result.samples > 1]:
+        return results[min(raced, key=lambda index: islands[index].standing)]
+    best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
+    return _best_informed(best, results)
 
 
 def _best_informed(best: Result, results: Sequence[Result]) -> Result:

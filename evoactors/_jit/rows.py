@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.arrays import Floats, Row
-from .kernel import inline, tiered
+from .._base.arrays import Floats, Ints, Row
+from .kernel import inline, kernel, tiered
 from .simd import WIDTH, block, total
 
 
@@ -11,6 +11,15 @@ from .simd import WIDTH, block, total
 def copy_row(to: Floats, row: Row, source: Floats, source_row: Row) -> None:
     for j in range(to.shape[1]):
         to[row, j] = source[source_row, j]
+
+
+@kernel
+def taken(table: Floats, rows: Ints) -> Floats:
+    """table[rows], which compiles in a fraction of the time."""
+    part = np.empty((len(rows), table.shape[1]))
+    for i in range(len(rows)):
+        copy_row(part, i, table, rows[i])
+    return part
 
 
 @inline

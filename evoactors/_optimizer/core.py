@@ -10,7 +10,7 @@ from .._result.result import Population, Result
 from .._result.trials import NO_ID, Evaluations
 from .._scores.info import Info
 from .._scores.layout import Layout, true_violation
-from .._scores.ranking import VALUE, failed, order, valueless
+from .._scores.ranking import failed, order
 from .._scores.reading import Readings
 from .._scores.residuals import Residuals
 from .._space.codec import Codec
@@ -19,13 +19,14 @@ from ..algorithms._composite import OUTSIDER, Unbatched
 from ..algorithms._open_settings import for_workers
 from ..events import Event
 from . import compiled_loop
+from .archive import Archive
 from .best import BestSoFar
 from .cycle import AskTellCycle
 from .interface import Looped
 from .progress_events import ProgressEmitter
 from .recent import RecentResults
 from .stop import STOPPED
-from .summary import summarise
+from .summary import summarise, summarise_front
 from .task import Task
 
 BEST_KEPT = 1000  # points in a result, over all islands, where the log does not keep all
@@ -82,10 +83,8 @@ class OptimizerCore(AskTellCycle):
         u, worked = self.codec.encode(x), int((~failed(y)).sum())
         self.run.earlier += worked
         self.run.residuals.add(u, y, info or [])
-        if self.record(u, y, x, np.full(len(x), NO_ID), spent=False):
-            self.best.info = (info and info[order(y)[0]]) or None
-            if self.runner.state is None:
-                self.run.note_start(u[order(y)[: min(worked, SCALE_FROM)]])
+        if self.record(u, y, x, np.full(len(x), NO_ID), False, info) and self.runner.state is None:
+            self.run.note_start(u[self.run.plain_order(y)[: min(worked, SCALE_FROM)]])
         self.runner.repeats.remember(u, x, y)
         self.runner.admit(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
 
@@ -152,7 +151,18 @@ class OptimizerCore(AskTellCycle):
         reason = (self.monitor.reason or "budget") if self.done else None
         facts = {"seed": self.seed, "algorithm": self.algorithm_name, "stop_reason": reason}
         best = self._best_with_open_batch()
-        return summarise(self.task, self.codec, self.runner, best, log=self._evaluations(best), **facts)
+        if (archive := self._archive_with_open_batch()) is None:
+            return summarise(self.task, self.codec, self.runner, best, log=self._evaluations(best), **facts)
+        is_whole = self.log.is_open or not len(archive)
+        log = self._evaluations(best) if is_whole else archive.evaluations(self.run.layout)[:1]
+        return summarise_front(self.task, self.codec, self.runner, best, archive, log=log, **facts)
+
+    def _archive_with_open_batch(self) -> Archive | None:
+        if self.archive is None or (batch := self.trials.batch) is None or not (told := batch.told_so_far()):
+            return self.archive
+        (ids, u, y), archive = told, self.archive.restored(self.archive.record())
+        archive.add(u, y, batch.exact(ids, self.codec), ids, list(map(self.info.get, ids.tolist())))
+        return archive
 
     def _evaluations(self, best: BestSoFar) -> tuple[Evaluations, ...]:
         """All of them if the log is whole, and else the best that are still known."""
@@ -186,11 +196,10 @@ class OptimizerCore(AskTellCycle):
 
     def shown(self, u: Floats, y: Floats) -> Population:
         """These points in the user's units and sign."""
-        values = np.where(valueless(y), np.nan, self.sign * y[:, VALUE])
-        return Population(self.codec.decode(u), values, true_violation(y))
+        return Population(self.codec.decode(u), self.task.values(y), true_violation(y))
 
     def events(self) -> list[Event]:
-        return self.progress.events(self.run, self.best)
+        return self.progress.events(self.run, self.best, self.archive)
 
     def saved(self) -> dict[str, Any]:
         return self.task.saved("optimizer", self.budget, self.snapshot(), algorithm=self.algorithm)
@@ -206,12 +215,14 @@ class OptimizerCore(AskTellCycle):
             "log": self.log.record(),
             "info": list(self.info.items()),
             "busiest": self.busiest,
+            "archive": None if self.archive is None else self.archive.record(),
         }
         return {"record": record, "engine": self.runner.engine_state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         record = state["record"]
         self.allowance, self.best = record["allowance"], BestSoFar.restored(record["best"])
+        self.archive = None if self.archive is None else self.archive.restored(record["archive"])
         self.recent = self.recent and RecentResults(*record["recent"])
         self.trials.restore(record["trials"])
         self.monitor.restore(record["stop"])
@@ -223,6 +234,9 @@ class OptimizerCore(AskTellCycle):
                 self.runner.waiting += [told[1:]] if (told := batch.told_so_far()) else []
             if self.best.u is not None and self.best.y is not None:
                 self.runner.waiting.append((self.best.u[None], self.best.y[None]))
+            if self.archive:
+                front = self.archive.evaluations(None)[0]
+                self.runner.waiting.append((self.codec.encode(front.x), front.y))
         self.events()
 
     def reopen(self, same_stop: bool) -> None:

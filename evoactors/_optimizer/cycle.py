@@ -14,6 +14,7 @@ from .._scores.scores import score
 from .._space.codec import Codec
 from ..algorithms import Algorithm
 from ..algorithms._composite import OUTSIDER, Unbatched
+from .archive import Archive
 from .batch import Batch, joined
 from .best import BestSoFar
 from .interface import UNLIMITED
@@ -39,7 +40,13 @@ class AskTellCycle:
         self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int, islands: int = 1
     ) -> None:
         self.task, self.codec, self.algorithm, self.seed, self.sign = task, codec, algorithm, seed, task.sign
-        self.runner = AlgorithmRunner(algorithm, codec, budget, seed, task.eq_tolerance, task.noisy)
+        self.signs, self.archive = (
+            task.signs,
+            Archive(codec, len(task.objectives)) if task.objectives else None,
+        )
+        self.runner = AlgorithmRunner(
+            algorithm, codec, budget, seed, task.eq_tolerance, task.noisy, task.objective_count
+        )
         self.run, self.trials, self.best = self.runner.run, PendingTrials(codec), BestSoFar()
         self.islands = islands  # of the whole run
         self.log = TrialLog(codec, budget, MOST_CELLS // islands)
@@ -240,7 +247,7 @@ class AskTellCycle:
                     None if value == np.inf else float(self.sign * value)
                     for value in (earlier, y[row, VALUE])
                 )
-                raise ValueError(told_before(public_id(ids[row]), *values))
+                raise ValueError(told_before(public_id(ids[row]), *values, self.archive is not None))
         return rows[waiting[rows]]
 
     def accept(self, ids: Ints, y: Floats, layout: Layout | None, all_in_batch: bool = False) -> None:
@@ -287,19 +294,26 @@ class AskTellCycle:
             self.monitor.check_target(batch.y)
 
     def record(
-        self, u: Floats, y: Floats, x: Floats | None = None, ids: Ints | None = None, spent: bool = True
+        self,
+        u: Floats,
+        y: Floats,
+        x: Floats | None = None,
+        ids: Ints | None = None,
+        spent: bool = True,
+        info: list[Info | None] | None = None,
     ) -> bool:
         """Note results for the best point, the log, repeats and stopping. Says if the best improved."""
-        info = remarks = None
+        remarks = None
         if ids is not None:
-            if self.info:
+            if self.info and spent:
                 info = [self.info.pop(trial, None) for trial in ids.tolist()]
                 remarks = self.run.residuals.add(u, y, info)
             if self.recent is not None and spent:
                 self.recent.add(ids, y)
             if self.log.is_open:
                 self.log.add(ids, u, y, x, remarks)
-        if improved := self.best.add(u, y, x, spent, info):
+        improved = self.best.add(u, y, x, spent, info)
+        if (self.archive is not None and self.archive.add(u, y, x, ids, info)) or improved:
             self.monitor.improved_at = self.run.generation
             self.monitor.check_target(y)
         self.monitor.check_exhaustion(u, y)
@@ -332,7 +346,7 @@ class AskTellCycle:
     # The number of constraints
 
     def _scored(self, readings: Readings, strict: bool) -> tuple[Floats, Layout | None]:
-        y, layout = score(readings, self.sign, self.run.tolerance)
+        y, layout = score(readings, self.signs, self.run.tolerance)
         if layout == self.run.layout:
             return y, layout
         if self.driven and self.run.earlier and not self.run.evaluations:
@@ -368,6 +382,7 @@ class AskTellCycle:
                 batch.y = fitted(batch.y, old, layout)
             if best.rows:
                 self.best = BestSoFar(best.count)
+                self.archive = self.archive and Archive(self.codec, self.run.objectives)
             elif best.y is not None:
                 best.y = fitted(best.y[None], old, layout)[0]
             self.runner.refit(layout, None if batch is None else batch.u)

@@ -8,6 +8,7 @@ from .._base.arrays import Floats
 from .._base.state import State
 from .._jit.kernel import kernel
 from .._run import Run
+from .._scores.dominance import front_ranks
 from .._scores.ranking import VALUE
 from ..algorithms import Algorithm
 
@@ -23,6 +24,9 @@ def add_row(columns: dict[str, list[float]], engine: Algorithm, state: State, ru
     }
     figures = _figures(members.x, members.y, run.lower, run.upper)
     row |= zip((*SIGNED, "std", "diversity", "failed"), figures, strict=True)
+    if run.objectives > 1:
+        row = {name: figure for name, figure in row.items() if name not in (*SIGNED, "std")}
+        row["nondominated"] = (front_ranks(run.pareto_keys(members.y)) == 0).sum()
     with np.errstate(over="ignore", invalid="ignore"):
         row |= engine.diagnose(state, run)
     for name in {**columns, **row}:

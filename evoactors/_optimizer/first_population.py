@@ -4,7 +4,6 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._run import Run
-from .._scores import ranking
 from .._space.codec import Codec
 from ..algorithms import Algorithm
 from ..algorithms._composite import OUTSIDER
@@ -30,7 +29,7 @@ def seeded(
     best known point. The other half stay random, in case that start is poor.
     """
     u, y = known or (sample[:0], np.empty((0, 2)))
-    size, ranked = len(sample), ranking.order(y)
+    size, ranked = len(sample), run.plain_order(y)
     first = min(len(guesses), size - (len(u) > 0))
     chosen = ranked[np.linspace(0, len(u) - 1, min(len(u), size - first)).round().astype(np.int64)]
     end = first + len(chosen)

@@ -10,8 +10,8 @@ from .._base.arrays import Floats, Ints
 from .._base.checks import whole_number
 from .._jit.objective import CompiledObjective
 from .._result.result import Result
-from .._scores.reading import Readings, read_results
-from .._space.space import Space
+from .._scores.reading import Readings
+from .._scores.several import read_any
 from .._storage import container
 from ..events import Event
 from .batch import Batch, as_ids
@@ -139,7 +139,8 @@ class AskTell:
     def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> None:
         """Report results for a Batch, a Trial, an id or ids. NaN or None marks a failed point."""
         ids = as_ids(what)
-        readings = read_results(values, len(ids), ineq, eq)  # a generator of values runs outside the lock
+        # A generator of values runs outside the lock.
+        readings = read_any(self._core.task.objectives, values, len(ids), ineq, eq)
         with self._lock:
             self._core.tell(ids, readings, 0.0, ineq is not None or eq is not None)
             if self._on_event is not None:
@@ -215,10 +216,10 @@ def added_budget(budget: int | None, evaluations: Any) -> int:
 
 
 def injected(
-    space: Space, x: Any, values: Any = None, ineq: Any = None, eq: Any = None
+    task: Task, x: Any, values: Any = None, ineq: Any = None, eq: Any = None
 ) -> tuple[Floats, Readings | None]:
     """The checked arguments of `inject`."""
-    points = space.points(x)
+    points = task.space.points(x)
     if values is None and (ineq is not None or eq is not None):
         raise ValueError("inject got constraint values without values: give both, or neither")
-    return points, None if values is None else read_results(values, len(points), ineq, eq)
+    return points, None if values is None else read_any(task.objectives, values, len(points), ineq, eq)

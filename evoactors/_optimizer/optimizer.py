@@ -44,6 +44,9 @@ class Optimizer(AskTell):
         Whether the objective gives other values at the same point. With True the run ends by racing its
         finalists, and with False it evaluates no point twice. By default `auto` finds out, and a named
         algorithm runs as published.
+    objectives : int, list of str, or dict, optional
+        Several objectives: how many, their names, or {"cost": "min", "gain": "max"}. A result is then that
+        many numbers or a dict of them, and the answer is `result.front`.
     on_event : callable, optional
         Called with each event. By raising StopIteration it ends the run.
     """
@@ -63,19 +66,20 @@ class Optimizer(AskTell):
         x0: Any = None,
         warm_start: Any = None,
         noisy: bool | None = None,
+        objectives: Any = None,
         on_event: Callable[[Event], object] | None = None,
     ) -> None:
-        task = Task(space, maximize, seed, stop, eq_tolerance, noisy)
+        task = Task.of(space, maximize, seed, stop, eq_tolerance, noisy, objectives)
         budget = None if budget is None else whole_number("budget", budget, 1)
         self.algorithm = as_algorithm(algorithm)
         core = OptimizerCore(task, Codec(task.space, task.seed), self.algorithm, budget, task.seed)
         super().__init__(core, on_event)
         if x0 is not None or warm_start is not None:
-            read_start(self.space, x0, warm_start).hand_to(self._core.inject)
+            read_start(self.space, x0, warm_start, task.objectives).hand_to(self._core.inject)
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> None:
         """Add outside points. With values they spend no budget; without, they are the next to be asked."""
-        points, readings = injected(self.space, x, values, ineq, eq)
+        points, readings = injected(self._core.task, x, values, ineq, eq)
         with self._lock:
             self._core.inject(points, readings)
             self._announce()

@@ -36,8 +36,10 @@ class RecentResults:
         return [self.ring[: self.count], self.count]
 
 
-def told_before(trial: int, earlier: float | None, value: float | None) -> str:
+def told_before(trial: int, earlier: float | None, value: float | None, several: bool = False) -> str:
     """The message for a second, different result. None stands for a failure."""
+    if several:
+        return f"id {trial} was told before, with another result"
     was, now = ("a failure" if each is None else repr(each) for each in (earlier, value))
     return (
         f"id {trial} was told before: expected {was} again, got {now}"

@@ -8,13 +8,15 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._base.state import State
 from .._jit.random import derive_seed, new_stream
-from .._run import Run
+from .._run import ParetoRun, Run
 from .._scores.layout import Layout, fitted
-from .._scores.ranking import failed, order
+from .._scores.ranking import failed
 from .._scores.residuals import Residuals
 from .._space.codec import Codec
 from ..algorithms import Algorithm
+from ..algorithms._algorithm import check_objectives
 from ..algorithms._auto.auto import Auto
+from ..algorithms._auto.several.search import FrontSearch
 from ..algorithms._compiled_loop import Loopable
 from ..algorithms._composite import OUTSIDER, Composite, Unbatched, deliver
 from ..algorithms._wrappers.repair import engine_for
@@ -43,8 +45,11 @@ class AlgorithmRunner:
         seed: int,
         tolerance: float,
         noisy: bool | None,
+        objectives: int = 1,
     ) -> None:
-        self.run = Run(
+        check_objectives(algorithm, objectives)
+        self.run = (Run if objectives == 1 else ParetoRun)(
+            objectives=objectives,
             lower=codec.lower,
             upper=codec.upper,
             integer=codec.integer,
@@ -90,7 +95,11 @@ class AlgorithmRunner:
     @property
     def is_sampling(self) -> bool:
         """Whether `auto` waits for a first batch that holds nothing of the user's."""
-        return self.state is None and isinstance(self.engine, Auto) and not self.run.started_by_user
+        return (
+            self.state is None
+            and isinstance(self.engine, Auto | FrontSearch)
+            and not self.run.started_by_user
+        )
 
     def propose(self, handed: int, guesses: Floats | None = None) -> Floats:
         """The next points to hand out, after so many. `guesses` open the first batch."""
@@ -209,7 +218,7 @@ class AlgorithmRunner:
             self.waiting.append((points.x[left], points.y[left]))
             if len(self.waiting) > MOST_WAITING // 16 or len(left) > MOST_WAITING:
                 u, y = self._take_waiting()
-                kept = np.sort(order(y)[:MOST_WAITING])
+                kept = np.sort(self.run.plain_order(y)[:MOST_WAITING])
                 self.waiting = [(u[kept], y[kept])]
             if self.between:
                 self._absorb()

@@ -6,14 +6,20 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._result.fit import Fit
+from .._result.front import Front
+from .._result.front_result import FrontResult, worst_constraints
 from .._result.result import Result, history_table
+from .._result.trials import NO_ID, Evaluations
 from .._run import Run
 from .._scores.layout import true_violation
+from .._scores.objectives import Objectives
 from .._scores.ranking import CONSTRAINTS, VALUE
 from .._scores.residuals import KEY, residuals_in
 from .._space.codec import Codec
+from .archive import Archive
 from .best import BestSoFar
 from .diagnostics import SIGNED
+from .repeats.race import FrontRace
 from .runner import AlgorithmRunner
 from .task import Task
 
@@ -21,7 +27,7 @@ NEAR = 1e-3  # of the span: a Jacobian from this close is taken for the best poi
 
 
 def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar, **facts: Any) -> Result:
-    run, sign, columns = runner.run, task.sign, runner.diagnostics or {}
+    run, sign = runner.run, task.sign
     x, y = best.point(codec), best.y
     if (mean := runner.repeats.estimate()) is not None:
         x, y, facts["samples"] = codec.decode(mean.u[None])[0], mean.y, mean.samples
@@ -37,20 +43,48 @@ def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar
         facts["x"], facts["fun"] = x, float(sign * known[VALUE])
         facts["violation"] = float(true_violation(y[None])[0])
         facts["ineq"], facts["eq"] = np.split(known[CONSTRAINTS:], [run.layout.ineq if run.layout else 0])
-    return Result(
-        space=task.space,
-        maximize=task.maximize,
-        nfev=run.evaluations,
-        failures=best.failures,
-        generations=max(run.generation - 1, 0),
-        history=history_table(best.history[: best.rows], best.count, sign),
-        eq_tolerance=run.tolerance,
-        constraint_names=run.layout.labels if run.layout else (),
-        stages=tuple(runner.stages()),
-        diagnostics={name: np.array(columns[name]) * (sign if name in SIGNED else 1.0) for name in columns},
-        repeatable=facts["stop_reason"] != "seconds",
-        **facts,
-    )
+    history = history_table(best.history[: best.rows], best.count, sign)
+    return Result(history=history, **_books(task, runner, best, facts))
+
+
+def summarise_front(
+    task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar, archive: Archive, **facts: Any
+) -> FrontResult:
+    run, race, objectives = runner.run, runner.repeats.race, Objectives.of(task.objectives)
+    if isinstance(race, FrontRace) and (means := race.estimates(run)):
+        x, y = codec.decode(np.array([mean.u for mean in means])), np.array([mean.y for mean in means])
+        columns = [0, *range(1 - len(objectives), 0)]
+        errors = [
+            np.full(len(columns), np.nan) if mean.errors is None else mean.errors[columns] for mean in means
+        ]
+        found = Evaluations(np.full(len(x), NO_ID), x, y, run.layout, {})
+        samples = np.array([mean.samples for mean in means])
+        front = Front.of(task.space, objectives, found, stderr=np.array(errors), samples=samples)
+    elif len(archive) or best.y is None or (point := best.point(codec)) is None:
+        front = Front.of(task.space, objectives, *archive.evaluations(run.layout), thinned=archive.is_thinned)
+    else:
+        found = Evaluations(np.array([NO_ID]), point[None], best.y[None], run.layout, {})
+        front = Front.of(task.space, objectives, found, [best.info or {}])
+    return FrontResult(front=front, **worst_constraints(front), **_books(task, runner, best, facts))
+
+
+def _books(task: Task, runner: AlgorithmRunner, best: BestSoFar, facts: dict[str, Any]) -> dict[str, Any]:
+    """What every result says."""
+    run, columns = runner.run, runner.diagnostics or {}
+    return facts | {
+        "space": task.space,
+        "maximize": task.maximize,
+        "nfev": run.evaluations,
+        "failures": best.failures,
+        "generations": max(run.generation - 1, 0),
+        "eq_tolerance": run.tolerance,
+        "constraint_names": run.layout.labels if run.layout else (),
+        "stages": tuple(runner.stages()),
+        "diagnostics": {
+            name: np.array(columns[name]) * (task.sign if name in SIGNED else 1.0) for name in columns
+        },
+        "repeatable": facts["stop_reason"] != "seconds",
+    }
 
 
 def _fit(codec: Codec, run: Run, u: Floats, residuals: Floats) -> Fit:

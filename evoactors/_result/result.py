@@ -9,10 +9,12 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.checks import number
+from .._scores.objectives import Objectives
 from .._space.space import Space
 from . import result_html
 from .constraint_table import ACTIVE_WITHIN, Reading, readings, table
 from .fit import Fit
+from .front import Front
 from .trials import Evaluations, columns_of, joined
 
 
@@ -30,7 +32,10 @@ def history_table(rows: Floats, nfev: int, sign: float) -> np.recarray[Any, Any]
 
 @attrs.frozen(eq=False)
 class Population:
-    """An algorithm's present members, in the user's units and sign. A failed member's value is NaN."""
+    """An algorithm's present members, in the user's units and sign. A failed member's value is NaN.
+
+    With several objectives `values` is (n, m).
+    """
 
     x: Floats
     values: Floats
@@ -86,7 +91,22 @@ class Result:
 
         Where budget times columns exceeds a million, only the best points are kept; `record=` keeps all.
         """
-        return columns_of(joined(self.log), self.space, -1.0 if self.maximize else 1.0) if self.log else {}
+        return (
+            columns_of(joined(self.log), self.space, Objectives(("value",), (self.maximize,)))
+            if self.log
+            else {}
+        )
+
+    @property
+    def front(self) -> Front:
+        """With several objectives, the best trade-offs. With one there is none, and `x` is the answer."""
+        raise AttributeError
+
+    def __getattr__(self, name: str) -> Any:
+        hint = ": it has one objective, so use result.x and result.fun, or pass objectives=" * (
+            name == "front"
+        )
+        raise AttributeError(f"this result has no {name!r}{hint}")
 
     @property
     def residuals(self) -> Floats | None:
@@ -145,10 +165,12 @@ class Result:
     def _repr_html_(self) -> str:
         return result_html.html(self)
 
-    def __repr__(self) -> str:
+    def _found(self) -> str:
         found = f"fun={self.fun!r}, params={self.params!r}" if self.success else "no evaluation succeeded"
-        if self.stderr is not None:
-            found += f", stderr={self.stderr:.3g}, samples={self.samples}"
+        return found if self.stderr is None else f"{found}, stderr={self.stderr:.3g}, samples={self.samples}"
+
+    def __repr__(self) -> str:
+        found = self._found()
         if self.success and not self.feasible:
             found += f", feasible=False, violation={self.violation!r}, violated={self.violated!r}"
         return (

@@ -5,16 +5,37 @@ from typing import Any
 
 import numpy as np
 
+from .front_text import handful, summary_of
+
 MOST_VARIABLES = 12
 WIDTH, HEIGHT = 280, 110
 
 
 def html(result: Any) -> str:
-    parts = [_table(_facts(result))]
+    found = result.fun if result.success else "no evaluation succeeded"
+    parts = [_table([("greatest value" if result.maximize else "least value", found), *_facts(result)])]
     if result.success:
         parts += [_table(_point(result)), _curve(result)]
         if len(result.ineq) or len(result.eq):
             parts.append(f"<pre>{escape(result.constraint_table())}</pre>")
+    return _side_by_side(parts)
+
+
+def front_html(result: Any) -> str:
+    found = summary_of(result.front) if result.success else "no evaluation succeeded"
+    parts = [_table([("front", found), *_facts(result)])]
+    if result.success:
+        header, *rows = handful(result.front)
+        lines = [_row("th", header), *(_row("td", row) for row in rows)]
+        parts.append(f'<table style="width:auto;margin:0">{"".join(lines)}</table>')
+    return _side_by_side(parts)
+
+
+def _row(tag: str, cells: list[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _side_by_side(parts: list[str]) -> str:
     return (
         f'<div style="display:flex;flex-wrap:wrap;gap:1em 2em;align-items:flex-start">{"".join(parts)}</div>'
     )
@@ -22,9 +43,6 @@ def html(result: Any) -> str:
 
 def _facts(result: Any) -> list[tuple[str, Any]]:
     facts = {
-        "greatest value" if result.maximize else "least value": result.fun
-        if result.success
-        else "no evaluation succeeded",
         "not feasible": f"violation {result.violation:.4g}"
         if result.success and not result.feasible
         else None,

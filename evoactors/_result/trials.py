@@ -7,9 +7,10 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._scores.info import Info
-from .._scores.layout import Layout, fitted, prevailing
+from .._scores.layout import Layout, fitted, prevailing, user_values
 from .._scores.names import is_unclear, kind_of
-from .._scores.ranking import CONSTRAINTS, VALUE, failed, valueless
+from .._scores.objectives import Objectives
+from .._scores.ranking import CONSTRAINTS, failed, valueless
 from .._scores.reading import Readings
 from .._space.space import Space
 from .._space.variables import Choice, Integer, Permutation, Variable
@@ -27,13 +28,13 @@ class Evaluations(NamedTuple):
     info: Mapping[int, Info]  # by id
 
 
-def readings_of(y: Floats, layout: Layout | None, sign: float) -> Readings:
+def readings_of(y: Floats, layout: Layout | None, signs: Any) -> Readings:
     """The results that gave these scores."""
-    known = np.where(y == np.inf, np.nan, y)
     if layout is None or not layout.size:
-        return Readings(sign * known[:, VALUE])
-    ineq, eq = map(np.ascontiguousarray, np.split(known[:, CONSTRAINTS:], [layout.ineq], axis=1))
-    return Readings(sign * known[:, VALUE], ineq, eq, layout.names)
+        return Readings(user_values(y, signs))
+    known = np.where(y == np.inf, np.nan, y)[:, CONSTRAINTS : CONSTRAINTS + layout.size]
+    ineq, eq = map(np.ascontiguousarray, np.split(known, [layout.ineq], axis=1))
+    return Readings(user_values(y, signs), ineq, eq, layout.names)
 
 
 def joined(parts: Sequence[Evaluations]) -> Evaluations:
@@ -47,19 +48,24 @@ def joined(parts: Sequence[Evaluations]) -> Evaluations:
     )
 
 
-def columns_of(evaluations: Evaluations, space: Space, sign: float) -> dict[str, Any]:
+def columns_of(
+    evaluations: Evaluations, space: Space, objectives: Objectives, rows: Sequence[Info] | None = None
+) -> dict[str, Any]:
+    """`rows` is the info of each, where ids do not tell it."""
     ids, x, y, layout, info = evaluations
     names = space.names or [f"x{index}" for index in range(len(space.variables))]
     placed = zip(names, space.variables, space.slices, strict=True)
     variables = {name: _values(variable, x[:, columns]) for name, variable, columns in placed}
-    own = {"value": np.where(valueless(y), np.nan, sign * y[:, VALUE])}
+    own = dict(zip(objectives.names, user_values(y, objectives.signs).T, strict=True))
     for column, name in enumerate(layout.headers if layout else (), CONSTRAINTS):
         own[name] = np.where(y[:, column] == np.inf, np.nan, y[:, column])
-    own["status"] = np.where(failed(y), "failed", np.where(valueless(y), "skipped", "done"))
-    columns = {_free("id", "trial_", variables): ids} | variables
+    own[_free("status", "trial_", own)] = np.where(
+        failed(y), "failed", np.where(valueless(y), "skipped", "done")
+    )
+    columns = {_free("id", "trial_", variables | own): ids} | variables
     for name, values in own.items():
         columns[_free(name, "trial_", columns)] = values
-    rows = [info.get(trial, {}) for trial in ids.tolist()] if info else []
+    rows = rows or ([info.get(trial, {}) for trial in ids.tolist()] if info else [])
     for name in dict.fromkeys(name for row in rows for name in row):
         misleading = kind_of(name) or is_unclear(name) or name.casefold() == "state"
         columns[_free("info_" + name if misleading else name, "info_", columns)] = [

@@ -18,6 +18,7 @@ from .._optimizer.core import OptimizerCore
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
 from .._result.result import Result
+from .._scores.objectives import Objectives
 from .._space.codec import Codec
 from .._start.start import read_start, sources_of
 from .._storage.container import FilePath
@@ -26,7 +27,7 @@ from ..algorithms._open_settings import for_workers
 from ..events import RunFinished
 from .backends.backend import Backend
 from .files import exclusive
-from .objectives.objective import Objective, is_problem
+from .objectives.objective import Objective, is_problem, own_objectives
 from .recovery.checkpoint import Checkpoint
 from .recovery.failures import EvaluationError, FirstEvaluationsFailed
 from .remote import RemoteArchipelago
@@ -46,15 +47,18 @@ class Call:
         self.path, record, x0, warm_start = (given[n] for n in ("checkpoint", "record", "x0", "warm_start"))
         self.progress, self.starts_from_record = given["progress"], _is_among(record, warm_start)
         self.constraint_names = _constraint_names(objective)
+        given["objectives"] = _objectives(objective, given["objectives"], given["_maximize"])
         with self._locked() as held:
             saved = None if self.path is None else Checkpoint(self.path, budget)
             core = _core(objective.space if space is None else space, budget, where, saved, given)
             if budget is None and core.task.stop == Stop():
                 raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
             if not (saved and saved.saved) and (x0 is not None or warm_start is not None):
-                read_start(core.task.space, x0, warm_start).hand_to(core.inject)
+                read_start(core.task.space, x0, warm_start, core.task.objectives).hand_to(core.inject)
             rules = flag("vectorized", given["vectorized"]), where.retries or 0, where.timeout, where.killable
-            evaluator = Objective(objective, core.task.space, core.task.seed, problem, *rules)
+            evaluator = Objective(
+                objective, core.task.space, core.task.seed, problem, *rules, core.task.objectives
+            )
             audience, synchronous = listeners(given["on_event"]), flag("synchronous", given["synchronous"])
             core.drive(synchronous, bool(audience))
             self.loop = where.prepare(core, evaluator, record is not None)
@@ -128,7 +132,12 @@ def _core(
 ) -> Any:
     """One optimizer, islands in this process, or the stand-in for islands on Ray."""
     seed = saved.seed(given["seed"]) if saved else given["seed"]
-    task = Task(space, given["_maximize"], seed, given["stop"], given["eq_tolerance"], given["noisy"])
+    task = Task.of(
+        space,
+        given["_maximize"],
+        seed,
+        *(given[name] for name in ("stop", "eq_tolerance", "noisy", "objectives")),
+    )
     islands = None if given["islands"] is None else as_islands(given["islands"])
     chosen: Any = (as_algorithms if islands else as_algorithm)(given["algorithm"])
     chosen = saved.algorithm(chosen) if saved else chosen
@@ -139,6 +148,19 @@ def _core(
     model = Model(task, islands, chosen, flag("synchronous", given["synchronous"]))
     model = model if saved and saved.saved else model.with_divided_populations(budget)
     return (RemoteArchipelago if where.backend == "ray" else ArchipelagoCore)(model, budget)
+
+
+def _objectives(objective: Any, given: Any, maximize: bool) -> Any:
+    if (own := own_objectives(objective)) is None:
+        return given
+    if given is None:
+        return own
+    declared, asked = Objectives.of(own, maximize), Objectives.of(given, maximize)
+    if asked != declared and (len(asked) != len(declared) or asked.are_named):
+        raise ValueError(
+            f"{objective!r} has the objectives {declared.texts}, and objectives= says {asked.texts}"
+        )
+    return declared
 
 
 def _is_among(record: FilePath | None, warm_start: Any) -> bool:

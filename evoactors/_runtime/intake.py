@@ -60,7 +60,11 @@ class Intake:
         if results.repeated:
             self.notes["repeated"] += results.repeated
         if (slow := self.journaled and self.pace.is_slow(results)) or self.recorded:
-            self.keep(entries_of(ids, batch.x, results.readings, results.errors), slow, results.seconds)
+            self.keep(
+                entries_of(ids, batch.x, results.readings, results.errors, self.core.task.objectives),
+                slow,
+                results.seconds,
+            )
         self.streak.note(batch, results, began)
         if results.errors:
             self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
@@ -98,6 +102,6 @@ class Intake:
 
 
 def _without_failures(batch: Batch, results: Evaluated) -> tuple[Batch, Evaluated]:
-    rows = np.flatnonzero(~np.isnan(results.readings.values))
+    rows = np.flatnonzero(~results.readings.valueless)
     readings = results.readings.only(rows)
     return batch[rows], attrs.evolve(results, count=len(rows), readings=readings, errors=None)

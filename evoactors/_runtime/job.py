@@ -95,7 +95,7 @@ class Job:
         island : int, optional
             Who gets them; by default they are dealt round.
         """
-        points, readings = injected(self._supervisor.core.task.space, x, values, ineq, eq)
+        points, readings = injected(self._supervisor.core.task, x, values, ineq, eq)
         with self._steering() as core:
             core.inject(points, readings, *self._chosen(island))
 

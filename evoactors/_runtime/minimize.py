@@ -25,6 +25,7 @@ def minimize(
     x0: Any = None,
     warm_start: Any = None,
     noisy: bool | None = None,
+    objectives: Any = None,
     vectorized: bool = False,
     islands: Islands | int | None = None,
     backend: str | Executor = "local",
@@ -50,6 +51,8 @@ def minimize(
     space, budget, algorithm, seed, stop, eq_tolerance, noisy
         As for `Optimizer`. With islands, `budget` is the total, a list of algorithms is dealt round,
         and a default population is divided.
+    objectives : int, list of str, or dict, optional
+        Several objectives, as for `Optimizer`. A built-in problem or a `Program` may declare its own.
     x0, warm_start
         Guesses and earlier results, as for `Optimizer`. A resumed run has had its start, and ignores them.
     vectorized : bool

@@ -68,7 +68,9 @@ class RemoteArchipelago:
 
     def inject(self, x: Floats, readings: Readings | None, island: int | None = None) -> None:
         if readings is not None:  # raises here what the hosts would refuse
-            self.layout = reconciled(*score(readings, self.task.sign, self.task.eq_tolerance), self.layout)[1]
+            self.layout = reconciled(*score(readings, self.task.signs, self.task.eq_tolerance), self.layout)[
+                1
+            ]
         self.commands.append(Inject(x, readings, island))
 
     def migrate(self, source: int | None, target: int | None) -> None:

@@ -12,6 +12,8 @@ import attrs
 from .. import events
 from .._base.arrays import Floats
 from .._optimizer.interface import checked_listener
+from .._optimizer.task import Task
+from .._result.front_result import FrontResult
 from .._scores.ranking import VALUE, VIOLATION
 
 Listener = Callable[[events.Event], object]
@@ -36,24 +38,30 @@ def listeners(on_event: Listener | None) -> list[Listener]:
 
 
 def _log(logger: Any, event: events.Event) -> None:
-    fields = attrs.asdict(event, recurse=False, filter=lambda field, _: field.repr is True)
-    if isinstance(event, events.RunFinished):
-        fields = {name: getattr(event.result, name) for name in ("fun", "nfev", "failures", "stop_reason")}
     name = re.sub(r"(?<=.)(?=[A-Z])", "_", type(event).__name__).lower()
-    getattr(logger, _LEVELS.get(type(event), "debug"))(name, **fields)
+    getattr(logger, _LEVELS.get(type(event), "debug"))(name, **fields_of(event))
+
+
+def fields_of(event: events.Event) -> dict[str, Any]:
+    """What a log keeps of it."""
+    if not isinstance(event, events.RunFinished):
+        return attrs.asdict(event, recurse=False, filter=lambda field, _: field.repr is True)
+    result = event.result
+    found = {"front": len(result.front)} if isinstance(result, FrontResult) else {"fun": result.fun}
+    return found | {name: getattr(result, name) for name in ("nfev", "failures", "stop_reason")}
 
 
 class Bar:
     """A progress bar on standard error."""
 
-    def __init__(self, budget: int | None, sign: float) -> None:
+    def __init__(self, budget: int | None, task: Task) -> None:
         from rich import console, progress
 
-        self.sign = sign
+        self.sign, self.label = task.sign, f"best {task.objectives.names[0]}" if task.objectives else "best"
         self.progress = progress.Progress(
             progress.BarColumn(bar_width=30),
             progress.MofNCompleteColumn(),
-            progress.TextColumn("{task.description}"),
+            progress.TextColumn("{task.description}", markup=False),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
             console=console.Console(stderr=True),
             redirect_stdout=False,
@@ -65,7 +73,7 @@ class Bar:
         text = (
             "no value yet"
             if best is None or best[VALUE] == math.inf
-            else f"best {self.sign * best[VALUE]:.6g}"
+            else f"{self.label} {self.sign * best[VALUE]:.6g}"
         )
         if best is not None and best[VIOLATION] and best[VALUE] < math.inf:
             text += f" (violation {best[VIOLATION]:.3g})"

@@ -91,7 +91,7 @@ class Supervisor(Intake):
             if not self.is_remote:  # hosts save as soon as they have built their islands
                 self.save(announce=False)  # at once, so that a bad path costs no evaluation
             if progress:
-                self.bar = Bar(core.budget, core.task.sign)
+                self.bar = Bar(core.budget, core.task)
                 opened.callback(self.bar.close)
                 opened.callback(self.show)
             if progress or self.checkpoint is not None:

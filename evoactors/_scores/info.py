@@ -14,8 +14,11 @@ def plain_info(given: Any) -> Info:
     return _plain(given)
 
 
-def info_of_each(given: Any, count: int) -> list[Info | None] | None:
-    """From a dict for each point, or one dict of columns. What is no column holds for all points."""
+def info_of_each(given: Any, count: int, batched: bool = False) -> list[Info | None] | None:
+    """From a dict for each point, or one dict of columns. What is no column holds for all points.
+
+    One point has columns only if its result came as a `batched` one.
+    """
     if isinstance(given, list | tuple):
         if len(given) != count:
             raise ValueError(f"info must be a dict, or {count} dicts, one per point, got {len(given)}")
@@ -23,7 +26,11 @@ def info_of_each(given: Any, count: int) -> list[Info | None] | None:
             return None
         return [None if each is None else plain_info(each) for each in given]
     info = plain_info(given)
-    columns = {name for name, item in info.items() if count > 1 and type(item) is list and len(item) == count}
+    columns = {
+        name
+        for name, item in info.items()
+        if (count > 1 or batched) and type(item) is list and len(item) == count
+    }
     return [
         {name: item[row] if name in columns else item for name, item in info.items()} for row in range(count)
     ]

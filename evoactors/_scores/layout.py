@@ -23,6 +23,7 @@ class Layout(NamedTuple):
     eq: int
     names: Names = ()
     provisional: bool = False  # only skipped points have shown it, and they may have left some out
+    objectives: int = 1
 
     @classmethod
     def restored(cls, saved: Sequence[Any] | None) -> "Layout | None":
@@ -31,6 +32,11 @@ class Layout(NamedTuple):
     @property
     def size(self) -> int:
         return self.ineq + self.eq
+
+    @property
+    def further(self) -> range:
+        """The columns of the objectives after the first."""
+        return range(CONSTRAINTS + self.size, CONSTRAINTS + self.size + self.objectives - 1)
 
     @property
     def kinds(self) -> tuple[Names, Names]:
@@ -61,7 +67,22 @@ UNCONSTRAINED = Layout(0, 0)
 
 
 def failures(count: int, layout: Layout | None) -> Floats:
-    return np.full((count, CONSTRAINTS + (layout.size if layout else 0)), np.inf)
+    return np.full((count, layout.further.stop if layout else CONSTRAINTS), np.inf)
+
+
+def values_in(y: Floats, objectives: int) -> Floats:
+    """(n, objectives), all minimised, and NaN where a point has none."""
+    values, valued = np.full((len(y), objectives), np.nan), ~valueless(y)
+    if valued.any():  # else the rows may be too short, since no result has shown the layout yet
+        values[valued] = y[valued].take([VALUE, *range(1 - objectives, 0)], axis=1)
+    return values
+
+
+def user_values(y: Floats, signs: Any) -> Floats:
+    """As `Readings` has them: (n,) for one sign, and (n, m) for an array of m."""
+    return signs * (
+        values_in(y, len(signs)) if np.ndim(signs) else np.where(valueless(y), np.nan, y[:, VALUE])
+    )
 
 
 def reconciled(
@@ -87,7 +108,7 @@ def reconciled(
     if are_alike(layout, known):
         return fitted(y, layout, known), known if known.names else layout
     values = y[~valueless(y), VALUE]
-    if UNCONSTRAINED in (known, layout) and is_penalty and is_penalty(values, not layout.size):
+    if not (known.size and layout.size) and is_penalty and is_penalty(values, not layout.size):
         warnings.warn(PENALTY, stacklevel=4)
         return (y, layout) if layout.size else (fitted(y, layout, known), known)
     raise ValueError(
@@ -105,7 +126,7 @@ def fitted(y: Floats, layout: Layout | None, wanted: Layout | None) -> Floats:
         return new
     sources = _sources(layout, wanted)
     kept = np.ones(len(y), np.bool_) if are_alike(layout, wanted) else valueless(y)
-    for column, source in enumerate([VIOLATION, VALUE, *sources]):
+    for column, source in enumerate([VIOLATION, VALUE, *sources, *layout.further]):
         if source is not None:
             new[kept, column] = y[kept, source]
     if None in sources:

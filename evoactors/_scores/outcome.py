@@ -13,7 +13,8 @@ class Outcome:
     ----------
     value : float, array of shape (n,), or None
         None beside a violated constraint marks a point that was skipped: it is infeasible, and steers the
-        search. Such a point may leave out the constraints that only the simulation gives.
+        search. Such a point may leave out the constraints that only the simulation gives. With m objectives
+        it is m numbers or a dict of them by name, and for n points an array (n, m).
     ineq, eq : list or dict, optional
         One point's constraints, or a dict of them by name. For n points, an array (n, constraints), or a
         dict of arrays (n,).

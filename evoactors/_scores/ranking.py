@@ -2,6 +2,7 @@
 
 A score is one row: mean violation, value (always minimised), then the raw inequalities and equalities.
 A failed point is +inf throughout. A skipped one has a violation, and +inf for all that is not known of it.
+The values of any further objectives end the row; for a skipped point they are 0, and mean nothing.
 Keys are rows whose first two columns are compared in that order, so scores are their own keys under the
 feasibility rule; other constraint handlers compute keys from them.
 """

@@ -25,12 +25,16 @@ _new = tuple.__new__  # makes a named tuple in a third of the time
 class Readings(NamedTuple):
     """The results of n points, in the user's sign."""
 
-    values: Floats
+    values: Floats  # (n,), or (n, m) with several objectives
     ineq: Floats | None = None  # (n, constraints); both or neither
     eq: Floats | None = None
     names: Names = ()  # none, or one for each constraint, "" for one without
     info: list[Info | None] | None = None
     plain: Flags | None = None  # the values that came without constraints, if only skipped points had any
+
+    @property
+    def valueless(self) -> Flags:
+        return np.isnan(self.values if self.values.ndim == 1 else self.values[:, 0])
 
     def only(self, rows: Ints | list[int]) -> "Readings":
         ineq, eq = (None if table is None else table[rows] for table in (self.ineq, self.eq))
@@ -41,7 +45,7 @@ class Readings(NamedTuple):
 
     def outcome(self, row: int) -> Outcome:
         """One point's result, in plain values."""
-        value, info = self.values.item(row), self.info[row] if self.info else None
+        value, info = self.values[row].tolist(), self.info[row] if self.info else None
         if self.ineq is None or self.eq is None or (self.plain is not None and self.plain[row]):
             return Outcome(value, info=info)
         split, kinds = self.ineq.shape[1], list[Any]()
@@ -68,7 +72,8 @@ def read_results(given: Any, count: int, ineq: Any = None, eq: Any = None) -> Re
             lacking = [row.ineq is None and row.eq is None for row in rows]
             inner = None if all(lacking) else ([row.ineq for row in rows], [row.eq for row in rows])
         given = given if all_floats(given) else [_value(entry) for entry in given]
-    given, info = _values(given, count), None if info is None else info_of_each(info, count)
+    info = None if info is None else info_of_each(info, count, np.ndim(given) == 1)
+    given = _values(given, count)
     if inner and (inner[0] is not None or inner[1] is not None):
         if ineq is not None or eq is not None:
             raise ValueError("constraints came twice: in an Outcome, and as ineq= or eq=")
@@ -127,7 +132,7 @@ def _value(given: Any) -> float:
     if len(numbers := [given] if type(given) in SCALARS else flat("values", given)) != 1:
         raise ValueError(
             f"values must be one number per point, in a regular shape, got {short(given)}; "
-            "constraints belong in Outcome(value, ineq=...)"
+            "constraints belong in Outcome(value, ineq=...), and several objectives need objectives="
         )
     return numbers[0]
 
@@ -140,7 +145,8 @@ def _values(given: Any, count: int) -> Floats:
             given if type(given) in SCALARS else np.reshape(flat("values", given), np.shape(given))
         )
     if given.shape != (count,) and (given.size != count or max(given.shape, default=1) != count):
-        raise ValueError(f"expected {count} values, one per point, got shape {given.shape}")
+        hint = "; several objectives need objectives=" * (given.ndim == 2 and len(given) == count)
+        raise ValueError(f"expected {count} values, one per point, got shape {given.shape}{hint}")
     return given.reshape(count)
 
 

@@ -1,6 +1,7 @@
 """From readings to scores."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,11 @@ from .reading import Readings
 _layout = functools.lru_cache(maxsize=16)(Layout)
 
 
-def score(readings: Readings, sign: float, tolerance: float) -> tuple[Floats, Layout]:
+def score(readings: Readings, sign: Any, tolerance: float) -> tuple[Floats, Layout]:
+    """`sign` is 1 or −1, and with several objectives an array of those."""
     values, ineq, eq, names, _, plain = readings
+    if values.ndim == 2:
+        return _score_several(readings, sign, tolerance)
     if ineq is None or eq is None or not ineq.shape[1] + eq.shape[1]:
         write_values(values, sign, y := np.empty((len(values), CONSTRAINTS)))
         return y, UNCONSTRAINED
@@ -24,6 +28,33 @@ def score(readings: Readings, sign: float, tolerance: float) -> tuple[Floats, La
         write_values(values, sign, unconstrained := np.empty((len(values), CONSTRAINTS)))
         return np.where(plain[:, None], unconstrained, y[:, :CONSTRAINTS]), UNCONSTRAINED
     return y, _layout(ineq.shape[1], eq.shape[1], names, not with_values)
+
+
+def _score_several(readings: Readings, signs: Floats, tolerance: float) -> tuple[Floats, Layout]:
+    values = np.ascontiguousarray(readings.values)
+    _write_firsts(values, signs, firsts := np.empty(len(values)))
+    first, layout = score(Readings(firsts, *readings[1:]), 1.0, tolerance)
+    _write_further(first, values, signs, y := np.empty((len(first), first.shape[1] + len(signs) - 1)))
+    return y, _layout(*layout[:-1], len(signs))
+
+
+@bare
+def _write_firsts(values: Floats, signs: Floats, firsts: Floats) -> None:
+    """A point fails if any of its values does."""
+    for i in range(len(values)):
+        firsts[i] = signs[0] * values[i, 0]
+        for j in range(1, len(signs)):
+            firsts[i] = np.inf if signs[j] * values[i, j] == np.inf else firsts[i]
+
+
+@bare
+def _write_further(first: Floats, values: Floats, signs: Floats, y: Floats) -> None:
+    for i in range(len(y)):
+        for j in range(first.shape[1]):
+            y[i, j] = first[i, j]
+        lacking = np.inf if first[i, VIOLATION] == np.inf else 0.0
+        for j in range(1, len(signs)):
+            y[i, first.shape[1] + j - 1] = signs[j] * values[i, j] if first[i, VALUE] < np.inf else lacking
 
 
 def were_skipped(readings: Readings) -> Flags:

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats
 from .._files.points import Columns
-from .._scores.reading import Readings, read_results
+from .._scores.objectives import Objectives
+from .._scores.reading import Readings
+from .._scores.several import read_any
 from .._space.space import Space
 
 
@@ -16,16 +18,39 @@ class Found(NamedTuple):
 
     points: Sequence[Any]
     readings: Readings | None
+    objectives: Objectives | None = None  # those of the source, if it has several
 
     @classmethod
-    def split(cls, points: Sequence[Any], outcomes: Sequence[Any]) -> "list[Found]":
+    def split(
+        cls, points: Sequence[Any], outcomes: Sequence[Any], objectives: Objectives | None
+    ) -> "list[Found]":
         """An outcome of None marks a guess."""
         told = [row for row, outcome in enumerate(outcomes) if outcome is not None]
         guesses = [point for point, outcome in zip(points, outcomes, strict=True) if outcome is None]
         return [
-            cls([points[row] for row in told], read_results([outcomes[row] for row in told], len(told))),
+            cls(
+                [points[row] for row in told],
+                read_any(objectives, [outcomes[row] for row in told], len(told)),
+                objectives,
+            ),
             cls(guesses, None),
         ]
+
+    def values_for(self, wanted: Objectives | None, source: str) -> Readings | None:
+        """Its readings with the wanted objectives: by name where both have names, and else by position."""
+        theirs, readings = self.objectives, self.readings
+        if readings is None or theirs is wanted is None or readings.valueless.all():
+            return readings
+        if theirs and wanted and theirs.are_named and wanted.are_named:
+            if set(wanted.names) <= set(theirs.names):
+                columns = [theirs.names.index(name) for name in wanted.names]
+                return readings._replace(values=readings.values.take(columns, axis=1))
+        elif theirs and wanted and len(theirs) == len(wanted):
+            return readings
+        there, here = (
+            f"the objectives {list(each.names)}" if each else "one objective" for each in (theirs, wanted)
+        )
+        raise ValueError(f"{source} has {there}, and this run has {here}")
 
 
 def as_points(x: Floats, theirs: Space, space: Space) -> Sequence[Any]:

@@ -5,14 +5,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._files.entries import outcome_of, parse_entries
 from .._files.points import Columns
 from .._files.results import rows_by_point
 from .._files.table import LARGEST_TABLE, TextTable, parse_table, table_of
 from .._files.text import decode, label, read_bytes
 from .._files.workbook import is_workbook
+from .._result.front import Front
+from .._result.front_result import FrontResult
 from .._result.result import Result
 from .._result.trials import readings_of
+from .._scores.objectives import Objectives
 from .._space.space import Space
 from .._storage import container, database
 from .found import Found, as_points
@@ -23,18 +28,34 @@ def name_of(source: Any) -> str:
     return label(source) if isinstance(source, str | os.PathLike) else "warm_start"
 
 
-def read_source(source: Any, space: Space, encoding: str | None, decimal: str | None) -> Iterable[Found]:
+def read_source(
+    source: Any, space: Space, encoding: str | None, decimal: str | None, objectives: Objectives | None = None
+) -> Iterable[Found]:
+    """`objectives` are the run's. They name a table's columns."""
     if isinstance(source, str | os.PathLike):
-        return _from_file(source, space, encoding, decimal)
+        return _from_file(source, space, encoding, decimal, objectives)
     if isinstance(source, Result):
-        sign = -1.0 if source.maximize else 1.0
+        theirs = source.front.objectives if isinstance(source, FrontResult) else None
+        signs = theirs.signs if theirs else -1.0 if source.maximize else 1.0
         return [
-            Found(as_points(p.x, source.space, space), readings_of(p.y, p.layout, sign)) for p in source.log
+            Found(as_points(p.x, source.space, space), readings_of(p.y, p.layout, signs), theirs)
+            for p in source.log
+        ]
+    if isinstance(source, Front):
+        found, theirs = source.evaluations, source.objectives
+        return [
+            Found(
+                as_points(source.x, source.space, space),
+                readings_of(found.y, found.layout, theirs.signs),
+                theirs,
+            )
         ]
     if hasattr(source, "ask") and hasattr(source, "result"):  # a Study, an Optimizer or an Archipelago
-        return read_source(getattr(source, "path", None) or source.result(), space, encoding, decimal)
+        return read_source(
+            getattr(source, "path", None) or source.result(), space, encoding, decimal, objectives
+        )
     if isinstance(source, Sequence) and all(isinstance(row, Mapping) for row in source):
-        return _from_rows(source, space, "warm_start")
+        return _from_rows(source, space, "warm_start", objectives)
     names = getattr(source, "columns", None) if not isinstance(source, Mapping) else source.keys()
     if (names := getattr(getattr(source, "dtype", None), "names", None) if names is None else names) is None:
         raise TypeError(
@@ -43,17 +64,20 @@ def read_source(source: Any, space: Space, encoding: str | None, decimal: str | 
         )
     columns = {name: source[name] for name in names}
     if not all(isinstance(column, Iterable) and not isinstance(column, str) for column in columns.values()):
-        return _from_rows([columns], space, "warm_start")
+        return _from_rows([columns], space, "warm_start", objectives)
     if _are_entries([{name: next(iter(column), None) for name, column in columns.items()}], space):
         return _from_rows(
             [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
             space,
             "warm_start",
+            objectives,
         )
-    return _from_table(table_of(columns, "warm_start"), space)
+    return _from_table(table_of(columns, "warm_start"), space, objectives)
 
 
-def _from_file(path: Any, space: Space, encoding: str | None, decimal: str | None) -> Iterable[Found]:
+def _from_file(
+    path: Any, space: Space, encoding: str | None, decimal: str | None, objectives: Objectives | None
+) -> Iterable[Found]:
     name = label(path)
     if os.path.isfile(path):
         with open(path, "rb") as file:
@@ -62,14 +86,14 @@ def _from_file(path: Any, space: Space, encoding: str | None, decimal: str | Non
             return from_study(Path(path), space)
         if start == container.MAGIC:
             journal = Path(f"{name}.journal")
-            later = _from_file(journal, space, None, None) if journal.is_file() else ()
+            later = _from_file(journal, space, None, None, objectives) if journal.is_file() else ()
             return [*from_run(container.read(path), space), *later]
     content = read_bytes(path, LARGEST_TABLE)
     if not is_workbook(content):
         text = decode(content, name, encoding, warn=False)
         if text.lstrip()[:2].rstrip() in ('{"', "[{", "{", "[", "[]") or not text:
-            return _from_rows(parse_entries(text, name), space, name)
-    return _from_table(parse_table(content, name, Columns(space).names, encoding, decimal), space)
+            return _from_rows(parse_entries(text, name), space, name, objectives)
+    return _from_table(parse_table(content, name, Columns(space).names, encoding, decimal), space, objectives)
 
 
 def _are_entries(rows: Sequence[Mapping[str, Any]], space: Space) -> bool:
@@ -78,17 +102,32 @@ def _are_entries(rows: Sequence[Mapping[str, Any]], space: Space) -> bool:
     return all(isinstance(row.get("params"), Mapping) or row.keys() & keys for row in rows)
 
 
-def _from_rows(rows: Sequence[Mapping[str, Any]], space: Space, name: str) -> Iterable[Found]:
+def _from_rows(
+    rows: Sequence[Mapping[str, Any]], space: Space, name: str, objectives: Objectives | None
+) -> Iterable[Found]:
     if not _are_entries(rows, space):
         names = dict.fromkeys(key for row in rows for key in row)
-        return _from_table(table_of({key: [row.get(key) for row in rows] for key in names}, name), space)
+        return _from_table(
+            table_of({key: [row.get(key) for row in rows] for key in names}, name), space, objectives
+        )
     rows = [row for row in rows if row.get("status") not in ("pending", "released", "dropped")]
     points = [
         row["params"] if "params" in row and (space.names or "x" not in row) else row["x"] for row in rows
     ]
-    return Found.split(points, [outcome_of(row) if "value" in row else None for row in rows])
+    return Found.split(
+        points, [outcome_of(row) if "value" in row else None for row in rows], _objectives_in(rows)
+    )
 
 
-def _from_table(table: TextTable, space: Space) -> Iterable[Found]:
-    rows = rows_by_point(table, Columns(space), lenient=True, as_written=False)
-    return Found.split([row.what for row in rows], [row.outcome for row in rows])
+def _objectives_in(rows: Sequence[Mapping[str, Any]]) -> Objectives | None:
+    """Those that the lines of a record have, if they are several."""
+    for row in rows:
+        value = row["objectives"] if isinstance(row.get("objectives"), Mapping) else row.get("value")
+        if isinstance(value, Mapping | list | tuple | np.ndarray) and len(value) > 1:
+            return Objectives.of(dict.fromkeys(value, "min") if isinstance(value, Mapping) else len(value))
+    return None
+
+
+def _from_table(table: TextTable, space: Space, objectives: Objectives | None) -> Iterable[Found]:
+    rows = rows_by_point(table, Columns(space, objectives), lenient=True, as_written=False)
+    return Found.split([row.what for row in rows], [row.outcome for row in rows], objectives)

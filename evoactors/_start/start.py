@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._scores.objectives import Objectives
 from .._scores.reading import Readings
 from .._space.space import Space
 from .found import placed
@@ -38,19 +39,19 @@ class TableOptions:
     decimal: str | None = None
 
 
-def read_start(space: Space, x0: Any, warm_start: Any) -> Start:
+def read_start(space: Space, x0: Any, warm_start: Any, objectives: Objectives | None = None) -> Start:
     guesses, earlier = [_guesses(space, x0)], []
     seen: set[bytes] = set()  # a result may stand in two sources, or twice in a record
     for source in sources_of(warm_start):
         name, outside, count, cause = name_of(source.source), 0, 0, ""
-        for found in read_source(source.source, space, source.encoding, source.decimal):
+        for found in read_source(source.source, space, source.encoding, source.decimal, objectives):
             x, inside, why = placed(found.points, space, name)
             outside, count, cause = outside + int((~inside).sum()), count + len(x), cause or why
             rows = np.flatnonzero(inside)
-            if found.readings is None:
+            if (readings := found.values_for(objectives, name)) is None:
                 guesses.append(space.points(x[rows]))
-            elif len(rows := rows[_unseen(np.column_stack([x, found.readings.values])[rows], seen)]):
-                earlier.append((space.points(x[rows]), found.readings.only(rows)))
+            elif len(rows := rows[_unseen(np.column_stack([x, readings.values])[rows], seen)]):
+                earlier.append((space.points(x[rows]), readings.only(rows)))
         if not count:
             warnings.warn(f"{name} holds no points to start from", stacklevel=3)
         if outside:

@@ -10,6 +10,7 @@ from .._base.arrays import Floats
 from .._result.trials import readings_of
 from .._scores.layout import Layout
 from .._scores.names import are_numbered
+from .._scores.objectives import Objectives
 from .._scores.ranking import failed
 from .._scores.reading import Readings
 from .._space.codec import Codec
@@ -23,10 +24,8 @@ from .found import Found, as_points
 
 def from_run(saved: dict[str, Any], space: Space) -> Iterator[Found]:
     arguments, state = saved["arguments"], upgraded(saved)["state"]
-    codec, sign = (
-        Codec(rebuild(arguments["space"]), arguments["seed"]),
-        -1.0 if arguments["maximize"] else 1.0,
-    )
+    codec, objectives = Codec(rebuild(arguments["space"]), arguments["seed"]), _objectives(saved)
+    signs = objectives.signs if objectives else -1.0 if arguments["maximize"] else 1.0
     for record in (
         [each["optimizer"]["record"] for each in state["islands"]]
         if "islands" in state
@@ -34,13 +33,21 @@ def from_run(saved: dict[str, Any], space: Space) -> Iterator[Found]:
     ):
         for x, y in _evaluated(record, codec):
             yield Found(
-                as_points(x, codec.space, space), readings_of(y, Layout.restored(record["layout"]), sign)
+                as_points(x, codec.space, space),
+                readings_of(y, Layout.restored(record["layout"]), signs),
+                objectives,
             )
+
+
+def _objectives(saved: dict[str, Any]) -> Objectives | None:
+    return Objectives.of(texts) if (texts := saved["arguments"].get("objectives")) else None
 
 
 def _evaluated(record: dict[str, Any], codec: Codec) -> Iterator[tuple[Floats, Floats]]:
     if log := record.get("log"):
         yield log[1], log[2]
+    elif (archive := record.get("archive")) and len(archive[1]):
+        yield archive[1][:, : codec.space.dim], archive[1][:, codec.space.dim :]
     elif (best := record["best"])[2] is not None:
         yield codec.decode(best[2][None]) if best[3] is None else best[3][None], best[4][None]
         for u, y in filter(None, [record["members"], *record["waiting"]]):
@@ -61,12 +68,16 @@ def from_study(path: Path, space: Space) -> Iterator[Found]:
         layout = layout._replace(names=())
     x = np.array([trial.x for trial in trials])
     points = as_points(x, rebuild(saved["arguments"]["space"]), space)
-    yield Found(points, study_readings([trial.result for trial in trials], layout))
+    yield Found(points, study_readings([trial.result for trial in trials], layout), _objectives(saved))
 
 
 def study_readings(results: list[list[float]], layout: Layout) -> Readings:
-    table = np.full((len(results), 1 + layout.size), np.nan)
+    """From rows of the value, the constraints, and the further values."""
+    table = np.full((len(results), layout.size + layout.objectives), np.nan)
     for row, result in zip(table, results, strict=True):
         row[: len(result)] = result
-    values, ineq, eq = map(np.ascontiguousarray, np.split(table, [1, 1 + layout.ineq], axis=1))
-    return Readings(values[:, 0], ineq, eq, layout.names)
+    parts = np.split(table, [1, 1 + layout.ineq, 1 + layout.size], axis=1)
+    first, ineq, eq, further = map(np.ascontiguousarray, parts)
+    return Readings(
+        np.hstack([first, further]) if layout.objectives > 1 else first[:, 0], ineq, eq, layout.names
+    )

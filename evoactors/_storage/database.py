@@ -24,6 +24,7 @@ PATIENCE = 600.0  # seconds to wait for other processes
 _TABLES = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, content NOT NULL)",
     # x and constraints are little-endian doubles. The value is in the user's sign, and NULL unless "done".
+    # With several objectives it is the first one's, and the others follow the constraints.
     "CREATE TABLE trials (id INTEGER PRIMARY KEY, status TEXT NOT NULL, x BLOB NOT NULL, asked REAL NOT NULL,"
     " value REAL, constraints BLOB)",
     # Outside points, each once. The outcome is the value and the constraints, or empty if it was queued.

@@ -23,7 +23,8 @@ from .._optimizer.optimizer import Optimizer, restored_optimizer
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
 from .._result.result import Result
-from .._scores.reading import read_results
+from .._scores.layout import Layout
+from .._scores.several import read_any
 from .._space.codec import Codec
 from .._space.space import Space
 from .._start.start import read_start
@@ -48,13 +49,16 @@ class Study:
         self.path = Path(path).absolute()
         with transaction(self.path) as database:
             saved = self._saved(database)
-        self.space: Space = Task.arguments(saved)["space"]
+        self._task = Task.of(
+            **{name: each for name, each in Task.arguments(saved).items() if name != "budget"}
+        )
+        self.space: Space = self._task.space
         try:
             given = algorithm and as_algorithm(algorithm)
             self.algorithm: Algorithm = restored("algorithm", saved["algorithm"], given)
         except ValueError as error:
             raise ValueError(str(error).replace("load(path", "Study(path")) from None
-        self.columns = Columns(self.space)
+        self.columns = Columns(self.space, self._task.objectives)
 
     @classmethod
     def create(
@@ -72,6 +76,7 @@ class Study:
         x0: Any = None,
         warm_start: Any = None,
         noisy: bool | None = None,
+        objectives: Any = None,
     ) -> "Study":
         """A new study.
 
@@ -79,7 +84,7 @@ class Study:
         ----------
         path : path
             Its file.
-        space, budget, algorithm, seed, maximize, stop, eq_tolerance, x0, warm_start, noisy
+        space, budget, algorithm, seed, maximize, stop, eq_tolerance, x0, warm_start, noisy, objectives
             As for `Optimizer`.
         exist_ok : bool
             Whether to open an equal study that exists. That one takes no `x0` or `warm_start` any more.
@@ -93,14 +98,14 @@ class Study:
             stop=stop,
             eq_tolerance=eq_tolerance,
             noisy=noisy,
+            objectives=objectives,
         )
+        declared = core_of(optimizer).task.objectives
         if stop is not None and stop.seconds is not None:
             raise ValueError("a study has no running clock, so it cannot stop after some seconds")
-        for name in optimizer.space.names or ():
-            if key(name) in ("id", "value", ""):
-                raise ValueError(f"a study's tables cannot hold a variable named {name!r}: rename it")
+        _check_names(Columns(optimizer.space, declared))
         settings = core_of(optimizer).saved()["arguments"] | {"algorithm": describe(optimizer.algorithm)}
-        file, start = Path(path).absolute(), read_start(optimizer.space, x0, warm_start)
+        file, start = Path(path).absolute(), read_start(optimizer.space, x0, warm_start, declared)
         file.parent.mkdir(parents=True, exist_ok=True)
         with transaction(file, create=True) as database:
             if (earlier := database.get("settings")) is None:
@@ -169,7 +174,8 @@ class Study:
             all results.
         """
         ids = as_ids(what)
-        readings = read_results(values, len(ids), ineq, eq)  # a generator of values runs outside the lock
+        # A generator of values runs outside the lock.
+        readings = read_any(self._task.objectives, values, len(ids), ineq, eq)
         with self._visit(write=True) as visit:
             return sum(visit.tell(ids, readings, correct))
 
@@ -196,7 +202,7 @@ class Study:
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> int:
         """Add outside points as `Optimizer.inject` does, each only once, and get how many were new."""
-        points, readings = injected(self.space, x, values, ineq, eq)
+        points, readings = injected(self._task, x, values, ineq, eq)
         with self._visit(write=True) as visit:
             return visit.inject(points, readings)
 
@@ -215,6 +221,8 @@ class Study:
     ) -> dict[str, int]:
         """Tell a table with the columns id, value, ineq_*, eq_* and status: all of it, or none.
 
+        With several objectives, a column for each takes the place of value.
+
         Parameters
         ----------
         path : path
@@ -231,11 +239,11 @@ class Study:
         dict
             How many rows were "new", "repeated" and "empty", and with `correct` "corrected".
         """
-        table = read_table(path, ["id", "value"], encoding, decimal)
+        table = read_table(path, ["id", *self.columns.values], encoding, decimal)
         rows = results.rows_by_id(table, self.columns)
         told = [row for row in rows if row.outcome is not None]
         ids, places = np.array([row.what for row in told], np.int64), [row.place for row in told]
-        readings = read_results([row.outcome for row in told], len(told))
+        readings = read_any(self._task.objectives, [row.outcome for row in told], len(told))
         with self._visit(write=True) as visit:
             visit.check_columns(readings, table.name)
             if any(map(table.has, self.columns.names)):
@@ -268,33 +276,34 @@ class Study:
                 if not skip_outside:
                     raise ValueError(f"{row.place}: {str(error).replace('point 0', 'the point')}") from None
         told = [row for row in inside if row.outcome is not None]
-        readings = read_results([row.outcome for row in told], len(told))
+        readings = read_any(self._task.objectives, [row.outcome for row in told], len(told))
         with self._visit(write=True) as visit:
             visit.check_columns(readings, table.name)
             new = visit.inject(self.space.points([row.what for row in told]), readings)
-            queued = visit.inject(*injected(self.space, [row.what for row in inside if row.outcome is None]))
+            queued = visit.inject(*injected(self._task, [row.what for row in inside if row.outcome is None]))
         repeated = len(inside) - new - queued
         return {"new": new, "queued": queued, "repeated": repeated, "outside": len(rows) - len(inside)}
 
     def trials(self) -> list[dict[str, Any]]:
         """Every trial, as a dict of id, status, params, value, ineq and eq.
 
-        A trial also has its constraints by name, and its info, where it was told any.
+        A trial also has its constraints by name, and its info, where it was told any. With several objectives
+        its value is a list, and `objectives` has the same by name.
         """
         with self._visit() as visit:
             trials, layout = list(visit.database.trials()), visit.layout
-        split, named = 1 + layout.ineq, layout.names and layout.names != layout.headers
-        return [
-            {"id": trial, "status": status, "params": self.columns.named.params(x)}
-            | {"value": result[0] if result else None, "ineq": result[1:split], "eq": result[split:]}
-            | (
-                {"constraints": dict(zip(layout.labels, result[1:], strict=True))}
-                if result[1:] and named
-                else {}
-            )
-            | ({"info": info} if info else {})
-            for trial, status, x, result, info in trials
-        ]
+        named, objectives, rows = layout.names and layout.names != layout.headers, self._task.objectives, []
+        for trial, status, x, result, info in trials:
+            values, constraints = self._parts(result, layout)
+            row = {"id": trial, "status": status, "params": self.columns.named.params(x)}
+            row["value"] = (values if objectives else values[0]) if values else None
+            row |= {"ineq": constraints[: layout.ineq], "eq": constraints[layout.ineq :]}
+            if objectives and objectives.are_named and values:
+                row["objectives"] = dict(zip(objectives.names, values, strict=True))
+            if constraints and named:
+                row["constraints"] = dict(zip(layout.labels, constraints, strict=True))
+            rows.append(row | ({"info": info} if info else {}))
+        return rows
 
     def export(self, path: container.FilePath) -> None:
         """Write every trial as CSV, which `tell_file` and `inject_file` read back."""
@@ -308,16 +317,27 @@ class Study:
     def table(self) -> Iterator[list[Any]]:
         """The rows that `export` writes, the header first."""
         with self._visit() as visit:
-            trials, outcome = list(visit.database.trials()), ["value", *visit.layout.headers]
+            trials, layout = list(visit.database.trials()), visit.layout
         label, remarks = "status", list(dict.fromkeys(name for trial in trials for name in trial.info))
         while label in map(key, self.columns.names):
             label = f"trial_{label}"
+        outcome = [*self.columns.values, *layout.headers]
         yield ["id", *self.columns.names, *outcome, label, *(f"info_{name}" for name in remarks)]
         for trial, status, x, result, info in trials:
-            cells: list[Any] = [*result, *[None] * (len(outcome) - len(result))]
-            if len(result) > 1 and math.isnan(result[0]):
-                cells = [SKIPPED, *(None if math.isnan(cell) else cell for cell in result[1:])]
+            values, constraints = self._parts(result, layout)
+            cells: list[Any] = [*values, *constraints]
+            if constraints and math.isnan(values[0]):
+                cells = [*[SKIPPED] * len(values), *(None if math.isnan(c) else c for c in constraints)]
+            cells += [None] * (len(outcome) - len(cells))
             yield [trial, *self.columns.cells(x), *cells, status, *map(info.get, remarks)]
+
+    def _parts(self, result: list[float], layout: Layout) -> tuple[list[float], list[float]]:
+        """The values and the constraints of a stored result."""
+        end = 1 + layout.size
+        lacks_values = result and math.isnan(result[0])
+        return [math.nan] * self._task.objective_count if lacks_values else result[:1] + result[end:], result[
+            1:end
+        ]
 
     def _saved(self, database: Database) -> dict[str, Any]:
         return upgraded(container.from_bytes(database.get("optimizer"), str(self.path)))
@@ -335,6 +355,16 @@ class Study:
             yield visit
             if write:
                 visit.save()
+
+
+def _check_names(columns: Columns) -> None:
+    taken = {"id", "", "value", *map(key, columns.values)}
+    for name in columns.names:
+        if key(name) in taken:
+            raise ValueError(f"a study's tables cannot hold a variable named {name!r}: rename it")
+    for name in columns.values:
+        if key(name) in ("id", "status", "state") or list(map(key, columns.values)).count(key(name)) > 1:
+            raise ValueError(f"a study's tables cannot hold an objective named {name!r}: rename it")
 
 
 @functools.cache

@@ -13,7 +13,7 @@ from .._optimizer.batch import Batch
 from .._optimizer.core import OptimizerCore
 from .._optimizer.recent import told_before, told_dropped
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, reconciled, same_columns
-from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._scores.reading import Readings
 from .._scores.scores import score
 from .._start.stored import study_readings
@@ -21,7 +21,9 @@ from .._storage import container
 from .._storage.database import DONE, DROPPED, FAILED, PENDING, RELEASED, SKIPPED, Database, packed, unpacked
 from .unbatched import StoredUnbatched
 
-Told: TypeAlias = tuple[str, float | None, tuple[float, ...]]  # the status, the value and the constraints
+Told: TypeAlias = tuple[
+    str, float | None, tuple[float, ...]
+]  # the status, the value, and the constraints with the further values
 
 
 class Visit:
@@ -72,7 +74,11 @@ class Visit:
             elif earlier != result:
                 if trial in told or not correct:
                     remedy = "; --correct, or correct=True, replaces it" * (trial not in told)
-                    raise ValueError(place + told_before(trial, earlier[1], result[1]) + remedy)
+                    raise ValueError(
+                        place
+                        + told_before(trial, earlier[1], result[1], self.core.archive is not None)
+                        + remedy
+                    )
                 corrected.append(row)
             told[trial] = result
         if new:
@@ -123,7 +129,7 @@ class Visit:
 
     def check_columns(self, readings: Readings, source: str) -> None:
         """Refuse a table whose constraints are not the study's, in the table's words."""
-        known, (_, given) = self.core.run.layout, score(readings, self.core.sign, 0.0)
+        known, (_, given) = self.core.run.layout, score(readings, self.core.signs, 0.0)
         if (
             known
             and not known.provisional
@@ -144,10 +150,12 @@ class Visit:
     def _results(self, readings: Readings) -> list[Told]:
         """As they are stored. From here on the study has their constraints."""
         sign, old = self.core.sign, self.core.run.layout
-        y, layout = reconciled(*score(readings, sign, self.core.run.tolerance), old)
+        y, layout = reconciled(*score(readings, self.core.signs, self.core.run.tolerance), old)
         if old and layout and not same_columns(old, layout):
             self._refit(old, layout)
         self.core.adopt_layout(layout)
+        if layout and layout.objectives > 1:
+            y[np.ix_(~valueless(y), layout.further)] *= self.core.signs[1:]
         return [
             (DONE, sign * row[VALUE], tuple(row[CONSTRAINTS:]))
             if row[VALUE] < math.inf

@@ -20,7 +20,7 @@ __all__ = ["Generator"]
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
-    """Optimises the one objective of `vocs` under its constraints. `optimizer` holds the run."""
+    """Optimises the objectives of `vocs` under its constraints. `optimizer` holds the run."""
 
     returns_id = True
 
@@ -36,19 +36,19 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         super().__init__(vocs)
         self.vocs = vocs
         self._axes = {name: _axis(name, variable) for name, variable in vocs.variables.items()}
-        ((self._objective, goal),) = vocs.objectives.items()
         space = {name: axis.variable for name, axis in self._axes.items()}
-        maximize = isinstance(goal, kinds.MaximizeObjective)
-        self.optimizer = Optimizer(
-            space, budget, algorithm=algorithm, seed=seed, maximize=maximize, stop=stop
-        )
+        goals = {
+            name: "max" if isinstance(goal, kinds.MaximizeObjective) else "min"
+            for name, goal in vocs.objectives.items()
+        }
+        self.optimizer = Optimizer(space, budget, algorithm=algorithm, seed=seed, objectives=goals, stop=stop)
 
     def _validate_vocs(self, vocs: kinds.VOCS) -> None:
         goals = [
             isinstance(g, kinds.MinimizeObjective | kinds.MaximizeObjective) for g in vocs.objectives.values()
         ]
-        if goals != [True]:
-            raise ValueError(f"expected one objective to MINIMIZE or MAXIMIZE, got {dict(vocs.objectives)}")
+        if not goals or not all(goals):
+            raise ValueError(f"expected objectives to MINIMIZE or MAXIMIZE, got {dict(vocs.objectives)}")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` points, or else the next natural batch, which is empty at the end."""
@@ -93,7 +93,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
                 ineq.append(value - math.nextafter(constraint.value, -math.inf))
             else:
                 ineq.append(math.nextafter(constraint.value, math.inf) - value)
-        return Outcome(_number(result, self._objective), ineq)
+        return Outcome([_number(result, name) for name in self.vocs.objectives], ineq)
 
 
 def _read(result: dict[str, Any], name: str) -> Any:

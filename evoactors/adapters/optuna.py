@@ -16,7 +16,7 @@ from .._optimizer.batch import Trial
 from .._optimizer.optimizer import Optimizer
 from .._scores.outcome import Outcome
 from .._space.variables import Integer, Real
-from ..algorithms._algorithm import Algorithm, as_algorithm
+from ..algorithms._algorithm import Algorithm, as_algorithm, check_objectives
 from ._axes import Axis, categories, grid
 
 __all__ = ["Sampler"]
@@ -27,6 +27,7 @@ _LOCK = threading.Lock()  # n_jobs shares a sampler among threads, and a lock of
 class Sampler(BaseSampler):
     """Searches all the parameters that completed trials have used, conditional ones too.
 
+    The study may have several directions.
     `budget` is the number of trials planned, for algorithms with a schedule; it limits nothing.
     """
 
@@ -49,7 +50,6 @@ class Sampler(BaseSampler):
         self._asked: dict[int, tuple[int, dict[str, Any]]] = {}  # by trial number: our id, and the point
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        self._raise_error_if_multi_objective(study)
         return {}  # `sample_independent` sees the range that this very trial wants, and reads off one point
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: Any) -> dict[str, Any]:
@@ -58,9 +58,9 @@ class Sampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
     ) -> Any:
-        self._raise_error_if_multi_objective(study)
         with _LOCK:
             if study.study_name != self._study_name:
+                check_objectives(self._algorithm, len(study.directions))
                 self._begin(study.study_name)
             if trial.number not in self._asked and not trial.system_attrs.get("fixed_params"):
                 self._learn(study, trial.number)
@@ -98,7 +98,7 @@ class Sampler(BaseSampler):
             outcome = None
             if trial.state == TrialState.COMPLETE:
                 constraints = trial.constraints
-                outcome = Outcome(trial.value, [constraints.get(name, 0.0) for name in self._constraints])
+                outcome = Outcome(trial.values, [constraints.get(name, 0.0) for name in self._constraints])
             if trial.number in self._asked:
                 self._optimizer.tell(self._asked.pop(trial.number)[0], outcome)
             elif outcome is not None and (point := self._point(trial, self._optimizer)) is not None:
@@ -126,7 +126,10 @@ class Sampler(BaseSampler):
             algorithm=self._algorithm,
             # With the number, a resumed study or a second process does not repeat the first one's points.
             seed=derive_seed(self._seed, number),
-            maximize=study.direction == StudyDirection.MAXIMIZE,
+            objectives={
+                f"value_{number}": "max" if direction == StudyDirection.MAXIMIZE else "min"
+                for number, direction in enumerate(study.directions, 1)
+            },
         )
 
     def _point(self, trial: FrozenTrial, optimizer: Optimizer) -> Any:

@@ -20,6 +20,9 @@ from ._de.self_adaptive import EPSDE, JDE
 from ._de.shade import DISH, JADE, JSO, LSHADE, SHADE
 from ._ga import GA
 from ._local.local import GaussNewton, Local
+from ._pareto.gde3 import GDE3
+from ._pareto.genetic import NSGA2, NSGA3, SMSEMOA
+from ._pareto.moead import MOEAD
 from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced
 from ._soma.hybrids import SOMAQI, SOMGA
 from ._soma.m3qi import SOMAM3QI
@@ -38,6 +41,7 @@ __all__ = [
     "DISH",
     "EPSDE",
     "GA",
+    "GDE3",
     "GSOMA",
     "GWO",
     "JADE",
@@ -46,9 +50,13 @@ __all__ = [
     "LSDE",
     "LSHADE",
     "LSRTDE",
+    "MOEAD",
+    "NSGA2",
+    "NSGA3",
     "OBDE",
     "SCA",
     "SHADE",
+    "SMSEMOA",
     "SOMA",
     "SOMAM3QI",
     "SOMAM3QIMPC",
@@ -79,6 +87,8 @@ ALGORITHMS.add(EMAgES, CLSRDE)
 
 ALGORITHMS.add(SOMA, SOMAT3A, SOMAQI, SOMGA, GSOMA, SOMABalanced, SOMAAdaptivePRT)
 ALGORITHMS.add(SOMAMPC, SOMAM3QI, SOMAM3QIMPC, GWO, CGWO, CSA, SCA)
+
+ALGORITHMS.add(NSGA2, GDE3, MOEAD, SMSEMOA, NSGA3)
 
 
 def names() -> list[str]:

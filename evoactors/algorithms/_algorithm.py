@@ -25,6 +25,7 @@ class Algorithm:
 
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
+    most_objectives: ClassVar[float] = 1
     state_version: ClassVar[int] = 1  # a saved state of another version is started afresh from its members
 
     constraint_handling: Handler = attrs.field(default=Feasibility(), converter=as_handler)
@@ -116,6 +117,26 @@ def _call(algorithm: Algorithm) -> str:
         if field.init and (isinstance(value, np.ndarray) or value != field.default):
             changed.append(f"{field.alias}={value!r}")
     return f"{type(algorithm).__name__}({', '.join(changed)})"
+
+
+def check_objectives(algorithm: Algorithm, count: int) -> None:
+    if count > algorithm.most_objectives:
+        able = [
+            name
+            for name, maker in ALGORITHMS.builtin.items()
+            if getattr(maker, "most_objectives", 1) >= count
+        ]
+        most = (
+            "one objective"
+            if algorithm.most_objectives == 1
+            else f"up to {algorithm.most_objectives} objectives"
+        )
+        raise ValueError(f"{algorithm!r} takes {most}, and this run has {count}: use {', '.join(able)}")
+    if count > 1 and ((handler := algorithm.constraint_handling).repair or not handler.ranks_fronts):
+        raise ValueError(
+            f"{handler!r} serves one objective, and this run has {count}: use feasibility, reject, "
+            "or epsilon without repair"
+        )
 
 
 def as_algorithm(given: Any) -> Algorithm:

@@ -16,6 +16,9 @@ class Handler:
 
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
+    ranks_fronts: ClassVar[bool] = (
+        False  # whether its keys' first column says all, as several objectives need
+    )
     repair = 0.0  # the chance that an infeasible point undergoes gradient repair
 
     def start(self, run: Run, y: Floats) -> State:
@@ -39,6 +42,7 @@ class Feasibility(Handler):
     """Feasible points first, by value; then the others, by mean violation (Deb 2000)."""
 
     name = "feasibility"
+    ranks_fronts = True
 
     def keys(self, weights: State, run: Run, y: Floats) -> Floats:
         return y

@@ -21,6 +21,7 @@ class Reject(Handler):
     """The death penalty: infeasible points rank behind the feasible ones, and tie among themselves."""
 
     name = "reject"
+    ranks_fronts = True
 
     def keys(self, weights: State, run: Run, y: Floats) -> Floats:
         keys = y[:, :2].copy()
@@ -58,7 +59,7 @@ class Epsilon(Handler):
     """
 
     name = "epsilon"
-    needs_budget = True
+    needs_budget = ranks_fronts = True
 
     schedule: str = setting("edeag", one_of, SCHEDULES)
     until: float | None = setting(None, positive, 1)

@@ -12,12 +12,15 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.checks import flag, number, one_of, whole_number
 from .._base.registry import PROBLEMS
+from .._runtime.objectives.objective import own_objectives
+from .._scores.objectives import Objectives
 from .._space.space import Space
+from ._indicator import KEYS, Indicator
 from ._sweeps import expand, labelled, short_names, within
 
 OVERRIDES = ("budget", "stop", "tolerance", "eq_tolerance")
-_COMMON = ("name", "label", "dim", "optimum", "maximize", "version", *OVERRIDES)
-_OWN = ("objective", "space", "vectorized")
+_COMMON = ("name", "label", "dim", "optimum", "maximize", "version", *OVERRIDES, *KEYS)
+_OWN = ("objective", "space", "vectorized", "objectives")
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -34,6 +37,15 @@ class Case:
     options: dict[str, Any]  # what the catalogue was asked for
     identity: Any  # what must stay the same for stored runs to count
     overrides: dict[str, Any]
+    objectives: Objectives | None = (
+        None  # if they are several. `optimum` and `maximize` are then the indicator's
+    )
+    indicator: Indicator | None = None
+
+    @property
+    def goal(self) -> dict[str, Any]:
+        """As arguments of an `Optimizer`."""
+        return {"objectives": self.objectives} if self.objectives else {"maximize": self.maximize}
 
     @property
     def dim(self) -> int:
@@ -124,7 +136,7 @@ def _as_table(entry: Any) -> Mapping[str, Any]:
 
 
 def _cases(entry: Mapping[str, Any], dims: Any) -> Iterator[Case]:
-    fixed = {key: entry[key] for key in (*OVERRIDES, "space") if key in entry}
+    fixed = {key: entry[key] for key in (*OVERRIDES, *KEYS, "space") if key in entry}
     for table, swept in expand({key: item for key, item in entry.items() if key not in fixed}):
         choices = short_names({path: choice for path, choice in swept.items() if path != ("dim",)})
         given = table.get("dim", dims if dims is not None and _scalable(table) else None)
@@ -163,13 +175,26 @@ def _case(table: Mapping[str, Any], dim: int | None, choices: dict[str, Any]) ->
     else:
         raise ValueError(f"a problem needs a name or an objective, got only {list(table)}")
     optimum = table.get("optimum", None if table.get("maximize") else getattr(objective, "optimum", None))
+    maximize, objectives, indicator = flag("maximize", table.get("maximize", False)), None, None
+    own = own_objectives(objective)
+    if (declared := own or table.get("objectives")) is not None and len(
+        declared := Objectives.of(declared, maximize)
+    ) > 1:
+        objectives, indicator = declared, Indicator.of(table, objective, space, declared)
+        maximize = indicator.is_maximized
+    elif declared is not None:
+        maximize = declared.maximized[0]
+    if indicator is None and (given := [key for key in KEYS if key in table]):
+        raise ValueError(f"{given[0]} is for a problem with several objectives")
     return Case(
+        objectives=objectives,
+        indicator=indicator,
         name=name,
         label=labelled(str(table.get("label", name)), {k: v for k, v in choices.items() if k != "name"}),
         space=space,
         objective=objective,
         optimum=None if optimum is None else number("optimum", optimum),
-        maximize=flag("maximize", table.get("maximize", False)),
+        maximize=maximize,
         vectorized=flag("vectorized", table.get("vectorized", False)),
         options=options,
         identity=[name, options, table["version"]] if "version" in table else identity,

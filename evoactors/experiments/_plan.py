@@ -33,6 +33,7 @@ class Plan:
     """Problems × dimensions × configurations × seeds.
 
     problems: names, tables such as {"name": "rastrigin", "dim": 10, "shift": 1}, or problem objects.
+        Runs with several objectives are compared by the table's `indicator`, "hypervolume" or "igd+".
     configurations: by name, an algorithm, a table such as {"algorithm": "de", "f": sweep([0.3, 0.7])}, or a
         function of the problem that gives either.
     seeds: how many (from 1 upward), or a list.
@@ -100,7 +101,12 @@ class Plan:
             tolerance = number("tolerance", for_case(defaults.pop("tolerance"), case), 0)
             if self._stop_when_solved and case.optimum is None:
                 raise ValueError("stop_when_solved needs its optimum, which is unknown: give optimum")
-            problem = fingerprint([case.identity, case.space, case.maximize, case.vectorized])
+            measured = (
+                [case.objectives.texts, attrs.astuple(case.indicator)]
+                if case.objectives and case.indicator
+                else []
+            )
+            problem = fingerprint([case.identity, case.space, case.maximize, case.vectorized, *measured])
         cells: dict[str, Cell] = {}
         for name, given in named.items():
             with within(f"configuration {name!r} on {case.label} (dim {case.dim})"):
@@ -124,6 +130,8 @@ class Plan:
                         "call": _call(arguments),
                         "settings": _settings(case, arguments),
                     }
+                    if case.objectives and case.indicator:
+                        about |= {"objectives": case.objectives.texts, "indicator": case.indicator.name}
                     cells[label] = Cell(case, arguments, about)
         return list(cells.values())
 
@@ -147,7 +155,7 @@ def _named(configurations: Any) -> Mapping[str, Any]:
 
 def _try_out(case: Case, arguments: dict[str, Any]) -> None:
     """Set a run up without evaluating anything, so that whatever it would refuse is refused now."""
-    (Archipelago if "islands" in arguments else Optimizer)(case.space, seed=0, **arguments)
+    (Archipelago if "islands" in arguments else Optimizer)(case.space, seed=0, **case.goal, **arguments)
 
 
 def _call(arguments: dict[str, Any]) -> str:

@@ -14,10 +14,11 @@ import numpy as np
 from .._base.arrays import Floats
 from .._result.result import Result
 from .._runtime.minimize import maximize, minimize
+from ._indicator import Indicator
 from ._plan import Cell
 
 Record: TypeAlias = dict[str, Any]
-MOST_SAMPLES = 200  # of each diagnostic
+MOST_SAMPLES = 200  # of each diagnostic, and of a front
 LARGEST = sys.float_info.max  # stands for infinity, which JSON lacks
 
 
@@ -25,13 +26,20 @@ def perform(cell: Cell, seed: int) -> Record:
     """Run one cell with one seed. Whatever goes wrong becomes part of the record."""
     case, started = cell.case, time.perf_counter()
     try:
-        solve = maximize if case.maximize else minimize
-        result = solve(case.objective, case.space, seed=seed, vectorized=case.vectorized, **cell.arguments)
+        solve = maximize if case.goal.get("maximize") else minimize
+        result = solve(
+            case.objective,
+            case.space,
+            seed=seed,
+            vectorized=case.vectorized,
+            objectives=case.objectives,
+            **cell.arguments,
+        )
     except (Exception, SystemExit) as error:
         return failed(seed, "".join(traceback.format_exception(error)), time.perf_counter() - started)
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
-    return record_of(result, time.perf_counter() - started)
+    return record_of(result, time.perf_counter() - started, case.indicator)
 
 
 def failed(seed: int, failure: str, seconds: float) -> Record:
@@ -54,21 +62,26 @@ def failed(seed: int, failure: str, seconds: float) -> Record:
     }
 
 
-def record_of(result: Result, seconds: float = 0.0) -> Record:
+def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None = None) -> Record:
+    """With several objectives, the `indicator` of the front stands where the best value would."""
     record = failed(result.seed, "", seconds)
     record.update(nfev=result.nfev, failures=result.failures, generations=result.generations)
-    if result.x is None:
+    if result.violation == math.inf:
         return record | {"failure": f"{result.traceback or ''}\nno evaluation gave a value".strip()}
+    if indicator is None:
+        record.update(fun=max(-LARGEST, min(result.fun, LARGEST)), x=np.asarray(result.x).tolist())
+    else:
+        shown = result.front.spread(MOST_SAMPLES)
+        record.update(indicator.figures(result.front), fun=min(indicator(result.front), LARGEST))
+        record["front"] = {"values": list(map(_plain, shown.values)), "x": shown.x.tolist()}
     record.update(
-        fun=max(-LARGEST, min(result.fun, LARGEST)),
         violation=result.violation,
         stop_reason=result.stop_reason,
-        x=result.x.tolist(),
-        history=_history(result),
+        history=_history(result, indicator),
         diagnostics=[] if result.islands else _diagnostics(result, 0),
     )
     for index, island in enumerate(result.islands):
-        record["islands"].append(_history(island))
+        record["islands"].append(_history(island, indicator))
         record["diagnostics"] += _diagnostics(island, index)
     for (source, target), (arrived, accepted) in sorted(result.traffic.items()):
         edge = {"source": source, "target": target, "arrived": arrived, "accepted": accepted}
@@ -76,7 +89,10 @@ def record_of(result: Result, seconds: float = 0.0) -> Record:
     return record
 
 
-def _history(result: Result) -> dict[str, list[Any]]:
+def _history(result: Result, indicator: Indicator | None) -> dict[str, list[Any]]:
+    if indicator is not None:
+        nfev, figures, violation = np.reshape(indicator.history(result), (-1, 3)).T
+        return {"nfev": nfev.astype(int).tolist(), "fun": _plain(figures), "violation": violation.tolist()}
     table = np.asarray(result.history)
     values = table["fun"].tolist()
     if values and math.isinf(values[-1]):

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Flags, Floats
+from ._indicator import NAMES
 from ._record import LARGEST, Record
 from ._table import Row
 
@@ -94,6 +95,7 @@ class Sample:
                 "feasible": record["violation"] == 0,
                 "solved": bool(self.solved[index]) if known else None,
                 "evaluations_to_target": self.evaluations_to_target[index],
+                **{name: record.get(name) for name in self._indicators},
                 **{name: record[name] for name in _COPIED},
                 **{name: _total(record, name) for name in totals},
                 "failure": record["failure"].rpartition("\n")[2] or None,
@@ -129,10 +131,15 @@ class Sample:
                 "feasibility_rate": float((self.violations == 0).mean()),
                 "median_violation": _mean(violations[middle]),
                 "mean_violation": _mean(violations),
+                **{name: _mean([record.get(name) for record in self.records]) for name in self._indicators},
                 "nfev": _mean([record["nfev"] for record in self.records if not record["failure"]]),
                 **{name: _mean([_total(record, name) for record in self.records]) for name in totals},
             }
         return self._named(row)
+
+    @property
+    def _indicators(self) -> list[str]:
+        return list(NAMES.values()) if "indicator" in self.about else []
 
     def _named(self, row: Row) -> Row:
         swept = {f"setting_{k}" if k in row else k: choice for k, choice in self.about["swept"].items()}

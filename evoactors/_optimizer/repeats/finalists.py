@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._run import Run
+from ..._scores.crowding import survivors
 from ..._scores.ranking import VALUE, failed, order, valueless
 from ..._space.codec import Codec
 from ...algorithms._model.regression import regressed_minimum
@@ -41,6 +42,9 @@ class Evidence:
             return np.empty((0, run.dim))
         (u, y), best = self.latest[0], self.best[0]
         u = np.clip(u, run.lower, run.upper)
+        if run.objectives > 1:
+            distinct = np.sort(np.unique(codec.decode(u), True, axis=0)[1])
+            return u[distinct[survivors(run.changed(weights=None).pareto_keys(y[distinct]), count)[0]]]
         long, middle, short = (slice(-max(run.evaluations // share, 8), None) for share in (3, 10, 40))
         found = [
             _regressed(run, u[long], y[long]),

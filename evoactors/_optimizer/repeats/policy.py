@@ -14,7 +14,7 @@ from ..proposal import ON_TOP, Proposal
 from .finalists import Evidence
 from .memory import MOST_REMEMBERED, Memory
 from .noise_test import LEAST_BUDGET, NoiseTest
-from .race import Estimate, Race, finalist_count, reserve_for
+from .race import FRONT_SAMPLES, Estimate, FrontRace, Race, finalist_count, reserve_for
 
 REPEAT = -4  # the tag of a point that is evaluated again, to test for noise
 MOST_IDLE = 20  # batches in a row that held only known points, after which such points are varied
@@ -37,6 +37,7 @@ class Repeats:
         )
         self.evidence: Evidence | None = None
         self.race: Race | None = None
+        self.race_kind = Race if run.objectives == 1 else FrontRace
         self.must_end = False  # a `Stop` holds, and waits for the race
         # A long run on real variables hardly ever repeats a point, so it is spared the cost of a memory.
         may_repeat = run.discrete.any() or (run.budget or 0) <= MOST_REMEMBERED
@@ -162,8 +163,9 @@ class Repeats:
             self.race = None if extended else self.race
         if self.race is None and self.evidence is not None and (self.must_end or left <= run.reserve):
             length = max(1, int(min(left, reserve_for(max(handed, 90), width) if self.must_end else left)))
-            if len(points := self.evidence.finalists(run, self.codec, finalist_count(length))):
-                self.race = Race.begun(points, handed, length)
+            count = finalist_count(length) if run.objectives == 1 else max(1, length // FRONT_SAMPLES)
+            if len(points := self.evidence.finalists(run, self.codec, count)):
+                self.race = self.race_kind.begun(points, handed, length)
         return None if self.race is None else Proposal.on_top(*self.race.next_round(run, handed))
 
     def room(self, handed: int) -> float:
@@ -218,5 +220,5 @@ class Repeats:
             self.memory = Memory(*record["memory"]) if record["memory"] else None
             self.test = NoiseTest(*record["test"]) if record["test"] else None
             self.evidence = Evidence(*record["evidence"]) if record["evidence"] else None
-            self.race = Race(*record["race"]) if record["race"] else None
+            self.race = self.race_kind(*record["race"]) if record["race"] else None
         self._refresh()

@@ -19,6 +19,7 @@ CHOOSING, FRESH = -2, -3  # the tags of its trials
 SHARE, LEAST, MOST = 0.1, 30, 400  # of the budget, and in evaluations
 FRESH_SHARE, AMPLE_FRESH = 0.5, 60  # of the race, and in evaluations: more would hardly sharpen the mean
 MOST_FINALISTS = 8
+FRONT_SAMPLES = 4  # fresh values of each finalist, with several objectives
 # Standard errors for each of the first places behind the favourite, which rests on more values than a race.
 HANDICAP, HANDICAPPED = 0.5, 3
 
@@ -113,6 +114,26 @@ class Race:
         return list(attrs.astuple(self, recurse=False))
 
 
+@attrs.define(eq=False)
+class FrontRace(Race):
+    """With several objectives nothing is chosen: each finalist is evaluated afresh, in turn."""
+
+    @classmethod
+    def begun(cls, points: Floats, handed: int, evaluations: int) -> "Race":
+        return cls(points, [0], handed + evaluations, handed, [[] for _ in points])
+
+    def more(self, count: int) -> tuple[Floats, Ints]:
+        turns, self.turn = np.arange(self.turn, self.turn + count), self.turn + count
+        return self.points[turns % len(self.points)], np.full(count, CHOOSING)
+
+    def estimates(self, run: Run) -> list[Estimate]:
+        return [
+            Estimate(point, _mean_score(run, np.array(y), 0.0), _errors(np.array(y)), len(y))
+            for point, y in zip(self.points, self.scores, strict=True)
+            if y
+        ]
+
+
 def _errors(y: Floats) -> Floats | None:
     with np.errstate(all="ignore"):
         return None if len(y) < 2 else (y - y[0])[:, VALUE:].std(axis=0, ddof=1) / math.sqrt(len(y))
@@ -124,4 +145,6 @@ def _mean_score(run: Run, y: Floats, margin: float) -> Floats:
     split = 1 + (run.layout.ineq if run.layout else 0)
     if (errors := _errors(y)) is not None:
         mean[1:split] += margin * errors[1:split]
-    return score(Readings(mean[:1], mean[None, 1:split], mean[None, split:]), 1.0, run.tolerance)[0][0]
+    end = 1 + (run.layout.size if run.layout else 0)
+    first = score(Readings(mean[:1], mean[None, 1:split], mean[None, split:end]), 1.0, run.tolerance)[0][0]
+    return np.concatenate([first, mean[end:]])

@@ -1,6 +1,7 @@
 """Which of a program's outputs are the value and the constraints."""
 
 import contextlib
+import copy
 import json
 import re
 import warnings
@@ -10,6 +11,7 @@ from typing import Any
 from ..._files.numbers import Numbers
 from ..._scores.names import KINDS, is_unclear, kind_of, unclear
 from ..._scores.numbers import flat
+from ..._scores.objectives import Objectives
 from ..._scores.outcome import Outcome
 from ..._scores.residuals import KEY, summed
 from .outputs import Outputs
@@ -25,17 +27,33 @@ class Remarked(Outcome):
 class Answer:
     """Reads what a program wrote. Its errors go on from the command's name."""
 
-    def __init__(self, value: str | None, require: Sequence[str] | str, patterns: Mapping[str, str]) -> None:
-        if value is not None and not (isinstance(value, str) and value.strip()):
-            raise TypeError(f"value must be the name of an output, such as 'drag', got {value!r}")
-        self.value = value and value.strip()
+    def __init__(
+        self, values: tuple[str, ...], require: Sequence[str] | str, patterns: Mapping[str, str]
+    ) -> None:
+        self.values, self.objectives = values, Objectives(("value",), (False,))
         self.requirements = list(
             dict.fromkeys(map(Requirement.parsed, [require] if isinstance(require, str) else require))
         )
         if not isinstance(patterns, Mapping):
             raise TypeError(f"patterns must be a dict such as {{'drag': r'Cd\\s+(\\S+)'}}, got {patterns!r}")
         self.patterns = {name: _compiled(name, pattern) for name, pattern in patterns.items()}
-        self.wanted = [*filter(None, [self.value]), *(each.output for each in self.requirements)]
+
+    def among(self, objectives: Objectives | None) -> "Answer":
+        """For a run with these objectives."""
+        answer = copy.copy(self)
+        answer.objectives = objectives or self.objectives
+        return answer
+
+    @property
+    def sought(self) -> tuple[str, ...]:
+        """The outputs that are the values, if they have names."""
+        return self.values or (
+            self.objectives.names if len(self.objectives) > 1 and self.objectives.are_named else ()
+        )
+
+    @property
+    def wanted(self) -> list[str]:
+        return [*self.sought, *(each.output for each in self.requirements)]
 
     @property
     def is_named(self) -> bool:
@@ -44,17 +62,17 @@ class Answer:
 
     def describe(self) -> str:
         patterns = {name: pattern.pattern for name, pattern in self.patterns.items()}
-        return json.dumps([self.value, [each.text for each in self.requirements], patterns])
+        return json.dumps([self.values, [each.text for each in self.requirements], patterns])
 
     def __call__(self, text: str) -> Any:
         outputs = Outputs(text, self.wanted, self.patterns)
-        value, info = (
-            outputs.number(self.value) if self.value else _last_line(text, outputs),
-            outputs.readable(),
-        )
-        info.pop(outputs.name_of(self.value) if self.value else "value", None)
+        (value, names), info = self._value(text, outputs), outputs.readable()
+        for name in names:
+            info.pop(name, None)
         kinds = self._own_constraints(outputs, info)
-        skipped = value is None or value != value  # then it may lack the costly outputs
+        skipped = any(
+            each is None or each != each for each in (value if type(value) is list else [value])
+        )  # then it may lack the costly outputs
         for each in self.requirements:
             with contextlib.suppress(ValueError) if skipped else contextlib.nullcontext():
                 kinds[each.kind][each.text] = each.excess(outputs.number(each.output))
@@ -64,6 +82,16 @@ class Answer:
         if not (any(kinds.values()) or outputs.json or self.is_named):
             return Remarked(value, info=info) if info else value
         return Outcome(value, *map(_as_given, kinds.values()), info=info or None)
+
+    def _value(self, text: str, outputs: Outputs) -> tuple[Any, list[str]]:
+        """One number or a list of them, and the outputs that they were taken from."""
+        has_none = not {name.casefold() for name in self.sought} & {name.casefold() for name in outputs.cells}
+        if not self.values and has_none and (last := _last_numbers(text, outputs, len(self.objectives))):
+            return last, ["value"]
+        if not self.sought or (not self.values and has_none and "value" in (outputs.json or ())):
+            return _last_line(text, outputs), ["value"]
+        numbers = list(map(outputs.number, self.sought))
+        return numbers if numbers[1:] else numbers[0], list(map(outputs.name_of, self.sought))
 
     def _own_constraints(self, outputs: Outputs, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
         """The outputs whose names say that they are constraints. They are taken out of `info`."""
@@ -109,6 +137,16 @@ def _compiled(name: str, pattern: str | re.Pattern[str]) -> re.Pattern[str]:
             f"the pattern for {name!r} has {compiled.groups} groups: keep one, and write others as (?:...)"
         )
     return compiled
+
+
+def _last_numbers(text: str, outputs: Outputs, count: int) -> list[float] | None:
+    """Those of a last line that holds so many, and nothing else. Two with a bare comma could be one."""
+    line = text.strip().rpartition("\n")[2].strip().strip("[]()")
+    if count > 1 and outputs.json is None and not re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", line):
+        with contextlib.suppress(ValueError):
+            numbers = [float(cell) for cell in re.split(r"\s*[,;]\s*|\s+", line)]
+            return numbers if len(numbers) == count else None
+    return None
 
 
 def _last_line(text: str, outputs: Outputs) -> Any:

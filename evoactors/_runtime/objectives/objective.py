@@ -13,11 +13,14 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ..._base.arrays import Floats
+from ..._files.code import UserFunction
 from ..._jit.objective import FUNCTION, Compilable, CompiledObjective, copied
 from ..._optimizer.batch import Batch
+from ..._scores.objectives import Objectives
 from ..._scores.outcome import Outcome
 from ..._scores.ranking import best_index
-from ..._scores.reading import Readings, read_result, read_results
+from ..._scores.reading import Readings, read_result
+from ..._scores.several import read_any, read_point
 from ..._space.space import Space
 from .coroutines import Awaited, is_async
 from .program import Program
@@ -55,16 +58,18 @@ class Objective:
         retries: int,
         timeout: float | None,
         killable: bool = False,
+        objectives: Objectives | None = None,
     ) -> None:
         """`killable`: the back end can end a worker, and so sees to the timeout of a Python function."""
         self.retries, self.timeout, self.seed = retries, timeout, seed
+        self.objectives = objectives
         self.batched = vectorized or problem
         self.function = function.evaluate if problem else function
         self.compiled = isinstance(function, Dispatcher) and not vectorized and space.names is None
         self.may_write = not problem  # to the points that it is given
         if not callable(self.function):
             raise TypeError(f"the objective must be a function, a problem or a Program, got {function!r}")
-        self.program = function.launcher() if isinstance(function, Program) else None
+        self.program = function.launcher(objectives) if isinstance(function, Program) else None
         if self.program is not None:
             if vectorized:
                 raise ValueError("a Program evaluates one point at a time, so it cannot be vectorized")
@@ -109,13 +114,13 @@ class Objective:
         except Exception as error:
             first = error
         else:
-            return Evaluated(count, read_results(answers, count))
+            return Evaluated(count, read_any(self.objectives, answers, count))
 
         def single(row: int) -> Any:
-            return read_results(function(batch.x[row : row + 1].copy()), 1).outcome(0)
+            return read_any(self.objectives, function(batch.x[row : row + 1].copy()), 1).outcome(0)
 
         # Only the point that raised is to fail, however the batches were cut.
-        attempts = _Attempts(single, self.retries, repeated=count * (count > 1))
+        attempts = _Attempts(single, self.retries, self.objectives, repeated=count * (count > 1))
         for row in range(count):
             attempts.make(row, first if count == 1 else None)
         return attempts.evaluated()
@@ -132,8 +137,9 @@ class Objective:
 
         is_direct = program is None and batch.space.names is None
         call, arguments = (function, batch.x.copy()) if is_direct else (single, range(len(batch.ids)))
-        attempts, last, end = _Attempts(single, self.retries), start, start + LONGEST_CALL
+        attempts, last, end = _Attempts(single, self.retries, self.objectives), start, start + LONGEST_CALL
         answers, slow = attempts.answers, -1.0 if program else SLOW
+        plain = float if self.objectives is None else ()  # what needs no reading
         try:
             for argument in arguments:
                 try:
@@ -142,7 +148,7 @@ class Objective:
                     attempts.make(len(answers), error)
                 else:
                     answers.append(
-                        answer if isinstance(answer, float) else attempts.read(len(answers), answer)
+                        answer if isinstance(answer, plain) else attempts.read(len(answers), answer)
                     )
                 if (now := clock()) - last > slow or now > end:
                     break
@@ -158,6 +164,7 @@ class _Attempts:
 
     single: Callable[[int], Any]
     retries: int
+    objectives: Objectives | None
     repeated: int = 0
     answers: list[Any] = attrs.Factory(list)
     errors: dict[int, str] = attrs.Factory(dict)
@@ -178,9 +185,11 @@ class _Attempts:
     def read(self, row: int, answer: Any) -> Any:
         """An answer that is no result at all fails its point, like an exception."""
         try:
-            return read_result(answer)
+            return read_result(answer) if self.objectives is None else read_point(self.objectives, answer)
         except (TypeError, ValueError) as error:
-            lead = "the objective must return a number or an Outcome"
+            lead = (
+                f"the objective must return {'its values' if self.objectives else 'a number'} or an Outcome"
+            )
             lead = (
                 "the objective's Outcome cannot be read"
                 if isinstance(answer, Outcome)
@@ -196,7 +205,9 @@ class _Attempts:
     def evaluated(self, interrupted: bool = False) -> Evaluated:
         count = len(self.answers)
         errors = {row: error for row, error in self.errors.items() if row < count} or None
-        return Evaluated(count, read_results(self.answers, count), errors, 0.0, interrupted, self.repeated)
+        return Evaluated(
+            count, read_any(self.objectives, self.answers, count), errors, 0.0, interrupted, self.repeated
+        )
 
 
 def is_problem(objective: Any, space: Any = None) -> bool:
@@ -205,6 +216,12 @@ def is_problem(objective: Any, space: Any = None) -> bool:
     owner = getattr(evaluate, "__self__", objective)
     as_function = space is not None and callable(owner) and not isinstance(owner, Compilable)
     return hasattr(objective, "space") and callable(evaluate) and not as_function
+
+
+def own_objectives(objective: Any) -> Any:
+    """Those that one of our problems or programs declares. A user's attribute of that name means nothing."""
+    inner = objective.value if isinstance(objective, UserFunction) else objective
+    return getattr(inner, "objectives", None) if isinstance(inner, Compilable | Program) else None
 
 
 def _users_traceback(error: Exception) -> str:

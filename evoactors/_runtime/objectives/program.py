@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..._scores.objectives import Objectives
 from ..._storage.container import FilePath
 from . import placeholders
 from .answer import Answer, Remarked
@@ -27,10 +28,11 @@ class Program:
         For a file name in the trial's folder, the template to render into it.
     copy : list of paths
         Files and folders to copy into the trial's folder as they are.
-    value : str, optional
-        The output to optimise. Outputs are the keys of a JSON result, or else every `name = number` or
-        `name: number`, the last one counting. By default the last line is the result: a number, or JSON such
-        as {"value": 1.5, "ineq": [-0.2]}. The other outputs are kept as info.
+    value : str, or list or dict as for `objectives`, optional
+        The output to optimise, or several, as in ["isup", "gain:max"]. Outputs are the keys of a JSON result,
+        or else every `name = number` or `name: number`, the last one counting. By default they are the run's
+        named objectives, or else the last line is the result: its numbers, or JSON such as
+        {"value": 1.5, "ineq": [-0.2]}. The other outputs are kept as info.
     require : list of str
         Constraints on outputs, such as "gain >= 30", with <=, >= or ==.
     read : str, optional
@@ -46,7 +48,7 @@ class Program:
         folder: FilePath | None = None,
         templates: Mapping[str, FilePath] | None = None,
         copy: Sequence[FilePath] | FilePath | None = None,
-        value: str | None = None,
+        value: str | Sequence[str] | Mapping[str, str] | None = None,
         require: Sequence[str] | str | None = None,
         read: FilePath | None = None,
         patterns: Mapping[str, str] | None = None,
@@ -63,10 +65,9 @@ class Program:
         self.folder = None if folder is None else Path(folder).absolute()
         self.templates = {name: _read_template(Path(path)) for name, path in (templates or {}).items()}
         self.copies = _copies([copy] if isinstance(copy, str | os.PathLike) else copy or (), self.folder)
-        self.read, self.answer = (
-            None if read is None else os.fspath(read),
-            Answer(value, require or (), patterns or {}),
-        )
+        self.read = None if read is None else os.fspath(read)
+        self.objectives, names = _values(value)
+        self.answer = Answer(names, require or (), patterns or {})
         self._check_names()
         if not re.search(r"\{.+\}", self.command[0]):  # else a variable chooses the program
             if (found := shutil.which(self.command[0])) is None:
@@ -85,10 +86,18 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({self.command!r})"
 
-    def launcher(self) -> Launcher:
+    def launcher(self, objectives: Objectives | None = None) -> Launcher:
         """What runs the trials of one run, in any process."""
         return Launcher(
-            Setup(self.command, self.folder, self.templates, self.copies, self.read, self.answer, os.getcwd())
+            Setup(
+                self.command,
+                self.folder,
+                self.templates,
+                self.copies,
+                self.read,
+                self.answer.among(objectives),
+                os.getcwd(),
+            )
         )
 
     def _check_names(self) -> None:
@@ -117,6 +126,19 @@ class Program:
             first in self.copies for first in path.parts[:1]
         )
         return os.path.abspath(part) if not own and os.path.isfile(part) else part
+
+
+def _values(value: Any) -> tuple[Any, tuple[str, ...]]:
+    """What it says of the run's objectives, if anything, and the names of the outputs."""
+    if value is None:
+        return None, ()
+    if not (isinstance(value, Sequence | Mapping) and (value.strip() if isinstance(value, str) else value)):
+        raise TypeError(f"value must be the name of an output, such as 'drag', got {value!r}")
+    if isinstance(value, str):
+        if not re.search(r":\s*(min|max)\w*\s*$", value, re.IGNORECASE):
+            return None, (value.strip(),)
+        value = [value]
+    return value, Objectives.of(value).names
 
 
 def _copies(paths: Sequence[FilePath], folder: Path | None) -> dict[str, Path]:

@@ -55,7 +55,17 @@ def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:
     if counts[0] != counts[1]:
         return [f"the island count is {counts[0]} there and {counts[1]} here"]
     there, here = (each["arguments"] | each for each in (saved, fresh))
-    names = ("space", "algorithm", "islands", "synchronous", "maximize", "eq_tolerance", "noisy", "seed")
+    names = (
+        "space",
+        "algorithm",
+        "islands",
+        "synchronous",
+        "maximize",
+        "objectives",
+        "eq_tolerance",
+        "noisy",
+        "seed",
+    )
     found = [text for name in names for text in differences(there.get(name), here.get(name), name)]
     had, has = saved.get("called_with", there["budget"]), here["budget"]
     if (had is None) != (has is None) or (had is not None and has < had):

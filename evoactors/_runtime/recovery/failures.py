@@ -2,8 +2,6 @@
 
 import warnings
 
-import numpy as np
-
 from ..._base.arrays import Ints
 from ..._result.result import Result
 from ..._scores.scores import were_skipped
@@ -38,7 +36,7 @@ class FirstEvaluations:
         self.room -= len(taken)
 
     def came(self, ids: Ints, results: Evaluated) -> None:
-        if not np.isnan(results.readings.values).all():
+        if not results.readings.valueless.all():
             self.armed = False
             return
         errors, skipped = results.errors or {}, were_skipped(results.readings)

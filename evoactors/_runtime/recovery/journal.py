@@ -11,7 +11,8 @@ import numpy as np
 from ..._files.entries import VERSION, Entry, outcome_of
 from ..._optimizer.batch import Batch
 from ..._optimizer.interface import UNLIMITED, Core, Source
-from ..._scores.reading import Readings, read_results
+from ..._scores.reading import Readings
+from ..._scores.several import read_any
 from ..._storage import container
 from ..objectives.objective import Evaluated
 
@@ -114,7 +115,7 @@ class Journal:
         """Tell those of these trials that have a line, and give their ids."""
         entries = self.entries
         if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
-            core.tell(np.array(trials), _readings([entries.pop(trial) for trial in trials]))
+            core.tell(np.array(trials), _readings(core, [entries.pop(trial) for trial in trials]))
         return trials
 
     def credit_all(self, core: Any) -> None:
@@ -126,7 +127,7 @@ class Journal:
         """Count these lines, whose points another release, or another order, does not ask for."""
         for trial in sorted(trials):
             if (entry := self.entries.pop(trial, None)) is not None:
-                core.credit(trial, np.array(entry["x"]), _readings([entry]))
+                core.credit(trial, np.array(entry["x"]), _readings(core, [entry]))
             else:
                 core.credit(trial, np.array(self.asked[trial]), None)
 
@@ -141,8 +142,8 @@ class Journal:
             self._file.flush()
 
 
-def _readings(entries: list[Entry]) -> Readings:
-    return read_results(list(map(outcome_of, entries)), len(entries))
+def _readings(core: Source, entries: list[Entry]) -> Readings:
+    return read_any(core.task.objectives, list(map(outcome_of, entries)), len(entries))
 
 
 def _lines(entries: Iterable[Entry]) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._optimizer.batch import Batch
+from ..._result.front_result import FrontResult
 from ..._result.result import Result
 from ..._scores.ranking import valueless
 from ..interrupts import SECONDS_TO_ALL
@@ -52,7 +53,7 @@ class FailureStreak:
         self.seen += results.count
         if not (results.errors or self.suspects or self.witness is None):
             return
-        now, worked = time.monotonic(), np.flatnonzero(~np.isnan(results.readings.values))
+        now, worked = time.monotonic(), np.flatnonzero(~results.readings.valueless)
         if len(worked):
             self.witness = self.witness or batch[worked[:1]]
             self._clear(began)
@@ -108,8 +109,7 @@ def _witness(result: Result) -> Batch | None:
     for ids, x, y, *_ in result.log:
         if len(rows := np.flatnonzero(~valueless(y) & (ids >= 0))[:1]):
             return Batch(ids[rows], x[rows], result.space)
-    return (
-        Batch(np.array([result.nfev]), result.x[None], result.space)
-        if result.success and result.x is not None
-        else None
-    )
+    if not result.success:
+        return None
+    x = result.front.x[:1] if isinstance(result, FrontResult) else np.array([result.x])
+    return Batch(np.array([result.nfev]), x, result.space)

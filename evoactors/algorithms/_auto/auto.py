@@ -1,5 +1,7 @@
 """The default algorithm."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -7,11 +9,13 @@ from ..._base.arrays import Floats
 from ..._base.checks import setting, whole_number
 from ..._base.state import State
 from ..._run import Run
+from .._algorithm import Algorithm
 from .._chain.chain import Chain
 from .._chain.stage import Stage
 from .beside import beside
 from .constrained import plan_constrained
 from .noisy import plan_noisy, suits_averaging
+from .several.search import FrontSearch
 from .team import TeamRules, for_team, in_own_region
 from .unconstrained import Rules, first_batch
 
@@ -28,8 +32,14 @@ class Auto(Chain):
     """
 
     name = "auto"
+    most_objectives = math.inf
 
     parallel: int | None = setting(None, whole_number, 1)
+
+    def engine(self, run: Run) -> Algorithm:
+        if run.objectives == 1:
+            return self
+        return FrontSearch(**attrs.asdict(self, recurse=False))
 
     def size(self, run: Run) -> int:
         return first_batch(run, self.width(run))

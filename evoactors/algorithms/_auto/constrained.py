@@ -58,7 +58,7 @@ def plan_constrained(past: State, run: Run, parallel: int) -> Stage:
         return (
             _moves(run, parallel, "scout", origin)
             if run.discrete.any()
-            else _descent(past, run, parallel, "sqp", origin)
+            else sqp_descent(past, run, parallel, "sqp", origin)
         )
     name, share = notes["searches"].pop(0)
     evaluations = int(share * (notes["end"] - run.evaluations))
@@ -75,10 +75,10 @@ def _polish(past: State, run: Run, parallel: int) -> Stage | None:
     if not _has_slopes(run):
         return None
     if past.last == "scout":
-        return _descent(past, run, parallel, "sqp", (past.latest[0], past.latest[1]))
+        return sqp_descent(past, run, parallel, "sqp", (past.latest[0], past.latest[1]))
     if found or past.last in ("exchange", "restore"):
         restoring = past.last != "restore" and past.y[0, VIOLATION] > 0
-        return _descent(past, run, parallel, "restore" if restoring else "polish", best_points(past))
+        return sqp_descent(past, run, parallel, "restore" if restoring else "polish", best_points(past))
     return None
 
 
@@ -124,7 +124,7 @@ def _begin_round(past: State, run: Run) -> None:
     }
 
 
-def _descent(past: State, run: Run, parallel: int, role: str, origin: Points | None) -> Stage:
+def sqp_descent(past: State, run: Run, parallel: int, role: str, origin: Points | None) -> Stage:
     probe = PROBE if past.notes.get("exact") else None
     engine = SQP(sample=max(parallel, 5), parallel=parallel, probe=probe, restoring=role == "restore")
     return Stage(engine, DESCENT * (run.dim + parallel - 1), role, origin, window=10, patience=3, lag=100.0)

@@ -60,7 +60,7 @@ class Chain(Composite):
             self._close(state, run)
             stage, state.past.state = self.plan(state.past, run), None
             state.next = _opened(stage, state.past, run)
-            _report(state.report, stage.engine.name, run.evaluations)
+            report_stage(state.report, stage.engine.name, run.evaluations)
             if stage.resumed is not None:
                 state.now, state.next = state.next, None
                 state.now.inner, state.now.generation, stage.resumed.converged = stage.resumed, 1, False
@@ -258,7 +258,7 @@ def _own_run(now: State, run: Run) -> Run:
     return own
 
 
-def _report(report: list[list[str | int]], name: str, began: int) -> None:
+def report_stage(report: list[list[str | int]], name: str, began: int) -> None:
     """The first stages and the latest are kept, so that memory levels off."""
     report.append([name, began])
     if len(report) > MOST_REPORTED:

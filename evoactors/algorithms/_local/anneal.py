@@ -38,15 +38,13 @@ class Anneal(Algorithm):
         return max(self.parallel, 5)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
-        best, blocks = run.order(y)[:1], np.zeros((run.dim, 2), np.int64)
-        for first, end in run.permutations:
-            blocks[first:end] = first, end
+        best = run.order(y)[:1]
         return State(
             x=x,
             y=y,
             here=x[best],
             score=y[best],
-            blocks=blocks,  # per column, the columns of its permutation
+            blocks=blocks_of(run),
             uphill=np.zeros(128),
             unit=0.0,
             counts=np.zeros(2, np.int64),  # uphill steps seen, and evaluations since the last gain
@@ -91,6 +89,14 @@ class Anneal(Algorithm):
         state.x[slots], state.y[slots] = x, y
         if len(y) and run.better(y[best := run.order(y)[:1]], state.score)[0]:
             state.here, state.score = x[best], y[best]
+
+
+def blocks_of(run: Run) -> Ints:
+    """Per column, the first and the end of its permutation's columns."""
+    blocks = np.zeros((run.dim, 2), np.int64)
+    for first, end in run.permutations:
+        blocks[first:end] = first, end
+    return blocks
 
 
 def climb(run: Run, parallel: int, evaluations: int | None, origin: Points | None) -> Stage:

@@ -15,6 +15,8 @@ from .._algorithm import Algorithm
 from .axes import new_star, next_points, take_scores
 
 ADDITIVE = 1e-3  # how far the whole may be from the sum of its parts
+MOST_DOUBTS = 6  # rounds in a row in which the joined moves were worse than the best alone
+FRUITLESS = 20  # rounds after which fewer than two variables have gained
 
 
 @attrs.frozen(kw_only=True)
@@ -75,14 +77,19 @@ class Sweep(Algorithm):
             return False
         with np.errstate(all="ignore"):
             changes = scores[:, VALUE] - state.value
-            typical = np.abs(changes).mean()
-            allowed = ADDITIVE * typical + min(2.5 * self.noise * run.dim, typical / 5)
-            additive = abs(changes.sum() - state.joined) < allowed
-        state.converged = bool(state.known == self.rounds or (state.known == 1 and not additive))
+            state.converged = bool(state.known == self.rounds or self.is_in_vain(state, changes))
         own = self._moving(state)
         _insert(state.places[own], state.changes[own], state.known, star.places.copy(), changes)
         state.known, state.star = state.known + 1, None
         return True
+
+    def is_in_vain(self, state: State, changes: Floats) -> bool:
+        """After a round in which the variables, each alone, made these changes."""
+        if state.known > 1:
+            return False
+        typical = np.abs(changes).mean()
+        allowed = ADDITIVE * typical + min(2.5 * self.noise * len(changes), typical / 5)
+        return not abs(changes.sum() - state.joined) < allowed
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         """Whatever its value, a newcomer may know more of the other axes."""
@@ -91,6 +98,22 @@ class Sweep(Algorithm):
 
     def _moving(self, state: State) -> slice:
         return slice(None) if self.axes is None or state.known == 1 else slice(*self.axes)
+
+
+@attrs.frozen(kw_only=True)
+class LooseSweep(Sweep):
+    """For objectives that are separable but no sum: it goes on while joining the moves pays."""
+
+    name = "loose-sweep"
+
+    def is_in_vain(self, state: State, changes: Floats) -> bool:
+        least = state.changes[:, : state.known].min(axis=1)
+        if state.known == 1:
+            state.doubts = 0
+        elif (least < 0).sum() > 1:
+            state.doubts = state.doubts + 1 if state.joined > least.min() else 0
+        is_stuck = state.known >= FRUITLESS and (least < 0).sum() < 2
+        return state.doubts >= MOST_DOUBTS or is_stuck
 
 
 @tiered
@@ -157,4 +180,4 @@ def _easiest(places: Floats, changes: Floats, j: int, known: int, aim: float) ->
     return place
 
 
-PARTS.add(Sweep)
+PARTS.add(Sweep, LooseSweep)

@@ -82,6 +82,10 @@ def _results(results: Analysis, summary: Table) -> Iterator[Markup]:
     spans = {case: (min(own), max(own)) for case, own in by_problem.items()}
     best = {i for i, s in enumerate(results.samples) if keys[i] == spans[s.case][0] != spans[s.case][1]}
     yield _note("Final values. The best median of each problem is in bold. Click a heading to sort.")
+    measured = {s.case[0]: s.about["indicator"] for s in results.samples if "indicator" in s.about}
+    for indicator, better in (("hypervolume", "the hypervolume, where more"), ("igd+", "IGD+, where less")):
+        if problems := [problem for problem, own in measured.items() if own == indicator]:
+            yield _note(f"On {', '.join(problems)} a run's value is {better} is better.")
     yield table(summary.select(*columns), "summary", best)
     more = [name for shown in _FURTHER if any(summary[shown[-1]]) for name in shown] + results.manifest[
         "totals"
@@ -148,6 +152,8 @@ def _plots(results: Analysis) -> Iterator[Markup]:
         curve = picture(functools.partial(plots.convergence, part), "The median run and the middle half.")
         box = picture(functools.partial(plots.boxes, part), "Final results: quartiles, extremes and runs.")
         yield tag("div", curve, box, class_="pair")
+        if "indicator" in part.samples[0].about:
+            yield picture(functools.partial(plots.fronts, part), "The front of the median run.")
 
 
 def _inside(results: Analysis) -> Iterator[Markup]:

@@ -1,6 +1,7 @@
 """Plots of an experiment's `Results`, or of a single `Result`. Each call returns a Matplotlib figure."""
 
 from ._dynamics import diagnostics, islands, topology
+from ._fronts import fronts
 from ._landscape import animate, surface
 from ._quality import boxes, convergence, targets
 from ._ranks import critical_difference
@@ -11,6 +12,7 @@ __all__ = [
     "convergence",
     "critical_difference",
     "diagnostics",
+    "fronts",
     "islands",
     "surface",
     "targets",

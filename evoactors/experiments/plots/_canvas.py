@@ -1,8 +1,6 @@
 """What all plots share: panels, colours, names as plain text, and a log axis that can show zero."""
 
-import io
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,27 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..._base.arrays import Floats
+from ..._result.figures import COLOURS, Plot, plain, text
 
-# Paul Tol's bright and muted schemes, which stay apart for colour-blind readers.
-COLOURS = ("#4477aa", "#ee6677", "#228833", "#ccaa22", "#aa3377", "#44bbdd", "#332288", "#777777")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 LEAST, MOST = 1e-200, 1e200  # Matplotlib overflows on axes that reach further
-
-
-class Plot(Figure):
-    """A figure that pyplot does not hold on to, and that still shows in a notebook or a window."""
-
-    def _repr_png_(self) -> bytes:
-        self.savefig(picture := io.BytesIO(), format="png")
-        return picture.getvalue()
-
-    def show(self, warn: bool = True) -> None:
-        from matplotlib import pyplot
-
-        manager: Any = pyplot.figure(figsize=tuple(self.get_size_inches())).canvas.manager
-        manager.canvas.figure = self
-        self.set_canvas(manager.canvas)
-        pyplot.show()
 
 
 def panels(
@@ -51,10 +32,7 @@ def panels(
     figure = Plot(figsize=(width, size[1] * rows + 0.155 * max(map(sum, stacks))), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for ax in axes:
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.tick_params(labelsize=9)
-        ax.grid(color="#e6e6e6", linewidth=0.6)
-        ax.set_axisbelow(True)
+        plain(ax)
     if legend:
         lines = [Line2D([], [], **line) for line in legend.values()]
         figure.legend(lines, labels, loc="outside lower center", ncols=abreast, frameon=False, fontsize=9)
@@ -66,14 +44,6 @@ def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
         name: {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i // len(COLOURS) % len(DASHES)]}
         for i, name in enumerate(names)
     }
-
-
-def text(name: str, width: int) -> str:
-    """A user's name, wrapped, and never read as a formula. A very long one loses its middle."""
-    name = "".join(character if character.isprintable() else " " for character in name)
-    if len(name) > 3 * width:
-        name = f"{name[: 2 * width - 9]}…{name[8 - width :]}"
-    return textwrap.fill(name, width).replace("$", r"\$")
 
 
 def say(ax: Axes, message: str) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Floats
+from ..._result.front_result import FrontResult
 from ..._result.result import Result
 from .._analysis import Analysis
+from .._indicator import Indicator
 from .._record import record_of
 from .._sample import Sample
 from ._canvas import styles
@@ -22,7 +24,10 @@ def samples_of(source: Source, optimum: float | None = None) -> list[Sample]:
     if isinstance(source, Result):
         about = {"problem": "", "dim": source.space.dim, "configuration": source.algorithm}
         about |= {"maximize": source.maximize, "optimum": optimum, "tolerance": 1e-8}
-        return [Sample(about, [record_of(source)])]
+        if not isinstance(source, FrontResult):
+            return [Sample(about, [record_of(source)])]
+        about |= {"maximize": True, "indicator": "hypervolume", "objectives": source.front.objectives.texts}
+        return [Sample(about, [record_of(source, indicator=Indicator.around(source.front))])]
     if not isinstance(source, Analysis):
         raise TypeError(f"expected an experiment's Results or one Result, got {type(source).__name__}")
     if optimum is not None:
@@ -52,6 +57,8 @@ class Measure:
             self.name = "violation"
         self.gaps = self.name != "value"
         self.label = "violation (no run is feasible)" if self.name == "violation" else self.name
+        if self.name != "violation" and (indicator := self.sample.about.get("indicator")):
+            self.label = indicator.replace("igd", "IGD") + " error" * self.gaps
         self.missing = np.inf if self.gaps else self.sample.sign * np.inf
 
     def __call__(self, values: Any, violations: Any) -> Floats:

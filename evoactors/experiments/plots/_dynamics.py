@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from ..._base.checks import one_of
+from ..._result.figures import text
 from .._sample import Sample, by_case
-from ._canvas import Scale, count_evaluations, panels, say, styles, text
+from ._canvas import Scale, count_evaluations, panels, say, styles
 from ._data import POINTS, Measure, Source, median_series, samples_of, series, styles_of, title
 
 _COMMON = ("generation", "nfev", "best", "worst", "mean", "std")

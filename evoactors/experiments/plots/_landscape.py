@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from ..._base.arrays import Floats
 from ..._base.checks import whole_number
 from ..._optimizer.optimizer import Optimizer
+from ..._result.figures import Plot, text
 from ..._scores.ranking import VALUE, VIOLATION, valueless
 from ..._scores.reading import read_results
 from ..._scores.scores import score
 from ..._space.variables import Integer, Real, grid_of
 from .._cases import Case, cases_of
-from ._canvas import MOST, Plot, text
+from ._canvas import MOST
 
 LEVELS = 16
 
@@ -76,6 +77,8 @@ def _planar(problem: Any) -> Case:
     case, *others = cases_of([problem], 2)
     if others or case.dim != 2 or not all(isinstance(v, Real | Integer) for v in case.space.variables):
         raise ValueError(f"this plot needs one problem of two numeric variables, got {case.space}")
+    if case.objectives:
+        raise ValueError(f"this plot needs one objective, and {case.label} has several: see plots.fronts")
     if (case.space.lower == case.space.upper).any():
         raise ValueError(f"this plot needs two variables that can vary, got {case.space}")
     return case

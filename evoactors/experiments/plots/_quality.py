@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from ..._base.arrays import Floats
 from ..._base.checks import number
+from ..._result.figures import text
 from .._sample import Sample, by_case, shared_cases
-from ._canvas import MOST, Scale, count_evaluations, panels, say, text
+from ._canvas import MOST, Scale, count_evaluations, panels, say
 from ._data import POINTS, Measure, Source, evaluations, quantiles, samples_of, styles_of, title
 
 TARGETS = 51
@@ -82,6 +83,7 @@ def targets(source: Source, *, errors: Sequence[float] | None = None, optimum: f
 
     By default a problem has 51 target errors, evenly spaced in their logarithm, from 100 (or the worst final
     error, if larger) to its tolerance. Where the optimum is unknown, the best value found stands for it.
+    With several objectives they run from the size of the best indicator to a ten-thousandth of it.
     """
     samples = samples_of(source, optimum)
     styles, by_dim = styles_of(samples), dict[int, list[dict[str, Sample]]]()
@@ -112,7 +114,9 @@ def _hits(case: dict[str, Sample], errors: Sequence[float] | None) -> dict[str, 
     base = first.sign * optimum if optimum is not None else finals.min() if len(finals) else 0.0
     if errors is None:
         least = first.about["tolerance"] or 1e-8
-        errors = np.geomspace(max(100, least, finals.max(initial=base) - base), least, TARGETS).tolist()
+        top = 100 if "indicator" not in first.about else abs(base) or 1.0
+        least = least if "indicator" not in first.about else max(least, 1e-4 * top)
+        errors = np.geomspace(max(top, least, finals.max(initial=base) - base), least, TARGETS).tolist()
     levels = base + np.array([number("a target error", error, 0) for error in errors])
     hits = {}
     for name, sample in case.items():

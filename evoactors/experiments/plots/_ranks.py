@@ -3,8 +3,9 @@
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from ..._result.figures import text
 from .._analysis import Analysis
-from ._canvas import panels, text
+from ._canvas import panels
 from ._data import samples_of, styles_of
 
 

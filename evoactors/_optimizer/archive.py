@@ -1,0 +1,109 @@
+"""The front of everything that was told."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._jit.kernel import kernel
+from .._jit.rows import copy_row, taken
+from .._result.trials import NO_ID, Evaluations
+from .._scores.crowding import thinned
+from .._scores.dominance import lexicographic, merged
+from .._scores.info import Info
+from .._scores.layout import Layout
+from .._scores.ranking import VALUE, VIOLATION
+from .._space.codec import Codec
+
+MOST_POINTS, KEPT_SHARE = 10_000, 0.8
+_LAST_ID = 2.0**62  # of equal values the lowest id stays, and any trial before a result from outside
+
+
+class Archive:
+    """The feasible results that no other dominates. Beyond `MOST_POINTS` the most crowded fifth is dropped.
+
+    `keys` has a row for each, sorted: the values, the id, and its row in `rows`, which holds the point and
+    its score. That table is only appended to, so that a newcomer moves no points.
+    """
+
+    def __init__(self, codec: Codec, objectives: int) -> None:
+        self.codec, self.objectives = codec, objectives
+        self.keys, self.rows, self.used = np.empty((0, objectives + 2)), np.empty((0, 0)), 0
+        self.info: dict[int, Info] = {}  # by row
+        self.entries = 0  # how many points have ever entered
+        self.is_thinned = False
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def add(
+        self, u: Floats, y: Floats, x: Floats | None, ids: Ints | None, info: list[Info | None] | None
+    ) -> bool:
+        """Says whether any of these results entered."""
+        ids = np.full(len(y), NO_ID) if ids is None else ids
+        self.keys, rows = _entered(self.keys, y, ids, self.used)
+        if not len(rows):
+            return False
+        if info:
+            self.info |= {self.used + k: each for k, row in enumerate(rows) if (each := info[row])}
+        x = self.codec.decode(u.take(rows, axis=0)) if x is None else x[rows]
+        self._append(np.concatenate([x, y.take(rows, axis=0)], axis=1))
+        if len(self.keys) > MOST_POINTS:
+            self.keys = self.keys[thinned(self.keys[:, :-2], int(KEPT_SHARE * MOST_POINTS))]
+            self.is_thinned = True
+        return True
+
+    def evaluations(self, layout: Layout | None) -> tuple[Evaluations, list[Info]]:
+        """Its points, and the info of each."""
+        keys, rows, info = self.record()[:3]
+        ids, dim = keys[:, self.objectives], self.codec.space.dim
+        ids = np.where(ids == _LAST_ID, NO_ID, ids).astype(np.int64)
+        return Evaluations(ids, rows[:, :dim], rows[:, dim:], layout, {}), info
+
+    def record(self) -> list[Any]:
+        places = self.keys[:, -1].astype(np.int64)
+        info = [self.info.get(place, {}) for place in places.tolist()] if self.info else []
+        return [self.keys[:, :-1], self.rows[places], info, self.entries, self.is_thinned]
+
+    def restored(self, record: list[Any]) -> "Archive":
+        """A new one of this kind."""
+        archive = Archive(self.codec, self.objectives)
+        keys, archive.rows, info, archive.entries, archive.is_thinned = record
+        archive.keys, archive.used = np.column_stack([keys, np.arange(len(keys))]), len(keys)
+        archive.info = {row: each for row, each in enumerate(info) if each}
+        return archive
+
+    def _append(self, rows: Floats) -> None:
+        end, self.entries = self.used + len(rows), self.entries + len(rows)
+        if end <= len(self.rows):
+            self.rows[self.used : end], self.used = rows, end
+            return
+        self.rows = np.concatenate([self.rows[: self.used], rows]) if self.used else rows
+        vars(self).update(vars(self.restored(self.record())))  # without the rows that have left
+        self.rows = np.concatenate([self.rows, np.empty((self.used + 256, rows.shape[1]))])
+
+
+@kernel
+def _entered(keys: Floats, y: Floats, ids: Ints, used: int) -> tuple[Floats, Ints]:
+    """The keys from now on, and the rows of `y` that have entered. Those take the places from `used` on."""
+    new, count, m = np.empty((len(y), keys.shape[1])), 0, keys.shape[1] - 2
+    for i in range(len(y)):
+        if y[i, VIOLATION] == 0:
+            new[count, 0], new[count, m], new[count, m + 1] = (
+                y[i, VALUE],
+                _LAST_ID if ids[i] == NO_ID else ids[i],
+                i,
+            )
+            for j in range(1, m):
+                new[count, j] = y[i, y.shape[1] - m + j]
+            count += 1
+    new = taken(new, lexicographic(new[:count]))
+    kept = merged(keys, new, m)
+    merger, rows, count = np.empty((len(kept), m + 2)), np.empty(len(new), np.int64), 0
+    for place in range(len(kept)):
+        if kept[place] < len(keys):
+            copy_row(merger, place, keys, kept[place])
+        else:
+            copy_row(merger, place, new, kept[place] - len(keys))
+            rows[count], merger[place, m + 1], count = merger[place, m + 1], used + count, count + 1
+    return merger, rows[:count]

@@ -1,0 +1,70 @@
+"""What a run with several objectives found."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .front import Front
+from .result import Result
+from .result_html import front_html
+from .trials import columns_of, joined
+
+_INSTEAD = {
+    "x": "result.front.x, or result.front.pick().x",
+    "params": "result.front.params, or result.front.pick().params",
+    "fun": "result.front.values, or result.front.pick().values",
+    "info": "result.front.info",
+    "stderr": "result.front.stderr",
+    "history": "result.trials, or result.front.hypervolume(reference) as the run goes on",
+}
+
+
+@attrs.frozen(eq=False, kw_only=True, repr=False, getstate_setstate=False)
+class FrontResult(Result):
+    """The answer is `front`. What speaks of one best point raises AttributeError, and says what to use.
+
+    `ineq`, `eq` and `constraints` give each constraint's worst value on the front.
+    """
+
+    front: Front
+    x: Any = attrs.field(init=False)
+    fun: Any = attrs.field(init=False)
+    info: Any = attrs.field(init=False)
+    stderr: Any = attrs.field(init=False)
+    history: Any = attrs.field(init=False)
+
+    @functools.cached_property
+    def trials(self) -> dict[str, Any]:
+        """The evaluations as columns by name, one for each objective. A long run keeps only its front."""
+        return columns_of(joined(self.log), self.space, self.front.objectives) if self.log else {}
+
+    @property
+    def success(self) -> bool:
+        return len(self.front) > 0 and not np.isnan(self.front.values).any()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _INSTEAD:
+            raise AttributeError(
+                f"with several objectives there is no one best point, and no {name}: use {_INSTEAD[name]}"
+            )
+        return super().__getattr__(name)  # type: ignore[misc]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = {field.name: getattr(self, field.name) for field in attrs.fields(type(self)) if field.init}
+        return functools.partial(type(self), **fields), ()
+
+    def _repr_html_(self) -> str:
+        return front_html(self)
+
+    def _found(self) -> str:
+        return f"front={self.front!r}" if self.success else "no evaluation succeeded"
+
+
+def worst_constraints(front: Front) -> dict[str, Any]:
+    """The fields of a result that speak of constraints."""
+    if not len(front):
+        return {}
+    farthest = np.take_along_axis(front.eq, np.abs(front.eq).argmax(axis=0)[None], axis=0)[0]
+    return {"violation": front.violation, "ineq": front.ineq.max(axis=0), "eq": farthest}

@@ -1,0 +1,54 @@
+"""What all of them share: each trial has a slot, and competes whenever its result comes."""
+
+import math
+
+import attrs
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..._base.state import State
+from ..._run import Run
+from .._algorithm import Algorithm
+from .._population import population_setting
+
+NO_SLOT = -1  # of a point from outside
+
+
+@attrs.frozen(kw_only=True)
+class Pareto(Algorithm):
+    """A variant writes `trials` and `select`. With one objective each still works, if not at its best."""
+
+    most_objectives = math.inf
+
+    population: int = population_setting(100, 4)
+
+    def trials(self, state: State, run: Run, slots: Ints) -> Floats:
+        """One for each of these members' places."""
+        raise NotImplementedError
+
+    def select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
+        """Let evaluated trials compete with whoever the members are by now."""
+        raise NotImplementedError
+
+    def size(self, run: Run) -> int:
+        return self.population
+
+    def propose(self, state: State, run: Run) -> Floats:
+        return self.trials(state, run, np.arange(len(state.x)))
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        self.select(state, run, x, y, np.arange(len(x)))
+
+    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
+        return self.trials(state, run, tags % len(state.x))
+
+    def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
+        self.select(state, run, x, y, tags % len(state.x))
+        return True
+
+    def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        self.select(state, run, x, y, np.full(len(x), NO_SLOT))
+
+
+def pooled(state: State, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    return np.concatenate([state.x, x]), np.concatenate([state.y, y])

@@ -1,0 +1,86 @@
+"""The one number by which runs with several objectives are compared."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.checks import one_of
+from .._result.front import Front
+from .._result.result import Result
+from .._result.trials import Evaluations, joined
+from .._scores.objectives import Objectives
+from .._space.space import Space
+
+KEYS = ("indicator", "reference", "front")
+NAMES = {"hypervolume": "hypervolume", "igd+": "igd_plus"}  # and their fields in a record
+STEPS = 40  # of a history
+
+
+@attrs.frozen(eq=False)
+class Indicator:
+    """`name` ranks the runs. Each of the two is measured if what it needs is given."""
+
+    name: str
+    reference: Any
+    known: Floats | None
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any], problem: Any, space: Space, objectives: Objectives) -> "Indicator":
+        """From a plan's entry, and else from the problem."""
+        name = one_of("indicator", table.get("indicator", "hypervolume"), NAMES)
+        reference, known = (table.get(key, getattr(problem, key, None)) for key in ("reference", "front"))
+        if name == "hypervolume" and reference is None:
+            raise ValueError(
+                "the hypervolume needs a reference: for each objective the worst value that counts"
+            )
+        if name == "igd+" and known is None:
+            raise ValueError("IGD+ needs a front: rows of values on the best one that is known")
+        indicator = cls(name, reference, None if known is None else np.asarray(known, np.float64))
+        nothing = Evaluations(np.zeros(0, np.int64), np.zeros((0, space.dim)), np.zeros((0, 2)), None, {})
+        indicator.figures(Front.of(space, objectives, nothing))  # raises if a shape is wrong
+        return indicator
+
+    @classmethod
+    def around(cls, front: Front) -> "Indicator":
+        """For a single result: the hypervolume from a tenth beyond the worst values of its front."""
+        values = np.nan_to_num(front.values * front.objectives.signs)
+        values = values if len(values) else np.zeros((1, len(front.names)))
+        width = np.ptp(values, axis=0)
+        return cls(
+            "hypervolume",
+            (values.max(axis=0) + np.where(width > 0, width / 10, 1)) * front.objectives.signs,
+            None,
+        )
+
+    @property
+    def is_maximized(self) -> bool:
+        return self.name == "hypervolume"
+
+    def __call__(self, front: Front) -> float:
+        return front.hypervolume(self.reference) if self.is_maximized else front.igd_plus(self.known)
+
+    def figures(self, front: Front) -> dict[str, float | None]:
+        given = {"hypervolume": self.reference, "igd+": self.known}
+        found = {name: attrs.evolve(self, name=name)(front) for name in NAMES if given[name] is not None}
+        return {
+            field: found[name] if np.isfinite(found.get(name, np.nan)) else None
+            for name, field in NAMES.items()
+        }
+
+    def history(self, result: Result) -> list[tuple[int, float, float]]:
+        """Rows of evaluations, indicator and violation. Without all trials, only the last."""
+        front, rows = result.front, []
+        if result.log and len((every := joined(result.log)).ids) == result.nfev:
+            order, done, so_far = np.argsort(every.ids), 0, front[:0]
+            steps = np.concatenate(
+                [np.geomspace(1, result.nfev, STEPS // 2), np.linspace(1, result.nfev, STEPS)]
+            )
+            for count in np.unique(steps.round().astype(np.int64))[:-1].tolist():
+                new = order[done:count]
+                part = Evaluations(every.ids[new], every.x[new], every.y[new], every.layout, {})
+                so_far, done = Front.joined([so_far, Front.of(front.space, front.objectives, part)]), count
+                rows.append((count, self(so_far), so_far.violation))
+        return [row for row in [*rows, (result.nfev, self(front), front.violation)] if np.isfinite(row[2])]
