@@ -93,8 +93,11 @@ class Family:
         low, high = (-5.0, 5.0) if name == "zdt4" else (0.0, 1.0)
         best = np.full(distances, low if self.on_bound else (low + high) / 2)
         if (shift := checked_seed("shift", shift)) is not None:
-            inner = (np.full(distances, low + share * (high - low)) for share in (0.1, 0.9))
-            best, name = uniform_points(new_stream(shift, "shift"), *inner, 1)[0], f"{name} shift={shift}"
+            least, most = (np.full(distances, low + share * (high - low)) for share in (0.1, 0.9))
+            best, name = (
+                uniform_points(new_stream(shift, "shift"), least, most, 1)[0],
+                f"{name} shift={shift}",
+            )
         front = self._front(count)
         return Problem(
             name,

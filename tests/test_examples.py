@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import psutil
 import pytest
@@ -21,3 +22,11 @@ def test_the_flaky_simulator(run_example):
         "0 of"
     )
     assert not [p for p in psutil.process_iter(["cmdline"]) if "--simulate" in (p.info["cmdline"] or ())]
+
+
+@pytest.mark.skipif(shutil.which("ngspice") is None, reason="ngspice is not installed")
+def test_the_trade_off(run_example, tmp_path):
+    rows = re.findall(r"(\S+) mA +(\S+) dB", run_example("trade_off.py", "200"))
+    current, gain = ([float(row[column]) for row in rows] for column in (0, 1))
+    assert len(rows) == 6 and current == sorted(current) and gain == sorted(gain) and gain[-1] > 38
+    assert (tmp_path / "front.png").stat().st_size > 5000

@@ -163,3 +163,18 @@ def test_a_killed_run_keeps_its_start_its_names_and_its_trials_in_flight(tmp_pat
     result = ea.minimize(simulate, [(-5, 5)] * 2, 30, synchronous=False, checkpoint=tmp_path / "killed-warm")
     assert (len(told), len(calls), calls[:2], result.algorithm) == (14, 16, begun, "Auto(parallel=2)")
     assert 18 in result.trials["value"] and result.info in [line["info"] for line in told.values()]
+
+
+@pytest.mark.parametrize("name", ["auto.state", "islands.state", "study.sqlite", "record.jsonl"])
+def test_files_with_several_objectives_open_whole(name, tmp_path):
+    """Each holds the values (w, 2w) at its points, under the constraint w ≤ 0.8."""
+    path, goals = shutil.copy(FORMATS / "fronts-2" / name, tmp_path), {"cost": "min", "gain": "max"}
+    runs = [ea.Optimizer({"w": (0, 1)}, 60, objectives=goals, warm_start=path)]
+    runs += [] if name == "record.jsonl" else [ea.Study(path) if name == "study.sqlite" else ea.load(path)]
+    for run in runs:
+        front = run.result().front
+        assert len(front) == json.loads((FORMATS / "fronts-2" / "sizes.json").read_text())[name]
+        assert front.names == ("cost", "gain") and (front.values == front.x * [1, 2]).all()
+        run.release(run.pending)
+        finish(run, lambda x: ea.Outcome(x * [1, 2], ineq={"most": x[:, 0] - 0.8}))
+        assert len(run.result().front) > len(front)

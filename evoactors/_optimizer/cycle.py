@@ -243,11 +243,8 @@ class AskTellCycle:
                 ids, y = np.concatenate([told[0], ids]), np.concatenate([told[2], y])
             if conflict := self.recent.conflict(ids, y):
                 row, earlier = conflict
-                values = (
-                    None if value == np.inf else float(self.sign * value)
-                    for value in (earlier, y[row, VALUE])
-                )
-                raise ValueError(told_before(public_id(ids[row]), *values, self.archive is not None))
+                was, now = (None if v == np.inf else float(self.sign * v) for v in (earlier, y[row, VALUE]))
+                raise ValueError(told_before(public_id(ids[row]), was, now, self.archive is not None))
         return rows[waiting[rows]]
 
     def accept(self, ids: Ints, y: Floats, layout: Layout | None, all_in_batch: bool = False) -> None:

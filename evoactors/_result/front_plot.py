@@ -66,7 +66,7 @@ def _parallel(front: "Front", names: list[str]) -> Figure:
         ax.add_collection(
             LineCollection(lines, array=heights[:, 0], cmap="viridis", linewidths=0.9, alpha=alpha)
         )
-        for place, column, sign in zip(places, minimised.T, front.objectives.signs, strict=True):
+        for place, column, sign in zip(places.tolist(), minimised.T, front.objectives.signs, strict=True):
             _axis(ax, place, sign * column.min(), sign * column.max())
     ax.set_xticks(places, names)
     ax.set(xlim=(-0.3, len(names) - 0.7), ylim=(-0.1, 1.1), yticks=[0, 1], yticklabels=["worst", "best"])

@@ -49,7 +49,7 @@ class FrontResult(Result):
             raise AttributeError(
                 f"with several objectives there is no one best point, and no {name}: use {_INSTEAD[name]}"
             )
-        return super().__getattr__(name)  # type: ignore[misc]
+        return super().__getattr__(name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = {field.name: getattr(self, field.name) for field in attrs.fields(type(self)) if field.init}

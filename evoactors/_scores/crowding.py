@@ -153,7 +153,7 @@ def _thin_closest(z: Floats, count: int) -> Flags:
     for i in range(len(z)):
         nearest[i], worth[i] = nearest_to(z, kept, i, i)
     for _ in range(len(z) - count):
-        a = (worth + spared).argmin()
+        a = least_of(worth + spared)
         b = nearest[a]
         gone = b if not spared[b] and nearest_to(z, kept, b, a)[1] < nearest_to(z, kept, a, b)[1] else a
         kept[gone], worth[gone] = False, np.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints, Row
 from .._jit.kernel import inline, kernel
-from .crowding import thin_chain
+from .crowding import least_of, thin_chain
 from .dominance import LARGEST
 
 CORNER = 1.1
@@ -103,7 +103,7 @@ def _thin_solid(z: Floats, layers: Ints, count: int) -> Flags:
     for column in range(3):
         worth[z[:, column].argmin()] = LARGEST
     while left > count:
-        least = worth.argmin()
+        least = least_of(worth)
         kept[least] = False
         if measured_at[least] == left or worth[least] == LARGEST:
             worth[least], left = np.inf, left - 1

@@ -34,6 +34,7 @@ class Objectives:
         """`maximize` gives the direction of those that have none."""
         if isinstance(given, Objectives):
             return given
+        pairs: list[tuple[Any, bool | None]]
         if isinstance(given, Mapping):
             pairs = [(name, _is_maximized(name, word)) for name, word in given.items()]
         elif isinstance(given, Set):

@@ -58,7 +58,7 @@ def _write_further(first: Floats, values: Floats, signs: Floats, y: Floats) -> N
 
 
 def were_skipped(readings: Readings) -> Flags:
-    y = score(readings, 1.0, 0.0)[0]
+    y = score(readings, 1.0 if readings.values.ndim == 1 else np.ones(readings.values.shape[1]), 0.0)[0]
     return valueless(y) & ~failed(y)
 
 

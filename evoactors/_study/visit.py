@@ -155,7 +155,7 @@ class Visit:
             self._refit(old, layout)
         self.core.adopt_layout(layout)
         if layout and layout.objectives > 1:
-            y[np.ix_(~valueless(y), layout.further)] *= self.core.signs[1:]
+            y[~valueless(y), layout.further.start :] *= self.core.signs[1:]
         return [
             (DONE, sign * row[VALUE], tuple(row[CONSTRAINTS:]))
             if row[VALUE] < math.inf

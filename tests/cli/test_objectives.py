@@ -31,7 +31,7 @@ def test_a_program_with_two_outputs(cli, options):
 
 
 def test_a_study(cli):
-    Path("space.toml").write_text("[variables]\nw = [0, 1]\n")
+    Path("space.toml").write_text('[variables]\nw = { type = "real", low = 0, high = 1 }\n')
     cli("init s --space space.toml --budget 9 --objectives cost,gain:max")
     cli("ask s -n 3")
     cli("tell s --id 0 --value 1 --value 2")

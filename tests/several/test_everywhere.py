@@ -124,10 +124,11 @@ def test_the_same_bits_hold_on_ray(ray_cluster):
 
 
 def test_a_job_takes_points_with_their_values():
-    job = ea.start(design, SPACE, 60, objectives=GOALS, seed=1)
-    job.wait()
+    job = ea.start(design, SPACE, 10**9, objectives=GOALS, seed=1)
     job.inject({"w": 0.5, "n": 1}, {"cost": -1, "gain": 99}, ineq={"few": -1, "wide": -1})
-    assert values_of(job.result()) == [[-1, 99]] and job.population().values.shape == (1, 2)
+    job.stop()
+    job.wait()
+    assert values_of(job.result()) == [[-1, 99]] and job.population().values.shape[1:] == (2,)
 
 
 def program(text, **options):

@@ -16,7 +16,7 @@ def interpolant(points: Floats, outputs: Floats, ridge: float) -> Floats:
     system = _system(points, ridge)
     rises = np.zeros((len(system), outputs.shape[1]))
     rises[: len(points)] = outputs - outputs[0]
-    weights = np.linalg.solve(system, rises)
+    weights = np.asarray(np.linalg.solve(system, rises), np.float64)
     weights[len(points)] += outputs[0]
     if not np.isfinite(weights).all():
         raise np.linalg.LinAlgError

@@ -20,7 +20,7 @@ from .known import is_feasible, scaled_scores
 MOST_VARIABLES, MOST_FITTED = 40, 60
 WHITENING = 0.4  # at 1 the model's coordinates make its points a ball, and at 0 they are the variables
 RIDGE, NOISY_RIDGE = 1e-6, 1.0
-LEAST_RADIUS = 0.2  # of a trial's step, as a share of the points' median distance, which is the most
+LEAST_RADIUS = 0.25  # of a trial's step, as a share of the points' median distance, which is the most
 STEPS, SCOUTS = 100, 20  # of the search on the model, and how many of those start from the parent
 MARGIN = 1e-3  # by which an inequality is to hold, as a share of its size nearby
 RIVALS = 48  # beyond two objectives, a trial is measured against so many points of the front

@@ -16,7 +16,7 @@ from .parents import families
 
 BETWEEN, BEYOND, DIFFERENCE, CROSSING, ONE_VARIABLE, ALL_VARIABLES, MODEL, DISCRETE = range(KINDS := 8)
 LEAST_SHARE = 0.04
-MEMORY, BATCH = 0.9, 8  # what is left of a move's record after a batch of at least this size
+MEMORY, BATCH = 0.95, 8  # what is left of a move's record after a batch of at least this size
 MOST_MODELLED = 8000  # trials of a run, since each costs a third of a millisecond
 _END_CHANCES = np.array([0.0, 1.0, *[0.1] * (KINDS - 2)])  # of a parent at an end of the front
 FINEST = 0.005  # the shortest random step, as a share of the longest

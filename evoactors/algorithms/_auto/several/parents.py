@@ -12,7 +12,7 @@ from ...._run import Run
 from ...._scores.hypervolume import CORNER
 from .known import is_feasible
 
-CHANCE = 0.4  # at 1 parents are drawn in proportion to their room, and at 0 the roomiest is taken
+CHANCE = 0.25  # at 1 parents are drawn in proportion to their room, and at 0 the roomiest is taken
 NEIGHBOUR, NEAR = 6, 24  # beyond two objectives, about how many points count as either
 
 

@@ -10,7 +10,7 @@ from ...._run import Run
 from ..._model import trust_region
 from ..constrained import MOST_SQP
 
-FILL, EVOLVE = "fill", "gde3"
+FILL, EVOLVE, NARROW = "fill", "gde3", "narrow"
 ANCHOR_SHARE, LONGEST_ANCHOR = 0.35, 50  # of the round for all, and in evaluations per variable for each
 OTHERS = 1e-3  # the weight of the other objectives in an anchor: with 0, ties would give a useless nadir
 # Rounds are measured in evaluations per variable.
@@ -37,8 +37,8 @@ def plan_round(run: Run, length: int) -> list[list[Any]]:
         return [list(step) for step in [*steps, Step(EVOLVE, int(NOISY_EVOLVE_SHARE * length))]]
     anchors, middle = _anchors(run, per_variable >= EXPLORE_FROM), np.ones(run.objectives)
     each = int(min(LONGEST_ANCHOR * run.dim * min(run.team, 3), ANCHOR_SHARE * length / len(anchors)))
-    kinds = _downhill(run)
-    steps += [Step(kind, each // len(kinds), weights) for weights in anchors for kind in kinds]
+    kinds = _downhill(run).items()
+    steps += [Step(kind, int(each * share), weights) for weights in anchors for kind, share in kinds]
     if per_variable >= SWEEP_FROM and not (run.discrete.any() or run.constrained):
         sweep = Step("sweep", int(min(LONGEST_SWEEP * run.dim, SWEEP_SHARE * length)), middle)
         steps.insert(len(steps) - run.objectives * (len(anchors) > run.objectives + 1), sweep)
@@ -55,13 +55,14 @@ def _anchors(run: Run, ample: bool) -> list[Floats]:
     return weights[run.island % run.team :: run.team] or [run.rng.dirichlet(np.ones(run.objectives))]
 
 
-def _downhill(run: Run) -> list[str]:
+def _downhill(run: Run) -> dict[str, float]:
+    """The engines of an anchor, with their shares: first for discrete variables, and then for real ones."""
     reals = run.dim - int(run.discrete.sum())
     if run.constrained:
-        descents = ["sqp"] * (0 < reals <= MOST_SQP)
+        descent = "sqp" if reals <= MOST_SQP else NARROW
     else:
-        descents = ["trust" if reals <= trust_region.MOST_VARIABLES else "local"] * (reals > 0)
-    return ["climb"] * bool(run.discrete.any()) + descents or ["narrow"]
+        descent = "trust" if reals <= trust_region.MOST_VARIABLES else "local"
+    return {"climb": 1 - reals / run.dim, descent: reals / run.dim}
 
 
 def _strategies(run: Run, length: int) -> list[Step]:
@@ -70,5 +71,5 @@ def _strategies(run: Run, length: int) -> list[Step]:
     narrow = run.rng.dirichlet(np.ones(run.objectives), math.ceil(math.sqrt(length / run.dim) / 8))
     return [
         *(Step("wide", int(WIDE_SHARE * length / len(wide)), weights) for weights in wide),
-        *(Step("narrow", int(NARROW_SHARE * length / len(narrow)), weights) for weights in narrow),
+        *(Step(NARROW, int(NARROW_SHARE * length / len(narrow)), weights) for weights in narrow),
     ]

@@ -16,12 +16,14 @@ from ..._composite import Composite, Unbatched
 from ..._pareto.gde3 import GDE3
 from . import moves
 from .known import learn, new_known
-from .plan import EVOLVE, FILL, plan_round
+from .plan import EVOLVE, FILL, NARROW, plan_round
 from .scalar import Scalar
 
 FIRST_ROUND = 100  # evaluations per variable, without a budget
 BATCHES, LARGEST_BATCH = 400, 200  # a fill's batch is the round over the first, up to the second
 POPULATION = 20, 400  # the least and the most of GDE3, which has √evaluations members
+RECENT = 100  # the evaluations over which a fill's gains are averaged
+WORTHWHILE = 0.2  # of a fill's gain per evaluation: a narrow search with less is the last of its round
 MOST_OUT = 256  # moves whose results may yet come outside their batch
 
 
@@ -46,6 +48,7 @@ class FrontSearch(Composite):
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = State(known=new_known(run, x, y), credit=moves.new_credit(), report=[["sample", 0]])
         state.steps, state.round, state.end, state.noisy = [], 0, 0, run.noisy  # what is left of the round
+        state.gained, state.counted, state.fill_rate = 0.0, 0.0, 0.0  # in this stage; and of the latest fill
         state.kind, state.until, state.scalar, state.evolving = FILL, 0, None, None
         state.moves, state.out_x, state.out_moves, state.uncounted = None, x[:0], np.zeros(0, np.int64), 0
         return state
@@ -77,7 +80,7 @@ class FrontSearch(Composite):
         return x
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
-        gains = learn(state.known, run, x, y)
+        gains = _learn(state, run, x, y)
         if state.scalar:
             _scalar(state, run).update(x, y)
         elif state.evolving:
@@ -98,7 +101,7 @@ class FrontSearch(Composite):
         return self._fill(state, run, len(tags))[0]
 
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
-        gains = learn(state.known, run, points.x, points.y)
+        gains = _learn(state, run, points.x, points.y)
         is_move = np.zeros(len(gains), np.bool_)
         for row, point in enumerate(points.x[:MOST_OUT]):
             for found in np.flatnonzero((state.out_x == point).all(axis=1))[-1:]:
@@ -129,6 +132,11 @@ class FrontSearch(Composite):
         return x, kinds
 
     def _next_stage(self, state: State, run: Run) -> None:
+        if state.kind == FILL:
+            state.fill_rate = state.gained / (state.counted or 1.0)
+        elif state.kind == NARROW and state.gained < WORTHWHILE * state.fill_rate * state.counted:
+            state.steps = [step for step in state.steps if step[0] != NARROW]
+        state.gained = state.counted = 0.0
         if run.evaluations >= state.end:
             self._next_round(state, run)
         state.kind, length, weights = state.steps.pop(0) if state.steps else (FILL, state.end, None)
@@ -150,6 +158,13 @@ class FrontSearch(Composite):
             if is_short
             else plan_round(run, run.budget if len(state.report) == 1 and run.budget else state.round)
         )
+
+
+def _learn(state: State, run: Run, x: Floats, y: Floats) -> Floats:
+    gains = learn(state.known, run, x, y)
+    kept = math.exp(-len(x) / RECENT) if state.kind == FILL else 1.0
+    state.gained, state.counted = kept * state.gained + float(gains.sum()), kept * state.counted + len(x)
+    return gains
 
 
 def _scalar(state: State, run: Run) -> Scalar:
