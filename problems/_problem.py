@@ -24,9 +24,9 @@ class Problem(Compilable):
     optimum: float | None = None
     solution: Floats | None = attrs.field(default=None, repr=False)
     constraint_names: tuple[str, ...] = attrs.field(default=(), repr=False, kw_only=True)  # ineq, then eq
-    objectives: Any = attrs.field(default=None, repr=False, kw_only=True)
-    front: Floats | None = attrs.field(default=None, repr=False, kw_only=True)
-    reference: Floats | None = attrs.field(default=None, repr=False, kw_only=True)
+    objectives: Any = attrs.field(default=None, repr=False, kw_only=True, metadata={"later": True})
+    front: Floats | None = attrs.field(default=None, repr=False, kw_only=True, metadata={"later": True})
+    reference: Floats | None = attrs.field(default=None, repr=False, kw_only=True, metadata={"later": True})
 
     @property
     def dim(self) -> int:

@@ -48,10 +48,8 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
         front = Front.joined([result.front for result in counted])
         best, found = counted[0], {"front": front, **worst_constraints(front)}
     else:
-        best, found = (
-            _best(counted, results, islands, sign),
-            {"history": _history(results, sign, model.synchronous)},
-        )
+        best = _best(counted, results, islands, sign)
+        found = {"history": _history(results, sign, model.synchronous)}
     reasons = [result.stop_reason for result in results]
     records = [(record[0], i, *record[1:]) for i, own in enumerate(islands) for record in own.records]
     return attrs.evolve(

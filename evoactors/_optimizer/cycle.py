@@ -40,10 +40,8 @@ class AskTellCycle:
         self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int, islands: int = 1
     ) -> None:
         self.task, self.codec, self.algorithm, self.seed, self.sign = task, codec, algorithm, seed, task.sign
-        self.signs, self.archive = (
-            task.signs,
-            Archive(codec, len(task.objectives)) if task.objectives else None,
-        )
+        self.signs = task.signs
+        self.archive = Archive(codec, len(task.objectives)) if task.objectives else None
         self.runner = AlgorithmRunner(
             algorithm, codec, budget, seed, task.eq_tolerance, task.noisy, task.objective_count
         )

@@ -41,7 +41,7 @@ class Task:
         seed: Any,
         stop: Any,
         eq_tolerance: Any,
-        noisy: Any,
+        noisy: Any = None,
         objectives: Any = None,
     ) -> "Task":
         """From the user's arguments."""

@@ -1,7 +1,7 @@
 """A front as a scatter plot, or as parallel coordinates."""
 
 import itertools
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,15 +14,12 @@ from .._storage.container import FilePath
 from .figures import COLOURS, Plot, plain, text
 from .front_text import labels
 
-if TYPE_CHECKING:
-    from .front import Front
-
 KINDS = ("scatter", "parallel")
 MOST_LINES = 200
 LOG_FROM = 1000  # the ratio of an objective's greatest value to its least
 
 
-def draw(front: "Front", kind: str, path: FilePath | None) -> Figure:
+def draw(front: Any, kind: str, path: FilePath | None) -> Figure:
     """`kind` is one of `KINDS`. Beyond two objectives a scatter plot has a panel for each pair."""
     shown = front[np.isfinite(front.values).all(axis=1)]
     shown = shown.spread(MOST_LINES) if kind == "parallel" else shown
@@ -35,7 +32,7 @@ def draw(front: "Front", kind: str, path: FilePath | None) -> Figure:
     return figure
 
 
-def _scatter(front: "Front", names: list[str]) -> Figure:
+def _scatter(front: Any, names: list[str]) -> Figure:
     side = len(names) - 1
     figure = Plot(figsize=(6.0, 4.4) if side == 1 else (3.2 * side, 2.8 * side), layout="constrained")
     for across, up in itertools.combinations(range(len(names)), 2):
@@ -55,7 +52,7 @@ def _scale(values: Floats) -> str:
     return "log" if is_wide and np.median(values) < values.max() / 30 else "linear"
 
 
-def _parallel(front: "Front", names: list[str]) -> Figure:
+def _parallel(front: Any, names: list[str]) -> Figure:
     figure = Plot(figsize=(max(6.0, 1.3 * len(names)), 4.4), layout="constrained")
     ax, places = figure.add_subplot(), np.arange(len(names))
     if len(front):

@@ -2,25 +2,23 @@
 
 from typing import Any
 
-from .front import Front
-
 HANDFUL, MOST_VARIABLES, WIDEST = 8, 6, 24
 
 
-def summary_of(front: Front) -> str:
+def summary_of(front: Any) -> str:
     text = f"{len(front):,} point{'s' * (len(front) != 1)}" + ", thinned" * front.thinned
     text += ", each the mean of fresh values" * (front.stderr is not None)
     return text + f"; {HANDFUL} are shown, evenly spread" * (len(front) > HANDFUL)
 
 
-def labels(front: Front) -> list[str]:
+def labels(front: Any) -> list[str]:
     return [
         f"{name} ({'max' if is_max else 'min'})"
         for name, is_max in zip(front.names, front.objectives.maximized, strict=True)
     ]
 
 
-def handful(front: Front) -> list[list[str]]:
+def handful(front: Any) -> list[list[str]]:
     """A header and a few rows: the objectives, and then the first variables."""
     names = front.space.names or [f"x{index}" for index in range(front.space.dim)]
     more = ["…"] * (len(names) > MOST_VARIABLES)

@@ -12,6 +12,7 @@ from .._space.variables import Choice, Integer, Permutation, Real
 
 PARTS.add(Real, Integer, Choice, Permutation)
 # Settings that earlier releases lacked. Unset, they are left out, so that stored descriptions stay true.
+# Outside a space, such a field says so itself, by the metadata `later`.
 LATER_SETTINGS = {"step"}
 
 
@@ -40,7 +41,11 @@ def describe(value: Any) -> Any:
 def fields_of(settings: Any) -> list["attrs.Attribute[Any]"]:
     later = LATER_SETTINGS if isinstance(settings, Real | Integer) else ()
     fields = (field for field in attrs.fields(type(settings)) if field.init)
-    return [f for f in fields if f.name not in later or getattr(settings, f.name) is not None]
+    return [
+        f
+        for f in fields
+        if not (f.name in later or f.metadata.get("later")) or getattr(settings, f.name) is not None
+    ]
 
 
 def _identify(maker: type) -> dict[str, Any]:

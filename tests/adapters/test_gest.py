@@ -99,11 +99,11 @@ def test_a_bad_result_changes_nothing(bad, message):
     [
         {"objectives": {}},
         {"objectives": {"f": "EXPLORE"}},
-        {"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}},
+        {"objectives": {"f": "MINIMIZE", "g": "EXPLORE"}},
         {"variables": {"x": "CONTEXTUAL"}},
         {"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}},
     ],
 )
 def test_what_it_cannot_optimise_is_refused(vocs):
-    with pytest.raises(ValueError, match=r"one objective|variable 'x' must be"):
+    with pytest.raises(ValueError, match=r"expected objectives|variable 'x' must be"):
         make(**vocs)

@@ -13,7 +13,9 @@ SMALL = DE(population=12, f=(0.5, 0.9))
 
 
 @pytest.mark.filterwarnings("ignore")
-class TestOptunasOwnSuite(pytest_samplers.BasicSamplerTestCase, pytest_samplers.SingleOnlySamplerTestCase):
+class TestOptunasOwnSuite(
+    pytest_samplers.BasicSamplerTestCase, pytest_samplers.MultiObjectiveSamplerTestCase
+):
     @pytest.fixture
     def sampler(self):
         return lambda: Sampler(20, seed=1)

@@ -43,12 +43,12 @@ result = ea.minimize(
 print(json.dumps({name: list(map(str, column)) for name, column in result.trials.items()}))
 """
 KINDS = ["serial", "program", "coroutine", "threads", "pool", "processes", "ray", "islands"]
-# All but the hosts share one pool or loop, so the modes take turns. With a seed, every kind gets both.
+# The modes take turns, since each case takes up to a minute. With a seed, every kind gets both.
 CASES = [
     pytest.param(kind, synchronous, marks=[pytest.mark.xdist_group("ray")] * (kind in ("ray", "islands")))
     for turn, kind in enumerate(KINDS)
     for synchronous in (True, False)
-    if synchronous == turn % 2 or kind == "islands" or "EVOACTORS_KILL_SEED" in os.environ
+    if synchronous == turn % 2 or "EVOACTORS_KILL_SEED" in os.environ
 ]
 
 

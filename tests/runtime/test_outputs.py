@@ -172,7 +172,7 @@ def test_files_are_copied_in_and_read_from_each_trials_own_folder(tmp_path, monk
         ({"copy": [__file__], "read": "test_outputs.py"}, "both copied and read"),
         ({"patterns": {"f": "(a"}}, "no regular expression"),
         ({"patterns": {"f": "(a)(b)"}}, "has 2 groups"),
-        ({"value": ["a"]}, "name of an output"),
+        ({"value": []}, "name of an output"),
     ],
 )
 def test_bad_options_are_refused_at_once(options, cause):

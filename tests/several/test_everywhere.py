@@ -154,7 +154,7 @@ def test_a_programs_outputs_are_its_objectives(text, value, objectives):
 def test_a_program_that_is_unclear_is_refused():
     with pytest.raises(ValueError, match="has the objectives"):
         ea.minimize(program("w", value=["a", "b"]), {"w": (0, 1)}, 3, objectives=["a", "b:max"])
-    for text in ("w", "'1,5'", "w, w, w"):
+    for text in ("w", "'1,5'", "'1,5 2'", "w, w, w"):
         with pytest.raises(ea.EvaluationError):
             ea.minimize(program(text), {"w": (0, 1)}, 2, objectives=2)
     assert ea.minimize(program("'gain =', w", value="gain:max"), {"w": (0, 1)}, 2).maximize

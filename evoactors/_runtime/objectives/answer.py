@@ -70,9 +70,8 @@ class Answer:
         for name in names:
             info.pop(name, None)
         kinds = self._own_constraints(outputs, info)
-        skipped = any(
-            each is None or each != each for each in (value if type(value) is list else [value])
-        )  # then it may lack the costly outputs
+        numbers = value if type(value) is list else [value]
+        skipped = any(each is None or each != each for each in numbers)  # then it may lack the costly outputs
         for each in self.requirements:
             with contextlib.suppress(ValueError) if skipped else contextlib.nullcontext():
                 kinds[each.kind][each.text] = each.excess(outputs.number(each.output))
@@ -144,7 +143,9 @@ def _last_numbers(text: str, outputs: Outputs, count: int) -> list[float] | None
     line = text.strip().rpartition("\n")[2].strip().strip("[]()")
     if count > 1 and outputs.json is None and not re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", line):
         with contextlib.suppress(ValueError):
-            numbers = [float(cell) for cell in re.split(r"\s*[,;]\s*|\s+", line)]
+            numbers = [
+                float(cell) for cell in line.split(";" if ";" in line else "," if "," in line else None)
+            ]
             return numbers if len(numbers) == count else None
     return None
 
