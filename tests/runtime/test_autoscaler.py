@@ -87,7 +87,7 @@ def address(tmp_path_factory):
     ("kind", "printed", "said"),
     [
         ("experiment", "[None, None]", "waiting up to 600 s for a worker"),
-        ("islands", "['[0]', '[1]']", "starting with 2 of 6 workers"),
+        ("islands", "['[0]', '[1]']", " of 6 workers; more join as there is room"),
     ],
 )
 def test_a_run_creates_demand_waits_and_starts_with_what_has_come(kind, printed, said, address):

@@ -39,6 +39,7 @@ def fronts(source: Source) -> Figure:
             for values, colour in found:
                 ax.plot(*values.T, ".", color=colour, markersize=3.5, alpha=0.8)
             ax.set(xlabel=names[0], ylabel=names[1])
+            ax.locator_params(axis="x", nbins=4)
     return figure
 
 

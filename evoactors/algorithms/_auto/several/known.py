@@ -8,7 +8,7 @@ from ...._jit.kernel import kernel
 from ...._run import Run
 from ...._scores.crowding import nearest_to, thinned
 from ...._scores.dominance import LARGEST, lexicographic, merged, non_dominated, normalised
-from ...._scores.hypervolume import CORNER, added_volumes, contributions
+from ...._scores.hypervolume import added_volumes, contributions
 from ...._scores.layout import values_in
 from ...._scores.ranking import VIOLATION, failed, order, valueless
 from ..._model.local_model import snapped
@@ -17,6 +17,7 @@ MOST_FRONT, MOST_FRONT_BEYOND_TWO = 8000, 2000
 LATEST, MOST_CELLS = (64, 2000), 1 << 19  # the least and the most evaluations to keep, and their coordinates
 LEAST_VIOLATING = 12  # so many points stand in for the front, until one is feasible
 TRADE_OFF = 1e-4  # a point that gains less than this for what it loses does not stretch the scale
+CORNER = 3.0  # the reference point of its volumes: far enough out that extending the front pays
 RENEWAL = 0.05  # the share of new points on the front after which it is measured again
 _PER_POINT = ("x", "y", "values", "tries", "worth")
 

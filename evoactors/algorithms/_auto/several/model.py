@@ -11,11 +11,11 @@ from ...._jit.kernel import inline, kernel
 from ...._jit.random import normal
 from ...._run import Run
 from ...._scores.dominance import merged
-from ...._scores.hypervolume import CORNER, added_area
+from ...._scores.hypervolume import added_area
 from ...._scores.ranking import CONSTRAINTS, valueless
 from ..._model.radial_basis import interpolant, nearest_apart, predict
 from ..._threads import one_thread
-from .known import is_feasible, scaled_scores
+from .known import CORNER, is_feasible, scaled_scores
 
 MOST_VARIABLES, MOST_FITTED = 40, 60
 WHITENING = 0.4  # at 1 the model's coordinates make its points a ball, and at 0 they are the variables

@@ -10,7 +10,7 @@ from ...._jit.kernel import kernel
 from ...._jit.random import below, normal, uniform
 from ...._run import Run
 from ..._local.anneal import blocks_of, neighbours
-from .known import scaled
+from .known import is_feasible, scaled
 from .model import can_model, modelled
 from .parents import families
 
@@ -46,6 +46,8 @@ def trials(known: State, credit: State, run: Run, count: int) -> tuple[Floats, I
     x = _moved(known.x, moves, rows, spans, run.unordered, run.stream)
     if (chosen := moves == MODEL).any():
         x[chosen] = modelled(known, run, z, rows[chosen, 0], x[chosen])
+    if not is_feasible(known):  # there is no front to go beyond, so look anywhere
+        x[moves == BEYOND] = run.uniform(int((moves == BEYOND).sum()))
     for row in np.flatnonzero(moves == DISCRETE):
         box = run.lower, run.upper, run.integer, run.unordered, blocks_of(run)
         x[row] = neighbours(known.x[rows[row, 0]], 1, *box, run.stream)

@@ -9,8 +9,7 @@ from ...._base.state import State
 from ...._jit.kernel import inline, kernel
 from ...._jit.random import below, uniform
 from ...._run import Run
-from ...._scores.hypervolume import CORNER
-from .known import is_feasible
+from .known import CORNER, is_feasible
 
 CHANCE = 0.25  # at 1 parents are drawn in proportion to their room, and at 0 the roomiest is taken
 NEIGHBOUR, NEAR = 6, 24  # beyond two objectives, about how many points count as either

@@ -12,6 +12,7 @@ from ..constrained import MOST_SQP
 
 FILL, EVOLVE, NARROW = "fill", "gde3", "narrow"
 ANCHOR_SHARE, LONGEST_ANCHOR = 0.35, 50  # of the round for all, and in evaluations per variable for each
+CONSTRAINED_ANCHOR_SHARE = 0.6  # along constraints the moves of a fill hardly reach the ends of the front
 OTHERS = 1e-3  # the weight of the other objectives in an anchor: with 0, ties would give a useless nadir
 # Rounds are measured in evaluations per variable.
 SWEEP_FROM, SWEEP_SHARE, LONGEST_SWEEP = 200, 0.25, 150
@@ -36,9 +37,10 @@ def plan_round(run: Run, length: int) -> list[list[Any]]:
     if run.noisy:
         return [list(step) for step in [*steps, Step(EVOLVE, int(NOISY_EVOLVE_SHARE * length))]]
     anchors, middle = _anchors(run, per_variable >= EXPLORE_FROM), np.ones(run.objectives)
-    each = int(min(LONGEST_ANCHOR * run.dim * min(run.team, 3), ANCHOR_SHARE * length / len(anchors)))
+    share = CONSTRAINED_ANCHOR_SHARE if run.constrained else ANCHOR_SHARE
+    each = int(min(LONGEST_ANCHOR * run.dim * min(run.team, 3), share * length / len(anchors)))
     kinds = _downhill(run).items()
-    steps += [Step(kind, int(each * share), weights) for weights in anchors for kind, share in kinds]
+    steps += [Step(kind, int(each * part), weights) for weights in anchors for kind, part in kinds]
     if per_variable >= SWEEP_FROM and not (run.discrete.any() or run.constrained):
         sweep = Step("sweep", int(min(LONGEST_SWEEP * run.dim, SWEEP_SHARE * length)), middle)
         steps.insert(len(steps) - run.objectives * (len(anchors) > run.objectives + 1), sweep)

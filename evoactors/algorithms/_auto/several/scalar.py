@@ -41,6 +41,8 @@ class OneStage(Chain):
                 return stages.descent(length, "local", stages.best)
             case "sqp":
                 return sqp_descent(past, run, self.parallel, "sqp", stages.best)
+            case "restart":
+                return sqp_descent(past, run, self.parallel, "sqp", None)
             case "climb":
                 return stages.climb(stages.best)
             case "sweep":

@@ -15,7 +15,7 @@ from ..._chain.chain import report_stage
 from ..._composite import Composite, Unbatched
 from ..._pareto.gde3 import GDE3
 from . import moves
-from .known import learn, new_known
+from .known import is_feasible, learn, new_known
 from .plan import EVOLVE, FILL, NARROW, plan_round
 from .scalar import Scalar
 
@@ -140,6 +140,8 @@ class FrontSearch(Composite):
         if run.evaluations >= state.end:
             self._next_round(state, run)
         state.kind, length, weights = state.steps.pop(0) if state.steps else (FILL, state.end, None)
+        if state.kind == "sqp" and not is_feasible(state.known) and "sqp" in dict(state.report):
+            state.kind = "restart"  # from a random point, since the least violation may be a dead end
         state.until, state.first_batch = min(run.evaluations + length, state.end), run.batches
         state.scalar = state.evolving = None
         if weights is not None:
