@@ -83,12 +83,14 @@ class Database:
         for x, outcome in self.execute("SELECT x, outcome FROM injected ORDER BY rowid"):
             if outcome:
                 numbers = unpacked(outcome)
-                yield StoredTrial(None, INJECTED, unpacked(x), [numbers.item(0), *_known(numbers[1:])], {})
+                yield StoredTrial(None, INJECTED, unpacked(x), _known(numbers.item(0), numbers[1:]), {})
         info = dict(self.execute("SELECT id, content FROM info")) if self.version > 1 else {}
         query = "SELECT id, status, x, value, constraints FROM trials ORDER BY id"
         for trial, status, x, value, constraints in self.execute(query):
-            result = [] if status in (PENDING, RELEASED, DROPPED) else [math.nan if value is None else value]
-            result += _known(unpacked(constraints or b""))
+            is_open = status in (PENDING, RELEASED, DROPPED)
+            result = (
+                [] if is_open else _known(math.nan if value is None else value, unpacked(constraints or b""))
+            )
             yield StoredTrial(trial, status, unpacked(x), result, json.loads(info.get(trial, "{}")))
 
 
@@ -100,9 +102,9 @@ def unpacked(content: bytes) -> Floats:
     return np.frombuffer(content, "<f8")
 
 
-def _known(constraints: Floats) -> list[float]:
-    """Those that a skipped point lacks are stored as +inf."""
-    return np.where(constraints == np.inf, np.nan, constraints).tolist()
+def _known(value: float, rest: Floats) -> list[float]:
+    """The constraints that a skipped point lacks are stored as +inf."""
+    return [value, *np.where((rest == np.inf) & math.isnan(value), np.nan, rest).tolist()]
 
 
 @contextlib.contextmanager

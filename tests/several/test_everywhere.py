@@ -177,6 +177,8 @@ def test_a_study_tells_corrects_and_exports(tmp_path):
     study.export(table)
     assert table.read_text("utf-8-sig").splitlines()[0] == "id,w,n,cost,gain,ineq_wide,status"
     assert study.tell_file(table) == {"new": 0, "repeated": 4, "empty": 1}
+    study.tell(4, [3, math.inf], ineq=[-1], correct=True)
+    assert values_of(study.result()) == [[2, 8], [3, math.inf]]
     for text, message in [("id,cost,gain,ineq_wide\n2,1,,0\n", "gain is empty"), ("id,value\n2,1\n", "cost")]:
         table.write_text(text)
         with pytest.raises(ValueError, match=message):

@@ -269,3 +269,15 @@ def test_the_epsilon_order_reaches_an_equality():
     )
     assert result.feasible and len(result.front) > 5 and abs(result.eq[0]) == np.abs(result.front.eq).max()
     assert "best" not in result.diagnostics and result.diagnostics["nondominated"][-1] > 5
+
+
+def test_auto_leaves_a_dead_end_while_nothing_is_feasible():
+    def design(x):  # the violation has a wide minimum at 0.2, and vanishes only around 0.9
+        return ea.Outcome(
+            [x[0], 1 - x[0] + x[1]], ineq=[min(0.1 + (x[0] - 0.2) ** 2, 40 * (x[0] - 0.9) ** 2 - 0.01)]
+        )
+
+    assert all(
+        ea.minimize(design, [(0, 1)] * 2, 200, objectives=2, x0=[0.2, 0.5], seed=seed).feasible
+        for seed in range(6)
+    )
