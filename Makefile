@@ -8,7 +8,7 @@ LOCAL_RAY := HOME="$(CURDIR)/.venv/home" RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY
 
 OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loop.py tests/algorithms/test_threads.py \
 	tests/algorithms/test_tiers.py tests/optimizer tests/runtime/test_answers.py tests/runtime/test_ray.py tests/cli \
-	tests/test_formats.py tests/test_install.py
+	tests/several/test_front.py tests/test_formats.py tests/test_install.py
 
 .PHONY: demo test test-oldest lint benchmarks
 

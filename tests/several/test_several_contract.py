@@ -173,24 +173,17 @@ class TestEach:
         assert ((pair(front.x) - front.values) * [1, -1]).mean() < 0.6  # the luckiest values are off by 2
 
 
-@pytest.mark.parametrize("factors", [(1, 1e6), (1e-6, 1), (1, -1)])
+@pytest.mark.parametrize("factors", [(1, 2.0**20), (2.0**-20, 1), (1, -1)])
 def test_units_and_signs_do_not_matter_to_auto(factors):
-    problem = problems.get("zdt3", 6, shift=4)
-    goals = {name: "min" if factor > 0 else "max" for name, factor in zip("ab", factors, strict=True)}
+    """A power of two, about a million here, changes no rounding. So the very same points must come."""
+    problem = problems.get("zdt3", 3, shift=4)
 
-    def volumes(factors, goals):
-        def run(seed):
-            options = {"objectives": goals, "vectorized": True, "seed": seed}
-            front = ea.minimize(
-                lambda x: problem.evaluate(x).value * factors, problem.space, 900, **options
-            ).front
-            return front.hypervolume(problem.reference * factors) / abs(np.prod(factors))
+    def asked(factors):
+        goals = {name: "min" if factor > 0 else "max" for name, factor in zip("ab", factors, strict=True)}
+        optimizer = ea.Optimizer(problem.space, 1600, objectives=goals, seed=1)
+        return finish(optimizer, lambda x: problem.evaluate(x).value * factors)
 
-        return np.mean([run(seed) for seed in range(4)])
-
-    assert volumes(factors, goals) == pytest.approx(
-        volumes((1, 1), 2), rel=0.03 if min(factors) > 0 else 1e-12
-    )
+    np.testing.assert_array_equal(asked(factors), asked((1, 1)))
 
 
 def test_auto_fills_a_smooth_front_within_a_small_budget():
