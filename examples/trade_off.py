@@ -21,6 +21,6 @@ front = ea.minimize(simulator, ea.read_space(FOLDER / "amp.toml"), budget, x0=gu
 print(f"{len(front)} designs on the front, among them:")
 for point in front.spread(6):
     print("{isup:8.3f} mA {gain:6.1f} dB".format(**point.named))
-chosen = front.pick(weights={"isup": 1}, limits={"gain": 30})
-print(f"The least current with 30 dB is {chosen.named['isup']:.3f} mA, at {chosen.params}")
+chosen = front.pick(weights={"isup": 1}, limits={"gain": 35})
+print(f"Of these, the least current with 35 dB is {chosen.named['isup']:.3f} mA, at {chosen.params}")
 front.plot("front.png")
