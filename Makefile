@@ -1,6 +1,7 @@
 # Every target sets up .venv first, so a fresh machine needs only Python 3.11+ and make.
 PYTHON ?= python3
 BIN := .venv/bin
+TORCH ?= torch==2.13.0
 
 # Keeps Ray on this machine: nodes on 127.0.0.1, no usage report, and no questions to cloud metadata
 # addresses, which Ray skips when the home folder holds a ray_bootstrap_config.yaml.
@@ -10,7 +11,7 @@ OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loo
 	tests/algorithms/test_tiers.py tests/optimizer tests/runtime/test_answers.py tests/runtime/test_ray.py tests/cli \
 	tests/several/test_front.py tests/test_formats.py tests/test_install.py
 
-.PHONY: demo test test-oldest lint benchmarks
+.PHONY: demo test test-oldest test-hosts lint benchmarks
 
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
@@ -35,6 +36,16 @@ test-oldest: .venv/oldest/ready
 	$(PYTHON) -c "import tomllib; print(*tomllib.load(open('$<', 'rb'))['project']['dependencies'], sep='\\n')" \
 		| sed 's/>=/==/' > $(@D)/least.txt
 	$(@D)/bin/pip install --quiet --constraint $(@D)/least.txt --editable '.[testing]' pytest-xdist pandas polars
+	touch $@
+
+# The gest-api generator inside Xopt and libEnsemble. Xopt needs PyTorch: let TORCH name a build without CUDA.
+test-hosts: .venv/hosts/ready
+	.venv/hosts/bin/pytest -q tests/adapters/test_gest_hosts.py
+
+.venv/hosts/ready: pyproject.toml | .venv/home
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet $(TORCH)
+	$(@D)/bin/pip install --quiet --editable '.[hosts]' pytest-xdist
 	touch $@
 
 .venv/home:

@@ -3,6 +3,7 @@
 from ._base.arrays import Flags, Floats, Stream
 from ._base.checks import flag, number, one_of, setting, whole_number
 from ._base.registry import PROBLEMS
+from ._base.releases import added
 from ._islands.topology import checked_edge
 from ._jit.kernel import addressable, inline, kernel
 from ._jit.objective import Compilable, CompiledObjective, unchanged
@@ -20,6 +21,7 @@ __all__ = [
     "Floats",
     "Stream",
     "add_product",
+    "added",
     "addressable",
     "block",
     "checked_edge",

@@ -11,24 +11,25 @@ import argparse
 import csv
 from pathlib import Path
 
+from _sobek import THESIS
+
 from evoactors import experiments
-from evoactors.algorithms import SOMA, SOMAT3A
 from evoactors.experiments import Table
 
 FIGURE = "mean_objective_if_always_feasible_else_mean_violation"
 CONFIGURATIONS = {  # under the table's names
     "SOMA M3-QI": "soma-m3qi",
-    "SOMA T3A": SOMAT3A(population=30, migrants=4),
+    "SOMA T3A": THESIS["soma-t3a"],
     "SOMA M3-QI+MPC": "soma-m3qi-mpc",
     "CSA": "csa",
-    "SOMA QI": "somaqi",
-    "SOMA ATB": SOMA(strategy="all_to_one"),
-    "SOMA ATA": SOMA(strategy="all_to_all"),
-    "SOMA ATAA": SOMA(strategy="all_to_all_adaptive"),
-    "SOMA ATR": SOMA(strategy="all_to_random"),
-    "CGWO": "cgwo",
+    "SOMA QI": THESIS["somaqi"],
+    "SOMA ATB": THESIS["soma-atb"],
+    "SOMA ATA": THESIS["soma-ata"],
+    "SOMA ATAA": THESIS["soma-ataa"],
+    "SOMA ATR": THESIS["soma-atr"],
+    "CGWO": THESIS["cgwo"],
     "GWO": "gwo",
-    "SCA": "sca",
+    "SCA": THESIS["sca"],
 }
 CLASSIC = ["SOMA ATB", "SOMA ATA", "SOMA ATAA", "SOMA ATR"]
 BROAD_ORDER = [(["SOMA M3-QI", "SOMA T3A"], CLASSIC), (CLASSIC, ["GWO", "SCA"])]

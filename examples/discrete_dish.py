@@ -42,6 +42,8 @@ def main():
     print(ex.Table(rows))
     judged = [row["met"] for row in rows if row["configuration"] != "ga" and row["problem"] != "sine_of_abs"]
     print(f"\nDISH, sine_of_abs aside: {sum(judged)} of {len(judged)} rows met\n")
+    met = [row["met"] for row in rows if row["configuration"] == "ga"]
+    print(f"The GA: {sum(met)} of {len(met)} rows met\n")
     print(found.pivot("mean"))
 
 

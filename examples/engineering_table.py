@@ -9,23 +9,24 @@ import argparse
 import csv
 from pathlib import Path
 
+from _sobek import THESIS
+
 import evoactors as ea
 import problems
 from evoactors import experiments
-from evoactors.algorithms import DE, SOMA, SOMAM3QI, SOMAM3QIMPC, SOMAT3A
+from evoactors.algorithms import DE, SOMAM3QI, SOMAM3QIMPC
 
 ALLOWED_EXCESS = {"spring": 0.01, "pressure_vessel": 0.02, "welded_beam": 0.01}  # of M3-QI's mean
 ENGINEERING = {"step": 0.17, "range": 3, "shift": -0.5}
-CONFIGURATIONS = {name: name for name in ea.algorithms.names() if name != "soma"} | {
-    "de": DE(population=50, f=(0.5, 0.9)),
-    "soma-m3qi": SOMAM3QI(**ENGINEERING),
-    "soma-m3qi-mpc": SOMAM3QIMPC(**ENGINEERING),
-    "soma-t3a": SOMAT3A(population=30, migrants=4),
-    "soma-atb": SOMA(strategy="all_to_one"),
-    "soma-atr": SOMA(strategy="all_to_random"),
-    "soma-ata": SOMA(strategy="all_to_all"),
-    "soma-ataa": SOMA(strategy="all_to_all_adaptive"),
-}
+CONFIGURATIONS = (
+    {name: name for name in ea.algorithms.names() if name != "soma"}
+    | {
+        "de": DE(population=50, f=(0.5, 0.9)),
+        "soma-m3qi": SOMAM3QI(**ENGINEERING),
+        "soma-m3qi-mpc": SOMAM3QIMPC(**ENGINEERING),
+    }
+    | THESIS
+)
 RENAMED = {"SOMA M3-QI": "soma-m3qi", "SOMA M3-QI+MPC": "soma-m3qi-mpc", "SOMA QI": "somaqi"}
 FIGURES = ("best", "mean", "worst")
 

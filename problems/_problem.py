@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from evoactors import Outcome, Space
-from evoactors._toolkit import Compilable, CompiledObjective, Floats
+from evoactors._toolkit import Compilable, CompiledObjective, Floats, added
 
 
 @attrs.frozen(eq=False)
@@ -24,9 +24,9 @@ class Problem(Compilable):
     optimum: float | None = None
     solution: Floats | None = attrs.field(default=None, repr=False)
     constraint_names: tuple[str, ...] = attrs.field(default=(), repr=False, kw_only=True)  # ineq, then eq
-    objectives: Any = attrs.field(default=None, repr=False, kw_only=True, metadata={"later": True})
-    front: Floats | None = attrs.field(default=None, repr=False, kw_only=True, metadata={"later": True})
-    reference: Floats | None = attrs.field(default=None, repr=False, kw_only=True, metadata={"later": True})
+    objectives: Any = attrs.field(default=None, repr=False, kw_only=True, metadata=added())
+    front: Floats | None = attrs.field(default=None, repr=False, kw_only=True, metadata=added())
+    reference: Floats | None = attrs.field(default=None, repr=False, kw_only=True, metadata=added())
 
     @property
     def dim(self) -> int:

@@ -15,6 +15,7 @@ import pytest
 import evoactors as ea
 import problems
 import topologies
+from evoactors._base.releases import earlier_defaults
 from evoactors.algorithms import DE, DISH
 from evoactors.experiments._fingerprint import fingerprint
 from evoactors.testing import BOX, MIXED, bowl, finish, patchy
@@ -126,7 +127,7 @@ def test_experiments_still_recognise_the_built_in_parts():
     for key, expected in json.loads((FORMATS / "fingerprints-1.json").read_text()).items():
         kind, _, name = key.partition(" ")
         if kind == "algorithm":
-            part = ea.algorithms.get(name)
+            part = ea.algorithms.get(name, **earlier_defaults(ea.algorithms.get(name)))
         elif kind == "islands":
             part = [topologies.ibdde(4), topologies.mpc(2), ea.Stop(target=1), ea.Space(MIXED)]
         elif name == "cec2017_constrained":

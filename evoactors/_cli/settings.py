@@ -37,7 +37,11 @@ Maximize = Annotated[bool, typer.Option("--maximize", help="Look for the greates
 Target = Annotated[float | None, typer.Option(metavar="VALUE", help="Stop at a feasible value this good.")]
 StopRules = Annotated[
     list[str] | None,
-    typer.Option("--stop", metavar="KEY=VALUE", help="Stop early: generations, seconds, stagnation, spread."),
+    typer.Option(
+        "--stop",
+        metavar="KEY=VALUE",
+        help="Stop early: generations, seconds, stagnation, spread, std, diameter.",
+    ),
 ]
 Tolerance = Annotated[float, typer.Option(metavar="VALUE", help="Within this, an equality holds.")]
 Noisy = Annotated[

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from .._optimizer.best import thinned
+from .._optimizer.diagnostics import as_tables, from_tables
 from .._optimizer.stop import STOPPED
 from .._result.front import Front
 from .._result.front_result import worst_constraints
@@ -63,6 +64,7 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
         if done
         else None,
         diagnostics=pooled([result.diagnostics for result in results], sign),
+        frequencies=as_tables(from_tables(*(result.frequencies for result in results))),
         islands=tuple(results),
         log=tuple(numbered(part, i, len(results)) for i, r in enumerate(results) for part in r.log),
         migrations=tuple(

@@ -30,6 +30,8 @@ def run_loop(core: AskTellCycle, objective: CompiledObjective, evaluations: int)
         return Looped(0)
     size = core.natural_size()
     generations = int(min(evaluations, core.pause_at - run.generation, *monitor.generations_left(run)))
+    if monitor.stop.std is not None or monitor.stop.diameter is not None:  # the loop cannot test those
+        generations = min(generations, 1)
     evaluations = min(max(evaluations, size), generations * size, core.allowance - trials.handed)
     if evaluations < size:
         return Looped(0)

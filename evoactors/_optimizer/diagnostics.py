@@ -1,5 +1,6 @@
 """The figures that `diagnostics=True` keeps for each generation."""
 
+import collections
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,14 @@ from .._scores.ranking import VALUE
 from ..algorithms import Algorithm
 
 SIGNED = ("best", "worst", "mean")  # these change sign when the user maximises
+CELLS = 40  # per unit: pairs are counted on this grid
+
+Frequencies = dict[str, collections.Counter[tuple[float, ...]]]
 
 
-def add_row(columns: dict[str, list[float]], engine: Algorithm, state: State, run: Run) -> None:
+def add_row(
+    columns: dict[str, list[float]], frequencies: Frequencies, engine: Algorithm, state: State, run: Run
+) -> None:
     members, earlier = engine.members(state), len(columns.get("generation", ()))
     row: dict[str, Any] = {
         "generation": run.generation,
@@ -29,10 +35,30 @@ def add_row(columns: dict[str, list[float]], engine: Algorithm, state: State, ru
         row["nondominated"] = (front_ranks(run.pareto_keys(members.y)) == 0).sum()
     with np.errstate(over="ignore", invalid="ignore"):
         row |= engine.diagnose(state, run)
+    for name in [name for name, figure in row.items() if getattr(figure, "ndim", 0) == 2]:
+        cells = (row.pop(name) * CELLS).round() / CELLS
+        frequencies.setdefault(name, collections.Counter()).update(map(tuple, cells.tolist()))
     for name in {**columns, **row}:
         if name not in columns:
             columns[name] = [np.nan] * earlier
         columns[name].append(float(row.get(name, np.nan)))
+
+
+def as_tables(frequencies: Frequencies) -> dict[str, Floats]:
+    """Rows of a pair and its count."""
+    return {
+        name: np.array([(*pair, count) for pair, count in sorted(counts.items())]).reshape(-1, 3)
+        for name, counts in frequencies.items()
+    }
+
+
+def from_tables(*tables: dict[str, Floats]) -> Frequencies:
+    """The counts of all these together."""
+    frequencies: Frequencies = {}
+    for name, rows in (item for table in tables for item in table.items()):
+        counts = frequencies.setdefault(name, collections.Counter())
+        counts.update({(first, second): count for first, second, count in rows.tolist()})
+    return frequencies
 
 
 @kernel

@@ -76,6 +76,7 @@ class AlgorithmRunner:
         self.racing = False  # whether the open batch is a round of the final race
         self.proposal: Proposal | None = None  # where the open batch is not just the algorithm's
         self.diagnostics: dict[str, list[float]] | None = {} if algorithm.diagnostics else None
+        self.frequencies: diagnostics.Frequencies = {}
 
     def use(self, algorithm: Algorithm) -> None:
         self.engine = engine_for(algorithm, self.run)
@@ -178,7 +179,7 @@ class AlgorithmRunner:
         if self.waiting:
             self._absorb()
         if self.diagnostics is not None and self.state is not None:
-            diagnostics.add_row(self.diagnostics, self.engine, self.state, run)
+            diagnostics.add_row(self.diagnostics, self.frequencies, self.engine, self.state, run)
         run.generation += 1
         return True
 
@@ -291,6 +292,7 @@ class AlgorithmRunner:
             "residuals": run.residuals.record(),
             "stages": self.stages(),
             "diagnostics": self.diagnostics,
+            "frequencies": diagnostics.as_tables(self.frequencies),
         }
 
     def engine_state(self) -> dict[str, Any]:
@@ -313,6 +315,7 @@ class AlgorithmRunner:
         run.weights, (run.stream, run.rng.bit_generator.state) = engine["weights"], engine["randomness"]
         self.state, self.between, self.extras_made = engine["state"], engine["between"], engine["extras"]
         self.waiting, self.diagnostics = record["waiting"], record["diagnostics"]
+        self.frequencies = diagnostics.from_tables(record.get("frequencies", {}))
         run.workers, run.earlier, run.started_by_user, run.scale = record.get("user", (1, 0, False, None))
         run.residuals = Residuals(*record.get("residuals", ()))
         self.repeats.restore(record.get("repeats"))

@@ -10,8 +10,9 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.checks import number, setting, whole_number
 from .._base.registry import PARTS
+from .._base.releases import added
 from .._run import Run
-from .._scores.ranking import VALUE, VIOLATION, best_index, failed, spread_of
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, failed, spread_of
 from .._space.codec import Codec
 from .repeats.policy import Repeats
 from .repeats.race import SHARE
@@ -30,9 +31,12 @@ class Stop:
     seconds: this much time has passed since the first ask.
     stagnation: the best has not improved for this many generations.
     spread: the members' values, and their violations, differ by no more than this.
+    std: the standard deviation of the members' values, and that of their violations, is at most this.
+    diameter: no two members are further apart than this, in the variables' own units.
 
-    One stage of `auto` does not speak for the run. There `stagnation` also waits until a search from a fresh
-    start has ended in vain, and `spread` until two such searches have ended that near to the best value.
+    One stage of `auto` does not speak for the run. There `stagnation` and `diameter` also wait until a search
+    from a fresh start has ended in vain. `spread` and `std` are taken over the best value and the ends of two
+    such searches.
     """
 
     target: float | None = setting(None, number)
@@ -40,6 +44,8 @@ class Stop:
     seconds: float | None = setting(None, number, 0)
     stagnation: int | None = setting(None, whole_number, 1)
     spread: float | None = setting(None, number, 0)
+    std: float | None = setting(None, number, 0, metadata=added())
+    diameter: float | None = setting(None, number, 0, metadata=added())
 
 
 PARTS.add(Stop)
@@ -58,7 +64,7 @@ class StopMonitor:
         self.earlier_seconds = 0.0
         self.seen: set[tuple[float, ...]] | None = set() if codec.space.size <= SMALL_SPACE else None
         self.timed = stop.seconds is not None
-        self.counts_generations = (stop.generations, stop.stagnation, stop.spread) != (None, None, None)
+        self.counts_generations = attrs.evolve(stop, target=None, seconds=None) != Stop()
 
     @property
     def seconds(self) -> float:
@@ -124,17 +130,27 @@ class StopMonitor:
 
     def check_generation(self, runner: AlgorithmRunner) -> None:
         before_limit, before_stagnation = self.generations_left(runner.run)
-        members, spread, whole = runner.members, self.stop.spread, None
+        members, stop, whole = runner.members, self.stop, None
         if runner.composite is not None and runner.state is not None and not runner.run.noisy:
             whole = runner.composite.searches(runner.state)
+        searched_in_vain = whole is None or whole[1] > self.improved_at
         if before_limit <= 0:
             self.fire("generations")
-        elif before_stagnation <= 0 and (whole is None or whole[1] > self.improved_at):
+        elif before_stagnation <= 0 and searched_in_vain:
             self.fire("stagnation")
-        if spread is not None and members is not None:
-            y, least = (members.y, 2) if whole is None else (whole[0], 3)
-            if len(y) >= least and spread_of(y) <= spread:
-                self.fire("spread")
+        if members is None:
+            return
+        y, least = (members.y, 2) if whole is None else (whole[0], 3)
+        if stop.spread is not None and len(y) >= least and spread_of(y) <= stop.spread:
+            self.fire("spread")
+        if stop.std is not None and len(y) >= least and _deviation(y) <= stop.std:
+            self.fire("std")
+        if (
+            stop.diameter is not None
+            and searched_in_vain
+            and _is_within(self.codec.decode(members.x), stop.diameter)
+        ):
+            self.fire("diameter")
 
     def record(self) -> list[Any]:
         seen = None if self.seen is None else np.array(sorted(self.seen))
@@ -144,3 +160,15 @@ class StopMonitor:
         self.reason, self.improved_at, self.earlier_seconds, seen = record[:4]
         self.deferred = record[4] if len(record) > 4 else None
         self.started, self.seen = None, None if seen is None else set(map(tuple, seen.tolist()))
+
+
+def _deviation(y: Floats) -> float:
+    """That of the violations or of the values, whichever is greater; NaN with an infinity."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float((y[:, :CONSTRAINTS] - y[0, :CONSTRAINTS]).std(axis=0).max())
+
+
+def _is_within(x: Floats, diameter: float) -> bool:
+    if len(x) < 2 or np.ptp(x, axis=0).max() > diameter:  # which nearly always spares the pairs
+        return False
+    return all(np.hypot.reduce(x[:i] - x[i], axis=1, initial=0.0).max() <= diameter for i in range(1, len(x)))

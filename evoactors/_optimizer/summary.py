@@ -18,7 +18,7 @@ from .._scores.residuals import KEY, residuals_in
 from .._space.codec import Codec
 from .archive import Archive
 from .best import BestSoFar
-from .diagnostics import SIGNED
+from .diagnostics import SIGNED, as_tables
 from .repeats.race import FrontRace
 from .runner import AlgorithmRunner
 from .task import Task
@@ -83,6 +83,7 @@ def _books(task: Task, runner: AlgorithmRunner, best: BestSoFar, facts: dict[str
         "diagnostics": {
             name: np.array(columns[name]) * (task.sign if name in SIGNED else 1.0) for name in columns
         },
+        "frequencies": as_tables(runner.frequencies),
         "repeatable": facts["stop_reason"] != "seconds",
     }
 

@@ -51,7 +51,7 @@ class Task:
         return cls(space, maximize, seed, stop, eq_tolerance, noisy, objectives)
 
     def __attrs_post_init__(self) -> None:
-        for name in ("target", "spread") if self.objectives else ():
+        for name in ("target", "spread", "std") if self.objectives else ():
             if getattr(self.stop, name) is not None:
                 raise ValueError(
                     f"a {name} has no meaning with several objectives: stop by the budget, seconds, "

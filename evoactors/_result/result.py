@@ -75,6 +75,7 @@ class Result:
     constraint_names: tuple[str, ...] = ()  # inequalities first
     stages: tuple[tuple[str, int], ...] = ()  # what `auto` ran, and from which evaluation on
     diagnostics: dict[str, Floats] = attrs.field(factory=dict)
+    frequencies: dict[str, Floats] = attrs.field(factory=dict)  # of successful pairs: rows (f, cr, count)
     islands: tuple["Result", ...] = ()
     migrations: tuple[Any, ...] = ()
     traffic: dict[tuple[int, int], tuple[int, int]] = attrs.field(factory=dict)  # edge: (arrived, accepted)

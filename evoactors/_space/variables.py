@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats
 from .._base.checks import number, positive, setting, whole_number
+from .._base.releases import added
 
 Scalar: TypeAlias = str | int | float | bool | None
 LARGEST_INTEGER = 2**51  # half-way points between integers are exact up to here
@@ -105,7 +106,7 @@ class Real:
     low: float = setting(attrs.NOTHING, number)
     high: float = setting(attrs.NOTHING, number)
     log: bool = setting(False, _switch)
-    step: float | None = setting(None, positive, kw_only=True)
+    step: float | None = setting(None, positive, kw_only=True, metadata=added())
     width = 1
     __repr__ = _call
 
@@ -144,7 +145,7 @@ class Integer:
     low: int = setting(attrs.NOTHING, whole_number)
     high: int = setting(attrs.NOTHING, whole_number)
     log: bool = setting(False, _switch)
-    step: int | None = setting(None, whole_number, 1, kw_only=True)
+    step: int | None = setting(None, whole_number, 1, kw_only=True, metadata=added())
     width = 1
     __repr__ = _call
 

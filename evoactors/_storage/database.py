@@ -8,10 +8,12 @@ import contextlib
 import errno
 import json
 import math
+import os
 import sqlite3
 import time
+import urllib.parse
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,8 +117,9 @@ def transaction(path: Path, *, write: bool = False, create: bool = False) -> Ite
     if not create and not path.exists():
         raise FileNotFoundError(errno.ENOENT, "no such study; `evoactors init` creates one", str(path))
     try:
-        address = f"{path.as_uri()}?mode={'rwc' if create else 'rw'}"
-        with contextlib.closing(sqlite3.connect(address, 0.2, isolation_level=None, uri=True)) as connection:
+        address = f"{uri_of(path)}?mode={'rwc' if create else 'rw'}"
+        connection = sqlite3.connect(address, timeout=0.2, isolation_level=None, uri=True)
+        with contextlib.closing(connection):
             _begin(connection, path, "BEGIN EXCLUSIVE" if write or create else "BEGIN")
             _check_format(connection, path, create, write or create)
             yield Database(connection)
@@ -127,6 +130,12 @@ def transaction(path: Path, *, write: bool = False, create: bool = False) -> Ite
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
             raise ValueError(f"{path} is not an evoactors study") from None
         raise ValueError(f"{path} is damaged or cut off: {error}") from None
+
+
+def uri_of(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows network path stays part of the path."""
+    text = path.as_posix()
+    return f"file://{urllib.parse.quote(os.fsencode(text if text.startswith('/') else f'/{text}'), '/:')}"
 
 
 def _begin(connection: sqlite3.Connection, path: Path, statement: str) -> None:

@@ -7,13 +7,11 @@ import attrs
 import numpy as np
 
 from .._base.registry import ALGORITHMS, PARTS, TOPOLOGIES, Registry
+from .._base.releases import added_settings
 from .._space.space import Space
 from .._space.variables import Choice, Integer, Permutation, Real
 
 PARTS.add(Real, Integer, Choice, Permutation)
-# Settings that earlier releases lacked. Unset, they are left out, so that stored descriptions stay true.
-# Outside a space, such a field says so itself, by the metadata `later`.
-LATER_SETTINGS = {"step"}
 
 
 class NotRebuildable(ValueError):
@@ -39,13 +37,14 @@ def describe(value: Any) -> Any:
 
 
 def fields_of(settings: Any) -> list["attrs.Attribute[Any]"]:
-    later = LATER_SETTINGS if isinstance(settings, Real | Integer) else ()
-    fields = (field for field in attrs.fields(type(settings)) if field.init)
-    return [
-        f
-        for f in fields
-        if not (f.name in later or f.metadata.get("later")) or getattr(settings, f.name) is not None
-    ]
+    """Without the added ones that have their earlier value, so that stored descriptions stay true."""
+    added = added_settings(type(settings))
+    unset = {name for name, earlier in added.items() if _is_same(getattr(settings, name), earlier)}
+    return [field for field in attrs.fields(type(settings)) if field.init and field.name not in unset]
+
+
+def _is_same(value: Any, other: Any) -> bool:
+    return type(value) is type(other) and value == other
 
 
 def _identify(maker: type) -> dict[str, Any]:
@@ -68,15 +67,24 @@ def rebuild(described: Any) -> Any:
     if "variables" in described:
         names, variables = described["names"], rebuild(described["variables"])
         return Space(dict(zip(names, variables, strict=True)) if names else variables)
-    settings = {key: rebuild(item) for key, item in described["settings"].items()}
-    return Registry.kinds[described["kind"]].find(described["name"])(**settings)
+    return _maker(described)(**{key: rebuild(item) for key, item in _settings(described).items()})
+
+
+def _maker(described: dict[str, Any]) -> Any:
+    return Registry.kinds[described["kind"]].find(described["name"])
+
+
+def _settings(described: dict[str, Any]) -> dict[str, Any]:
+    """With those that `fields_of` left out."""
+    added = added_settings(_maker(described)) if "kind" in described else {}
+    return added | described.get("settings", described)
 
 
 def differences(saved: Any, given: Any, path: str) -> Iterator[str]:
     """Where two descriptions differ, in words. Other settings newer than `saved` are not compared."""
     if isinstance(saved, dict) and isinstance(given, dict) and _label(saved) == _label(given):
-        saved, given = saved.get("settings", saved), given.get("settings", given)
-        for key in [*saved, *(LATER_SETTINGS & given.keys() - saved.keys())]:
+        saved, given = _settings(saved), _settings(given)
+        for key in saved:
             if not (key == "parallel" and given.get(key) is None):  # left open, it follows the saved run
                 yield from differences(saved.get(key), given.get(key), f"{path}.{key}")
     elif isinstance(saved, list) and isinstance(given, list):

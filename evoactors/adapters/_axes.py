@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from .._space.variables import Choice, Integer, Real, Variable
+from .._space.variables import LARGEST_INTEGER, Choice, Integer, Real, Variable
 
 
 @attrs.frozen
@@ -37,6 +37,17 @@ class Grid(Axis):
     def from_host(self, value: Any) -> Any:
         steps = (value - self.low) / self.step
         return round(steps) if math.isclose(steps, round(steps), abs_tol=1e-8) else steps
+
+
+@attrs.frozen
+class Fine(Grid):
+    """A grid with too many steps to count. The variable is the value, before it is rounded."""
+
+    def to_host(self, value: Any) -> Any:
+        return max(self.low, super().to_host(round((value - self.low) / self.step)))
+
+    def from_host(self, value: Any) -> Any:
+        return float(value)
 
 
 @attrs.frozen
@@ -82,7 +93,16 @@ class Rounded(Axis):
 
 
 def grid(low: float, high: float, step: float) -> Axis:
-    return Grid(Integer(0, round((high - low) / step)), low, high, step)
+    if (steps := round((high - low) / step)) < LARGEST_INTEGER:
+        return Grid(Integer(0, steps), low, high, step)
+    return Fine(Real(low, high), low, high, step)
+
+
+def integers(low: int, high: int, log: bool = False) -> Axis:
+    """Of any size, though an `Integer` ends where floats can no longer tell neighbours apart."""
+    if max(-low, high) <= LARGEST_INTEGER:
+        return Axis(Integer(low, high, log))
+    return Fine(Real(low, high, log), low, high, 1) if log and high > 2 * low else grid(low, high, 1)
 
 
 def normal(mean: float, deviation: float) -> Axis:

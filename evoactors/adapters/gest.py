@@ -2,25 +2,39 @@
 
 import math
 import numbers
+import warnings
 from typing import Any
 
 import gest_api
 import numpy as np
 from gest_api import vocs as kinds
 
+from .._base.checks import flag
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
 from .._scores.outcome import Outcome
 from .._scores.reading import read_results
-from .._space.variables import Integer, Real
+from .._space.variables import Real
 from ..algorithms import Algorithm
-from ._axes import Axis, categories
+from ._axes import Axis, categories, integers
 
 __all__ = ["Generator"]
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
-    """Optimises the objectives of `vocs` under its constraints. `optimizer` holds the run."""
+    """Optimises the objectives of `vocs` under its constraints.
+
+    `optimizer` holds the run. Xopt works on a copy of the generator, so ask `X.generator.optimizer` there.
+
+    Parameters
+    ----------
+    vocs
+        The variables, objectives, constraints and constants.
+    budget, algorithm, seed, stop
+        As for `Optimizer`.
+    overrun
+        Whether `suggest(n)` may add to the budget to fill a host's last batches. Otherwise it raises.
+    """
 
     returns_id = True
 
@@ -32,9 +46,10 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         algorithm: str | Algorithm = "auto",
         seed: int | None = None,
         stop: Stop | None = None,
+        overrun: bool = True,
     ) -> None:
         super().__init__(vocs)
-        self.vocs = vocs
+        self.vocs, self._overrun = vocs, flag("overrun", overrun)
         self._axes = {name: _axis(name, variable) for name, variable in vocs.variables.items()}
         space = {name: axis.variable for name, axis in self._axes.items()}
         goals = {
@@ -51,39 +66,78 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             raise ValueError(f"expected objectives to MINIMIZE or MAXIMIZE, got {dict(vocs.objectives)}")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Exactly `num_points` points, or else the next natural batch, which is empty at the end."""
-        batch = self.optimizer.ask(num_points)
-        if num_points is not None and len(batch) < num_points:
-            self.optimizer.release(batch)
-            raise ValueError(f"{num_points} points were asked for, and the run has only {len(batch)} left")
+        """Points to evaluate, each with its `_id`.
+
+        Parameters
+        ----------
+        num_points
+            Exactly how many. By default the next natural batch, which is empty at the end.
+        """
+        optimizer = self.optimizer
+        trials = list(optimizer.ask(num_points))
+        if (lacking := (num_points or 0) - len(trials)) > 0 and self._overrun and not optimizer.done:
+            if optimizer.budget is not None:
+                optimizer.extend(lacking)
+            trials += optimizer.ask(lacking)
+        if len(trials) < (num_points or 0):
+            optimizer.release(trials)
+            ended = f": it has ended ({optimizer.result().stop_reason})" if optimizer.done else ""
+            raise ValueError(
+                f"{num_points} points were asked for, and the run has only {len(trials)} left{ended}"
+            )
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [
             {name: self._axes[name].to_host(value) for name, value in trial.params.items()}
             | constants
             | {"_id": trial.id}
-            for trial in batch
+            for trial in trials
         ]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Take evaluated points. Those without an `_id` come from elsewhere, and spend no budget."""
-        ids, told, points, known = [], [], [], []
-        for result in results:
-            trial = result.get("_id")
-            if trial is None or trial != trial:  # a data frame fills a gap with NaN
-                points.append(
-                    {name: axis.from_host(_read(result, name)) for name, axis in self._axes.items()}
-                )
-                known.append(self._outcome(result))
-            elif isinstance(trial, numbers.Real) and float(trial).is_integer():
-                ids.append(int(float(trial)))
-                told.append(self._outcome(result))
-            else:
-                raise ValueError(f"unknown id {trial!r}: expected an _id that suggest() handed out")
-        x = self.optimizer.space.points(points)  # checked first, so that a bad call changes nothing
-        self.optimizer.tell(ids, told)
-        self.optimizer.inject(x, known)
+        """Take evaluated points.
 
-    def _outcome(self, result: dict[str, Any]) -> Outcome:
+        Parameters
+        ----------
+        results
+            Points with their objectives and constraints. Those that this generator has not suggested are
+            earlier data, and spend no budget.
+        """
+        pending = {trial.id: trial.x for trial in self.optimizer.pending}
+        ids, outcomes = list(map(_id, results)), list(map(self._outcome, results))
+        is_foreign = any(trial is not None and trial not in pending for trial in ids)
+        told, earlier = {}, []
+        for trial, result, outcome in zip(ids, results, outcomes, strict=True):
+            if trial is None or (is_foreign and self._axes.keys() <= result.keys()):
+                x = self._point(result)
+                # An earlier run's ids are the same numbers as ours.
+                if trial not in pending or not np.array_equal(x, pending[trial]):
+                    earlier.append((x, outcome))
+                    continue
+            told[trial] = outcome
+        inside = [(x, outcome) for x, outcome in earlier if x is not None]
+        if len(inside) < len(earlier):
+            warnings.warn(
+                f"{len(earlier) - len(inside)} earlier points lie outside the space, and are left out",
+                stacklevel=2,
+            )
+        self.optimizer.tell(list(told), list(told.values()))
+        self.optimizer.inject([x for x, _ in inside], [outcome for _, outcome in inside])
+
+    def _point(self, result: dict[str, Any]) -> Any:
+        """None if it lies outside the space."""
+        values = [_read(result, name) for name in self._axes]
+        try:
+            params = {
+                name: axis.from_host(value)
+                for (name, axis), value in zip(self._axes.items(), values, strict=True)
+            }
+            return self.optimizer.space.points(params)[0]
+        except ValueError:
+            return None
+
+    def _outcome(self, result: dict[str, Any]) -> Outcome | None:
+        if result.get("xopt_error") == 1:  # such a row lacks the outputs; a gap in the column is NaN
+            return None
         ineq = []
         for name, constraint in self.vocs.constraints.items():
             value = _number(result, name)
@@ -94,6 +148,15 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             else:
                 ineq.append(math.nextafter(constraint.value, math.inf) - value)
         return Outcome([_number(result, name) for name in self.vocs.objectives], ineq)
+
+
+def _id(result: dict[str, Any]) -> int | None:
+    trial = result.get("_id")
+    if trial is None or trial != trial:  # a data frame fills a gap with NaN
+        return None
+    if not isinstance(trial, numbers.Real) or not float(trial).is_integer():
+        raise ValueError(f"unknown id {trial!r}: expected an _id that suggest() handed out")
+    return int(float(trial))
 
 
 def _read(result: dict[str, Any], name: str) -> Any:
@@ -117,4 +180,4 @@ def _axis(name: str, variable: Any) -> Axis:
     if dtype.shape:
         raise ValueError(f"variable {name!r} must be a scalar, got the shape {dtype.shape}: name each entry")
     low, high = variable.domain
-    return Axis(Integer(math.ceil(low), math.floor(high)) if dtype.kind in "iu" else Real(low, high))
+    return integers(math.ceil(low), math.floor(high)) if dtype.kind in "iu" else Axis(Real(low, high))

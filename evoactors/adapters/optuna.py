@@ -15,9 +15,9 @@ from .._jit.random import chosen_seed, derive_seed
 from .._optimizer.batch import Trial
 from .._optimizer.optimizer import Optimizer
 from .._scores.outcome import Outcome
-from .._space.variables import Integer, Real
+from .._space.variables import Real
 from ..algorithms._algorithm import Algorithm, as_algorithm, check_objectives
-from ._axes import Axis, categories, grid
+from ._axes import Axis, categories, grid, integers
 
 __all__ = ["Sampler"]
 
@@ -42,12 +42,26 @@ class Sampler(BaseSampler):
 
     def _begin(self, study_name: str | None) -> None:
         self._study_name = study_name
+        self._began: dict[int, Any] = {}  # by trial number
         self._finished: dict[int, FrozenTrial] = {}
         self._distributions: dict[str, BaseDistribution | None] = {}  # None where the range varies
         self._constraints: list[str] = []
         self._axes: dict[str, Axis] = {}
         self._optimizer: Optimizer | None = None
         self._asked: dict[int, tuple[int, dict[str, Any]]] = {}  # by trial number: our id, and the point
+
+    def _recognise(self, study: Study, trial: FrozenTrial) -> None:
+        """Begin anew on another study. Its name may be the same, but its trials began at other times."""
+        if study.study_name != self._study_name or any(
+            self._began.get(each.number, each.datetime_start) != each.datetime_start
+            for each in (
+                trial,
+                *([] if trial.number in self._began else study.get_trials(deepcopy=False)[:1]),
+            )
+        ):
+            check_objectives(self._algorithm, len(study.directions))
+            self._begin(study.study_name)
+        self._began[trial.number] = trial.datetime_start
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         return {}  # `sample_independent` sees the range that this very trial wants, and reads off one point
@@ -59,9 +73,7 @@ class Sampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: Any
     ) -> Any:
         with _LOCK:
-            if study.study_name != self._study_name:
-                check_objectives(self._algorithm, len(study.directions))
-                self._begin(study.study_name)
+            self._recognise(study, trial)
             if trial.number not in self._asked and not trial.system_attrs.get("fixed_params"):
                 self._learn(study, trial.number)
                 if (asked := self._ask()) is not None:
@@ -89,6 +101,7 @@ class Sampler(BaseSampler):
         states = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
         news = [t for t in study.get_trials(deepcopy=False, states=states) if t.number not in self._finished]
         self._finished |= {trial.number: trial for trial in news}
+        self._began |= {trial.number: trial.datetime_start for trial in news}
         if self._widen([trial for trial in news if trial.state == TrialState.COMPLETE]):
             self._start(study, number)
             news = list(self._finished.values())
@@ -157,7 +170,7 @@ def _axis(distribution: Any) -> Axis:
     if isinstance(distribution, CategoricalDistribution):
         return categories(distribution.choices)
     if isinstance(distribution, IntDistribution) and distribution.step == 1:
-        return Axis(Integer(distribution.low, distribution.high, distribution.log))
+        return integers(distribution.low, distribution.high, distribution.log)
     if distribution.step is None:
         return Axis(Real(distribution.low, distribution.high, distribution.log))
     return grid(distribution.low, distribution.high, distribution.step)
@@ -172,7 +185,7 @@ def _scaled(distribution: Any, *values: float) -> list[float]:
 
 def _share(distribution: Any, value: float) -> float:
     low, high, value = _scaled(distribution, value)
-    return (value - low) / (high - low)
+    return (value - low) / (high - low) if high > low else 0.5
 
 
 def _at_share(distribution: Any, share: float) -> Any:

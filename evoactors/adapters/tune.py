@@ -1,9 +1,12 @@
 """A Ray Tune searcher."""
 
+import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+from ray import cloudpickle
 from ray.tune import search
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import sample
@@ -12,21 +15,29 @@ from .._base.checks import one_of, whole_number
 from .._optimizer.interface import core_of
 from .._optimizer.optimizer import Optimizer, restored_optimizer
 from .._space.space import Space
-from .._space.variables import Integer, Real, Variable
 from .._storage import container
 from .._storage.upgrades import upgraded
 from ..algorithms._algorithm import Algorithm, as_algorithm
-from ._axes import Axis, Rounded, categories, grid, normal
+from ._tune_space import ConfigSpace, open_parameters
 
 __all__ = ["Searcher"]
 
-Path = tuple[Any, ...]
-
 
 class Searcher(search.Searcher):  # type: ignore[misc]
-    """Searches Tune's `param_space`, or `space`: such a dict too, or any named space of evoactors.
+    """Searches Tune's `param_space`.
 
-    `budget` limits the trials; without it, a schedule follows Tune's `num_samples`.
+    Parameters
+    ----------
+    space
+        In place of `param_space`: such a dict, or any named space of evoactors.
+    metric, mode
+        The result to optimise, and "min" or "max". With a `param_space`, Tune passes its own on.
+    budget
+        How many configs to suggest at most. Without it, a schedule follows Tune's `num_samples`.
+    algorithm, seed
+        As for `Optimizer`.
+    points_to_evaluate
+        Configs to try first.
     """
 
     def __init__(
@@ -46,33 +57,34 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         self._budget = None if budget is None else whole_number("budget", budget, 1)
         self._algorithm, self._seed = as_algorithm(algorithm), seed
         self._samples: int | None = None
+        self._repeats = 1
         self._optimizer: Optimizer | None = None
+        self._configs = ConfigSpace({})
         self._running: dict[str, int] = {}  # our id, by Tune's
         self._reported: dict[str, Any] = {}
         self._outside: list[tuple[dict[str, Any], Any]] = [
             (point, None) for point in points_to_evaluate or ()
         ]
-        self._axes: dict[Path, Axis] = {}
-        self._template: dict[str, Any] = {}
         if space is not None:
             if not (
                 isinstance(space, Mapping)
-                and any(isinstance(v, sample.Domain) for v in _open(space).values())
+                and any(isinstance(v, sample.Domain) for v in open_parameters(space).values())
             ):
                 if (space := Space(space)).names is None:
                     raise ValueError("Tune's configs are dicts, so the space needs names: pass a dict")
                 space = dict(zip(space.names, space.variables, strict=True))
-            self._define(space)
+            self._configs = ConfigSpace(space)
 
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
         self._metric, self._mode = metric or self.metric, mode or self.mode
-        samples = spec.get("num_samples", -1)
-        self._samples = samples if 0 < samples < 2**53 else None  # Tune's "no limit" is -1 or sys.maxsize
-        if self._axes:
-            return not _open(config)
-        self._define(config)
+        self._repeats, objects = _left_unsaid()
+        samples = spec.get("num_samples", -1)  # Tune's "no limit" is -1 or sys.maxsize
+        self._samples = math.ceil(samples / self._repeats) if 0 < samples < 2**53 else None
+        if self._configs.axes:
+            return not open_parameters(config)
+        self._configs = ConfigSpace(config, objects)
         return True
 
     def suggest(self, trial_id: str) -> Any:
@@ -83,8 +95,8 @@ class Searcher(search.Searcher):  # type: ignore[misc]
             batch = optimizer.ask(1)
         if not len(batch):
             return self.FINISHED
-        self._running[trial_id], params = batch[0].id, batch[0].params
-        return _filled(self._template, lambda path, _: self._axes[path].to_host(params[_name(path)]))
+        self._running[trial_id] = batch[0].id
+        return self._configs.config(batch[0].params)
 
     def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
         if trial_id in self._running and (metric := self.metric or DEFAULT_METRIC) in result:
@@ -95,8 +107,10 @@ class Searcher(search.Searcher):  # type: ignore[misc]
     ) -> None:
         self.on_trial_result(trial_id, result or {})  # a trial stopped while paused comes with no result
         value = self._reported.pop(trial_id, None)
+        # A Repeater gives the mean of the repeats that worked, and the error of the last one.
+        value = None if error and self._repeats == 1 else value
         if trial_id in self._running:
-            self._started().tell(self._running.pop(trial_id), None if error else value)
+            self._started().tell(self._running.pop(trial_id), value)
 
     def add_evaluated_point(
         self,
@@ -113,8 +127,11 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         reported = {
             trial: value if value is None else float(value) for trial, value in self._reported.items()
         }
+        saved = core_of(self._started()).saved() | {"tune": [self._running, reported]}
+        # Only `restore` unpickles this, as Tune does the rest of its folder. `evoactors.load` never does.
+        setup = self._configs.template, self.metric, self.mode, self._repeats
         container.write(
-            checkpoint_path, core_of(self._started()).saved() | {"tune": [self._running, reported]}
+            checkpoint_path, saved | {"tune_setup": np.frombuffer(cloudpickle.dumps(setup), np.uint8)}
         )
 
     def restore(self, checkpoint_path: str) -> None:
@@ -122,13 +139,14 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         self._optimizer = restored_optimizer(upgraded(saved), self._algorithm)
         self._running, self._reported = saved.get("tune", ({}, {}))
         self._outside = []
-
-    def _define(self, config: Mapping[str, Any]) -> None:
-        self._axes = {path: _axis(path, domain) for path, domain in _open(config).items()}
-        self._template = {path[0]: config[path[0]] for path in self._axes}
+        if "tune_setup" in saved:  # without a param_space, `Tuner.restore` gives no space, metric or mode
+            setup = cloudpickle.loads(saved["tune_setup"].tobytes())
+            template, metric, mode, self._repeats = setup
+            self._configs = self._configs if self._configs.axes else ConfigSpace(template)
+            self._metric, self._mode = self.metric or metric, self.mode or mode
 
     def _started(self) -> Optimizer:
-        if not self._axes:
+        if not self._configs.axes:
             raise ValueError(
                 "nothing to search: give Tune a param_space with ranges, or the Searcher a space"
             )
@@ -136,10 +154,7 @@ class Searcher(search.Searcher):  # type: ignore[misc]
             raise ValueError(
                 "no mode: give metric and mode to the Searcher, or to TuneConfig with a param_space"
             )
-        space, maximize = (
-            Space({_name(path): axis.variable for path, axis in self._axes.items()}),
-            self.mode == "max",
-        )
+        space, maximize = self._configs.space, self.mode == "max"
         if self._optimizer is None:
             budget = self._budget or self._samples
             self._optimizer = Optimizer(
@@ -151,62 +166,22 @@ class Searcher(search.Searcher):  # type: ignore[misc]
             )
         while self._outside:
             config, value = self._outside.pop(0)
-            point = {_name(path): axis.from_host(_at(config, path)) for path, axis in self._axes.items()}
-            self._optimizer.inject(point, value)
+            self._optimizer.inject(self._configs.params(config), value)
         return self._optimizer
 
 
-def _name(path: Path) -> str:
-    return "/".join(map(str, path))
+def _left_unsaid() -> tuple[int, dict[Any, Any]]:
+    """How often a Repeater will run each config, and the object behind each of Tune's placeholders.
 
-
-def _filled(node: Any, fill: Callable[[Path, Any], Any], path: Path = ()) -> Any:
-    """A copy of a nested config, with `fill(path, domain)` in place of each open parameter."""
-    if isinstance(node, sample.Domain | Variable) or (
-        isinstance(node, Mapping) and set(node) == {"grid_search"}
-    ):
-        return fill(path, node)
-    if isinstance(node, Mapping):
-        return {key: _filled(child, fill, (*path, key)) for key, child in node.items()}
-    if type(node) in (list, tuple):
-        return type(node)(_filled(child, fill, (*path, index)) for index, child in enumerate(node))
-    return node
-
-
-def _open(config: Any) -> dict[Path, Any]:
-    domains: dict[Path, Any] = {}
-    _filled(config, domains.setdefault)
-    return domains
-
-
-def _at(config: Any, path: Path) -> Any:
-    try:
-        for key in path:
-            config = config[key]
-    except LookupError:
-        raise ValueError(f"a point needs a value for {_name(path)!r}, got {config!r}") from None
-    return config
-
-
-def _axis(path: Path, domain: Any) -> Axis:
-    if isinstance(domain, Variable):
-        return Axis(domain)
-    if isinstance(domain, sample.Categorical) and not _open(domain.categories):
-        return categories(domain.categories)
-    if not isinstance(domain, sample.Float | sample.Integer):
-        raise ValueError(f"{_name(path)!r} must be a range or a choice of constants, got {domain!r}")
-    sampler, step = domain.get_sampler(), None
-    if isinstance(sampler, sample.Quantized):
-        sampler, step = sampler.get_sampler(), domain.cast(sampler.q)
-    low, high, log = domain.lower, domain.upper, isinstance(sampler, sample.LogUniform)
-    if isinstance(domain, sample.Integer):
-        if step in (None, 1):  # only a coarser step includes the upper end
-            return Axis(Integer(low, high - 1, log))
-        low, high = math.ceil(low / step) * step, high // step * step
-    if isinstance(sampler, sample.Normal):
-        axis = normal(sampler.mean, sampler.sd)
-    elif step is None or log:
-        axis = Axis(Real(low, high, log))
-    else:
-        return grid(domain.cast(low), domain.cast(high), step)
-    return axis if step is None else Rounded(axis.variable, axis, step)
+    Tune has no way to tell a searcher either, so they are read from the calls that lead here.
+    """
+    callers = [each.frame.f_locals for each in inspect.stack(0)]
+    repeaters = {own["self"] for own in callers if isinstance(own.get("self"), search.Repeater)}
+    resolvers = [
+        each
+        for own in callers
+        for at_path in own.get("placeholder_resolvers", {}).values()
+        for each in at_path
+    ]
+    objects = {each.get_placeholder(): each.resolve() for each in resolvers if each.TOKEN == "__ref_ph"}
+    return math.prod(repeater.repeat for repeater in repeaters), objects

@@ -89,8 +89,11 @@ class Algorithm:
         members = self.members(state)
         members.x[slots], members.y[slots] = x, y
 
-    def diagnose(self, state: State, run: Run) -> dict[str, float]:
-        """This algorithm's own figures for the generation just ended; called only with `diagnostics`."""
+    def diagnose(self, state: State, run: Run) -> dict[str, Any]:
+        """This algorithm's own figures for the generation just ended; called only with `diagnostics`.
+
+        An (n, 2) array under a name such as "f, cr" holds pairs to be counted in `Result.frequencies`.
+        """
         return {}
 
     def stages(self, state: State) -> list[tuple[str, int]]:

@@ -8,8 +8,8 @@ An orbit that leaves its range, stops being finite or repeats itself is started 
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -19,49 +19,15 @@ from .._base.checks import number, one_of, setting, whole_number
 from .._jit.kernel import inline, kernel
 from .._jit.random import uniform
 from .._run import Run
+from ._chaotic_maps import FOLDED, LOZI, MAPS, STRETCHED, Map, lozi_reach, map_of, spelled, step
 
-# An orbit is one row: its point, an earlier point to notice a cycle by, its age, and Lozi's parameters.
+# An orbit is one row: its point, an earlier point to notice a cycle by, its age, and its parameters,
+# which only Lozi's map reads from here, since they may adapt.
 X, Y, MARK_X, MARK_Y, AGE, A, B = range(7)
 ORBIT_WIDTH = 7
 _Place: TypeAlias = tuple[float, float, float, float, float]  # the columns before A
-TURN = 2.0 * math.pi
 _BELOW_ONE = 1.0 - 2.0**-53
 _MOST_RESTARTS = 1000
-
-LOZI, HENON, BURGERS, HOLMES, IKEDA, SINAI, ARNOLD, DISSIPATIVE, CHIRIKOV = range(9)
-BERNOULLI, LOGISTIC, CHEBYSHEV, CIRCLE, ICMIC, SINUSOIDAL, TENT = range(9, 16)
-STRETCHED, ABSOLUTE, FOLDED = range(3)
-
-
-class _Map(NamedTuple):
-    """A built-in chaotic map: its formula, its range, and where its orbits start."""
-
-    formula: int
-    low: float  # the range of x; Lozi's follows from its parameters
-    high: float
-    scaling: int  # how x becomes a number in [0, 1)
-    start: tuple[float, float] = (0.0, 0.1)
-
-
-MAPS = {
-    "lozi": _Map(LOZI, 0.0, 0.0, ABSOLUTE),
-    "lozi_folded": _Map(LOZI, 0.0, 0.0, FOLDED),
-    "henon": _Map(HENON, -1.29, 1.29, ABSOLUTE),
-    "burgers": _Map(BURGERS, -2.56, 2.56, ABSOLUTE),
-    "holmes": _Map(HOLMES, -1.76, 1.76, ABSOLUTE),
-    "ikeda": _Map(IKEDA, -1.73, 1.73, ABSOLUTE),
-    "sinai": _Map(SINAI, 0.0, 1.0, STRETCHED),
-    "arnold_cat": _Map(ARNOLD, 0.0, 1.0, STRETCHED),
-    "dissipative": _Map(DISSIPATIVE, 0.0, TURN, STRETCHED),
-    "chirikov": _Map(CHIRIKOV, 0.0, TURN, STRETCHED),
-    "bernoulli": _Map(BERNOULLI, 0.0, 1.0, STRETCHED, (0.01, 0.99)),
-    "logistic": _Map(LOGISTIC, 0.0, 1.0, STRETCHED, (0.01, 0.99)),
-    "chebyshev": _Map(CHEBYSHEV, -1.0, 1.0, STRETCHED, (0.01, 0.99)),
-    "circle": _Map(CIRCLE, 0.0, 1.0, STRETCHED, (0.01, 0.99)),
-    "icmic": _Map(ICMIC, -1.0, 1.0, STRETCHED, (0.01, 0.99)),
-    "sinusoidal": _Map(SINUSOIDAL, 0.487, 0.9195, STRETCHED, (0.5, 0.9)),
-    "tent": _Map(TENT, 0.0, 1.0, STRETCHED, (0.01, 0.99)),
-}
 
 
 def _interval(name: str, value: Any) -> tuple[float, float]:
@@ -90,18 +56,20 @@ Source: TypeAlias = str | ChaoticMap
 
 
 def as_source(name: str, value: Any, also: tuple[str, ...] = ()) -> Source:
-    """A check for `setting`: "uniform", a map's name, a `ChaoticMap`, or a function from [0, 1] to itself."""
+    """A check for `setting`: "uniform", a built-in map, a `ChaoticMap`, or a function on [0, 1]."""
     if isinstance(value, ChaoticMap):
         return value
+    if isinstance(value, str | Mapping) and (text := spelled(value)):
+        return text
     return ChaoticMap(value) if callable(value) else one_of(name, value, ("uniform", *MAPS, *also))
 
 
 def new_orbit(source: Source, run: Run, count: int = 1) -> Floats:
     """`count` fresh orbits, one per row, to be kept in the state."""
     orbits = np.zeros((count, ORBIT_WIDTH))
-    orbits[:, A], orbits[:, B] = 1.7, 0.5
     if source != "uniform":
-        _start(_described(source), orbits, run.stream)
+        orbits[:, A:] = (described := _described(source))[-2:]
+        _start(described, orbits, run.stream)
     return orbits
 
 
@@ -119,60 +87,14 @@ def draw(
     if isinstance(source, ChaoticMap):
         _walk_own(source, orbit, rows, signed, run.stream)
     else:
-        _walk(tuple(MAPS[source]), orbit, rows, signed, run.stream)
+        _walk(_described(source), orbit, rows, signed, run.stream)
     return numbers
 
 
 def _described(source: Source) -> tuple[Any, ...]:
     if isinstance(source, ChaoticMap):
-        return (-1, *source.bounds, STRETCHED, source.start or source.bounds)
-    return tuple(MAPS[source])
-
-
-@inline
-def step(formula: int, x: float, y: float, a: float, b: float) -> tuple[float, float]:
-    """One step. Where the customary parameters freeze or are not chaotic, these are ones that work."""
-    if formula == LOZI:
-        return 1.0 - a * abs(x) + b * y, x
-    if formula == HENON:
-        return 1.0 - 1.4 * x * x + 0.3 * y, x
-    if formula == BURGERS:
-        return 0.75 * x - y * y, 1.75 * y + x * y
-    if formula == HOLMES:
-        return y, -0.2 * x + 2.77 * y - y * y * y
-    if formula == IKEDA:
-        angle = 0.4 - 6.0 / (1.0 + x * x + y * y)
-        cos, sin = math.cos(angle), math.sin(angle)
-        return 1.0 + 0.9 * (x * cos - y * sin), 0.9 * (x * sin + y * cos)
-    if formula == SINAI:
-        return (x + y + 0.1 * math.cos(TURN * y)) % 1.0, (x + 2.0 * y) % 1.0
-    if formula == ARNOLD:
-        return (x + y) % 1.0, (x + 2.0 * y) % 1.0
-    if formula in (DISSIPATIVE, CHIRIKOV):
-        y = (0.1 * y + 8.8 * math.sin(x) if formula == DISSIPATIVE else y + 10.0 * math.sin(x)) % TURN
-        return (x + y) % TURN, y
-    if formula == BERNOULLI:
-        x = x / 0.6 if x <= 0.6 else (x - 0.6) / 0.4
-    elif formula == LOGISTIC:
-        x = 4.0 * x * (1.0 - x)
-    elif formula == CHEBYSHEV:
-        x = 8.0 * (x * x) * (x * x - 1.0) + 1.0  # cos(4 arccos x), ten times faster
-    elif formula == CIRCLE:
-        x = (x + 0.2 - 10.0 / TURN * math.sin(TURN * x)) % 1.0
-    elif formula == ICMIC:
-        x = math.sin(2.0 / x)
-    elif formula == SINUSOIDAL:
-        x = 2.3 * x * x * math.sin(math.pi * x)
-    else:
-        x = x / 0.7 if x < 0.7 else (1.0 - x) / 0.3
-    return x, 0.0
-
-
-@inline
-def lozi_reach(a: float, b: float) -> float:
-    """The greatest |x| on Lozi's attractor, whose right tip is where the unstable manifold first folds."""
-    right = (2.0 + a + math.sqrt(a * a + 4.0 * b)) / (2.0 * (1.0 + a - b))
-    return max(right, a * right - 1.0)
+        return tuple(Map(-1, *source.bounds, STRETCHED, source.start or source.bounds))
+    return tuple(map_of(source))
 
 
 @inline
@@ -218,10 +140,11 @@ def _start(described: tuple[Any, ...], orbits: Floats, stream: Stream) -> None:
 
 @kernel
 def _walk(described: tuple[Any, ...], orbits: Floats, numbers: Floats, signed: bool, stream: Stream) -> None:
-    formula, low, high, scaling, _ = described
+    formula, low, high, scaling, _, a, b = described
     for row, orbit in enumerate(orbits):
-        place, a, b = (orbit[X], orbit[Y], orbit[MARK_X], orbit[MARK_Y], orbit[AGE]), orbit[A], orbit[B]
+        place = orbit[X], orbit[Y], orbit[MARK_X], orbit[MARK_Y], orbit[AGE]
         if formula == LOZI:
+            a, b = orbit[A], orbit[B]
             high = lozi_reach(a, b)
             low = -high
         filled = 0

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints, Stream
-from .._base.checks import number, setting, whole_number
+from .._base.checks import number, one_of, setting, whole_number
+from .._base.releases import added
 from .._base.state import State
 from .._jit.kernel import inline, kernel
 from .._jit.random import below, uniform
@@ -16,6 +17,7 @@ from ._algorithm import Algorithm
 from ._population import population_setting
 
 MOST_BITS = 48
+CODINGS = ("gray", "binary")
 
 
 @attrs.frozen(kw_only=True)
@@ -23,7 +25,8 @@ class GA(Algorithm):
     """A genetic algorithm on bit strings: one-point crossover, bit flips, and survival of the best.
 
     Each parent is the better of two random members. A real variable has `bits` bits, and an integer as many
-    as its range needs; numbers beyond that range continue from its start.
+    as its range needs; numbers beyond that range continue from its start. In Gray's code neighbouring
+    numbers differ in one bit; under `coding="binary"` they may differ in all.
     """
 
     name = "ga"
@@ -32,6 +35,7 @@ class GA(Algorithm):
     crossover_rate: float = setting(0.9, number, 0, 1)
     mutation_rate: float = setting(0.01, number, 0, 1)
     bits: int = setting(20, whole_number, 1, validator=attrs.validators.le(MOST_BITS))
+    coding: str = setting("gray", one_of, CODINGS, metadata=added("binary"))
 
     def size(self, run: Run) -> int:
         return self.population
@@ -44,10 +48,17 @@ class GA(Algorithm):
         return State(x=x, y=y, lengths=lengths, cells=cells)
 
     def propose(self, state: State, run: Run) -> Floats:
-        genes = encode(state.x, state.cells, run.lower, run.upper)
-        children = recombine(genes, run.keys(state.y), state.lengths, self.crossover_rate, run.stream)
-        flip(children, state.lengths, self.mutation_rate, run.stream)
-        return decode(children, state.cells, run.lower, run.upper)
+        variation = self.coding == "gray", self.crossover_rate, self.mutation_rate
+        return children_of(
+            state.x,
+            run.keys(state.y),
+            state.lengths,
+            state.cells,
+            *variation,
+            run.lower,
+            run.upper,
+            run.stream,
+        )
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         # Children come first, so that they win ties and can cross a plateau.
@@ -57,24 +68,52 @@ class GA(Algorithm):
 
 
 @kernel
-def encode(x: Floats, cells: Ints, lower: Floats, upper: Floats) -> Ints:
+def children_of(
+    x: Floats,
+    keys: Floats,
+    lengths: Ints,
+    cells: Ints,
+    gray: bool,
+    crossover: float,
+    mutation: float,
+    lower: Floats,
+    upper: Floats,
+    stream: Stream,
+) -> Floats:
+    children = recombine(encode(x, cells, gray, lower, upper), keys, lengths, crossover, stream)
+    flip(children, lengths, mutation, stream)
+    return decode(children, cells, gray, lower, upper)
+
+
+@kernel
+def encode(x: Floats, cells: Ints, gray: bool, lower: Floats, upper: Floats) -> Ints:
     """A gene numbers the cell of its coordinate, among so many equal ones."""
     genes = np.empty(x.shape, np.int64)
     for i in range(len(x)):
         for j in range(x.shape[1]):
             cell = int((x[i, j] - lower[j]) / (upper[j] - lower[j]) * cells[j])
-            genes[i, j] = min(max(cell, 0), cells[j] - 1)
+            cell = min(max(cell, 0), cells[j] - 1)
+            genes[i, j] = cell ^ (cell >> 1) if gray else cell
     return genes
 
 
 @kernel
-def decode(genes: Ints, cells: Ints, lower: Floats, upper: Floats) -> Floats:
+def decode(genes: Ints, cells: Ints, gray: bool, lower: Floats, upper: Floats) -> Floats:
     x = np.empty(genes.shape)
     for i in range(len(genes)):
         for j in range(len(cells)):
-            cell = genes[i, j] if genes[i, j] < cells[j] else genes[i, j] - cells[j]
+            cell = _from_gray(genes[i, j]) if gray else genes[i, j]
+            cell = cell if cell < cells[j] else cell - cells[j]
             x[i, j] = lower[j] + (cell + 0.5) / cells[j] * (upper[j] - lower[j])
     return x
+
+
+@inline
+def _from_gray(gene: int) -> int:
+    """Each bit becomes the parity of itself and all above it."""
+    for shift in (1, 2, 4, 8, 16, 32):
+        gene ^= gene >> shift
+    return gene
 
 
 @inline

@@ -1,10 +1,15 @@
-"""Settings that an algorithm leaves open, and that a run fills in and stores: width and population."""
+"""Settings that an algorithm leaves open, and that a run fills in and stores: width and population.
+
+A stored run also keeps the defaults of the release that began it.
+"""
 
 import contextlib
 from typing import Any
 
 import attrs
 
+from .._base.releases import earlier_defaults
+from .._storage.settings import describe
 from ._auto.auto import Auto
 from ._population import default_populations
 
@@ -21,7 +26,10 @@ def as_saved(algorithm: Any, described: Any) -> Any:
     """The algorithm with what the description of a saved run has for its open settings."""
     if type(algorithm) is tuple and type(described) is list and len(algorithm) == len(described):
         return tuple(map(_island_as_saved, algorithm, described))
-    return for_workers(algorithm, _settings(described).get("parallel"))
+    saved, earlier = _settings(described), earlier_defaults(algorithm) if algorithm else {}
+    kept = {name: value for name, value in earlier.items() if saved.get(name) in (None, describe(value))}
+    algorithm = attrs.evolve(algorithm, **kept) if kept else algorithm
+    return for_workers(algorithm, saved.get("parallel"))
 
 
 def _island_as_saved(algorithm: Any, described: Any) -> Any:

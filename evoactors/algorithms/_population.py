@@ -46,3 +46,12 @@ def divided(algorithm: Any, run: Run, islands: int) -> Any:
         with contextlib.suppress(ValueError):  # its other settings need more members
             return attrs.evolve(algorithm, **floors | {"population": population})
     return algorithm
+
+
+def growth(population: int | None, final_population: int) -> str | None:
+    """What is wrong with these sizes for a population that shrinks, if anything."""
+    if population is None or population >= final_population:
+        return None
+    return (
+        f"the population shrinks: expected final_population of at most {population}, got {final_population}"
+    )

@@ -5,7 +5,7 @@ Choose one with `constraint_handling=` on any algorithm. The reported best alway
 
 from .._base.registry import HANDLERS
 from ._handler import Feasibility, Handler
-from ._orders import Epsilon, Reject, TwoPhase
+from ._orders import Epsilon, Reject, Squared, TwoPhase
 from ._penalties import Adaptive, Annealing, Count, Dynamic, Individual, Multiplicative, Static
 
 __all__ = [
@@ -19,13 +19,14 @@ __all__ = [
     "Individual",
     "Multiplicative",
     "Reject",
+    "Squared",
     "Static",
     "TwoPhase",
     "names",
 ]
 
 HANDLERS.add(Feasibility, Reject, Static, Count, Multiplicative, Dynamic, Annealing, Adaptive, Individual)
-HANDLERS.add(TwoPhase, Epsilon)
+HANDLERS.add(TwoPhase, Epsilon, Squared)
 
 
 def names() -> list[str]:

@@ -1,5 +1,6 @@
 """What a constraint handler is, and the default one."""
 
+import sys
 from typing import Any, ClassVar
 
 import attrs
@@ -9,6 +10,8 @@ from .._base.registry import HANDLERS
 from .._base.state import State
 from .._run import Run
 
+LARGEST = sys.float_info.max  # a key stops here, because +inf would mark a failure
+
 
 @attrs.frozen(kw_only=True)
 class Handler:
@@ -16,9 +19,8 @@ class Handler:
 
     name: ClassVar[str]
     needs_budget: ClassVar[bool] = False
-    ranks_fronts: ClassVar[bool] = (
-        False  # whether its keys' first column says all, as several objectives need
-    )
+    # Whether its keys' first column says all, as several objectives need.
+    ranks_fronts: ClassVar[bool] = False
     repair = 0.0  # the chance that an infeasible point undergoes gradient repair
 
     def start(self, run: Run, y: Floats) -> State:

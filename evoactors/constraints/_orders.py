@@ -10,8 +10,8 @@ from .._base.checks import number, one_of, positive, setting
 from .._base.state import State
 from .._jit.kernel import kernel
 from .._run import Run
-from .._scores.ranking import VALUE, VIOLATION, failed, valueless
-from ._handler import Handler
+from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, failed, valueless
+from ._handler import LARGEST, Handler
 
 SCHEDULES = {"edeag": 0.2, "emag-es": 0.2, "clsrde": 0.8}  # the share of the budget by which ε is 0
 
@@ -27,6 +27,34 @@ class Reject(Handler):
         keys = y[:, :2].copy()
         keys[(y[:, VIOLATION] > 0) & ~failed(y)] = 1.0, 0.0
         return keys
+
+
+@attrs.frozen(kw_only=True)
+class Squared(Handler):
+    """Feasible points first, by value; then the others, by the sum of squared violations (Sobek 2020)."""
+
+    name = "squared"
+    ranks_fronts = True
+
+    def keys(self, weights: State, run: Run, y: Floats) -> Floats:
+        inequalities, count = (run.layout.ineq, run.layout.size) if run.layout else (0, 0)
+        return _squared(y, inequalities, count, run.tolerance)
+
+
+@kernel
+def _squared(y: Floats, inequalities: int, count: int, tolerance: float) -> Floats:
+    """The root of the mean square: it has the same order, and the units of a skipped point's violation."""
+    keys = np.empty((len(y), 2))
+    for i in range(len(y)):
+        keys[i, VIOLATION], keys[i, VALUE] = y[i, VIOLATION], y[i, VALUE]
+        if y[i, VIOLATION] > 0.0 and y[i, VALUE] < np.inf:
+            squares = 0.0
+            for j in range(count):
+                c = y[i, CONSTRAINTS + j]
+                if c > 0.0 if j < inequalities else abs(c) > tolerance:
+                    squares += (c / y[i, VIOLATION]) ** 2  # scaled, lest it overflow or vanish
+            keys[i, VIOLATION] = min(y[i, VIOLATION] * math.sqrt(squares / count), LARGEST)
+    return keys
 
 
 @attrs.frozen(kw_only=True)

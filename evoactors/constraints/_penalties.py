@@ -12,9 +12,8 @@ from .._base.state import State
 from .._jit.kernel import kernel
 from .._run import Run
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, valueless
-from ._handler import Handler
+from ._handler import LARGEST, Handler
 
-LARGEST = sys.float_info.max  # a penalty stops here, because +inf would mark a failure
 LEAST_WEIGHT, GREATEST_WEIGHT = 1e-30, 1e100
 
 

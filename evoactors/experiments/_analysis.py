@@ -52,9 +52,9 @@ class Analysis:
     def compare(
         self, baseline: str | None = None, *, test: str | None = None, over: str = "runs", alpha: float = 0.05
     ) -> Table:
-        """Wilcoxon's tests against the baseline, or of all pairs, with Holm's correction.
+        """Tests against the baseline, or of all pairs, with Holm's correction.
 
-        test: "rank-sum", or "signed-rank", which pairs the runs by seed.
+        test: Wilcoxon's "rank-sum"; his "signed-rank", which pairs the runs by seed; or Welch's "t".
         over: "runs" tests on each problem; "problems" makes one signed-rank test of the problems' medians.
         """
         from ._comparison import compare

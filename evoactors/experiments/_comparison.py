@@ -14,7 +14,7 @@ from . import _statistics
 from ._sample import Sample, by_case, names_of, shared_cases
 from ._table import Row, Table
 
-TESTS = {"rank-sum": _statistics.rank_sum, "signed-rank": _statistics.signed_rank}
+TESTS = {"rank-sum": _statistics.rank_sum, "signed-rank": _statistics.signed_rank, "t": _statistics.welch}
 TOO_FEW = "too few runs"
 ENOUGH_PROBLEMS = 5  # with fewer, ranks over problems can hardly show anything
 _COLUMNS = ("problem", "dim", "configuration", "against", "outcome", "p", "p_holm", "effect")
@@ -31,6 +31,11 @@ class Ranking:
     alpha: float
     over: str  # "problems": a block is a problem's median run. "runs": a block is one seed on one problem.
     blocks: int
+
+    @property
+    def iman_davenport(self) -> tuple[float, float]:
+        """The statistic F and its p: Iman and Davenport's less conservative form of Friedman's test."""
+        return _statistics.iman_davenport(self.statistic, len(self.ranks), self.blocks)
 
     @property
     def groups(self) -> list[list[str]]:
@@ -59,6 +64,12 @@ def compare(
         medians = {name: np.array([case[name].median_key for case in cases]) for name in names_of(samples)}
         tests = {(a, b): TESTS[test](medians[a], medians[b]) for a, b in _pairs(list(medians), baseline)}
         return Table(_judged(tests, alpha, "too few problems"), _COLUMNS[2:])
+    for sample in samples if test == "t" else ():
+        if sample.violations.any() or not np.isfinite(sample.values).all():
+            raise ValueError(
+                f"the t-test needs a finite, feasible value from every run, which {sample.name!r} lacks on "
+                f"{sample.case[0]}: use test='rank-sum', or leave it out with where()"
+            )
     rows: list[Row] = []
     for (problem, dim), case in by_case(samples).items():
         keys = _paired_keys if test == "signed-rank" else lambda *pair: [sample.keys for sample in pair]

@@ -1,15 +1,19 @@
 """One configuration on one problem, as the arguments of `minimize`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
 
 from .._base.checks import one_of, whole_number
 from .._base.registry import ALGORITHMS, HANDLERS, MODELS, TOPOLOGIES
+from .._base.releases import earlier_defaults
 from .._islands.plan import Islands, Migration, as_islands
+from .._optimizer.interface import core_of
+from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
 from ..algorithms._algorithm import Algorithm, as_algorithm
+from ..algorithms._population import default_populations
 from ._cases import Case
 from ._sweeps import expand, settle, short_names
 
@@ -38,6 +42,36 @@ def variants(
                 raise ValueError(f"{error}; to try several values, write {{ sweep = [...] }}") from None
             raise
         yield arguments, short_names(swept)
+
+
+def divides_population(arguments: dict[str, Any]) -> bool:
+    """Whether islands share a default population, unlike a given one of the same size."""
+    given = arguments["algorithm"]
+    return "islands" in arguments and any(map(default_populations, given if type(given) is list else [given]))
+
+
+def with_earlier_defaults(arguments: dict[str, Any]) -> dict[str, Any]:
+    return _with_settings(arguments, earlier_defaults)
+
+
+def undivided(arguments: dict[str, Any], case: Case) -> dict[str, Any]:
+    """With the whole default population on each island, as earlier releases had it."""
+
+    def whole(algorithm: Algorithm) -> dict[str, Any]:
+        run = core_of(Optimizer(case.space, arguments["budget"], algorithm=algorithm, **case.goal)).run
+        return {"population": int(algorithm.size(run))} if default_populations(algorithm) else {}
+
+    return _with_settings(arguments, whole) if divides_population(arguments) else arguments
+
+
+def _with_settings(
+    arguments: dict[str, Any], settings_of: Callable[[Algorithm], dict[str, Any]]
+) -> dict[str, Any]:
+    def changed(algorithm: Algorithm) -> Algorithm:
+        return attrs.evolve(algorithm, **settings) if (settings := settings_of(algorithm)) else algorithm
+
+    given = arguments["algorithm"]
+    return arguments | {"algorithm": list(map(changed, given)) if type(given) is list else changed(given)}
 
 
 def _arguments(table: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """A digest of everything that decides a run's result, the user's own code included."""
 
 import contextlib
-import dis
 import functools
 import hashlib
 import inspect
@@ -30,7 +29,6 @@ _LIBRARIES = (
     *(f"{Path(__file__).parents[2] / name}{os.sep}" for name in _OURS),
 )
 _PLAIN = (types.NoneType, str, int, float, list, tuple, dict, np.ndarray, os.PathLike, types.FunctionType)
-_MUTATORS = frozenset({"append", "add", "extend", "update", "setdefault", "pop", "clear"})
 
 
 def fingerprint(value: Any) -> str:
@@ -112,14 +110,13 @@ def _members(cls: type) -> dict[str, Any]:
 
 def _function(function: types.FunctionType) -> list[Any]:
     code = function.__code__
-    reads, writes = _names(code)
     used: dict[str, Any] = {}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # not assigned yet
-            used |= {} if name in writes else {name: cell.cell_contents}
+            used[name] = cell.cell_contents
     if _installed(function):
         return [function.__qualname__, used]
-    used |= {name: function.__globals__[name] for name in (reads - writes) & function.__globals__.keys()}
+    used |= {name: function.__globals__[name] for name in _names(code) & function.__globals__.keys()}
     modules = [item for item in used.values() if inspect.ismodule(item) and not _installed(item)]
     borrowed = [
         {name: vars(module)[name] for name in code.co_names if name in vars(module)} for module in modules
@@ -127,22 +124,10 @@ def _function(function: types.FunctionType) -> list[Any]:
     return [code, function.__defaults__, function.__kwdefaults__, used, borrowed]
 
 
-def _names(code: types.CodeType) -> tuple[set[str], set[str]]:
-    """The globals that the code reads, and the outer names it changes: counters and logs are no settings."""
-    steps = list(dis.get_instructions(code))
-    reads = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
-    writes = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    for step, then, last in zip(steps, steps[1:], steps[2:], strict=False):
-        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and (
-            (then.opname in ("LOAD_METHOD", "LOAD_ATTR") and then.argval in _MUTATORS)
-            or (then.opname.startswith("LOAD_") and last.opname in ("STORE_SUBSCR", "COPY"))
-        ):
-            writes.add(step.argval)
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            more_reads, more_writes = _names(inner)
-            reads, writes = reads | more_reads, writes | more_writes
-    return reads, writes
+def _names(code: types.CodeType) -> set[str]:
+    """All that the code mentions. A counter or an attribute's namesake among them can only repeat a run."""
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
+    return set(code.co_names).union(*inner)
 
 
 def _installed(thing: Any) -> bool:

@@ -14,7 +14,7 @@ from .._optimizer.optimizer import Optimizer
 from .._storage.container import FilePath
 from .._storage.settings import describe
 from ._cases import Case, cases_of
-from ._configurations import for_case, variants
+from ._configurations import divides_population, for_case, undivided, variants, with_earlier_defaults
 from ._fingerprint import fingerprint
 from ._plan_file import read_plan
 from ._sweeps import labelled, within
@@ -27,6 +27,14 @@ class Cell:
     case: Case
     arguments: dict[str, Any]  # of `minimize`
     about: dict[str, Any]  # its entry in experiment.json
+    earlier: "Cell | None" = None  # with the defaults of an earlier release, where those differ
+
+    def continuing(self, stored: Iterable[dict[str, Any]]) -> "Cell":
+        """In a folder with these cells: runs that were begun under earlier defaults go on under those."""
+        if self.earlier is None:
+            return self
+        begun = {(about["key"], about.get("written", about["call"])) for about in stored}
+        return self.earlier if (self.earlier.about["key"], self.about["call"]) in begun else self
 
 
 class Plan:
@@ -121,7 +129,9 @@ class Plan:
                         "problem": case.label,
                         "dim": case.dim,
                         "configuration": label,
-                        "key": fingerprint([problem, arguments]),
+                        "key": fingerprint(
+                            [problem, arguments, *["divided"] * divides_population(arguments)]
+                        ),
                         "maximize": case.maximize,
                         "optimum": case.optimum,
                         "tolerance": tolerance,
@@ -132,8 +142,17 @@ class Plan:
                     }
                     if case.objectives and case.indicator:
                         about |= {"objectives": case.objectives.texts, "indicator": case.indicator.name}
-                    cells[label] = Cell(case, arguments, about)
+                    cells[label] = Cell(case, arguments, about, _earlier(case, problem, arguments, about))
         return list(cells.values())
+
+
+def _earlier(case: Case, problem: str, arguments: dict[str, Any], about: dict[str, Any]) -> Cell | None:
+    arguments = with_earlier_defaults(arguments)
+    if (key := fingerprint([problem, arguments])) == about["key"]:
+        return None
+    arguments = undivided(arguments, case)
+    described = {"call": _call(arguments), "written": about["call"], "settings": _settings(case, arguments)}
+    return Cell(case, arguments, about | {"key": key} | described)
 
 
 def _seeds(given: Any) -> tuple[int, ...]:

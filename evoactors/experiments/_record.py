@@ -80,6 +80,8 @@ def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None 
         history=_history(result, indicator),
         diagnostics=[] if result.islands else _diagnostics(result, 0),
     )
+    if result.frequencies:
+        record["frequencies"] = {name: rows.tolist() for name, rows in result.frequencies.items()}
     for index, island in enumerate(result.islands):
         record["islands"].append(_history(island, indicator))
         record["diagnostics"] += _diagnostics(island, index)

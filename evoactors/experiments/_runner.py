@@ -37,7 +37,10 @@ def run(
     workers = None if workers is None else whole_number("workers", workers, 1)
     if one_of("backend", backend, ("local", "ray")) == "local" and workers not in (None, 1):
         raise ValueError(f'the local back end uses one core: {workers} workers need backend="ray"')
-    manifest, folder = _manifest(plan), None if out is None else Path(out)
+    folder = None if out is None else Path(out)
+    stored = [] if folder is None else _store.cells(folder)
+    cells = [cell.continuing(stored) for cell in plan.cells]
+    manifest = _manifest(plan, cells)
     records: list[Record] = []
     with contextlib.ExitStack() as stack:
         set_aside, append = 0, None
@@ -45,7 +48,7 @@ def run(
             stack.enter_context(_store.locked(folder))
             records, set_aside = _store.adopt(folder, manifest)
             append = stack.enter_context(_store.appending(folder))
-        jobs = _missing(plan, records)
+        jobs = _missing(cells, plan.seeds, records)
         advance = stack.enter_context(showing(progress, len(jobs), len(records), set_aside))
         if backend == "ray" and jobs:
             from ._cluster import on_ray
@@ -70,13 +73,13 @@ def _check_totals(totals: list[str], records: list[Record]) -> None:
             warnings.warn(f"totals: {unknown('diagnostic', name, sorted(known))}", stacklevel=3)
 
 
-def _missing(plan: Plan, records: list[Record]) -> list[Job]:
+def _missing(cells: list[Cell], seeds: Sequence[int], records: list[Record]) -> list[Job]:
     """Seed by seed, so that a partial experiment is balanced and the time left is a fair estimate."""
     done = {(r["problem"], r["dim"], r["configuration"], r["seed"]) for r in records}
     return [
         (cell, seed)
-        for seed in plan.seeds
-        for cell in plan.cells
+        for seed in seeds
+        for cell in cells
         if (cell.case.label, cell.case.dim, cell.about["configuration"], seed) not in done
     ]
 
@@ -112,7 +115,7 @@ def _noting_interrupts() -> Iterator[list[int]]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _manifest(plan: Plan) -> dict[str, Any]:
+def _manifest(plan: Plan, cells: list[Cell]) -> dict[str, Any]:
     name, text = plan.source or (None, None)
     return {
         "format": _store.VERSION,
@@ -123,5 +126,5 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "plan_file": name,
         "plan_text": text,
         "script": Path(sys.argv[0]).name if sys.argv[0].endswith(".py") else None,
-        "cells": [cell.about for cell in plan.cells],
+        "cells": [cell.about for cell in cells],
     }

@@ -1,4 +1,4 @@
-"""Rank tests, on keys: rows of (violation, value), of which the lower is the better."""
+"""Statistical tests, on keys: rows of (violation, value), of which the lower is the better."""
 
 import functools
 import math
@@ -14,10 +14,12 @@ MOST_ARRANGEMENTS = 15_000  # up to here, p comes from trying every arrangement,
 
 
 class Test(NamedTuple):
-    """The outcome of a rank test between two samples."""
+    """The outcome of a test between two samples."""
 
     p: float  # two-sided
-    effect: float  # rank-biserial correlation: 1 if the first is always better, -1 if always worse
+    effect: (
+        float  # above 0 if the first is better: the rank-biserial correlation, or Cohen's d for the t-test
+    )
     least_p: float  # what the clearest possible outcome would give with samples this size
 
 
@@ -82,6 +84,22 @@ def _signed_p(signed: tuple[float, ...]) -> float:
     return float(stats.permutation_test((signed,), np.sum, **options).pvalue)
 
 
+def welch(first: Floats, second: Floats) -> Test:
+    """The t-test of two means without equal variances (Welch 1947). All runs must be feasible."""
+    a, b = first[:, 1], second[:, 1]
+    if min(len(a), len(b)) < 2:
+        return Test(1.0, 0.0, 1.0)
+    # The test knows no units, and squares of tiny or huge errors would leave the floats.
+    scale = max(np.abs(a).max(), np.abs(b).max()) or 1.0
+    (mean_a, std_a), (mean_b, std_b) = (
+        ((own / scale).mean(), (own / scale - own[0] / scale).std(ddof=1)) for own in (a, b)
+    )
+    if not (std_a or std_b):
+        return Test(1.0, 0.0, 0.0) if a[0] == b[0] else Test(0.0, math.copysign(math.inf, b[0] - a[0]), 0.0)
+    p = stats.ttest_ind_from_stats(mean_a, std_a, len(a), mean_b, std_b, len(b), equal_var=False).pvalue
+    return Test(float(p), float((mean_b - mean_a) / math.sqrt((std_a**2 + std_b**2) / 2)), 0.0)
+
+
 def holm(ps: Sequence[float]) -> list[float]:
     """Holm's (1979) step-down correction."""
     order, adjusted = np.argsort(ps), np.empty(len(ps))
@@ -98,8 +116,22 @@ def friedman(places: Floats) -> tuple[float, float]:
         wins, losses = int((places[:, 0] == 1).sum()), int((places[:, 0] == 2).sum())
         return (wins - losses) ** 2 / (wins + losses), float(stats.binomtest(wins, wins + losses).pvalue)
     test = stats.friedmanchisquare(*places.T)
-    # With very few blocks the approximation could claim less than the chance of perfect agreement.
-    return float(test.statistic), max(float(test.pvalue), math.exp((1 - blocks) * math.lgamma(count + 1)))
+    return float(test.statistic), max(float(test.pvalue), _chance_of_agreement(count, blocks))
+
+
+def iman_davenport(statistic: float, count: int, blocks: int) -> tuple[float, float]:
+    """Their F and p, from Friedman's statistic (Iman and Davenport 1980)."""
+    if blocks < 2:
+        return 0.0, 1.0
+    disagreement = blocks * (count - 1) - statistic
+    f = (blocks - 1) * statistic / disagreement if disagreement > 1e-9 else math.inf
+    p = float(stats.f.sf(f, count - 1, (count - 1) * (blocks - 1)))
+    return f, max(p, _chance_of_agreement(count, blocks))
+
+
+def _chance_of_agreement(count: int, blocks: int) -> float:
+    """That all blocks rank alike. With very few of them, an approximation could claim less."""
+    return math.exp((1 - blocks) * math.lgamma(count + 1))
 
 
 def critical_difference(count: int, blocks: int, alpha: float) -> float:

@@ -34,6 +34,11 @@ def read(folder: Path) -> tuple[dict[str, Any], list[Record]]:
     return _manifest(folder / MANIFEST), _records(folder / RUNS)[0]
 
 
+def cells(folder: Path) -> list[dict[str, Any]]:
+    """Those of the folder's latest plan, if it had one."""
+    return _manifest(folder / MANIFEST)["cells"] if (folder / MANIFEST).exists() else []
+
+
 def _manifest(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
@@ -64,8 +69,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 def adopt(folder: Path, manifest: dict[str, Any]) -> tuple[list[Record], int]:
     """Make the folder this plan's. Gives the runs that it need not repeat, and how many were set aside."""
-    if (folder / MANIFEST).exists():
-        _manifest(folder / MANIFEST)  # never write over a newer format or somebody else's file
+    cells(folder)  # never write over a newer format or somebody else's file
     present, whole = _records(folder / RUNS)
     aside = _records(folder / SET_ASIDE)[0]
     known = {_identity(record): record for record in (*aside, *present) if not record["failure"]}

@@ -61,7 +61,7 @@ def test_the_edge_of_a_constraint_is_where_the_standard_has_it(constraint, value
 
 
 def test_suggest_gives_exactly_so_many_or_loses_nothing():
-    generator = make(100)
+    generator = Generator(VOCS(**PLAIN), 100, algorithm="de", overrun=False)
     assert len(generator.suggest(73)) == 73
     with pytest.raises(ValueError, match="only 27 left"):
         generator.suggest(28)
@@ -84,7 +84,7 @@ def test_results_through_a_data_frame_with_failures_and_outside_points():
         ({"_id": 999, "f": 1}, "unknown id 999"),
         ({"_id": "a", "f": 1}, "unknown id 'a'"),
         ({"_id": 1, "F": 1}, "needs the key 'f'"),
-        ({"x": 99, "y": 0, "f": 1}, "outside the space"),
+        ({"x": 0, "f": 1}, "needs the key 'y'"),
     ],
 )
 def test_a_bad_result_changes_nothing(bad, message):
@@ -107,3 +107,20 @@ def test_a_bad_result_changes_nothing(bad, message):
 def test_what_it_cannot_optimise_is_refused(vocs):
     with pytest.raises(ValueError, match=r"expected objectives|variable 'x' must be"):
         make(**vocs)
+
+
+def test_the_last_batch_is_filled_and_then_the_run_has_ended():
+    generator = make(10)
+    for _ in range(3):
+        generator.ingest([point | {"f": 1} for point in generator.suggest(4)])
+    assert generator.optimizer.nfev == 12
+    with pytest.raises(ValueError, match=r"has ended \(budget\)"):
+        generator.suggest(4)
+
+
+def test_an_earlier_runs_ids_are_not_taken_for_ours():
+    generator = make()
+    ours = generator.suggest(2)
+    generator.ingest([{"x": 1, "y": 2, "f": -i, "_id": i} for i in (0, 7)] + [ours[1] | {"f": 5}])
+    assert generator.optimizer.pending.ids.tolist() == [0]
+    assert (generator.optimizer.nfev, generator.optimizer.result().params) == (1, {"x": 1, "y": 2})

@@ -144,3 +144,27 @@ def test_a_sampler_starts_afresh_in_another_study():
 def test_a_schedule_needs_a_budget():
     with pytest.raises(ValueError, match="needs a budget"):
         Sampler(algorithm="dish")
+
+
+def test_a_sampler_learns_again_on_a_new_study_of_the_same_name():
+    sampler = Sampler(150, seed=1)
+    first, second = (optimized(trials=150, sampler=sampler, study_name="same") for _ in range(2))
+    assert [t.params for t in first.trials] == [t.params for t in second.trials] and second.best_value < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "options"),
+    [
+        (0, 2**63 - 1, {}),
+        (-(2**62), 2**62, {"step": 2}),
+        (1, 2**63 - 1, {"log": True}),
+        (2**60, 2**60 + 4096, {}),
+    ],
+)
+def test_integers_of_any_size(low, high, options):
+    def objective(trial):
+        n = trial.suggest_int("n", low, high, **options)
+        assert type(n) is int and low <= n <= high and (n - low) % options.get("step", 1) == 0
+        return ((n - low) / (high - low) - 0.3) ** 2
+
+    assert optimized(objective, 80, Sampler(80, seed=1)).best_value < 1e-4

@@ -248,3 +248,15 @@ def test_de_copes_with_failures_and_tiny_spaces():
     assert (result.success, result.nfev) == (False, 90)
     result = differential_evolution(bowl, [(0, 1), (2, 3)], integrality=True, rng=1)
     assert result.success and result.x.tolist() == [1, 2]
+
+
+def test_tol_does_not_end_auto():
+    result = minimized(lambda x: 1e-4 * bowl(x), tol=0.1)
+    assert result.nfev == 2000 and result.x == pytest.approx([1, 2], abs=1e-4)
+
+
+def test_args_as_an_array_a_fractional_popsize_and_a_lambda_on_workers():
+    options = {"args": np.array([1.0, 2.0]), "popsize": 7.5, "workers": 2, "rng": 1, "maxiter": 5}
+    with pytest.warns(UserWarning, match="'workers' keyword has overridden"):
+        result = differential_evolution(lambda x, a, b: bowl(x, (a, b)), BOX, **options)
+    assert result.population.shape == (15, 2) and result.x == pytest.approx([1, 2], abs=1e-4)

@@ -1,7 +1,9 @@
+import operator
+
 import numpy as np
 import pytest
 from ray import tune
-from ray.tune.search import ConcurrencyLimiter
+from ray.tune.search import ConcurrencyLimiter, Repeater
 
 import evoactors as ea
 from evoactors.adapters.tune import Searcher
@@ -155,3 +157,56 @@ def test_earlier_results_join_the_search(tmp_path):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def fitted(trainable, searcher, space, folder, samples, **options):
+    config = tune.TuneConfig(
+        search_alg=searcher,
+        metric="loss",
+        mode="min",
+        num_samples=samples,
+        max_concurrent_trials=options.pop("at_once", None),
+        reuse_actors=True,
+    )
+    run = tune.RunConfig(name="run", storage_path=str(folder), verbose=0, **options)
+    return tune.Tuner(trainable, param_space=space, tune_config=config, run_config=run).fit()
+
+
+def stored(folder):
+    return ea.load(max((folder / "run").glob("searcher-state-*"))).result()
+
+
+@pytest.mark.xdist_group("ray")
+def test_a_tuner_is_restored_without_its_space_and_a_repeater_divides_the_budget(ray_cluster, tmp_path):
+    def trainable(config):
+        return {"loss": (config["x"] - 1.5) ** 2 + config["net"]["sizes"][1]}
+
+    class Crash(tune.Callback):
+        def on_step_begin(self, iteration, trials, **info):
+            if sum(trial.is_finished() for trial in trials) == 2 and not (tmp_path / "mended").exists():
+                raise OSError("the driver dies")
+
+    with pytest.raises(OSError, match="the driver dies"):
+        fitted(trainable, Repeater(Searcher(seed=1), 2), SPACE, tmp_path, 6, callbacks=[Crash()], at_once=1)
+    assert stored(tmp_path).nfev < 3
+    (tmp_path / "mended").touch()
+    results = tune.Tuner.restore(str(tmp_path / "run"), trainable).fit()
+    result = stored(tmp_path)
+    assert (len(results), result.nfev, result.failures, result.stop_reason) == (6, 3, 0, "budget")
+
+
+@pytest.mark.xdist_group("ray")
+def test_a_first_point_may_name_an_object(ray_cluster, tmp_path):
+    def trainable(config):
+        return {"loss": config["act"](config["x"] - 0.5) ** 2}
+
+    searcher = Searcher(seed=1, points_to_evaluate=[{"x": 0.5, "act": operator.neg}])
+    space = {"x": tune.uniform(-5, 4), "act": tune.choice([abs, operator.neg])}
+    results = fitted(trainable, searcher, space, tmp_path, 2, at_once=1)
+    assert len(results) == 2 and results[0].config == {"x": 0.5, "act": operator.neg}
+    assert (stored(tmp_path).params, stored(tmp_path).nfev) == ({"x": 0.5, "act": 1}, 2)
+
+
+def test_a_range_of_seeds():
+    seeds = [config["seed"] for config in drive(make({"seed": tune.randint(0, 2**63)}), 30, lambda _: 0)]
+    assert all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds) and len(set(seeds)) > 20

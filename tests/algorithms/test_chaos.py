@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import evoactors as ea
-from evoactors.algorithms import DE, JDE, ChaoticMap, _chaos
+from evoactors.algorithms import DE, JDE, ChaoticMap, _chaos, _chaotic_maps
 from evoactors.algorithms._de.random_source import vary_lozi
 from evoactors.testing import BOX, finish
 
@@ -29,6 +29,7 @@ STEPS = {
     "chebyshev": (math.cos(4 * math.acos(0.3)), 0),
     "circle": (0.9863465, 0),
     "icmic": (0.3741512, 0),
+    "icmic_absolute": (0.3741512, 0),
     "sinusoidal": (0.1674665, 0),
     "tent": (3 / 7, 0),
 }
@@ -40,8 +41,8 @@ def run():
 
 
 def stepper(name):
-    step = getattr(_chaos.step, "py_func", _chaos.step)
-    return lambda point: np.array(step(_chaos.MAPS[name].formula, *point, 1.7, 0.5))
+    step, own = getattr(_chaotic_maps.step, "py_func", _chaotic_maps.step), _chaotic_maps.map_of(name)
+    return lambda point: np.array(step(own.formula, *point, own.a, own.b))
 
 
 @pytest.mark.parametrize("name", _chaos.MAPS)
@@ -143,3 +144,55 @@ def test_adaptive_pairs_survive_only_with_their_trial():
     assert changed[won].any() and not changed[~won].any()
     assert (state.traits[~won, _chaos.X] != before[~won, _chaos.X]).mean() > 0.8  # failed orbits move on
     assert optimizer.result().diagnostics["lozi_a"][1] == pytest.approx(state.traits[won, _chaos.A].mean())
+
+
+@pytest.mark.parametrize(
+    ("given", "formula"),
+    [
+        ("lozi(b=0.4)", lambda x, before: 1 - 1.7 * abs(x) + 0.4 * before),
+        ({"name": "henon", "b": 0.2, "a": 1.5}, lambda x, before: 1 - 1.5 * x**2 + 0.2 * before),
+        ("logistic( a = 3.9 )", lambda x, _: 3.9 * x * (1 - x)),
+        ("chebyshev(k=3)", lambda x, _: 4 * x**3 - 3 * x),
+        ("icmic_absolute(a=5)", lambda x, _: abs(np.sin(5 / x))),
+        ("tent(a=0.6)", lambda x, _: np.minimum(x / 0.6, (1 - x) / 0.4)),
+    ],
+)
+def test_parameters_are_set_by_name_and_saved(given, formula, run, tmp_path):
+    source = DE(randomness=given).randomness
+    x = _chaos.draw(source, _chaos.new_orbit(source, run), run, 2000, signed=True)
+    np.testing.assert_allclose(x[2:], formula(x[1:-1], x[:-2]), atol=1e-9)
+    numbers = _chaos.draw(source, _chaos.new_orbit(source, run), run, 2000)
+    assert 0 <= numbers.min() < 0.15 and 0.9 < numbers.max() < 1
+    ea.Optimizer(BOX, 100, algorithm=DE(randomness=given)).save(tmp_path / "run")
+    assert ea.load(tmp_path / "run").algorithm == DE(randomness=given)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("lozi(a=1.2)", "not chaotic"),
+        ("lozi(c=1)", "parameter of lozi 'c'"),
+        ("lozi(1.7)", "expected a map such as"),
+        ("lozzi(a=1.7)", "did you mean 'lozi'"),
+        ("logistic(a=nan)", "must be finite"),
+        ("logistic(a=9)", "escapes or stands still"),
+        ("logistic(a=0)", "escapes or stands still"),
+        ("henon(a=3)", "escapes or stands still"),
+    ],
+)
+def test_parameters_that_cannot_work_are_refused(given, message):
+    with pytest.raises(ValueError, match=message):
+        DE(randomness=given)
+
+
+@pytest.mark.parametrize("name", _chaotic_maps.MAPS)
+@pytest.mark.parametrize("value", [-1, 0, 0.5, 1, 1e9])
+def test_no_parameter_hangs_or_leaves_the_unit_range(name, value, run):
+    for key in _chaotic_maps.MAPS[name][1]:
+        try:
+            source = DE(randomness={"name": name, key: value}).randomness
+        except ValueError as error:
+            assert name in str(error)
+        else:
+            numbers = _chaos.draw(source, _chaos.new_orbit(source, run), run, 300)
+            assert ((numbers >= 0) & (numbers < 1)).all()

@@ -41,8 +41,8 @@ def adapt(run, y, evaluations=0):
     run.handler.adapt(run.weights, run, y)
 
 
-def test_there_are_eleven():
-    assert len(NAMES) == 11
+def test_there_are_twelve():
+    assert len(NAMES) == 12
 
 
 @pytest.mark.parametrize(

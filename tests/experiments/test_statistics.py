@@ -4,11 +4,15 @@ import itertools
 import math
 import statistics
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
+import evoactors as ea
 import evoactors.experiments as ex
+from evoactors.experiments import _statistics
 from evoactors.experiments._statistics import critical_difference, holm
 
 SMALL = st.lists(st.integers(0, 4), min_size=1, max_size=5)
@@ -196,3 +200,32 @@ def test_the_finding_tells_of_opposite_winners(made):
     results = made({"p": {"a": [0] * 9, "b": [1] * 9}, "q": {"a": [1] * 9, "b": [0] * 9}})
     assert "differ on single problems" in results.finding()
     assert "wins on 1 problem, loses on 1" in results.finding()
+
+
+def test_iman_davenport_as_in_demsars_example():
+    """Demšar 2006, section 3.2.2: four algorithms on 14 data sets give χ² = 9.28 and F = 3.69."""
+    f, p = _statistics.iman_davenport(9.28, 4, 14)
+    assert f == pytest.approx(3.69, abs=0.005) and 0.01 < p < 0.025
+    assert _statistics.iman_davenport(6.0, 3, 3) == (np.inf, pytest.approx(1 / 36))
+
+
+@pytest.mark.parametrize("scale", [1, 1e-200, 1e200])
+def test_the_t_test_by_hand(scale):
+    """Means 2 and 6, variances 1 and 4: t = 4/√(5/3) at 50/17 degrees of freedom."""
+    a, b = (np.column_stack([np.zeros(3), scale * np.array(own)]) for own in ([1, 2, 3], [4, 6, 8]))
+    p, effect, _ = _statistics.welch(a, b)
+    assert (p, effect) == pytest.approx((2 * stats.t.sf(4 / (5 / 3) ** 0.5, 50 / 17), 4 / 2.5**0.5))
+    assert _statistics.welch(a[[0, 0]], a[[0, 0]]).p == 1
+
+
+def test_both_through_an_experiment():
+    plan = {"configurations": ["de", "sca", "ga"], "budget": 1500, "seeds": 6}
+    results = ex.run(ex.Plan(problems=[{"name": "sphere", "dim": 2, "shift": 1}], tolerance=0, **plan))
+    values = [results.runs.where(configuration=name)["fun"] for name in ("sca", "de")]
+    row = results.compare("de", test="t").one(configuration="sca")
+    assert row["p"] == pytest.approx(stats.ttest_ind(*values, equal_var=False).pvalue) and row["effect"] < 0
+    ranking = results.ranking()
+    assert ranking.iman_davenport[0] == pytest.approx(5 * ranking.statistic / (12 - ranking.statistic))
+    broken = {"objective": lambda x: ea.Outcome(0, ineq=[1]), "space": [(0, 1)]}
+    with pytest.raises(ValueError, match="finite, feasible value"):
+        ex.run(ex.Plan(problems=[broken], **plan | {"budget": 5})).compare(test="t")

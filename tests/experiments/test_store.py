@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -92,6 +93,7 @@ def compiled(source):
         "def cost(x): return x[0] + ?",
         "K = ?\ndef cost(x): return x[0] * K",
         "K = {'a': [?]}\ndef cost(x): return sum(v * K['a'][0] for v in x)",
+        "S = {'calls': 0, 'k': ?}\ndef cost(x):\n S['calls'] += 1\n return S['k']",
         "def helper(x): return ?\ndef cost(x): return helper(x)",
         "def make(k): return lambda x: k\ncost = make(?)",
         "import functools\ncost = functools.partial(lambda x, k: k, k=?)",
@@ -109,11 +111,24 @@ def test_a_change_in_the_users_code_is_noticed(source):
     assert fingerprint(compiled(first)) != fingerprint(compiled(second))
 
 
-def test_counters_and_logs_are_no_settings():
-    cost = compiled("n, m, log = 0, [0], []\ndef cost(x):\n global n\n n += 1\n m[0] += 1\n log.append(x)")
-    before = fingerprint(cost)
-    cost(1)
-    assert fingerprint(cost) == before
+def test_a_folder_that_was_begun_under_earlier_defaults_goes_on_under_those(tmp_path):
+    """The release 618f4b8 ran the first seed."""
+    folder = shutil.copytree(
+        Path(__file__).parents[1] / "formats" / "experiment-v1-defaults", tmp_path / "runs"
+    )
+    begun = ex.load(folder).records
+    configurations = {"ga": "ga", "islands": {"algorithm": "de", "islands": 2}}
+    plan = {"problems": ["sphere"], "dims": 2, "budget": 200, "configurations": configurations}
+    for seeds in (2, 3):
+        results = ex.run(ex.Plan(**plan, seeds=seeds), folder)
+        assert [record for record in results.records if record["seed"] == 1] == begun
+        calls = [cell["call"].split(", ")[0] for cell in results.manifest["cells"]]
+        assert calls == ["algorithm=GA(coding='binary')", "algorithm=DE()"]
+        assert [record["generations"] for record in results.where(configuration="islands").records] == [
+            1
+        ] * seeds
+    fresh = ex.run(ex.Plan(**plan, seeds=1))
+    assert not {record["key"] for record in fresh.records} & {record["key"] for record in begun}
 
 
 def test_a_logger_and_a_web_of_calls_are_no_obstacle():

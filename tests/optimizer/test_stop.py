@@ -2,8 +2,10 @@ import time
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import evoactors as ea
+import problems
 from evoactors.algorithms import DE
 from evoactors.testing import BOX, bowl, finish
 
@@ -103,3 +105,25 @@ def test_a_point_that_only_failed_may_be_tried_again():
 def test_a_bad_stop_is_named(stop):
     with pytest.raises((ValueError, TypeError), match=f"{next(iter(stop))} must be"):
         ea.Stop(**stop)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("name", ["std", "diameter"])
+def test_it_stops_in_the_first_generation_that_has_gathered(name, compiled):
+    problem, stop = problems.get("sphere", dim=3, shift=1), ea.Stop(**{name: 0.01})
+    measure = {"std": lambda p: p.values.std(), "diameter": lambda p: pdist(p.x).max()}[name]
+    optimizer = ea.Optimizer(problem.space, 10**5, algorithm="de", seed=1)
+    while not optimizer.nfev or measure(optimizer.population()) > 0.01:
+        batch = optimizer.ask()
+        optimizer.tell(batch, problem.evaluate(batch.x))
+    objective = problem if compiled else lambda x: problem(x)
+    result = ea.minimize(objective, problem.space, 10**5, algorithm="de", seed=1, stop=stop)
+    assert (result.stop_reason, result.nfev) == (name, optimizer.nfev)
+
+
+@pytest.mark.parametrize("name", ["std", "diameter"])
+def test_auto_is_not_ended_by_its_first_search(name):
+    result = ea.minimize(
+        problems.get("sphere", dim=3, shift=1), budget=20_000, seed=1, stop=ea.Stop(**{name: 0.01})
+    )
+    assert result.stop_reason == name and result.fun < 1e-9 and len(result.stages) > 3

@@ -2,12 +2,14 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+from pathlib import PurePosixPath, PureWindowsPath
 
 import attrs
 import numpy as np
 import pytest
 
 import evoactors as ea
+from evoactors._storage.database import uri_of
 
 BOX = [(-5, 5)] * 3
 
@@ -170,3 +172,22 @@ def test_eight_processes_with_kills_leave_exact_counts(tmp_path):
     values = [trial["value"] for trial in study.trials()]
     assert values == pytest.approx([sum(trial["params"].values()) for trial in trials])
     assert (study.done, study.nfev, study.result().fun) == (True, 500, min(values))
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PureWindowsPath(r"\\server\share\a b.db"), "file:////server/share/a%20b.db"),
+        (PureWindowsPath(r"C:\runs\a#1.db"), "file:///C:/runs/a%231.db"),
+        (PurePosixPath("/runs/50%?.db"), "file:///runs/50%25%3F.db"),
+    ],
+)
+def test_the_address_of_a_file_names_no_host(path, uri):
+    assert uri_of(path) == uri
+
+
+def test_sqlite_gets_only_the_address_by_position(tmp_path, monkeypatch):
+    """Python 3.15 refuses more."""
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda address, **options: connect(address, **options))
+    assert len(ea.Study.create(f"/{tmp_path}/a b?.db", [(0, 1)], 10).ask(1)) == 1

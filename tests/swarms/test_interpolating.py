@@ -159,7 +159,7 @@ def test_the_second_target_may_be_a_third_member_or_a_random_point(stepper):
     ("settings", "violation", "formula"),
     [
         ({}, -1, lambda c: np.cos(4 * np.arccos(c))),
-        ({}, 1, lambda c: np.sin(2 / c)),
+        ({}, 1, lambda c: abs(np.sin(2 / c))),
         ({"randomness": "logistic"}, -1, lambda c: 4 * c * (1 - c)),
     ],
 )

@@ -38,7 +38,8 @@ def test_the_engineering_script(run_example, tmp_path):
     assert printed.count("| csa") == 3
 
 
-def test_the_engineering_script_covers_every_algorithm_and_judges_fairly(root):
+def test_the_engineering_script_covers_every_algorithm_and_judges_fairly(root, monkeypatch):
+    monkeypatch.syspath_prepend(root / "examples")
     script = runpy.run_path(root / "examples" / "engineering_table.py")
     covered = {getattr(algorithm, "name", algorithm) for algorithm in script["CONFIGURATIONS"].values()}
     assert covered == set(ea.algorithms.names())

@@ -10,6 +10,10 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 from ..._base.arrays import Floats
 
 
+class WrongReturn(RuntimeError, ValueError):
+    """A user's function gave something of another shape. SciPy calls that a RuntimeError."""
+
+
 def box(bounds: Any, dim: int | None = None) -> Floats:
     """The bounds as (D, 2). One pair stands for all of `dim` variables."""
     pairs = (
@@ -27,7 +31,9 @@ def scalar(value: Any) -> Any:
     if isinstance(value, float):
         return value
     if np.size(value) != 1:
-        raise ValueError(f"the objective must return one number, got shape {np.shape(value)}")
+        raise WrongReturn(
+            f"func(x, *args) must return a scalar value: one number, got shape {np.shape(value)}"
+        )
     return np.asarray(value).item()
 
 
@@ -75,7 +81,7 @@ class Constraints:
             return np.array([function(point) for point in x], float).reshape(len(x), -1)
         table = np.atleast_2d(np.asarray(function(x.T), float)).T  # one point per column
         if table.ndim != 2 or len(table) != len(x):
-            raise ValueError(f"a vectorized constraint must return (M, {len(x)}), got {table.T.shape}")
+            raise WrongReturn(f"a vectorized constraint must return (M, {len(x)}), got {table.T.shape}")
         return table
 
     def _lay_out(self, sizes: list[int]) -> None:

@@ -1,9 +1,8 @@
 """`scipy.optimize.differential_evolution`, with evoactors' DE inside."""
 
-import contextlib
 import functools
 import math
-import multiprocessing
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,17 +10,15 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from ..._base.arrays import Floats
-from ..._base.checks import one_of, whole_number
+from ..._base.checks import one_of, positive, whole_number
 from ..._optimizer.optimizer import Optimizer
-from ..._scores.outcome import Outcome
-from ..._scores.reading import read_results
 from ..._space.codec import Codec
 from ..._space.space import Space
 from ..._space.variables import Integer, Real
-from ._arguments import Constraints, box, call_back, scalar
+from ._arguments import Constraints, box, call_back
+from ._objective import EQ_TOLERANCE, Objective, mapping
 from ._strategy import STRATEGIES, SciPyDE, first_population
 
-EQ_TOLERANCE = 1e-4
 CONVERGED = "Optimization terminated successfully."
 EPSILON = np.finfo(float).eps
 
@@ -32,7 +29,7 @@ def differential_evolution(
     args: Any = (),
     strategy: Any = "best1bin",
     maxiter: int | None = 1000,
-    popsize: int = 15,
+    popsize: float = 15,
     tol: float = 0.01,
     mutation: Any = (0.5, 1),
     recombination: float = 0.7,
@@ -51,11 +48,31 @@ def differential_evolution(
     vectorized: bool = False,
     seed: Any = None,
 ) -> OptimizeResult:
-    """SciPy's function of this name: the same arguments, and the same fields in the result."""
+    """SciPy's function of this name: the same arguments, and the same fields in the result.
+
+    Parameters
+    ----------
+    func, bounds, args, constraints, integrality
+        The problem: `func(x, *args)` is minimised within finite bounds.
+    strategy, mutation, recombination, updating
+        How trials are made, and whether each replaces its target at once.
+    popsize, init, x0
+        The first population: its members for each variable, how it is drawn, and a point to include.
+    maxiter, tol, atol
+        It ends after so many generations, or when the values' deviation is within `atol + tol·|mean|`.
+    rng, seed
+        Two names for the source of random numbers.
+    callback, disp
+        A function to call, and whether to print a line, after each generation.
+    polish
+        Whether a local method improves the best point at the end; or such a method.
+    workers, vectorized
+        How many processes evaluate, or a function like `map`; whether `func` takes a point in each column.
+    """
     maxiter = 1000 if maxiter is None else whole_number("maxiter", maxiter, 0)
     generator, space = _generator(rng, seed), _space(box(bounds), integrality)
-    codec, vectorized = Codec(space, 0), vectorized and workers == 1
-    first = first_population(init, whole_number("popsize", popsize, 1), codec, generator)
+    codec, (immediate, vectorized) = Codec(space, 0), _manner(updating, workers, vectorized)
+    first = first_population(init, positive("popsize", popsize), codec, generator)
     if x0 is not None:
         first[0] = codec.encode(space.points(np.where(_integers(space), np.rint(x0), x0)))[0]
     algorithm = SciPyDE(
@@ -64,9 +81,7 @@ def differential_evolution(
         cr=recombination,
         boundary="reinitialize",
         first=first,
-        immediate=one_of("updating", updating, ("immediate", "deferred")) == "immediate"
-        and workers == 1
-        and not vectorized,
+        immediate=immediate,
         own_strategy=strategy if callable(strategy) else None,
         codec=codec,
         **({} if callable(strategy) else STRATEGIES[one_of("strategy", strategy, STRATEGIES)]),
@@ -75,14 +90,11 @@ def differential_evolution(
         space, algorithm=algorithm, seed=int(generator.integers(2**63)), eq_tolerance=EQ_TOLERANCE
     )
 
-    with contextlib.ExitStack() as stack:
-        if workers == 1:
-            workers = map
-        elif not callable(workers):
-            processes = None if workers == -1 else whole_number("workers", workers, 1)
-            workers = stack.enter_context(multiprocessing.Pool(processes)).map
+    with mapping(workers) as mapper:
         conditions = Constraints(constraints, vectorized=vectorized)
-        objective = _Objective(func, tuple(args or ()), None if vectorized else workers, conditions)
+        objective = Objective(
+            func, () if args is None else tuple(args), None if vectorized else mapper, conditions
+        )
         message = "Maximum number of iterations has been exceeded."
         for nit in range(maxiter + 1):
             while optimizer.nfev < (nit + 1) * len(first) and not optimizer.done:
@@ -116,34 +128,19 @@ def differential_evolution(
     return result
 
 
-class _Objective:
-    """The user's function on batches. As in SciPy, it never sees a point that violates the constraints."""
-
-    def __init__(self, func: Any, args: tuple[Any, ...], mapper: Any, conditions: Constraints) -> None:
-        self.call, self.mapper, self.conditions = functools.partial(_call, func, args), mapper, conditions
-        self.nfev = 0
-
-    def values(self, x: Floats) -> Floats:
-        self.nfev += len(x)
-        if self.mapper is None:  # one point per column
-            return read_results(np.atleast_1d(np.squeeze(self.call(x.T))), len(x))[0]
-        return np.array([scalar(value) for value in self.mapper(self.call, x)], float)
-
-    def feasible(self, ineq: Floats, eq: Floats) -> Any:
-        return (ineq <= 0).all(axis=1) & (np.abs(eq) <= EQ_TOLERANCE).all(axis=1)
-
-    def outcome(self, x: Floats) -> Floats | Outcome:
-        if not self.conditions:
-            return self.values(x)
-        ineq, eq = self.conditions.evaluate(x)
-        values, feasible = np.zeros(len(x)), self.feasible(ineq, eq)  # the others rank by violation alone
-        if feasible.any():
-            values[feasible] = self.values(x[feasible])
-        return Outcome(values, ineq, eq)
-
-
-def _call(func: Any, args: tuple[Any, ...], x: Floats) -> Any:
-    return func(x, *args)
+def _manner(updating: str, workers: Any, vectorized: bool) -> tuple[bool, bool]:
+    """Whether updating is immediate, and whether calls are vectorized. The warnings are worded as SciPy's."""
+    immediate, overruled = one_of("updating", updating, ("immediate", "deferred")) == "immediate", []
+    if workers != 1 and vectorized:
+        overruled.append("the 'workers' keyword overrides the 'vectorized' keyword")
+    if immediate and (workers != 1 or vectorized):
+        keyword = "vectorized" if workers == 1 else "workers"
+        overruled.append(
+            f"the {keyword!r} keyword has overridden updating='immediate' to updating='deferred'"
+        )
+    for message in overruled:
+        warnings.warn(f"differential_evolution: {message}", stacklevel=3)
+    return immediate and not overruled, vectorized and workers == 1
 
 
 def _generator(rng: Any, seed: Any) -> np.random.Generator:
@@ -171,7 +168,7 @@ def _energies(optimizer: Optimizer) -> Floats:
     return np.where(members.violation == 0, members.values, np.inf)
 
 
-def _result(optimizer: Optimizer, objective: _Objective, nit: int, message: str) -> OptimizeResult:
+def _result(optimizer: Optimizer, objective: Objective, nit: int, message: str) -> OptimizeResult:
     members, energies = optimizer.population(), _energies(optimizer)
     order = np.lexsort((energies, members.violation))
     result = OptimizeResult(
@@ -188,7 +185,7 @@ def _result(optimizer: Optimizer, objective: _Objective, nit: int, message: str)
     return result
 
 
-def _polish(result: OptimizeResult, polish: Any, objective: _Objective, space: Space) -> None:
+def _polish(result: OptimizeResult, polish: Any, objective: Objective, space: Space) -> None:
     """Let a local method improve the real variables, and keep its point only if it is feasible and better."""
     conditions = objective.conditions
     lower, upper = (np.where(_integers(space), result.x, side) for side in (space.lower, space.upper))
@@ -201,6 +198,10 @@ def _polish(result: OptimizeResult, polish: Any, objective: _Objective, space: S
         bounds=Bounds(lower, upper),
         constraints=conditions.given,
     )
+    if not hasattr(local, "x"):
+        raise ValueError(
+            f"The result from a user defined polishing function must be an OptimizeResult, got {local!r}"
+        )
     x = np.clip(local.x, lower, upper)
     if objective.feasible(*conditions.evaluate(x[None])).all():
         fun = local.fun if (x == local.x).all() else objective.values(x[None].copy())[0]

@@ -11,7 +11,8 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from ..._optimizer.optimizer import Optimizer
 from ..._optimizer.stop import Stop
 from ..._result.result import Result
-from ...algorithms import Algorithm
+from ...algorithms import Algorithm, Auto
+from ...algorithms._algorithm import as_algorithm
 from ._arguments import Constraints, box, call_back, scalar
 
 EVALUATIONS_PER_VARIABLE = 2000
@@ -38,7 +39,22 @@ def method(
 ) -> OptimizeResult:
     """Pass it as `minimize(fun, x0, method=method, bounds=..., options={"budget": ..., "seed": ...})`.
 
-    `maxfev` is another name for `budget`; `maxiter` and `tol` are `Stop`'s `generations` and `spread`.
+    Parameters
+    ----------
+    fun, x0, args, bounds, constraints, callback
+        As `scipy.optimize.minimize` hands them on. The bounds must be finite.
+    tol
+        The `spread` of a `Stop`. `auto` ignores it, and spends its budget.
+    budget, maxfev
+        Two names for the number of evaluations; by default 2,000 for each variable.
+    maxiter
+        The `generations` of a `Stop`.
+    algorithm, seed, stop, eq_tolerance
+        As for `Optimizer`.
+    disp
+        Whether to print a line at the end.
+    **others
+        Derivatives are ignored, and any other option gives a warning.
     """
     if unknown := sorted(others.keys() - {"jac", "hess", "hessp"}):
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3)
@@ -46,9 +62,11 @@ def method(
         budget = EVALUATIONS_PER_VARIABLE * np.size(x0) if maxfev is None else maxfev
     elif maxfev is not None:
         raise ValueError(f"budget and maxfev are the same option: give one, got {budget} and {maxfev}")
-    limits: dict[str, Any] = {
-        k: v for k, v in {"generations": maxiter, "spread": tol}.items() if v is not None
-    }
+    algorithm, limits = as_algorithm(algorithm), dict[str, Any]()
+    if maxiter is not None:
+        limits["generations"] = maxiter
+    if tol is not None and not isinstance(algorithm, Auto):  # its searches may agree on a poor minimum
+        limits["spread"] = tol
     pairs, conditions = box(bounds, np.size(x0)), Constraints(constraints)
     stop = attrs.evolve(stop or Stop(), **limits)
     optimizer = Optimizer(pairs, budget, algorithm=algorithm, seed=seed, stop=stop, eq_tolerance=eq_tolerance)

@@ -12,6 +12,7 @@ from ..._base.state import State
 from ..._run import Run
 from ..._space.codec import Codec
 from ...algorithms import DE
+from ._arguments import WrongReturn
 
 MUTATIONS = {
     "best1": "best/1",
@@ -50,7 +51,7 @@ class SciPyDE(DE):
         members = self.codec.decode(state.x)
         trials = np.array([self.own_strategy(int(row), members, rng=run.rng) for row in targets], float)
         if trials.shape != (len(targets), members.shape[1]):
-            raise ValueError(f"strategy must return shape ({members.shape[1]},), got {trials.shape[1:]}")
+            raise WrongReturn(f"strategy must return shape ({members.shape[1]},), got {trials.shape[1:]}")
         trials = self.codec.encode(trials)
         return np.where((trials >= run.lower) & (trials <= run.upper), trials, run.uniform(len(trials)))
 
@@ -61,7 +62,7 @@ class SciPyDE(DE):
         return np.array([(run.generation - 1) % len(state.x)]) if self.immediate else np.arange(len(state.x))
 
 
-def first_population(init: Any, popsize: int, codec: Codec, rng: np.random.Generator) -> Floats:
+def first_population(init: Any, popsize: float, codec: Codec, rng: np.random.Generator) -> Floats:
     """SciPy's `init`, as search coordinates."""
     space, dim = codec.space, len(codec.lower)
     if not isinstance(init, str):
@@ -69,7 +70,7 @@ def first_population(init: Any, popsize: int, codec: Codec, rng: np.random.Gener
         if x.ndim != 2 or len(x) < 5 or x.shape[1] != space.dim:
             raise ValueError(f"init must have shape (S, {space.dim}) with S > 4, got {x.shape}")
         return codec.encode(np.clip(x, space.lower, space.upper))
-    size = max(5, popsize * dim)
+    size = max(5, round(popsize * dim))
     if one_of("init", init, ("latinhypercube", "sobol", "halton", "random")) == "random":
         shares = rng.random((size, dim))
     elif init == "latinhypercube":

@@ -2,6 +2,7 @@
 
 import functools
 import json
+from typing import Any
 
 import attrs
 import numpy as np
@@ -202,7 +203,7 @@ class Chain(Composite):
     def members(self, state: State) -> State:
         return _engine(state.now.engine).members(state.now.inner)
 
-    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+    def diagnose(self, state: State, run: Run) -> dict[str, Any]:
         now = state.now
         figures = _engine(now.engine).diagnose(now.inner, _own_run(now, run))
         return {"stage": sum(state.past.runs.values()), **figures}

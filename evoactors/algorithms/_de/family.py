@@ -21,7 +21,7 @@ from .._compiled_loop import Loopable, LoopLimits, LoopReport
 from . import diagnostics
 from .generation import WORK_COLUMNS, Kernels
 from .integers import INTEGERS, backward, forward, rounded
-from .plan import DROPPED, SUCCESS, plan_for
+from .plan import CR, DROPPED, SUCCESS, F, plan_for
 from .random_source import ADAPTIVE_LOZI, RandomSource, new_tape, vary_lozi
 from .selection import mark_successes, replace_targets
 from .trials import CROSSOVERS
@@ -160,13 +160,15 @@ class DifferentialEvolution(Loopable):
         replace_targets(plan_for(tags % len(state.x)), state.x, state.y, keys, x, y, trial_keys)
         return True
 
-    def diagnose(self, state: State, run: Run) -> dict[str, float]:
-        figures = diagnostics.describe(state.plan, self.strategies)
+    def diagnose(self, state: State, run: Run) -> dict[str, Any]:
+        figures: dict[str, Any] = diagnostics.describe(state.plan, self.strategies)
+        figures["f, cr"] = state.plan[state.plan[:, SUCCESS] > 0][:, [F, CR]]
         if self._options.rule == CONSERVATIVE:
             figures["reinitialized"] = float(state.idle < 0)
         if self._options.own_orbits:
             won = state.trial_orbits[state.plan[: len(state.trial_orbits), SUCCESS] > 0]
-            figures["lozi_a"], figures["lozi_b"] = map(diagnostics.mean, won.T[[_chaos.A, _chaos.B]])
+            figures["lozi_a, lozi_b"] = pairs = won[:, [_chaos.A, _chaos.B]]
+            figures["lozi_a"], figures["lozi_b"] = map(diagnostics.mean, pairs.T)
         return figures
 
     def can_loop(self) -> bool:

@@ -5,6 +5,7 @@ generation's successes, then the free rows. Sorting that list merges the success
 """
 
 import math
+import warnings
 from typing import Any, ClassVar
 
 import attrs
@@ -18,7 +19,7 @@ from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores import ranking
 from ..._scores.ranking import order_best, sort_best
-from .._population import population_setting
+from .._population import growth, population_setting
 from .family import DifferentialEvolution
 from .generation import kernels_for
 from .mutation import Donors
@@ -150,6 +151,8 @@ class LSRTDE(DifferentialEvolution):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
+        if fault := growth(self.population, self.final_population):  # earlier releases let it pass
+            warnings.warn(f"{fault}; it will stay at {self.population}", stacklevel=3)
         if self._options.own_orbits:
             raise ValueError(
                 f"randomness={self.randomness!r} passes an orbit from a target to its trial, and in "

@@ -10,14 +10,17 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.checks import flag, number, positive, setting, whole_number
+from ..._base.checks import flag, number, one_of, positive, setting, whole_number
+from ..._base.releases import added
 from ..._base.state import State
 from ..._run import Run
-from .._population import population_setting
+from .._population import growth, population_setting
 from . import success_memory as memory
 from .family import DifferentialEvolution
 from .mutation import DISTINCT_PBEST, OTHER_PBEST
 from .success_memory import Control, Elite, Learning, Phase
+
+TERMINAL_CR = {"overwritten": memory.TERMINAL_AT_ZERO, "kept": memory.TERMINAL_FOR_EVER}
 
 
 @attrs.frozen(kw_only=True)
@@ -116,11 +119,8 @@ class Shrinking(SHADE):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if self.population is not None and self.population < self.final_population:
-            raise ValueError(
-                f"the population shrinks: expected final_population of at most {self.population}, "
-                f"got {self.final_population}"
-            )
+        if fault := growth(self.population, self.final_population):
+            raise ValueError(fault)
 
     def final_size(self, first_size: int) -> int:
         return self.final_population
@@ -130,8 +130,9 @@ class Shrinking(SHADE):
 class LSHADE(Shrinking):
     """SHADE with linear population reduction (Tanabe and Fukunaga 2014).
 
-    It follows the paper: the archive takes the parent, and a terminal cell stays so. The authors' corrected
-    release 1.0.1 has `memory_size=5, archive_rate=1.4`.
+    The archive takes the parent, as in the paper. The authors' corrected release 1.0.1 has
+    `memory_size=5, archive_rate=1.4`. A cell whose successes all had CR = 0 gives that CR until it is
+    overwritten, as in their C++; with `terminal_cr="kept"` it does for ever, as in the paper.
     """
 
     name = "lshade"
@@ -139,6 +140,7 @@ class LSHADE(Shrinking):
     memory_size: int = setting(6, whole_number, 1)
     archive_rate: float = setting(2.6, number, 0)
     p: float = setting(0.11, positive, 1)
+    terminal_cr: str = setting("overwritten", one_of, TERMINAL_CR, metadata=added("kept"))
 
     def size(self, run: Run) -> int:
         return self.population or 18 * run.dim
@@ -147,7 +149,7 @@ class LSHADE(Shrinking):
         return Elite(self.p, self.p)
 
     def learning(self) -> Learning:
-        return super().learning()._replace(cr_mean=memory.TERMINAL_FOR_EVER)
+        return super().learning()._replace(cr_mean=TERMINAL_CR[self.terminal_cr])
 
 
 @attrs.frozen(kw_only=True)

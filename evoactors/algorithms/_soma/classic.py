@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._base.checks import one_of, setting
+from ..._base.checks import flag, one_of, setting
+from ..._base.releases import added
 from ..._base.state import State
 from ..._jit.random import shuffled
 from ..._run import Run
@@ -14,6 +15,7 @@ from .._population import population_setting
 from .walk import GAUSSIAN, MaskedWalking, toward_best, toward_random
 
 STRATEGIES = ("all_to_one", "all_to_random", "all_to_all", "all_to_all_adaptive")
+RANDOM_LEADERS = ("own", "shared")
 SMALLEST_PART = 5
 
 
@@ -23,11 +25,13 @@ class SOMA(MaskedWalking):
 
     In a round each member walks to the best (`all_to_one`), to a random other (`all_to_random`), or to
     all others: always from where it stood (`all_to_all`), or moving after each walk (`all_to_all_adaptive`).
+    Under `all_to_random` each has its "own" `random_leader`, or all follow one that is "shared".
     """
 
     name = "soma"
 
     strategy: str = setting("all_to_one", one_of, STRATEGIES)
+    random_leader: str = setting("own", one_of, RANDOM_LEADERS, metadata=added("own"))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
@@ -39,7 +43,7 @@ class SOMA(MaskedWalking):
         if self.strategy == "all_to_one":
             walkers, leaders = toward_best(self.teams(state, run))
         elif self.strategy == "all_to_random":
-            walkers, leaders = toward_random(everyone, run)
+            walkers, leaders = toward_random(everyone, run, self.random_leader == "shared")
         elif self.strategy == "all_to_all":
             walkers, leaders = np.divmod(np.flatnonzero(everyone[:, None] != everyone), len(everyone))
         else:
@@ -73,6 +77,7 @@ class SOMABalanced(MaskedWalking):
     name = "soma-balanced"
 
     population: int = population_setting(20, 2 * SMALLEST_PART)
+    random_leader: str = setting("own", one_of, RANDOM_LEADERS, metadata=added("own"))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
@@ -83,7 +88,9 @@ class SOMABalanced(MaskedWalking):
         everyone = shuffled(run.stream, len(state.x))
         state.parts = led, free = [everyone[: state.split], everyone[state.split :]]
         led = led[order(self.keys(run, state.x, state.y)[led])]
-        pairs = zip(toward_best(led[None]), toward_random(free, run), strict=True)
+        pairs = zip(
+            toward_best(led[None]), toward_random(free, run, self.random_leader == "shared"), strict=True
+        )
         walkers, leaders = map(np.concatenate, pairs)
         return self.walks(state, run, rule, walkers, leaders)
 
@@ -103,16 +110,18 @@ class SOMABalanced(MaskedWalking):
 class SOMAAdaptivePRT(MaskedWalking):
     """`all_to_one` in random thirds that use PRT − 0.1U, PRT and PRT + 0.1U.
 
-    The third with the round's best probe sets the next PRT; `prt` is the first.
+    The third with the round's best probe sets the next PRT; `prt` is the first, unless that is left
+    to chance by `random_start`.
     """
 
     name = "soma-adaptive-prt"
 
     population: int = population_setting(20, 4)
+    random_start: bool = setting(False, flag, metadata=added(False))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
-        state.prt = self.prt
+        state.prt = float(run.rng.random()) if self.random_start else self.prt
         return state
 
     def moves(self, state: State, run: Run, rule: int) -> Moves:

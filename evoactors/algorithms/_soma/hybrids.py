@@ -5,15 +5,16 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats, Ints, Stream
+from ..._base.arrays import Floats, Stream
 from ..._base.checks import number, one_of, setting, whole_number
+from ..._base.releases import added
 from ..._base.state import State
 from ..._jit.kernel import kernel
 from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores.ranking import best_index, order_best, worst_index
 from .._bounds import penalized
-from .._ga import GA, MOST_BITS, decode, encode, flip, recombine
+from .._ga import CODINGS, GA, MOST_BITS, children_of
 from .._moves import Moves
 from .._population import population_setting
 from .interpolation import interpolate
@@ -50,7 +51,7 @@ class Hybrid(MaskedWalking):
         if not walking:
             return points, np.arange(slot, slot + len(points))
         return _walk_and_add(
-            state.x, keys, state.walker, self.jumps, self.step, self.prt, points, slot,
+            state.x, keys, state.walker, self.jumps, self.step, self.prt, self.mask == "walk", points, slot,
             rule, run.lower, run.upper, run.stream,
         )  # fmt: skip
 
@@ -92,6 +93,7 @@ class SOMGA(Hybrid):
     crossover_rate: float = setting(0.9, number, 0, 1)
     mutation_rate: float = setting(0.01, number, 0, 1)
     bits: int = setting(20, whole_number, 1, validator=attrs.validators.le(MOST_BITS))
+    coding: str = setting("gray", one_of, CODINGS, metadata=added("binary"))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
@@ -100,8 +102,9 @@ class SOMGA(Hybrid):
         return state
 
     def offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
-        rates = self.crossover_rate, self.mutation_rate
-        return _bred(state.x, keys, state.lengths, state.cells, *rates, run.lower, run.upper, run.stream), 0
+        variation = self.coding == "gray", self.crossover_rate, self.mutation_rate
+        box = run.lower, run.upper
+        return children_of(state.x, keys, state.lengths, state.cells, *variation, *box, run.stream), 0
 
 
 @kernel
@@ -112,6 +115,7 @@ def _walk_and_add(
     jumps: int,
     step: float,
     prt: float,
+    one_mask: bool,
     points: Floats,
     slot: int,
     rule: int,
@@ -123,7 +127,7 @@ def _walk_and_add(
     walkers, leaders = np.full(1, walker), np.full(1, best_index(keys))
     mask = int(FORCED)  # for a literal, Numba would compile the whole walk again
     probes, _ = masked_walks(
-        x, walkers, leaders, jumps, step, np.full(1, prt), mask, rule, lower, upper, stream
+        x, walkers, leaders, jumps, step, np.full(1, prt), mask, one_mask, rule, lower, upper, stream
     )
     count = len(probes) + len(points)
     v, challenged = np.empty((count, x.shape[1])), np.full(count, walker)
@@ -143,20 +147,3 @@ def _interpolated(
     order_best(keys, ranked, len(x))
     interpolate(point[0], x, values, ranked, lower, upper, stream)
     return point
-
-
-@kernel
-def _bred(
-    x: Floats,
-    keys: Floats,
-    lengths: Ints,
-    cells: Ints,
-    crossover: float,
-    mutation: float,
-    lower: Floats,
-    upper: Floats,
-    stream: Stream,
-) -> Floats:
-    children = recombine(encode(x, cells, lower, upper), keys, lengths, crossover, stream)
-    flip(children, lengths, mutation, stream)
-    return decode(children, cells, lower, upper)

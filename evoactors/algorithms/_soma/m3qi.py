@@ -5,12 +5,15 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
 from ..._base.checks import number, one_of, setting
+from ..._base.releases import changed
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, uniform
 from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores.ranking import VIOLATION, beats
+from ...constraints import Feasibility, Handler, Squared
+from ...constraints._handler import as_handler
 from .._bounds import penalized
 from .._chaos import Source, as_source, draw, new_orbit
 from .._moves import Moves, confined
@@ -30,17 +33,21 @@ class SOMAM3QI(Walking):
 
     In place of a mask, each coordinate's move is scaled by c·`range` + `shift`, where c comes from the
     chaotic map `randomness` or, while no member is feasible, from `infeasible_randomness`.
+    Infeasible points rank by their squared violations.
     For engineering designs the author sets `step=0.17, range=3, shift=-0.5`.
     """
 
     name = "soma-m3qi"
 
+    constraint_handling: Handler = attrs.field(
+        default=Squared(), converter=as_handler, metadata=changed(Feasibility())
+    )
     population: int = population_setting(10, 3)
     range: float = setting(1.0, number, 0)
     shift: float = setting(0.0, number)
     target: str = setting("qi", one_of, TARGETS)
     randomness: Source = setting("chebyshev", as_source)
-    infeasible_randomness: Source = setting("icmic", as_source)
+    infeasible_randomness: Source = setting("icmic_absolute", as_source, metadata=changed("icmic"))
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

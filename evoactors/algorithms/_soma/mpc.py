@@ -4,8 +4,10 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ..._base.checks import flag, number, setting, whole_number
+from ..._base.checks import flag, number, one_of, setting, whole_number
+from ..._base.releases import added
 from ..._base.state import State
+from ..._jit.random import shuffled
 from ..._run import Run
 from ..._scores.clustering import cluster, crowded
 from .._moves import Moves
@@ -22,6 +24,7 @@ class Clustered(Walking):
     groups: int = setting(5, whole_number, 1)
     regroup: bool = setting(True, flag)
     restart: bool = setting(False, flag)
+    grouping: str = setting("nearest", one_of, ("nearest", "random"), metadata=added("nearest"))
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -60,7 +63,10 @@ class Clustered(Walking):
 
     def _form_groups(self, state: State, run: Run) -> None:
         sizes = np.full(self.groups, self.population // self.groups)
-        if self.regroup or state.groups is None:
+        is_due = self.regroup or state.groups is None
+        if is_due and self.grouping == "random":
+            state.groups = shuffled(run.stream, len(state.x)).reshape(self.groups, -1)
+        elif is_due:
             (ranked,) = super().teams(state, run)
             state.groups = cluster(state.x, ranked, sizes).reshape(self.groups, -1)
         if self.restart:
@@ -72,8 +78,8 @@ class Clustered(Walking):
 class SOMAMPC(Clustered, MaskedWalking):
     """`all_to_one` within `groups` clusters of neighbours (Sobek 2020).
 
-    With `regroup=False` the first clusters stay. With `restart`, a group whose leader comes too near a
-    better group's leader is scattered.
+    With `regroup=False` the first groups stay, and with `grouping="random"` they are cut from the shuffled
+    members. With `restart`, a group whose leader comes too near a better group's leader is scattered.
     """
 
     name = "soma-mpc"

@@ -67,6 +67,7 @@ class SOMAT3A(Moving):
             state.step,
             prt,
             FREE,
+            False,
             rule,
             run.lower,
             run.upper,

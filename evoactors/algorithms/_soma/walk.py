@@ -6,10 +6,12 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._base.checks import number, positive, setting
+from ..._base.checks import number, one_of, positive, setting
+from ..._base.releases import added
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, normal, reserve, uniform_at
+from ..._jit.rows import copy_row
 from ..._run import Run
 from ..._scores.ranking import beats, order
 from .._moves import Moves, Moving, confined, take
@@ -44,9 +46,13 @@ class Walking(Moving):
 
 @attrs.frozen(kw_only=True)
 class MaskedWalking(Walking):
-    """Each probe moves a coordinate with probability `prt`. By default each group walks to its best."""
+    """Each probe moves a coordinate with probability `prt`. By default each group walks to its best.
+
+    The `mask` that says which is drawn for each "probe", or once for a whole "walk".
+    """
 
     prt: float = setting(0.9, number, 0, 1)
+    mask: str = setting("probe", one_of, ("probe", "walk"), metadata=added("probe"))
 
     def moves(self, state: State, run: Run, rule: int) -> Moves:
         return self.walks(state, run, rule, *toward_best(self.teams(state, run)))
@@ -72,6 +78,7 @@ class MaskedWalking(Walking):
             self.step,
             prt,
             mask,
+            self.mask == "walk",
             rule,
             run.lower,
             run.upper,
@@ -89,8 +96,10 @@ def toward_best(groups: Ints) -> tuple[Ints, Ints]:
     return groups[:, 1:].flatten(), groups[:, 0].repeat(groups.shape[1] - 1)
 
 
-def toward_random(group: Ints, run: Run) -> tuple[Ints, Ints]:
-    """Walkers and their leaders, where each member follows another one of its own choice."""
+def toward_random(group: Ints, run: Run, shared: bool) -> tuple[Ints, Ints]:
+    """Walkers and their leaders: a random other for each member, or one `shared` by all."""
+    if shared:
+        return toward_best(np.roll(group, run.rng.integers(len(group)))[None])
     return group, group[_others(len(group), run.stream)]
 
 
@@ -127,6 +136,7 @@ def masked_walks(
     step: float,
     prt: Floats,
     mask: int,
+    one_mask: bool,
     rule: int,
     lower: Floats,
     upper: Floats,
@@ -134,6 +144,9 @@ def masked_walks(
 ) -> Moves:
     v = np.empty((len(walkers) * jumps, x.shape[1]))
     for i in range(len(v)):
+        if one_mask and i % jumps:
+            copy_row(v, i, v, i - 1)
+            continue
         if not _draw_mask(v, i, prt[i // jumps], stream) and mask != FREE:
             v[i, below(stream, v.shape[1])] = 1.0
         if mask == GAUSSIAN:

@@ -6,6 +6,8 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Stream
+from ..._base.checks import positive, setting
+from ..._base.releases import added
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import reserve, uniform_at
@@ -21,20 +23,24 @@ _SINE_SERIES = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed
 class SCA(LedSwarm):
     """The sine cosine algorithm (Mirjalili 2016).
 
+    r1 falls from `amplitude` to 0, and r3, the weight of the best point, is uniform up to `weight`.
     It is drawn to the origin, which flatters it on unshifted test functions.
     """
 
     name = "sca"
     leaders = 1
 
+    amplitude: float = setting(2.0, positive, metadata=added(2.0))
+    weight: float = setting(2.0, positive, metadata=added(2.0))
+
     def flight(self, state: State, run: Run, rule: int) -> Moves:
-        r1 = 2.0 * (1.0 - run.progress)
-        return swing(state.x, state.leaders.x, r1, rule, run.lower, run.upper, run.stream)
+        r1 = self.amplitude * (1.0 - run.progress)
+        return swing(state.x, state.leaders.x, r1, self.weight, rule, run.lower, run.upper, run.stream)
 
 
 @kernel
 def swing(
-    x: Floats, best: Floats, r1: float, rule: int, lower: Floats, upper: Floats, stream: Stream
+    x: Floats, best: Floats, r1: float, weight: float, rule: int, lower: Floats, upper: Floats, stream: Stream
 ) -> Moves:
     """x + r1·sin(r2)·|r3·best − x|.
 
@@ -46,7 +52,7 @@ def swing(
     for i in range(count):
         key = reserve(stream, 2 * dim)
         for j in range(dim):
-            r2, r3 = math.pi * (uniform_at(key, j) - 0.5), 2.0 * uniform_at(key, dim + j)
+            r2, r3 = math.pi * (uniform_at(key, j) - 0.5), weight * uniform_at(key, dim + j)
             v[i, j] = x[i, j] + r1 * _sine(r2) * abs(r3 * best[0, j] - x[i, j])
     return confined(rule, v, x, np.arange(count), lower, upper, stream)
 

@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Stream
-from ..._base.checks import setting
+from ..._base.checks import one_of, setting
+from ..._base.releases import added
 from ..._base.state import State
 from ..._jit.kernel import kernel
 from ..._jit.random import reserve, uniform_at
@@ -26,9 +27,9 @@ class GWO(LedSwarm):
     name = "gwo"
     leaders = 3
 
-    def reach(self, state: State, run: Run) -> float:
-        """The published a: how far from a leader a wolf may land."""
-        return 2.0 * (1.0 - run.progress)
+    def reach(self, state: State, run: Run) -> Floats:
+        """The published a: how far from a leader each wolf may land."""
+        return np.full(len(state.x), 2.0 * (1.0 - run.progress))
 
     def flight(self, state: State, run: Run, rule: int) -> Moves:
         return hunt(state.x, state.leaders.x, self.reach(state, run), rule, run.lower, run.upper, run.stream)
@@ -36,18 +37,24 @@ class GWO(LedSwarm):
 
 @attrs.frozen(kw_only=True)
 class CGWO(GWO):
-    """`gwo` with a multiplied by a chaotic number in [0, 1) each generation (after Kohli and Arora 2018)."""
+    """`gwo` with a multiplied by a chaotic number in [0, 1) (after Kohli and Arora 2018).
+
+    `chaos_per` says whether that is drawn once a "generation", or for each "wolf".
+    """
 
     name = "cgwo"
 
     randomness: Source = setting("tent", as_source)
+    chaos_per: str = setting("generation", one_of, ("generation", "wolf"), metadata=added("generation"))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
         state.orbit, state.chaos = new_orbit(self.randomness, run), []
         return state
 
-    def reach(self, state: State, run: Run) -> float:
+    def reach(self, state: State, run: Run) -> Floats:
+        if self.chaos_per == "wolf":
+            return super().reach(state, run) * draw(self.randomness, state.orbit, run, len(state.x))
         if not state.chaos:
             state.chaos = draw(self.randomness, state.orbit, run, DRAWN_AT_ONCE).tolist()
         return super().reach(state, run) * state.chaos.pop(0)
@@ -55,7 +62,7 @@ class CGWO(GWO):
 
 @kernel
 def hunt(
-    x: Floats, leaders: Floats, a: float, rule: int, lower: Floats, upper: Floats, stream: Stream
+    x: Floats, leaders: Floats, a: Floats, rule: int, lower: Floats, upper: Floats, stream: Stream
 ) -> Moves:
     """Each wolf goes to the mean, over the leaders P, of P − A·|C·P − x|."""
     count, dim = x.shape
@@ -65,7 +72,7 @@ def hunt(
             key = reserve(stream, 2 * dim)
             for j in range(dim):
                 p = leaders[leader, j]
-                pull = a * (2.0 * uniform_at(key, j) - 1.0)  # A
+                pull = a[i] * (2.0 * uniform_at(key, j) - 1.0)  # A
                 weight = 2.0 * uniform_at(key, dim + j)  # C
                 v[i, j] += (p - pull * abs(weight * p - x[i, j])) * (1.0 / len(leaders))
     return confined(rule, v, x, np.arange(count), lower, upper, stream)

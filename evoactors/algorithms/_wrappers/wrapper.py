@@ -1,5 +1,7 @@
 """The base of all wrappers."""
 
+from typing import Any
+
 import attrs
 
 from ..._base.arrays import Floats, Ints
@@ -50,7 +52,7 @@ class Wrapper(Composite):
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         self.inner.replace(state.inner, run, slots, x, y)
 
-    def diagnose(self, state: State, run: Run) -> dict[str, float]:
+    def diagnose(self, state: State, run: Run) -> dict[str, Any]:
         return self.inner.diagnose(state.inner, run)
 
     def stages(self, state: State) -> list[tuple[str, int]]:

@@ -24,12 +24,12 @@ LEVELS = 16
 
 def surface(problem: Any, *, points: int = 120) -> Figure:
     """The surface and the contours of a problem, given as in a plan, on a grid of `points` a side."""
-    case = _planar(problem)
-    x, y, values, violations = _grid(case, points)
+    case = planar(problem)
+    x, y, values, violations = grid_of_values(case, points)
     figure = Plot(figsize=(10, 4.4), layout="constrained")
     solid: Any = figure.add_subplot(1, 2, 1, projection="3d")
     solid.plot_surface(x, y, values, cmap="viridis", norm=_norm(values), rcount=80, ccount=80, linewidth=0)
-    solid.set(**_labels(case))
+    solid.set(**labels(case))
     solid.locator_params(nbins=5)
     _contours(figure.add_subplot(1, 2, 2), case, x, y, values, violations)
     figure.suptitle(text(case.label, 90))
@@ -46,16 +46,16 @@ def animate(
     points: int = 120,
 ) -> FuncAnimation:
     """Run the algorithm, and show its population on the contours. Keep it with `.save("run.gif")`."""
-    case, frames = _planar(problem), whole_number("frames", frames, 2)
+    case, frames = planar(problem), whole_number("frames", frames, 2)
     optimizer = Optimizer(case.space, budget, algorithm=algorithm, seed=seed, maximize=case.maximize)
     moments: list[tuple[Floats, Any]] = []
     while not optimizer.done:
         batch = optimizer.ask()
-        optimizer.tell(batch, _evaluated(case, batch.x))
+        optimizer.tell(batch, evaluated(case, batch.x))
         if optimizer.nfev * (frames - 1) >= len(moments) * budget or optimizer.done:
             moments.append((optimizer.population().x, optimizer.result()))
     figure = Plot(figsize=(5.8, 5), layout="constrained")
-    _contours(ax := figure.add_subplot(), case, *_grid(case, points))
+    _contours(ax := figure.add_subplot(), case, *grid_of_values(case, points))
     members = ax.scatter([], [], s=24, color="white", edgecolor="black", zorder=3)
     (best,) = ax.plot([], [], "*", color="#ee3344", markeredgecolor="white", markersize=14, zorder=4)
 
@@ -73,7 +73,7 @@ def animate(
     return FuncAnimation(figure, draw, frames=len(moments), interval=150)
 
 
-def _planar(problem: Any) -> Case:
+def planar(problem: Any) -> Case:
     case, *others = cases_of([problem], 2)
     if others or case.dim != 2 or not all(isinstance(v, Real | Integer) for v in case.space.variables):
         raise ValueError(f"this plot needs one problem of two numeric variables, got {case.space}")
@@ -84,13 +84,13 @@ def _planar(problem: Any) -> Case:
     return case
 
 
-def _evaluated(case: Case, x: Floats) -> Any:
+def evaluated(case: Case, x: Floats) -> Any:
     if batched := getattr(case.objective, "evaluate", case.objective if case.vectorized else None):
         return batched(x)
     return [case.objective(case.space.params(row)) for row in x]
 
 
-def _grid(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
+def grid_of_values(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
     points, lines = whole_number("points", points, 2), []
     variable: Any
     for variable in case.space.variables:
@@ -98,7 +98,7 @@ def _grid(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
         line = grid.values(grid.numbers(line)) if (grid := grid_of(variable)) else line
         lines.append(np.unique(line.round() if isinstance(variable, Integer) else line))
     x, y = np.meshgrid(*lines)
-    outcome = _evaluated(case, np.column_stack([x.ravel(), y.ravel()]))
+    outcome = evaluated(case, np.column_stack([x.ravel(), y.ravel()]))
     scores = score(read_results(outcome, x.size), 1.0, 1e-4)[0]
     if valueless(scores).all():
         raise ValueError(f"{case.label} gave no value anywhere on the grid")
@@ -111,15 +111,22 @@ def _grid(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
     )
 
 
+def levels(values: Floats) -> Floats:
+    """Each band covers as much of the box as any other, so steep walls do not hide the valleys."""
+    found = np.unique(np.nanquantile(values, np.linspace(0, 1, LEVELS + 1)))
+    return found if len(found) > 1 else found[0] + np.array([-1, 1]) * (1 + abs(found[0]))
+
+
 def _norm(values: Floats) -> BoundaryNorm:
-    """Each colour covers as much of the box as any other, so steep walls do not hide the valleys."""
-    levels = np.unique(np.nanquantile(values, np.linspace(0, 1, LEVELS + 1)))
-    return BoundaryNorm(
-        levels if len(levels) > 1 else levels[0] + np.array([-1, 1]) * (1 + abs(levels[0])), 256
-    )
+    return BoundaryNorm(levels(values), 256)
 
 
-def _labels(case: Case) -> dict[str, str]:
+def scales(case: Case) -> dict[str, str]:
+    x, y = ("log" if getattr(variable, "log", False) else "linear" for variable in case.space.variables)
+    return {"xscale": x, "yscale": y}
+
+
+def labels(case: Case) -> dict[str, str]:
     names = case.space.names or ("x[0]", "x[1]")
     return {"xlabel": text(names[0], 40), "ylabel": text(names[1], 40)}
 
@@ -131,5 +138,4 @@ def _contours(ax: Axes, case: Case, x: Floats, y: Floats, values: Floats, violat
     if (violations > 0).any():
         ax.contourf(x, y, violations > 0, levels=[0.5, 1.5], colors=[(1, 1, 1, 0.5)], hatches=["//"])
         ax.set_title("hatched: infeasible", fontsize=9)
-    scales = ["log" if getattr(variable, "log", False) else "linear" for variable in case.space.variables]
-    ax.set(xscale=scales[0], yscale=scales[1], **_labels(case))
+    ax.set(**scales(case), **labels(case))
