@@ -10,6 +10,7 @@ from ._optimizer.batch import Batch, Trial
 from ._optimizer.optimizer import Optimizer
 from ._optimizer.stop import Stop
 from ._result.front import Front, FrontPoint
+from ._result.importance import Importance
 from ._result.result import Population, Result
 from ._runtime.job import Job, start
 from ._runtime.minimize import maximize, minimize
@@ -28,6 +29,7 @@ __all__ = [
     "EvaluationError",
     "Front",
     "FrontPoint",
+    "Importance",
     "Integer",
     "Islands",
     "Job",

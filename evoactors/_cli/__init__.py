@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import catalogue, experiments, run, studies
+from . import catalogue, experiments, run, studies, viewing
 from .output import note
 from .startup import hurry
 
@@ -23,6 +23,7 @@ GROUPS = [
     catalogue,
     studies,
     experiments,
+    viewing,
 ]
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 

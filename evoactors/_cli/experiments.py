@@ -1,4 +1,4 @@
-"""`evoactors experiment` and `evoactors report`."""
+"""`evoactors experiment`."""
 
 import shlex
 from pathlib import Path
@@ -44,14 +44,3 @@ def experiment(
         raise typer.Exit(1)
     if not quiet:
         note(f"For tests and plots: evoactors report {shlex.quote(str(out))}")
-
-
-@commands.command()
-def report(folder: Annotated[Path, typer.Argument(help="The folder of an experiment.")]) -> None:
-    """Write summary.csv and report.html into an experiment's folder, and print the finding."""
-    from .. import experiments
-
-    results = experiments.load(folder)
-    page = results.report(folder)
-    print(results.finding())
-    note(f"Wrote {page} and {folder / 'summary.csv'}")

@@ -26,6 +26,7 @@ from .objective import Request, is_number
 from .output import AsJson, event_log, is_watched, kept_clean, note, to_json
 from .start import start_arguments
 from .summary import print_run, run_summary, save_plot
+from .viewing import Port, watched
 
 commands = typer.Typer()
 INTERRUPTED = 130
@@ -119,6 +120,8 @@ def run(
     record: Annotated[Path | None, _option("FILE", "Write every evaluation, as lines of JSON.")] = None,
     events: Annotated[str | None, _option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
     progress: Annotated[bool | None, typer.Option(help="A bar; by default on a terminal.")] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Serve a live page about the run.")] = False,
+    port: Port = 0,
     plot: settings.Plot = None,
     as_json: AsJson = False,
 ) -> None:
@@ -160,6 +163,9 @@ def run(
         if backend != "local":
             send_by_value(pickler(backend == "ray"))
         known = start_arguments(variables or Space(function.space), guesses, warm_start, encoding, decimal)
+        known |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
+        if watch:
+            known |= stack.enter_context(watched(checkpoint, checkpoint_every, port))
         start, trouble = time.perf_counter(), None
         try:
             result = (find_greatest if maximize else find_least)(
@@ -180,8 +186,6 @@ def run(
                 synchronous=not asynchronous,
                 timeout=timeout,
                 retries=retries,
-                checkpoint=checkpoint,
-                checkpoint_every=checkpoint_every,
                 record=record,
                 on_event=stack.enter_context(event_log(events)) if events else None,
                 progress=is_watched() if progress is None else progress,

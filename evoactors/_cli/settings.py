@@ -68,7 +68,7 @@ WarmStart = Annotated[
 ]
 Plot = Annotated[
     Path | None,
-    typer.Option("--plot", metavar="FILE", help="Draw the front of several objectives, as in front.png."),
+    typer.Option("--plot", metavar="FILE", help="Draw the run, or its front, as in run.png."),
 ]
 Decimal = Annotated[
     str | None, typer.Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")

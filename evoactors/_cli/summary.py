@@ -18,7 +18,17 @@ MOST_ISLANDS = 16
 
 def summary(result: Result) -> dict[str, Any]:
     plain = ("fun", "params", "x", "success", "feasible", "violation", "ineq", "eq", "nfev", "failures")
-    more = ("constraints", "generations", "stop_reason", "algorithm", "seed", "maximize", "info")
+    more = (
+        "constraints",
+        "generations",
+        "stop_reason",
+        "algorithm",
+        "seed",
+        "maximize",
+        "info",
+        "active",
+        "at_bounds",
+    )
     errors = ("stderr", "samples", "constraint_stderr", "x_stderr")
     found = {name: getattr(result, name) for name in (*plain, *more, *errors) if hasattr(result, name)}
     return found | ({"front": _front(result.front)} if isinstance(result, FrontResult) else {})
@@ -56,13 +66,11 @@ def _history(result: Result) -> dict[str, Any]:
 
 def save_plot(result: Result, path: Path | None) -> None:
     """The answer has been printed, so a picture that fails is only worth a remark."""
-    if path is not None and not isinstance(result, FrontResult):
-        note("--plot draws a front, and this run has one objective")
-    elif path is not None:
+    if path is not None:
         try:
-            result.front.plot(path)
+            result.plot(path)
         except (OSError, ValueError) as error:
-            note(f"the front could not be drawn: {error}")
+            note(f"the {'front' if isinstance(result, FrontResult) else 'run'} could not be drawn: {error}")
 
 
 def print_run(result: Result, seconds: float) -> None:
@@ -102,9 +110,12 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
     if len(result.ineq) or len(result.eq):
         broken = f"NO, mean violation {result.violation:.6g}: {', '.join(result.violated)}"
         lines.append(("feasible", "yes" if result.feasible else broken))
+    if not result.constraint_names and result.feasible and result.active:
+        lines.append(("active", ", ".join(result.active[:MOST_SHOWN])))
     if result.constraint_names:
         named = list(result.constraints.items())[:MOST_SHOWN]
         lines += [(f"  {name}", _standing(result, name, value)) for name, value in named]
+    lines += _bound_lines(result)
     if result.info:
         lines += [
             ("outputs", ""),
@@ -126,7 +137,17 @@ def _front_lines(result: FrontResult) -> list[tuple[str, str]]:
     )
     rows = handful(front)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [("front", text), *(("", "  ".join(map(str.rjust, row, widths))) for row in rows)]
+    return [
+        *_bound_lines(result),
+        ("front", text),
+        *(("", "  ".join(map(str.rjust, row, widths))) for row in rows),
+    ]
+
+
+def _bound_lines(result: Result) -> list[tuple[str, str]]:
+    named = [f"{name} ({side})" for name, side in result.at_bounds.items()]
+    text = ", ".join(named[:MOST_SHOWN]) + ", ..." * (len(named) > MOST_SHOWN)
+    return [("at a bound", f"{text}: a wider range may do better")] if named else []
 
 
 def _standing(result: Result, name: str, value: float) -> str:

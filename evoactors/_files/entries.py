@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,6 +57,15 @@ def outcome_of(entry: Mapping[str, Any]) -> Outcome:
     info = entry.get("info")
     value = entry["objectives"] if isinstance(entry.get("objectives"), Mapping) else entry["value"]
     return Outcome(value, **kinds, info=info if isinstance(info, Mapping) else None)
+
+
+def objectives_in(rows: Sequence[Mapping[str, Any]]) -> Objectives | None:
+    """Those that the lines of a record have, if they are several."""
+    for row in rows:
+        value = row["objectives"] if isinstance(row.get("objectives"), Mapping) else row.get("value")
+        if isinstance(value, Mapping | list | tuple | np.ndarray) and len(value) > 1:
+            return Objectives.of(dict.fromkeys(value, "min") if isinstance(value, Mapping) else len(value))
+    return None
 
 
 def parse_entries(text: str, name: str) -> list[Entry]:

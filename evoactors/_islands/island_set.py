@@ -40,8 +40,9 @@ class IslandSet(IslandScheduler):
     def algorithm_name(self) -> str:
         return self.model.algorithm_name
 
-    def best_score(self) -> Floats | None:
-        return best_of(island.core.best_score() for island in self.all)
+    def standing(self) -> tuple[Floats | None, int]:
+        each = [island.core.standing() for island in self.all]
+        return best_of(best for best, _ in each), sum(failures for _, failures in each)
 
     def population(self, island: int | None = None) -> Population:
         """The members of one island, or of all that are here."""

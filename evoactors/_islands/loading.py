@@ -36,9 +36,16 @@ def load(
         As for `Optimizer`. A listener is never saved.
     """
     saved = read_run(path)
+    if saved["kind"] == "optimizer" and islands is not None:
+        raise ValueError(f"{path} holds a run without islands, but islands={islands!r} was given")
+    return restored_run(saved, algorithm, islands, on_event)
+
+
+def restored_run(
+    saved: dict[str, Any], algorithm: Any = None, islands: Any = None, on_event: Any = None
+) -> Any:
+    """An `Optimizer` or an `Archipelago`, from the content of a saved file."""
     if saved["kind"] == "optimizer":
-        if islands is not None:
-            raise ValueError(f"{path} holds a run without islands, but islands={islands!r} was given")
         return restored_optimizer(saved, algorithm and as_algorithm(algorithm), on_event)
     arguments, given = Task.arguments(saved), algorithm and as_algorithms(algorithm)
     budget = arguments.pop("budget")

@@ -144,8 +144,9 @@ class OptimizerCore(AskTellCycle):
 
     # Reporting and saving
 
-    def best_score(self) -> Floats | None:
-        return self._best_with_open_batch().y
+    def standing(self) -> tuple[Floats | None, int]:
+        best = self._best_with_open_batch()
+        return best.y, best.failures
 
     def result(self) -> Result:
         reason = (self.monitor.reason or "budget") if self.done else None
@@ -245,6 +246,6 @@ class OptimizerCore(AskTellCycle):
         self.release(self.pending().ids)
         if monitor.reason in ("seconds", STOPPED) or (not same_stop and monitor.reason != "exhausted"):
             monitor.reason = None
-        if not same_stop and (best := self.best_score()) is not None:
+        if not same_stop and (best := self.standing()[0]) is not None:
             monitor.check_target(best[None])
             monitor.check_generation(self.runner)

@@ -8,12 +8,11 @@ from .._base.arrays import Floats
 from .._result.fit import Fit
 from .._result.front import Front
 from .._result.front_result import FrontResult, worst_constraints
-from .._result.result import Result, history_table
+from .._result.result import Result, history_table, point_fields
 from .._result.trials import NO_ID, Evaluations
 from .._run import Run
-from .._scores.layout import true_violation
 from .._scores.objectives import Objectives
-from .._scores.ranking import CONSTRAINTS, VALUE
+from .._scores.ranking import VALUE
 from .._scores.residuals import KEY, residuals_in
 from .._space.codec import Codec
 from .archive import Archive
@@ -38,11 +37,7 @@ def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar
         if best.y is not None and (residuals := residuals_in(best.info, best.y[VALUE])) is not None:
             del facts["info"][KEY]
             facts["fit"] = _fit(codec, run, best.u, residuals)
-    if y is not None:
-        known = np.where(y == np.inf, np.nan, y)
-        facts["x"], facts["fun"] = x, float(sign * known[VALUE])
-        facts["violation"] = float(true_violation(y[None])[0])
-        facts["ineq"], facts["eq"] = np.split(known[CONSTRAINTS:], [run.layout.ineq if run.layout else 0])
+    facts |= point_fields(x, y, run.layout, sign)
     history = history_table(best.history[: best.rows], best.count, sign)
     return Result(history=history, **_books(task, runner, best, facts))
 

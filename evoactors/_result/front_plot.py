@@ -8,15 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .._base.arrays import Floats
 from .._scores.dominance import normalised
 from .._storage.container import FilePath
+from .course import axis_scale
 from .figures import COLOURS, Plot, plain, text
 from .front_text import labels
 
 KINDS = ("scatter", "parallel")
 MOST_LINES = 200
-LOG_FROM = 1000  # the ratio of an objective's greatest value to its least
 
 
 def draw(front: Any, kind: str, path: FilePath | None) -> Figure:
@@ -41,15 +40,9 @@ def _scatter(front: Any, names: list[str]) -> Figure:
         if front.stderr is not None:
             ax.errorbar(x, y, front.stderr[:, up], front.stderr[:, across], "none", ecolor=COLOURS[-1])
         ax.scatter(x, y, 22 if len(x) < 100 else 6, COLOURS[0], linewidths=0, zorder=3)
-        ax.set(xlabel=names[across], ylabel=names[up], xscale=_scale(x), yscale=_scale(y))
+        ax.set(xlabel=names[across], ylabel=names[up], xscale=axis_scale(x), yscale=axis_scale(y))
         plain(ax)
     return figure
-
-
-def _scale(values: Floats) -> str:
-    """A value near 0 among evenly spread ones is no reason for a logarithm."""
-    is_wide = len(values) and 0 < values.min() < values.max() / LOG_FROM
-    return "log" if is_wide and np.median(values) < values.max() / 30 else "linear"
 
 
 def _parallel(front: Any, names: list[str]) -> Figure:

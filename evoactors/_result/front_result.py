@@ -6,10 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._scores.objectives import Objectives
+from .._storage.container import FilePath
+from .bounds import at_bounds
 from .front import Front
+from .importance import Importance, importance_of
 from .result import Result
-from .result_html import front_html
-from .trials import columns_of, joined
 
 _INSTEAD = {
     "x": "result.front.x, or result.front.pick().x",
@@ -35,10 +37,22 @@ class FrontResult(Result):
     stderr: Any = attrs.field(init=False)
     history: Any = attrs.field(init=False)
 
+    @property
+    def objectives(self) -> Objectives:
+        return self.front.objectives
+
     @functools.cached_property
-    def trials(self) -> dict[str, Any]:
-        """The evaluations as columns by name, one for each objective. A long run keeps only its front."""
-        return columns_of(joined(self.log), self.space, self.front.objectives) if self.log else {}
+    def importance(self) -> dict[str, Importance]:  # type: ignore[override]
+        found = importance_of(self.log, self.nfev, self.space, self.objectives)
+        return dict(zip(self.objectives.names, found, strict=True))
+
+    @property
+    def at_bounds(self) -> dict[str, str]:
+        """Those that are at one bound all along the front."""
+        return at_bounds(self.space, self.front.x) if self.success else {}
+
+    def plot(self, path: FilePath | None = None) -> Any:
+        return self.front.plot(path)
 
     @property
     def success(self) -> bool:
@@ -54,9 +68,6 @@ class FrontResult(Result):
     def __reduce__(self) -> tuple[Any, ...]:
         fields = {field.name: getattr(self, field.name) for field in attrs.fields(type(self)) if field.init}
         return functools.partial(type(self), **fields), ()
-
-    def _repr_html_(self) -> str:
-        return front_html(self)
 
     def _found(self) -> str:
         return f"front={self.front!r}" if self.success else "no evaluation succeeded"

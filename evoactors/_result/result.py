@@ -2,24 +2,51 @@
 
 import functools
 import math
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from .._base.arrays import Floats
 from .._base.checks import number
+from .._scores.layout import Layout, true_violation
 from .._scores.objectives import Objectives
+from .._scores.ranking import CONSTRAINTS, VALUE
 from .._space.space import Space
+from .._storage.container import FilePath
 from . import result_html
+from .activity import Activity
+from .bounds import at_bounds
 from .constraint_table import ACTIVE_WITHIN, Reading, readings, table
 from .fit import Fit
 from .front import Front
+from .importance import Importance, importance_of
 from .trials import Evaluations, columns_of, joined
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_NAMED = 8  # variables or constraints in a printed result
 
 
 def _nothing() -> Floats:
     return np.empty(0)
+
+
+def point_fields(x: Floats | None, y: Floats | None, layout: Layout | None, sign: float) -> dict[str, Any]:
+    """The fields of a result that speak of its best point."""
+    if y is None:
+        return {}
+    known = np.where(y == np.inf, np.nan, y)
+    ineq, eq = np.split(known[CONSTRAINTS:], [layout.ineq if layout else 0])
+    return {
+        "x": x,
+        "fun": float(sign * known[VALUE]),
+        "violation": float(true_violation(y[None])[0]),
+        "ineq": ineq,
+        "eq": eq,
+    }
 
 
 def history_table(rows: Floats, nfev: int, sign: float) -> np.recarray[Any, Any]:
@@ -85,6 +112,7 @@ class Result:
     info: dict[str, Any] = attrs.field(factory=dict)  # what the objective said besides, at the best point
     fit: Fit | None = None  # what `residuals`, `covariance` and `x_stderr` are made from
     log: tuple[Evaluations, ...] = ()  # what `trials` is made from
+    activity: Activity | None = None  # what a report's timeline and its failures are made from
 
     @functools.cached_property
     def trials(self) -> dict[str, Any]:
@@ -92,11 +120,50 @@ class Result:
 
         Where budget times columns exceeds a million, only the best points are kept; `record=` keeps all.
         """
-        return (
-            columns_of(joined(self.log), self.space, Objectives(("value",), (self.maximize,)))
-            if self.log
-            else {}
-        )
+        return columns_of(joined(self.log), self.space, self.objectives) if self.log else {}
+
+    @property
+    def objectives(self) -> Objectives:
+        """Their `names`, and whether each is `maximized`."""
+        return Objectives(("value",), (self.maximize,))
+
+    @functools.cached_property
+    def importance(self) -> Importance:
+        """Each variable's share in how the value varies over the space, and how far to trust that.
+
+        It is empty where the evaluations cannot tell. With several objectives, a dict has one for each.
+        """
+        return importance_of(self.log, self.nfev, self.space, self.objectives)[0]
+
+    @property
+    def at_bounds(self) -> dict[str, str]:
+        """The variables whose best value is their "lower" or "upper" bound: a wider range may do better."""
+        return at_bounds(self.space, self.x) if self.success and self.x is not None else {}
+
+    def plot(self, path: FilePath | None = None) -> "Figure":
+        """Draw the convergence, the importance, and the value against the chief variables; or the front.
+
+        Parameters
+        ----------
+        path
+            A file to save the picture in. Its ending chooses the format.
+        """
+        from .result_plot import draw
+
+        return draw(self, path)
+
+    def report(self, path: FilePath) -> Path:
+        """Write a page about this run, as one HTML file that needs no network, and get its path.
+
+        Parameters
+        ----------
+        path
+            The file, such as "run.html".
+        """
+        from .page import write
+        from .page.view import view_of
+
+        return write(Path(path), view_of(self, Path(path).stem))
 
     @property
     def front(self) -> Front:
@@ -164,16 +231,22 @@ class Result:
         return list(readings(self.constraint_names, self.ineq, self.eq, self.eq_tolerance, within))
 
     def _repr_html_(self) -> str:
-        return result_html.html(self)
+        return result_html.html_of(self)
 
     def _found(self) -> str:
         found = f"fun={self.fun!r}, params={self.params!r}" if self.success else "no evaluation succeeded"
         return found if self.stderr is None else f"{found}, stderr={self.stderr:.3g}, samples={self.samples}"
 
+    def _remarks(self) -> dict[str, Any]:
+        remarks = {"at_bounds": self.at_bounds, "active": self.active if self.feasible else ()}
+        return {name: named for name, named in remarks.items() if named}
+
     def __repr__(self) -> str:
         found = self._found()
         if self.success and not self.feasible:
             found += f", feasible=False, violation={self.violation!r}, violated={self.violated!r}"
+        for name, named in self._remarks().items():
+            found += f", {name}={named!r}" if len(named) <= MOST_NAMED else f", {name}=<{len(named)} of them>"
         return (
             f"Result({found}, nfev={self.nfev}, failures={self.failures}, "
             f"stop_reason={self.stop_reason!r}, seed={self.seed})"

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .course import curve_of
 from .front_text import handful, summary_of
 
 MOST_VARIABLES = 12
 WIDTH, HEIGHT = 280, 110
 
 
-def html(result: Any) -> str:
+def html_of(result: Any) -> str:
+    if len(result.objectives) > 1:
+        return _front_html(result)
     found = result.fun if result.success else "no evaluation succeeded"
     parts = [_table([("greatest value" if result.maximize else "least value", found), *_facts(result)])]
     if result.success:
@@ -21,7 +24,7 @@ def html(result: Any) -> str:
     return _side_by_side(parts)
 
 
-def front_html(result: Any) -> str:
+def _front_html(result: Any) -> str:
     found = summary_of(result.front) if result.success else "no evaluation succeeded"
     parts = [_table([("front", found), *_facts(result)])]
     if result.success:
@@ -46,6 +49,7 @@ def _facts(result: Any) -> list[tuple[str, Any]]:
         "not feasible": f"violation {result.violation:.4g}"
         if result.success and not result.feasible
         else None,
+        "at a bound": ", ".join(f"{name} ({side})" for name, side in result.at_bounds.items()) or None,
         "evaluations": f"{result.nfev:,}" + (f" ({result.failures:,} failed)" if result.failures else ""),
         "stopped by": result.stop_reason or "still running",
         "algorithm": result.algorithm,
@@ -76,23 +80,19 @@ def _table(rows: list[tuple[str, Any]]) -> str:
 
 def _curve(result: Any) -> str:
     """The best so far, once feasible; until then, the violation."""
-    history = result.history
-    history = history[history["violation"] == 0] if result.feasible else history
-    name = "fun" if result.feasible else "violation"
-    history = history[np.isfinite(history[name])]
-    if len(history) < 2:
+    label, nfev, values = curve_of(result)
+    if len(values) < 2:
         return ""
-    values = history[name]
     above = values[values > 0]
     log = values.min() >= 0 and len(above) > 0 and above.max() / 100 > above.min()
     heights = np.log10(np.maximum(values, above.min())) - (values == 0) if log else values / 2
     y = 18 + (HEIGHT - 36) * ((heights.max() - heights) / (np.ptp(heights) or 1.0))
-    x = 1 + (WIDTH - 2) * history["nfev"] / max(result.nfev, 1)
+    x = 1 + (WIDTH - 2) * nfev / max(result.nfev, 1)
     steps = "".join(f"H{a:.1f}V{b:.1f}" for a, b in zip(x, y, strict=True))
     return (
         f'<svg width="{WIDTH}" height="{HEIGHT}" font-size="11" fill="currentColor" role="img">'
         f'<path d="M{x[0]:.1f} {y[0]:.1f}{steps}" fill="none" stroke="#4477aa" stroke-width="2"/>'
         f'<text y="11">{values.max():.4g}</text><text y="{HEIGHT - 3}">{values.min():.4g}</text>'
         f'<text x="{WIDTH}" y="{HEIGHT - 3}" text-anchor="end">'
-        f"{'best' if result.feasible else 'violation'} so far{', log scale' * bool(log)}</text></svg>"
+        f"{label} so far{', log scale' * bool(log)}</text></svg>"
     )

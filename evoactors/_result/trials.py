@@ -53,8 +53,7 @@ def columns_of(
 ) -> dict[str, Any]:
     """`rows` is the info of each, where ids do not tell it."""
     ids, x, y, layout, info = evaluations
-    names = space.names or [f"x{index}" for index in range(len(space.variables))]
-    placed = zip(names, space.variables, space.slices, strict=True)
+    placed = zip(variable_names(space), space.variables, space.slices, strict=True)
     variables = {name: _values(variable, x[:, columns]) for name, variable, columns in placed}
     own = dict(zip(objectives.names, user_values(y, objectives.signs).T, strict=True))
     for column, name in enumerate(layout.headers if layout else (), CONSTRAINTS):
@@ -72,6 +71,15 @@ def columns_of(
             row.get(name) for row in rows
         ]
     return columns
+
+
+def variable_names(space: Space) -> tuple[str, ...]:
+    return space.names or tuple(f"x{index}" for index in range(len(space.variables)))
+
+
+def is_whole(log: Sequence[Evaluations], nfev: int) -> bool:
+    """Whether these are all of a run's evaluations, and not only the best of a long one."""
+    return sum(int((part.ids != NO_ID).sum()) for part in log) >= nfev
 
 
 def _free(name: str, prefix: str, taken: Mapping[str, Any]) -> str:

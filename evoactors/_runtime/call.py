@@ -31,7 +31,7 @@ from .objectives.objective import Objective, is_problem, own_objectives
 from .recovery.checkpoint import Checkpoint
 from .recovery.failures import EvaluationError, FirstEvaluationsFailed
 from .remote import RemoteArchipelago
-from .reporting import listeners
+from .reporting import listeners, say
 from .supervisor import Supervisor
 
 
@@ -77,6 +77,8 @@ class Call:
             with self.loop.opened(supervisor), supervisor.begun(self.progress, self.starts_from_record):
                 self._run()
             supervisor.emit([RunFinished(result := self.result())])
+        if result.stop_reason == "interrupted":
+            say(f"interrupted after {result.nfev:,} evaluations; the result is the best so far.")
         return result
 
     def result(self) -> Result:

@@ -12,10 +12,12 @@ import numpy as np
 from .._files.entries import Entry, entries_of
 from .._optimizer.batch import Batch
 from .._optimizer.interface import Source
+from .._result.activity import Activity, Span
 from .._result.result import Result
+from .._scores.scores import were_skipped
 from ..events import EvaluationFailed, Event
 from .interrupts import Interrupts
-from .objectives.objective import Evaluated
+from .objectives.objective import SLOW, Evaluated
 from .recovery.failures import FirstEvaluations
 from .recovery.journal import Pace
 from .recovery.outage import FailureStreak
@@ -33,6 +35,7 @@ class Intake:
         self.journaled, self.recorded, self.listening = journaled, recorded, listening
         self.interrupts, self.pace = Interrupts(), Pace()
         self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
+        self.activity, self.busy = Activity(), (0, 0)  # a pool's workers that are evaluating, and all of them
         self.next_tick = math.inf
         self.yields = False  # whether the back end's loop is to return, to be called again
         # A back end enters it while it waits or evaluates. Only then may other threads touch the run.
@@ -66,7 +69,11 @@ class Intake:
                 results.seconds,
             )
         self.streak.note(batch, results, began)
+        if results.seconds >= SLOW:
+            self.activity.spans.append(_span(int(ids[0]), results, began))
         if results.errors:
+            for row, error in results.errors.items():
+                self.activity.note_error(int(ids[row]), error)
             self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
         if self.listening:
             self.emit(self.core.events())
@@ -99,6 +106,14 @@ class Intake:
     def tick(self) -> None:
         """Called once `next_tick` has come."""
         raise NotImplementedError
+
+
+def _span(first_id: int, results: Evaluated, began: float) -> Span:
+    start = time.time() - (results.seconds if began == math.inf else time.monotonic() - began)
+    failures = results.readings.valueless
+    if failures.any():
+        failures = failures & ~were_skipped(results.readings)
+    return Span(start, start + results.seconds, first_id, results.count, int(failures.sum()))
 
 
 def _without_failures(batch: Batch, results: Evaluated) -> tuple[Batch, Evaluated]:

@@ -15,6 +15,7 @@ from .._islands.plan import checked_route, chosen_island
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, injected
 from .._result.result import Population, Result
+from .._result.result_html import html_of
 from .call import Call
 from .minimize import minimize
 from .supervisor import Supervisor
@@ -52,6 +53,7 @@ class Job:
         self._call, self._supervisor, self._turns = call, call.supervisor, _Turns()
         self._supervisor.waiting = self._turns
         self._outcome: Result | BaseException | None = None  # None while the run goes on
+        self._server: Any = None
         self._launch()
 
     @property
@@ -152,6 +154,45 @@ class Job:
             raise RuntimeError("a listener cannot wait for its own run; it may raise StopIteration to end it")
         self._over.wait(None if timeout is None else number("timeout", timeout, 0))
         return self._ended()
+
+    def watch(self, port: int = 0) -> str:
+        """Serve the run's live page on this machine, for as long as the job is kept, and get its address.
+
+        Parameters
+        ----------
+        port
+            By default a free one. A later call gives the first one's address.
+        """
+        if self._server is None:
+            from .._result.page.server import PageServer
+
+            job = weakref.proxy(self)
+            self._server = PageServer(lambda: Job._view(job), lambda: Job._stamp(job), port)
+            self._server.serve_in_background()
+            weakref.finalize(self, self._server.close_soon).atexit = False
+        return self._server.url
+
+    def _so_far(self) -> Result:
+        """Also after an error."""
+        with self._turns.taken():
+            if isinstance(self._outcome, Result):
+                return self._outcome
+            return attrs.evolve(self._call.result(), stop_reason="error" if self.done else None)
+
+    def _view(self) -> dict[str, Any]:
+        from .._result.page.view import view_of
+
+        return view_of(self._so_far(), "A job", self._supervisor.core.budget)
+
+    def _stamp(self) -> tuple[Any, ...]:
+        return self._supervisor.core.nfev, self._supervisor.core.budget, self.done
+
+    def _repr_html_(self) -> str:
+        """The address works only where the browser runs on the kernel's machine, so the result comes too."""
+        url = self.watch()
+        frame = f'<iframe src="{url}" title="The run" style="width:100%;height:38em;border:0"></iframe>'
+        link = f'<a href="{url}" target="_blank">{url}</a>'
+        return f"{frame}<p>Live at {link}. When this cell ran:</p>{html_of(self._so_far())}"
 
     def __enter__(self) -> "Job":
         return self

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files.entries import VERSION, Entry
-from .._space.space import Space
+from .._optimizer.task import Task
 from .._storage.container import FilePath, write_atomically
 from .files import move_aside
 
@@ -20,8 +20,10 @@ _LOOK_BACK = 1 << 16  # bytes at a time
 class Record:
     """The open file. A run that goes on from it appends; any other moves it aside, to a numbered name."""
 
-    def __init__(self, file: FilePath, space: Space, goes_on: bool) -> None:
-        self.path, self.space = Path(file), space
+    def __init__(self, file: FilePath, task: Task, goes_on: bool) -> None:
+        self.path, self.space = Path(file), task.space
+        maximized = task.objectives.maximized if task.objectives else (task.maximize,)
+        self.direction = {"maximized": list(maximized)} if any(maximized) else {}
         self.is_own = not _is_a_stream(self.path)
         if self.is_own and self.path.is_file() and self.path.stat().st_size:
             if goes_on:
@@ -33,7 +35,7 @@ class Record:
 
     def write(self, entries: list[Entry]) -> None:
         """Strict JSON, with a named space's points as `params`."""
-        rows = [{"format": VERSION} | _plain(entry) for entry in entries]
+        rows = [{"format": VERSION} | _plain(entry) | self.direction for entry in entries]
         for row in rows if self.space.names else ():
             row["params"] = self.space.params(row["x"])
         self.file.write("".join(json.dumps(row) + "\n" for row in rows))

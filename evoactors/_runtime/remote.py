@@ -42,7 +42,7 @@ class RemoteArchipelago:
         self.commands: list[Command] = []
         self.journal = Journal(None)
         self.told: set[int] = set()  # those ids of the journal that the snapshot holds
-        self.nfev, self.done, self.listening = 0, False, False
+        self.nfev, self.failures, self.done, self.listening = 0, 0, False, False
         self.best: Floats | None = None
         self.summaries: list[IslandSummary] | None = None  # at the end of the run
         self.layout: Layout | None = None
@@ -68,9 +68,8 @@ class RemoteArchipelago:
 
     def inject(self, x: Floats, readings: Readings | None, island: int | None = None) -> None:
         if readings is not None:  # raises here what the hosts would refuse
-            self.layout = reconciled(*score(readings, self.task.signs, self.task.eq_tolerance), self.layout)[
-                1
-            ]
+            y, layout = score(readings, self.task.signs, self.task.eq_tolerance)
+            self.layout = reconciled(y, layout, self.layout)[1]
         self.commands.append(Inject(x, readings, island))
 
     def migrate(self, source: int | None, target: int | None) -> None:
@@ -85,8 +84,8 @@ class RemoteArchipelago:
             self.commands.append(Reopen(same_stop))
             self.done = False
 
-    def best_score(self) -> Floats | None:
-        return self.best
+    def standing(self) -> tuple[Floats | None, int]:
+        return self.best, self.failures
 
     def is_told(self, trial: int) -> bool:
         return trial in self.told

@@ -1,7 +1,6 @@
-"""Where events and progress go: the user's callback, structlog, and a bar."""
+"""Where events and remarks go: the user's callback, structlog, and standard error."""
 
 import contextlib
-import math
 import re
 import sys
 from collections.abc import Callable
@@ -10,11 +9,8 @@ from typing import Any
 import attrs
 
 from .. import events
-from .._base.arrays import Floats
 from .._optimizer.interface import checked_listener
-from .._optimizer.task import Task
 from .._result.front_result import FrontResult
-from .._scores.ranking import VALUE, VIOLATION
 
 Listener = Callable[[events.Event], object]
 _LEVELS = {
@@ -49,38 +45,6 @@ def fields_of(event: events.Event) -> dict[str, Any]:
     result = event.result
     found = {"front": len(result.front)} if isinstance(result, FrontResult) else {"fun": result.fun}
     return found | {name: getattr(result, name) for name in ("nfev", "failures", "stop_reason")}
-
-
-class Bar:
-    """A progress bar on standard error."""
-
-    def __init__(self, budget: int | None, task: Task) -> None:
-        from rich import console, progress
-
-        self.sign, self.label = task.sign, f"best {task.objectives.names[0]}" if task.objectives else "best"
-        self.progress = progress.Progress(
-            progress.BarColumn(bar_width=30),
-            progress.MofNCompleteColumn(),
-            progress.TextColumn("{task.description}", markup=False),
-            progress.TimeRemainingColumn(elapsed_when_finished=True),
-            console=console.Console(stderr=True),
-            redirect_stdout=False,
-        )
-        self.task = self.progress.add_task("", total=budget)
-        self.progress.start()
-
-    def show(self, nfev: int, budget: int | None, best: Floats | None) -> None:
-        text = (
-            "no value yet"
-            if best is None or best[VALUE] == math.inf
-            else f"{self.label} {self.sign * best[VALUE]:.6g}"
-        )
-        if best is not None and best[VIOLATION] and best[VALUE] < math.inf:
-            text += f" (violation {best[VIOLATION]:.3g})"
-        self.progress.update(self.task, completed=nfev, total=budget, description=text)
-
-    def close(self) -> None:
-        self.progress.stop()
 
 
 def say(message: str) -> None:

@@ -10,20 +10,21 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.arrays import Floats
 from .._files.entries import Entry
 from .._optimizer.stop import STOPPED
+from .._result.activity import Activity
 from .._result.result import Result
 from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
 from .intake import TICK, Intake
 from .objectives.identity import changed_parts, identity_of
+from .progress import Bar
 from .record import Record
 from .recovery.checkpoint import Checkpoint
 from .recovery.journal import Journal
 from .recovery.outage import Suspect
 from .remote import RemoteArchipelago
-from .reporting import Bar, Listener, say
+from .reporting import Listener, say
 
 
 class Supervisor(Intake):
@@ -46,6 +47,7 @@ class Supervisor(Intake):
         self.checkpoint, self.checkpoint_every = checkpoint, checkpoint_every
         self.journal = Journal(checkpoint.journal if checkpoint else None)
         if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
+            self.activity = Activity(notes.pop("activity", None))
             self.notes |= notes
             self.notes["repeatable"] &= synchronous
             self.journal.read(core)
@@ -85,13 +87,13 @@ class Supervisor(Intake):
         with contextlib.ExitStack() as opened:
             opened.callback(self.journal.close)
             if self.record_path is not None:
-                self.record = Record(self.record_path, core.task.space, core.nfev > 0 or started_from_record)
+                self.record = Record(self.record_path, core.task, core.nfev > 0 or started_from_record)
                 opened.callback(self.record.close)
             self.emit([RunStarted(core.algorithm_name, core.budget, core.task.seed, core.nfev)])
             if not self.is_remote:  # hosts save as soon as they have built their islands
                 self.save(announce=False)  # at once, so that a bad path costs no evaluation
             if progress:
-                self.bar = Bar(core.budget, core.task)
+                self.bar = Bar(core.nfev, core.task)
                 opened.callback(self.bar.close)
                 opened.callback(self.show)
             if progress or self.checkpoint is not None:
@@ -126,6 +128,7 @@ class Supervisor(Intake):
             return
         self.core.retract(np.array(ids), np.array([suspects[trial].x for trial in ids]))
         self.notes["repeatable"] = False
+        self.activity.forget_errors(ids)
         if not self.core.result().failures:
             self.notes["traceback"] = None
         for trial in ids:
@@ -140,12 +143,12 @@ class Supervisor(Intake):
         if now >= self.next_save and not (self.first.armed and self.first.first):  # they may all fail yet
             self.save()
 
-    def show(self, nfev: int | None = None, best: Floats | None = None) -> None:
-        if nfev is None:
-            nfev, best = self.core.nfev, self.core.best_score()
-        self.journal.mark(nfev)
+    def show(self) -> None:
+        core = self.core
+        self.journal.mark(core.nfev)
         if self.bar is not None:
-            self.bar.show(nfev, self.core.budget, best)
+            best, failures = core.standing()
+            self.bar.show(core.nfev, core.budget, best, failures, self.busy)
 
     def emit(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -172,6 +175,7 @@ class Supervisor(Intake):
         for entry in self.journal.entries.values():
             if "error" in entry:
                 self.note_failure(entry["error"])
+                self.activity.note_error(entry["id"], entry["error"])
         if self.is_remote:  # each host replays its own part
             self.notes["repeated"] += self.core.fall_back(self.journal)
         else:
@@ -183,7 +187,7 @@ class Supervisor(Intake):
             self.journal.cut(self.core)
             return
         start = time.monotonic()
-        self.checkpoint.save(self.core, self.notes)
+        self.checkpoint.save(self.core, self.notes | {"activity": self.activity.record()})
         self.journal.cut(self.core)
         now = time.monotonic()
         self.next_save = now + max(self.checkpoint_every, 4 * (now - start))
@@ -197,7 +201,7 @@ class Supervisor(Intake):
 
     def advice(self) -> str:
         """What to tell a user whose run was ended from outside."""
-        if self.checkpoint is None:
+        if self.checkpoint is None or self.checkpoint.is_scratch:
             return "With a checkpoint, a run can be resumed."
         return f"The same call resumes from {self.checkpoint.path}, after {self.core.nfev} evaluations."
 
@@ -210,6 +214,7 @@ class Supervisor(Intake):
             result,
             stop_reason=reason,
             traceback=self.notes["traceback"],
+            activity=self.activity.copy(),
             repeated=self.notes["repeated"],
             repeatable=result.repeatable and self.notes["repeatable"],
         )

@@ -5,9 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._files.entries import outcome_of, parse_entries
+from .._files.entries import objectives_in, outcome_of, parse_entries
 from .._files.points import Columns
 from .._files.results import rows_by_point
 from .._files.table import LARGEST_TABLE, TextTable, parse_table, table_of
@@ -36,7 +34,7 @@ def read_source(
         return _from_file(source, space, encoding, decimal, objectives)
     if isinstance(source, Result):
         theirs = source.front.objectives if isinstance(source, FrontResult) else None
-        signs = theirs.signs if theirs else -1.0 if source.maximize else 1.0
+        signs = theirs.signs if theirs else source.objectives.signs.item()
         return [
             Found(as_points(p.x, source.space, space), readings_of(p.y, p.layout, signs), theirs)
             for p in source.log
@@ -115,17 +113,8 @@ def _from_rows(
         row["params"] if "params" in row and (space.names or "x" not in row) else row["x"] for row in rows
     ]
     return Found.split(
-        points, [outcome_of(row) if "value" in row else None for row in rows], _objectives_in(rows)
+        points, [outcome_of(row) if "value" in row else None for row in rows], objectives_in(rows)
     )
-
-
-def _objectives_in(rows: Sequence[Mapping[str, Any]]) -> Objectives | None:
-    """Those that the lines of a record have, if they are several."""
-    for row in rows:
-        value = row["objectives"] if isinstance(row.get("objectives"), Mapping) else row.get("value")
-        if isinstance(value, Mapping | list | tuple | np.ndarray) and len(value) > 1:
-            return Objectives.of(dict.fromkeys(value, "min") if isinstance(value, Mapping) else len(value))
-    return None
 
 
 def _from_table(table: TextTable, space: Space, objectives: Objectives | None) -> Iterable[Found]:

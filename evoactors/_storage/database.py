@@ -80,6 +80,20 @@ class Database:
     def trial(self, trial: int, columns: str) -> Any:
         return self.execute(f"SELECT {columns} FROM trials WHERE id = ?", (trial,)).fetchone()
 
+    def note_told(self, trials: list[int]) -> None:
+        self.execute("CREATE TABLE IF NOT EXISTS told (id INTEGER PRIMARY KEY, time REAL NOT NULL)")
+        self.executemany(
+            "INSERT OR REPLACE INTO told VALUES (?, ?)", [(trial, time.time()) for trial in trials]
+        )
+
+    def times(self) -> list[tuple[int, str, float, float]]:
+        """Each trial's id and status, and when it was asked and told, if the file knows."""
+        if not self.execute("SELECT 1 FROM sqlite_master WHERE name = 'told'").fetchone():
+            return []
+        return self.execute(
+            "SELECT id, status, asked, time FROM trials JOIN told USING (id) ORDER BY time"
+        ).fetchall()
+
     def trials(self) -> Iterator[StoredTrial]:
         """The results from outside, and then every trial by id."""
         for x, outcome in self.execute("SELECT x, outcome FROM injected ORDER BY rowid"):

@@ -80,9 +80,23 @@ def _settings(described: dict[str, Any]) -> dict[str, Any]:
     return added | described.get("settings", described)
 
 
+def in_full(described: Any) -> str:
+    """A description for a reader, as a call with every setting."""
+    if isinstance(described, list):
+        return f"[{', '.join(map(in_full, described))}]"
+    if not isinstance(described, dict):
+        return repr(described)
+    try:
+        settings = described.get("mapping") or (_settings(described) if "settings" in described else {})
+    except ValueError:  # its package is not installed here
+        settings = described["settings"]
+    texts = (f"{name}={in_full(value)}" for name, value in settings.items())
+    return f"{label_of(described) or ''}({', '.join(texts)})"
+
+
 def differences(saved: Any, given: Any, path: str) -> Iterator[str]:
     """Where two descriptions differ, in words. Other settings newer than `saved` are not compared."""
-    if isinstance(saved, dict) and isinstance(given, dict) and _label(saved) == _label(given):
+    if isinstance(saved, dict) and isinstance(given, dict) and label_of(saved) == label_of(given):
         saved, given = _settings(saved), _settings(given)
         for key in saved:
             if not (key == "parallel" and given.get(key) is None):  # left open, it follows the saved run
@@ -94,10 +108,10 @@ def differences(saved: Any, given: Any, path: str) -> Iterator[str]:
             for index, pair in enumerate(zip(saved, given, strict=True)):
                 yield from differences(pair[0], pair[1], f"{path}[{index}]")
     elif saved != given:
-        yield f"{path} is {_label(saved)!r} there and {_label(given)!r} here"
+        yield f"{path} is {label_of(saved)!r} there and {label_of(given)!r} here"
 
 
-def _label(described: Any) -> Any:
+def label_of(described: Any) -> Any:
     return described.get("name", described.get("own")) if isinstance(described, dict) else described
 
 

@@ -21,9 +21,8 @@ from .._storage import container
 from .._storage.database import DONE, DROPPED, FAILED, PENDING, RELEASED, SKIPPED, Database, packed, unpacked
 from .unbatched import StoredUnbatched
 
-Told: TypeAlias = tuple[
-    str, float | None, tuple[float, ...]
-]  # the status, the value, and the constraints with the further values
+# The status, the value, and the constraints with the further values.
+Told: TypeAlias = tuple[str, float | None, tuple[float, ...]]
 
 
 class Visit:
@@ -83,6 +82,7 @@ class Visit:
             told[trial] = result
         if new:
             self.core.tell(ids[new], readings.only(new), strict=True)
+            self.database.note_told(ids[new].tolist())
         for row in new + corrected:
             status, value, constraints = told[trial := int(ids[row])]
             content = status, value, None if status == FAILED else packed(constraints), trial

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.checks import flag, setting
+from .._base.docstrings import inherit_parameters
 from .._base.registry import ALGORITHMS
 from .._base.state import State
 from .._run import Run
@@ -110,6 +111,8 @@ class Algorithm:
     @classmethod
     def __attrs_init_subclass__(cls) -> None:
         cls.__repr__ = Algorithm.__repr__  # type: ignore[method-assign]
+        if cls.__module__.startswith("evoactors."):
+            inherit_parameters(cls, [field.alias for field in attrs.fields(cls)])  # type: ignore[arg-type]
 
 
 def _call(algorithm: Algorithm) -> str:

@@ -1,6 +1,7 @@
 """One run, as the plain values that are stored."""
 
 import functools
+import json
 import math
 import platform
 import sys
@@ -70,6 +71,7 @@ def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None 
         return record | {"failure": f"{result.traceback or ''}\nno evaluation gave a value".strip()}
     if indicator is None:
         record.update(fun=max(-LARGEST, min(result.fun, LARGEST)), x=np.asarray(result.x).tolist())
+        record |= {"params": json.loads(json.dumps(result.params))} if result.space.names else {}
     else:
         shown = result.front.spread(MOST_SAMPLES)
         record.update(indicator.figures(result.front), fun=min(indicator(result.front), LARGEST))

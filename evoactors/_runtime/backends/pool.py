@@ -63,6 +63,7 @@ class Pool:
             if self.sending and self._send() and self.idling is not None:
                 outstanding = sum(len(batch) for batch, _ in [*self.running.values(), *self.backlog])
                 self.idling.note(outstanding, workers.size)
+            intake.busy = len(self.running), workers.size
             if not self.running and (not self.sending or (self.starved and not intake.core.done)):
                 return
             if self._is_over():  # the asking itself ended the run

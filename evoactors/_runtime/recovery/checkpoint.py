@@ -11,12 +11,19 @@ from ..._storage.settings import differences
 from ...algorithms._open_settings import as_saved
 
 
+class Scratch(str):
+    """The path of a checkpoint that only serves to watch a run, and goes when that ends."""
+
+    __slots__ = ()
+
+
 class Checkpoint:
     """The file that `minimize` saves to, and resumes from if it exists."""
 
     def __init__(self, path: container.FilePath, budget: int | None) -> None:
         """`budget` is the call's. A job that was extended has a greater one."""
         self.path, self.budget = Path(path), budget
+        self.is_scratch = isinstance(path, Scratch)
         self.journal = Path(f"{os.fspath(path)}.journal")
         self.saved = read_run(path) if self.path.exists() else None
 

@@ -23,7 +23,9 @@ def first_settings(variables: int) -> Floats:
 class GaussianProcess:
     """Fitted to `values` at `points`, whose columns belong to the variables `owners`."""
 
-    def __init__(self, points: Floats, values: Floats, owners: Ints, settings: Floats) -> None:
+    def __init__(
+        self, points: Floats, values: Floats, owners: Ints, settings: Floats, warps: bool = True
+    ) -> None:
         self.settings, self.owners = settings, owners
         self.scales = np.exp(settings[owners])
         self.linear, self.square, self.noise = np.exp(settings[-3:])
@@ -32,7 +34,7 @@ class GaussianProcess:
         covariance = self._covariance(self.dots, self.distances)
         covariance.flat[:: len(points) + 1] += self.noise + 1e-13 * covariance.diagonal().max()
         self.root = np.linalg.inv(np.linalg.cholesky(covariance))
-        self.values = _likeliest_warp(values, self.root)
+        self.values = _likeliest_warp(values, self.root) if warps else values
         white = self.root @ self.values
         self.variance = white @ white / len(values)
         self.weights = white @ self.root
@@ -46,6 +48,13 @@ class GaussianProcess:
     def _covariance(self, dots: Floats, distances: Floats) -> Floats:
         matern = (1 + distances * (1 + distances / 3)) * np.exp(-distances)
         return matern + CONSTANT + dots * (self.linear + self.square * dots)
+
+    def mean(self, points: Floats) -> Floats:
+        return self._covariance(*self._geometry(points * self.scales)) @ self.weights
+
+    def left_out(self) -> Floats:
+        """The mean at each of its points, had that point been left out (Rasmussen and Williams, eq. 5.12)."""
+        return self.values - self.weights / (self.root * self.root).sum(axis=0)
 
     def predict(self, points: Floats, pending: Floats) -> tuple[Floats, Floats]:
         """Mean and deviation. The deviation is what will be left once `pending` has been evaluated."""

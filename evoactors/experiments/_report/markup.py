@@ -70,4 +70,8 @@ def picture(draw: Callable[[], Figure], caption: str) -> Markup:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         draw().savefig(drawing := io.BytesIO(), format="svg", metadata={"Date": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
-    return tag("figure", tag("img", src=source, alt=caption), tag("figcaption", caption))
+    return tag(
+        "figure",
+        tag("div", tag("img", src=source, alt=caption), class_="drawing"),
+        tag("figcaption", caption),
+    )

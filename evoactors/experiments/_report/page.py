@@ -2,10 +2,14 @@
 
 import collections
 import functools
+import json
 import shlex
 from collections.abc import Iterator
 from importlib import resources
 
+import numpy as np
+
+from ..._storage.settings import in_full
 from .. import plots
 from .._analysis import Analysis
 from .._cec import cec_ranking
@@ -34,9 +38,11 @@ def page(results: Analysis, summary: Table) -> str:
     parts = {
         "Results": _results(results, summary),
         "Comparison": _comparison(results, comparisons),
+        "Best points": _best_points(results),
         "Failed runs": _failures(results),
         "Plots": _plots(results),
         "Inside the runs": _inside(results),
+        "Settings": _settings(results),
         "How to repeat it": _repeat(results),
     }
     sections = {name: content for name, part in parts.items() if (content := join(*part))}
@@ -73,7 +79,7 @@ def _note(text: str) -> Markup:
 
 
 def _results(results: Analysis, summary: Table) -> Iterator[Markup]:
-    columns = ["problem", "dim", "configuration", "runs", "best", "median", "mean", "worst", "std"]
+    columns = ["problem", "dim", "configuration", "median", "best", "mean", "worst", "std", "runs"]
     columns += ["median_error"] * any(sample.about["optimum"] for sample in results.samples)
     keys = [tuple(sample.median_key) for sample in results.samples]
     by_problem = collections.defaultdict(list)
@@ -81,15 +87,19 @@ def _results(results: Analysis, summary: Table) -> Iterator[Markup]:
         by_problem[sample.case].append(key)
     spans = {case: (min(own), max(own)) for case, own in by_problem.items()}
     best = {i for i, s in enumerate(results.samples) if keys[i] == spans[s.case][0] != spans[s.case][1]}
-    yield _note("Final values. The best median of each problem is in bold. Click a heading to sort.")
+    cases = {case: place for place, case in enumerate(by_problem)}
+    ranked = sorted(range(len(keys)), key=lambda i: (cases[results.samples[i].case], keys[i]))
+    summary, best = Table(summary.rows[i] for i in ranked), {row for row, i in enumerate(ranked) if i in best}
+    yield _note(
+        "Final values. On each problem the best median comes first, in bold. Click a heading to sort."
+    )
     measured = {s.case[0]: s.about["indicator"] for s in results.samples if "indicator" in s.about}
     for indicator, better in (("hypervolume", "the hypervolume, where more"), ("igd+", "IGD+, where less")):
         if problems := [problem for problem, own in measured.items() if own == indicator]:
             yield _note(f"On {', '.join(problems)} a run's value is {better} is better.")
     yield table(summary.select(*columns), "summary", best)
-    more = [name for shown in _FURTHER if any(summary[shown[-1]]) for name in shown] + results.manifest[
-        "totals"
-    ]
+    more = [name for shown in _FURTHER if any(summary[shown[-1]]) for name in shown]
+    more += results.manifest["totals"]
     if more:
         yield tag("h3", "Rates and counts")
         yield table(summary.select(*columns[:3], *more), "rates")
@@ -128,6 +138,41 @@ def _folded(label: str, content: Table, name: str) -> Markup:
     if len(content) <= MOST_UNFOLDED:
         return table(content, name)
     return tag("details", tag("summary", f"All {label}"), table(content, name))
+
+
+def _best_points(results: Analysis) -> Iterator[Markup]:
+    for (problem, dim), case in by_case(results.samples).items():
+        sample = min(case.values(), key=lambda own: min(map(tuple, own.keys)))
+        best = np.lexsort((sample.sign * sample.values, sample.violations))[0]
+        if not (record := sample.records[best])["x"]:  # all runs failed, or found fronts
+            continue
+        heading = f"{problem}, D = {dim}: {record['fun']:.8g} by {sample.name}, seed {record['seed']}"
+        named = record.get("params") or {f"x{index}": value for index, value in enumerate(record["x"])}
+        lines = tag("pre", "\n".join(f"{name} = {value!r}" for name, value in named.items()))
+        is_short = len(named) * len(by_case(results.samples)) <= 2 * MOST_UNFOLDED
+        heading += " (not feasible)" * bool(record["violation"])
+        yield tag("details", tag("summary", heading), lines, open="" if is_short else None)
+
+
+def _settings(results: Analysis) -> Iterator[Markup]:
+    """With the defaults, the best configuration first."""
+    ranking, cells = ranking_of(results), results.manifest["cells"]
+    places = {name: place for place, name in enumerate(ranking.ranks if ranking else ())}
+    used, problems = collections.defaultdict(list), {(cell["problem"], cell["dim"]) for cell in cells}
+    for cell in sorted(cells, key=lambda cell: places.get(cell["configuration"], len(places))):
+        settings = json.loads(cell["settings"])
+        texts = [f"{name} = {in_full(value)}" for name, value in settings.items() if name != "problem"]
+        used[cell["configuration"], cell["call"], "\n".join(texts)].append(
+            f"{cell['problem']} ({cell['dim']})"
+        )
+    for (name, call, lines), on in used.items():
+        where = f" on {', '.join(on)}" * (len(on) < len(problems))
+        yield tag(
+            "details",
+            tag("summary", tag("strong", name), f"{where}: {call}"),
+            tag("pre", lines),
+            open="" if len(used) <= 4 else None,
+        )
 
 
 def _failures(results: Analysis) -> Iterator[Markup]:
@@ -182,7 +227,7 @@ def _repeat(results: Analysis) -> Iterator[Markup]:
         yield tag("pre", manifest["plan_text"])
         yield tag("pre", f"evoactors experiment {shlex.quote(name)} --out results\nevoactors report results")
     elif manifest["script"]:
-        yield tag("p", "Run the script ", tag("code", manifest["script"]), " again. Its settings follow.")
+        yield tag("p", "Run the script ", tag("code", manifest["script"]), " again.")
     seeds = manifest["seeds"]
     steady = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[0] + len(seeds)))
     yield tag("p", "Seeds: ", f"{seeds[0]} to {seeds[-1]}" if steady else ", ".join(map(str, seeds)), ".")
@@ -195,11 +240,3 @@ def _repeat(results: Analysis) -> Iterator[Markup]:
     }
     columns = ["problem", "dim", "defined_as", "goal", "optimum", "tolerance"]
     yield table(Table(problems.values(), columns), "problems")
-    calls = collections.defaultdict(list)
-    for cell in cells:
-        calls[cell["configuration"], cell["call"]].append(f"{cell['problem']} ({cell['dim']})")
-    rows = (
-        {"configuration": name, "settings": call, "on": "all" if len(on) == len(problems) else ", ".join(on)}
-        for (name, call), on in calls.items()
-    )
-    yield table(Table(rows), "configurations")

@@ -249,9 +249,13 @@ class IslandDriver:
                 supervisor.streak.note_if_signalled(entry["id"], x, entry["error"], after_signal)
         supervisor.notes["repeated"] += update.repeated
         supervisor.notes["repeatable"] &= update.repeatable
+        if update.activity is not None:
+            supervisor.activity.add(update.activity)
         core.layout = prevailing([core.layout, update.layout])
         if len(updates) == len(self.fleet.working):
             core.nfev, core.best = sum(each.nfev for each in updates), best_of(each.best for each in updates)
+            core.failures = sum(each.failures for each in updates)
+            supervisor.busy = sum(each.busy[0] for each in updates), sum(each.busy[1] for each in updates)
             supervisor.show()
         for message in update.warnings:
             warnings.warn(message, stacklevel=1)

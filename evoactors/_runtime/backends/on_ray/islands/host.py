@@ -15,6 +15,7 @@ from ....._islands import barrier
 from ....._islands.commands import Command
 from ....._islands.island import packed_message, unpacked_message
 from ....._islands.summary import IslandSummary
+from ....._result.activity import Activity
 from ....._result.result import Population
 from ....._scores.layout import prevailing
 from ....._storage import container
@@ -155,6 +156,9 @@ class IslandHost:
         at_rest = core.done or (self.model.synchronous and not core.active)
         if at_rest and not (self.reported or self.halted or (core.done and intake.streak.is_due(True))):
             report, self.reported = barrier.report(core), True
+        (best, failures), activity = core.standing(), None
+        if intake.activity.spans or intake.activity.kinds:
+            activity, intake.activity = intake.activity, Activity()
         update = HostUpdate(
             events=intake.events + core.events(),
             entries=intake.entries,
@@ -164,7 +168,10 @@ class IslandHost:
             repeatable=intake.notes["repeatable"],
             longest=intake.longest,
             nfev=core.nfev,
-            best=core.best_score(),
+            failures=failures,
+            best=best,
+            activity=activity,
+            busy=intake.busy if isinstance(self.loop, Pool) else (int(not (at_rest or self.halted)), 1),
             layout=prevailing(island.core.run.layout for island in core.all),
             round=self.round,
             report=report,

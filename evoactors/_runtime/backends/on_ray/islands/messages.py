@@ -7,6 +7,7 @@ import attrs
 from ....._base.arrays import Floats
 from ....._files.entries import Entry
 from ....._islands.barrier import BarrierReport
+from ....._result.activity import Activity
 from ....._scores.layout import Layout
 from .....events import Event
 from ....recovery.outage import Suspect
@@ -41,7 +42,10 @@ class HostUpdate:
     repeatable: bool
     longest: float  # seconds, of a call of the objective
     nfev: int
+    failures: int
     best: Floats | None
+    activity: Activity | None
+    busy: tuple[int, int]  # its workers that are evaluating, and all of them
     layout: Layout | None
     round: int  # that of the latest `resume`
     report: BarrierReport | None  # once in a round: all its islands are at the barrier, or finished

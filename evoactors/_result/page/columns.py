@@ -1,0 +1,49 @@
+"""Columns as the page takes them. Numbers travel as the bytes of doubles, which is exact and quick."""
+
+import base64
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+LONGEST_CELL = 300
+
+
+def numbers(values: Any) -> dict[str, str]:
+    return {"doubles": base64.b64encode(np.ascontiguousarray(values, "<f8").tobytes()).decode()}
+
+
+def table(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    return [{"name": name} | _column(values) for name, values in columns.items()]
+
+
+def shown(value: Any) -> str:
+    """Any value as a short text."""
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    text = (
+        ""
+        if value is None
+        else value
+        if isinstance(value, str)
+        else json.dumps(value, default=str, ensure_ascii=False)
+    )
+    return text if len(text) <= LONGEST_CELL else f"{text[:LONGEST_CELL]}…"
+
+
+def _column(values: Any) -> dict[str, Any]:
+    """Texts are numbered, since a column mostly repeats a few."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
+        return {"values": numbers(values)}
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    if all(
+        value is None or type(value) is float or (type(value) is int and abs(value) < 2**53)
+        for value in values
+    ):
+        return {"values": numbers(np.array(values, float))}
+    labels: dict[str, int] = {}
+    return {
+        "values": numbers([labels.setdefault(shown(value), len(labels)) for value in values]),
+        "labels": list(labels),
+    }

@@ -1,0 +1,127 @@
+"""A `Result` from the lines of a record, which say nothing of the run's settings."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._files.entries import Entry, objectives_in, outcome_of, parse_entries
+from .._files.text import decode
+from .._optimizer.best import BestSoFar
+from .._result.activity import Activity
+from .._result.front import Front
+from .._result.front_result import FrontResult, worst_constraints
+from .._result.result import Result, history_table, point_fields
+from .._result.trials import Evaluations
+from .._scores.objectives import Objectives
+from .._scores.scores import score
+from .._scores.several import read_any
+from .._space.space import Space
+from .._space.variables import Choice, Integer, Permutation, Real, Variable
+
+
+class Unsaid(NamedTuple):
+    """What the user may add."""
+
+    space: Space | None = None
+    maximize: bool = False
+    eq_tolerance: float = 1e-4
+
+
+def from_record(path: Path, unsaid: Unsaid) -> tuple[Result, list[str]]:
+    """With remarks on what had to be assumed."""
+    entries = _entries(path)
+    last, declared = entries[-1], objectives_in(entries)
+    names = declared.names if declared else ("value",)
+    objectives = Objectives(names, tuple(last.get("maximized") or [unsaid.maximize] * len(names)))
+    readings = read_any(declared, list(map(outcome_of, entries)), len(entries))
+    y, layout = score(
+        readings, objectives.signs if declared else objectives.signs.item(), unsaid.eq_tolerance
+    )
+    space, x = _points(entries, unsaid.space, path)
+    info = [entry.get("info") for entry in entries]
+    ids = np.array([entry["id"] for entry in entries])
+    found = Evaluations(
+        ids, x, y, layout, {trial: own for trial, own in zip(ids.tolist(), info, strict=True) if own}
+    )
+    activity, best = Activity(), BestSoFar()
+    for entry in entries:
+        if "error" in entry:
+            activity.note_error(entry["id"], entry["error"])
+    best.add(x, y, x, info=info)
+    facts: dict[str, Any] = {
+        "space": space,
+        "maximize": objectives.maximized == (True,),
+        "seed": 0,
+        "algorithm": "",
+    }
+    facts |= {"nfev": len(ids), "failures": best.failures, "generations": 0, "stop_reason": None}
+    facts |= {
+        "eq_tolerance": unsaid.eq_tolerance,
+        "constraint_names": layout.labels,
+        "log": (found,),
+        "activity": activity,
+    }
+
+    remarks = [
+        "A record has no bounds, so the ranges are those of its points; --space gives the true ones."
+    ] * (unsaid.space is None)
+    if not any(objectives.maximized):
+        remarks.append("The record is read as one that minimises; --maximize says otherwise.")
+    if len(np.unique(x, axis=0)) < len(np.unique(np.hstack([x, y]), axis=0)):
+        remarks.append(
+            "Some points gave other values when repeated, so the best single value is a lucky one."
+        )
+    if declared:
+        front = Front.of(space, objectives, found, [own or {} for own in info])
+        return FrontResult(front=front, **worst_constraints(front), **facts), remarks
+    sign = objectives.signs.item()
+    facts |= {"history": history_table(best.history[: best.rows], len(ids), sign), "info": best.info or {}}
+    return Result(**facts, **point_fields(best.x, best.y, layout, sign)), remarks
+
+
+def _entries(path: Path) -> list[Entry]:
+    """The latest line of each trial: after a crash some stand twice, and a warm start begins its ids anew."""
+    with warnings.catch_warnings(action="ignore"):  # of a last line that is just being written
+        text = decode(path.read_bytes(), str(path), warn=False)
+        entries = parse_entries(text, str(path)) if text.lstrip()[:1] == "{" else []
+    if not text.strip():
+        raise ValueError(f"{path} is empty")
+    if not entries or not all(entry.keys() >= {"id", "x", "value"} for entry in entries):
+        raise ValueError(f"{path} is no checkpoint, study or record of evoactors")
+    latest = list({(entry["id"], *entry["x"]): entry for entry in entries}.values())
+    if len({entry["id"] for entry in latest}) < len(latest):
+        return [entry | {"id": number} for number, entry in enumerate(latest)]
+    return latest
+
+
+def _points(entries: list[Entry], space: Space | None, path: Path) -> tuple[Space, Any]:
+    x, is_named = np.array([entry["x"] for entry in entries], float), "params" in entries[0]
+    if space is None and is_named:
+        space = Space(
+            {name: _variable([entry["params"][name] for entry in entries]) for name in entries[0]["params"]}
+        )
+    elif space is None:
+        return Space(list(map(_variable, x.T.tolist()))), x
+    try:
+        return space, space.points([entry["params"] for entry in entries] if is_named and space.names else x)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path} does not fit that space: {error}") from None
+
+
+def _variable(values: Sequence[Any]) -> Variable:
+    """The narrowest that holds these values."""
+    kinds = set(map(type, values))
+    if kinds == {list} and all(
+        sorted(map(str, own)) == sorted(map(str, range(len(values[0])))) for own in values
+    ):
+        return Permutation(len(values[0]))
+    if not kinds <= {int, float} or len(kinds) > 1:
+        return Choice(list({repr(value): value for value in values}.values()))
+    low, high = min(values), max(values)
+    log = 0 < low < high / 100 and len(values) > 20 and np.median(values[: len(values) // 4]) < high / 8
+    if kinds == {int}:
+        return Integer(low, high, bool(log))
+    return Real(low, high, bool(log))

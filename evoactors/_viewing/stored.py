@@ -1,0 +1,151 @@
+"""A checkpoint, saved run, study or record as a `Result`. Nothing is written, and no algorithm is needed."""
+
+import contextlib
+import errno
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from .._islands.loading import read_run, restored_run
+from .._islands.plan import Islands
+from .._optimizer.interface import core_of
+from .._optimizer.runner import UPGRADED
+from .._result.activity import Activity, Span
+from .._result.result import Result
+from .._result.trials import NO_ID, Evaluations
+from .._runtime.recovery.journal import Journal
+from .._scores.layout import UNCONSTRAINED
+from .._scores.scores import score
+from .._start.stored import study_readings
+from .._storage import container, database
+from .._storage.settings import NotRebuildable, describe, label_of, rebuild
+from .._storage.upgrades import upgraded
+from ..algorithms import GA, GDE3
+from .record import Unsaid, from_record
+
+
+class Stored(NamedTuple):
+    """The arguments of `view_of`."""
+
+    result: Result
+    title: str
+    budget: int | None
+    remarks: list[str]
+    written: float
+
+
+def stamp_of(path: Path) -> list[tuple[int, int]]:
+    """It changes whenever the run's files do."""
+    stamp = []
+    for file in (path, _journal_of(path)):
+        with contextlib.suppress(FileNotFoundError):
+            stamp.append(((stat := file.stat()).st_mtime_ns, stat.st_size))
+    return stamp
+
+
+def read(path: Path, unsaid: Unsaid) -> Stored:
+    if not (stamp := stamp_of(path)) or not path.is_file():
+        raise FileNotFoundError(errno.ENOENT, "there is no such checkpoint, study or record", str(path))
+    with path.open("rb") as file:
+        start = file.read(len(container.MAGIC))
+    budget, remarks = None, list[str]()
+    if start not in (container.MAGIC, database.HEADER):
+        result, remarks = from_record(path, unsaid)
+    elif unsaid != Unsaid():
+        raise ValueError(f"{path} knows its space, direction and tolerance: those options are for a record")
+    else:
+        result, budget = (_from_run if start == container.MAGIC else _from_study)(path)
+    return Stored(result, path.name, budget, remarks, max(stamp)[0] / 1e9)
+
+
+def _journal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.journal")
+
+
+def _from_run(path: Path) -> tuple[Result, int | None]:
+    saved, journal = read_run(path), Journal(_journal_of(path))
+    notes = saved.get("notes", {})
+    core, own_names = _core_of(saved)
+    with contextlib.suppress(FileNotFoundError):  # the run has just ended
+        journal.read(core)
+    activity = Activity(notes.get("activity"))
+    for trial, entry in journal.entries.items():
+        if "error" in entry:
+            activity.note_error(trial, entry["error"])
+    journal.forget_told(core)
+    journal.credit(core, list(journal.entries))
+    known = {
+        "traceback": notes.get("traceback"),
+        "activity": activity if "activity" in notes or activity.kinds else None,
+    }
+    return _as_saved(core.result(), own_names, **known), core.budget
+
+
+def _from_study(path: Path) -> tuple[Result, int | None]:
+    with database.transaction(path.absolute()) as study:
+        saved = upgraded(container.from_bytes(study.get("optimizer"), str(path)))
+        trials, times, names = (
+            [trial for trial in study.trials() if trial.result],
+            study.times(),
+            study.get("constraints"),
+        )
+    core, own_names = _core_of(saved)
+    layout, log = (
+        core.run.layout or UNCONSTRAINED._replace(objectives=core.task.objective_count),
+        list[Evaluations](),
+    )
+    if names and not layout.names:  # where version 1 kept them
+        layout = layout._replace(names=(*names[0], *names[1]))
+    if trials:
+        y = score(
+            study_readings([trial.result for trial in trials], layout),
+            core.task.signs,
+            core.task.eq_tolerance,
+        )[0]
+        ids = np.array([NO_ID if trial.id is None else trial.id for trial in trials])
+        info = {trial.id: trial.info for trial in trials if trial.info and trial.id is not None}
+        log.append(Evaluations(ids, np.array([trial.x for trial in trials]), y, layout, info))
+    activity = Activity()
+    activity.spans += (
+        Span(asked, told, trial, 1, status == database.FAILED) for trial, status, asked, told in times
+    )
+    return _as_saved(
+        core.result(), own_names, log=tuple(log), activity=activity, constraint_names=layout.labels
+    ), core.budget
+
+
+def _core_of(saved: dict[str, Any]) -> tuple[Any, str]:
+    """The run, with stand-ins for any parts of the user's own; and the names of the algorithms if so."""
+    own_names, is_islands = "", "islands" in saved
+    algorithms = saved["algorithm"] if is_islands else [saved["algorithm"]]
+    if not _can_rebuild(algorithms):
+        own_names = ", ".join(map(label_of, algorithms))
+        stand_in = describe(GDE3() if saved["arguments"].get("objectives") else GA())
+        saved["algorithm"] = [stand_in] if is_islands else stand_in
+        for state in (
+            [island["optimizer"] for island in saved["state"]["islands"]] if is_islands else [saved["state"]]
+        ):
+            state["engine"]["version"] = None  # so that the stand-in starts from the members
+    if is_islands and not _can_rebuild(saved["islands"]):
+        saved["islands"] = describe(Islands(saved["islands"]["settings"]["count"]))
+    return core_of(restored_run(saved)), own_names
+
+
+def _can_rebuild(described: Any) -> bool:
+    try:
+        rebuild(described)
+    except (NotRebuildable, ValueError):  # the user's own, or from a package that is not installed here
+        return False
+    return True
+
+
+def _as_saved(result: Result, own_names: str, **known: Any) -> Result:
+    """Without the traces of having been loaded."""
+    stages = (
+        result.stages[:-1]
+        if result.stages and result.stages[-1] == (UPGRADED, result.nfev)
+        else result.stages
+    )
+    return attrs.evolve(result, algorithm=own_names or result.algorithm, stages=stages, **known)
