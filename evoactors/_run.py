@@ -28,27 +28,44 @@ class Run:
 
     Algorithms see real coordinates between `lower` and `upper`, whatever the variables are, and minimise.
     `y` is an array of scores: per row the mean violation, the value, then the raw constraints.
-    A run with several objectives is a `ParetoRun`.
+
+    Attributes
+    ----------
+    lower, upper
+        The corners of the box.
+    integer, unordered, discrete
+        The coordinates that are rounded; those of them whose neighbours are unrelated; and all on which the
+        objective is flat over small steps.
+    rng
+        The source of all random numbers.
+    budget, evaluations
+        How many evaluations the run may have, and has had.
+    generation
+        The one being made. The first population is generation 0.
+    noisy
+        Whether the objective is known to give other values at the same point.
+    objectives
+        How many there are.
     """
 
     lower: Floats
     upper: Floats
     integer: Flags  # coordinates that are rounded; the box reaches half a step beyond their ends
-    unordered: Flags  # those integer coordinates on which neighbours are unrelated
-    discrete: Flags  # all coordinates on which the objective is flat over small steps
+    unordered: Flags
+    discrete: Flags
     permutations: tuple[tuple[int, int], ...] = ()  # first and end of the sort keys of each
     tolerance: float
     stream: Stream  # randomness for kernels
-    rng: np.random.Generator  # randomness for NumPy
+    rng: np.random.Generator
     handler: Any
     weights: State | None = None  # the handler's state; None without constraints
     layout: Layout | None = None
     budget: int | None = None
     evaluations: int = 0
-    generation: int = 0  # the one being made; the first population is generation 0
+    generation: int = 0
     batches: int = 0  # how many have been proposed
     anchor: tuple[int, float] = (0, 0.0)  # evaluations and progress when the budget last changed
-    noisy: bool = False  # whether the objective is known to give other values at the same point
+    noisy: bool = False
     reserve: int = 0  # the last evaluations of the budget, which then go to a race of the finalists
     workers: int = 1  # how many trials the caller keeps outstanding, once it has asked past a batch
     streaming: bool = False  # whether it asks for a few at a time, as its workers fall free
@@ -62,10 +79,12 @@ class Run:
 
     @property
     def dim(self) -> int:
+        """How many coordinates a point has."""
         return len(self.lower)
 
     @property
     def constrained(self) -> bool:
+        """Whether the results have shown constraints."""
         return self.layout is not None and self.layout.size > 0
 
     @property
@@ -75,19 +94,30 @@ class Run:
         return progress_of(self.evaluations, (self.budget or 0) - self.reserve, anchor, anchor_progress)
 
     def changed(self, **fields: Any) -> "Run":
-        """A copy with other values of these fields, five times as fast as by `attrs.evolve`."""
+        """For our own layers: a copy with other fields, five times as fast as by `attrs.evolve`."""
         copy = object.__new__(type(self))
         copy.__dict__ = self.__dict__ | fields
         return copy
 
     def uniform(self, count: int) -> Floats:
-        """`count` points drawn uniformly from the box."""
+        """Points drawn uniformly from the box.
+
+        Parameters
+        ----------
+        count
+            How many.
+        """
         return uniform_points(self.stream, self.lower, self.upper, count)
 
     def span(self, x: Floats) -> Floats:
         """The lengths that steps from these points are measured by.
 
         They are the widths of the box, except where the user's start shows a bound to be merely generous.
+
+        Parameters
+        ----------
+        x
+            The points.
         """
         width = self.upper - self.lower
         if self.scale is None:
@@ -96,7 +126,7 @@ class Run:
         return np.minimum(width, reach)
 
     def note_start(self, x: Floats) -> None:
-        """Take `scale` from these good points. It stays 0 where the bounds say as much."""
+        """For our own layers: take `scale` from these good points. It is 0 where the bounds say as much."""
         size = np.abs(x).max(axis=0)
         one_sign = (size > 0) & ((self.lower >= 0) | (self.upper <= 0))
         size = np.where(size > 0, size, size.max())
@@ -105,26 +135,63 @@ class Run:
         self.started_by_user, self.scale = True, scale if scale.any() else None
 
     def keys(self, y: Floats) -> Floats:
-        """The scores as the constraint handler ranks them now: by column 0, then by column 1."""
+        """The scores as the constraint handler ranks them now: by column 0, then by column 1.
+
+        Parameters
+        ----------
+        y
+            Scores.
+        """
         return y if self.weights is None else self.handler.keys(self.weights, self, y)
 
     def pareto_keys(self, y: Floats) -> Floats:
-        """Per score its violation as the constraint handler sees it, and then the value of each objective."""
+        """Per score its violation as the constraint handler sees it, and then the value of each objective.
+
+        Parameters
+        ----------
+        y
+            Scores.
+        """
         return np.ascontiguousarray(self.keys(y)[:, :CONSTRAINTS])
 
     def order(self, y: Floats) -> Ints:
-        """Row numbers, best first."""
+        """Row numbers, best first.
+
+        Parameters
+        ----------
+        y
+            Scores.
+        """
         return ranking.order(self.keys(y))
 
     def plain_order(self, y: Floats) -> Ints:
-        """The same by the feasibility rule, whatever the constraint handler."""
+        """The same by the feasibility rule, whatever the constraint handler.
+
+        Parameters
+        ----------
+        y
+            Scores.
+        """
         return self.changed(weights=None).order(y)
 
     def best(self, y: Floats) -> int:
+        """The number of the best row.
+
+        Parameters
+        ----------
+        y
+            Scores.
+        """
         return ranking.best_index(self.keys(y))
 
     def better(self, y: Floats, other: Floats) -> Flags:
-        """Row by row, whether `y` ranks strictly before `other`."""
+        """Row by row, whether `y` ranks strictly before `other`.
+
+        Parameters
+        ----------
+        y, other
+            Equally many scores.
+        """
         if len(y) != len(other):
             raise ValueError(f"better() compares row by row, got {len(y)} and {len(other)} rows")
         return ranking.better(self.keys(y), self.keys(other))
@@ -133,6 +200,11 @@ class Run:
         """One number per score, for formulas that need one; +inf for a failure.
 
         An infeasible point gets the worst feasible value among `y` plus its violations (Deb 2000).
+
+        Parameters
+        ----------
+        y
+            Scores.
         """
         keys = self.keys(y)
         if self.weights is None:
@@ -140,7 +212,13 @@ class Run:
         return _single_values(keys, y.shape[1] - CONSTRAINTS)
 
     def violations(self, y: Floats) -> Floats:
-        """(n, constraints): 0 where satisfied. A violated equality counts in full."""
+        """(n, constraints): 0 where satisfied. A violated equality counts in full.
+
+        Parameters
+        ----------
+        y
+            Scores.
+        """
         split = CONSTRAINTS + (self.layout.ineq if self.layout else 0)
         off = np.abs(y[:, split : y.shape[1] + 1 - self.objectives])
         return np.hstack([np.maximum(y[:, CONSTRAINTS:split], 0.0), np.where(off > self.tolerance, off, 0.0)])

@@ -36,17 +36,31 @@ class Event:
 
 @attrs.frozen
 class RunStarted(Event):
-    """`minimize` is about to evaluate its first point."""
+    """`minimize` is about to evaluate its first point.
+
+    Attributes
+    ----------
+    algorithm, budget, seed
+        The run's settings.
+    nfev
+        Above 0 when a checkpoint was resumed.
+    """
 
     algorithm: str
     budget: int | None
     seed: int
-    nfev: int  # above 0 when a checkpoint was resumed
+    nfev: int
 
 
 @attrs.frozen
 class RunFinished(Event):
-    """`minimize` is about to return this result."""
+    """`minimize` is about to return this result.
+
+    Attributes
+    ----------
+    result
+        What the run has found.
+    """
 
     result: Result
 
@@ -58,18 +72,36 @@ class _Progress(Event):
     island: int | None
     generation: int
     nfev: int
-    fun: float  # the best so far; NaN until a point succeeds, and with several objectives
+    fun: float
     violation: float
 
 
 @attrs.frozen
 class GenerationEnded(_Progress):
-    """Generation 0 is the first population."""
+    """A generation has ended. Generation 0 is the first population.
+
+    Attributes
+    ----------
+    island, generation, nfev
+        Where the run, or that island, stands.
+    fun, violation
+        The best so far. `fun` is NaN until a point succeeds, and with several objectives.
+    """
 
 
 @attrs.frozen
 class Improved(_Progress):
-    """The best point of the run, or of one island, changed. `x` and `params` are as in a `Result`."""
+    """The best point of the run, or of one island, changed.
+
+    Attributes
+    ----------
+    island, generation, nfev
+        Where the run, or that island, stands.
+    fun, violation, x
+        The new best point's, as in a `Result`.
+    params : dict or array
+        The point as an objective gets it.
+    """
 
     x: Floats | None = attrs.field(default=None, repr=False, eq=False)
     params: Any = attrs.field(default=None, repr=False, eq=False)
@@ -77,7 +109,15 @@ class Improved(_Progress):
 
 @attrs.frozen
 class FrontImproved(Event):
-    """With several objectives, in place of `Improved`: points entered the front, which now has `size`."""
+    """With several objectives, in place of `Improved`: points entered the front.
+
+    Attributes
+    ----------
+    island, generation, nfev
+        Where the run, or that island, stands.
+    size
+        How many points the front now has.
+    """
 
     island: int | None
     generation: int
@@ -87,7 +127,13 @@ class FrontImproved(Event):
 
 @attrs.frozen
 class EvaluationFailed(Event):
-    """The objective raised, timed out or lost its worker, and no retry is left."""
+    """The objective raised, timed out or lost its worker, and no retry is left.
+
+    Attributes
+    ----------
+    id, traceback
+        The trial, and what went wrong.
+    """
 
     id: int
     traceback: str
@@ -95,7 +141,13 @@ class EvaluationFailed(Event):
 
 @attrs.frozen
 class CheckpointSaved(Event):
-    """The checkpoint at `path` now holds `nfev` evaluations."""
+    """The checkpoint has been written.
+
+    Attributes
+    ----------
+    path, nfev
+        Its file, and how many evaluations it holds.
+    """
 
     path: str
     nfev: int
@@ -103,12 +155,20 @@ class CheckpointSaved(Event):
 
 @attrs.frozen
 class MigrantsSent(Event):
-    """An island sent copies of members with these values to a neighbour."""
+    """An island sent copies of members to a neighbour.
+
+    Attributes
+    ----------
+    source, target, epoch
+        The two islands, and the number of the migration.
+    values : tuple
+        The migrants' values: a number each, or with several objectives a tuple.
+    """
 
     source: int
     target: int
     epoch: int
-    values: tuple[Any, ...]  # a number each, or with several objectives a tuple
+    values: tuple[Any, ...]
     # The migrants themselves, in the search coordinates that the receiving island needs.
     points: Floats | None = attrs.field(default=None, repr=False, eq=False)
     scores: Floats | None = attrs.field(default=None, repr=False, eq=False)
@@ -126,31 +186,62 @@ class _Arrival(Event):
 
     @property
     def accepted(self) -> bool:
+        """Whether it took a member's place."""
         return isinstance(self, MigrantAccepted)
 
 
 @attrs.frozen
 class MigrantAccepted(_Arrival):
-    """A migrant took a member's place."""
+    """A migrant took a member's place.
+
+    Attributes
+    ----------
+    source, target, epoch
+        The two islands, and the number of the migration.
+    value : float or tuple
+        The migrant's.
+    """
 
 
 @attrs.frozen
 class MigrantRejected(_Arrival):
-    """The island already held the point, or its policy refused it."""
+    """The island already held the point, or its policy refused it.
+
+    Attributes
+    ----------
+    source, target, epoch
+        The two islands, and the number of the migration.
+    value : float or tuple
+        The migrant's.
+    """
 
 
 @attrs.frozen
 class IslandFinished(Event):
-    """The island's budget is spent, or a `Stop` fired there."""
+    """The island's budget is spent, or a `Stop` fired there.
+
+    Attributes
+    ----------
+    island, reason
+        Which island, and its stop reason.
+    epoch
+        The last one in which it sent migrants.
+    """
 
     island: int
-    epoch: int  # the last one in which it sent messages
+    epoch: int
     reason: str
 
 
 @attrs.frozen
 class IslandLost(Event):
-    """The actor or node that hosted the island died."""
+    """The actor or node that hosted the island died.
+
+    Attributes
+    ----------
+    island, cause
+        Which island, and what Ray said.
+    """
 
     island: int
     cause: str
@@ -158,7 +249,13 @@ class IslandLost(Event):
 
 @attrs.frozen
 class IslandRestored(Event):
-    """A lost island runs again, from the snapshot taken after `nfev` of its evaluations."""
+    """A lost island runs again, from a snapshot.
+
+    Attributes
+    ----------
+    island, nfev
+        Which island, and how many of its evaluations the snapshot had.
+    """
 
     island: int
     nfev: int

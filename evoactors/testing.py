@@ -70,9 +70,27 @@ class Contract:
     algorithm: Any
 
     def make(self, space: Any = BOX, budget: int = 900, **options: Any) -> Any:
+        """What the tests run. Override it to test something else with an optimizer's methods.
+
+        Parameters
+        ----------
+        space : list, dict or Space
+            The variables.
+        budget, **options
+            As for `Optimizer`.
+        """
         return ea.Optimizer(space, budget, algorithm=self.algorithm, **{"seed": 7, **options})
 
     def reloaded(self, optimizer: Any, folder: Path) -> Any:
+        """The optimizer after it has been saved and loaded.
+
+        Parameters
+        ----------
+        optimizer : Optimizer
+            What `make` gave.
+        folder
+            Where it may be saved.
+        """
         optimizer.save(folder / "state")
         return ea.load(folder / "state", algorithm=self.algorithm)
 

@@ -29,10 +29,17 @@ def names() -> list[str]:
 
 
 def get(name: str, dim: int | None = None, **options: Any) -> Problem:
-    """The problem of that name.
+    """A problem by its name.
 
-    The scalable functions need `dim`, and take `bounds=(low, high)`, `integer=True`, and a seed for each of
-    `shift=` and `rotate=`. ZDT and DTLZ take `shift=`. DTLZ takes `objectives=`, and with `objectives=2` the
-    welded beam and the pressure vessel trade their cost against deflection and volume.
+    Parameters
+    ----------
+    name
+        One of `names()`.
+    dim
+        How many variables a scalable function has.
+    **options
+        The scalable functions take `bounds=(low, high)`, `integer=True`, and a seed for each of `shift=` and
+        `rotate=`. ZDT and DTLZ take `shift=`. DTLZ takes `objectives=`, and with `objectives=2` the welded
+        beam and the pressure vessel trade their cost against deflection and volume.
     """
     return PROBLEMS.make(name, **options, **({} if dim is None else {"dim": dim}))

@@ -12,10 +12,23 @@ from evoactors._toolkit import Compilable, CompiledObjective, Floats, added
 
 @attrs.frozen(eq=False)
 class Problem(Compilable):
-    """A space with a batched objective. `optimum` is the least value and `solution` its point, if known.
+    """A space with a batched objective.
 
-    With several `objectives`, given as to `minimize`, `front` holds values on the best front if that is
-    known, and `reference` is the point from which experiments measure the hypervolume.
+    Parameters
+    ----------
+    name, space
+        What it is called, and its variables.
+    function
+        It takes points as (n, D), and answers for every row.
+    optimum, solution
+        The least value and its point, if known.
+    constraint_names
+        Inequalities first.
+    objectives : int, list of str, or dict, optional
+        Several objectives, as for `minimize`.
+    front, reference
+        With those: values on the best front, if known, and the point from which experiments measure the
+        hypervolume.
     """
 
     name: str
@@ -30,10 +43,17 @@ class Problem(Compilable):
 
     @property
     def dim(self) -> int:
+        """How many numbers a point has."""
         return self.space.dim
 
     def evaluate(self, x: Any) -> Outcome:
-        """The values and constraints of the rows of `x`, as arrays. One point counts as one row."""
+        """The values and constraints of the rows of `x`, as arrays. One point counts as one row.
+
+        Parameters
+        ----------
+        x : array
+            The points, (n, D).
+        """
         x = np.ascontiguousarray(x, np.float64)
         if x.ndim != 2 or x.shape[1] != self.space.dim:
             if x.shape != (self.space.dim,):

@@ -12,10 +12,15 @@ from evoactors._toolkit import checked_edge
 
 @attrs.frozen(init=False)
 class Graph(Topology):
-    """Directed edges from a list of (source, target[, weight]), a matrix, or a NetworkX graph.
+    """Any directed edges. A weight is the probability of sending.
 
-    A weight is the probability of sending; matrix[i][j] is that from island i to j. An undirected NetworkX
-    graph sends both ways, and nodes that are not 0 .. n - 1 are numbered in the graph's order.
+    Parameters
+    ----------
+    graph : list, matrix or NetworkX graph
+        Edges (source, target[, weight]), or matrix[i][j] from island i to j. An undirected NetworkX graph
+        sends both ways, and nodes that are not 0 .. n - 1 are numbered in the graph's order.
+    size
+        How many islands the graph is meant for, if it is a list. A matrix or a NetworkX graph says so itself.
     """
 
     graph: tuple[tuple[int, int, float], ...]

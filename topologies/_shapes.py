@@ -21,7 +21,13 @@ def _simple(pairs: Iterable[tuple[int, int]], *, both_ways: bool) -> Pairs:
 
 @attrs.frozen
 class Ring(Topology):
-    """Each island sends to the next; if `bidirectional`, to the one before it too."""
+    """Each island sends to the next.
+
+    Parameters
+    ----------
+    bidirectional
+        Whether it sends to the one before it too.
+    """
 
     bidirectional: bool = setting(False, flag)
 
@@ -31,9 +37,12 @@ class Ring(Topology):
 
 @attrs.frozen
 class Neighbours(Topology):
-    """Every island exchanges with exactly `mu` others: its nearest on a circle, and for odd mu its opposite.
+    """Every island exchanges with its nearest on a circle, and for an odd number also with its opposite.
 
-    mu = 4 is the torus wherever the count is a product of two numbers from 3 up.
+    Parameters
+    ----------
+    mu
+        How many neighbours each has. 4 is the torus wherever the count is a product of two numbers from 3 up.
     """
 
     mu: int = setting(4, whole_number, 1)
@@ -54,7 +63,15 @@ class Neighbours(Topology):
 
 @attrs.frozen
 class Clusters(Topology):
-    """`k` fully connected groups, whose first islands form a ring that fires each `gateway_every` epochs."""
+    """Fully connected groups, whose first islands form a ring.
+
+    Parameters
+    ----------
+    k
+        How many groups.
+    gateway_every
+        The ring carries migrants in every so many epochs.
+    """
 
     k: int = setting(2, whole_number, 1)
     gateway_every: int = setting(1, whole_number, 1)
@@ -106,7 +123,13 @@ class Isolated(Topology):
 
 @attrs.frozen
 class Random(Topology):
-    """Each island sends to `degree` others, drawn anew in every epoch from the run's seed."""
+    """Each island sends to others that are drawn anew in every epoch, from the run's seed.
+
+    Parameters
+    ----------
+    degree
+        To how many.
+    """
 
     changing = True
 

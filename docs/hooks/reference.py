@@ -1,4 +1,4 @@
-"""A MkDocs hook that writes the API reference from the docstrings, and keeps links to the repository plain."""
+"""A MkDocs hook that writes the API reference from the docstrings."""
 
 import functools
 import importlib
@@ -48,15 +48,15 @@ def on_page_markdown(markdown, page, **_):
 
 def reference():
     """As Markdown, with all that lacks an explanation or a type."""
-    lines, faults = [], []
-    for name in MODULES:
-        module = importlib.import_module(name)
-        lines += [f"## `{name}`", inspect.getdoc(module)]
-        things = {key: getattr(module, key) for key in module.__all__}
-        for key, thing in things.items():
+    lines, faults, modules = [], [], list(map(importlib.import_module, MODULES))
+    public = [getattr(module, key) for module in modules for key in module.__all__]
+    for module in modules:
+        lines += [f"## `{module.__name__}`", inspect.getdoc(module)]
+        for key in module.__all__:
+            thing = getattr(module, key)
             if inspect.isclass(thing) or inspect.isfunction(thing):
                 lines += entry(key, thing, 3, faults)
-                for member, method in members(thing, things.values()):
+                for member, method in members(thing, public):
                     lines += entry(f"{key}.{member}", method, 4, faults)
     return "\n\n".join(lines), faults
 
@@ -72,7 +72,11 @@ def members(cls, public):
         is_member = inspect.isfunction(own) or isinstance(
             own, property | functools.cached_property | classmethod
         )
-        if is_member and name[0] != "_" and not any(hasattr(base, name) for base in bases):
+        if (
+            is_member
+            and not name.startswith(("_", "test_"))
+            and not any(hasattr(base, name) for base in bases)
+        ):
             member = getattr(cls, name)
             if INTERNAL not in (member.__doc__ or ""):
                 yield name, member
@@ -104,9 +108,7 @@ def entry(name, thing, level, faults):
     for key, parameter in parameters.items():
         kind = type_of(told.get(key), parameter.annotation)
         if key not in told or (not kind and parameter.kind is not parameter.VAR_KEYWORD):
-            faults.append(
-                f"{name}: {key} lacks {'a type' if key in told else 'an explanation'}{'' if kind or key in told else ' and a type'}"
-            )
+            faults.append(f"{name}: {key} lacks {'a type' if key in told else 'an explanation'}")
         else:
             rows.append((key, kind, told[key].description))
     lines += table("Parameter", rows)

@@ -9,7 +9,7 @@ _SECTION = "\nParameters\n----------\n"
 def inherit_parameters(cls: type, names: list[str]) -> None:
     """Complete the docstring's last section, Parameters, from those of the bases."""
     entries: dict[str, str] = {}
-    for base in cls.__mro__:
+    for base in (cls, *cls.__bases__):
         section = inspect.cleandoc(vars(base).get("__doc__") or "").partition(_SECTION)[2]
         for head, text in re.findall(r"^(\S.*)((?:\n .*)*)", section, re.MULTILINE):
             listed, colon, kind = head.partition(" : ")

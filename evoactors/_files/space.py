@@ -26,7 +26,12 @@ _SYNONYMS = {"float": "real", "int": "integer", "discrete": "choice", "categoric
 def read_space(path: FilePath, *, encoding: str | None = None) -> Space:
     """The named space in a TOML file with a `[variables]` table, or in a specimen XML file.
 
-    `encoding` is needed only for a code page other than Windows-1252.
+    Parameters
+    ----------
+    path
+        The file.
+    encoding
+        The code page, if it is neither Unicode nor Windows-1252.
     """
     text, name = unicodedata.normalize("NFC", read_text(path, LARGEST_SETTINGS, encoding)), label(path)
     if text.lstrip().startswith("<"):

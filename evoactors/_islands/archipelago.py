@@ -90,7 +90,19 @@ class Archipelago(AskTell):
     def inject(
         self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None, island: int | None = None
     ) -> None:
-        """Add outside points to one island, or deal them round all. With values they spend no budget."""
+        """Add outside points. With values they spend no budget.
+
+        Parameters
+        ----------
+        x : dict, array, or a list of them
+            One point or several, by name or in the order of the variables.
+        values : number, Outcome, or a list or array of them, optional
+            Their results, as for `tell`. Without them the points are the next to be asked.
+        ineq, eq : array or dict, optional
+            Their constraints, as for `tell`.
+        island
+            Who gets them; by default they are dealt round.
+        """
         index, (points, readings) = (
             chosen_island(self.islands.count, island),
             injected(self._core.task, x, values, ineq, eq),
@@ -100,12 +112,24 @@ class Archipelago(AskTell):
             self._announce()
 
     def population(self, island: int | None = None) -> Population:
-        """A copy of the members of one island, or of all."""
+        """A copy of the present members.
+
+        Parameters
+        ----------
+        island
+            Whose; by default those of all islands.
+        """
         with self._lock:
             return self._core.population(chosen_island(self.islands.count, island))
 
     def reset(self, island: int) -> None:
-        """Start the island's algorithm afresh. It keeps its share, its pending trials and its best result."""
+        """Start the island's algorithm afresh. It keeps its share, its pending trials and its best result.
+
+        Parameters
+        ----------
+        island
+            Its number, from 0.
+        """
         with self._lock:
             self._core.reset(checked_island(self.islands.count, island))
 
@@ -113,6 +137,11 @@ class Archipelago(AskTell):
         """Migrate now: along every edge, along those of one source or target, or between any two islands.
 
         An island in the middle of a generation takes its migrants when that ends.
+
+        Parameters
+        ----------
+        source, target
+            One of them limits the edges that are used. Both name any two islands.
         """
         with self._lock:
             self._core.migrate(*checked_route(self.islands.count, source, target))

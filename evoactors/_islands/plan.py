@@ -23,11 +23,22 @@ def _migrants(name: str, value: Any) -> int | float:
 
 @attrs.frozen
 class Migration:
-    """Each `every` generations an island, with `probability`, sends copies of `migrants` members.
+    """Copies of some members travel along the edges.
 
-    `select` is "best", "random", "tournament", or a function (population, count, rng) -> member indices.
-    `replace` is "worst", "worst_if_better", "random", or a function (population, migrants, rng) -> per
-    migrant the index of the member that it replaces, or None. A function gets `Population`s, best first.
+    Parameters
+    ----------
+    every
+        The generations between migrations.
+    migrants
+        How many members an island sends.
+    select : str or callable
+        "best", "random", "tournament", or a function (population, count, rng) -> member indices. It gets a
+        `Population`, best first.
+    replace : str or callable
+        "worst", "worst_if_better", "random", or a function (population, migrants, rng) -> for each migrant
+        the index of the member that it replaces, or None.
+    probability
+        That an island sends at all when its time has come.
     """
 
     every: int = setting(10, whole_number, 1)
@@ -39,9 +50,14 @@ class Migration:
 
 @attrs.frozen
 class Regroup:
-    """Multi-population clustering: each `every` generations all members are pooled and dealt by nearness.
+    """Multi-population clustering: all members are pooled, and dealt to the islands by nearness.
 
-    With `restart`, a group whose leader crowds a better group's leader is scattered.
+    Parameters
+    ----------
+    every
+        The generations between regroupings.
+    restart
+        Whether a group whose leader crowds a better group's leader is scattered.
     """
 
     every: int = setting(1, whole_number, 1)
@@ -52,7 +68,14 @@ class Regroup:
 class Islands:
     """How many islands there are, how they are connected, and what moves between them.
 
-    The topology is a `Topology`, its name, or a function from the count to edges; by default a one-way ring.
+    Parameters
+    ----------
+    count
+        How many islands.
+    topology : Topology, str or callable, optional
+        A topology, its name, or a function from the count to edges; by default a one-way ring.
+    migration
+        What moves, and how often.
     """
 
     count: int = setting(attrs.NOTHING, whole_number, 1)

@@ -23,11 +23,25 @@ class Topology:
     changing: ClassVar[bool] = False
 
     def edges(self, count: int) -> Edges:
-        """The edges among `count` islands. Raises ValueError if there is no such graph."""
+        """The edges. Raises ValueError if there is no such graph.
+
+        Parameters
+        ----------
+        count
+            How many islands.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define edges(count)")
 
     def edges_at(self, count: int, epoch: int, rng: np.random.Generator) -> Edges:
-        """The edges of one epoch, counted from 1. `rng` depends on the run's seed and the epoch alone."""
+        """The edges of one epoch.
+
+        Parameters
+        ----------
+        count, epoch
+            How many islands there are, and the epoch, counted from 1.
+        rng
+            Random numbers that depend on the run's seed and the epoch alone.
+        """
         return self.edges(count)
 
 

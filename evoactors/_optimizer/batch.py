@@ -24,7 +24,17 @@ def trial_seed(run_seed: int, trial: int) -> int:
 
 @attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
 class Trial:
-    """One point to evaluate. `island` is None without islands."""
+    """One point to evaluate.
+
+    Attributes
+    ----------
+    id
+        Its number, by which it is told.
+    x
+        The point, (D,). A `Choice` is its index.
+    island
+        None without islands.
+    """
 
     id: int
     x: Floats
@@ -45,7 +55,17 @@ class Trial:
 
 @attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
 class Batch:
-    """Trials as arrays: `ids` (n,), `x` (n, D) and, from an `Archipelago`, `island` (n,). Yours to keep."""
+    """Trials as arrays, which are yours to keep. An index gives a `Trial`, and so does a loop.
+
+    Attributes
+    ----------
+    ids
+        Each trial's number, (n,).
+    x
+        The points, (n, D). A `Choice` is its index.
+    island
+        From an `Archipelago`, each trial's island.
+    """
 
     ids: Ints
     x: Floats
@@ -59,11 +79,13 @@ class Batch:
         return np.array([trial_seed(self.run_seed, trial) for trial in self.ids.tolist()], np.int64)
 
     def seeded(self, run_seed: int) -> "Batch":
+        """For our own layers: with the run's seed, from which its trials derive theirs."""
         self.run_seed = run_seed
         return self
 
     @property
     def params(self) -> list[Any]:
+        """Each point as an objective gets it."""
         return [self.space.params(row) for row in self.x]
 
     def __len__(self) -> int:

@@ -107,6 +107,7 @@ class AskTell:
 
     @property
     def budget(self) -> int | None:
+        """How many evaluations the run may have, if that is limited."""
         return self._core.budget
 
     @property
@@ -128,7 +129,13 @@ class AskTell:
             return self._core.pending().seeded(self.seed)
 
     def ask(self, n: int | None = None) -> Batch:
-        """The next natural batch, or exactly `n` points while the budget lasts."""
+        """Points to evaluate. The batch is empty at the end, and while the algorithm waits for results.
+
+        Parameters
+        ----------
+        n
+            Exactly how many, while the budget lasts. By default the algorithm's next natural batch.
+        """
         if n is not None and not (type(n) is int and n >= 0):
             n = whole_number("n", n, 0)
         with self._lock:
@@ -139,7 +146,18 @@ class AskTell:
         return batch
 
     def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None) -> None:
-        """Report results for a Batch, a Trial, an id or ids. NaN or None marks a failed point."""
+        """Report results, in any order and any grouping.
+
+        Parameters
+        ----------
+        what : Batch, Trial, int, or a list of trials or ids
+            The trials.
+        values : number, Outcome, or a list or array of them
+            One for each trial. NaN or None marks a failed point. With several objectives each is a list or a
+            dict.
+        ineq, eq : array or dict, optional
+            The constraints, which hold at ≤ 0 and at 0: a row for each trial, or a column for each name.
+        """
         ids = as_ids(what)
         # A generator of values runs outside the lock.
         readings = read_any(self._core.task.objectives, values, len(ids), ineq, eq)
@@ -149,7 +167,13 @@ class AskTell:
                 self._announce()
 
     def release(self, what: Any) -> None:
-        """These evaluations were lost: hand their points out again, under the same ids."""
+        """These evaluations were lost: hand their points out again, under the same ids.
+
+        Parameters
+        ----------
+        what : Batch, Trial, int, or a list of trials or ids
+            The trials.
+        """
         ids = as_ids(what)
         with self._lock:
             self._core.release(ids)
@@ -168,7 +192,13 @@ class AskTell:
             self._announce()
 
     def extend(self, evaluations: int) -> None:
-        """Add to the budget, also after the end. A schedule is stretched from where it stands."""
+        """Add to the budget, also after the end. A schedule is stretched from where it stands.
+
+        Parameters
+        ----------
+        evaluations
+            How many more.
+        """
         with self._lock:
             self._core.extend(added_budget(self.budget, evaluations))
 
@@ -178,7 +208,13 @@ class AskTell:
             return self._core.result()
 
     def save(self, path: container.FilePath) -> None:
-        """Write everything that `evoactors.load` needs to continue bit for bit, atomically."""
+        """Write everything that `evoactors.load` needs to continue bit for bit, atomically.
+
+        Parameters
+        ----------
+        path
+            The file.
+        """
         with self._lock:
             container.write(path, self._core.saved())
 

@@ -78,7 +78,17 @@ class Optimizer(AskTell):
             read_start(self.space, x0, warm_start, task.objectives).hand_to(self._core.inject)
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> None:
-        """Add outside points. With values they spend no budget; without, they are the next to be asked."""
+        """Add outside points. With values they spend no budget.
+
+        Parameters
+        ----------
+        x : dict, array, or a list of them
+            One point or several, by name or in the order of the variables.
+        values : number, Outcome, or a list or array of them, optional
+            Their results, as for `tell`. Without them the points are the next to be asked.
+        ineq, eq : array or dict, optional
+            Their constraints, as for `tell`.
+        """
         points, readings = injected(self._core.task, x, values, ineq, eq)
         with self._lock:
             self._core.inject(points, readings)

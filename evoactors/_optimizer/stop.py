@@ -24,19 +24,28 @@ STOPPED = "stopped"  # the reason of a run that its listener or its job has ende
 
 @attrs.frozen
 class Stop:
-    """End early as soon as one of these holds.
+    """End early, as soon as one of these holds.
 
-    target: a feasible point is at least this good.
-    generations: this many have followed the first population.
-    seconds: this much time has passed since the first ask.
-    stagnation: the best has not improved for this many generations.
-    spread: the members' values, and their violations, differ by no more than this.
-    std: the standard deviation of the members' values, and that of their violations, is at most this.
-    diameter: no two members are further apart than this, in the variables' own units.
+    One stage of `auto` does not speak for the run. There `stagnation` and `diameter` also wait until a
+    search from a fresh start has ended in vain. `spread` and `std` are taken over the best value and the
+    ends of two such searches.
 
-    One stage of `auto` does not speak for the run. There `stagnation` and `diameter` also wait until a search
-    from a fresh start has ended in vain. `spread` and `std` are taken over the best value and the ends of two
-    such searches.
+    Parameters
+    ----------
+    target
+        A feasible point is at least this good.
+    generations
+        This many have followed the first population.
+    seconds
+        This much time has passed since the first ask.
+    stagnation
+        The best has not improved for this many generations.
+    spread
+        The members' values, and their violations, differ by no more than this.
+    std
+        The standard deviation of the members' values, and that of their violations, is at most this.
+    diameter
+        No two members are further apart than this, in the variables' own units.
     """
 
     target: float | None = setting(None, number)

@@ -25,7 +25,23 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False)
 class FrontPoint:
-    """One point of a front. `values` are in the order of the objectives, and `named` has them by name."""
+    """One point of a front.
+
+    Attributes
+    ----------
+    x
+        The point as an array.
+    params : dict or array
+        The same as an objective gets it.
+    values
+        In the order of the objectives.
+    named
+        The values by name.
+    ineq, eq
+        Its constraints.
+    info
+        What the objective said besides.
+    """
 
     x: Floats = attrs.field(repr=False)
     params: Any
@@ -43,15 +59,24 @@ class Front:
     If nothing was feasible it holds the least violating point, and `feasible` is False. Under noise it
     holds the finalists that were evaluated afresh, and `values` are the means of those evaluations. An index
     gives a `FrontPoint`; a slice, a list or a mask gives a `Front`.
+
+    Attributes
+    ----------
+    info
+        What the objective said besides, for each point.
+    stderr, samples
+        Under noise: the standard errors of `values`, and how many evaluations each mean has.
+    thinned
+        Whether there were too many points, and crowded ones have been dropped.
     """
 
     space: Space
     objectives: Objectives
     evaluations: Evaluations  # what all else is made from
-    info: list[Info]  # what the objective said besides, for each point
-    stderr: Floats | None = None  # (n, m), under noise
-    samples: Ints | None = None  # how many values each of those means has
-    thinned: bool = False  # whether there were too many points, and crowded ones have been dropped
+    info: list[Info]
+    stderr: Floats | None = None
+    samples: Ints | None = None
+    thinned: bool = False
 
     @classmethod
     def of(
@@ -117,6 +142,7 @@ class Front:
 
     @property
     def feasible(self) -> bool:
+        """Whether its points satisfy the constraints."""
         return self.violation == 0
 
     @property

@@ -59,9 +59,16 @@ def history_table(rows: Floats, nfev: int, sign: float) -> np.recarray[Any, Any]
 
 @attrs.frozen(eq=False)
 class Population:
-    """An algorithm's present members, in the user's units and sign. A failed member's value is NaN.
+    """An algorithm's present members, in the user's units and sign.
 
-    With several objectives `values` is (n, m).
+    Attributes
+    ----------
+    x
+        The points, (n, D).
+    values
+        (n,), or (n, m) with several objectives. A failed member's is NaN.
+    violation
+        The mean violation of each, 0 if it is feasible.
     """
 
     x: Floats
@@ -79,6 +86,53 @@ class Result:
     Under noise it is the point that won the final race, and its values are the means of fresh evaluations.
     If nothing succeeded, `x` and `params` are None, `fun` is NaN and `success` is False. If points were
     only ever skipped, `x` is the one that came nearest to the constraints.
+
+    Attributes
+    ----------
+    x
+        The best point as an array; `params` has it by name.
+    fun
+        Its value.
+    stderr, samples
+        Under noise: the standard error of `fun`, and how many values it is the mean of. Else None and 1.
+    ineq, eq
+        The constraints there; `constraints` has them by name.
+    violation
+        Their mean violation, 0 if the point is feasible.
+    constraint_stderr
+        Under noise, their standard errors, inequalities first.
+    constraint_names
+        Inequalities first.
+    info
+        What the objective said besides, at the best point.
+    nfev, failures, generations
+        How many evaluations there were, how many of them failed, and in how many generations after the first.
+    stop_reason
+        "budget", "exhausted", "interrupted", "stopped", "error", or the rule of a `Stop`; None while the run
+        goes on.
+    history : record array
+        The best so far, as the columns nfev, fun and violation.
+    stages
+        What `auto` ran, and from which evaluation on.
+    traceback
+        That of the first evaluation that raised, died or timed out.
+    space, maximize, seed, algorithm, eq_tolerance
+        The run's settings.
+    repeatable
+        Whether the same call with this seed gives the same bits.
+    repeated
+        Evaluations that were done again after a crash. They are not part of `nfev`.
+    diagnostics
+        With `diagnostics=True`, the algorithm's figures for each generation, by name.
+    frequencies
+        Likewise, how often each pair such as "f, cr" made a successful trial, as rows of the pair and its
+        count.
+    islands
+        Each island's own result.
+    migrations : tuple of events
+        The latest arrivals of migrants.
+    traffic
+        For each edge (source, target), how many migrants arrived and how many were accepted.
     """
 
     space: Space
@@ -88,28 +142,28 @@ class Result:
     nfev: int
     failures: int
     generations: int
-    stop_reason: str | None  # None while the run goes on
-    history: np.recarray[Any, Any]  # the best so far, as columns nfev, fun and violation
+    stop_reason: str | None
+    history: np.recarray[Any, Any]
     x: Floats | None = None
     fun: float = float("nan")
-    stderr: float | None = None  # of `fun`, where that is the mean of several noisy values
-    samples: int = 1  # how many
-    constraint_stderr: Floats | None = None  # the same for each constraint, inequalities first
-    violation: float = float("inf")  # the mean over the constraints
+    stderr: float | None = None
+    samples: int = 1
+    constraint_stderr: Floats | None = None
+    violation: float = float("inf")
     ineq: Floats = attrs.field(factory=_nothing)
     eq: Floats = attrs.field(factory=_nothing)
     eq_tolerance: float = 1e-4
-    constraint_names: tuple[str, ...] = ()  # inequalities first
-    stages: tuple[tuple[str, int], ...] = ()  # what `auto` ran, and from which evaluation on
+    constraint_names: tuple[str, ...] = ()
+    stages: tuple[tuple[str, int], ...] = ()
     diagnostics: dict[str, Floats] = attrs.field(factory=dict)
-    frequencies: dict[str, Floats] = attrs.field(factory=dict)  # of successful pairs: rows (f, cr, count)
+    frequencies: dict[str, Floats] = attrs.field(factory=dict)
     islands: tuple["Result", ...] = ()
     migrations: tuple[Any, ...] = ()
-    traffic: dict[tuple[int, int], tuple[int, int]] = attrs.field(factory=dict)  # edge: (arrived, accepted)
-    repeatable: bool = True  # whether the same call with this seed gives the same bits
-    repeated: int = 0  # evaluations done again after a crash; not part of nfev
-    traceback: str | None = None  # of the first evaluation that raised, died or timed out
-    info: dict[str, Any] = attrs.field(factory=dict)  # what the objective said besides, at the best point
+    traffic: dict[tuple[int, int], tuple[int, int]] = attrs.field(factory=dict)
+    repeatable: bool = True
+    repeated: int = 0
+    traceback: str | None = None
+    info: dict[str, Any] = attrs.field(factory=dict)
     fit: Fit | None = None  # what `residuals`, `covariance` and `x_stderr` are made from
     log: tuple[Evaluations, ...] = ()  # what `trials` is made from
     activity: Activity | None = None  # what a report's timeline and its failures are made from
@@ -204,6 +258,7 @@ class Result:
 
     @property
     def feasible(self) -> bool:
+        """Whether the best point satisfies the constraints."""
         return self.violation == 0
 
     @property
@@ -223,7 +278,13 @@ class Result:
         return tuple(row.name for row in rows if row.status == "violated")
 
     def constraint_table(self, active_within: float = ACTIVE_WITHIN) -> str:
-        """As text, each constraint's value at the best point, and whether it is active or violated."""
+        """As text, each constraint's value at the best point, and whether it is active or violated.
+
+        Parameters
+        ----------
+        active_within
+            An inequality this near its limit counts as active.
+        """
         rows = self._readings(number("active_within", active_within, 0))
         return table(rows) if rows else "no constraints" if self.success else "no evaluation succeeded"
 

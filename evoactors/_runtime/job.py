@@ -47,6 +47,11 @@ class Job:
     """What `start` returns. Any thread may use it, and so may the run's listener.
 
     As a context manager it stops the run at the end of the block. So does the end of the program.
+
+    Attributes
+    ----------
+    done : bool
+        Whether the run has ended.
     """
 
     def __init__(self, call: Call) -> None:
@@ -277,10 +282,17 @@ def start(
 
     Parameters
     ----------
-    objective, space, budget, **options
-        As for `minimize`. Whatever it would refuse is refused here.
-    maximize : bool
+    objective : callable, problem or Program
+        As for `minimize`.
+    space : dict, list or Space
+        The variables: a (low, high) pair, `Real`, `Integer`, `Choice` or `Permutation` for each. A dict gives
+        them names.
+    budget
+        How many evaluations.
+    maximize
         Whether greater values are better.
+    **options
+        Any other argument of `minimize`. Whatever that would refuse is refused here.
     """
     arguments = inspect.signature(minimize).bind(objective, space, budget, _maximize=maximize, **options)
     arguments.apply_defaults()

@@ -48,13 +48,30 @@ def minimize(
     objective : callable, problem or Program
         A function gets a point, as a dict if the space is named and else as an array. It returns a number, an
         `Outcome`, or None for a failure, and may be `async def`.
-    space, budget, algorithm, seed, stop, eq_tolerance, noisy
-        As for `Optimizer`. With islands, `budget` is the total, a list of algorithms is dealt round,
-        and a default population is divided.
+    space : dict, list or Space
+        The variables: a (low, high) pair, `Real`, `Integer`, `Choice` or `Permutation` for each. A dict gives
+        them names, as in {"rate": Real(1e-4, 1, log=True), "width": (0, 5)}.
+    budget : int, optional
+        How many evaluations, over all islands. Without it, `stop` must end the run.
+    algorithm : str or Algorithm, or a list of them
+        A name such as "dish", or an object such as `DISH(population=50)`. The default, "auto", chooses by
+        itself. Islands are dealt a list in turn, and divide a default population.
+    seed : int, optional
+        The same seed gives the same run. By default one is drawn, and reported in the result.
+    stop : Stop, optional
+        Reasons to end before the budget is spent, such as `Stop(target=0, seconds=3600)`.
+    eq_tolerance : float
+        Within this, an equality constraint holds.
+    x0 : dict, array, or a list of them, optional
+        One guess or several. They are evaluated first, and the search starts around them.
+    warm_start : path, Study, Result, data frame, or a list of them, optional
+        Earlier results, which spend no budget. A resumed run ignores these and `x0`.
+    noisy : bool, optional
+        Whether the objective gives other values at the same point. With True the answer is a mean of fresh
+        values, and with False no point is evaluated twice. By default "auto" finds out.
     objectives : int, list of str, or dict, optional
-        Several objectives, as for `Optimizer`. A built-in problem or a `Program` may declare its own.
-    x0, warm_start
-        Guesses and earlier results, as for `Optimizer`. A resumed run has had its start, and ignores them.
+        Several objectives: how many, their names, or {"cost": "min", "gain": "max"}. The answer is then
+        `result.front`. A built-in problem or a `Program` may declare its own.
     vectorized : bool
         Whether the objective takes (n, D), and answers for every row.
     islands : Islands or int, optional
@@ -82,7 +99,7 @@ def minimize(
     on_event : callable, optional
         Called with each event. By raising StopIteration it ends the run, with the stop_reason "stopped".
     progress : bool
-        Whether to show a bar.
+        Whether to show the best so far, the failures, the busy workers and the time left.
 
     Returns
     -------
@@ -99,5 +116,18 @@ def minimize(
 
 
 def maximize(objective: Any, space: Any = None, budget: int | None = None, **options: Any) -> Result:
-    """Find the greatest value. The arguments are those of `minimize`."""
+    """Find the greatest value.
+
+    Parameters
+    ----------
+    objective : callable, problem or Program
+        As for `minimize`.
+    space : dict, list or Space
+        The variables: a (low, high) pair, `Real`, `Integer`, `Choice` or `Permutation` for each. A dict gives
+        them names.
+    budget
+        How many evaluations.
+    **options
+        Any other argument of `minimize`.
+    """
     return minimize(objective, space, budget, _maximize=True, **options)

@@ -13,9 +13,15 @@ from .variables import Choice, Integer, Permutation, Real, Variable, grid_of
 
 
 class Space:
-    """Variables, named or not: from (low, high) pairs, SciPy's `Bounds`, or a list or dict of variables.
+    """The variables of a problem.
 
-    A point `x` has one column per variable, with a `Choice` as its index and `Permutation(n)` as n columns.
+    A point `x` has one column per variable, with a `Choice` as its index and `Permutation(n)` as n
+    columns.
+
+    Parameters
+    ----------
+    variables : dict, list or scipy.optimize.Bounds
+        A (low, high) pair or a variable for each. A dict gives them names.
     """
 
     names: tuple[str, ...] | None
@@ -69,7 +75,13 @@ class Space:
         return math.prod(float(variable.count()) for variable in self.variables)
 
     def params(self, x: Any) -> Any:
-        """One point as an objective gets it: a dict of plain values if the space is named, else an array."""
+        """One point as an objective gets it: a dict of plain values if the space is named, else an array.
+
+        Parameters
+        ----------
+        x : array
+            Its `dim` numbers.
+        """
         if len(x) != self.dim:
             raise ValueError(f"a point has {self.dim} numbers, got {len(x)}")
         if self.names is None:
@@ -79,7 +91,13 @@ class Space:
         return {name: variable.from_columns(row[columns]) for name, variable, columns in fields}
 
     def points(self, given: Any) -> Floats:
-        """One or more points, as arrays or dicts, as a new (n, dim) array. They must lie in the space."""
+        """Points as a new (n, dim) array. They must lie in the space.
+
+        Parameters
+        ----------
+        given : dict, array, data frame, or a list of points
+            One or more points.
+        """
         if self.names and (labelled := _by_label(given, self.names)) is not None:
             given = labelled
         if isinstance(given, Mapping):
@@ -108,13 +126,25 @@ class Space:
         return x
 
     def holds(self, x: Floats) -> Flags:
-        """Which rows of `x`, of shape (n, dim), lie in the space."""
+        """Which points lie in the space.
+
+        Parameters
+        ----------
+        x
+            The points, (n, dim).
+        """
         return np.all(
             [v.holds(x[:, columns]) for v, columns in zip(self.variables, self._columns, strict=True)], axis=0
         )
 
     def row(self, params: Mapping[str, Any]) -> list[float]:
-        """The columns of `x` for the point with these `params`, whether or not it lies within the bounds."""
+        """The columns of `x` for a point, whether or not it lies within the bounds.
+
+        Parameters
+        ----------
+        params
+            Its values by name.
+        """
         if self.names is None:
             raise ValueError(f"this space has no names: give rows of {self.dim} numbers, not {params!r}")
         if set(params) != set(self.names):

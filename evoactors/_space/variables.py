@@ -114,17 +114,21 @@ class Real:
         _check_range(self, LARGEST_REAL)
 
     def count(self) -> float:
+        """For our own layers: how many values it has."""
         return grid.last + 1 if (grid := grid_of(self)) else 1 if self.low == self.high else math.inf
 
     def holds(self, x: Floats) -> Flags:
+        """For our own layers: which rows are values of it."""
         if grid := grid_of(self):
             return grid.holds(x)
         return np.asarray(((x >= self.low) & (x <= self.high)).all(axis=1))
 
     def from_columns(self, columns: list[float]) -> float:
+        """For our own layers: the value that these columns of `x` stand for."""
         return columns[0]
 
     def to_columns(self, value: Any) -> list[float]:
+        """For our own layers: the reverse."""
         return [number("the value", value)]
 
 
@@ -153,15 +157,19 @@ class Integer:
         _check_range(self, LARGEST_INTEGER)
 
     def count(self) -> float:
+        """For our own layers: how many values it has."""
         return (self.high - self.low) // (self.step or 1) + 1
 
     def holds(self, x: Floats) -> Flags:
+        """For our own layers: which rows are values of it."""
         return _whole_between((x - self.low) / (self.step or 1), 0, self.count() - 1)
 
     def from_columns(self, columns: list[float]) -> int:
+        """For our own layers: the value that these columns of `x` stand for."""
         return int(columns[0])
 
     def to_columns(self, value: Any) -> list[float]:
+        """For our own layers: the reverse."""
         return [whole_number("the value", value)]
 
 
@@ -218,15 +226,19 @@ class Choice:
     width = 1
 
     def count(self) -> float:
+        """For our own layers: how many values it has."""
         return len(self.values)
 
     def holds(self, x: Floats) -> Flags:
+        """For our own layers: which rows are values of it."""
         return _whole_between(x, 0, len(self.values) - 1)
 
     def from_columns(self, columns: list[float]) -> Any:
+        """For our own layers: the value that these columns of `x` stand for."""
         return self.values[int(columns[0])]
 
     def to_columns(self, value: Any) -> list[float]:
+        """For our own layers: the reverse."""
         for index, known in enumerate(self.values):
             if _identity(known) == _identity(value):
                 return [index]
@@ -235,24 +247,35 @@ class Choice:
 
 @attrs.frozen
 class Permutation:
-    """An order of 0 .. n - 1."""
+    """An order of 0 .. n - 1.
+
+    Parameters
+    ----------
+    n
+        How many items are ordered.
+    """
 
     n: int = setting(attrs.NOTHING, whole_number, 1)
 
     @property
     def width(self) -> int:
+        """For our own layers: its columns of `x`."""
         return self.n
 
     def count(self) -> float:
+        """For our own layers: how many values it has."""
         return math.factorial(self.n) if self.n <= 20 else math.inf
 
     def holds(self, x: Floats) -> Flags:
+        """For our own layers: which rows are values of it."""
         return (np.sort(x, axis=1) == np.arange(self.n)).all(axis=1)
 
     def from_columns(self, columns: list[float]) -> list[int]:
+        """For our own layers: the value that these columns of `x` stand for."""
         return [int(column) for column in columns]
 
     def to_columns(self, value: Any) -> list[float]:
+        """For our own layers: the reverse."""
         if np.shape(value) != (self.n,):
             raise ValueError(f"the value must be an order of 0 to {self.n - 1}, got {value!r}")
         return [whole_number("each entry", entry) for entry in value]

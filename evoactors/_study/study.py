@@ -41,8 +41,15 @@ MOST_ASKED = 1_000_000
 class Study:
     """An `Optimizer` and the record of its trials in one file, shared with the `evoactors` command.
 
-    Every call reads and writes the file in one transaction. Any number of processes and threads may use
-    it at once, and any may be killed. A study made with your own algorithm needs it again as `algorithm`.
+    Every call reads and writes the file in one transaction. Any number of processes and threads may use it
+    at once, and any may be killed.
+
+    Parameters
+    ----------
+    path
+        A file that `Study.create` or `evoactors init` has made.
+    algorithm
+        Needed again only if the study was made with an algorithm of your own.
     """
 
     def __init__(self, path: container.FilePath, *, algorithm: Algorithm | None = None) -> None:
@@ -82,12 +89,22 @@ class Study:
 
         Parameters
         ----------
-        path : path
+        path
             Its file.
-        space, budget, algorithm, seed, maximize, stop, eq_tolerance, x0, warm_start, noisy, objectives
+        space : dict, list or Space
+            The variables: a (low, high) pair, `Real`, `Integer`, `Choice` or `Permutation` for each. A dict
+            gives them names.
+        budget, algorithm, seed, maximize, stop, eq_tolerance, noisy
             As for `Optimizer`.
-        exist_ok : bool
+        exist_ok
             Whether to open an equal study that exists. That one takes no `x0` or `warm_start` any more.
+        x0 : dict, array, or a list of them, optional
+            One guess or several. They are evaluated first, and the search starts around them.
+        warm_start : path, Study, Result, data frame, or a list of them, optional
+            Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
+        objectives : int, list of str, or dict, optional
+            Several objectives: how many, their names, or {"cost": "min", "gain": "max"}. The answer is then
+            `result.front`.
         """
         optimizer = Optimizer(
             space,
@@ -125,6 +142,7 @@ class Study:
 
     @property
     def budget(self) -> int | None:
+        """How many evaluations the study may have, if that is limited."""
         return self._core().budget
 
     @property
@@ -156,7 +174,13 @@ class Study:
         return {"result": result, "pending": pending, "budget": core.budget, "done": core.done}
 
     def ask(self, n: int | None = None) -> Batch:
-        """The algorithm's next natural batch, or exactly `n` points while the budget lasts."""
+        """Points to evaluate.
+
+        Parameters
+        ----------
+        n
+            Exactly how many, while the budget lasts. By default the algorithm's next natural batch.
+        """
         if n is not None and (n := whole_number("n", n, 0)) > MOST_ASKED:
             raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={n}")
         with self._visit(write=True) as visit:
@@ -167,9 +191,13 @@ class Study:
 
         Parameters
         ----------
-        what, values, ineq, eq
-            As for `Optimizer.tell`.
-        correct : bool
+        what : Batch, Trial, int, or a list of trials or ids
+            The trials.
+        values : number, Outcome, or a list or array of them
+            One for each trial. NaN or None marks a failed point.
+        ineq, eq : array or dict, optional
+            The constraints, as for `Optimizer.tell`.
+        correct
             Whether a result may replace another that was told before. The algorithm then starts afresh from
             all results.
         """
@@ -180,9 +208,14 @@ class Study:
             return sum(visit.tell(ids, readings, correct))
 
     def release(self, what: Any = None, *, older_than: float | None = None) -> list[int]:
-        """Hand these trials out again, or all pending ones, and get the ids that were released.
+        """Hand trials out again, and get the ids that were released.
 
-        `older_than` spares those that were asked fewer seconds ago.
+        Parameters
+        ----------
+        what : Batch, Trial, int, or a list of trials or ids, optional
+            By default all pending ones.
+        older_than
+            Spares those that were asked fewer seconds ago.
         """
         age = None if older_than is None else number("older_than", older_than, 0)
         with self._visit(write=True) as visit:
@@ -201,13 +234,29 @@ class Study:
             return visit.drop(ids)
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> int:
-        """Add outside points as `Optimizer.inject` does, each only once, and get how many were new."""
+        """Add outside points as `Optimizer.inject` does, each only once, and get how many were new.
+
+        Parameters
+        ----------
+        x : dict, array, or a list of them
+            One point or several, by name or in the order of the variables.
+        values : number, Outcome, or a list or array of them, optional
+            Their results, as for `tell`. Without them the points are the next to be asked.
+        ineq, eq : array or dict, optional
+            Their constraints, as for `tell`.
+        """
         points, readings = injected(self._task, x, values, ineq, eq)
         with self._visit(write=True) as visit:
             return visit.inject(points, readings)
 
     def extend(self, evaluations: int) -> None:
-        """Add to the budget, also after the end."""
+        """Add to the budget, also after the end.
+
+        Parameters
+        ----------
+        evaluations
+            How many more.
+        """
         with self._visit(write=True) as visit:
             visit.core.extend(added_budget(visit.core.budget, evaluations))
 
@@ -263,9 +312,18 @@ class Study:
         decimal: str | None = None,
         skip_outside: bool = False,
     ) -> dict[str, int]:
-        """Warm-start from a table with a column per variable, and value, ineq_* and eq_*: all of it, or none.
+        """Add the points of a table with a column per variable, and value, ineq_* and eq_*: all, or none.
 
-        Returns how many of its rows were "new", "queued" for lack of a value, "repeated" and "outside".
+        It gives how many of the rows were "new", "queued" for lack of a value, "repeated" and "outside".
+
+        Parameters
+        ----------
+        path
+            Text or an .xlsx workbook.
+        encoding, decimal
+            As for `tell_file`.
+        skip_outside
+            Whether to leave out the points that lie outside the space, rather than refuse the table.
         """
         table = read_table(path, self.columns.names, encoding, decimal)
         rows, inside = results.rows_by_point(table, self.columns, lenient=skip_outside, as_written=True), []
@@ -306,7 +364,13 @@ class Study:
         return rows
 
     def export(self, path: container.FilePath) -> None:
-        """Write every trial as CSV, which `tell_file` and `inject_file` read back."""
+        """Write every trial as CSV, which `tell_file` and `inject_file` read back.
+
+        Parameters
+        ----------
+        path
+            The file.
+        """
         if Path(path).exists() and self.path.samefile(path):
             raise ValueError(f"{path} is the study itself: export to another file")
         write_csv(path, self.table())

@@ -28,7 +28,13 @@ class Sampler(BaseSampler):
     """Searches all the parameters that completed trials have used, conditional ones too.
 
     The study may have several directions.
-    `budget` is the number of trials planned, for algorithms with a schedule; it limits nothing.
+
+    Parameters
+    ----------
+    budget
+        The number of trials planned, for algorithms with a schedule. It limits nothing.
+    algorithm, seed
+        As for `Optimizer`.
     """
 
     def __init__(

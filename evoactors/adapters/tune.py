@@ -28,7 +28,7 @@ class Searcher(search.Searcher):  # type: ignore[misc]
 
     Parameters
     ----------
-    space
+    space : dict or Space, optional
         In place of `param_space`: such a dict, or any named space of evoactors.
     metric, mode
         The result to optimise, and "min" or "max". With a `param_space`, Tune passes its own on.

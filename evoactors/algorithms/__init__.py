@@ -97,5 +97,13 @@ def names() -> list[str]:
 
 
 def get(name: str, /, **settings: Any) -> Algorithm:
-    """The algorithm of that name, with these settings."""
+    """An algorithm by its name.
+
+    Parameters
+    ----------
+    name
+        One of `names()`.
+    **settings
+        The arguments of its class.
+    """
     return ALGORITHMS.make(name, **settings)

@@ -22,6 +22,13 @@ class Algorithm:
     The optimizer evaluates `initial`, hands it to `start`, and then alternates `propose` and `update`,
     always with whole batches. A result that is overdue comes as a failure. Everything that changes belongs
     in the state, whose `x` and `y` are the members and their scores; all randomness comes from `run`.
+
+    Parameters
+    ----------
+    constraint_handling : str or Handler
+        How points rank in a run with constraints; see `evoactors.constraints`.
+    diagnostics
+        Whether to keep figures of each generation in `Result.diagnostics`.
     """
 
     name: ClassVar[str]
@@ -33,27 +40,69 @@ class Algorithm:
     diagnostics: bool = setting(False, flag)
 
     def size(self, run: Run) -> int:
-        """How many points the first population has."""
+        """How many points the first population has.
+
+        Parameters
+        ----------
+        run
+            What the algorithm may know of the run.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define size(run) or initial(run)")
 
     def initial(self, run: Run) -> Floats:
-        """The first batch. It is drawn again until some point has succeeded."""
+        """The first batch. It is drawn again until some point has succeeded.
+
+        Parameters
+        ----------
+        run
+            What the algorithm may know of the run.
+        """
         return run.uniform(self.size(run))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
-        """The state, from the evaluated first batch."""
+        """The state, from the evaluated first batch.
+
+        Parameters
+        ----------
+        run
+            What the algorithm may know of the run.
+        x, y
+            The points, (n, run.dim), and their scores.
+        """
         return State(x=x, y=y)
 
     def propose(self, state: State, run: Run) -> Floats:
-        """The next natural batch, (n, run.dim). Points outside the box are evaluated on its faces."""
+        """The next natural batch, (n, run.dim). Points outside the box are evaluated on its faces.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define propose(state, run)")
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
-        """Learn from the evaluated batch. Return False if the generation goes on with another batch."""
+        """Learn from the evaluated batch. Return False if the generation goes on with another batch.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        x, y
+            The points, (n, run.dim), and their scores.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define update(state, run, x, y)")
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        """One further point per tag, for a caller who asks past the batch. Tags count upward."""
+        """Further points, for a caller who asks past the batch.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        tags
+            One for each point that is wanted. They count upward.
+        """
         members = self.members(state)
         order = run.order(members.y)
         count = len(tags)
@@ -66,13 +115,29 @@ class Algorithm:
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
         """Take extras and late results at once, even within a generation, and return True.
 
-        A tag is a point's position: an extra's in the series of extras, a late result's in its batch.
         By default they wait for `absorb` instead.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        x, y
+            The points, (n, run.dim), and their scores.
+        tags
+            Each point's position: an extra's in the series of extras, a late result's in its batch.
         """
         return False
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        """Take evaluated points from outside, between generations: each displaces a worse member."""
+        """Take evaluated points from outside, between generations: each displaces a worse member.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        x, y
+            The points, (n, run.dim), and their scores.
+        """
         for row in run.order(y)[:, None]:
             members = self.members(state)
             worst = np.array([ranking.worst_index(run.keys(members.y))])
@@ -82,11 +147,27 @@ class Algorithm:
                 self.replace(state, run, worst, x[row], y[row])
 
     def members(self, state: State) -> State:
-        """The state that holds the members: `x`, `y` and, if each has parameters of its own, `traits`."""
+        """The state that holds the members: `x`, `y` and, if each has parameters of its own, `traits`.
+
+        Parameters
+        ----------
+        state
+            The algorithm's state.
+        """
         return state
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
-        """Put these points in place of the members in `slots`, between generations."""
+        """Put points in place of members, between generations.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        slots
+            The members' rows.
+        x, y
+            The points, (n, run.dim), and their scores.
+        """
         members = self.members(state)
         members.x[slots], members.y[slots] = x, y
 
@@ -94,15 +175,32 @@ class Algorithm:
         """This algorithm's own figures for the generation just ended; called only with `diagnostics`.
 
         An (n, 2) array under a name such as "f, cr" holds pairs to be counted in `Result.frequencies`.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
         """
         return {}
 
     def stages(self, state: State) -> list[tuple[str, int]]:
-        """For an algorithm that chains others: what ran, and from which evaluation on."""
+        """For an algorithm that chains others: what ran, and from which evaluation on.
+
+        Parameters
+        ----------
+        state
+            The algorithm's state.
+        """
         return []
 
     def engine(self, run: Run) -> "Algorithm":
-        """The algorithm that does the work in this run. It may depend on the settings and the box only."""
+        """The algorithm that does the work in this run. It may depend on the settings and the box only.
+
+        Parameters
+        ----------
+        run
+            What the algorithm may know of the run.
+        """
         return self
 
     def __repr__(self) -> str:

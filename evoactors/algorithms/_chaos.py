@@ -40,10 +40,18 @@ def _interval(name: str, value: Any) -> tuple[float, float]:
 
 @attrs.frozen
 class ChaoticMap:
-    """Your own map: `step(x) -> x` or, with `dim=2`, `step(x, y) -> (x, y)`.
+    """A chaotic map of your own.
 
-    x must stay within `bounds`, which are stretched onto [0, 1). Each coordinate of an orbit starts
-    uniformly within `start`, or else within `bounds`.
+    Parameters
+    ----------
+    step
+        `step(x) -> x` or, with `dim=2`, `step(x, y) -> (x, y)`.
+    bounds
+        Within which x must stay. They are stretched onto [0, 1).
+    start
+        Within which each coordinate of an orbit starts, uniformly; by default within `bounds`.
+    dim
+        1 or 2.
     """
 
     step: Callable[..., Any] = attrs.field(validator=attrs.validators.is_callable())

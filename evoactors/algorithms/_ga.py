@@ -24,9 +24,19 @@ CODINGS = ("gray", "binary")
 class GA(Algorithm):
     """A genetic algorithm on bit strings: one-point crossover, bit flips, and survival of the best.
 
-    Each parent is the better of two random members. A real variable has `bits` bits, and an integer as many
-    as its range needs; numbers beyond that range continue from its start. In Gray's code neighbouring
-    numbers differ in one bit; under `coding="binary"` they may differ in all.
+    Each parent is the better of two random members.
+
+    Parameters
+    ----------
+    population
+        How many members there are.
+    crossover_rate, mutation_rate
+        The chance that two parents are crossed, and that a bit flips.
+    bits
+        Those of a real variable. An integer has as many as its range needs, and numbers beyond that range
+        continue from its start.
+    coding
+        In the "gray" code neighbouring numbers differ in one bit; in plain "binary" they may differ in all.
     """
 
     name = "ga"

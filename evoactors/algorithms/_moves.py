@@ -21,7 +21,15 @@ Moves = tuple[Floats, Ints]
 
 @attrs.frozen(kw_only=True)
 class Moving(Algorithm):
-    """A variant writes `moves`, and in `update` finds in `state.kept` which moves the batch holds."""
+    """A variant writes `moves`, and in `update` finds in `state.kept` which moves the batch holds.
+
+    Parameters
+    ----------
+    population
+        How many members there are.
+    boundary
+        What becomes of a move that leaves the box; the rules are those of `DE`.
+    """
 
     population: int = population_setting(10, 2)
     boundary: str = setting("reinitialize", one_of, BOUNDARIES)

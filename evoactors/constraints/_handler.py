@@ -24,17 +24,38 @@ class Handler:
     repair = 0.0  # the chance that an infeasible point undergoes gradient repair
 
     def start(self, run: Run, y: Floats) -> State:
-        """The first weights, from the scores of the first population."""
+        """The first weights, from the scores of the first population.
+
+        Parameters
+        ----------
+        run, y
+            What the algorithm may know of the run, and the scores.
+        """
         return State()
 
     def adapt(self, weights: State, run: Run, y: Floats) -> None:
-        """Change the weights after a generation, given the members' scores."""
+        """Change the weights after a generation, given the members' scores.
+
+        Parameters
+        ----------
+        weights
+            What `start` gave.
+        run, y
+            What the algorithm may know of the run, and the scores.
+        """
 
     def keys(self, weights: State, run: Run, y: Floats) -> Floats:
         """One row per score, ranked by its first column and then its second. Failures stay at +inf.
 
         A skipped point, whose value is +inf, should keep its first two columns.
         A row's key may depend on that row and the weights only: keys of different calls are compared.
+
+        Parameters
+        ----------
+        weights
+            What `start` gave.
+        run, y
+            What the algorithm may know of the run, and the scores.
         """
         raise NotImplementedError(f"{type(self).__name__} must define keys(weights, run, y)")
 

@@ -59,7 +59,13 @@ def _squared(y: Floats, inequalities: int, count: int, tolerance: float) -> Floa
 
 @attrs.frozen(kw_only=True)
 class TwoPhase(Handler):
-    """Minimises the violation alone until a `share` of the members is feasible; then `Feasibility`."""
+    """Minimises the violation alone until enough members are feasible; then as `Feasibility`.
+
+    Parameters
+    ----------
+    share
+        The share of the members that is enough.
+    """
 
     name = "two_phase"
 
@@ -82,8 +88,14 @@ class TwoPhase(Handler):
 class Epsilon(Handler):
     """The ε-order (Takahama and Sakai): a mean violation up to ε counts as none, and ε falls to 0.
 
-    It gets there when the share `until` of the budget is used. `schedule` names the algorithm whose way down
-    is taken. `repair` is the chance that an infeasible point is moved by Newton steps on its constraints.
+    Parameters
+    ----------
+    schedule
+        The algorithm whose way down is taken: "edeag", "emag-es" or "clsrde".
+    until
+        The share of the budget by which ε is 0; by default the schedule's own.
+    repair
+        The chance that an infeasible point is moved by Newton steps on its constraints.
     """
 
     name = "epsilon"

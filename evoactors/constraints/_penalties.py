@@ -38,7 +38,15 @@ def _one_or_each(name: str, value: Any) -> float | tuple[float, ...]:
 
 @attrs.frozen(kw_only=True)
 class Static(Additive):
-    """f + Σ weight·c^power, with one `weight` or one per constraint, inequalities first."""
+    """f + Σ weight·c^power, where c is a constraint's violation.
+
+    Parameters
+    ----------
+    weight
+        One for all, or one for each constraint, inequalities first.
+    power
+        That of the violations.
+    """
 
     name = "static"
 
@@ -56,7 +64,15 @@ class Static(Additive):
 
 @attrs.frozen(kw_only=True)
 class Dynamic(Additive):
-    """f + (c·generation)^alpha·Σ violation^beta (Joines and Houck 1994)."""
+    """f + (c·generation)^alpha·Σ violation^beta (Joines and Houck 1994).
+
+    Parameters
+    ----------
+    c, alpha
+        How the weight grows with the generations.
+    beta
+        The power of the violations.
+    """
 
     name = "dynamic"
 
@@ -75,7 +91,13 @@ class Dynamic(Additive):
 
 @attrs.frozen(kw_only=True)
 class Annealing(Additive):
-    """f + Σc²/(2τ), where τ cools geometrically from `hot` to `cold` (Michalewicz and Attia 1994)."""
+    """f + Σc²/(2τ), where τ cools geometrically from `hot` to `cold` (Michalewicz and Attia 1994).
+
+    Parameters
+    ----------
+    hot, cold
+        The first and the last τ.
+    """
 
     name = "annealing"
     needs_budget = True
@@ -97,10 +119,17 @@ class Annealing(Additive):
 
 @attrs.frozen(kw_only=True)
 class Adaptive(Additive):
-    """f + λΣc², with λ starting at `weight` (Bean and Hadj-Alouane 1992).
+    """f + λΣc², with a λ that follows the best member (Bean and Hadj-Alouane 1992).
 
-    λ is divided by `shrink` whenever the best member was feasible in all of the last `generations`, and
-    multiplied by `grow` whenever it was in none. The two differ so that λ does not cycle.
+    Parameters
+    ----------
+    weight
+        The first λ.
+    generations
+        How many of the latest count.
+    shrink, grow
+        λ is divided by `shrink` if the best member was feasible in all of them, and multiplied by `grow` if
+        in none. The two differ so that λ does not cycle.
     """
 
     name = "adaptive"
@@ -126,8 +155,13 @@ class Adaptive(Additive):
 class Individual(Additive):
     """f + Σ weight·c, with weights that put all constraints on one scale (after Datta, Deb and Kim).
 
-    The mean violation of a constraint, among the members that violate it, costs `strength` times the range
-    of the first population's values. A constraint that nobody violates keeps its weight.
+    A constraint that nobody violates keeps its weight.
+
+    Parameters
+    ----------
+    strength
+        A constraint's mean violation, among the members that violate it, costs this times the range of the
+        first population's values.
     """
 
     name = "individual"
@@ -150,7 +184,13 @@ class Individual(Additive):
 
 @attrs.frozen(kw_only=True)
 class Count(Handler):
-    """f if feasible, else k times the share of violated constraints (Morales and Quezada 1998)."""
+    """f if feasible, else k times the share of violated constraints (Morales and Quezada 1998).
+
+    Parameters
+    ----------
+    k
+        What violating all constraints costs.
+    """
 
     name = "count"
 
@@ -165,7 +205,12 @@ class Count(Handler):
 class Multiplicative(Handler):
     """(f + offset)·Π(1 + scale·c)^power (Lampinen and Zelinka 1999).
 
-    Unless given, the offset keeps the members' values above 0 by the range of the first population's.
+    Parameters
+    ----------
+    offset
+        By default it keeps the members' values above 0 by the range of the first population's.
+    scale, power
+        The weight of a violation, and the power of each factor.
     """
 
     name = "multiplicative"

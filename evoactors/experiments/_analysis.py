@@ -39,7 +39,15 @@ class Analysis:
         return Table(sample.summary_row(self.manifest["totals"]) for sample in self.samples)
 
     def where(self, *, problem: Any = None, dim: Any = None, configuration: Any = None) -> Self:
-        """The part with this problem, dimension or configuration. Each may be a list."""
+        """A part of the results.
+
+        Parameters
+        ----------
+        problem, configuration : str or list of str, optional
+            The labels to keep.
+        dim : int or list of int, optional
+            The dimensions to keep.
+        """
         cells = self.manifest["cells"]
         for name, wanted in {"problem": problem, "dim": dim, "configuration": configuration}.items():
             if wanted is not None:
@@ -54,27 +62,51 @@ class Analysis:
     ) -> Table:
         """Tests against the baseline, or of all pairs, with Holm's correction.
 
-        test: Wilcoxon's "rank-sum"; his "signed-rank", which pairs the runs by seed; or Welch's "t".
-        over: "runs" tests on each problem; "problems" makes one signed-rank test of the problems' medians.
+        Parameters
+        ----------
+        baseline
+            The configuration that the others are tested against; by default the plan's.
+        test
+            Wilcoxon's "rank-sum"; his "signed-rank", which pairs the runs by seed; or Welch's "t".
+        over
+            "runs" tests on each problem; "problems" makes one signed-rank test of the problems' medians.
+        alpha
+            The level of significance.
         """
         from ._comparison import compare
 
         return compare(self.samples, baseline or self.baseline, test, over, alpha)
 
     def wins(self, baseline: str | None = None, *, test: str = "rank-sum", alpha: float = 0.05) -> Table:
-        """On how many problems each configuration wins, ties and loses in `compare`."""
+        """On how many problems each configuration wins, ties and loses in `compare`.
+
+        Parameters
+        ----------
+        baseline, test, alpha
+            As for `compare`.
+        """
         from ._comparison import wins
 
         return wins(self.compare(baseline, test=test, alpha=alpha))
 
     def ranking(self, *, over: str | None = None, alpha: float = 0.05) -> "Ranking":
-        """Friedman's and Nemenyi's tests: over "problems" if there are five or more, else over "runs"."""
+        """Mean ranks, with the tests of Friedman, of Iman and Davenport, and of Nemenyi.
+
+        Parameters
+        ----------
+        over
+            What is ranked: the median runs of "problems", by default if there are five or more; or "runs",
+            seed by seed.
+        alpha
+            The level of significance.
+        """
         from ._comparison import ranking
 
         return ranking(self.samples, over, alpha)
 
     @property
     def baseline(self) -> str | None:
+        """The plan's, if it has any runs here."""
         name = self.manifest.get("baseline")
         return name if any(sample.name == name for sample in self.samples) else None
 

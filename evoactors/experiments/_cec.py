@@ -19,9 +19,16 @@ def cec_ranking(
 ) -> Table:
     """Rank sums over the problems that every configuration has, lowest first.
 
-    A source is `Results`, or rows with the columns of its summary, such as published figures: problem, dim,
-    configuration, feasibility_rate (0 to 1), mean_violation, mean, median_violation and median. None ranks
-    last. Figures are first rounded to `digits` significant digits, and count as 0 up to `zero`.
+    Parameters
+    ----------
+    *sources
+        `Results`, or rows with the columns of its summary, such as published figures: problem, dim,
+        configuration, feasibility_rate (0 to 1), mean_violation, mean, median_violation and median. None
+        ranks last.
+    by
+        "mean", "median", or both.
+    digits, zero
+        Figures are first rounded to so many significant digits, and count as 0 up to `zero`.
     """
     by = [one_of("ranking", name, _NEEDED) for name in ([by] if isinstance(by, str) else by)]
     digits, zero = None if digits is None else whole_number("digits", digits, 1), number("zero", zero, 0)

@@ -40,15 +40,34 @@ class Cell:
 class Plan:
     """Problems × dimensions × configurations × seeds.
 
-    problems: names, tables such as {"name": "rastrigin", "dim": 10, "shift": 1}, or problem objects.
-        Runs with several objectives are compared by the table's `indicator`, "hypervolume" or "igd+".
-    configurations: by name, an algorithm, a table such as {"algorithm": "de", "f": sweep([0.3, 0.7])}, or a
-        function of the problem that gives either.
-    seeds: how many (from 1 upward), or a list.
-    dims: for the scalable problems that name no `dim` of their own.
-    tolerance: a feasible run that ends this near the optimum has solved its problem.
-    diagnostics: store the algorithms' diagnostics. `totals` names those to add up over each run.
-    baseline: the configuration that the others are tested against; without one, all pairs are tested.
+    Parameters
+    ----------
+    problems : list
+        Names, tables such as {"name": "rastrigin", "dim": 10, "shift": 1}, or problem objects. Runs with
+        several objectives are compared by the table's `indicator`, "hypervolume" or "igd+".
+    configurations : dict or list
+        By name: an algorithm, a table such as {"algorithm": "de", "f": sweep([0.3, 0.7])}, or a function of
+        the problem that gives either.
+    seeds
+        How many, from 1 upward; or a list.
+    budget : int, dict or callable, optional
+        The evaluations of a run: a number, a table such as {"per_dim": 1000}, or a function of the problem.
+    dims : int or list of int, optional
+        For the scalable problems that name no `dim` of their own.
+    stop : Stop, dict or callable, optional
+        Reasons to end a run early.
+    tolerance : float, dict or callable
+        A feasible run that ends this near the optimum has solved its problem.
+    stop_when_solved
+        Whether it ends there.
+    eq_tolerance
+        Within this, an equality holds.
+    diagnostics, totals
+        Whether to store the algorithms' diagnostics, and the names of those to add up over each run.
+    baseline
+        The configuration that the others are tested against. Without one, all pairs are tested.
+    title
+        That of the report.
     """
 
     def __init__(
@@ -90,7 +109,13 @@ class Plan:
 
     @classmethod
     def read(cls, path: FilePath) -> "Plan":
-        """The plan in a TOML file, whose keys are this class's arguments."""
+        """The plan in a TOML file, whose keys are this class's arguments.
+
+        Parameters
+        ----------
+        path
+            The file.
+        """
         plan, text = read_plan(path, cls)
         plan.source = Path(path).name, text
         return plan

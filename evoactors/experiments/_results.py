@@ -8,7 +8,13 @@ from ._analysis import Analysis
 
 
 class Results(Analysis):
-    """What `run` and `load` give. Tables follow the plan's order, whatever order the runs ended in."""
+    """What `run` and `load` give. Tables follow the plan's order, whatever order the runs ended in.
+
+    Attributes
+    ----------
+    manifest
+        The plan, as experiment.json has it.
+    """
 
     def finding(self) -> str:
         """What the tests show, in plain words."""
@@ -17,12 +23,24 @@ class Results(Analysis):
         return "\n".join(finding(self, self.compare()))
 
     def report(self, folder: FilePath) -> Path:
-        """Write summary.csv and a self-contained report.html into the folder, and give the report's path."""
+        """Write summary.csv and a self-contained report.html, and give the report's path.
+
+        Parameters
+        ----------
+        folder
+            Where they go.
+        """
         from ._report import write
 
         return write(self, Path(folder))
 
 
 def load(folder: FilePath) -> Results:
-    """The results stored in a folder. The experiment may be unfinished, or still running."""
+    """The results stored in a folder. The experiment may be unfinished, or still running.
+
+    Parameters
+    ----------
+    folder
+        The `out` of `run`.
+    """
     return Results(*_store.read(Path(folder)))

@@ -28,9 +28,18 @@ def run(
     workers: int | None = None,
     progress: bool = False,
 ) -> Results:
-    """Run the plan, on one core or with `backend="ray"` on a cluster; the results are the same.
+    """Run a plan. The results are the same on any back end.
 
-    With a folder `out`, each run is stored as it ends, and runs that are already there are not repeated.
+    Parameters
+    ----------
+    plan
+        What to run.
+    out
+        A folder in which each run is stored as it ends. Runs that are already there are not repeated.
+    backend, workers
+        "local", on one core; or "ray", with so many runs at once.
+    progress
+        Whether to show how far it is.
     """
     if not isinstance(plan, Plan):
         raise TypeError(f"run takes a Plan, got {plan!r}; Plan.read(path) reads one from a file")

@@ -11,7 +11,13 @@ Swept = dict[tuple[str, ...], Any]  # the value chosen for each sweep, by its pa
 
 
 def sweep(values: Iterable[Any]) -> dict[str, list[Any]]:
-    """Try each of these values in turn. Several sweeps in one entry give every combination."""
+    """Try each of these values in turn. Several sweeps in one entry give every combination.
+
+    Parameters
+    ----------
+    values
+        Those of one setting.
+    """
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise TypeError(f"sweep takes a list of values, got {values!r}")
     return {"sweep": list(values)}

@@ -30,6 +30,13 @@ class Table:
     """A list of rows, each a dict. `table["mean"]` is a column; `pandas.DataFrame(table.rows)` converts it.
 
     A value that does not exist, such as the deviation of one run, is None.
+
+    Parameters
+    ----------
+    rows
+        Dicts by column.
+    columns
+        Which to keep, in order; by default all.
     """
 
     def __init__(self, rows: Iterable[Mapping[str, Any]], columns: Iterable[str] | None = None) -> None:
@@ -55,22 +62,47 @@ class Table:
         return isinstance(other, Table) and (self.columns, self.rows) == (other.columns, other.rows)
 
     def where(self, **wanted: Any) -> "Table":
-        """The rows with these values."""
+        """The rows with these values.
+
+        Parameters
+        ----------
+        **wanted
+            A value for some columns.
+        """
         self._check(wanted)
         return Table((row for row in self if all(row[k] == v for k, v in wanted.items())), self.columns)
 
     def one(self, **wanted: Any) -> Row:
-        """The only row with these values."""
+        """The only row with these values.
+
+        Parameters
+        ----------
+        **wanted
+            A value for some columns.
+        """
         if len(found := self.where(**wanted)) != 1:
             raise ValueError(f"expected one row with {wanted}, found {len(found)}")
         return found.rows[0]
 
     def select(self, *columns: str) -> "Table":
+        """A table of some columns.
+
+        Parameters
+        ----------
+        *columns
+            Their names, in order.
+        """
         self._check(columns)
         return Table(self.rows, columns)
 
     def pivot(self, value: str = "mean", across: str = "configuration") -> "Table":
-        """The layout of a paper: a row for each problem and dimension, a column for each configuration."""
+        """The layout of a paper: a row for each problem and dimension, a column for each configuration.
+
+        Parameters
+        ----------
+        value, across
+            The column that fills the cells, and the one whose entries become the columns.
+        """
         self._check(["problem", "dim", value, across])
         rows: dict[tuple[Any, Any], Row] = {}
         for row in self:
@@ -89,6 +121,14 @@ class Table:
         return text.getvalue()
 
     def to_markdown(self, digits: int = 4) -> str:
+        """As a Markdown table.
+
+        Parameters
+        ----------
+        digits
+            How many are significant.
+        """
+
         def escape(text: str) -> str:
             return re.sub(r"([\\|*`<>\[\]&~$]|\b_|_\b)", r"\\\1", text)
 
@@ -100,7 +140,13 @@ class Table:
         return "".join(f"| {' | '.join(line)} |\n" for line in (head, rule, *body))
 
     def to_latex(self, digits: int = 4) -> str:
-        """A `tabular` for the booktabs package."""
+        """A `tabular` for the booktabs package.
+
+        Parameters
+        ----------
+        digits
+            How many are significant.
+        """
         lines = [self.columns, *(row.values() for row in self)]
         head, *body = (" & ".join(_latex(value, digits) for value in line) + r" \\" for line in lines)
         alignment = "".join("r" if numeric else "l" for numeric in self.numeric())
@@ -108,7 +154,13 @@ class Table:
         return "\n".join([*parts, r"\end{tabular}", ""])
 
     def save(self, path: FilePath) -> None:
-        """As CSV, Markdown or LaTeX, by the ending .csv, .md or .tex."""
+        """As CSV, Markdown or LaTeX, by the ending .csv, .md or .tex.
+
+        Parameters
+        ----------
+        path
+            The file.
+        """
         forms = {".csv": self.to_csv, ".md": self.to_markdown, ".tex": self.to_latex}
         text = forms[one_of("file ending", Path(path).suffix.lower(), forms)]()
         Path(path).write_text(text, encoding="utf-8", newline="")
@@ -128,6 +180,7 @@ class Table:
             one_of("column", name, self.columns)
 
     def numeric(self) -> list[bool]:
+        """For our own layers: which columns hold numbers."""
         return [not any(isinstance(row[name], str | bool) for row in self) for name in self.columns]
 
     def _texts(self, digits: int) -> list[list[str]]:

@@ -24,10 +24,17 @@ def cec2017_constrained(
     data: str | os.PathLike[str] | None = None,
     seed: int = 0,
 ) -> Problem:
-    """Problem C01 to C28 of the CEC 2017 constrained suite, at a `dim` of 10, 30, 50 or 100.
+    """A problem of the CEC 2017 constrained suite.
 
-    `data` is the folder of either official archive, unpacked. Without it, the shift and the matrices are
-    generated from `seed`, and results cannot be compared with published ones.
+    Parameters
+    ----------
+    number, dim
+        From 1 to 28; and 10, 30, 50 or 100.
+    data
+        The folder of either official archive, unpacked.
+    seed
+        Without `data`, the shift and the matrices are generated from this, and results cannot be compared
+        with published ones.
     """
     if number is None or dim is None:
         raise ValueError("cec2017_constrained needs a number and a dimension, such as number=1 and dim=30")

@@ -87,7 +87,7 @@ class Program:
         return f"Program({self.command!r})"
 
     def launcher(self, objectives: Objectives | None = None) -> Launcher:
-        """What runs the trials of one run, in any process."""
+        """For our own layers: what runs it."""
         return Launcher(
             Setup(
                 self.command,

@@ -52,22 +52,44 @@ def differential_evolution(
 
     Parameters
     ----------
-    func, bounds, args, constraints, integrality
-        The problem: `func(x, *args)` is minimised within finite bounds.
-    strategy, mutation, recombination, updating
-        How trials are made, and whether each replaces its target at once.
-    popsize, init, x0
-        The first population: its members for each variable, how it is drawn, and a point to include.
+    func
+        It is called as `func(x, *args)`, and minimised.
+    bounds : list of pairs, or Bounds
+        A finite (min, max) for each variable.
+    args : tuple or array
+        Further arguments of `func`.
+    strategy : str or callable
+        How trials are made, such as "best1bin".
     maxiter, tol, atol
         It ends after so many generations, or when the values' deviation is within `atol + tol·|mean|`.
-    rng, seed
+    popsize
+        The members for each variable.
+    mutation : float or pair
+        F, or a range to draw it from.
+    recombination
+        The crossover rate.
+    rng, seed : int or Generator, optional
         Two names for the source of random numbers.
-    callback, disp
-        A function to call, and whether to print a line, after each generation.
-    polish
+    callback : callable, optional
+        Called after each generation. True or StopIteration ends the search.
+    disp
+        Whether to print a line after each generation.
+    polish : bool or callable
         Whether a local method improves the best point at the end; or such a method.
-    workers, vectorized
-        How many processes evaluate, or a function like `map`; whether `func` takes a point in each column.
+    init : str or array
+        How the first population is drawn, or its points.
+    updating
+        Whether a trial replaces its target at once, "immediate", or after the generation, "deferred".
+    workers : int or callable
+        How many processes evaluate, or a function like `map`.
+    constraints : constraint, or a list of them
+        `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dicts.
+    x0 : array, optional
+        A point of the first population.
+    integrality : array of bool, optional
+        Which variables are whole numbers.
+    vectorized
+        Whether `func` takes a point in each column.
     """
     maxiter = 1000 if maxiter is None else whole_number("maxiter", maxiter, 0)
     generator, space = _generator(rng, seed), _space(box(bounds), integrality)

@@ -41,8 +41,16 @@ def method(
 
     Parameters
     ----------
-    fun, x0, args, bounds, constraints, callback
-        As `scipy.optimize.minimize` hands them on. The bounds must be finite.
+    fun, args
+        `fun(x, *args)` is minimised.
+    x0 : array
+        The first point to evaluate.
+    bounds : list of pairs, or Bounds
+        A finite (min, max) for each variable.
+    constraints : constraint, or a list of them
+        `LinearConstraint`, `NonlinearConstraint` or dicts.
+    callback : callable, optional
+        Called after each batch. StopIteration ends the search.
     tol
         The `spread` of a `Stop`. `auto` ignores it, and spends its budget.
     budget, maxfev

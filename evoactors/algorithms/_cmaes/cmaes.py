@@ -18,9 +18,17 @@ LEAST_SIGMA = 1e-3
 class CMAES(Chain):
     """CMA-ES (Hansen and Ostermeier 2001) with the active update, diagonal acceleration and IPOP restarts.
 
-    `sigma` is the first step size, as a share of each variable's range, and less where the points near a
-    user's start are the better ones. Every restart multiplies the
-    population by `growth`. `diagonal` learns no correlations, and is the default above 200 variables.
+    Parameters
+    ----------
+    population
+        How many points a generation has at first; by default it follows from D.
+    sigma
+        The first step size, as a share of each variable's range. It is less where the points near a user's
+        start are the better ones.
+    growth
+        Every restart multiplies the population by this.
+    diagonal
+        Whether to learn no correlations; by default above 200 variables.
     """
 
     name = "cmaes"

@@ -13,6 +13,11 @@ class CLSRDE(LSRTDE):
     """Constrained success-rate based DE (Stanovov and Semenkin 2024), with an ε that follows the members.
 
     The 600 members were chosen for D = 30 and 600,000 evaluations: set `population` for a smaller run.
+
+    Parameters
+    ----------
+    population
+        How many members there are at first; by default it follows from D.
     """
 
     name = "clsrde"

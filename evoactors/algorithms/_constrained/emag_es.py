@@ -22,10 +22,16 @@ LEAST_SIGMA, GREATEST_SIGMA = 1e-100, 0.5
 
 @attrs.frozen(kw_only=True)
 class EMAgES(Algorithm):
-    """Hellwig and Beyer's εMAg-ES (2018). `repair` is the chance of gradient repair in every D-th generation.
+    """Hellwig and Beyer's εMAg-ES (2018). ε reaches 0 after a fifth of the budget, not 1000 generations.
 
-    Steps are measured in widths of the box, so that `sigma` is their σ = 1 in a box of ±100. ε reaches 0
-    after a fifth of the budget instead of 1000 generations.
+    Parameters
+    ----------
+    population
+        How many points a generation has; by default it follows from D.
+    sigma
+        The first step size, in widths of the box. The default is their σ = 1 in a box of ±100.
+    repair
+        The chance of gradient repair in every D-th generation.
     """
 
     name = "emag-es"

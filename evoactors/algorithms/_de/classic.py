@@ -51,9 +51,27 @@ def _scale(name: str, value: Any) -> float | tuple[float, float]:
 class DE(DifferentialEvolution):
     """Differential evolution with a fixed strategy, F and CR (Storn and Price 1997).
 
-    `f=(low, high)` draws F anew for each trial; with `dither="generation"` once for each generation; with
-    `jitter=True` for each coordinate. `k` is the pull toward the guide, F unless set, and `p` the share of
-    members that may be pbest. Storn's "rand-to-best/1" is `current-to-best/1` here.
+    Parameters
+    ----------
+    population
+        How many members there are.
+    f
+        The scale F of the differences, or a range (low, high) to draw it from.
+    cr
+        The crossover rate: the chance that a coordinate comes from the mutant.
+    k
+        The pull toward the guide; by default F.
+    p
+        The share of the members that may be pbest.
+    mutation
+        Such as "rand/1", "best/2" or "current-to-pbest/1". Storn's "rand-to-best/1" is "current-to-best/1"
+        here.
+    crossover
+        "bin" or "exp".
+    dither
+        Whether a range of F is drawn from for each "trial", or once a "generation".
+    jitter
+        Whether it is drawn from for each coordinate.
     """
 
     name = "de"

@@ -48,7 +48,19 @@ class Options:
 class DifferentialEvolution(Loopable):
     """A variant names its `kernels`, and gives them their `control`. Extras are further trials.
 
-    `boundary=None` is the variant's published rule, or `wrap` under `integers="discrete_mutation"`.
+    Parameters
+    ----------
+    boundary
+        What becomes of a mutant outside the box: "clip", "reinitialize", "reflect", "wrap", "midpoint",
+        "midpoint_base", "toward_center", "toward_base", "conservative", "resample" or "penalty". By default
+        the variant's published rule, or "wrap" under discrete mutation.
+    integers
+        How whole numbers are kept: "round_on_evaluation", "round_in_population", "transform" or
+        "discrete_mutation".
+    randomness : str, dict, ChaoticMap or callable
+        "uniform", or a chaotic map such as "lozi" or "lozi(a=1.6)".
+    population
+        How many members there are.
     """
 
     state_version = 2

@@ -18,6 +18,11 @@ class LSDE(DE):
 
     That point is x − (1 − r)·best, which lies between x and the origin once the members have gathered.
     So the step helps only where the optimum is at the origin, as in many test functions and few real ones.
+
+    Parameters
+    ----------
+    search_rate
+        The chance that a member tries that point.
     """
 
     name = "lsde"

@@ -128,11 +128,21 @@ class LSRTDE(DifferentialEvolution):
     """Success-rate based DE with linear population reduction (Stanovov and Semenkin 2024).
 
     The members are the latest successes, "new" in the paper; the best points so far, "top", serve as the
-    archive. `updating="immediate"` is the published form, in which each success joins the members at once,
-    so that points are asked one by one. The default, "deferred", asks a generation at a time.
+    archive. It follows the authors' code without three slips: there a success that overwrites its own
+    target has no weight, shrinking loses the last successes, and the write pointer is not wrapped on
+    shrinking.
 
-    It follows the authors' code without three slips: there a success that overwrites its own target has no
-    weight, shrinking loses the last successes, and the write pointer is not wrapped on shrinking.
+    Parameters
+    ----------
+    population
+        How many members there are at first; by default 20·D.
+    final_population
+        How many are left at the end of the budget.
+    memory_size
+        How many values of CR are remembered.
+    updating
+        "deferred" asks a generation at a time. "immediate" is the published form, in which each success joins
+        the members at once, so that points are asked one by one.
     """
 
     name = "lsrtde"

@@ -15,8 +15,12 @@ from .classic import DE
 class OBDE(DE):
     """Opposition-based DE (Rahnamayan, Tizhoosh and Salama 2008).
 
-    It starts from the best half of some points and their opposites in the box. After a generation, with
-    probability `jumping_rate`, it does the same within the population's present range.
+    It starts from the best half of some points and their opposites in the box.
+
+    Parameters
+    ----------
+    jumping_rate
+        The chance that a generation is followed by the same within the population's present range.
     """
 
     name = "obde"

@@ -102,6 +102,13 @@ class SaDE(DifferentialEvolution):
     its successful ones; both stay as they began until the window has filled. Each trial draws its strategy
     by itself, where the paper samples all at once. `current-to-rand/1` has no crossover, and its K is
     uniform on [0, 1).
+
+    Parameters
+    ----------
+    population
+        How many members there are.
+    window
+        How many generations of successes count.
     """
 
     name = "sade"

@@ -48,6 +48,13 @@ class JDE(DifferentialEvolution):
 
     Each member carries F and CR, at first 0.5 and 0.9. Before a trial each is redrawn with probability
     `tau`, and the new value survives only with the trial. F lies in [0.1, 0.9]; the paper's reaches 1.
+
+    Parameters
+    ----------
+    population
+        How many members there are.
+    tau
+        The chance that F, and likewise CR, is redrawn before a trial.
     """
 
     name = "jde"
@@ -104,6 +111,11 @@ class EPSDE(DifferentialEvolution):
     Each member carries a strategy, F and CR. Success keeps the triple and stores it; after a failure a new
     one comes from the pools or from the store, with equal chance. `current-to-rand/1` has no crossover, and
     its K is uniform on [0, 1).
+
+    Parameters
+    ----------
+    population
+        How many members there are.
     """
 
     name = "epsde"

@@ -58,6 +58,17 @@ class JADE(SuccessMemory):
     """Adaptive DE with an optional archive (Zhang and Sanderson 2009). Its means move by `c` a generation.
 
     As everywhere in this family, a tie replaces its target; the paper keeps the target.
+
+    Parameters
+    ----------
+    population
+        How many members there are.
+    p
+        The share of the members that may be pbest.
+    c
+        How far the means of F and CR move toward a generation's successes.
+    archive
+        Whether beaten parents serve as donors.
     """
 
     name = "jade"
@@ -85,7 +96,17 @@ class JADE(SuccessMemory):
 
 @attrs.frozen(kw_only=True)
 class SHADE(SuccessMemory):
-    """Success-history based DE (Tanabe and Fukunaga 2013): a memory of means, weighted by improvement."""
+    """Success-history based DE (Tanabe and Fukunaga 2013): a memory of means, weighted by improvement.
+
+    Parameters
+    ----------
+    population
+        How many members there are; by default 100.
+    memory_size
+        How many pairs of F and CR are remembered.
+    archive_rate
+        The size of the archive of beaten parents, as a multiple of the population.
+    """
 
     name = "shade"
 
@@ -111,7 +132,13 @@ class SHADE(SuccessMemory):
 
 @attrs.frozen(kw_only=True)
 class Shrinking(SHADE):
-    """SHADE with a population that falls linearly to `final_population` as the budget is used."""
+    """SHADE with a population that falls linearly to `final_population` as the budget is used.
+
+    Parameters
+    ----------
+    final_population
+        How many members are left at the end of the budget.
+    """
 
     needs_budget = True
 
@@ -130,9 +157,18 @@ class Shrinking(SHADE):
 class LSHADE(Shrinking):
     """SHADE with linear population reduction (Tanabe and Fukunaga 2014).
 
-    The archive takes the parent, as in the paper. The authors' corrected release 1.0.1 has
-    `memory_size=5, archive_rate=1.4`. A cell whose successes all had CR = 0 gives that CR until it is
-    overwritten, as in their C++; with `terminal_cr="kept"` it does for ever, as in the paper.
+    The archive takes the parent, as in the paper. The authors' corrected release 1.0.1 has `memory_size=5,
+    archive_rate=1.4`.
+
+    Parameters
+    ----------
+    population
+        How many members there are at first; by default 18·D.
+    p
+        The share of the members that may be pbest.
+    terminal_cr
+        A cell whose successes all had CR = 0 gives that CR until it is "overwritten", as in the authors' C++;
+        or it is "kept" for ever, as in the paper.
     """
 
     name = "lshade"
@@ -158,6 +194,11 @@ class JSO(Shrinking):
 
     It follows the authors' code, where p falls and the memory's F starts at 0.3. The published description
     has p rising and 0.5.
+
+    Parameters
+    ----------
+    population
+        How many members there are at first; by default 25·√D·ln D, and at least 20.
     """
 
     name = "jso"

@@ -23,7 +23,12 @@ NO_RESIDUALS = (
 class Local(Chain):
     """Quasi-Newton descents on finite differences, each from the best of a few random points.
 
-    Discrete variables are first improved by single moves. Natural batches are multiples of `parallel`.
+    Discrete variables are first improved by single moves.
+
+    Parameters
+    ----------
+    parallel
+        Natural batches are multiples of this.
     """
 
     name = "local"

@@ -23,9 +23,14 @@ SMALLEST_PART = 5
 class SOMA(MaskedWalking):
     """The self-organizing migrating algorithm (Zelinka 2004).
 
-    In a round each member walks to the best (`all_to_one`), to a random other (`all_to_random`), or to
-    all others: always from where it stood (`all_to_all`), or moving after each walk (`all_to_all_adaptive`).
-    Under `all_to_random` each has its "own" `random_leader`, or all follow one that is "shared".
+    Parameters
+    ----------
+    strategy
+        In a round each member walks to the best ("all_to_one"), to a random other ("all_to_random"), or to
+        all others: always from where it stood ("all_to_all"), or moving after each walk
+        ("all_to_all_adaptive").
+    random_leader
+        Under "all_to_random" each member has its "own", or all follow one that is "shared".
     """
 
     name = "soma"
@@ -72,6 +77,11 @@ class SOMABalanced(MaskedWalking):
     """Shuffled each round into an `all_to_one` part and an `all_to_random` part.
 
     The part that then has the better best gains a member, but neither falls below 5.
+
+    Parameters
+    ----------
+    random_leader
+        In the second part each member has its "own", or all follow one that is "shared".
     """
 
     name = "soma-balanced"
@@ -110,8 +120,14 @@ class SOMABalanced(MaskedWalking):
 class SOMAAdaptivePRT(MaskedWalking):
     """`all_to_one` in random thirds that use PRT − 0.1U, PRT and PRT + 0.1U.
 
-    The third with the round's best probe sets the next PRT; `prt` is the first, unless that is left
-    to chance by `random_start`.
+    The third with the round's best probe sets the next PRT.
+
+    Parameters
+    ----------
+    prt
+        The first chance that a coordinate moves.
+    random_start
+        Whether to draw that instead.
     """
 
     name = "soma-adaptive-prt"

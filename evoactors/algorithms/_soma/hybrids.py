@@ -25,8 +25,11 @@ from .walk import FORCED, MaskedWalking, masked_walks, settle
 class Hybrid(MaskedWalking):
     """A round has two halves: the worst member's walk to the best, and the variant's `offspring`.
 
-    `updating="immediate"` is the published form, in which the second half sees the results of the first.
-    By default both start from the same population, and so share one batch.
+    Parameters
+    ----------
+    updating
+        Under "deferred" both halves of a round start from the same population, and share one batch.
+        "immediate" is the published form, in which the second sees the results of the first.
     """
 
     walks_first: ClassVar[bool]
@@ -85,6 +88,11 @@ class SOMGA(Hybrid):
 
     Each round children are bred as in `ga`, and each meets one member in a tournament for its place.
     Then the worst member walks to the best.
+
+    Parameters
+    ----------
+    crossover_rate, mutation_rate, bits, coding
+        As for `GA`.
     """
 
     name = "somga"

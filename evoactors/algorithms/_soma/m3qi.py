@@ -28,13 +28,20 @@ B, R, A = range(3)  # a walker's rows among the targets: the best, the second ta
 
 @attrs.frozen(kw_only=True)
 class SOMAM3QI(Walking):
-    """SOMA M3-QI (Sobek 2020). Each member but the best aims in turn at the best, at a second `target`
-    and at their average, and these move toward whichever gave the best probe.
+    """SOMA M3-QI (Sobek 2020): a chaotic walk toward three targets that move.
 
-    In place of a mask, each coordinate's move is scaled by c·`range` + `shift`, where c comes from the
-    chaotic map `randomness` or, while no member is feasible, from `infeasible_randomness`.
-    Infeasible points rank by their squared violations.
-    For engineering designs the author sets `step=0.17, range=3, shift=-0.5`.
+    Each member but the best aims in turn at the best, at a second target and at their average, and these
+    move toward whichever gave the best probe. Infeasible points rank by their squared violations. For
+    engineering designs the author sets `step=0.17, range=3, shift=-0.5`.
+
+    Parameters
+    ----------
+    range, shift
+        In place of a mask, each coordinate's move is scaled by c·range + shift, with a chaotic c.
+    target
+        The second target: the quadratic interpolation "qi", a "random_member" or a "random_point".
+    randomness, infeasible_randomness : str, dict, ChaoticMap or callable
+        The chaotic map that gives c, and the one that does while no member is feasible.
     """
 
     name = "soma-m3qi"

@@ -18,7 +18,19 @@ from .walk import MaskedWalking, Walking
 
 @attrs.frozen(kw_only=True, slots=False)  # two bases with slots cannot be combined
 class Clustered(Walking):
-    """Runs the SOMA that follows it among the bases in `groups` equal groups."""
+    """Runs the SOMA that follows it among the bases in equal groups.
+
+    Parameters
+    ----------
+    groups
+        How many groups share the population.
+    regroup
+        Whether they are formed anew in each round.
+    restart
+        Whether a group whose leader comes too near a better group's leader is scattered.
+    grouping
+        Of the "nearest" members, or cut from them in a "random" order.
+    """
 
     population: int = population_setting(30, 3)
     groups: int = setting(5, whole_number, 1)
@@ -76,11 +88,7 @@ class Clustered(Walking):
 
 @attrs.frozen(kw_only=True)
 class SOMAMPC(Clustered, MaskedWalking):
-    """`all_to_one` within `groups` clusters of neighbours (Sobek 2020).
-
-    With `regroup=False` the first groups stay, and with `grouping="random"` they are cut from the shuffled
-    members. With `restart`, a group whose leader comes too near a better group's leader is scattered.
-    """
+    """`all_to_one` within `groups` clusters of neighbours (Sobek 2020)."""
 
     name = "soma-mpc"
 

@@ -19,8 +19,14 @@ from .walk import FREE, MOST_JUMPS, masked_walks, settle
 class SOMAT3A(Moving):
     """SOMA T3A (Diep 2019): PRT rises and the step shrinks over the budget.
 
-    In a round, the best `migrants` of `migrant_pool` random members walk in turn, each to the best of
-    `leader_pool` members drawn afresh.
+    Parameters
+    ----------
+    migrants, migrant_pool
+        In a round, the best `migrants` of `migrant_pool` random members walk in turn.
+    leader_pool
+        Each walks to the best of so many members, drawn afresh.
+    jumps
+        How many probes a walk has.
     """
 
     name = "soma-t3a"

@@ -22,7 +22,15 @@ FORCED, FREE, GAUSSIAN = range(3)  # masks: never all 0; possibly all 0; never a
 
 @attrs.frozen(kw_only=True)
 class Walking(Moving):
-    """Probes lie at `step`, 2·`step` and so on, short of `path_length`; the leader is at 1."""
+    """A member walks by probing points on the way to its leader, who is at 1, and beyond.
+
+    Parameters
+    ----------
+    path_length
+        Where the walk ends.
+    step
+        The distance between its probes.
+    """
 
     path_length: float = setting(3.0, positive)
     step: float = setting(0.11, positive)
@@ -46,9 +54,14 @@ class Walking(Moving):
 
 @attrs.frozen(kw_only=True)
 class MaskedWalking(Walking):
-    """Each probe moves a coordinate with probability `prt`. By default each group walks to its best.
+    """A walk in which only some coordinates move. By default each group walks to its best.
 
-    The `mask` that says which is drawn for each "probe", or once for a whole "walk".
+    Parameters
+    ----------
+    prt
+        The chance that a coordinate moves.
+    mask
+        Whether that is drawn for each "probe", or once for a whole "walk".
     """
 
     prt: float = setting(0.9, number, 0, 1)

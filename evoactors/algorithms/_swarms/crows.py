@@ -21,8 +21,14 @@ from .swarm import Swarm
 class CSA(Swarm):
     """The crow search algorithm (Askarzadeh 2016).
 
-    A crow flies up to `flight_length` times the way to a random crow's best place or, with probability
-    `awareness`, to a random point. The members are those best places; each one's crow is its trait.
+    The members are the crows' best places; each one's crow is its trait.
+
+    Parameters
+    ----------
+    awareness
+        The chance that a crow flies to a random point.
+    flight_length
+        Otherwise it flies up to so many times the way to a random crow's best place.
     """
 
     name = "csa"

@@ -23,8 +23,14 @@ _SINE_SERIES = np.array([(-1) ** k / math.factorial(2 * k + 1) for k in reversed
 class SCA(LedSwarm):
     """The sine cosine algorithm (Mirjalili 2016).
 
-    r1 falls from `amplitude` to 0, and r3, the weight of the best point, is uniform up to `weight`.
     It is drawn to the origin, which flatters it on unshifted test functions.
+
+    Parameters
+    ----------
+    amplitude
+        r1, the size of the swings, falls from this to 0.
+    weight
+        r3, the weight of the best point, is uniform up to this.
     """
 
     name = "sca"

@@ -39,7 +39,12 @@ class GWO(LedSwarm):
 class CGWO(GWO):
     """`gwo` with a multiplied by a chaotic number in [0, 1) (after Kohli and Arora 2018).
 
-    `chaos_per` says whether that is drawn once a "generation", or for each "wolf".
+    Parameters
+    ----------
+    randomness : str, dict, ChaoticMap or callable
+        The chaotic map.
+    chaos_per
+        Whether a number is drawn once a "generation", or for each "wolf".
     """
 
     name = "cgwo"

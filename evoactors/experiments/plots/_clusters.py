@@ -33,11 +33,11 @@ def clusters(
 
     Parameters
     ----------
-    problem
+    problem : str, dict or problem
         One of two variables, given as in a plan.
-    algorithm
+    algorithm : str or Algorithm
         "soma-mpc" or "soma-m3qi-mpc", by name or with settings; with `islands`, any algorithm.
-    islands
+    islands : Islands, optional
         Such as `topologies.mpc(4)`. Each island is then a group.
     budget, seed
         Those of the run.

@@ -22,7 +22,15 @@ MOST_ARROWS = 600
 
 
 def islands(source: Source, *, optimum: float | None = None) -> Figure:
-    """Each island's convergence and, with diagnostics, diversity: the first run of each configuration."""
+    """Each island's convergence and, with diagnostics, diversity: the first run of each configuration.
+
+    Parameters
+    ----------
+    source
+        An experiment's results, or one result.
+    optimum
+        For one result: the least value, so that errors can be shown.
+    """
     runs = [
         (sample, record)
         for sample in samples_of(source, optimum)
@@ -61,7 +69,13 @@ def _island_lines(ax: Axes, lines: dict[int, Any], looks: list[Any], label: str,
 
 
 def topology(source: Source) -> Figure:
-    """The islands and their edges. An arrow's width is the number of migrants accepted, over all runs."""
+    """The islands and their edges. An arrow's width is the number of migrants accepted, over all runs.
+
+    Parameters
+    ----------
+    source
+        An experiment's results, or one result.
+    """
     samples = [sample for sample in samples_of(source) if any(r["traffic"] for r in sample.records)]
     if not samples:
         raise ValueError("there is nothing to plot: no migrant travelled between islands")
@@ -111,7 +125,15 @@ def _heading(sample: Sample, note: str, width: int = 50) -> str:
 
 
 def diagnostics(source: Source, names: Sequence[str] | None = None) -> Figure:
-    """Repairs, adapted parameters and the like over time: medians over the runs, a panel for each name."""
+    """Repairs, adapted parameters and the like over time: medians over the runs, a panel for each name.
+
+    Parameters
+    ----------
+    source
+        An experiment's results, or one result.
+    names
+        The diagnostics to draw; by default all but the plain figures of the values.
+    """
     samples = samples_of(source)
     known = list(
         dict.fromkeys(s["name"] for sample in samples for r in sample.records for s in r["diagnostics"])

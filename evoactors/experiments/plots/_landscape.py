@@ -23,7 +23,15 @@ LEVELS = 16
 
 
 def surface(problem: Any, *, points: int = 120) -> Figure:
-    """The surface and the contours of a problem, given as in a plan, on a grid of `points` a side."""
+    """The surface and the contours of a problem.
+
+    Parameters
+    ----------
+    problem : str, dict or problem
+        One of two variables, given as in a plan.
+    points
+        The side of the grid.
+    """
     case = planar(problem)
     x, y, values, violations = grid_of_values(case, points)
     figure = Plot(figsize=(10, 4.4), layout="constrained")
@@ -45,7 +53,19 @@ def animate(
     frames: int = 60,
     points: int = 120,
 ) -> FuncAnimation:
-    """Run the algorithm, and show its population on the contours. Keep it with `.save("run.gif")`."""
+    """Run the algorithm, and show its population on the contours. Keep it with `.save("run.gif")`.
+
+    Parameters
+    ----------
+    problem : str, dict or problem
+        One of two variables, given as in a plan.
+    algorithm : str or Algorithm
+        What to run.
+    budget, seed
+        Those of the run.
+    frames, points
+        How many pictures there are at most, and the side of the grid behind the contours.
+    """
     case, frames = planar(problem), whole_number("frames", frames, 2)
     optimizer = Optimizer(case.space, budget, algorithm=algorithm, seed=seed, maximize=case.maximize)
     moments: list[tuple[Floats, Any]] = []

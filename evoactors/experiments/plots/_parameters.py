@@ -64,7 +64,7 @@ def histogram(sources: Any, count: int = 100_000, *, seed: int | None = None) ->
 
     Parameters
     ----------
-    sources
+    sources : str, dict, ChaoticMap, callable, or a list of them
         What `randomness=` takes, such as "lozi" or "lozi(a=1.6)"; or a list of those.
     count
         How many numbers to draw from each.

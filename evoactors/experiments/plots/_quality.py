@@ -18,7 +18,17 @@ TARGETS = 51
 
 
 def convergence(source: Source, *, band: float = 0.5, optimum: float | None = None) -> Figure:
-    """The median of the best so far, a panel for each problem. The band holds that share of the runs."""
+    """The median of the best so far, a panel for each problem.
+
+    Parameters
+    ----------
+    source
+        An experiment's results, or one result.
+    band
+        The share of the runs that the band around it holds.
+    optimum
+        For one result: the least value, so that errors can be shown.
+    """
     band, samples = number("band", band, 0, 1), samples_of(source, optimum)
     cases, styles = by_case(samples), styles_of(samples)
     figure, axes = panels(len(cases), styles)
@@ -43,7 +53,13 @@ def convergence(source: Source, *, band: float = 0.5, optimum: float | None = No
 
 
 def boxes(source: Source) -> Figure:
-    """The final errors or values of the feasible runs: quartiles, whiskers to the extremes, and each run."""
+    """The final errors or values of the feasible runs: quartiles, whiskers to the extremes, and each run.
+
+    Parameters
+    ----------
+    source
+        An experiment's results, or one result.
+    """
     samples = samples_of(source)
     cases, styles = by_case(samples), styles_of(samples)
     lines = max(text(name, 38).count("\n") for name in styles) + 1
@@ -81,9 +97,16 @@ def _box(ax: Axes, row: int, values: Floats, scale: Scale, colour: str) -> None:
 def targets(source: Source, *, errors: Sequence[float] | None = None, optimum: float | None = None) -> Figure:
     """The share of targets reached over evaluations, all runs and problems pooled, a panel per dimension.
 
-    By default a problem has 51 target errors, evenly spaced in their logarithm, from 100 (or the worst final
-    error, if larger) to its tolerance. Where the optimum is unknown, the best value found stands for it.
-    With several objectives they run from the size of the best indicator to a ten-thousandth of it.
+    Parameters
+    ----------
+    source
+        An experiment's results, or one result.
+    errors
+        The targets. By default a problem has 51, evenly spaced in their logarithm, from 100 (or the worst
+        final error, if larger) to its tolerance; with several objectives, from the size of the best indicator
+        to a ten-thousandth of it.
+    optimum
+        For one result: the least value. Where that is unknown, the best value found stands for it.
     """
     samples = samples_of(source, optimum)
     styles, by_dim = styles_of(samples), dict[int, list[dict[str, Sample]]]()

@@ -10,7 +10,15 @@ from ._data import samples_of, styles_of
 
 
 def critical_difference(results: Analysis, *, over: str | None = None, alpha: float = 0.05) -> Figure:
-    """Mean ranks, best first. A bar at the right joins those that Nemenyi's test cannot tell apart."""
+    """Mean ranks, best first. A bar at the right joins those that Nemenyi's test cannot tell apart.
+
+    Parameters
+    ----------
+    results
+        Those of an experiment.
+    over, alpha
+        As for `Results.ranking`.
+    """
     if not isinstance(results, Analysis):
         raise TypeError(f"a ranking needs an experiment's Results, got {type(results).__name__}")
     ranking, styles = results.ranking(over=over, alpha=alpha), styles_of(samples_of(results))
