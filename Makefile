@@ -9,9 +9,9 @@ LOCAL_RAY := HOME="$(CURDIR)/.venv/home" RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 RAY
 
 OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loop.py tests/algorithms/test_threads.py \
 	tests/algorithms/test_tiers.py tests/optimizer tests/runtime/test_answers.py tests/runtime/test_ray.py tests/cli \
-	tests/several/test_front.py tests/test_formats.py tests/test_install.py
+	tests/several/test_front.py tests/viewing/test_importance.py tests/test_formats.py tests/test_install.py
 
-.PHONY: demo test test-oldest test-hosts lint benchmarks
+.PHONY: demo test test-oldest test-hosts lint docs benchmarks
 
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
@@ -23,6 +23,9 @@ lint: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/with-dev
+	$(BIN)/mkdocs build
 
 benchmarks: .venv/with-peers
 	for script in benchmarks/[a-z]*.py; do $(LOCAL_RAY) $(BIN)/python $$script $(FLAGS) || exit 1; done

@@ -30,7 +30,7 @@ OTHERS = [
     ("classic", 100, 300, "minion-arrde minion-jso"),
     ("cec2022", 20, 1000, "minion-rcmaes minion-arrde minion-lsrtde"),
     ("cec2017", 30, 10_000, "minion-lsrtde"),
-    ("noisy", 5, 1000, "minion-bipop minion-arrde"),
+    ("relative_noise", 5, 1000, "minion-bipop minion-arrde"),
     ("stepped", 10, 1000, "minion-bipop minion-arrde"),
     ("mixed", 5, 16, "tpe pycma"),
     ("mixed", 10, 300, "pycma minion-arrde"),
@@ -67,13 +67,13 @@ def main() -> None:
     if given.suite:
         rows = [(given.suite, given.dim, given.per_variable, "pycma minion-arrde")]
     instances = given.instances or ([1] if given.quick or given.others else [1, 2, 3])
-    print(f"{'suite':12} {'D':>3} {'budget':>8}  {'solver':14} score  mean log10 error")
+    print(f"{'suite':14} {'D':>3} {'budget':>8}  {'solver':14} score  mean log10 error")
     for suite, dim, per_variable, peers in rows[:1] if given.quick else rows:
         for solver in given.solvers or ["auto", *peers.split()]:
             found = errors(solver, suite, dim, per_variable * dim, instances, given.workers)
             score, digits = (found[:, None] <= TARGETS).mean(), np.log10(np.maximum(found, 1e-8)).mean()
             print(
-                f"{suite:12} {dim:3} {per_variable:6}·D  {solver:14} {score:.3f}  {digits:6.2f}",
+                f"{suite:14} {dim:3} {per_variable:6}·D  {solver:14} {score:.3f}  {digits:6.2f}",
                 flush=True,
             )
 

@@ -1,6 +1,9 @@
-"""Runs the Python blocks of the README and the manual, each page as one script."""
+"""Runs the code of the README and the manual, each page as one script, and checks the reference."""
 
+import os
 import re
+import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,19 +11,61 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *GUIDES]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name)
+def code(page, language):
+    pattern = rf"(?<!<!-- not run -->\n)^```{language}\n(.*?)^```"
+    return "\n".join(re.findall(pattern, page.read_text(), re.MULTILINE | re.DOTALL))
+
+
+def case(page):
+    marks = [pytest.mark.xdist_group("ray")] * ('backend="ray"' in code(page, "python"))
+    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
+
+
+@pytest.mark.parametrize("page", [case(page) for page in PAGES if code(page, "python") or page in GUIDES])
 def test_code_blocks_run(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(BLOCK.findall(page.read_text())))
-    done = subprocess.run(
-        [sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True, timeout=600
-    )
+    """A guide's shell commands run too, and it must draw the pictures that it shows."""
+    path = {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
+    (tmp_path / "page.py").write_text(code(page, "python"))
+    script = f"{code(page, 'sh') * (page in GUIDES)}\npython page.py"
+    options = {
+        "cwd": tmp_path,
+        "env": os.environ | path,
+        "capture_output": True,
+        "text": True,
+        "timeout": 600,
+    }
+    done = subprocess.run(["bash", "-ec", script], **options)
+    print(done.stdout)
     assert done.returncode == 0, done.stderr
+    if page in GUIDES:
+        (picture,) = re.findall(r"!\[.+\]\((.+)\)", page.read_text())
+        assert (tmp_path / picture).stat().st_size > 5000
+        if os.environ.get("EVOACTORS_REDRAW"):
+            shutil.copy(tmp_path / picture, page.parent)
 
 
 def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_public_parameter_is_explained_and_has_a_type():
+    hook, faults = runpy.run_path(ROOT / "docs/hooks/reference.py"), []
+    text, none = hook["reference"]()
+    assert none == [] and "| `seed` | int | The same seed gives the same run." in text
+
+    def careless(a, b):
+        """Adds.
+
+        Parameters
+        ----------
+        a
+            The first.
+        """
+
+    hook["entry"]("careless", careless, 3, faults)
+    assert faults == ["careless: a lacks a type", "careless: b lacks an explanation"]

@@ -37,8 +37,8 @@ def bbob(dim: int, instance: int) -> Iterator[Case]:
 SOME = (1, 2, 6, 8, 10, 13, 14, 15, 17, 21)
 
 
-def noisy(dim: int, instance: int) -> Iterator[Case]:
-    """Ten BBOB functions with 1% and with 30% of noise."""
+def relative_noise(dim: int, instance: int) -> Iterator[Case]:
+    """Ten BBOB functions whose error has 1% or 30% of noise. At the optimum there is none."""
     for noise, number in itertools.product((0.01, 0.3), SOME):
         yield _bbob(number, dim, instance)._replace(name=f"f{number}~{noise}", noise=noise)
 
@@ -140,7 +140,7 @@ def permutation(dim: int, instance: int) -> Iterator[Case]:
 
 
 def classic(dim: int, instance: int) -> Iterator[Case]:
-    """Our own test functions: shifted, and shifted and rotated."""
+    """Our own test functions, all shifted: each once as it is, and once rotated."""
     names = (
         "rosenbrock schwefel_2_21 schwefel_2_22 schwefel_2_26 rastrigin ackley griewank salomon penalized_1"
     )
@@ -177,7 +177,7 @@ def rugged(instance: int) -> Iterator[Case]:
 SUITES = {
     **{
         each.__name__: each
-        for each in (bbob, noisy, stepped, inexact, mixed, categorical, binary, permutation, classic)
+        for each in (bbob, relative_noise, stepped, inexact, mixed, categorical, binary, permutation, classic)
     },
     "cec2017": _cec(2017, [1, *range(3, 31)]),
     "cec2022": _cec(2022, list(range(1, 13))),

@@ -276,6 +276,8 @@ def _trial_id(text: str) -> int:
 def _in_order(names: tuple[str, ...], texts: list[str]) -> list[str]:
     """The texts of --value, in the order of the objectives. With one objective the last counts."""
     if len(names) == 1:
+        if len(texts) > 1:
+            note(f"warning: this study has one objective, so of the values {texts} only the last counts")
         return texts[-1:]
     if not any("=" in text for text in texts):
         return texts

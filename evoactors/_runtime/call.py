@@ -28,6 +28,7 @@ from ..events import RunFinished
 from .backends.backend import Backend
 from .files import exclusive
 from .objectives.objective import Objective, is_problem, own_objectives
+from .objectives.program import Program
 from .recovery.checkpoint import Checkpoint
 from .recovery.failures import EvaluationError, FirstEvaluationsFailed
 from .remote import RemoteArchipelago
@@ -48,6 +49,8 @@ class Call:
         self.progress, self.starts_from_record = given["progress"], _is_among(record, warm_start)
         self.constraint_names = _constraint_names(objective)
         given["objectives"] = _objectives(objective, given["objectives"], given["_maximize"])
+        if isinstance(objective, Program) and given["objectives"] is not None:
+            objective = objective.among(Objectives.of(given["objectives"], given["_maximize"]))
         with self._locked() as held:
             saved = None if self.path is None else Checkpoint(self.path, budget)
             core = _core(objective.space if space is None else space, budget, where, saved, given)

@@ -39,8 +39,11 @@ class Found(NamedTuple):
     def values_for(self, wanted: Objectives | None, source: str) -> Readings | None:
         """Its readings with the wanted objectives: by name where both have names, and else by position."""
         theirs, readings = self.objectives, self.readings
-        if readings is None or theirs is wanted is None or readings.valueless.all():
+        if readings is None or theirs is wanted is None:
             return readings
+        if readings.valueless.all():  # which fits any objectives
+            count = len(readings.values)
+            return readings._replace(values=np.full((count, len(wanted)) if wanted else count, np.nan))
         if theirs and wanted and theirs.are_named and wanted.are_named:
             if set(wanted.names) <= set(theirs.names):
                 columns = [theirs.names.index(name) for name in wanted.names]

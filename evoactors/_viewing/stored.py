@@ -143,9 +143,5 @@ def _can_rebuild(described: Any) -> bool:
 
 def _as_saved(result: Result, own_names: str, **known: Any) -> Result:
     """Without the traces of having been loaded."""
-    stages = (
-        result.stages[:-1]
-        if result.stages and result.stages[-1] == (UPGRADED, result.nfev)
-        else result.stages
-    )
+    stages = tuple(stage for stage in result.stages if stage[0] != UPGRADED)
     return attrs.evolve(result, algorithm=own_names or result.algorithm, stages=stages, **known)

@@ -210,7 +210,7 @@ class Algorithm:
     def __attrs_init_subclass__(cls) -> None:
         cls.__repr__ = Algorithm.__repr__  # type: ignore[method-assign]
         if cls.__module__.startswith("evoactors."):
-            inherit_parameters(cls, [field.alias for field in attrs.fields(cls)])  # type: ignore[arg-type]
+            inherit_parameters(cls, [field.alias for field in attrs.fields(cls)])
 
 
 def _call(algorithm: Algorithm) -> str:

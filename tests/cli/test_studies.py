@@ -110,3 +110,8 @@ def test_a_start_a_drop_and_a_correction(cli, tmp_path):
     assert "--correct" in cli("tell s --id 0 --value 10", status=1).err
     cli("tell s --id 0 --value 10 --correct")
     assert [cli("status s --json").json[name] for name in ("fun", "nfev", "pending")] == [3, 1, 0]
+
+
+def test_two_values_for_one_objective_are_remarked_on(cli):
+    ea.Study.create("s.db", [(0, 1)], 5).ask(1)
+    assert "only the last counts" in cli("tell s.db --id 0 --value 1 --value 2").err

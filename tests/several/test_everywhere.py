@@ -287,3 +287,23 @@ def test_the_designs_with_two_objectives():
     )
     with pytest.raises(ValueError, match="1 objective"):
         problems.get("spring", objectives=2)
+
+
+def test_one_named_objective_is_that_output_of_a_program():
+    program = ea.Program(["sh", "-c", "echo gain = {w}; echo 7"])
+    result = ea.minimize(program, {"w": (0, 1)}, 3, objectives="gain:max", x0={"w": 1})
+    assert (result.fun, result.maximize) == (1, True)
+
+
+@pytest.mark.parametrize(("earlier", "now"), [(1, 2), (2, 1), (3, 2)])
+def test_a_warm_start_without_values_fits_any_objectives(earlier, now):
+    skipping = ea.Optimizer([(0, 1)], 9, objectives=earlier, seed=1)
+    skipping.tell(skipping.ask(3), [ea.Outcome(None, ineq=[1]), None, ea.Outcome(None, ineq=[2])])
+    result = ea.minimize(
+        lambda x: ea.Outcome([x[0], 1 - x[0]][:now], ineq=[-1]),
+        [(0, 1)],
+        20,
+        objectives=now,
+        warm_start=skipping,
+    )
+    assert result.feasible and (result.nfev, result.failures, len(result.trials["id"])) == (20, 0, 23)

@@ -66,6 +66,7 @@ class Table {
   }
 
   arrange(page) {
+    if (!this.columns) return; // the reader was quicker than the page
     this.rows = Array.from(this.columns[0].values.keys());
     this.fault = "";
     try {

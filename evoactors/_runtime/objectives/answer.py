@@ -30,7 +30,7 @@ class Answer:
     def __init__(
         self, values: tuple[str, ...], require: Sequence[str] | str, patterns: Mapping[str, str]
     ) -> None:
-        self.values, self.objectives = values, Objectives(("value",), (False,))
+        self.values, self.objectives = values, Objectives.of(1)
         self.requirements = list(
             dict.fromkeys(map(Requirement.parsed, [require] if isinstance(require, str) else require))
         )
@@ -38,18 +38,16 @@ class Answer:
             raise TypeError(f"patterns must be a dict such as {{'drag': r'Cd\\s+(\\S+)'}}, got {patterns!r}")
         self.patterns = {name: _compiled(name, pattern) for name, pattern in patterns.items()}
 
-    def among(self, objectives: Objectives | None) -> "Answer":
+    def among(self, objectives: Objectives) -> "Answer":
         """For a run with these objectives."""
         answer = copy.copy(self)
-        answer.objectives = objectives or self.objectives
+        answer.objectives = objectives
         return answer
 
     @property
     def sought(self) -> tuple[str, ...]:
         """The outputs that are the values, if they have names."""
-        return self.values or (
-            self.objectives.names if len(self.objectives) > 1 and self.objectives.are_named else ()
-        )
+        return self.values or (self.objectives.names if self.objectives.are_named else ())
 
     @property
     def wanted(self) -> list[str]:

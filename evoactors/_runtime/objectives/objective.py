@@ -69,7 +69,7 @@ class Objective:
         self.may_write = not problem  # to the points that it is given
         if not callable(self.function):
             raise TypeError(f"the objective must be a function, a problem or a Program, got {function!r}")
-        self.program = function.launcher(objectives) if isinstance(function, Program) else None
+        self.program = function.launcher() if isinstance(function, Program) else None
         if self.program is not None:
             if vectorized:
                 raise ValueError("a Program evaluates one point at a time, so it cannot be vectorized")

@@ -1,5 +1,6 @@
 """An external program as the objective."""
 
+import copy
 import os
 import re
 import shutil
@@ -86,19 +87,16 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({self.command!r})"
 
-    def launcher(self, objectives: Objectives | None = None) -> Launcher:
+    def among(self, objectives: Objectives) -> "Program":
+        """For our own layers: with the run's objectives as its outputs, unless it names its own."""
+        program = copy.copy(self)
+        program.answer = self.answer.among(objectives)
+        return program
+
+    def launcher(self) -> Launcher:
         """For our own layers: what runs it."""
-        return Launcher(
-            Setup(
-                self.command,
-                self.folder,
-                self.templates,
-                self.copies,
-                self.read,
-                self.answer.among(objectives),
-                os.getcwd(),
-            )
-        )
+        files = self.folder, self.templates, self.copies, self.read
+        return Launcher(Setup(self.command, *files, self.answer, os.getcwd()))
 
     def _check_names(self) -> None:
         for name in self.templates:
