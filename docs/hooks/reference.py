@@ -5,6 +5,7 @@ import importlib
 import inspect
 import logging
 import re
+import textwrap
 
 import attrs
 import griffe
@@ -98,7 +99,7 @@ def entry(name, thing, level, faults):
     parameters = parameters_of(thing) if "attributes" not in tables else {}
     lines = [
         f"{'#' * level} `{name}`",
-        *([f"```python\n{name}{call(parameters)}\n```"] if is_called(thing, tables) else []),
+        *([f"```python\n{call(name, parameters)}\n```"] if is_called(thing, tables) else []),
         *prose,
     ]
 
@@ -145,9 +146,9 @@ def parameters_of(thing):
     return {key: each for key, each in parameters.items() if key != "self" and key[0] != "_"}
 
 
-def call(parameters):
+def call(name, parameters):
     bare = [each.replace(annotation=each.empty) for each in parameters.values()]
-    return inspect.Signature(bare)
+    return textwrap.fill(f"{name}{inspect.Signature(bare)}", 80, subsequent_indent="    ")
 
 
 def type_of(told, annotation):

@@ -8,7 +8,8 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._scores.clustering import cluster, crowded
 from .._scores.crowding import crowded_keys
-from .._scores.ranking import VALUE, VIOLATION, order
+from .._scores.layout import value_columns
+from .._scores.ranking import VIOLATION, order
 from .island import FINISHED
 from .model import Model
 from .plan import Regroup
@@ -101,9 +102,7 @@ def regroup(members: dict[int, Members], restart: bool, objectives: int = 1) -> 
     alike = len(carried) == len(parts) and len({traits.shape[1:] for traits in carried}) == 1
     traits = np.concatenate(carried) if alike else None
     sizes = np.array([len(part.x) for part in parts])
-    keys = (
-        y if objectives == 1 else crowded_keys(y.take([VIOLATION, VALUE, *range(1 - objectives, 0)], axis=1))
-    )
+    keys = y if objectives == 1 else crowded_keys(y.take([VIOLATION, *value_columns(objectives)], axis=1))
     grouped = cluster(x, order(keys), sizes)
     scattered = crowded(x, grouped, sizes) if restart else np.zeros(len(sizes), np.bool_)
     return {

@@ -14,6 +14,7 @@ CUTS = 40  # at which a front's volume is measured
 MOST_MEASURED = 4  # objectives; with more, volumes take too long
 MATERIAL = 1e-3  # of the progress after the first tenth of the run
 MATERIAL_VOLUME = 5e-3  # further points always add a little to a front
+NEARLY, CLEARLY = 0.02, 0.1  # of the large violations in the first half; of the best value
 EARLY = 20  # evaluations for each variable
 
 
@@ -116,6 +117,11 @@ def outlook_of(result: Any, curve: Curve) -> Outlook:
             "More budget may help.",
             f"The {what} went from {half:.6g} to {last:.6g} in the second half of the run, but then settled.",
         )
+    if len(result.objectives) == 1 and (better := _just_outside(result)) is not None:
+        return Outlook(
+            "More budget may help.",
+            f"A late point reached {better:.6g}, and only just missed the constraints.",
+        )
     if result.nfev < EARLY * result.space.dim:
         return Outlook(
             "More budget may help.",
@@ -130,6 +136,20 @@ def outlook_of(result: Any, curve: Curve) -> Outlook:
         "More budget is unlikely to help much.",
         f"The {what} hardly changed in the second half of the run. {doubt}",
     )
+
+
+def _just_outside(result: Any) -> float | None:
+    """The best value of the second half's nearly feasible points, if it is clearly better than the answer."""
+    if not (result.feasible and is_whole(result.log, result.nfev)):
+        return None
+    found, sign = joined(result.log), result.objectives.signs.item()
+    numbers, (violations, values) = evaluation_numbers(found.ids), found.y.T[:2]
+    outside = (violations > 0) & (values < np.inf)
+    if not (early := outside & (numbers <= result.nfev / 2)).any():
+        return None
+    near = outside & ~early & (violations < NEARLY * np.quantile(violations[early], 0.9))
+    best = values[near].min(initial=np.inf)
+    return sign * best if best < sign * result.fun - CLEARLY * abs(result.fun) else None
 
 
 def axis_scale(values: Floats) -> str:

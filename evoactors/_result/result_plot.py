@@ -79,7 +79,15 @@ def draw(result: Any, path: FilePath | None) -> Figure:
 def _dots(ax: Axes, x: Any, values: Floats, feasible: Any, maximized: bool) -> None:
     values = np.where(np.abs(values) < 1e200, values, np.nan)  # Matplotlib overflows beyond
     for rows, colour in ((~feasible, GREY), (feasible, COLOURS[0])):
-        ax.plot(x[rows], values[rows], ".", color=colour, markersize=4, alpha=0.7, markeredgewidth=0)
+        ax.plot(
+            x[rows],
+            values[rows],
+            ".",
+            color=colour,
+            markersize=8 if len(x) < 200 else 4,
+            alpha=0.7,
+            markeredgewidth=0,
+        )
     ax.set(yscale=axis_scale(values), ylim=axis_limits(values, maximized) or (None, None))
 
 

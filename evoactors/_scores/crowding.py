@@ -45,12 +45,12 @@ def evenly(z: Floats, count: int) -> Flags:
     return thin_chain(z, count, False) if z.shape[1] == 2 else _thin_closest(z, count)
 
 
-def thinned(values: Floats, count: int, thinning: Thinning = evenly) -> Ints:
+def thinned(values: Floats, count: int) -> Ints:
     """The numbers of `count` rows of a front, or of all. Repeated values go first."""
     if len(values) <= count:
         return np.arange(len(values))
     values = np.ascontiguousarray(values)
-    return _thinned(*_distinct(values, lexicographic(values), 0), count, thinning)
+    return _thinned(*_distinct(values, lexicographic(values), 0), count, evenly)
 
 
 def survivors(keys: Floats, count: int, thinning: Thinning = evenly) -> tuple[Ints, Ints]:

@@ -70,11 +70,15 @@ def failures(count: int, layout: Layout | None) -> Floats:
     return np.full((count, layout.further.stop if layout else CONSTRAINTS), np.inf)
 
 
+def value_columns(objectives: int) -> list[int]:
+    return [VALUE, *range(1 - objectives, 0)]
+
+
 def values_in(y: Floats, objectives: int) -> Floats:
     """(n, objectives), all minimised, and NaN where a point has none."""
     values, valued = np.full((len(y), objectives), np.nan), ~valueless(y)
     if valued.any():  # else the rows may be too short, since no result has shown the layout yet
-        values[valued] = y[valued].take([VALUE, *range(1 - objectives, 0)], axis=1)
+        values[valued] = y[valued].take(value_columns(objectives), axis=1)
     return values
 
 

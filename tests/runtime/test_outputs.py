@@ -199,11 +199,12 @@ def test_a_relative_script_is_found_by_ray_workers_that_started_elsewhere(ray_cl
 
 
 @pytest.mark.skipif(shutil.which("ngspice") is None, reason="ngspice is not installed")
-def test_the_command_of_the_readme_sizes_the_amplifier(root):
+def test_the_command_of_the_readme_sizes_the_amplifier(root, tmp_path):
+    shutil.copytree(root / "examples", tmp_path / "examples")
     blocks = (root / "README.md").read_text().split("```")
     script = next(block for block in blocks if "ngspice -b" in block).removeprefix("sh")
     script = script.replace("evoactors run", f"{sys.executable} -m evoactors run --seed 1 --json")
-    done = subprocess.run(["sh", "-c", script], cwd=root, capture_output=True, text=True, timeout=600)
+    done = subprocess.run(["sh", "-c", script], cwd=tmp_path, capture_output=True, text=True, timeout=600)
     result = json.loads(done.stdout)
     assert result["feasible"] and result["info"]["gain"] >= 30 and result["info"]["flo"] <= 40
     assert result["fun"] < 0.3 and result["algorithm"] == "Auto(parallel=4)"  # the guess draws 1.1 mA

@@ -143,3 +143,11 @@ def test_the_picture(limit, tmp_path):
     course, _, *panels = result.plot(tmp_path / "run.png").axes
     assert course.get_ylabel() == ("best value" if limit > 0 else "least violation") and len(panels) == 2
     assert all(ax.lines[-1].get_ydata() == [result.fun] for ax in panels) and (tmp_path / "run.png").exists()
+
+
+@pytest.mark.parametrize(("violation", "verdict"), [(1e-3, "may help"), (0.5, "is unlikely")])
+def test_a_better_point_just_outside_the_constraints_gives_hope(violation, verdict):
+    optimizer = ea.Optimizer([(0, 1)], algorithm=ea.algorithms.DE(population=50))
+    optimizer.tell(optimizer.ask(), np.ones(50), ineq=np.linspace(-1, 1, 50)[:, None])
+    optimizer.tell(optimizer.ask(), np.zeros(50), ineq=np.full((50, 1), violation))
+    assert verdict in outlook_of(optimizer.result(), curve_of(optimizer.result())).verdict

@@ -14,8 +14,9 @@ function literal(text, most = 40) {
 function axis(title, { scale = "linear", limits = null, values = [] } = {}, more = {}) {
   const range = limits ? { range: limits } : {};
   const common = { automargin: true, zeroline: false, gridcolor: "#eceff2", exponentformat: "e" };
-  const isWide = Math.max(...values) > 30 * Math.min(...values);
-  const ticks = scale === "log" ? { tickformat: "~g", minorloglabels: isWide ? "none" : "complete" } : {};
+  const finite = values.filter(Number.isFinite);
+  const decades = Math.log10(Math.max(...finite) / Math.min(...finite));
+  const ticks = scale === "log" && decades > 1.3 ? { tickformat: "~g", dtick: Math.ceil(decades / 5) } : {};
   return { title: { text: literal(title), standoff: 6 }, type: scale, ...common, ...ticks, ...range, ...more };
 }
 
