@@ -16,8 +16,9 @@ OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loo
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
 
+# The tests of Ray share one process, which mostly waits.
 test: .venv/with-dev
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 3 --dist loadgroup
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -40,7 +40,7 @@ def evaluation_numbers(ids: Ints) -> Ints:
 
 def curve_of(result: Any) -> Curve:
     """Of the value once it is feasible, or else of the violation; for a front, of its hypervolume."""
-    if len(result.objectives) > 1:
+    if result.has_front:
         can_measure = (
             result.feasible and len(result.objectives) <= MOST_MEASURED and is_whole(result.log, result.nfev)
         )
@@ -100,7 +100,7 @@ def outlook_of(result: Any, curve: Curve) -> Outlook:
     last, noise = curve.values[-1], 2 * (getattr(result, "stderr", None) or 0.0)
     least = max(
         MATERIAL * abs(last - tenth),
-        (MATERIAL_VOLUME if len(result.objectives) > 1 else 1e-6) * abs(last),
+        (MATERIAL_VOLUME if result.has_front else 1e-6) * abs(last),
         noise,
     )
     if curve.nfev[0] > 0.75 * result.nfev:
@@ -117,7 +117,7 @@ def outlook_of(result: Any, curve: Curve) -> Outlook:
             "More budget may help.",
             f"The {what} went from {half:.6g} to {last:.6g} in the second half of the run, but then settled.",
         )
-    if len(result.objectives) == 1 and (better := _just_outside(result)) is not None:
+    if not result.has_front and (better := _just_outside(result)) is not None:
         return Outlook(
             "More budget may help.",
             f"A late point reached {better:.6g}, and only just missed the constraints.",

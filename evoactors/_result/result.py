@@ -181,6 +181,11 @@ class Result:
         """Their `names`, and whether each is `maximized`."""
         return Objectives(("value",), (self.maximize,))
 
+    @property
+    def has_front(self) -> bool:
+        """Whether the run has several objectives, so that its answer is `front`."""
+        return len(self.objectives) > 1
+
     @functools.cached_property
     def importance(self) -> Importance:
         """Each variable's share in how the value varies over the space, and how far to trust that.

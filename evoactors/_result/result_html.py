@@ -13,7 +13,7 @@ WIDTH, HEIGHT = 280, 110
 
 
 def html_of(result: Any) -> str:
-    if len(result.objectives) > 1:
+    if result.has_front:
         return _front_html(result)
     found = result.fun if result.success else "no evaluation succeeded"
     parts = [_table([("greatest value" if result.maximize else "least value", found), *_facts(result)])]

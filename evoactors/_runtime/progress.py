@@ -28,8 +28,7 @@ class Bar:
         elapsed, done = time.monotonic() - self.began, nfev - self.first
         is_over = budget is not None and nfev >= budget
         parts = [
-            f"{nfev}/{budget or '?'}",
-            self._best(best),
+            f"{nfev}/{budget or '?'} {self._best(best)}",
             failures and f"{failures:,} failed",
             busy[1] > 1 and not is_over and f"{busy[0]}/{busy[1]} workers busy",
             f"{_clock(elapsed)} elapsed",

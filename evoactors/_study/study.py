@@ -19,6 +19,7 @@ from .._files.writing import write_csv
 from .._optimizer.batch import Batch, as_ids
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, core_of, injected
+from .._optimizer.log import MOST_CELLS
 from .._optimizer.optimizer import Optimizer, restored_optimizer
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
@@ -33,6 +34,7 @@ from .._storage.database import SKIPPED, Database, transaction, unpacked
 from .._storage.settings import describe, differences, restored
 from .._storage.upgrades import upgraded
 from ..algorithms._algorithm import Algorithm, as_algorithm
+from .history import result_with_trials
 from .visit import Visit
 
 MOST_ASKED = 1_000_000
@@ -162,15 +164,18 @@ class Study:
             return visit.core.pending().seeded(visit.core.task.seed)
 
     def result(self) -> Result:
-        """The best so far."""
-        return self.status()["result"]
+        """The best so far, with the trials unless they are too many. `status` is quicker without them."""
+        with self._visit() as visit:
+            is_small = visit.core.nfev * (self.space.dim + 2) <= MOST_CELLS
+            return _named(
+                result_with_trials(visit.database, visit.core) if is_small else visit.core.result(),
+                visit.core,
+            )
 
     def status(self) -> dict[str, Any]:
         """The "result", the count of "pending" trials, the "budget" and "done", all at one moment."""
         core = self._core()
-        result, pending = core.result(), core.outstanding - len(core.trials.released)
-        if (layout := core.run.layout) and not layout.names:
-            result = attrs.evolve(result, constraint_names=layout.headers)
+        result, pending = _named(core.result(), core), core.outstanding - len(core.trials.released)
         return {"result": result, "pending": pending, "budget": core.budget, "done": core.done}
 
     def ask(self, n: int | None = None) -> Batch:
@@ -397,11 +402,9 @@ class Study:
 
     def _parts(self, result: list[float], layout: Layout) -> tuple[list[float], list[float]]:
         """The values and the constraints of a stored result."""
-        end = 1 + layout.size
-        lacks_values = result and math.isnan(result[0])
-        return [math.nan] * self._task.objective_count if lacks_values else result[:1] + result[end:], result[
-            1:end
-        ]
+        end, lacks_values = 1 + layout.size, result and math.isnan(result[0])
+        values = [math.nan] * self._task.objective_count if lacks_values else result[:1] + result[end:]
+        return values, result[1:end]
 
     def _saved(self, database: Database) -> dict[str, Any]:
         return upgraded(container.from_bytes(database.get("optimizer"), str(self.path)))
@@ -419,6 +422,12 @@ class Study:
             yield visit
             if write:
                 visit.save()
+
+
+def _named(result: Result, core: OptimizerCore) -> Result:
+    """Constraints without names get those of their columns in a table."""
+    layout = core.run.layout
+    return attrs.evolve(result, constraint_names=layout.headers) if layout and not layout.names else result
 
 
 def _check_names(columns: Columns) -> None:

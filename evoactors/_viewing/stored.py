@@ -6,22 +6,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
-import numpy as np
 
 from .._islands.loading import read_run, restored_run
 from .._islands.plan import Islands
 from .._optimizer.interface import core_of
 from .._optimizer.runner import UPGRADED
-from .._result.activity import Activity, Span
+from .._result.activity import Activity
 from .._result.result import Result
-from .._result.trials import NO_ID, Evaluations
 from .._runtime.recovery.journal import Journal
-from .._scores.layout import UNCONSTRAINED
-from .._scores.scores import score
-from .._start.stored import study_readings
 from .._storage import container, database
 from .._storage.settings import NotRebuildable, describe, label_of, rebuild
 from .._storage.upgrades import upgraded
+from .._study.history import result_with_trials
+from .._study.visit import Visit
 from ..algorithms import GA, GDE3
 from .record import Unsaid, from_record
 
@@ -85,35 +82,8 @@ def _from_run(path: Path) -> tuple[Result, int | None]:
 
 def _from_study(path: Path) -> tuple[Result, int | None]:
     with database.transaction(path.absolute()) as study:
-        saved = upgraded(container.from_bytes(study.get("optimizer"), str(path)))
-        trials, times, names = (
-            [trial for trial in study.trials() if trial.result],
-            study.times(),
-            study.get("constraints"),
-        )
-    core, own_names = _core_of(saved)
-    layout, log = (
-        core.run.layout or UNCONSTRAINED._replace(objectives=core.task.objective_count),
-        list[Evaluations](),
-    )
-    if names and not layout.names:  # where version 1 kept them
-        layout = layout._replace(names=(*names[0], *names[1]))
-    if trials:
-        y = score(
-            study_readings([trial.result for trial in trials], layout),
-            core.task.signs,
-            core.task.eq_tolerance,
-        )[0]
-        ids = np.array([NO_ID if trial.id is None else trial.id for trial in trials])
-        info = {trial.id: trial.info for trial in trials if trial.info and trial.id is not None}
-        log.append(Evaluations(ids, np.array([trial.x for trial in trials]), y, layout, info))
-    activity = Activity()
-    activity.spans += (
-        Span(asked, told, trial, 1, status == database.FAILED) for trial, status, asked, told in times
-    )
-    return _as_saved(
-        core.result(), own_names, log=tuple(log), activity=activity, constraint_names=layout.labels
-    ), core.budget
+        core, own_names = _core_of(upgraded(container.from_bytes(study.get("optimizer"), str(path))))
+        return _as_saved(result_with_trials(study, Visit(study, core).core), own_names), core.budget
 
 
 def _core_of(saved: dict[str, Any]) -> tuple[Any, str]:

@@ -105,7 +105,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         pending = {trial.id: trial.x for trial in self.optimizer.pending}
         ids, outcomes = list(map(_id, results)), list(map(self._outcome, results))
         is_foreign = any(trial is not None and trial not in pending for trial in ids)
-        told, earlier = {}, []
+        told, earlier = [], []
         for trial, result, outcome in zip(ids, results, outcomes, strict=True):
             if trial is None or (is_foreign and self._axes.keys() <= result.keys()):
                 x = self._point(result)
@@ -113,14 +113,14 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
                 if trial not in pending or not np.array_equal(x, pending[trial]):
                     earlier.append((x, outcome))
                     continue
-            told[trial] = outcome
+            told.append((trial, outcome))
         inside = [(x, outcome) for x, outcome in earlier if x is not None]
         if len(inside) < len(earlier):
             warnings.warn(
                 f"{len(earlier) - len(inside)} earlier points lie outside the space, and are left out",
                 stacklevel=2,
             )
-        self.optimizer.tell(list(told), list(told.values()))
+        self.optimizer.tell([trial for trial, _ in told], [outcome for _, outcome in told])
         self.optimizer.inject([x for x, _ in inside], [outcome for _, outcome in inside])
 
     def _point(self, result: dict[str, Any]) -> Any:

@@ -101,8 +101,8 @@ def test_the_memory_learns_its_published_means(variant, expected):
     np.testing.assert_array_equal(state.x, [*trials[:3], parents[3]])
 
 
-def test_a_terminal_cell_is_for_ever_in_lshade_and_for_a_while_in_jso():
-    optimizer, state = begun(LSHADE(population=4, memory_size=1))
+def test_a_terminal_cell_can_be_for_ever_in_lshade_and_for_a_while_in_jso():
+    optimizer, state = begun(LSHADE(population=4, memory_size=1, terminal_cr="kept"))
     generation(optimizer, 1, f=0.5, cr=0)
     generation(optimizer, 1, f=0.5, cr=0.9)
     assert not generation(optimizer, -1)[1][:, column.CR].any()
@@ -285,10 +285,12 @@ def children(algorithm, parents):
 
 
 def test_the_ga_cuts_the_bit_string_once_flips_bits_and_prefers_the_fit():
-    crossed = children(GA(population=2000, mutation_rate=0, crossover_rate=1), [[0, 0], [255, 255]])
+    crossed = children(
+        GA(population=2000, mutation_rate=0, crossover_rate=1, coding="binary"), [[0, 0], [255, 255]]
+    )
     assert set(crossed) == {2**n - 1 for n in range(17)} | {2**16 - 2**n for n in range(17)}
     flipped = np.unpackbits(
-        children(GA(population=4000, mutation_rate=0.1), [0, 0]).astype(np.uint8)[:, None], 1
+        children(GA(population=4000, mutation_rate=0.1, coding="binary"), [0, 0]).astype(np.uint8)[:, None], 1
     )
     np.testing.assert_allclose(flipped.mean(axis=0), 0.1, atol=0.02)
     copied = children(GA(population=2000, mutation_rate=0, crossover_rate=0), np.repeat([0, 15], 2000))

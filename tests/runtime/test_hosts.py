@@ -180,7 +180,7 @@ def test_a_run_fits_into_the_placement_group_of_its_task(ray_cluster):
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
-def test_an_own_cluster_keeps_to_the_affinity_and_an_interrupt_is_quiet(tmp_path):
+def test_an_own_cluster_keeps_to_the_affinity_and_an_interrupt_gets_one_line(tmp_path):
     code = """if True:
         import os, signal, time, ray, evoactors as ea
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -197,4 +197,5 @@ def test_an_own_cluster_keeps_to_the_affinity_and_an_interrupt_is_quiet(tmp_path
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, timeout=200
     )
     assert (done.stdout, (tmp_path / "cpus").read_text()) == ("interrupted\n", "1.0")
-    assert [line for line in done.stderr.splitlines() if "authentication" not in line] == []
+    (said,) = [line for line in done.stderr.splitlines() if "authentication" not in line]
+    assert said.startswith("evoactors: interrupted after 0 evaluations")

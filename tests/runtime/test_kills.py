@@ -43,7 +43,7 @@ result = ea.minimize(
 print(json.dumps({name: list(map(str, column)) for name, column in result.trials.items()}))
 """
 KINDS = ["serial", "program", "coroutine", "threads", "pool", "processes", "ray", "islands"]
-# The modes take turns, since each case takes up to a minute. With a seed, every kind gets both.
+# The modes take turns, since a case takes up to a minute. With a seed, every kind gets both, and all blows.
 CASES = [
     pytest.param(kind, synchronous, marks=[pytest.mark.xdist_group("ray")] * (kind in ("ray", "islands")))
     for turn, kind in enumerate(KINDS)
@@ -93,7 +93,7 @@ def test_every_finished_evaluation_counts_once(kind, synchronous, tmp_path):
         (rng.choice([signal.SIGHUP, signal.SIGINT]), False),
     ]
     try:
-        for number, to_all in rng.sample(blows, 2 if kind in ("ray", "islands") else 3):
+        for number, to_all in rng.sample(blows, 3 if "EVOACTORS_KILL_SEED" in os.environ else 2):
             goal = len(finished(tmp_path)) + rng.randint(4, 18)
             with subprocess.Popen(
                 command,

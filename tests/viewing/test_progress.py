@@ -33,7 +33,7 @@ def test_in_a_notebook_without_ipywidgets(tmp_path):
         Client(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute().cells[0].outputs
     )
     assert re.fullmatch(
-        rf"\[#+\] 45/45, best \S+, {int(printed.text)} failed, \d\d:\d\d elapsed", line.data["text/plain"]
+        rf"\[#+\] 45/45 best \S+, {int(printed.text)} failed, \d\d:\d\d elapsed", line.data["text/plain"]
     )
     assert any(
         re.search(r"3/3 workers busy, \d\d:\d\d elapsed, \d\d:\d\d left", update) for update in updates

@@ -199,3 +199,16 @@ def test_the_server_only_reads_and_only_for_this_machine(tmp_path):
             f"cannot listen on port {port}" in subprocess.run(command, capture_output=True, text=True).stderr
         )
         server.shutdown()
+
+
+def test_a_studys_result_has_its_trials(tmp_path):
+    study = ea.Study.create(
+        tmp_path / "s", {"a": (0, 1), "b": (0, 1)}, 50, algorithm="de", maximize=True, seed=1
+    )
+    batch = study.ask()
+    study.tell(batch, batch.x[:, 0], ineq=batch.x[:, 1:] - 2)
+    result = study.result()
+    assert (result.trials["value"] == batch.x[:, 0]).all() and (
+        result.trials["ineq_1"] == batch.x[:, 1] - 2
+    ).all()
+    assert result.importance["a"] > 0.99

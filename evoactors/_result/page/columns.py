@@ -2,12 +2,13 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 LONGEST_CELL = 300
+Part = dict[str, Any] | None  # of a view
 
 
 def numbers(values: Any) -> dict[str, str]:
@@ -30,6 +31,10 @@ def shown(value: Any) -> str:
         else json.dumps(value, default=str, ensure_ascii=False)
     )
     return text if len(text) <= LONGEST_CELL else f"{text[:LONGEST_CELL]}…"
+
+
+def listed(texts: Sequence[str], most: int = 10) -> str:
+    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
 
 
 def _column(values: Any) -> dict[str, Any]:

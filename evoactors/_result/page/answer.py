@@ -1,0 +1,118 @@
+"""The parts of a view that say what was found."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._space.variables import Integer, Real
+from ..bounds import within_range
+from ..constraint_table import readings
+from ..front_text import labels
+from ..trials import variable_names
+from .columns import Part, listed, shown
+
+ENDINGS = {
+    "budget": "The budget is spent",
+    "target": "The target was reached",
+    "exhausted": "Every point has been evaluated",
+    "interrupted": "Interrupted",
+    "stopped": "Stopped",
+    "error": "Ended by an error",
+}
+
+
+def status_of(result: Any, budget: int | None) -> list[str]:
+    reason = result.stop_reason
+    parts = [
+        f"{result.nfev:,}{f' of {budget:,}' if budget else ''} evaluations",
+        result.failures and f"{result.failures:,} failed",
+        result.algorithm and (ENDINGS.get(reason, f"Stopped by {reason}") if reason else "Not finished"),
+        result.algorithm and f"{result.algorithm}, seed {result.seed}",
+    ]
+    return [part for part in parts if part]
+
+
+def answer_of(result: Any) -> dict[str, Any]:
+    if not result.success:
+        return {
+            "headline": "No evaluation has given a value" if result.nfev else "No result yet",
+            "point": "",
+        }
+    if result.has_front:
+        ranges = zip(labels(result.front), result.front.values.T, strict=True)
+        headline = f"A front of {len(result.front):,} point{'s' * (len(result.front) != 1)}"
+        point = "; ".join(f"{name} from {own.min():.6g} to {own.max():.6g}" for name, own in ranges)
+    else:
+        headline = f"{'Greatest' if result.maximize else 'Least'} value {result.fun:.8g}"
+        headline += "" if result.stderr is None else f" ± {result.stderr:.2g}"
+        texts = {
+            name: f"{value:.6g}" if isinstance(value, float) else shown(value)
+            for name, value in _point(result)
+        }
+        point = "at " + listed([f"{name} = {text}" for name, text in texts.items()])
+    return {
+        "headline": headline if result.feasible else "No point is feasible",
+        "point": point if result.feasible else f"The nearest: {point}",
+    }
+
+
+def _point(result: Any) -> list[tuple[str, Any]]:
+    placed = zip(variable_names(result.space), result.space.variables, result.space.slices, strict=True)
+    return [(name, variable.from_columns(result.x[own].tolist())) for name, variable, own in placed]
+
+
+def remarks_of(result: Any) -> list[str]:
+    bounds = [f"{name} ({side})" for name, side in result.at_bounds.items()]
+    remarks = [
+        result.algorithm
+        and not result.stop_reason
+        and "The run is not finished, so all this is as far as it has come.",
+        result.success and not result.feasible and f"Violated: {listed(result.violated)}.",
+        bounds and f"At a bound: {listed(bounds)}. A wider range may do better.",
+        result.feasible and result.active and f"Active constraints: {listed(result.active)}.",
+        result.samples > 1
+        and f"The value is the mean of {result.samples} fresh evaluations, with its standard error.",
+    ]
+    return [remark for remark in remarks if remark]
+
+
+def best_of(result: Any) -> Part:
+    if not result.success:
+        return None
+    rows = list(readings(result.constraint_names, result.ineq, result.eq, result.eq_tolerance))
+    constraints = [[row.name, shown(row.value), row.relation, row.status] for row in rows]
+    if result.has_front:
+        return (
+            {
+                "heading": "Constraints, at their worst on the front",
+                "point": [],
+                "constraints": constraints,
+                "info": [],
+            }
+            if rows
+            else None
+        )
+    point, sides, errors = [], result.at_bounds, result.x_stderr
+    for (name, value), variable, own in zip(
+        _point(result), result.space.variables, result.space.slices, strict=True
+    ):
+        row = {"name": name, "value": shown(value), "side": sides.get(name)}
+        if errors is not None and not np.isnan(errors[own.start]):
+            row["value"] = f"{row['value']} ± {errors[own.start]:.2g}"
+        if isinstance(variable, Real | Integer):
+            row |= {
+                "range": [f"{variable.low:.6g}", f"{variable.high:.6g}"],
+                "share": within_range(variable, result.x[own]).item(),
+            }
+        point.append(row)
+    return {
+        "heading": "The best point",
+        "point": point,
+        "constraints": constraints,
+        "info": [[name, shown(value)] for name, value in result.info.items()],
+    }
+
+
+def importance_of(result: Any) -> list[dict[str, Any]]:
+    each = result.importance if result.has_front else {"": result.importance}
+    return [{"objective": name, "shares": list(own.items()), "note": own.note} for name, own in each.items()]

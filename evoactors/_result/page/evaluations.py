@@ -1,0 +1,128 @@
+"""The parts of a view that show the evaluations, as charts and as tables."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._scores.layout import values_in
+from ..._scores.ranking import VIOLATION, order, valueless
+from ..._space.variables import Choice, Permutation
+from ..course import Curve, axis_limits, axis_scale, evaluation_numbers
+from ..front_text import labels, summary_of
+from ..trials import Evaluations, columns_of, is_whole, variable_names
+from .columns import Part, numbers, shown, table
+
+MOST_CELLS = 1_200_000  # of the table of trials
+MOST_DOTS, MOST_ON_THE_FRONT, MOST_VARIABLES = 1_000, 500, 200
+
+
+def dots_of(result: Any, found: Evaluations) -> Part:
+    """The evaluations that the charts draw."""
+    rows, space, objectives = _sampled(found, MOST_DOTS), result.space, result.objectives
+    if not len(rows := rows[~valueless(found.y[rows])]):
+        return None
+    names, values = variable_names(space), values_in(found.y[rows], len(objectives)) * objectives.signs
+    ranked = [names.index(name) for name in (not result.has_front and result.importance) or names]
+    variables = [
+        {
+            "name": names[index],
+            "values": numbers(found.x[rows, space.slices[index].start]),
+            "scale": "log" if getattr(variable, "log", False) else "linear",
+            "labels": list(map(shown, variable.values)) if isinstance(variable, Choice) else None,
+            "best": None if result.has_front else result.x[space.slices[index].start],
+        }
+        for index in ranked[:MOST_VARIABLES]
+        if not isinstance(variable := space.variables[index], Permutation)
+    ]
+    return {
+        "ids": numbers(found.ids[rows]),
+        "numbers": numbers(evaluation_numbers(found.ids)[rows])
+        if is_whole(result.log, result.nfev)
+        else None,
+        "feasible": numbers(found.y[rows, VIOLATION] == 0),
+        "objectives": [
+            {"values": numbers(own)} | _axis(own, is_max)
+            for own, is_max in zip(values.T, objectives.maximized, strict=True)
+        ],
+        "best": None if result.has_front else numbers([result.fun]),
+        "variables": variables,
+        "note": f"{len(rows):,} of {max(len(found.ids), result.nfev):,} evaluations are drawn."
+        * (len(found.ids) > MOST_DOTS or not is_whole(result.log, result.nfev)),
+    }
+
+
+def convergence_of(result: Any, curve: Curve) -> Part:
+    if not len(curve.values):
+        return None
+    return {
+        "label": curve.label,
+        "nfev": numbers(curve.nfev),
+        "values": numbers(curve.values),
+        "scale": "linear" if result.has_front else axis_scale(curve.values),
+        "end": result.nfev,
+        "stages": () if result.islands else result.stages,
+        "with_dots": result.feasible and not result.has_front,
+    }
+
+
+def front_of(result: Any) -> Part:
+    if not (result.has_front and result.success):
+        return None
+    front = result.front[np.isfinite(result.front.values).all(axis=1)]
+    front = front.spread(MOST_ON_THE_FRONT) if len(front) > MOST_ON_THE_FRONT else front
+    return {
+        "axes": [
+            {"label": label, "values": numbers(own), "scale": axis_scale(own)}
+            for label, own in zip(labels(front), front.values.T, strict=True)
+        ],
+        "ids": numbers(front.evaluations.ids),
+        "table": table(result.front.columns),
+        "note": summary_of(result.front).partition(";")[0] + ".",
+    }
+
+
+def trials_of(result: Any, found: Evaluations) -> Part:
+    width = len(result.space.variables) + found.y.shape[1] + len(next(iter(found.info.values()), ()))
+    rows = _sampled(found, max(MOST_CELLS // width, MOST_DOTS))
+    kept = found._replace(ids=found.ids[rows], x=found.x[rows], y=found.y[rows])
+    columns = columns_of(kept, result.space, result.objectives)
+    # What a reader looks for first comes first.
+    first, count = list(columns), 1 + len(result.space.variables)
+    status = count + len(result.objectives) + (found.layout.size if found.layout else 0)
+    columns[first[status]] = np.where(
+        (kept.y[:, VIOLATION] > 0) & ~valueless(kept.y), "infeasible", columns[first[status]]
+    )
+    front = [first[0], *first[count : count + len(result.objectives)], first[status]]
+    columns = {name: columns[name] for name in (*front, *first)}
+    if result.activity is not None and result.activity.kinds:
+        columns["error " if "error" in columns else "error"] = [
+            result.activity.kinds.get(trial, "") for trial in kept.ids.tolist()
+        ]
+    note = f"These are {len(rows):,} of {len(found.ids):,}: the best, and evenly spaced others." * (
+        len(rows) < len(found.ids)
+    )
+    if not is_whole(result.log, result.nfev):
+        note = f"Of its {result.nfev:,} evaluations this run kept only the best; record= keeps all."
+    return {
+        "table": table(columns),
+        "note": note
+        + " The id −1 marks a result from outside."
+        * bool(is_whole(result.log, result.nfev) and (kept.ids < 0).any()),
+    }
+
+
+def _axis(values: Any, maximized: bool = False) -> dict[str, Any]:
+    values = np.where(np.abs(values) < 1e300, values, np.nan)
+    return {"scale": axis_scale(values), "limits": axis_limits(values, maximized)}
+
+
+def _sampled(found: Evaluations, count: int) -> Any:
+    """Rows in the order of the run: all, or the best tenth of `count` and evenly spaced others."""
+    rows = np.argsort(found.ids, kind="stable")
+    if len(rows) <= count:
+        return rows
+    kept = np.zeros(len(rows), np.bool_)
+    kept[order(found.y)[: count // 10]] = kept[
+        rows[np.linspace(0, len(rows) - 1, count - count // 10).astype(int)]
+    ] = True
+    return rows[kept[rows]]

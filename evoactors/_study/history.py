@@ -1,0 +1,28 @@
+"""A study's trials in the forms that a `Result` keeps them."""
+
+import attrs
+import numpy as np
+
+from .._optimizer.core import OptimizerCore
+from .._result.activity import Activity, Span
+from .._result.result import Result
+from .._result.trials import NO_ID, Evaluations
+from .._scores.layout import Layout
+from .._scores.scores import score
+from .._start.stored import study_readings
+from .._storage.database import FAILED, Database
+
+
+def result_with_trials(database: Database, core: OptimizerCore) -> Result:
+    result, task, activity = core.result(), core.task, Activity()
+    activity.spans += (
+        Span(asked, told, trial, 1, status == FAILED) for trial, status, asked, told in database.times()
+    )
+    if not (trials := [trial for trial in database.trials() if trial.result]):
+        return result
+    layout = core.run.layout or Layout(0, 0, objectives=task.objective_count)
+    y = score(study_readings([trial.result for trial in trials], layout), task.signs, task.eq_tolerance)[0]
+    ids = np.array([NO_ID if trial.id is None else trial.id for trial in trials])
+    info = {trial.id: trial.info for trial in trials if trial.info and trial.id is not None}
+    log = (Evaluations(ids, np.array([trial.x for trial in trials]), y, layout, info),)
+    return attrs.evolve(result, log=log, activity=activity)
