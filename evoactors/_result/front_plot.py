@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .._scores.dominance import normalised
 from .._storage.container import FilePath
-from .course import axis_scale
+from .axes import axis_scale
 from .figures import COLOURS, Plot, plain, text
 from .front_text import labels
 

@@ -13,7 +13,8 @@ from .._scores.layout import values_in
 from .._scores.ranking import VIOLATION
 from .._space.variables import Choice, Permutation
 from .._storage.container import FilePath
-from .course import axis_limits, axis_scale, curve_of, evaluation_numbers
+from .axes import axis_limits, axis_scale
+from .course import curve_of, evaluation_numbers
 from .figures import COLOURS, Plot, plain, text
 from .trials import is_whole, joined, variable_names
 

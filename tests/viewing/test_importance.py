@@ -8,7 +8,8 @@ import pytest
 
 import evoactors as ea
 import problems
-from evoactors._result.course import curve_of, outlook_of
+from evoactors._result.course import curve_of
+from evoactors._result.outlook import outlook_of
 
 
 def sampled(function, space, count):
@@ -123,7 +124,7 @@ def test_the_printed_result_names_bounds_and_active_constraints():
         (-np.minimum(np.arange(100.0), 60), "may help"),
         (0.5 ** np.arange(100.0), "is unlikely"),
         (np.r_[3.0, np.ones(9)], "may help"),
-        (np.full(100, np.nan), "alone is unlikely"),
+        (np.full(100, np.nan), "is unlikely"),
     ],
 )
 def test_whether_more_budget_will_help(values, verdict):
@@ -151,3 +152,9 @@ def test_a_better_point_just_outside_the_constraints_gives_hope(violation, verdi
     optimizer.tell(optimizer.ask(), np.ones(50), ineq=np.linspace(-1, 1, 50)[:, None])
     optimizer.tell(optimizer.ask(), np.zeros(50), ineq=np.full((50, 1), violation))
     assert verdict in outlook_of(optimizer.result(), curve_of(optimizer.result())).verdict
+
+
+def test_a_lucky_value_is_no_progress():
+    rng = np.random.default_rng(0)
+    result = ea.minimize(lambda x: rng.normal(), [(0, 1)], 200, algorithm="de", noisy=True, seed=1)
+    assert "within the noise" in outlook_of(result, curve_of(result)).reason

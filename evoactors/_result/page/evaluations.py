@@ -7,7 +7,8 @@ import numpy as np
 from ..._scores.layout import values_in
 from ..._scores.ranking import VIOLATION, order, valueless
 from ..._space.variables import Choice, Permutation
-from ..course import Curve, axis_limits, axis_scale, evaluation_numbers
+from ..axes import axis_limits, axis_scale
+from ..course import Curve, evaluation_numbers
 from ..front_text import labels, summary_of
 from ..trials import Evaluations, columns_of, is_whole, variable_names
 from .columns import Part, numbers, shown, table
