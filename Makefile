@@ -16,7 +16,7 @@ OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loo
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
 
-# The tests of Ray share one process, which mostly waits.
+# More processes than cores, since the tests of Ray mostly wait. Those of a group run one after another.
 test: .venv/with-dev
 	$(BIN)/pytest -q -n 3 --dist loadgroup
 

@@ -21,7 +21,7 @@ def code(page, language):
 
 
 def case(page):
-    marks = [pytest.mark.xdist_group("ray")] * ('backend="ray"' in code(page, "python"))
+    marks = [pytest.mark.xdist_group("own-ray")] * ('backend="ray"' in code(page, "python"))
     return pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
 
 

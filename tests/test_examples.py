@@ -10,7 +10,7 @@ def test_every_example_is_run_by_some_test(root):
     assert [file.name for file in root.glob("examples/[a-z]*.*") if file.name not in tests] == []
 
 
-@pytest.mark.xdist_group("ray")
+@pytest.mark.xdist_group("own-ray")
 def test_the_demo(run_example):
     values = re.findall(r"(?:DISH on one core|IBDDE on Ray): (\S+) after", run_example("demo.py"))
     assert len(values) == 2 and all(float(value) < 10 for value in values)

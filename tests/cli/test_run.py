@@ -162,7 +162,7 @@ def test_ctrl_c_prints_the_result_so_far_and_the_run_resumes(tmp_path):
     assert json.loads(resumed.stdout)["x"] == whole.x.tolist()
 
 
-@pytest.mark.xdist_group("ray")
+@pytest.mark.xdist_group("own-ray")
 def test_the_users_own_problems_and_topologies_hide_nothing(tmp_path):
     (tmp_path / "topologies.py").write_text(
         "import evoactors as ea\nCENTRE = 0.25\n"

@@ -45,7 +45,7 @@ print(json.dumps({name: list(map(str, column)) for name, column in result.trials
 KINDS = ["serial", "program", "coroutine", "threads", "pool", "processes", "ray", "islands"]
 # The modes take turns, since a case takes up to a minute. With a seed, every kind gets both, and all blows.
 CASES = [
-    pytest.param(kind, synchronous, marks=[pytest.mark.xdist_group("ray")] * (kind in ("ray", "islands")))
+    pytest.param(kind, synchronous, marks=[pytest.mark.xdist_group("own-ray")] * (kind in ("ray", "islands")))
     for turn, kind in enumerate(KINDS)
     for synchronous in (True, False)
     if synchronous == turn % 2 or "EVOACTORS_KILL_SEED" in os.environ

@@ -43,7 +43,9 @@ class Inline:
                     if core.done:  # the asking itself ended the run
                         continue
                     return
-                if first.armed:
+                if not intake.synchronous and core.island_count == 1:  # a resume would ask for other points
+                    intake.sent(batch)
+                elif first.armed:
                     first.sent(batch.ids)
             if (results := self._evaluated(batch)) is None:
                 return
