@@ -65,7 +65,10 @@ def address(tmp_path_factory):
         port = free.getsockname()[1]
     file = tmp_path_factory.mktemp("autoscaler") / "cluster.json"
     file.write_text(json.dumps(configuration(f"127.0.0.1:{port}")))
-    command = [Path(sys.executable).with_name("ray"), "start", "--head", "--block", "--num-cpus", "0"]
+    ray = Path(sys.executable).with_name("ray")
+    # Unlike a local cluster, this one does not make the token that it needs in the scratch home.
+    subprocess.run([ray, "get-auth-token", "--generate"], capture_output=True)
+    command = [ray, "start", "--head", "--block", "--num-cpus", "0"]
     command += ["--port", str(port), "--include-dashboard", "false", "--autoscaling-config", file]
     settings = {"RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "0", "AUTOSCALER_UPDATE_INTERVAL_S": "1"}
     with (file.parent / "log").open("w") as log:
