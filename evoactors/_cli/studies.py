@@ -149,9 +149,9 @@ def tell(
 @commands.command()
 def status(study: StudyFile, plot: settings.Plot = None, as_json: AsJson = False) -> None:
     """Show the counts, and the best point or the front so far."""
-    facts = Study(study).status()
+    facts = (opened := Study(study)).status()
     result, waiting, budget = facts.pop("result"), facts["pending"], facts["budget"]
-    save_plot(Study(study).result() if plot else result, plot)
+    save_plot(opened.result() if plot else result, plot)
     if as_json:
         print(to_json(summary(result) | facts))
         return

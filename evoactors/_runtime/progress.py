@@ -42,9 +42,8 @@ class Bar:
     def _best(self, best: Floats | None) -> str:
         if best is None or best[VALUE] == math.inf:
             return "no value yet"
-        return f"{self.label} {self.sign * best[VALUE]:.6g}" + f" (violation {best[VIOLATION]:.3g})" * bool(
-            best[VIOLATION]
-        )
+        text = f"{self.label} {self.sign * best[VALUE]:.6g}"
+        return f"{text} (violation {best[VIOLATION]:.3g})" if best[VIOLATION] else text
 
 
 class Line:

@@ -58,13 +58,10 @@ class Sampler(BaseSampler):
 
     def _recognise(self, study: Study, trial: FrozenTrial) -> None:
         """Begin anew on another study. Its name may be the same, but its trials began at other times."""
-        if study.study_name != self._study_name or any(
-            self._began.get(each.number, each.datetime_start) != each.datetime_start
-            for each in (
-                trial,
-                *([] if trial.number in self._began else study.get_trials(deepcopy=False)[:1]),
-            )
-        ):
+        first = [] if trial.number in self._began else study.get_trials(deepcopy=False)[:1]
+        times = [(each.number, each.datetime_start) for each in (trial, *first)]
+        has_other_times = any(self._began.get(number, began) != began for number, began in times)
+        if study.study_name != self._study_name or has_other_times:
             check_objectives(self._algorithm, len(study.directions))
             self._begin(study.study_name)
         self._began[trial.number] = trial.datetime_start
