@@ -11,7 +11,7 @@ theme:
 extra_css: [site.css]
 markdown_extensions: [tables, pymdownx.superfences, { toc: { permalink: true, toc_depth: 3 } }]
 nav:
-  - index.md
+  - Overview: index.md
   - Guides:
       - guides/simulator.md
       - guides/own-loop.md
