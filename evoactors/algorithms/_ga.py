@@ -127,7 +127,8 @@ def _from_gray(gene: int) -> int:
 
 
 @inline
-def _parent(keys: Floats, stream: Stream) -> int:
+def tournament(keys: Floats, stream: Stream) -> int:
+    """The better of two random rows."""
     a, b = below(stream, len(keys)), below(stream, len(keys))
     return b if beats(keys, b, keys, a) else a
 
@@ -139,7 +140,7 @@ def recombine(genes: Ints, keys: Floats, lengths: Ints, rate: float, stream: Str
     for length in lengths:
         total += length
     for i in range(0, len(genes), 2):
-        a, b = _parent(keys, stream), _parent(keys, stream)
+        a, b = tournament(keys, stream), tournament(keys, stream)
         ahead = 1 + below(stream, total - 1) if uniform(stream) < rate else total
         for j, length in enumerate(lengths):
             after_cut = (1 << min(max(length - ahead, 0), length)) - 1

@@ -11,7 +11,7 @@ from .._chain.stage import Stage, best_points, evaluations_left
 from .._cmaes.averaging import Averaging
 from .._cmaes.strategy import default_population
 from .._local.sweep import Sweep
-from .stages import generations_needed
+from .stages import generations_needed, in_batches
 
 LEAST_TO_SCOUT = 500  # evaluations per variable; with fewer, one run hardly comes down to the noise
 AVERAGING_SHARE = 0.45  # of the budget, which scouts leave for the best basin
@@ -51,7 +51,7 @@ def plan_noisy(past: State, run: Run, parallel: int) -> Stage:
 
 
 def _averaging(population: int, parallel: int, sigma: float, scouting: bool) -> Averaging:
-    return Averaging(population=parallel * math.ceil(population / parallel), sigma=sigma, scouting=scouting)
+    return Averaging(population=in_batches(population, parallel), sigma=sigma, scouting=scouting)
 
 
 def _note_leader(past: State) -> None:

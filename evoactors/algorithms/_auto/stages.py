@@ -10,7 +10,7 @@ from .._chain.stage import Points, Stage
 from .._cmaes.strategy import Strategy, default_population
 from .._de.lsrtde import LSRTDE
 from .._de.shade import LSHADE
-from .._local.anneal import Anneal, climb
+from .._local.anneal import Anneal, climb_before_descent
 from .._local.descent import Descent
 from .._local.least_squares import LeastSquares
 from .._model.trust_region import TrustRegion
@@ -18,7 +18,6 @@ from .facts import Facts
 
 MOST_SAMPLED = 12  # random points before a descent: more would hardly improve its start
 RESTART_STEPS = 40  # a descent from elsewhere shows within so many whether its basin is better
-CLIMB = 30  # evaluations per variable for single moves, where real variables wait for their descent
 HOP_SAMPLE, HOP_CHANCE = 2, 0.3  # points per variable, and the most chance of a variable to be drawn anew
 HOP_DISTANCE = 0.05  # of the range: a shorter hop would fall back into the same basin
 HEATS, LEAST_ANNEALING = (1.0, 0.5, 2.0), 100  # taken in turn; and evaluations per variable, to cool down in
@@ -45,6 +44,11 @@ def generations_needed(run: Run) -> int:
     return 100 + 10 * run.dim
 
 
+def in_batches(count: int, parallel: int) -> int:
+    """Rounded up to a multiple of `parallel`, so that no worker idles."""
+    return parallel * math.ceil(count / parallel)
+
+
 @attrs.frozen
 class Stages(Facts):
     """One method for each kind of stage."""
@@ -64,9 +68,7 @@ class Stages(Facts):
         return engine.stage(most, origin=(self.past.x, self.past.y))
 
     def climb(self, start: Points | None) -> Stage:
-        return climb(
-            self.run, self.parallel, None if self.run.discrete.all() else CLIMB * self.run.dim, start
-        )
+        return climb_before_descent(self.run, self.parallel, start)
 
     def restart(self, start: Points | None = None) -> Stage:
         """Downhill from a random point. Discrete variables go first, and give the others their `start`."""
@@ -101,7 +103,8 @@ class Stages(Facts):
         """A small CMA-ES with short steps: in turn from the best point and from a random one."""
         run, turn = self.run, self.past.runs.get("narrow", 0)
         population = default_population(run.dim) * (2 if self.left >= LEAST_FOR_DOUBLE * run.dim else 1)
-        engine = Strategy(population=self.in_batches(population), sigma=10 ** run.rng.uniform(*NARROW_SIGMAS))
+        sigma = 10 ** run.rng.uniform(*NARROW_SIGMAS)
+        engine = Strategy(population=in_batches(population, self.parallel), sigma=sigma)
         return engine.stage(run, role="narrow", origin=None if turn % 2 else self.best)
 
     def cmaes(self, allowance: int) -> Stage:
@@ -115,14 +118,10 @@ class Stages(Facts):
         hasty = MODELLED_SIGMA if "model" in past.runs and run.budget else HASTY_SIGMA
         if self.descends and allowance > 3 * LAST_STEPS * self.iteration:
             allowance -= LAST_STEPS * self.iteration
-        engine = Strategy(
-            population=self.in_batches(population), sigma=WIDE_SIGMA if affordable >= 2 * least else hasty
-        )
+        sigma = WIDE_SIGMA if affordable >= 2 * least else hasty
+        engine = Strategy(population=in_batches(population, self.parallel), sigma=sigma)
         begun = None if runs or past.beside is None or past.beside.converged else past.beside
         past.beside = past.beside if begun is None else None
         # Without a budget there is no reason to cut short a run that is still improving.
         stage = engine.stage(run, allowance if run.budget else None, origin=None if runs else self.best)
         return attrs.evolve(stage, resumed=begun)
-
-    def in_batches(self, population: int) -> int:
-        return self.parallel * math.ceil(population / self.parallel)

@@ -12,9 +12,8 @@ from .._cmaes.strategy import Strategy, default_population
 from .._constrained.sqp import SQP
 from .._local.descent import Descent
 from .._local.downhill import Downhill
-from .._local.sweep import Sweep
-from .stages import GROWTH, WIDE_SIGMA
-from .unconstrained import SWEEP_ROUNDS, SWEEP_SHARE, Rules
+from .stages import GROWTH, WIDE_SIGMA, in_batches
+from .unconstrained import Rules
 
 # A follower's descent goes on from any better migrant, so together they outpace a single one. A scout's does
 # not. The others begin with the search that they are named after. Like parts are neighbours on a ring.
@@ -73,7 +72,7 @@ class TeamRules(Rules):
 
     @property
     def _small_population(self) -> int:
-        return self.in_batches(default_population(self.run.dim))
+        return in_batches(default_population(self.run.dim), self.parallel)
 
     def next_stage(self) -> Stage:
         stage = super().next_stage()
@@ -105,13 +104,10 @@ class TeamRules(Rules):
 
     def sweep(self) -> Stage | None:
         """Each island takes a few of the variables."""
-        run, (least, most), (place, size) = self.run, SWEEP_ROUNDS, place_of(self.run)
+        run, (place, size) = self.run, place_of(self.run)
         size = min(size, max(1, run.dim // self.parallel))
         first, end = (run.dim * edge // size for edge in (place % size, place % size + 1))
-        rounds = min(most, int(SWEEP_SHARE * self.left) // max(math.ceil(run.dim / size) + 1, self.parallel))
-        if "sweep" in self.past.runs or run.discrete.any() or not self.descends or rounds < least:
-            return None
-        return Stage(Sweep(rounds=rounds, axes=(first, end)), origin=self.best, window=None)
+        return self.sweep_over(math.ceil(run.dim / size), (first, end))
 
     def own_search(self) -> Stage | None:
         """At the start, unless a sweep has done the work."""
@@ -121,7 +117,7 @@ class TeamRules(Rules):
         if part == DE:
             return self.evolve(int(DE_SHARE * self.left))
         population = default_population(self.run.dim) * (GROWTH if part == WIDE_CMAES else 1)
-        return Strategy(population=self.in_batches(population)).stage(self.run, origin=self.best)
+        return Strategy(population=in_batches(population, self.parallel)).stage(self.run, origin=self.best)
 
     def polish(self) -> Stage | None:
         """Of a migrant, only by the followers."""

@@ -159,11 +159,15 @@ class Rules(Stages):
         return None
 
     def sweep(self) -> Stage | None:
-        run, (least, most) = self.run, SWEEP_ROUNDS
-        rounds = min(most, int(SWEEP_SHARE * self.left) // max(run.dim + 1, self.parallel))
-        if "sweep" in self.past.runs or run.discrete.any() or not self.descends or rounds < least:
+        return self.sweep_over(self.run.dim)
+
+    def sweep_over(self, variables: int, axes: tuple[int, int] | None = None) -> Stage | None:
+        """Once, on real variables, if the budget allows enough rounds that each move so many `variables`."""
+        least, most = SWEEP_ROUNDS
+        rounds = min(most, int(SWEEP_SHARE * self.left) // max(variables + 1, self.parallel))
+        if "sweep" in self.past.runs or self.run.discrete.any() or not self.descends or rounds < least:
             return None
-        return Stage(Sweep(rounds=rounds), origin=self.best, window=None)
+        return Stage(Sweep(rounds=rounds, axes=axes), origin=self.best, window=None)
 
     def explore(self) -> Stage:
         """One CMA-ES, then each role in turn until it has had its share. CMA-ES takes what remains."""

@@ -15,9 +15,10 @@ from ..._scores.ranking import VALUE, VIOLATION, beats, worst_index
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
 
-MOST_WIDTH = 32
-QUANTILE = 0.05
-COLD = 0.05
+MOST_WIDTH = 32  # points in a batch, unless there are more workers
+QUANTILE = 0.05  # of the latest uphill steps: the unit of the temperature
+COLD = 0.05  # the last temperature, as a share of the first
+CLIMB = 30  # evaluations per variable for single moves, where real variables wait for their descent
 
 
 @attrs.frozen(kw_only=True)
@@ -107,6 +108,11 @@ def climb(run: Run, parallel: int, evaluations: int | None, origin: Points | Non
     return Stage(
         engine, evaluations, "climb", origin, isolated=True, window=engine.patience, patience=2, lag=math.inf
     )
+
+
+def climb_before_descent(run: Run, parallel: int, origin: Points | None) -> Stage:
+    """A `climb` for the discrete variables. It is cut short if there are real ones too."""
+    return climb(run, parallel, None if run.discrete.all() else CLIMB * run.dim, origin)
 
 
 @kernel

@@ -9,7 +9,7 @@ from ..._base.state import State
 from ..._run import Run
 from .._chain.chain import Chain
 from .._chain.stage import Points, Stage, best_points
-from .anneal import climb
+from .anneal import climb, climb_before_descent
 from .descent import Descent
 from .least_squares import LeastSquares, has_residuals
 
@@ -49,7 +49,7 @@ class Local(Chain):
         if past.last == "climb" and run.discrete.any() and not run.discrete.all():
             start = past.latest[0], past.latest[1]
         elif run.discrete.any():
-            return climb(run, self.parallel, None if run.discrete.all() else 30 * run.dim, start)
+            return climb_before_descent(run, self.parallel, start)
         return self.descent(past, run, start)
 
     def descent(self, past: State, run: Run, start: Points | None) -> Stage:

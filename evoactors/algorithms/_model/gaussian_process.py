@@ -38,7 +38,6 @@ class GaussianProcess:
         white = self.root @ self.values
         self.variance = white @ white / len(values)
         self.weights = white @ self.root
-        self.fitted = self.values - self.noise * self.weights
 
     def _geometry(self, scaled: Floats) -> tuple[Floats, Floats]:
         dots = scaled @ self.points.T

@@ -44,8 +44,8 @@ class TrustRegion(ModelSearch):
     radius: float = 0.2  # the first, per variable, as a share of the span
     squares: bool = False  # whether to model the residuals, which takes D + 1 points and not D²/2
 
-    def stage(self, evaluations: int | None, role: str = "trust", origin: Points | None = None) -> Stage:
-        return Stage(self, evaluations, role, origin, isolated=True, window=None)
+    def stage(self, evaluations: int, origin: Points) -> Stage:
+        return Stage(self, evaluations, origin=origin, isolated=True, window=None)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         kept, free = run.order(y)[: self.size(run)], np.flatnonzero(~run.discrete)

@@ -6,7 +6,7 @@ from ..._base.arrays import Floats, Ints, Row, Stream
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, uniform
 from ..._jit.rows import copy_row
-from ..._scores.ranking import beats
+from .._ga import tournament
 
 
 @kernel
@@ -26,7 +26,7 @@ def children(
     crossover, crossover_eta, mutation, mutation_eta = rates
     v = np.empty((count + count % 2, x.shape[1]))
     for i in range(0, len(v), 2):
-        a, b = _winner(keys, stream), _winner(keys, stream)
+        a, b = tournament(keys, stream), tournament(keys, stream)
         copy_row(v, i, x, a)
         copy_row(v, i + 1, x, b)
         crossed = uniform(stream) < crossover and _cross(v, i, crossover_eta, lower, upper, stream)
@@ -34,12 +34,6 @@ def children(
             if not mutate(v, row, mutation, mutation_eta, lower, upper, stream) and not crossed:
                 _move(v, row, below(stream, x.shape[1]), mutation_eta, lower, upper, stream)  # no mere copy
     return v[:count]
-
-
-@inline
-def _winner(keys: Floats, stream: Stream) -> int:
-    a, b = below(stream, len(keys)), below(stream, len(keys))
-    return b if beats(keys, b, keys, a) else a
 
 
 @inline

@@ -33,7 +33,7 @@ def new_known(run: Run, x: Floats, y: Floats) -> State:
     ideal, width  the scale of the objectives
     sampled   how much they differ in the first batch: the width, while the front has none
     """
-    values = _values(run, y[~valueless(y)])
+    values = clipped_values(run, y[~valueless(y)])
     sampled = np.median(values, axis=0) - values.min(axis=0) if len(values) else np.zeros(run.objectives)
     known = State(x=x[:0], y=y[:0], values=values[:0], tries=np.zeros(0), worth=np.zeros(0))
     known.latest_x, known.latest_y, known.unmeasured = x[:0], y[:0], 0
@@ -52,7 +52,7 @@ def scaled(known: State, values: Floats) -> Floats:
 
 
 def scaled_scores(known: State, run: Run, y: Floats) -> Floats:
-    return scaled(known, _values(run, y))
+    return scaled(known, clipped_values(run, y))
 
 
 def learn(known: State, run: Run, x: Floats, y: Floats) -> Floats:
@@ -64,12 +64,12 @@ def learn(known: State, run: Run, x: Floats, y: Floats) -> Floats:
     if len(rows := np.flatnonzero(y[:, VIOLATION] == 0)):
         if not is_feasible(known):
             _keep(known, np.arange(0))
-        values = _values(run, y[rows])
+        values = clipped_values(run, y[rows])
         rows, values = rows[ranked := lexicographic(values)], values[ranked]
         gains[rows] = _enter(known, x[rows], y[rows], values)
     elif not is_feasible(known):
         gains[y[:, VIOLATION] < known.y[:, VIOLATION].min(initial=np.inf)] = 1.0
-        _append(known, x, y, np.nan_to_num(_values(run, y)), gains)
+        _append(known, x, y, np.nan_to_num(clipped_values(run, y)), gains)
         _keep(known, order(known.y)[: min(LEAST_VIOLATING, int((~failed(known.y)).sum()))])
     return gains
 
@@ -129,5 +129,6 @@ def _isolation(z: Floats) -> Floats:
     return squares
 
 
-def _values(run: Run, y: Floats) -> Floats:
+def clipped_values(run: Run, y: Floats) -> Floats:
+    """The objectives of these scores, cut so that no difference overflows."""
     return np.clip(values_in(y, run.objectives), -LARGEST, LARGEST)

@@ -8,6 +8,7 @@ from ...._base.arrays import Floats, Ints, Stream
 from ...._base.state import State
 from ...._jit.kernel import inline, kernel
 from ...._jit.random import below, uniform
+from ...._jit.rows import squared_distance
 from ...._run import Run
 from .known import CORNER, is_feasible
 
@@ -71,9 +72,8 @@ def _near(z: Floats, i: int, among: int, stream: Stream) -> int:
     """The nearest of a sample, which is one of about the `among` nearest."""
     nearest, least = i, np.inf
     for _ in range(1 + len(z) // among):
-        k, square = below(stream, len(z)), 0.0
-        for j in range(z.shape[1]):
-            square += (z[k, j] - z[i, j]) * (z[k, j] - z[i, j])
+        k = below(stream, len(z))
+        square = squared_distance(z[k], z[i])
         if k != i and square < least:
             nearest, least = k, square
     return nearest

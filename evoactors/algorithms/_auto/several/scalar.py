@@ -6,8 +6,6 @@ import numpy as np
 from ...._base.arrays import Floats, Ints
 from ...._base.state import State
 from ...._run import ParetoRun, Run
-from ...._scores.dominance import LARGEST
-from ...._scores.layout import values_in
 from ...._scores.ranking import VALUE, order, valueless
 from ..._chain.chain import Chain
 from ..._chain.stage import REMEMBERED, Stage
@@ -15,7 +13,8 @@ from ..._cmaes.strategy import Strategy, default_population
 from ..._composite import Unbatched
 from ..._local.sweep import LooseSweep
 from ..constrained import sqp_descent
-from ..stages import Stages, generations_needed
+from ..stages import Stages, generations_needed, in_batches
+from .known import clipped_values
 
 RADIUS, RADIUS_FROM_START = 0.2, 0.05  # of the trust region: from random points, and from the user's
 WIDE_SIGMA, NARROW_SIGMAS = 0.2, (-2.0, -1.0)  # the latter in powers of ten
@@ -53,7 +52,8 @@ class OneStage(Chain):
                 population, sigma = max(2 * least, length // generations_needed(run)), WIDE_SIGMA
             case _:
                 population, sigma = least, 10 ** run.rng.uniform(*NARROW_SIGMAS)
-        return Strategy(population=stages.in_batches(population), sigma=sigma).stage(run, origin=stages.best)
+        engine = Strategy(population=in_batches(population, self.parallel), sigma=sigma)
+        return engine.stage(run, origin=stages.best)
 
 
 @attrs.frozen
@@ -117,8 +117,6 @@ class Scalar:
 
     def _scores(self, y: Floats) -> Floats:
         scores = y[:, : y.shape[1] + 1 - self.run.objectives].copy()
-        sums = (np.clip(values_in(y, self.run.objectives), -LARGEST, LARGEST) * self.state.weights).sum(
-            axis=1
-        )
+        sums = (clipped_values(self.run, y) * self.state.weights).sum(axis=1)
         scores[:, VALUE] = np.where(valueless(y), np.inf, sums)
         return scores

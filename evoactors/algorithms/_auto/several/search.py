@@ -14,6 +14,7 @@ from ...._scores.ranking import failed
 from ..._chain.chain import report_stage
 from ..._composite import Composite, Unbatched
 from ..._pareto.gde3 import GDE3
+from ..stages import in_batches
 from . import moves
 from .known import is_feasible, learn, new_known
 from .plan import EVOLVE, FILL, NARROW, plan_round
@@ -70,13 +71,14 @@ class FrontSearch(Composite):
             self._next_stage(state, run)
         if state.scalar:
             return _scalar(state, run).propose()
+        if state.evolving:
+            return GDE3().propose(state.evolving, run)
+        width = self.width(run)
         if state.kind == EVOLVE:
             size = int(np.clip(math.sqrt(state.until - run.evaluations), *POPULATION))
-            return (
-                GDE3().propose(state.evolving, run) if state.evolving else run.uniform(self._whole(run, size))
-            )
-        count = self._whole(run, min(max(moves.BATCH, state.round // BATCHES), LARGEST_BATCH))
-        x, state.moves = self._fill(state, run, min(count, self.width(run)) if run.streaming else count)
+            return run.uniform(in_batches(size, width))
+        count = in_batches(min(max(moves.BATCH, state.round // BATCHES), LARGEST_BATCH), width)
+        x, state.moves = self._fill(state, run, min(count, width) if run.streaming else count)
         return x
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
@@ -121,9 +123,6 @@ class FrontSearch(Composite):
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         """No point leaves the front but for one that dominates it."""
         learn(state.known, run, x, y)
-
-    def _whole(self, run: Run, count: int) -> int:
-        return self.width(run) * math.ceil(count / self.width(run))
 
     def _fill(self, state: State, run: Run, count: int) -> tuple[Floats, Ints]:
         x, kinds = moves.trials(state.known, state.credit, run, count)
