@@ -34,9 +34,8 @@ LEAST_PORTFOLIO = 6000  # from here on three unlike searches are surer than one 
 PORTFOLIO = (("emag-es", 0.25), ("lshade", 0.27), ("clsrde", 0.98))
 FOR_EQUALITIES, SINGLE = (("emag-es", 0.6), ("dish", 0.95)), (("dish", 0.95),)
 DESCENT_SHARES = 0.02, 0.5  # the least and the most of a round
-SCOUT_SHARE = (
-    0.25  # the most on discrete variables; none beside real ones, which would have to move with them
-)
+# The most on discrete variables; none beside real ones, which would have to move with them.
+SCOUT_SHARE = 0.25
 # A population is √evaluations over this: smaller for the engines that need more generations.
 DIVISORS = {"lshade": (LSHADE, 2.5), "dish": (DISH, 1.5), "clsrde": (CLSRDE, 1.3)}
 LEAST_POPULATION = 12

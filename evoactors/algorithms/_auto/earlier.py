@@ -30,8 +30,7 @@ def build_on_earlier(past: State, run: Run, parallel: int) -> Stage | None:
     if run.dim <= min(MOST_VARIABLES, len(past.x) - 3) and not (run.discrete.any() or run.constrained):
         return Stage(TrustRegion(parallel=parallel, radius=RADIUS), length, role, known, window=None)
     # Of all ranks: the best alone would close in on each other, night after night.
-    ranks = np.unique(np.linspace(0, (len(past.x) - 1) ** 0.5, max(POPULATION, parallel)) ** 2 // 1).astype(
-        np.int64
-    )
+    roots = np.linspace(0, (len(past.x) - 1) ** 0.5, max(POPULATION, parallel))
+    ranks = np.unique((roots**2).astype(np.int64))
     x, y = past.x[ranks], past.y[ranks]
     return Stage(DE(population=len(x)), length, role, (x, y)) if len(x) >= 4 else None

@@ -58,10 +58,8 @@ def _note_leader(past: State) -> None:
     """Stages are compared by their typical last values, since the best ones are luck."""
     notes, averaged = past.notes, past.last == "averaging"
     if averaged:
-        level, notes["noise"] = (
-            np.median(past.state.y[:, :2], axis=0).tolist(),
-            math.sqrt(past.state.noise or 0),
-        )
+        level = np.median(past.state.y[:, :2], axis=0).tolist()
+        notes["noise"] = math.sqrt(past.state.noise or 0)
     else:
         best = past.latest[1][0].tolist()
         level = [best[VIOLATION], best[VALUE] + LUCK * notes.get("noise", 0.0)]

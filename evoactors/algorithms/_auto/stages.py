@@ -22,10 +22,8 @@ HOP_SAMPLE, HOP_CHANCE = 2, 0.3  # points per variable, and the most chance of a
 HOP_DISTANCE = 0.05  # of the range: a shorter hop would fall back into the same basin
 HEATS, LEAST_ANNEALING = (1.0, 0.5, 2.0), 100  # taken in turn; and evaluations per variable, to cool down in
 DE_POPULATION = 20, 18  # the least, and the most per variable, which is L-SHADE's own
-DE_EVALUATIONS, HASTY_DE_EVALUATIONS = (
-    250,
-    120,
-)  # per first member; a short run needs breadth more than precision
+# Per first member. A short run needs breadth more than precision.
+DE_EVALUATIONS, HASTY_DE_EVALUATIONS = 250, 120
 LEAST_FOR_LSRTDE = 20  # variables, from which it beats L-SHADE
 NARROW_SIGMAS = -2.5, -1.3  # powers of ten: the sizes of basins that a wide CMA-ES steps over
 LEAST_FOR_DOUBLE = 500  # evaluations per variable, from which a narrow CMA-ES can afford twice the population

@@ -96,11 +96,8 @@ class TeamRules(Rules):
     def trust(self) -> Stage | None:
         """After a descent, only on the island that found the point."""
         past = self.past
-        return (
-            None
-            if past.last == "polish" and (past.best_was_external or not past.improved)
-            else super().trust()
-        )
+        is_others = past.last == "polish" and (past.best_was_external or not past.improved)
+        return None if is_others else super().trust()
 
     def sweep(self) -> Stage | None:
         """Each island takes a few of the variables."""

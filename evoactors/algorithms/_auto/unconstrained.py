@@ -35,10 +35,8 @@ SWEEP_SHARE, SWEEP_ROUNDS = 0.75, (30, 200)  # of what is left; with fewer round
 LEAST_DE, LEAST_FOR_DE, LARGE = 50, 250, 3000  # for one run; for any, on discrete variables; on real ones
 HURRIED_STEPS = 300  # with a budget for fewer, restarts in deep basins come before CMA-ES
 LEAST_FOR_PROBATION, PROBATION = 500, 0.2  # the first CMA-ES gets this share of the budget at a time
-FUNNEL_SIGMA, CONTRACTION = (
-    0.016,
-    8,
-)  # it goes on if its steps have shrunk to this, and then by this each time
+FUNNEL_SIGMA = 0.016  # it goes on if its steps have shrunk to this
+CONTRACTION = 8  # and after that, if they have shrunk by this factor each time
 # Shares of the budget, in the order in which they are spent.
 SHARES = {
     "real": {"local": 0.5, "narrow": 0.12},
@@ -107,9 +105,8 @@ class Rules(Stages):
             length = 20 + 10 * run.dim
         elif run.budget <= max(SMALL, SMALL_PER_VARIABLE * max(run.dim, self.parallel)):
             shared = self.descends and self.left >= STEPS_TO_SHARE * self.iteration
-            length = (
-                min(MODELLED, self.left * 2 // 3) if shared else MODELLED
-            )  # the budget may yet be extended
+            # It may outlast the budget, which may yet be extended.
+            length = min(MODELLED, self.left * 2 // 3) if shared else MODELLED
         elif run.budget <= MODEST and (run.discrete.any() or not self.descends):
             length = min(SMALL, self.left * 2 // 3)
         else:
@@ -179,10 +176,8 @@ class Rules(Stages):
         if not ("cmaes" in past.runs or run.discrete.any() or (hurried and "local" in owed)):
             stage, part = self.cmaes(self.left - owed.get("de", 0)), int(PROBATION * self.horizon)
             if LEAST_FOR_PROBATION <= self.horizon / run.dim < LARGE and (stage.evaluations or 0) > part:
-                past.notes["probation"], stage = (
-                    (stage.evaluations or 0) - part,
-                    attrs.evolve(stage, evaluations=part),
-                )
+                past.notes["probation"] = (stage.evaluations or 0) - part
+                return attrs.evolve(stage, evaluations=part)
             return stage
         if "local" in owed:
             return self.restart()
@@ -198,16 +193,14 @@ class Rules(Stages):
         run, per_variable = self.run, self.horizon / self.run.dim
         if run.permutations or run.unordered.all():
             kind = "combinatorial" if run.discrete.all() else "combinatorial and real"
+        elif run.discrete.any() and per_variable < LEAST_FOR_DE:
+            kind = "discrete, small"
         elif run.discrete.any():
-            kind = (
-                "discrete, small"
-                if per_variable < LEAST_FOR_DE
-                else "unordered"
-                if run.unordered.any()
-                else "ordered"
-            )
+            kind = "unordered" if run.unordered.any() else "ordered"
+        elif per_variable >= LARGE:
+            kind = "large"
         else:
-            kind = "large" if per_variable >= LARGE else "rugged" if "rugged" in self.past.notes else "real"
+            kind = "rugged" if "rugged" in self.past.notes else "real"
         local = (self.descends or run.discrete.all()) if run.discrete.any() else self.restarts_pay
         return {
             role: share * {"local": local, "hop": self.descends}.get(role, True)

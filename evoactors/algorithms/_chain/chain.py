@@ -121,11 +121,8 @@ class Chain(Composite):
             past.best_was_external = now.external_best == now.best_y[0, :2].tolist()
             if past.improved:
                 past.leader = now.role
-            past.last, past.length, past.generations = (
-                now.role,
-                run.evaluations - now.began,
-                now.generation - 1,
-            )
+            past.last = now.role
+            past.length, past.generations = run.evaluations - now.began, now.generation - 1
             if now.afresh:
                 searches = np.vstack([past.searches, now.best_y[:, :2]])
                 past.searches, past.searched_at = searches[ranking.order(searches)[:2]], run.generation

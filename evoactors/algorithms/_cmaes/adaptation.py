@@ -174,7 +174,7 @@ def _normalise(spread: Floats, matrix: Floats, paths: Floats) -> float:
 
 
 @tiered
-def confine(mean: Floats, spread: Floats, box: Floats, floor: Floats) -> bool:
+def limit_spread(mean: Floats, spread: Floats, box: Floats, floor: Floats) -> bool:
     """Keep the spread between `floor` and a third of the box. Returns whether it has shrunk to nothing."""
     real = moving = False
     for j in range(len(mean)):

@@ -103,10 +103,8 @@ def _is_drowned(state: State, y: Floats) -> bool:
 
 
 def _regressed_minimum(state: State, run: Run, x: Floats, y: Floats) -> Floats | None:
-    valued, most = (
-        ~valueless(y),
-        max(POINTS_PER_COEFFICIENT * coefficients(run.dim), LEAST_GENERATIONS * len(x)),
-    )
+    valued = ~valueless(y)
+    most = max(POINTS_PER_COEFFICIENT * coefficients(run.dim), LEAST_GENERATIONS * len(x))
     state.seen_x = np.vstack([state.seen_x, x[valued]])[-most:]
     state.seen_values = np.concatenate([state.seen_values, y[valued, VALUE]])[-most:]
     centre = fold(state.mean, state.spread, np.zeros((1, run.dim)), state.box)[0]

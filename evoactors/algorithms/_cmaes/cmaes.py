@@ -45,8 +45,8 @@ class CMAES(Chain):
         growth = past.notes["growth"] = min(past.notes.get("growth", 0) * self.growth or 1, MOST_GROWTH)
         sigma = self.sigma if past.last or not run.started_by_user else min(self.sigma, _spread(past, run))
         engine = Strategy(population=round(self.size(run) * growth), sigma=sigma, diagonal=self.diagonal)
-        best_was_external = past.last is None or past.best_was_external
-        return engine.stage(run, origin=best_points(past, engine.population) if best_was_external else None)
+        from_best = past.last is None or past.best_was_external
+        return engine.stage(run, origin=best_points(past, engine.population) if from_best else None)
 
 
 def _spread(past: State, run: Run) -> float:

@@ -13,7 +13,7 @@ from ..._scores.ranking import VIOLATION
 from .._algorithm import Algorithm
 from .._chain.stage import Points, Stage
 from .._linear import colour, whiten
-from .adaptation import adapt, confine, refactor
+from .adaptation import adapt, limit_spread, refactor
 from .folding import fold, unfold
 
 MOST_FULL = 200  # beyond this dimension a whole matrix costs too much, and is learnt too slowly
@@ -53,7 +53,8 @@ class Strategy(Algorithm):
         best = run.order(y)[:1]
         width = run.span(x[best[0]])
         box = np.array([run.lower, run.upper, np.where(run.discrete, 0.0, width / 20)])
-        order = 0 if (run.dim > MOST_FULL if self.diagonal is None else self.diagonal) else run.dim
+        is_diagonal = run.dim > MOST_FULL if self.diagonal is None else self.diagonal
+        order = 0 if is_diagonal else run.dim
         # Below this spread an integer would never again reach its neighbours.
         floor = np.where(run.integer, 0.2, 0.0)
         return State(
@@ -111,7 +112,7 @@ class Strategy(Algorithm):
         else:  # back to where the objective last worked
             state.mean = unfold(state.x[run.best(state.y), None], state.mean, state.box)[0]
             state.spread *= 0.7
-        state.converged = confine(state.mean, state.spread, state.box, state.floor) or not state.damping
+        state.converged = limit_spread(state.mean, state.spread, state.box, state.floor) or not state.damping
 
     def _as_samples(self, state: State, x: Floats) -> Floats:
         """The z that give these points, shortened to a likely length (Hansen 2011)."""

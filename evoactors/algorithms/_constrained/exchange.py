@@ -52,9 +52,8 @@ class Exchange(Algorithm):
         if state.effects is None:
             if (scores := take_scores(state.star, y)) is not None:
                 with np.errstate(invalid="ignore"):
-                    state.effects = np.where(valueless(scores)[:, None], np.nan, scores - state.base)[
-                        :, VALUE:
-                    ]
+                    effects = np.where(valueless(scores)[:, None], np.nan, scores - state.base)
+                state.effects = effects[:, VALUE:]
             return False
         state.vain = 0 if gained else state.vain + 1
         if state.vain < PATIENCE:
@@ -73,9 +72,8 @@ def _changes(run: Run, here: Floats) -> tuple[Ints, Floats]:
     for column in np.flatnonzero(run.integer).tolist():
         low, high = run.lower[column] + 0.5, run.upper[column] - 0.5
         if run.unordered[column]:
-            values = low + run.rng.choice(
-                int(high - low) + 1, min(int(high - low) + 1, MOST_CHOICES + 1), False
-            )
+            count = int(high - low) + 1
+            values = low + run.rng.choice(count, min(count, MOST_CHOICES + 1), replace=False)
         else:
             values = np.unique(np.clip(here[column] + np.outer([-1, 1], STRIDES), low, high))
         places += (others := values[values != here[column]].tolist())

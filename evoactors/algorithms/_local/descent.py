@@ -78,10 +78,8 @@ class Descent(Downhill):
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         with np.errstate(all="ignore"):
             if state.precision.spacing is not None:
-                if (
-                    not precision.measure(state.precision, _changes(state, run, y), _value(state))
-                    and state.step is None
-                ):
+                is_news = precision.measure(state.precision, _changes(state, run, y), _value(state))
+                if not is_news and state.step is None:
                     self._set_back(state)
                 return state.converged
             if state.direction is not None:
@@ -126,11 +124,8 @@ class Descent(Downhill):
             np.abs((star.places - star.centre[star.axes])[: len(gradient)] / state.width).min()
         )
         steepness = math.sqrt(dot(gradient, gradient))
-        if (
-            not 0
-            < steepness
-            < (STEEPEST * self.value_scale if self.value_scale and diagonal is None else math.inf)
-        ):
+        steepest = STEEPEST * self.value_scale if self.value_scale and diagonal is None else math.inf
+        if not 0 < steepness < steepest:
             state.fatal = True
             self._doubt(state)
             return

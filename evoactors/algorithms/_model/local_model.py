@@ -31,16 +31,13 @@ class LocalModel:
         cls, state: State, run: Run, centre: Floats, close: bool = False, wide: bool = False
     ) -> "LocalModel | None":
         """`close`: of the closest points only, to see a narrow basin at its own scale. `wide`: of all."""
-        owners, offsets = (
-            np.repeat(np.arange(run.dim), value_counts(run)),
-            _offsets(run, state.seen_x, centre),
-        )
+        owners = np.repeat(np.arange(run.dim), value_counts(run))
+        offsets = _offsets(run, state.seen_x, centre)
         relevance = np.exp(state.settings[owners] - state.settings[:-3].max())
         near = np.argsort(((offsets * relevance) ** 2).sum(axis=1), kind="stable")
         close = close and len(near) > 2 * run.dim + 4
-        near = (_spaced(offsets) if wide else near[: 2 * run.dim + 4 if close else 20 + 6 * run.dim])[
-            :MOST_FITTED
-        ]
+        count = 2 * run.dim + 4 if close else 20 + 6 * run.dim
+        near = (_spaced(offsets) if wide else near[:count])[:MOST_FITTED]
         values = run.values(state.seen_y[near]) / 4
         values = np.minimum(values, values[np.isfinite(values)].max(initial=-np.inf)) - values.min()
         extent = math.sqrt((offsets[near] ** 2).sum(axis=1).mean())

@@ -28,13 +28,10 @@ def predict(points: Floats, weights: Floats, point: Floats, outputs: Floats) -> 
     for k in range(len(outputs)):
         outputs[k] = 0.0
     for i in range(len(weights)):
-        term = (
-            _basis(points, i, point)
-            if i < len(points)
-            else point[i - len(points) - 1]
-            if i > len(points)
-            else 1.0
-        )
+        if i < len(points):
+            term = _basis(points, i, point)
+        else:  # the trend: a constant, and then a slope for each coordinate
+            term = 1.0 if i == len(points) else point[i - len(points) - 1]
         for k in range(len(outputs)):
             outputs[k] += term * weights[i, k]
 

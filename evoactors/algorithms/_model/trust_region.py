@@ -102,9 +102,8 @@ class TrustRegion(ModelSearch):
         x, dim = np.repeat(state.here[None], count, axis=0), len(state.free)
         every, share = FOR_SQUARES if self.squares else (STEP_EVERY, SAMPLE_RADIUS)
         with one_thread, np.errstate(all="ignore"):
-            if len(state.seen) >= dim + 3 - self.squares and state.unfitted >= max(
-                1, self.parallel // 4, dim // 5
-            ):
+            is_due = state.unfitted >= max(1, self.parallel // 4, dim // 5)
+            if is_due and len(state.seen) >= dim + 3 - self.squares:
                 try:
                     _fit(state, run)
                 except np.linalg.LinAlgError:

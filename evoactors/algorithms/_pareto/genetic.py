@@ -109,9 +109,8 @@ class NSGA3(NSGA2):
         last = np.partition(ranks, size - 1)[size - 1]
         rows = np.argsort(ranks, kind="stable")[: (ranks <= last).sum()]
         if len(rows) > size and not keys[rows[-1], 0]:
-            rows = rows[
-                niched(keys[rows, 1:], ranks[rows], size, directions(run.objectives, size), run.stream)
-            ]
+            weights = directions(run.objectives, size)
+            rows = rows[niched(keys[rows, 1:], ranks[rows], size, weights, run.stream)]
         return rows[:size], ranks[rows[:size]]
 
     def mating_keys(self, keys: Floats, ranks: Ints) -> Floats:

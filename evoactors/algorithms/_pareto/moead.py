@@ -126,8 +126,6 @@ def _beats(keys: Floats, a: Row, b: Row, weights: Floats, place: int) -> bool:
         return keys[a, 0] < keys[b, 0]
     own = other = 0.0
     for j in range(weights.shape[1]):
-        own, other = (
-            max(own, weights[place, j] * keys[a, j + 1]),
-            max(other, weights[place, j] * keys[b, j + 1]),
-        )
+        own = max(own, weights[place, j] * keys[a, j + 1])
+        other = max(other, weights[place, j] * keys[b, j + 1])
     return own < other

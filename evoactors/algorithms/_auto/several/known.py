@@ -116,6 +116,7 @@ def _measure(known: State) -> None:
     width = proper.max(axis=0) - known.ideal
     known.width = np.where(width > 1e-9 * known.sampled, width, known.sampled)
     if z.shape[1] > 2:
+        # `contributions` has a nearer reference point than CORNER. The moves at the ends extend the front.
         known.worth = (contributions if z.shape[1] == 3 else _isolation)(scaled(known, known.values))
 
 

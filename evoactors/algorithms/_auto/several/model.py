@@ -112,13 +112,8 @@ def _search(
             violation += max(outputs[k] + MARGIN, 0.0) if k < objectives + inequalities else abs(outputs[k])
         is_better = violation < least or (violation == least and gain > most)
         if is_better:
-            least, most, best_step, best_x, best_outputs = (
-                violation,
-                gain,
-                step.copy(),
-                x.copy(),
-                outputs.copy(),
-            )
+            least, most = violation, gain
+            best_step, best_x, best_outputs = step.copy(), x.copy(), outputs.copy()
         if turn > SCOUTS:
             sigma *= 1.3 if is_better else 0.94
     return best_x, best_outputs[:objectives]
@@ -154,9 +149,10 @@ def _promise(front: Floats, z: Floats) -> float:
             return area
         while low < high:  # only the two points on either side of its diagonal count
             middle = (low + high) // 2
-            low, high = (
-                (middle + 1, high) if front[middle, 0] - z[0] < front[middle, 1] - z[1] else (low, middle)
-            )
+            if front[middle, 0] - z[0] < front[middle, 1] - z[1]:
+                low = middle + 1
+            else:
+                high = middle
         low, high = max(low - 1, 0), min(low + 1, len(front))
     margin = np.inf
     for j in range(front.shape[1]):

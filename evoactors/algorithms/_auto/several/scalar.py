@@ -17,7 +17,8 @@ from ..stages import Stages, generations_needed, in_batches
 from .known import clipped_values
 
 RADIUS, RADIUS_FROM_START = 0.2, 0.05  # of the trust region: from random points, and from the user's
-WIDE_SIGMA, NARROW_SIGMAS = 0.2, (-2.0, -1.0)  # the latter in powers of ten
+# The first step size of CMA-ES: a wide one's, and the range of a narrow one's in powers of ten.
+SIGMA, NARROW_POWERS = 0.2, (-2.0, -1.0)
 STEADY = ("trust", "climb", "wide", "narrow")  # these can use any number of workers
 
 
@@ -49,9 +50,9 @@ class OneStage(Chain):
                     LooseSweep(rounds=max(5, length // (run.dim + 1))), origin=stages.best, window=None
                 )
             case "wide":
-                population, sigma = max(2 * least, length // generations_needed(run)), WIDE_SIGMA
+                population, sigma = max(2 * least, length // generations_needed(run)), SIGMA
             case _:
-                population, sigma = least, 10 ** run.rng.uniform(*NARROW_SIGMAS)
+                population, sigma = least, 10 ** run.rng.uniform(*NARROW_POWERS)
         engine = Strategy(population=in_batches(population, self.parallel), sigma=sigma)
         return engine.stage(run, origin=stages.best)
 

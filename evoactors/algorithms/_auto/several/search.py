@@ -12,7 +12,7 @@ from ...._base.state import State
 from ...._run import ParetoRun, Run
 from ...._scores.ranking import failed
 from ..._chain.chain import report_stage
-from ..._composite import Composite, Unbatched
+from ..._composite import Composite, Unbatched, deliver
 from ..._pareto.gde3 import GDE3
 from ..stages import in_batches
 from . import moves
@@ -111,10 +111,8 @@ class FrontSearch(Composite):
                 is_move[row] = True
         if state.scalar:
             _scalar(state, run).route(points.only(~is_move))
-        elif state.evolving and len(
-            (own := points.only(~is_move & (points.asked_at >= state.first_batch))).x
-        ):
-            GDE3().compete(state.evolving, run, own.x, own.y, own.tags)
+        elif state.evolving and (is_own := ~is_move & (points.asked_at >= state.first_batch)).any():
+            deliver(GDE3(), state.evolving, run, points.only(is_own))
         return True
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
@@ -154,11 +152,8 @@ class FrontSearch(Composite):
         state.round = left if left > 0 else max(FIRST_ROUND * run.dim, run.evaluations)
         is_short = state.end > 0 and state.round < run.evaluations / 2
         state.end = run.evaluations + state.round
-        state.steps = (
-            []
-            if is_short
-            else plan_round(run, run.budget if len(state.report) == 1 and run.budget else state.round)
-        )
+        length = run.budget if len(state.report) == 1 and run.budget else state.round
+        state.steps = [] if is_short else plan_round(run, length)
 
 
 def _learn(state: State, run: Run, x: Floats, y: Floats) -> Floats:
