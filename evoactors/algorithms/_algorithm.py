@@ -239,7 +239,7 @@ def check_objectives(algorithm: Algorithm, count: int) -> None:
     if count > 1 and ((handler := algorithm.constraint_handling).repair or not handler.ranks_fronts):
         raise ValueError(
             f"{handler!r} serves one objective, and this run has {count}: use feasibility, reject, "
-            "or epsilon without repair"
+            "squared, or epsilon without repair"
         )
 
 

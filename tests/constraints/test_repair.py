@@ -71,3 +71,9 @@ class TestRepairKeepsTheContract(testing.Contract):
 def test_a_schedule_still_needs_its_budget():
     with pytest.raises(ValueError, match=r"Epsilon.*needs a budget"):
         ea.Optimizer([(0, 1)], algorithm="emag-es")
+
+
+def test_a_message_names_the_users_algorithm_and_not_its_wrapper():
+    with pytest.warns(UserWarning, match=r"EMAgES\(population=90\)") as caught:
+        ea.Optimizer([(0, 1)], 60, algorithm=EMAgES(population=90)).ask()
+    assert "Repaired" not in str(caught[0].message)

@@ -242,7 +242,7 @@ def test_an_algorithm_or_handler_for_one_objective_refuses_at_once():
         ea.minimize(
             lambda x: pytest.fail("evaluated"), BOX, 100, objectives=2, algorithm=["nsga2", "dish"], islands=2
         )
-    with pytest.raises(ValueError, match="serves one objective"):
+    with pytest.raises(ValueError, match=r"serves one objective.*feasibility, reject, squared"):
         ea.Optimizer(BOX, 100, objectives=2, algorithm=ea.algorithms.NSGA2(constraint_handling="two_phase"))
     for rule in ("target", "spread"):
         with pytest.raises(ValueError, match=f"a {rule} has no meaning.*stagnation"):

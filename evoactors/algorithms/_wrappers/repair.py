@@ -87,9 +87,6 @@ class Repaired(Wrapper):
         state.generation += ended is not False
         return ended
 
-    def __repr__(self) -> str:
-        return repr(self.inner)
-
 
 PARTS.add(Repaired)
 

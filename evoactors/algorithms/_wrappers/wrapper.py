@@ -57,3 +57,11 @@ class Wrapper(Composite):
 
     def stages(self, state: State) -> list[tuple[str, int]]:
         return self.inner.stages(state.inner)
+
+    def __repr__(self) -> str:
+        """Messages name the algorithm that the user chose."""
+        return repr(self.inner)
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        cls.__repr__ = Wrapper.__repr__  # type: ignore[method-assign]
