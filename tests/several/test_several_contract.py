@@ -134,7 +134,7 @@ class TestEach:
                 hopping.save(tmp_path / "run")
                 hopping = ea.load(tmp_path / "run")
         same(result := plain.result(), hopping.result())
-        assert result.migrations == hopping.result().migrations or "nan" in repr(result.migrations)
+        assert repr(result.migrations) == repr(hopping.result().migrations)  # they may hold NaN
         assert any(each.accepted and len(each.value) == 2 for each in result.migrations)
         trials, front = result.trials, result.front.columns
         good = (trials["status"] == "done") & (trials["ineq_low"] <= 0)
