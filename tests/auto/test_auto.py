@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -177,9 +179,14 @@ def test_a_tour_is_untangled():
     assert result.fun == pytest.approx(50 * np.sin(np.pi / 25))
 
 
-@pytest.mark.parametrize("bounds", [(-1e300, 1e300), (0, 1e-300), (1e15, 1e15 + 1)])
+@pytest.mark.parametrize(
+    ("bounds", "budget"),
+    [
+        *itertools.product([(-1e300, 1e300), (0, 1e-300), (1e15, 1e15 + 64)], [30, 7000]),
+        *itertools.product([(1e15, 1e15 + 1)], [30, 500]),  # it holds only 81 points
+    ],
+)
 @pytest.mark.parametrize("height", [1e-300, 1e306])
-@pytest.mark.parametrize("budget", [30, 7000])
 def test_extreme_boxes_and_values(bounds, height, budget):
     def bowl(x):
         return height * (((x - bounds[0]) / (bounds[1] - bounds[0]) - 0.25) ** 2).sum(axis=1)

@@ -216,7 +216,7 @@ def test_auto_fills_a_smooth_front_within_a_small_budget():
     ids=["bits", "permutation", "sixty"],
 )
 def test_auto_on_other_spaces(space, objective, size):
-    assert len(ea.maximize(objective, space, 3000, objectives=2, seed=1).front) >= size
+    assert len(ea.maximize(objective, space, 1000, objectives=2, seed=1).front) >= size
 
 
 def test_auto_without_a_budget_stops_when_nothing_enters_the_front():
