@@ -71,10 +71,19 @@ class Problem(Compilable):
     def __call__(self, point: Any) -> Any:
         """One point, as an array or a dict, the way a plain objective answers."""
         outcome = self.evaluate(self.space.points(point) if isinstance(point, Mapping) else point)
-        if len(outcome.value) != 1:
-            raise ValueError(f"{self.name}() takes one point, got {len(outcome.value)}: use evaluate()")
-        value = float(outcome.value[0]) if self.objectives is None else outcome.value[0]
-        if outcome.ineq is None and outcome.eq is None:
+        rows = outcome.residuals if outcome.value is None else outcome.value
+        if (count := len(next(iter(rows.values())) if isinstance(rows, Mapping) else rows)) != 1:
+            raise ValueError(f"{self.name}() takes one point, got {count}: use evaluate()")
+        value = _first_row(outcome.value)
+        value = value if value is None or self.objectives is not None else float(value)
+        ineq, eq, residuals = map(_first_row, (outcome.ineq, outcome.eq, outcome.residuals))
+        if ineq is None and eq is None and residuals is None:
             return value
-        ineq, eq = (None if table is None else table[0] for table in (outcome.ineq, outcome.eq))
-        return Outcome(value, ineq, eq)
+        return Outcome(value, ineq, eq, info=_first_row(outcome.info), residuals=residuals)
+
+
+def _first_row(table: Any) -> Any:
+    """Of an array or a list, or of a dict of columns by name."""
+    if isinstance(table, Mapping):
+        return {name: column[0] for name, column in table.items()}
+    return None if table is None else table[0]
