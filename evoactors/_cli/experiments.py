@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .output import note
+from .output import INTERRUPTED, note
 
 commands = typer.Typer()
 
@@ -34,7 +34,7 @@ def experiment(
         results = experiments.run(checked, out, backend=backend, workers=workers, progress=not quiet)
     except KeyboardInterrupt:
         note(f"Interrupted. The finished runs are in {out}, and the same command goes on from there.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(INTERRUPTED) from None
     print(results)
     failed = [row for row in results.runs if row["failure"]]
     if failed:

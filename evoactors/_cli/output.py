@@ -16,6 +16,7 @@ from .._runtime.reporting import fields_of
 from ..events import Event
 
 EVENTS_VERSION = 1
+INTERRUPTED = 130  # the exit status after Ctrl-C
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 

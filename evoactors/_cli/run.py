@@ -23,13 +23,12 @@ from .._runtime.recovery.failures import EvaluationError
 from .._space.space import Space
 from . import settings
 from .objective import Request, is_number
-from .output import AsJson, event_log, is_watched, kept_clean, note, to_json
+from .output import INTERRUPTED, AsJson, event_log, is_watched, kept_clean, note, to_json
 from .start import start_arguments
 from .summary import print_run, run_summary, save_plot
 from .viewing import Port, watched
 
 commands = typer.Typer()
-INTERRUPTED = 130
 
 
 class _Command(TyperCommand):

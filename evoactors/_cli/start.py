@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from .._files.numbers import Numbers
-from .._files.points import Columns, Reader
+from .._files.points import Columns
 from .._space.space import Space
 from .._start.start import TableOptions
 from .settings import split
@@ -25,25 +25,20 @@ def start_arguments(
 
 
 def _point(columns: Columns, text: str) -> Any:
-    readers = dict(zip(columns.names, map(Reader, columns.named.variables), strict=True))
+    readers = columns.readers()
     try:
         if text.lstrip().startswith("{"):
             return columns.named.points(json.loads(text))[0]
-        parts = list(
-            split(
-                text.strip().removeprefix("[").removesuffix("]")
-                if text.lstrip()[:1] == "[" and len(readers) > 1
-                else text
-            )
-        )
+        # With one variable, brackets belong to its value: a permutation, or a tuple among choices.
+        is_list = text.lstrip().startswith("[") and len(readers) > 1
+        parts = list(split(text.strip().removeprefix("[").removesuffix("]") if is_list else text))
         if all("=" in part for part in parts):
             cells = {name.strip(): cell.strip() for name, _, cell in (part.partition("=") for part in parts)}
         else:
             cells = dict(zip(readers, parts, strict=False)) if "=" not in text else {}
         if len(cells) != len(parts) or cells.keys() != readers.keys():
             raise ValueError(f"expected a file, or one value for each of {', '.join(readers)}")
-        return columns.named.points(
-            {name: readers[name](Numbers("."), cell) for name, cell in cells.items()}
-        )[0]
+        params = {name: readers[name](Numbers("."), cell) for name, cell in cells.items()}
+        return columns.named.points(params)[0]
     except (TypeError, ValueError) as error:
         raise ValueError(f"--x0 {text}: {str(error).replace('point 0', 'it')}") from None

@@ -21,6 +21,8 @@ commands = typer.Typer()
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
 NoHeader = Annotated[bool, typer.Option("--no-header", help="Leave out the line of column names.")]
 Seeds = Annotated[bool, typer.Option("--seeds", help="Add each trial's seed, for the simulator.")]
+Ids = Annotated[list[str] | None, typer.Option("--id", metavar="ID", help="May be repeated.")]
+Everything = Annotated[bool, typer.Option("--all", help="Every pending trial.")]
 _ROWS = {
     "new": "new",
     "queued": "queued to be asked",
@@ -136,10 +138,8 @@ def tell(
             [_result(numbers, option, text) for text in texts or ()]
             for option, texts in (("--value", value), ("--ineq", ineq), ("--eq", eq))
         )
-        if any(map(math.isnan, values)) and "skipped" not in map(
-            tidy, value
-        ):  # what a failure left behind is not read
-            ineqs, eqs = [], []
+        if any(map(math.isnan, values)) and "skipped" not in map(tidy, value):
+            ineqs, eqs = [], []  # what a failure left behind is not read
         if not opened.tell(_trial_id(trial), values, ineq=ineqs, eq=eqs, correct=correct):
             note(f"id {trial} had this result already")
     else:
@@ -178,8 +178,8 @@ def pending(
 @commands.command()
 def release(
     study: StudyFile,
-    ids: Annotated[list[str] | None, typer.Option("--id", metavar="ID", help="May be repeated.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every pending trial.")] = False,
+    ids: Ids = None,
+    everything: Everything = False,
     older_than: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Those asked at least this long ago.")
     ] = None,
@@ -194,8 +194,8 @@ def release(
 @commands.command()
 def drop(
     study: StudyFile,
-    ids: Annotated[list[str] | None, typer.Option("--id", metavar="ID", help="May be repeated.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every pending trial.")] = False,
+    ids: Ids = None,
+    everything: Everything = False,
 ) -> None:
     """Give pending trials up. They are not handed out again, and their budget is returned."""
     if bool(ids) == everything:
@@ -250,14 +250,11 @@ def export(
 def _print_trials(study: Study, batch: Batch, as_json: bool, no_header: bool, seeds: bool) -> None:
     columns = study.columns
     if as_json:
-        print(
-            to_json(
-                [
-                    {"id": t.id, "params": columns.named.params(t.x)} | ({"seed": t.seed} if seeds else {})
-                    for t in batch
-                ]
-            )
-        )
+        trials = [
+            {"id": t.id, "params": columns.named.params(t.x)} | ({"seed": t.seed} if seeds else {})
+            for t in batch
+        ]
+        print(to_json(trials))
     else:
         write_rows(sys.stdout, [] if no_header else [["id", *columns.names, *["seed"] * seeds]])
         write_rows(

@@ -69,9 +69,8 @@ class UserFunction:
             with self._folder.in_front():
                 return self.value(*arguments, **options)
         except Exception as error:
-            error.__traceback__ = (
-                error.__traceback__ and error.__traceback__.tb_next
-            )  # the user's frames only
+            # Only the user's frames are shown.
+            error.__traceback__ = error.__traceback__ and error.__traceback__.tb_next
             raise
 
     def __getattr__(self, name: str) -> Any:

@@ -8,31 +8,36 @@ from .numbers import reading, shown, tidy
 from .table import TextTable, key
 
 
-def question(table: TextTable, values: int, constraints: list[int], variables: Sequence[str]) -> None:
+def question_last_line(table: TextTable, results: list[int], variables: Sequence[str]) -> None:
+    """A file that is still being written may end within a result or a variable."""
+    if not table.is_cut:
+        return
+    end = max(index for index, cell in enumerate(table.rows[-1]) if cell.strip())
+    if end in results or key(table.header[end]) in map(key, variables):
+        warnings.warn(
+            f"{table.place(-1)}: the last line has no line end, so its {shown(table.rows[-1][end])} "
+            "may be cut off. It is read as it stands.",
+            stacklevel=2,
+        )
+
+
+def question_decimal_commas(
+    table: TextTable, column: int, results: list[int], variables: Sequence[str]
+) -> None:
+    """An unquoted 1,5 in this column of values spills into the next cell, which a spare last column hides."""
     last = len(table.header) - 1
-    if table.is_cut:
-        end = max(index for index, cell in enumerate(table.rows[-1]) if cell.strip())
-        if end in (values, *constraints) or key(table.header[end]) in map(key, variables):
+    is_spare = last not in results and key(table.header[last]) not in ("id", *map(key, variables))
+    if table.separator != "," or not is_spare or any(re.search("[.,]", row[column]) for row in table.rows):
+        return
+    for row, cells in enumerate(table.rows):
+        meant = tidy(",".join(cells[column : column + 2]))
+        if cells[last].strip() and re.fullmatch(r"[+-]?\d+,\d+(e[+-]?\d+)?", meant):
             warnings.warn(
-                f"{table.place(-1)}: the last line has no line end, so its {shown(table.rows[-1][end])} "
-                "may be cut off. It is read as it stands.",
+                f"{table.place(row)}: the value is read as {cells[column]}. If it is {meant}, a decimal "
+                "comma needs quotes, or another separator.",
                 stacklevel=2,
             )
-    is_spare = last not in (values, *constraints) and key(table.header[last]) not in (
-        "id",
-        *map(key, variables),
-    )
-    if table.separator == "," and is_spare and not any(re.search("[.,]", row[values]) for row in table.rows):
-        for row, cells in enumerate(table.rows):
-            if cells[last].strip() and re.fullmatch(
-                r"[+-]?\d+,\d+(e[+-]?\d+)?", meant := tidy(",".join(cells[values : values + 2]))
-            ):
-                warnings.warn(
-                    f"{table.place(row)}: the value is read as {cells[values]}. If it is {meant}, a decimal "
-                    "comma needs quotes, or another separator.",
-                    stacklevel=2,
-                )
-                break
+            return
 
 
 def question_guesses(table: TextTable, variables: Sequence[str], values: Sequence[str]) -> None:

@@ -7,6 +7,9 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
 
+NAME_THE_MARK = "name the decimal mark with --decimal . or --decimal ,"
+WRITE_PLAINLY = "write it without separators, or with a point"  # --decimal does not apply to space files
+
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # decimals, or thousands?
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞|1\.#inf0*)")
@@ -67,12 +70,17 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 
 
 class Numbers:
-    """Reads cells. One such as 1,234 follows `decimal`, or else must agree with the marks in `evidence`."""
+    """Reads cells. One such as 1,234 follows `decimal`, or else must agree with the marks in `evidence`.
 
-    def __init__(self, decimal: str | None = None, evidence: Callable[[], set[str]] = set) -> None:
+    Where it does not, the error ends with `remedy`.
+    """
+
+    def __init__(
+        self, decimal: str | None = None, evidence: Callable[[], set[str]] = set, remedy: str = NAME_THE_MARK
+    ) -> None:
         if decimal not in (None, ".", ","):
             raise ValueError(f"the decimal mark must be '.' or ',', got {decimal!r}")
-        self._decimal, self._evidence = decimal, functools.cache(evidence)
+        self._decimal, self._evidence, self._remedy = decimal, functools.cache(evidence), remedy
 
     def number(self, cell: str) -> float:
         text = tidy(cell)
@@ -83,7 +91,7 @@ class Numbers:
             if (self._evidence() or {"."}) != {mark}:
                 raise ValueError(
                     f"{shown(cell)} could mean {text.replace(',', '.')} or {text.replace(mark, '')}: "
-                    "name the decimal mark with --decimal . or --decimal ,"
+                    f"{self._remedy}"
                 )
             return float(text.replace(",", "."))
         for mark in self._decimal or ".,":

@@ -24,6 +24,10 @@ class Columns:
         values = zip(self.named.variables, self.named.params(x).values(), strict=True)
         return [_marked(v, value) if isinstance(v, Choice) else value for v, value in values]
 
+    def readers(self, *, lenient: bool = False) -> dict[str, "Reader"]:
+        variables = zip(self.names, self.named.variables, strict=True)
+        return {name: Reader(variable, lenient) for name, variable in variables}
+
 
 def _marked(choice: Choice, value: Any) -> Any:
     """The text "4" gets an apostrophe where the number 4 is a value too."""

@@ -13,9 +13,9 @@ import numpy as np
 from .._scores.names import KINDS, are_numbered, bare_name, is_unclear, kind_of, unclear
 from .._scores.outcome import Outcome
 from .._storage.database import INJECTED
-from .doubts import question, question_guesses
+from .doubts import question_decimal_commas, question_guesses, question_last_line
 from .numbers import Numbers, shown, tidy
-from .points import Columns, Reader
+from .points import Columns
 from .table import TextTable, key
 from .writing import text_of
 
@@ -54,7 +54,7 @@ def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
 
 def rows_by_point(table: TextTable, columns: Columns, *, lenient: bool, as_written: bool) -> list[Row]:
     """`as_written`: constraints bear the whole names of their columns, as in a study."""
-    readers = {name: (table.column(name), reader) for name, reader in _readers(columns, lenient).items()}
+    readers = {name: (table.column(name), read) for name, read in columns.readers(lenient=lenient).items()}
     if len({column for column, _ in readers.values()}) < len(readers):
         raise ValueError(f"{table.name} needs a column for each of {', '.join(readers)}, in that letter case")
     return [
@@ -66,7 +66,7 @@ def rows_by_point(table: TextTable, columns: Columns, *, lenient: bool, as_writt
 def question_points(table: TextTable, columns: Columns, rows: list[Row], points: list[Any]) -> None:
     """Warn of rows by id whose variable columns show other points than their trials have."""
     doubts: dict[int, str] = {}
-    for name, reader in _readers(columns, False).items():
+    for name, reader in columns.readers().items():
         found = [index for index, given in enumerate(table.header) if text_of(given) == name]
         if not found and [key(other) for other in columns.names].count(key(name)) == 1:
             found = [index for index, given in enumerate(table.header) if key(given) == key(name)]
@@ -83,13 +83,6 @@ def question_points(table: TextTable, columns: Columns, rows: list[Row], points:
             "with --correct.",
             stacklevel=3,
         )
-
-
-def _readers(columns: Columns, lenient: bool) -> dict[str, Reader]:
-    return {
-        name: Reader(variable, lenient)
-        for name, variable in zip(columns.names, columns.named.variables, strict=True)
-    }
 
 
 def _own_column(table: TextTable, columns: Columns, *names: str) -> int | None:
@@ -135,9 +128,10 @@ def _outcomes(table: TextTable, columns: Columns, as_written: bool) -> Iterator[
         question_guesses(table, columns.names, columns.values)
         yield from ((row, None) for row in range(len(table.rows)))
         return
-    read_columns = [*values, *(index for kind in kinds for index in kind.values())]
+    results = [*values, *(index for kind in kinds for index in kind.values())]
+    question_last_line(table, results, columns.names)
     for column in values:
-        question(table, column, read_columns, columns.names)
+        question_decimal_commas(table, column, results, columns.names)
     named = [as_written or not are_numbered(kind) for kind in kinds]
     for row, meaning in enumerate(_meanings(table, statuses, values[0])):
         skipped = meaning == "skipped" or any(tidy(table.rows[row][column]) == "skipped" for column in values)
@@ -152,13 +146,8 @@ def _outcomes(table: TextTable, columns: Columns, as_written: bool) -> Iterator[
             continue
         convert = _constraint if np.isfinite(value).all() else _any_constraint
         read = [{name: table.read(row, index, convert) for name, index in kind.items()} for kind in kinds]
-        yield (
-            row,
-            Outcome(
-                value,
-                *(kind if keep else list(kind.values()) for kind, keep in zip(read, named, strict=True)),
-            ),
-        )
+        ineq, eq = (kind if keep else list(kind.values()) for kind, keep in zip(read, named, strict=True))
+        yield row, Outcome(value, ineq, eq)
 
 
 def _value_columns(table: TextTable, columns: Columns) -> list[int]:

@@ -9,7 +9,7 @@ from .._base.checks import unknown
 from .._space.space import Space
 from .._space.variables import Choice, Integer, Permutation, Real, Variable
 from .._storage.container import FilePath
-from .numbers import Numbers, tidy
+from .numbers import WRITE_PLAINLY, Numbers, tidy
 from .text import LARGEST_SETTINGS, label, parse_toml, read_text
 
 VERSION = 1
@@ -43,7 +43,7 @@ def read_space(path: FilePath, *, encoding: str | None = None) -> Space:
     variables = {}
     for variable, entry in entries.items():
         try:
-            variables[variable] = _variable(entry)
+            variables[variable] = variable_of(entry)
         except (TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"{name}, variable {variable!r}: {error}") from None
     if not variables:
@@ -71,7 +71,8 @@ def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
     return lowered if len(lowered) == len(table) else table
 
 
-def _variable(entry: Any) -> Variable:
+def variable_of(entry: Any) -> Variable:
+    """The variable that one entry of `[variables]` describes."""
     if not isinstance(entry, dict):
         raise ValueError(f'expected a table such as {{ type = "real", low = 0, high = 1 }}, got {entry!r}')
     settings = _lower_keys(entry)
@@ -86,7 +87,7 @@ def _variable(entry: Any) -> Variable:
         if key not in fields:
             raise ValueError(unknown("setting", key, fields))
         if key in ("low", "high", "step", "n") and isinstance(value, str):
-            settings[key] = Numbers().number(value)
+            settings[key] = Numbers(remedy=WRITE_PLAINLY).number(value)
         if key == "values" and not isinstance(value, list):
             raise ValueError(f"values must be a list, got {value!r}")
     if missing := [key for key, f in fields.items() if f.default is attrs.NOTHING and key not in settings]:

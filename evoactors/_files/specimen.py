@@ -1,12 +1,13 @@
 """The specimen XML: a `<parameter>` per variable, with `<min>` and `<max>`, or with `<value>`s."""
 
 import re
+import warnings
 from typing import Any
 from xml.parsers import expat
 
 import attrs
 
-from .numbers import Numbers, proven_marks, reading, tidy
+from .numbers import WRITE_PLAINLY, Numbers, proven_marks, reading, tidy
 
 _CHILDREN = {"": ("specimen",), "specimen": ("parameter",), "parameter": ("min", "max", "value", "name")}
 
@@ -28,12 +29,15 @@ def parse_specimen(text: str, name: str) -> dict[str, dict[str, Any]]:
     try:
         parameters = _parse(text).children
         bounds = [child.text for p in parameters for child in p.children if child.tag in ("min", "max")]
-        numbers = Numbers(evidence=lambda: proven_marks(bounds))
+        numbers = Numbers(evidence=lambda: proven_marks(bounds), remedy=WRITE_PLAINLY)
         for index, parameter in enumerate(parameters):
             names = [child.text.strip() for child in parameter.children if child.tag == "name"]
             variable = parameter.attributes.get("name") or (names[0] if names else f"x{index}")
             if variable in entries:
                 raise ValueError(f"line {parameter.line}: a second parameter named {variable!r}")
+            if "step" in parameter.attributes:
+                message = f"{name}, line {parameter.line}: the step is ignored; only a TOML space has steps"
+                warnings.warn(message, stacklevel=3)
             entries[variable] = _entry(parameter, numbers)
     except ValueError as error:
         raise ValueError(f"{name}, {error}") from None
@@ -54,10 +58,7 @@ def _entry(parameter: _Element, numbers: Numbers) -> dict[str, Any]:
                     raise ValueError("it stands twice")
                 entry[key] = numbers.number(child.text)
         except ValueError as error:
-            cause = re.sub(
-                "name the decimal mark.*", "write it without separators, or with a point", str(error)
-            )
-            raise ValueError(f"line {child.line}, <{child.tag}>: {cause}") from None
+            raise ValueError(f"line {child.line}, <{child.tag}>: {error}") from None
     if "values" not in entry and not {"low", "high"} <= entry.keys():
         raise ValueError(f"line {parameter.line}: a parameter needs <min> and <max>, or a <value> per choice")
     return entry
@@ -73,7 +74,7 @@ def _scalar(given: str) -> Any:
     if re.fullmatch(r"[+-]?(0|[1-9][0-9]*)", text):
         return int(text)
     if re.fullmatch(r"[+-]?(?!0\d)(\d*[.,]\d+|\d+\.?)(e[+-]?\d+)?|[+-]?\d*\.\d+d[+-]?\d+", text):
-        return reading(text, ".") if "," not in text else Numbers().number(text)
+        return reading(text, ".") if "," not in text else Numbers(remedy=WRITE_PLAINLY).number(text)
     return " ".join(given.split())
 
 

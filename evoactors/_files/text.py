@@ -33,9 +33,9 @@ def label(path: FilePath) -> str:
     return "standard input" if path == "-" else os.fspath(path)
 
 
-def read_text(path: FilePath, limit: int, encoding: str | None = None, *, warn: bool = True) -> str:
+def read_text(path: FilePath, limit: int, encoding: str | None = None) -> str:
     """The text of a file of at most `limit` bytes; "-" is standard input. See `decode`."""
-    return decode(read_bytes(path, limit), label(path), encoding, warn=warn)
+    return decode(read_bytes(path, limit), label(path), encoding)
 
 
 def read_bytes(path: FilePath, limit: int) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from .._base.checks import one_of
 from .._files.code import is_reference, load_function, load_value
-from .._files.space import _variable, read_space
+from .._files.space import read_space, variable_of
 from .._files.text import LARGEST_SETTINGS, label, parse_toml, read_text
 from .._storage.container import FilePath
 from ._sweeps import within
@@ -59,7 +59,7 @@ def _space(given: Any, folder: Path) -> Any:
     if isinstance(given, dict):
         for name, entry in given.items():
             with within(f"variable {name!r}"):
-                given[name] = _variable(entry) if isinstance(entry, dict) else entry
+                given[name] = variable_of(entry) if isinstance(entry, dict) else entry
     return given
 
 

@@ -47,6 +47,12 @@ def test_specimen(read, text, encoding):
     assert [type(value) for value in space.variables[2].values] == [bool, int, str]
 
 
+def test_a_step_in_a_specimen_is_not_dropped_silently(read):
+    with pytest.warns(UserWarning, match="line 2: the step is ignored"):
+        space = read(SPECIMEN.replace('"real"', '"real" step="0.5"'))
+    assert space.variables[0] == ea.Real(-2.5, 7.5)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -56,6 +62,7 @@ def test_specimen(read, text, encoding):
         ('[variables]\na = {type = "rael"}', "variable 'a'.*did you mean 'real'"),
         ('[variables]\na = {type = "real", low = 0, hihg = 1}', "did you mean 'high'"),
         ('[variables]\na = {type = "real", low = 0}', "needs high"),
+        ('[variables]\na = {type = "real", low = 0, high = "1,000"}', "or 1000: write it without separators"),
         ('[variables]\na = {type = "real", low = 2, high = 1}', "low must not exceed high"),
         ('[variables]\na = {type = "permutation", n = 1000000000}', "limit of 100,000"),
         ('[variables]\na = {type = "permutation", n = 3}\n[b]\ntype = "real"', "'b'.*outside"),
@@ -63,7 +70,8 @@ def test_specimen(read, text, encoding):
         ('<!DOCTYPE s SYSTEM "s.dtd">' + SPECIMEN.replace(">4<", ">&a;<"), "line 4.*not expanded"),
         (SPECIMEN.replace("<min>1</min>", "<step>1</step>"), "line 3: expected <min>.*got <step>"),
         (SPECIMEN.replace("<min>1</min>", ""), "line 3.*needs <min>"),
-        (SPECIMEN.replace("7.5", "7,500"), "line 2, <max>: '7,500' could mean"),
+        (SPECIMEN.replace("7.5", "7,500"), "line 2, <max>: '7,500' could mean.*without separators"),
+        (SPECIMEN.replace(">4<", ">4,000<"), "line 4, <value>: '4,000' could mean.*without separators"),
         (SPECIMEN[:-3], "line 5: not valid XML"),
     ],
 )
