@@ -37,9 +37,8 @@ class Case:
     options: dict[str, Any]  # what the catalogue was asked for
     identity: Any  # what must stay the same for stored runs to count
     overrides: dict[str, Any]
-    objectives: Objectives | None = (
-        None  # if they are several. `optimum` and `maximize` are then the indicator's
-    )
+    # Only with several objectives. `optimum` and `maximize` are then the indicator's.
+    objectives: Objectives | None = None
     indicator: Indicator | None = None
 
     @property
@@ -176,14 +175,11 @@ def _case(table: Mapping[str, Any], dim: int | None, choices: dict[str, Any]) ->
         raise ValueError(f"a problem needs a name or an objective, got only {list(table)}")
     optimum = table.get("optimum", None if table.get("maximize") else getattr(objective, "optimum", None))
     maximize, objectives, indicator = flag("maximize", table.get("maximize", False)), None, None
-    own = own_objectives(objective)
-    if (declared := own or table.get("objectives")) is not None and len(
-        declared := Objectives.of(declared, maximize)
-    ) > 1:
-        objectives, indicator = declared, Indicator.of(table, objective, space, declared)
-        maximize = indicator.is_maximized
-    elif declared is not None:
-        maximize = declared.maximized[0]
+    if (declared := own_objectives(objective) or table.get("objectives")) is not None:
+        declared = Objectives.of(declared, maximize)
+        if len(declared) > 1:
+            objectives, indicator = declared, Indicator.of(table, objective, space, declared)
+        maximize = declared.maximized[0] if indicator is None else indicator.is_maximized
     if indicator is None and (given := [key for key in KEYS if key in table]):
         raise ValueError(f"{given[0]} is for a problem with several objectives")
     return Case(

@@ -5,19 +5,20 @@ from collections.abc import Iterator, Sequence
 
 from ._analysis import Analysis
 from ._comparison import TOO_FEW, Ranking
+from ._record import cause_of
 from ._sample import by_case, names_of
 from ._table import Table, shown
 
 MOST_LISTED = 4
+LONGEST_CAUSE = 300  # characters
 
 
-def finding(results: Analysis, comparisons: Table) -> list[str]:
+def finding(results: Analysis, comparisons: Table, ranking: Ranking | None) -> list[str]:
     """The verdict, the evidence for it, then whatever should make the reader careful."""
     if not results.samples:
         return ["No run has finished yet."]
     if all(record["failure"] for record in results.records):
         return ["Every run failed, so there is nothing to compare.", *_cautions(results)]
-    ranking = ranking_of(results)
     if len(names_of(results.samples)) == 1:
         said = [_alone(results)]
     elif ranking is None:
@@ -109,7 +110,7 @@ def _cautions(results: Analysis) -> Iterator[str]:
     if len(records) < (planned := len(manifest["cells"]) * len(manifest["seeds"])):
         yield f"The experiment is unfinished: {len(records):,} of {counted(planned, 'run')} are done."
     if failed := [record for record in records if record["failure"]]:
-        cause = failed[0]["failure"].rpartition("\n")[2][:300]
+        cause = cause_of(failed[0])[:LONGEST_CAUSE]
         share = f"{len(failed):,} of {counted(len(records), 'run')}"
         yield f"{share} failed; failures rank last. The first: {cause}"
     if infeasible := sum(bool(record["violation"]) for record in records):

@@ -46,8 +46,17 @@ def variants(
 
 def divides_population(arguments: dict[str, Any]) -> bool:
     """Whether islands share a default population, unlike a given one of the same size."""
+    return "islands" in arguments and any(map(default_populations, _algorithms_in(arguments)))
+
+
+def has_changed_defaults(arguments: dict[str, Any]) -> bool:
+    """Whether an earlier release may have run these arguments otherwise."""
+    return divides_population(arguments) or any(map(earlier_defaults, _algorithms_in(arguments)))
+
+
+def _algorithms_in(arguments: dict[str, Any]) -> list[Algorithm]:
     given = arguments["algorithm"]
-    return "islands" in arguments and any(map(default_populations, given if type(given) is list else [given]))
+    return given if type(given) is list else [given]
 
 
 def with_earlier_defaults(arguments: dict[str, Any]) -> dict[str, Any]:

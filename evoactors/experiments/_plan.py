@@ -14,7 +14,14 @@ from .._optimizer.optimizer import Optimizer
 from .._storage.container import FilePath
 from .._storage.settings import describe
 from ._cases import Case, cases_of
-from ._configurations import divides_population, for_case, undivided, variants, with_earlier_defaults
+from ._configurations import (
+    divides_population,
+    for_case,
+    has_changed_defaults,
+    undivided,
+    variants,
+    with_earlier_defaults,
+)
 from ._fingerprint import fingerprint
 from ._plan_file import read_plan
 from ._sweeps import labelled, within
@@ -172,6 +179,9 @@ class Plan:
 
 
 def _earlier(case: Case, problem: str, arguments: dict[str, Any], about: dict[str, Any]) -> Cell | None:
+    """The cell as a release with other defaults ran it, if that was another run."""
+    if not has_changed_defaults(arguments):
+        return None
     arguments = with_earlier_defaults(arguments)
     if (key := fingerprint([problem, arguments])) == about["key"]:
         return None

@@ -63,6 +63,11 @@ def failed(seed: int, failure: str, seconds: float) -> Record:
     }
 
 
+def cause_of(record: Record) -> str:
+    """The last line of a run's failure, or nothing."""
+    return record["failure"].rpartition("\n")[2]
+
+
 def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None = None) -> Record:
     """With several objectives, the `indicator` of the front stands where the best value would."""
     record = failed(result.seed, "", seconds)

@@ -18,9 +18,9 @@ class Results(Analysis):
 
     def finding(self) -> str:
         """What the tests show, in plain words."""
-        from ._conclusions import finding
+        from ._conclusions import finding, ranking_of
 
-        return "\n".join(finding(self, self.compare()))
+        return "\n".join(finding(self, self.compare(), ranking_of(self)))
 
     def report(self, folder: FilePath) -> Path:
         """Write summary.csv and a self-contained report.html, and give the report's path.

@@ -47,14 +47,15 @@ def run(
     if one_of("backend", backend, ("local", "ray")) == "local" and workers not in (None, 1):
         raise ValueError(f'the local back end uses one core: {workers} workers need backend="ray"')
     folder = None if out is None else Path(out)
-    stored = [] if folder is None else _store.cells(folder)
-    cells = [cell.continuing(stored) for cell in plan.cells]
-    manifest = _manifest(plan, cells)
     records: list[Record] = []
     with contextlib.ExitStack() as stack:
-        set_aside, append = 0, None
+        stored, set_aside, append = [], 0, None
         if folder is not None:
             stack.enter_context(_store.locked(folder))
+            stored = _store.cells(folder)
+        cells = [cell.continuing(stored) for cell in plan.cells]
+        manifest = _manifest(plan, cells)
+        if folder is not None:
             records, set_aside = _store.adopt(folder, manifest)
             append = stack.enter_context(_store.appending(folder))
         jobs = _missing(cells, plan.seeds, records)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats
 from ._indicator import NAMES
-from ._record import LARGEST, Record
+from ._record import LARGEST, Record, cause_of
 from ._table import Row
 
 _COPIED = ("nfev", "failures", "generations", "stop_reason", "seconds")
@@ -98,7 +98,7 @@ class Sample:
                 **{name: record.get(name) for name in self._indicators},
                 **{name: record[name] for name in _COPIED},
                 **{name: _total(record, name) for name in totals},
-                "failure": record["failure"].rpartition("\n")[2] or None,
+                "failure": cause_of(record) or None,
             }
             rows.append(self._named(row))
         return rows

@@ -17,9 +17,7 @@ class Test(NamedTuple):
     """The outcome of a test between two samples."""
 
     p: float  # two-sided
-    effect: (
-        float  # above 0 if the first is better: the rank-biserial correlation, or Cohen's d for the t-test
-    )
+    effect: float  # above 0 if the first is better: the rank-biserial correlation, or for t Cohen's d
     least_p: float  # what the clearest possible outcome would give with samples this size
 
 

@@ -35,7 +35,7 @@ def read(folder: Path) -> tuple[dict[str, Any], list[Record]]:
 
 
 def cells(folder: Path) -> list[dict[str, Any]]:
-    """Those of the folder's latest plan, if it had one."""
+    """Those of the folder's latest plan, if it had one. A newer format or a foreign file is refused."""
     return _manifest(folder / MANIFEST)["cells"] if (folder / MANIFEST).exists() else []
 
 
@@ -68,8 +68,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def adopt(folder: Path, manifest: dict[str, Any]) -> tuple[list[Record], int]:
-    """Make the folder this plan's. Gives the runs that it need not repeat, and how many were set aside."""
-    cells(folder)  # never write over a newer format or somebody else's file
+    """Make the folder this plan's. Gives the runs that it need not repeat, and how many were set aside.
+
+    It writes over the manifest, so `cells` must have accepted that, under the same lock.
+    """
     present, whole = _records(folder / RUNS)
     aside = _records(folder / SET_ASIDE)[0]
     known = {_identity(record): record for record in (*aside, *present) if not record["failure"]}

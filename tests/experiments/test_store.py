@@ -171,7 +171,7 @@ def test_a_failed_run_is_recorded_stops_no_other_and_is_tried_again(run, tmp_pat
 
 
 @pytest.mark.parametrize("moment", [300, 400], ids=["midway", "in the last evaluation"])
-def test_ctrl_c_ends_the_experiment_and_stores_no_part_of_a_run(run, tmp_path, moment, request):
+def test_ctrl_c_ends_the_experiment_and_stores_no_part_of_a_run(run, tmp_path, moment):
     calls = []
 
     def impatient(x):

@@ -13,8 +13,9 @@ from ..._storage.settings import in_full
 from .. import plots
 from .._analysis import Analysis
 from .._cec import cec_ranking
-from .._comparison import wins
-from .._conclusions import counted, finding, ranking_of
+from .._comparison import Ranking, wins
+from .._conclusions import LONGEST_CAUSE, counted, finding, ranking_of
+from .._record import cause_of
 from .._sample import by_case, names_of
 from .._table import Table
 from .markup import Markup, join, picture, table, tag
@@ -27,8 +28,8 @@ MOST_UNFOLDED = 20  # rows
 
 
 def page(results: Analysis, summary: Table) -> str:
-    title, comparisons = results.manifest["title"], results.compare()
-    verdict, *evidence = finding(results, comparisons)
+    title, comparisons, ranking = results.manifest["title"], results.compare(), ranking_of(results)
+    verdict, *evidence = finding(results, comparisons, ranking)
     size = [
         counted(len(by_case(results.samples)), "problem"),
         counted(len(names_of(results.samples)), "configuration"),
@@ -37,12 +38,12 @@ def page(results: Analysis, summary: Table) -> str:
     ]
     parts = {
         "Results": _results(results, summary),
-        "Comparison": _comparison(results, comparisons),
+        "Comparison": _comparison(results, comparisons, ranking),
         "Best points": _best_points(results),
         "Failed runs": _failures(results),
         "Plots": _plots(results),
         "Inside the runs": _inside(results),
-        "Settings": _settings(results),
+        "Settings": _settings(results, ranking),
         "How to repeat it": _repeat(results),
     }
     sections = {name: content for name, part in parts.items() if (content := join(*part))}
@@ -105,8 +106,8 @@ def _results(results: Analysis, summary: Table) -> Iterator[Markup]:
         yield table(summary.select(*columns[:3], *more), "rates")
 
 
-def _comparison(results: Analysis, comparisons: Table) -> Iterator[Markup]:
-    if ranking := ranking_of(results):
+def _comparison(results: Analysis, comparisons: Table, ranking: Ranking | None) -> Iterator[Markup]:
+    if ranking:
         caption = "Mean ranks. A bar at the right joins configurations that Nemenyi's test cannot tell apart."
         if ranking.over == "runs":
             caption += " Ranks are taken seed by seed, so they speak for these problems only."
@@ -141,7 +142,8 @@ def _folded(label: str, content: Table, name: str) -> Markup:
 
 
 def _best_points(results: Analysis) -> Iterator[Markup]:
-    for (problem, dim), case in by_case(results.samples).items():
+    cases = by_case(results.samples)
+    for (problem, dim), case in cases.items():
         sample = min(case.values(), key=lambda own: min(map(tuple, own.keys)))
         best = np.lexsort((sample.sign * sample.values, sample.violations))[0]
         if not (record := sample.records[best])["x"]:  # all runs failed, or found fronts
@@ -149,14 +151,14 @@ def _best_points(results: Analysis) -> Iterator[Markup]:
         heading = f"{problem}, D = {dim}: {record['fun']:.8g} by {sample.name}, seed {record['seed']}"
         named = record.get("params") or {f"x{index}": value for index, value in enumerate(record["x"])}
         lines = tag("pre", "\n".join(f"{name} = {value!r}" for name, value in named.items()))
-        is_short = len(named) * len(by_case(results.samples)) <= 2 * MOST_UNFOLDED
+        is_short = len(named) * len(cases) <= 2 * MOST_UNFOLDED
         heading += " (not feasible)" * bool(record["violation"])
         yield tag("details", tag("summary", heading), lines, open="" if is_short else None)
 
 
-def _settings(results: Analysis) -> Iterator[Markup]:
+def _settings(results: Analysis, ranking: Ranking | None) -> Iterator[Markup]:
     """With the defaults, the best configuration first."""
-    ranking, cells = ranking_of(results), results.manifest["cells"]
+    cells = results.manifest["cells"]
     places = {name: place for place, name in enumerate(ranking.ranks if ranking else ())}
     used, problems = collections.defaultdict(list), {(cell["problem"], cell["dim"]) for cell in cells}
     for cell in sorted(cells, key=lambda cell: places.get(cell["configuration"], len(places))):
@@ -179,14 +181,14 @@ def _failures(results: Analysis) -> Iterator[Markup]:
     failed = [record for record in results.records if record["failure"]]
     if failed:
         columns = ["problem", "dim", "configuration", "seed", "failure"]
-        rows = (record | {"failure": record["failure"].rpartition("\n")[2][:300]} for record in failed)
+        rows = (record | {"failure": cause_of(record)[:LONGEST_CAUSE]} for record in failed)
         yield _folded(counted(len(failed), "failed run"), Table(rows, columns), "failures")
         yield tag("details", tag("summary", "The first in full"), tag("pre", failed[0]["failure"]))
 
 
 def _plots(results: Analysis) -> Iterator[Markup]:
-    cases = by_case(results.samples)
-    if any(len(case) == len(names_of(results.samples)) for case in cases.values()):
+    cases, configurations = by_case(results.samples), len(names_of(results.samples))
+    if any(len(case) == configurations for case in cases.values()):
         caption = (
             "The share of target errors reached, over all runs and problems. Higher and earlier is better."
         )

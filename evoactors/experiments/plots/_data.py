@@ -12,7 +12,7 @@ from ..._result.result import Result
 from .._analysis import Analysis
 from .._indicator import Indicator
 from .._record import record_of
-from .._sample import Sample
+from .._sample import Sample, names_of
 from ._canvas import styles
 
 Source = Analysis | Result
@@ -38,7 +38,7 @@ def samples_of(source: Source, optimum: float | None = None) -> list[Sample]:
 
 
 def styles_of(samples: Sequence[Sample]) -> dict[str, dict[str, Any]]:
-    return styles(list(dict.fromkeys(sample.name for sample in samples)))
+    return styles(names_of(samples))
 
 
 def title(sample: Sample) -> str:

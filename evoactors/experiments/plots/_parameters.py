@@ -16,10 +16,8 @@ from ._canvas import panels
 from ._data import Source, samples_of, title
 
 _AXES = {"f": "F", "cr": "CR", "lozi_a": "Lozi's a", "lozi_b": "Lozi's b"}
-_FRAMES: dict[str, Any] = {
-    "f, cr": [(0, 0), (1, 1)],
-    "lozi_a, lozi_b": [(1, 0), (2, 0.675)],
-}  # corners that are always shown
+# The corners that are always shown.
+_FRAMES: dict[str, Any] = {"f, cr": [(0, 0), (1, 1)], "lozi_a, lozi_b": [(1, 0), (2, 0.675)]}
 
 
 def frequencies(source: Source, pair: str = "f, cr") -> Figure:
