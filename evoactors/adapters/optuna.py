@@ -143,8 +143,8 @@ class Sampler(BaseSampler):
             # With the number, a resumed study or a second process does not repeat the first one's points.
             seed=derive_seed(self._seed, number),
             objectives={
-                f"value_{number}": "max" if direction == StudyDirection.MAXIMIZE else "min"
-                for number, direction in enumerate(study.directions, 1)
+                f"value_{index}": "max" if direction == StudyDirection.MAXIMIZE else "min"
+                for index, direction in enumerate(study.directions, 1)
             },
         )
 

@@ -62,14 +62,13 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         self._configs = ConfigSpace({})
         self._running: dict[str, int] = {}  # our id, by Tune's
         self._reported: dict[str, Any] = {}
+        # Configs that wait to be injected, each with its value or None.
         self._outside: list[tuple[dict[str, Any], Any]] = [
             (point, None) for point in points_to_evaluate or ()
         ]
         if space is not None:
-            if not (
-                isinstance(space, Mapping)
-                and any(isinstance(v, sample.Domain) for v in open_parameters(space).values())
-            ):
+            parameters = open_parameters(space).values() if isinstance(space, Mapping) else ()
+            if not any(isinstance(parameter, sample.Domain) for parameter in parameters):
                 if (space := Space(space)).names is None:
                     raise ValueError("Tune's configs are dicts, so the space needs names: pass a dict")
                 space = dict(zip(space.names, space.variables, strict=True))
@@ -79,7 +78,7 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
         self._metric, self._mode = metric or self.metric, mode or self.mode
-        self._repeats, objects = _left_unsaid()
+        self._repeats, objects = _from_callers()
         samples = spec.get("num_samples", -1)  # Tune's "no limit" is -1 or sys.maxsize
         self._samples = math.ceil(samples / self._repeats) if 0 < samples < 2**53 else None
         if self._configs.axes:
@@ -170,7 +169,7 @@ class Searcher(search.Searcher):  # type: ignore[misc]
         return self._optimizer
 
 
-def _left_unsaid() -> tuple[int, dict[Any, Any]]:
+def _from_callers() -> tuple[int, dict[Any, Any]]:
     """How often a Repeater will run each config, and the object behind each of Tune's placeholders.
 
     Tune has no way to tell a searcher either, so they are read from the calls that lead here.

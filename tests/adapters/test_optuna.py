@@ -46,9 +46,8 @@ def test_every_distribution_in_a_study_that_maximises():
             + trial.suggest_int("fixed", 0, 0)
         )
 
-    sampler = Sampler(
-        algorithm=DE(population=24), seed=1
-    )  # twelve members miss an integer in one run of five
+    # Twelve members miss an integer in one run of five.
+    sampler = Sampler(algorithm=DE(population=24), seed=1)
     best = optimized(objective, 1200, sampler=sampler, direction="maximize").best_params
     assert best == {
         "rate": pytest.approx(1e-4, rel=0.01),

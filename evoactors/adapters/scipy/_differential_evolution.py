@@ -138,10 +138,10 @@ def differential_evolution(
             if optimizer.done or spread <= atol + tol * level < np.inf:
                 message = CONVERGED
                 break
-        result = _result(optimizer, objective, nit, message)
-        if polish and optimizer.result().success and not _integers(space).all():
+        result, has_value = _result(optimizer, objective, nit, message), optimizer.result().success
+        if polish and has_value and not _integers(space).all():
             _polish(result, polish, objective, space)
-    if not optimizer.result().success:
+    if not has_value:
         result.update(success=False, message="No evaluation succeeded.")
     elif conditions and not objective.feasible(*conditions.evaluate(result.x[None])).all():
         result.update(

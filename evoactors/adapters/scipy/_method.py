@@ -91,7 +91,8 @@ def method(
             and call_back(callback, _translated(so_far, conditions)) is StopIteration
         ):
             break
-    result = _translated(optimizer.result(), conditions) | _verdict(optimizer.result())
+    final = optimizer.result()
+    result = _translated(final, conditions) | _verdict(final)
     if disp:
         print(f"{result['message']} f(x) = {result['fun']} after {result['nfev']} evaluations.")
     return OptimizeResult(result)
