@@ -1,6 +1,7 @@
 """Imports point one way, and the package is light to import."""
 
 import ast
+import functools
 import graphlib
 import importlib.util
 import subprocess
@@ -46,10 +47,17 @@ HEAVY = {
 }
 
 
+@functools.cache
+def nodes(path):
+    """A file's imports and classes. Parsing takes most of these tests' time."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom | ast.ClassDef)]
+
+
 def imports(path, root):
     """Every dotted name that a file imports, within functions too."""
     package = ".".join(path.relative_to(root).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -93,8 +101,7 @@ def test_the_companion_packages_use_public_names_and_the_toolkit(root):
 
 def test_every_class_has_a_docstring(root):
     files = [path for package in PACKAGES for path in (root / package).rglob("*.py")]
-    nodes = [(path, node) for path in files for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
-    classes = [(path, node) for path, node in nodes if isinstance(node, ast.ClassDef)]
+    classes = [(path, node) for path in files for node in nodes(path) if isinstance(node, ast.ClassDef)]
     assert [f"{path.name}: {node.name}" for path, node in classes if not ast.get_docstring(node)] == []
 
 

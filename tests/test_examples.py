@@ -18,9 +18,8 @@ def test_the_demo(run_example):
 
 def test_the_flaky_simulator(run_example):
     printed = run_example("flaky_simulator.py")
-    assert "best: steel, diameter 0.50, cost 4.00" in printed and not printed.splitlines()[1].startswith(
-        "0 of"
-    )
+    assert "best: steel, diameter 0.50, cost 4.00" in printed
+    assert not printed.splitlines()[1].startswith("0 of")
     assert not [p for p in psutil.process_iter(["cmdline"]) if "--simulate" in (p.info["cmdline"] or ())]
 
 
