@@ -62,7 +62,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     runs, repeats = (20, 1) if parser.parse_args().quick else (1_000, 3)
-    own_loop(1, 1_000), reporting(2)
+    # Warms up: some kernels are compiled only after they have done enough work.
+    own_loop(5, 10_000), stored(1, 2_000), reporting(2)
     rows = [overhead(runs, budget, repeats) for budget in (2_000, 10_000)]
     small = min(reporting(runs // CELLS) for _ in range(repeats))
     larger = {"seeds": reporting(10 * runs // CELLS), "problems": reporting(runs // CELLS, shifts=10)}

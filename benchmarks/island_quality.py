@@ -40,13 +40,15 @@ def score(algorithm, budget, islands, job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one instance")
+    parser.add_argument("--quick", action="store_true", help="one instance, and by default the first row")
     parser.add_argument("--instances", type=int, nargs="+", default=range(1, 6))
-    parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
+    parser.add_argument("--rows", nargs="+", choices=ROWS)
     given = parser.parse_args()
     jobs = list(itertools.product(given.instances[: 1 if given.quick else None], range(24)))
+    rows = given.rows or list(ROWS)[: 1 if given.quick else None]
+    print("algorithm, budget, model, score, and its ratio to that of one population")
     with ProcessPoolExecutor() as pool:
-        for algorithm, per_variable in map(ROWS.get, given.rows):
+        for algorithm, per_variable in map(ROWS.get, rows):
             scores = {
                 name: np.mean(
                     list(pool.map(functools.partial(score, algorithm, per_variable * DIM, islands), jobs))

@@ -121,7 +121,7 @@ def is_host(process):
 
 def growth(scale):
     """200 generations on two workers, with a checkpoint. The driver's memory is what the run adds to it."""
-    for count, population in ((1000, 20), (1000, 200), (10_000 // scale, 20)):
+    for count, population in ((1000 // scale, 20), (1000 // scale, 200), (10_000 // scale, 20)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             seconds, own, hosts, added, theirs = process.submit(one_size, count, population).result()
         row(f"{count:,} islands of {population}: the whole call", f"{seconds:.1f} s")
@@ -165,30 +165,28 @@ def our_rate(objective, seconds, **options):
 
 def bare_rate(seconds):
     """Of one process that does nothing but call the Python objective."""
-    points, calls, end = (
-        np.random.default_rng(1).uniform(-30, 30, (100, 30)),
-        0,
-        time.perf_counter() + seconds,
-    )
+    points = np.random.default_rng(1).uniform(-30, 30, (100, 30))
+    calls, end = 0, time.perf_counter() + seconds
     while time.perf_counter() < end:
         calls += len([rosenbrock(x) for x in points])
     return calls / seconds
 
 
 def beside_pygmo(scale):
-    """The best of seven turns each, since a shared machine changes its speed from second to second."""
+    """The best of seven turns each, or two with --quick: a shared machine's speed changes by the second."""
+    repeats = range(7 if scale == 1 else 2)
     two, problem, seconds = {"backend": "ray", "workers": 2}, problems.get("rosenbrock", dim=30), 3 / scale
     for name, theirs, ours, options in (
         ("Python objective, two workers", PythonRosenbrock(), rosenbrock, two),
         ("built-in objective, one process", pygmo.rosenbrock(30), problem, {}),
         ("built-in objective, two workers", pygmo.rosenbrock(30), problem, two),
     ):
-        turns = [(our_rate(ours, seconds, **options), pygmo_rate(theirs, seconds)) for _ in range(7)]
+        turns = [(our_rate(ours, seconds, **options), pygmo_rate(theirs, seconds)) for _ in repeats]
         (rate, peer), median = map(max, zip(*turns, strict=True)), statistics.median(a / b for a, b in turns)
         row(f"{name} against pygmo", f"{rate / peer:.2f}× ({rate:,.0f}/s; median turn {median:.2f}×)")
         if ours is rosenbrock:
             with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
-                bare = max(sum(processes.map(bare_rate, [seconds] * 2)) for _ in range(7))
+                bare = max(sum(processes.map(bare_rate, [seconds] * 2)) for _ in repeats)
             row("  two processes that only call it, against pygmo", f"{bare / peer:.2f}× ({bare:,.0f}/s)")
 
 

@@ -20,6 +20,7 @@ from scipy import stats
 import evoactors as ea
 from evoactors.algorithms import JSO, LSHADE, LSRTDE, Algorithm
 from evoactors.experiments import Table
+from evoactors.experiments._statistics import holm
 
 DIM, SOLVED = 10, 1e-8
 PAIRS = {
@@ -51,12 +52,6 @@ def their_error(name: str, number: int, budget: int, seed: int) -> float:
         function, function.bounds, algo=name, maxevals=budget, seed=seed, options=options
     )
     return peer.optimize().fun - function.f_opt
-
-
-def holm(p: np.ndarray) -> np.ndarray:
-    order, adjusted = np.argsort(p), np.empty(len(p))
-    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
-    return np.minimum(adjusted, 1.0)
 
 
 def compare(ours: np.ndarray, theirs: np.ndarray) -> Table:

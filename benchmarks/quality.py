@@ -40,12 +40,16 @@ OTHERS = [
 ]
 
 
+def seed_of(name: str, instance: int) -> int:
+    return 1 + zlib.crc32(f"{name}/{instance}".encode()) % 10**6
+
+
 def errors(solver: str, suite: str, dim: int, budget: int, instances: list[int], workers: int) -> np.ndarray:
-    found = []
-    for instance in instances:
-        for case in SUITES[suite](dim, instance):
-            seed = 1 + zlib.crc32(f"{case.name}/{instance}".encode()) % 10**6
-            found.append(final_error(solver, case, budget, seed, workers))
+    found = [
+        final_error(solver, case, budget, seed_of(case.name, instance), workers)
+        for instance in instances
+        for case in SUITES[suite](dim, instance)
+    ]
     return np.array(found)
 
 
@@ -67,6 +71,8 @@ def main() -> None:
     if given.suite:
         rows = [(given.suite, given.dim, given.per_variable, "pycma minion-arrde")]
     instances = given.instances or ([1] if given.quick or given.others else [1, 2, 3])
+    if given.workers:
+        print(f"Ours have {given.workers} workers that each ask one point; the peers run as usual.")
     print(f"{'suite':14} {'D':>3} {'budget':>8}  {'solver':14} score  mean log10 error")
     for suite, dim, per_variable, peers in rows[:1] if given.quick else rows:
         for solver in given.solvers or ["auto", *peers.split()]:

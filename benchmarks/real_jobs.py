@@ -8,12 +8,12 @@ No figure depends on the machine's speed. `auto` was tuned on instances from 11 
 
 import argparse
 import contextlib
-import zlib
+import itertools
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from quality import TARGETS
+from quality import TARGETS, seed_of
 from quality_parts.designs import designs
 from quality_parts.fits import Fit, fits
 from quality_parts.solvers import Over, final_error
@@ -23,18 +23,17 @@ from scipy.stats import mannwhitneyu
 
 import evoactors as ea
 
-
-def _seed(name: str, instance: int) -> int:
-    return 1 + zlib.crc32(f"{name}/{instance}".encode()) % 10**6
+QUICK_STRIDE = 6  # --quick takes every sixth problem
 
 
-def _errors(instance: int, suite: Callable, solver: str, budget: int, workers: int, *dim: int) -> dict:
-    return {
-        case.name: final_error(
-            solver, case, budget or 1000 * case.space.dim, _seed(case.name, instance), workers
-        )
-        for case in suite(*dim, instance)
-    }
+def _errors(
+    instance: int, stride: int, suite: Callable, solver: str, budget: int, workers: int, *dim: int
+) -> list[float]:
+    """A budget of 0 is 1,000·D, and 0 workers ask in natural batches."""
+    return [
+        final_error(solver, case, budget or 1000 * case.space.dim, seed_of(case.name, instance), workers)
+        for case in itertools.islice(suite(*dim, instance), 0, None, stride)
+    ]
 
 
 def _fitted(solver: str, fit: Fit, seed: int) -> float:
@@ -59,8 +58,9 @@ def _fitted(solver: str, fit: Fit, seed: int) -> float:
     return min(values)
 
 
-def _gaps(instance: int, solver: str) -> dict:
-    return {fit.name: fit.gap_left(_fitted(solver, fit, _seed(fit.name, instance))) for fit in fits(instance)}
+def _gaps(instance: int, stride: int, solver: str) -> list[float]:
+    chosen = itertools.islice(fits(instance), 0, None, stride)
+    return [fit.gap_left(_fitted(solver, fit, seed_of(fit.name, instance))) for fit in chosen]
 
 
 class Report:
@@ -68,11 +68,13 @@ class Report:
 
     def __init__(self, given: argparse.Namespace, pool: ProcessPoolExecutor) -> None:
         self.given, self.pool = given, pool
+        self.stride = QUICK_STRIDE if given.quick else 1
 
     def workers(self) -> None:
-        for count in (1, 8, 32):
-            found = self._table(3, _errors, bbob, "auto", 1000, count * (count > 1), 10)
-            label = f"BBOB, D = 10, 1,000 evaluations, {count} asking one each: share of targets"
+        for count in (0, 8, 32):
+            found = self._table(3, _errors, bbob, "auto", 1000, count, 10)
+            asking = f"{count} asking one each" if count else "natural batches"
+            label = f"BBOB, D = 10, 1,000 evaluations, {asking}: share of targets"
             self._line(label, "auto", (found[..., None] <= TARGETS).mean(axis=2))
 
     def fits(self) -> None:
@@ -90,7 +92,7 @@ class Report:
             self._line("mixed designs, 100 evaluations: share within 2%", solver, found <= 0.02)
 
     def noise(self) -> None:
-        for each in (200, 2000):
+        for each in (200,) if self.given.quick else (200, 2000):
             for solver in self._solvers(["auto"], "pycma-mean", "pycma-mean-x4"):
                 found = [
                     self._table(2, _errors, bbob_plus_noise, solver, each * dim, 0, dim) for dim in (5, 10)
@@ -101,7 +103,7 @@ class Report:
     def rugged(self) -> None:
         """At 1,000·D. We match a peer unless a rank test at 5% finds us worse."""
         ours, peer = (self._table(10, _errors, rugged, solver, 0, 0) for solver in ("auto", "minion-arrde"))
-        for case, a, b in zip(rugged(1), ours.T, peer.T, strict=True):
+        for case, a, b in zip(list(rugged(1))[:: self.stride], ours.T, peer.T, strict=True):
             verdict = "worse" if mannwhitneyu(a, b, alternative="greater").pvalue < 0.05 else "matched"
             print(f"{case.name:14} medians: auto {np.median(a):.6g}, ARRDE {np.median(b):.6g}: {verdict}")
 
@@ -113,8 +115,8 @@ class Report:
         numbers = range(
             self.given.first, self.given.first + (1 if self.given.quick else instances * self.given.times)
         )
-        jobs = [self.pool.submit(work, instance, *arguments) for instance in numbers]
-        return np.array([list(job.result().values()) for job in jobs])
+        jobs = [self.pool.submit(work, instance, self.stride, *arguments) for instance in numbers]
+        return np.array([job.result() for job in jobs])
 
     def _line(self, label: str, solver: str, table: np.ndarray) -> None:
         print(f"{label:72} {solver:24} {table.mean():6.3f}", flush=True)
@@ -126,12 +128,14 @@ def main() -> None:
     parts = ["workers", "fits", "designs", "noise", "rugged"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help=" ".join(parts))
-    parser.add_argument("--quick", action="store_true", help="one instance, and no rugged problems")
+    parser.add_argument("--quick", action="store_true", help="a sample of the problems, and no rugged ones")
     parser.add_argument("--alone", action="store_true", help="without the peers")
     parser.add_argument("--each", action="store_true", help="also each problem's figure")
     parser.add_argument("--first", type=int, default=1, help="the first instance")
     parser.add_argument("--times", type=int, default=1, help="so many times the usual instances")
     given = parser.parse_args()
+    if given.quick:
+        print(f"One instance of one problem in {QUICK_STRIDE}: the figures do not stand for the suites.")
     with ProcessPoolExecutor() as pool:
         for part in given.parts or parts[: -1 if given.quick else None]:
             getattr(Report(given, pool), part)()

@@ -58,7 +58,7 @@ def _on_grid(number: int, dim: int, instance: int, steps: np.ndarray) -> Callabl
 
 
 def stepped(dim: int, instance: int) -> Iterator[Case]:
-    """Real variables that the objective rounds, and values printed with four digits."""
+    """Variables that the objective rounds to 0.1; or errors with four digits, so finer near the optimum."""
     for number in SOME:
         case = _bbob(number, dim, instance)
         yield case._replace(name=f"f{number} grid", error=_on_grid(number, dim, instance, np.full(dim, 0.1)))
@@ -67,7 +67,10 @@ def stepped(dim: int, instance: int) -> Iterator[Case]:
 
 
 def inexact(dim: int, instance: int) -> Iterator[Case]:
-    """Smooth functions in single precision, printed with six digits, or from a solver with a tolerance."""
+    """Smooth functions in single precision, printed with six digits, or from a solver with a tolerance.
+
+    Their least value is 0, so the inexactness of a value vanishes at the optimum.
+    """
     for number in (8, 10, 11, 14):
         case = _bbob(number, dim, instance)._replace(offset=0.0)
         exact, wobble = case.error, np.random.default_rng(instance).normal(0, 1e12, dim)
@@ -151,6 +154,8 @@ def classic(dim: int, instance: int) -> Iterator[Case]:
 
 
 def _cec(year: int, numbers: list[int]) -> Callable[[int, int], Iterator[Case]]:
+    """Each function has its official instance only: another `instance` changes just the solvers' seed."""
+
     def suite(dim: int, instance: int) -> Iterator[Case]:
         import minionpy
 
