@@ -1,6 +1,6 @@
-"""Names for the array types that pass between the layers."""
+"""The array types that pass between the layers, and two things that NumPy lacks."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +10,15 @@ Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Row: TypeAlias = int | np.uint64  # with an unsigned index, a kernel need not test for a negative one
 Stream: TypeAlias = NDArray[np.uint64]
+
+
+def grown(table: NDArray[Any], used: int, rows: int) -> NDArray[Any]:
+    """A table of so many rows that begins with the `used` ones. The rest costs nothing until written."""
+    larger = np.empty((rows, *table.shape[1:]), table.dtype)
+    larger[:used] = table[:used]
+    return larger
+
+
+def distinct_rows(table: Floats) -> Ints:
+    """The number of the first of each set of equal rows, in rising order."""
+    return np.sort(np.unique(table, return_index=True, axis=0)[1])

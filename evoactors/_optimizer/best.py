@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, grown
 from .._jit.kernel import bare, inline
 from .._scores.info import Info
 from .._scores.ranking import VALUE, VIOLATION, best_index
@@ -36,7 +36,7 @@ class BestSoFar:
     ) -> bool:
         """Count these results, and say whether the best improved."""
         if MOST_ROWS > len(self.history) < self.rows + len(y):
-            self.history = np.resize(self.history, (min(MOST_ROWS, 2 * (self.rows + len(y))), 3))
+            self.history = grown(self.history, self.rows, min(MOST_ROWS, 2 * (self.rows + len(y))))
         best, failures, self.rows = _count(self.history, self.rows, self.count, y, spent)
         if spent:
             self.count, self.failures = self.count + len(y), self.failures + failures
@@ -56,7 +56,7 @@ class BestSoFar:
 
     def retract(self, failures: int) -> None:
         self.count, self.failures = self.count - failures, self.failures - failures
-        self.history[:, 2] = np.minimum(self.history[:, 2], self.count)
+        self.history[: self.rows, 2] = np.minimum(self.history[: self.rows, 2], self.count)
 
     def record(self) -> list[Any]:
         return [

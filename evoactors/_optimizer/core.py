@@ -86,10 +86,13 @@ class OptimizerCore(AskTellCycle):
         if self.record(u, y, x, np.full(len(x), NO_ID), False, info) and self.runner.state is None:
             self.run.note_start(u[self.run.plain_order(y)[: min(worked, SCALE_FROM)]])
         self.runner.repeats.remember(u, x, y)
-        self.runner.admit(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
+        self._admit_outsiders(u, y)
 
     def accept_migrants(self, u: Floats, y: Floats) -> None:
         self.record(u, y, spent=False)
+        self._admit_outsiders(u, y)
+
+    def _admit_outsiders(self, u: Floats, y: Floats) -> None:
         self.runner.admit(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
 
     # Recovery

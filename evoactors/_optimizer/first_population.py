@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, distinct_rows
 from .._run import Run
 from .._space.codec import Codec
 from ..algorithms import Algorithm
@@ -38,7 +38,7 @@ def seeded(
         members[end : end + near] = _around(
             run, np.resize(np.vstack([guesses, u[ranked[:1]]]), (near, run.dim))
         )
-        repeats = np.setdiff1d(np.arange(end, size), np.unique(codec.decode(members), True, axis=0)[1])
+        repeats = np.setdiff1d(np.arange(end, size), distinct_rows(codec.decode(members)))
         members[repeats] = sample[repeats]
     proposal = Proposal.of(members)
     proposal.answer(np.isin(proposal.slots, np.arange(first, end)), y[chosen])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, grown
 from .._result.trials import Evaluations
 from .._scores.info import Info
 from .._scores.layout import Layout, fitted
@@ -19,9 +19,10 @@ class TrialLog:
 
     def __init__(self, codec: Codec, budget: int | None, most_cells: int = MOST_CELLS) -> None:
         rows = most_cells // (codec.space.dim + 2)
-        self.codec, self.is_open, self._expected = codec, (budget or 1) <= rows, budget or 0
+        self.codec, self.is_open = codec, (budget or 1) <= rows
         # With a budget there is room for a warm start, or an extension.
         self._most_rows = min(rows, MOST_WITHOUT_BUDGET) if budget is None else 2 * rows
+        self._expected = budget or self._most_rows
         self.info: dict[int, Info] = {}
         self._count = self._decoded = 0  # the rows in use, and those of them that are in the user's units
         self._replace(np.empty(0, np.int64), np.empty((0, codec.space.dim)), np.empty((0, 2)))
@@ -33,7 +34,8 @@ class TrialLog:
         if end > self._most_rows:
             return self.close()
         if end > len(self._ids):
-            self._grow(max(2 * end, self._expected))
+            rows = max(2 * end, self._expected)
+            self._ids, self._x, self._y = (grown(old, start, rows) for old in (self._ids, self._x, self._y))
         self._ids[start:end], self._y[start:end], self._count = ids, y, end
         if x is None:  # decoding many rows at once is much cheaper
             self._x[start:end, : u.shape[1]] = u
@@ -47,7 +49,7 @@ class TrialLog:
     def close(self) -> None:
         """Keep nothing from now on."""
         self.is_open, self.info = False, {}
-        self._replace(*(column[:0].copy() for column in self._columns()))
+        self._replace(*(column[:0].copy() for column in (self._ids, self._x, self._y)))
 
     def evaluations(self, layout: Layout | None) -> Evaluations:
         return Evaluations(*self._columns(), layout, self.info)
@@ -85,15 +87,6 @@ class TrialLog:
     def _replace(self, ids: Any, x: Any, y: Any) -> None:
         self._ids, self._x, self._y = ids, x, y
         self._count = self._decoded = len(ids)
-
-    def _grow(self, rows: int) -> None:
-        """Memory that is not yet written to costs nothing."""
-        old = self._ids, self._x, self._y
-        self._ids, self._x, self._y = new = [
-            np.empty((rows, *column.shape[1:]), column.dtype) for column in old
-        ]
-        for column, earlier in zip(new, old, strict=True):
-            column[: self._count] = earlier[: self._count]
 
     def _decode(self, end: int) -> None:
         if end > self._decoded:

@@ -38,9 +38,7 @@ class OpenBatch:
         self.size = self.missing = len(u)
         self.overtaken = 0  # results of other trials that came while this batch was waiting
         self.guesses: Floats | None = None  # the first rows, exactly as the user gave them
-        self.dropped: tuple[
-            int, ...
-        ] = ()  # rows that were given up: failures to the algorithm, and else nothing
+        self.dropped: tuple[int, ...] = ()  # rows that were given up; the algorithm sees them as failures
         self.y: Floats | None = None
         self.told: Flags = _NONE_TOLD  # made only if the batch comes back in parts
 

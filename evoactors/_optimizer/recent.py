@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, grown
 from .._jit.kernel import bare, inline
 from .._jit.random import mix
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
@@ -18,7 +18,7 @@ class RecentResults:
 
     def add(self, ids: Ints, y: Floats) -> None:
         if (size := len(self.ring)) < REMEMBERED and self.count + len(ids) > size:
-            self.ring = np.resize(self.ring, (min(REMEMBERED, 2 * (self.count + len(ids))), 3))
+            self.ring = grown(self.ring, size, min(REMEMBERED, 8 * (self.count + len(ids))))
         _write(self.ring, self.count, ids, y)
         self.count += len(ids)
 

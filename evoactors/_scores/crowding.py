@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
 from .._jit.kernel import inline, kernel
+from .._jit.rows import squared_distance
 from .dominance import LARGEST, covers, front_ranks, lexicographic, ranks_in
 
 Thinning = Callable[[Floats, int], Flags]
@@ -170,9 +171,7 @@ def nearest_to(z: Floats, among: Flags, i: int, but: int) -> tuple[int, float]:
     for step in (-1, 1):
         k = i + step
         while 0 <= k < len(z) and (z[k, 0] - z[i, 0]) * (z[k, 0] - z[i, 0]) < least:
-            square = 0.0
-            for column in range(z.shape[1]):
-                square += (z[k, column] - z[i, column]) * (z[k, column] - z[i, column])
+            square = squared_distance(z[k], z[i])
             if square < least and among[k] and k != but:
                 nearest, least = k, square
             k += step

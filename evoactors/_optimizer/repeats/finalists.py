@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Floats
+from ..._base.arrays import Floats, distinct_rows
 from ..._run import Run
 from ..._scores.crowding import survivors
 from ..._scores.ranking import VALUE, failed, order, valueless
@@ -43,7 +43,7 @@ class Evidence:
         (u, y), best = self.latest[0], self.best[0]
         u = np.clip(u, run.lower, run.upper)
         if run.objectives > 1:
-            distinct = np.sort(np.unique(codec.decode(u), True, axis=0)[1])
+            distinct = distinct_rows(codec.decode(u))
             return u[distinct[survivors(run.changed(weights=None).pareto_keys(y[distinct]), count)[0]]]
         long, middle, short = (slice(-max(run.evaluations // share, 8), None) for share in (3, 10, 40))
         found = [
@@ -58,7 +58,7 @@ class Evidence:
             *best[1:],
         ]
         points = np.array([point for point in found if point is not None])
-        return points[np.sort(np.unique(codec.decode(points), True, axis=0)[1])[:count]]
+        return points[distinct_rows(codec.decode(points))[:count]]
 
     def _gather(self) -> None:
         if not self.latest or (len(self.latest) == 1 and self.best is not None):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Flags, Floats, Ints
+from ..._base.arrays import Flags, Floats, Ints, distinct_rows
 from ..._run import Run
 from ..._scores.layout import Layout, failures, fitted
 from ..._space.codec import Codec
@@ -94,7 +94,7 @@ class Repeats:
         drawn = run.uniform(int(min(MOST_DRAWN, 16 * max(self.codec.space.size, len(rows)))))
         x = self.codec.decode(drawn)
         unknown = np.flatnonzero(~memory.recall(x)[0])
-        unknown = unknown[np.sort(np.unique(x[unknown], True, axis=0)[1])][: len(rows)]
+        unknown = unknown[distinct_rows(x[unknown])][: len(rows)]
         u[rows[: len(unknown)]], new[rows[len(unknown) :]] = drawn[unknown], False
         memory.recall(x[unknown], self.remembers_own)
         return u, new

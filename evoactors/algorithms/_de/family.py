@@ -117,7 +117,9 @@ class DifferentialEvolution(Loopable):
         first_size = max(self.size(run), len(x))
         state = State(x=x, y=y, traits=self.first_traits(len(x)), plan=plan_for(np.arange(len(x))), idle=0)
         state.archive = np.zeros((round(self.archive_per_member() * len(x)), run.dim))
-        state.archived, state.sizes = np.zeros(1, np.int64), [first_size, self.final_size(first_size)]
+        state.archived = np.zeros(1, np.int64)
+        # A default population is a subclass of int, whose type Numba would look up in every call.
+        state.sizes = [int(first_size), int(self.final_size(first_size))]
         if self.randomness != "uniform":
             state.orbit = _chaos.new_orbit(self._options.map, run)
         if self._options.own_orbits:
