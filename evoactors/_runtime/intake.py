@@ -33,6 +33,7 @@ class Intake:
     ) -> None:
         self.core, self.synchronous = core, synchronous
         self.journaled, self.recorded, self.listening = journaled, recorded, listening
+        self.journals_asked = journaled and not synchronous  # a resume would ask for other points
         self.interrupts, self.pace = Interrupts(), Pace()
         self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
         self.activity, self.busy = Activity(), (0, 0)  # a pool's workers that are evaluating, and all of them
@@ -47,9 +48,10 @@ class Intake:
         self.first = FirstEvaluations(budget, armed=self.streak.witness is None)
 
     def sent(self, batch: Batch) -> None:
-        """These points are on their way to the workers."""
-        self.first.sent(batch.ids)
-        if not self.synchronous and self.journaled and self.pace.slow:
+        """These points are about to be evaluated."""
+        if self.first.armed:
+            self.first.sent(batch.ids)
+        if self.journals_asked and self.pace.slow:
             self.keep_asked([{"asked": trial.id, "x": trial.x.tolist()} for trial in batch])
 
     def take(self, batch: Batch, results: Evaluated, began: float = math.inf) -> None:

@@ -57,5 +57,5 @@ def await_own_signal(exit_code: int) -> None:
 
 def _is_standard(handler: Any) -> bool:
     """The host program's own handlers stay in place."""
-    from_ray = getattr(handler, "__module__", "").startswith("ray.")
+    from_ray = (getattr(handler, "__module__", None) or "").startswith("ray.")
     return handler in (signal.SIG_DFL, signal.default_int_handler) or from_ray

@@ -145,6 +145,16 @@ def test_ctrl_c_keeps_everything_and_the_same_call_resumes(islands, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["run"]
 
 
+def test_a_signal_handler_of_the_callers_own_stays():
+    heard = {}
+    before = signal.signal(signal.SIGTERM, heard.setdefault)  # a built-in method, which has no module
+    try:
+        result = ea.minimize(lambda x: signal.raise_signal(signal.SIGTERM) or 1.0, BOX, 3, **SMALL)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert (result.stop_reason, list(heard)) == ("budget", [signal.SIGTERM])
+
+
 @pytest.mark.parametrize("synchronous", [True, False])
 @pytest.mark.parametrize("islands", [None, topologies.ibdde(2, every=1)])
 def test_the_journal_saves_slow_evaluations_from_a_kill(islands, synchronous, tmp_path):
@@ -164,6 +174,7 @@ def test_the_journal_saves_slow_evaluations_from_a_kill(islands, synchronous, tm
         journal.write('{"id": 47, "x": [0.')
     result = ea.minimize(slow, BOX, 80, checkpoint=tmp_path / "run", **options)
     assert (result.nfev, len(calls)) == (80, 81)
+    assert calls[47].tolist() in [x.tolist() for x in calls[48:]]  # the point that was under way
     if synchronous:
         same(result, ea.minimize(slow, BOX, 80, **options))
 

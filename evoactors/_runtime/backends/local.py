@@ -43,10 +43,7 @@ class Inline:
                     if core.done:  # the asking itself ended the run
                         continue
                     return
-                if not intake.synchronous and core.island_count == 1:  # a resume would ask for other points
-                    intake.sent(batch)
-                elif first.armed:
-                    first.sent(batch.ids)
+                intake.sent(batch)
             if (results := self._evaluated(batch)) is None:
                 return
             self.batch = batch[results.count :] if results.count < len(batch.ids) else None

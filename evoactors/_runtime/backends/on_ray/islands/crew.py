@@ -57,6 +57,7 @@ class Crew:
             "rules": self.rules,
             "listening": self.supervisor.listening,
             "recorded": self.supervisor.recorded,
+            "has_checkpoint": self.supervisor.checkpoint is not None,
             "is_new_run": not core.nfev,
         }
         for rank, host in enumerate(hosts):

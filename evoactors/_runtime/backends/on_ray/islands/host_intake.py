@@ -27,6 +27,7 @@ class HostIntake(Intake):
     def __init__(self, core: HostCore, post: Post, own: Assignment) -> None:
         synchronous = core.model.synchronous
         super().__init__(core, synchronous, journaled=True, recorded=own.recorded, listening=own.listening)
+        self.journals_asked &= own.has_checkpoint  # only a journal on disk keeps them
         self.post, self.pace = post, core.pace
         self.slice = LONG_SLICE if synchronous and own.rules is None else SHORT_SLICE
         self.slice_end = math.inf

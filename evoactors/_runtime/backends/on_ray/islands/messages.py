@@ -27,6 +27,7 @@ class Assignment:
     rules: CallRules | None  # given if the host has evaluators
     listening: bool
     recorded: bool
+    has_checkpoint: bool
     is_new_run: bool
 
 
