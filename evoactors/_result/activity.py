@@ -2,7 +2,7 @@
 
 import collections
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,16 +25,20 @@ class Span(NamedTuple):
 class Activity:
     """The latest slow calls, and the failures by their kind of message."""
 
-    def __init__(self, record: dict[str, Any] | None = None) -> None:
-        record = record or {}
+    def __init__(self, record: dict[str, Any] | None = None, *, hears_errors: bool = True) -> None:
+        """`hears_errors` is False for a study, which is told of a failure but never of its cause."""
+        record, self.hears_errors = record or {}, hears_errors
         self.spans = collections.deque(
             (Span(*row) for row in np.asarray(record.get("spans", [])).tolist()), MOST_SPANS
         )
         self.examples: dict[str, str] = dict(record.get("examples", ()))  # the first traceback of each kind
-        kinds = list(self.examples)
-        self.kinds = {
-            trial: kinds[kind] for trial, kind in np.asarray(record.get("kinds", [])).tolist()
-        }  # by id
+        kinds, numbered = list(self.examples), np.asarray(record.get("kinds", [])).tolist()
+        self.kinds = {trial: kinds[number] for trial, number in numbered}  # by id
+
+    @property
+    def has_every_error(self) -> bool:
+        """Whether a failure that is not among `kinds` had no message."""
+        return self.hears_errors and len(self.kinds) < MOST_ERRORS
 
     def note_error(self, trial: int, traceback: str) -> None:
         if len(self.kinds) < MOST_ERRORS:
@@ -42,6 +46,12 @@ class Activity:
             kind = kind if kind in self.examples or len(self.examples) < MOST_KINDS else OTHER_ERRORS
             self.kinds[trial] = kind
             self.examples.setdefault(kind, traceback)
+
+    def note_errors_among(self, entries: Iterable[Mapping[str, Any]]) -> None:
+        """From the lines of a journal or a record."""
+        for entry in entries:
+            if "error" in entry:
+                self.note_error(entry["id"], entry["error"])
 
     def forget_errors(self, ids: Iterable[int]) -> None:
         for trial in ids:
@@ -53,7 +63,7 @@ class Activity:
             self.note_error(trial, other.examples[kind])
 
     def copy(self) -> "Activity":
-        copy = Activity()
+        copy = Activity(hears_errors=self.hears_errors)
         copy.spans, copy.examples, copy.kinds = self.spans.copy(), dict(self.examples), dict(self.kinds)
         return copy
 

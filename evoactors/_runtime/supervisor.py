@@ -175,7 +175,7 @@ class Supervisor(Intake):
         for entry in self.journal.entries.values():
             if "error" in entry:
                 self.note_failure(entry["error"])
-                self.activity.note_error(entry["id"], entry["error"])
+        self.activity.note_errors_among(self.journal.entries.values())
         if self.is_remote:  # each host replays its own part
             self.notes["repeated"] += self.core.fall_back(self.journal)
         else:

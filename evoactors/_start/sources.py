@@ -83,7 +83,7 @@ def _from_file(
         if start == database.HEADER:
             return from_study(Path(path), space)
         if start == container.MAGIC:
-            journal = Path(f"{name}.journal")
+            journal = container.journal_beside(path)
             later = _from_file(journal, space, None, None, objectives) if journal.is_file() else ()
             return [*from_run(container.read(path), space), *later]
     content = read_bytes(path, LARGEST_TABLE)

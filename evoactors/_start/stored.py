@@ -15,7 +15,6 @@ from .._scores.ranking import failed
 from .._scores.reading import Readings
 from .._space.codec import Codec
 from .._space.space import Space
-from .._storage import container
 from .._storage.database import transaction
 from .._storage.settings import rebuild
 from .._storage.upgrades import upgraded
@@ -59,7 +58,7 @@ def _evaluated(record: dict[str, Any], codec: Codec) -> Iterator[tuple[Floats, F
 
 def from_study(path: Path, space: Space) -> Iterator[Found]:
     with transaction(path.absolute()) as database:
-        saved = upgraded(container.from_bytes(database.get("optimizer"), str(path)))
+        saved = database.saved_optimizer()
         trials = [trial for trial in database.trials() if trial.result]
     if not trials:
         return

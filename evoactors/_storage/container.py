@@ -54,6 +54,11 @@ def write_atomically(path: FilePath, content: bytes | Iterable[bytes]) -> None:
             draft.unlink()
 
 
+def journal_beside(checkpoint: FilePath) -> Path:
+    """Where a run keeps the evaluations that came after its checkpoint."""
+    return Path(f"{os.fspath(checkpoint)}.journal")
+
+
 def write(path: FilePath, tree: Any) -> None:
     write_atomically(path, _pieces(tree))
 

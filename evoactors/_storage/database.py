@@ -19,6 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats
+from . import container
+from .upgrades import upgraded
 
 APPLICATION = int.from_bytes(b"evoa")
 VERSION = 2
@@ -39,15 +41,8 @@ _SINCE_VERSION_2 = (
     " asked_at INTEGER NOT NULL)",
     f"PRAGMA user_version={VERSION}",
 )
-PENDING, RELEASED, DONE, FAILED, SKIPPED, DROPPED = (
-    "pending",
-    "released",
-    "done",
-    "failed",
-    "skipped",
-    "dropped",
-)
-INJECTED = "injected"
+PENDING, RELEASED, DROPPED = "pending", "released", "dropped"
+DONE, FAILED, SKIPPED, INJECTED = "done", "failed", "skipped", "injected"
 HEADER = b"SQLite format 3\0"
 
 
@@ -64,7 +59,8 @@ class StoredTrial(NamedTuple):
 class Database:
     """An open transaction."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self.path = path
         self.execute, self.executemany = connection.execute, connection.executemany
         self.version: int = connection.execute("PRAGMA user_version").fetchone()[0]
 
@@ -76,6 +72,10 @@ class Database:
     def put(self, name: str, content: Any) -> None:
         content = content if isinstance(content, bytes) else json.dumps(content)
         self.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, content))
+
+    def saved_optimizer(self) -> dict[str, Any]:
+        """As a saved file of the present version has it."""
+        return upgraded(container.from_bytes(self.get("optimizer"), str(self.path)))
 
     def trial(self, trial: int, columns: str) -> Any:
         return self.execute(f"SELECT {columns} FROM trials WHERE id = ?", (trial,)).fetchone()
@@ -136,7 +136,7 @@ def transaction(path: Path, *, write: bool = False, create: bool = False) -> Ite
         with contextlib.closing(connection):
             _begin(connection, path, "BEGIN EXCLUSIVE" if write or create else "BEGIN")
             _check_format(connection, path, create, write or create)
-            yield Database(connection)
+            yield Database(connection, path)
             connection.execute("COMMIT")
     except sqlite3.OperationalError as error:
         raise OSError(f"{path}: {error}") from None
@@ -181,5 +181,6 @@ def _check_format(connection: sqlite3.Connection, path: Path, create: bool, writ
         raise ValueError(f"{path} is not an evoactors study")
     elif version > VERSION:
         raise ValueError(f"{path} has format version {version}, and this evoactors reads up to {VERSION}")
-    for statement in _SINCE_VERSION_2 if write and version < 2 else ():
-        connection.execute(statement)
+    if write and version < 2:
+        for statement in _SINCE_VERSION_2:
+            connection.execute(statement)

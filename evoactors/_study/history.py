@@ -13,8 +13,14 @@ from .._start.stored import study_readings
 from .._storage.database import FAILED, Database
 
 
+def result_without_trials(core: OptimizerCore) -> Result:
+    """Constraints without names get those of their columns in a table."""
+    result, layout = core.result(), core.run.layout
+    return attrs.evolve(result, constraint_names=layout.headers) if layout and not layout.names else result
+
+
 def result_with_trials(database: Database, core: OptimizerCore) -> Result:
-    result, task, activity = core.result(), core.task, Activity()
+    result, task, activity = result_without_trials(core), core.task, Activity(hears_errors=False)
     activity.spans += (
         Span(asked, told, trial, 1, status == FAILED) for trial, status, asked, told in database.times()
     )

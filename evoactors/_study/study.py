@@ -19,7 +19,7 @@ from .._files.writing import write_csv
 from .._optimizer.batch import Batch, as_ids
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, core_of, injected
-from .._optimizer.log import MOST_CELLS
+from .._optimizer.log import MOST_CELLS, TrialLog
 from .._optimizer.optimizer import Optimizer, restored_optimizer
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
@@ -30,11 +30,10 @@ from .._space.codec import Codec
 from .._space.space import Space
 from .._start.start import read_start
 from .._storage import container
-from .._storage.database import SKIPPED, Database, transaction, unpacked
+from .._storage.database import SKIPPED, transaction, unpacked
 from .._storage.settings import describe, differences, restored
-from .._storage.upgrades import upgraded
 from ..algorithms._algorithm import Algorithm, as_algorithm
-from .history import result_with_trials
+from .history import result_with_trials, result_without_trials
 from .visit import Visit
 
 MOST_ASKED = 1_000_000
@@ -57,7 +56,7 @@ class Study:
     def __init__(self, path: container.FilePath, *, algorithm: Algorithm | None = None) -> None:
         self.path = Path(path).absolute()
         with transaction(self.path) as database:
-            saved = self._saved(database)
+            saved = database.saved_optimizer()
         self._task = Task.of(
             **{name: each for name, each in Task.arguments(saved).items() if name != "budget"}
         )
@@ -166,16 +165,14 @@ class Study:
     def result(self) -> Result:
         """The best so far, with the trials unless they are too many. `status` is quicker without them."""
         with self._visit() as visit:
-            is_small = visit.core.nfev * (self.space.dim + 2) <= MOST_CELLS
-            return _named(
-                result_with_trials(visit.database, visit.core) if is_small else visit.core.result(),
-                visit.core,
-            )
+            core = visit.core
+            fits_a_log = TrialLog(core.codec, core.nfev, MOST_CELLS).is_open
+            return result_with_trials(visit.database, core) if fits_a_log else result_without_trials(core)
 
     def status(self) -> dict[str, Any]:
         """The "result", the count of "pending" trials, the "budget" and "done", all at one moment."""
         core = self._core()
-        result, pending = _named(core.result(), core), core.outstanding - len(core.trials.released)
+        result, pending = result_without_trials(core), core.outstanding - len(core.trials.released)
         return {"result": result, "pending": pending, "budget": core.budget, "done": core.done}
 
     def ask(self, n: int | None = None) -> Batch:
@@ -406,9 +403,6 @@ class Study:
         values = [math.nan] * self._task.objective_count if lacks_values else result[:1] + result[end:]
         return values, result[1:end]
 
-    def _saved(self, database: Database) -> dict[str, Any]:
-        return upgraded(container.from_bytes(database.get("optimizer"), str(self.path)))
-
     def _core(self) -> OptimizerCore:
         with self._visit() as visit:
             return visit.core
@@ -418,16 +412,10 @@ class Study:
         if write:
             _start_numba()
         with transaction(self.path, write=write) as database:
-            visit = Visit(database, core_of(restored_optimizer(self._saved(database), self.algorithm)))
+            visit = Visit(database, core_of(restored_optimizer(database.saved_optimizer(), self.algorithm)))
             yield visit
             if write:
                 visit.save()
-
-
-def _named(result: Result, core: OptimizerCore) -> Result:
-    """Constraints without names get those of their columns in a table."""
-    layout = core.run.layout
-    return attrs.evolve(result, constraint_names=layout.headers) if layout and not layout.names else result
 
 
 def _check_names(columns: Columns) -> None:

@@ -47,27 +47,28 @@ def from_record(path: Path, unsaid: Unsaid) -> tuple[Result, list[str]]:
         ids, x, y, layout, {trial: own for trial, own in zip(ids.tolist(), info, strict=True) if own}
     )
     activity, best = Activity(), BestSoFar()
-    for entry in entries:
-        if "error" in entry:
-            activity.note_error(entry["id"], entry["error"])
+    activity.note_errors_among(entries)
     best.add(x, y, x, info=info)
     facts: dict[str, Any] = {
         "space": space,
         "maximize": objectives.maximized == (True,),
         "seed": 0,
         "algorithm": "",
-    }
-    facts |= {"nfev": len(ids), "failures": best.failures, "generations": 0, "stop_reason": None}
-    facts |= {
+        "nfev": len(ids),
+        "failures": best.failures,
+        "generations": 0,
+        "stop_reason": None,
         "eq_tolerance": unsaid.eq_tolerance,
         "constraint_names": layout.labels,
         "log": (found,),
         "activity": activity,
     }
 
-    remarks = [
-        "A record has no bounds, so the ranges are those of its points; --space gives the true ones."
-    ] * (unsaid.space is None)
+    remarks = []
+    if unsaid.space is None:
+        remarks.append(
+            "A record has no bounds, so the ranges are those of its points; --space gives the true ones."
+        )
     if not any(objectives.maximized):
         remarks.append("The record is read as one that minimises; --maximize says otherwise.")
     if len(np.unique(x, axis=0)) < len(np.unique(np.hstack([x, y]), axis=0)):

@@ -15,8 +15,7 @@ from .._result.activity import Activity
 from .._result.result import Result
 from .._runtime.recovery.journal import Journal
 from .._storage import container, database
-from .._storage.settings import NotRebuildable, describe, label_of, rebuild
-from .._storage.upgrades import upgraded
+from .._storage.settings import describe, label_of, rebuild
 from .._study.history import result_with_trials
 from .._study.visit import Visit
 from ..algorithms import GA, GDE3
@@ -36,7 +35,7 @@ class Stored(NamedTuple):
 def stamp_of(path: Path) -> list[tuple[int, int]]:
     """It changes whenever the run's files do."""
     stamp = []
-    for file in (path, _journal_of(path)):
+    for file in (path, container.journal_beside(path)):
         with contextlib.suppress(FileNotFoundError):
             stamp.append(((stat := file.stat()).st_mtime_ns, stat.st_size))
     return stamp
@@ -57,20 +56,14 @@ def read(path: Path, unsaid: Unsaid) -> Stored:
     return Stored(result, path.name, budget, remarks, max(stamp)[0] / 1e9)
 
 
-def _journal_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.journal")
-
-
 def _from_run(path: Path) -> tuple[Result, int | None]:
-    saved, journal = read_run(path), Journal(_journal_of(path))
+    saved, journal = read_run(path), Journal(container.journal_beside(path))
     notes = saved.get("notes", {})
     core, own_names = _core_of(saved)
     with contextlib.suppress(FileNotFoundError):  # the run has just ended
         journal.read(core)
     activity = Activity(notes.get("activity"))
-    for trial, entry in journal.entries.items():
-        if "error" in entry:
-            activity.note_error(trial, entry["error"])
+    activity.note_errors_among(journal.entries.values())
     journal.forget_told(core)
     journal.credit(core, list(journal.entries))
     known = {
@@ -82,7 +75,7 @@ def _from_run(path: Path) -> tuple[Result, int | None]:
 
 def _from_study(path: Path) -> tuple[Result, int | None]:
     with database.transaction(path.absolute()) as study:
-        core, own_names = _core_of(upgraded(container.from_bytes(study.get("optimizer"), str(path))))
+        core, own_names = _core_of(study.saved_optimizer())
         return _as_saved(result_with_trials(study, Visit(study, core).core), own_names), core.budget
 
 
@@ -94,9 +87,11 @@ def _core_of(saved: dict[str, Any]) -> tuple[Any, str]:
         own_names = ", ".join(map(label_of, algorithms))
         stand_in = describe(GDE3() if saved["arguments"].get("objectives") else GA())
         saved["algorithm"] = [stand_in] if is_islands else stand_in
-        for state in (
-            [island["optimizer"] for island in saved["state"]["islands"]] if is_islands else [saved["state"]]
-        ):
+        states = [saved["state"]]
+        if is_islands:  # as a list, since the `Parts` that hosts save are decoded anew at each reading
+            saved["state"]["islands"] = list(saved["state"]["islands"])
+            states = [island["optimizer"] for island in saved["state"]["islands"]]
+        for state in states:
             state["engine"]["version"] = None  # so that the stand-in starts from the members
     if is_islands and not _can_rebuild(saved["islands"]):
         saved["islands"] = describe(Islands(saved["islands"]["settings"]["count"]))
@@ -106,7 +101,7 @@ def _core_of(saved: dict[str, Any]) -> tuple[Any, str]:
 def _can_rebuild(described: Any) -> bool:
     try:
         rebuild(described)
-    except (NotRebuildable, ValueError):  # the user's own, or from a package that is not installed here
+    except ValueError:  # the user's own, or from a package that is not installed here
         return False
     return True
 

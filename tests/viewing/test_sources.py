@@ -17,8 +17,11 @@ import pytest
 import evoactors as ea
 import topologies
 from evoactors._cli import main
+from evoactors._optimizer.interface import core_of
 from evoactors._result.activity import kind_of_error
 from evoactors._result.page.view import view_of
+from evoactors._runtime.remote import RemoteArchipelago
+from evoactors._storage import container
 from evoactors._viewing.record import Unsaid
 from evoactors._viewing.stored import read
 from evoactors._viewing.watching import server_for
@@ -83,6 +86,7 @@ def test_a_study(tmp_path):
     shown = view(study.path)
     assert shown["answer"]["headline"] == "A front of 4 points" and "4 calls" in shown["timeline"]["note"]
     assert (shown["status"][:2], shown["failures"][0]["ids"]) == (["4 of 50 evaluations", "1 failed"], "0")
+    assert shown["failures"][0]["message"] == "No message was kept"
 
 
 STORED = [*FORMATS.glob("*.sqlite"), *FORMATS.glob("fronts-2/*.s*"), *FORMATS.glob("*/record.jsonl")]
@@ -112,6 +116,28 @@ def test_parts_of_the_users_own_are_not_needed(islands, tmp_path):
     )
     stored = read(tmp_path / "run", Unsaid()).result
     assert (stored.fun, stored.nfev, stored.algorithm, stored.stages) == (result.fun, 333, "Mine", ())
+
+
+def test_an_own_algorithm_on_hosts_is_shown_with_its_journal(tmp_path):
+    @attrs.frozen
+    class Mine(type(ea.algorithms.get("emag-es"))):
+        """Its state is unlike that of the stand-in."""
+
+    def killed(x):
+        if len(values) == 80:
+            raise SystemExit
+        time.sleep(0.003)
+        return values.append(x.sum()) or values[-1]
+
+    values, path = [], tmp_path / "run"
+    call = {"space": [(0, 1)] * 2, "algorithm": Mine(), "islands": 2, "checkpoint": path, "seed": 1}
+    ea.minimize(killed, budget=40, **call)
+    with pytest.raises(SystemExit):
+        ea.minimize(killed, budget=200, **call)
+    # Hosts save their islands in parts.
+    container.write(path, RemoteArchipelago.like(core_of(ea.load(path, algorithm=Mine()))).saved())
+    stored = read(path, Unsaid()).result
+    assert (stored.fun, stored.nfev, stored.algorithm) == (min(values), 80, "Mine")
 
 
 @pytest.mark.xdist_group("ray")
@@ -212,3 +238,6 @@ def test_a_studys_result_has_its_trials(tmp_path):
         result.trials["ineq_1"] == batch.x[:, 1] - 2
     ).all()
     assert result.importance["a"] > 0.99
+    assert (
+        [name for name, *_ in view(study.path)["best"]["constraints"]] == [*result.constraints] == ["ineq_1"]
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._scores.ranking import failed
-from ..activity import MOST_ERRORS, MOST_SPANS, Activity
+from ..activity import MOST_SPANS, Activity
 from .columns import Part, listed, numbers, table
 
 MOST_EDGES = 3_000
@@ -40,7 +40,7 @@ def timeline_of(activity: Activity | None) -> Part:
 
 
 def failures_of(result: Any) -> list[dict[str, Any]] | None:
-    activity, groups = result.activity or Activity(), collections.defaultdict(list)
+    activity, groups = result.activity or Activity(hears_errors=False), collections.defaultdict(list)
     for trial, kind in activity.kinds.items():
         groups[kind].append(trial)
     found = [
@@ -53,7 +53,7 @@ def failures_of(result: Any) -> list[dict[str, Any]] | None:
         for kind, ids in sorted(groups.items(), key=lambda group: -len(group[1]))
     ]
     if (others := result.failures - len(activity.kinds)) > 0:
-        is_known = result.activity is not None and len(activity.kinds) < MOST_ERRORS
+        is_known = activity.has_every_error
         message = "No value and no error: None, NaN or an infinity" if is_known else "No message was kept"
         ids = [
             trial

@@ -1,6 +1,5 @@
 """A run's saved state, with the journal of what came after it."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ class Checkpoint:
         """`budget` is the call's. A job that was extended has a greater one."""
         self.path, self.budget = Path(path), budget
         self.is_scratch = isinstance(path, Scratch)
-        self.journal = Path(f"{os.fspath(path)}.journal")
+        self.journal = container.journal_beside(path)
         self.saved = read_run(path) if self.path.exists() else None
 
     def seed(self, given: int | None) -> int | None:
