@@ -3,18 +3,16 @@
 import contextlib
 import errno
 import functools
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
 from .._base.checks import number, whole_number
 from .._files import results
 from .._files.points import Columns
-from .._files.table import key, read_table
+from .._files.table import read_table
 from .._files.writing import write_csv
 from .._optimizer.batch import Batch, as_ids
 from .._optimizer.core import OptimizerCore
@@ -24,15 +22,15 @@ from .._optimizer.optimizer import Optimizer, restored_optimizer
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
 from .._result.result import Result
-from .._scores.layout import Layout
 from .._scores.several import read_any
 from .._space.codec import Codec
 from .._space.space import Space
 from .._start.start import read_start
 from .._storage import container
-from .._storage.database import SKIPPED, transaction, unpacked
+from .._storage.database import transaction, unpacked
 from .._storage.settings import describe, differences, restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
+from . import tables
 from .history import result_with_trials, result_without_trials
 from .visit import Visit
 
@@ -121,7 +119,7 @@ class Study:
         declared = core_of(optimizer).task.objectives
         if stop is not None and stop.seconds is not None:
             raise ValueError("a study has no running clock, so it cannot stop after some seconds")
-        _check_names(Columns(optimizer.space, declared))
+        tables.check_names(Columns(optimizer.space, declared))
         settings = core_of(optimizer).saved()["arguments"] | {"algorithm": describe(optimizer.algorithm)}
         file, start = Path(path).absolute(), read_start(optimizer.space, x0, warm_start, declared)
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -328,13 +326,8 @@ class Study:
             Whether to leave out the points that lie outside the space, rather than refuse the table.
         """
         table = read_table(path, self.columns.names, encoding, decimal)
-        rows, inside = results.rows_by_point(table, self.columns, lenient=skip_outside, as_written=True), []
-        for row in rows:
-            try:
-                inside.append(attrs.evolve(row, what=self.columns.named.points(row.what)[0]))
-            except (TypeError, ValueError) as error:
-                if not skip_outside:
-                    raise ValueError(f"{row.place}: {str(error).replace('point 0', 'the point')}") from None
+        rows = results.rows_by_point(table, self.columns, lenient=skip_outside, as_written=True)
+        inside = tables.rows_inside(rows, self.columns, skip_outside)
         told = [row for row in inside if row.outcome is not None]
         readings = read_any(self._task.objectives, [row.outcome for row in told], len(told))
         with self._visit(write=True) as visit:
@@ -352,18 +345,7 @@ class Study:
         """
         with self._visit() as visit:
             trials, layout = list(visit.database.trials()), visit.layout
-        named, objectives, rows = layout.names and layout.names != layout.headers, self._task.objectives, []
-        for trial, status, x, result, info in trials:
-            values, constraints = self._parts(result, layout)
-            row = {"id": trial, "status": status, "params": self.columns.named.params(x)}
-            row["value"] = (values if objectives else values[0]) if values else None
-            row |= {"ineq": constraints[: layout.ineq], "eq": constraints[layout.ineq :]}
-            if objectives and objectives.are_named and values:
-                row["objectives"] = dict(zip(objectives.names, values, strict=True))
-            if constraints and named:
-                row["constraints"] = dict(zip(layout.labels, constraints, strict=True))
-            rows.append(row | ({"info": info} if info else {}))
-        return rows
+        return [tables.as_dict(trial, layout, self.columns, self._task.objectives) for trial in trials]
 
     def export(self, path: container.FilePath) -> None:
         """Write every trial as CSV, which `tell_file` and `inject_file` read back.
@@ -377,31 +359,14 @@ class Study:
             raise ValueError(f"{path} is the study itself: export to another file")
         write_csv(path, self.table())
 
-    def __repr__(self) -> str:
-        return f"Study({str(self.path)!r})"
-
     def table(self) -> Iterator[list[Any]]:
         """The rows that `export` writes, the header first."""
         with self._visit() as visit:
             trials, layout = list(visit.database.trials()), visit.layout
-        label, remarks = "status", list(dict.fromkeys(name for trial in trials for name in trial.info))
-        while label in map(key, self.columns.names):
-            label = f"trial_{label}"
-        outcome = [*self.columns.values, *layout.headers]
-        yield ["id", *self.columns.names, *outcome, label, *(f"info_{name}" for name in remarks)]
-        for trial, status, x, result, info in trials:
-            values, constraints = self._parts(result, layout)
-            cells: list[Any] = [*values, *constraints]
-            if constraints and math.isnan(values[0]):
-                cells = [*[SKIPPED] * len(values), *(None if math.isnan(c) else c for c in constraints)]
-            cells += [None] * (len(outcome) - len(cells))
-            yield [trial, *self.columns.cells(x), *cells, status, *map(info.get, remarks)]
+        yield from tables.as_table(trials, layout, self.columns)
 
-    def _parts(self, result: list[float], layout: Layout) -> tuple[list[float], list[float]]:
-        """The values and the constraints of a stored result."""
-        end, lacks_values = 1 + layout.size, result and math.isnan(result[0])
-        values = [math.nan] * self._task.objective_count if lacks_values else result[:1] + result[end:]
-        return values, result[1:end]
+    def __repr__(self) -> str:
+        return f"Study({str(self.path)!r})"
 
     def _core(self) -> OptimizerCore:
         with self._visit() as visit:
@@ -416,16 +381,6 @@ class Study:
             yield visit
             if write:
                 visit.save()
-
-
-def _check_names(columns: Columns) -> None:
-    taken = {"id", "", "value", *map(key, columns.values)}
-    for name in columns.names:
-        if key(name) in taken:
-            raise ValueError(f"a study's tables cannot hold a variable named {name!r}: rename it")
-    for name in columns.values:
-        if key(name) in ("id", "status", "state") or list(map(key, columns.values)).count(key(name)) > 1:
-            raise ValueError(f"a study's tables cannot hold an objective named {name!r}: rename it")
 
 
 @functools.cache

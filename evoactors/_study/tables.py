@@ -1,0 +1,75 @@
+"""A study's trials as rows for its user, and the names and points that its tables can hold."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from .._files.points import Columns
+from .._files.results import Row
+from .._files.table import key
+from .._scores.layout import Layout
+from .._scores.objectives import Objectives
+from .._storage.database import SKIPPED, StoredTrial
+
+
+def check_names(columns: Columns) -> None:
+    taken = {"id", "", "value", *map(key, columns.values)}
+    for name in columns.names:
+        if key(name) in taken:
+            raise ValueError(f"a study's tables cannot hold a variable named {name!r}: rename it")
+    for name in columns.values:
+        if key(name) in ("id", "status", "state") or list(map(key, columns.values)).count(key(name)) > 1:
+            raise ValueError(f"a study's tables cannot hold an objective named {name!r}: rename it")
+
+
+def rows_inside(rows: Sequence[Row], columns: Columns, skip_outside: bool) -> list[Row]:
+    """Those whose points lie in the space, with each point as an array."""
+    inside = []
+    for row in rows:
+        try:
+            inside.append(attrs.evolve(row, what=columns.named.points(row.what)[0]))
+        except (TypeError, ValueError) as error:
+            if not skip_outside:
+                raise ValueError(f"{row.place}: {str(error).replace('point 0', 'the point')}") from None
+    return inside
+
+
+def as_dict(
+    trial: StoredTrial, layout: Layout, columns: Columns, objectives: Objectives | None
+) -> dict[str, Any]:
+    """An entry of `Study.trials`."""
+    values, constraints = _values_and_constraints(trial.result, layout, columns)
+    row = {"id": trial.id, "status": trial.status, "params": columns.named.params(trial.x)}
+    row["value"] = (values if objectives else values[0]) if values else None
+    row |= {"ineq": constraints[: layout.ineq], "eq": constraints[layout.ineq :]}
+    if objectives and objectives.are_named and values:
+        row["objectives"] = dict(zip(objectives.names, values, strict=True))
+    if constraints and layout.names and layout.names != layout.headers:
+        row["constraints"] = dict(zip(layout.labels, constraints, strict=True))
+    return row | ({"info": trial.info} if trial.info else {})
+
+
+def as_table(trials: Sequence[StoredTrial], layout: Layout, columns: Columns) -> Iterator[list[Any]]:
+    """The header, and then a row for each trial."""
+    label, remarks = "status", list(dict.fromkeys(name for trial in trials for name in trial.info))
+    while label in map(key, columns.names):
+        label = f"trial_{label}"
+    outcome = [*columns.values, *layout.headers]
+    yield ["id", *columns.names, *outcome, label, *(f"info_{name}" for name in remarks)]
+    for trial, status, x, result, info in trials:
+        values, constraints = _values_and_constraints(result, layout, columns)
+        cells: list[Any] = [*values, *constraints]
+        if constraints and math.isnan(values[0]):
+            cells = [*[SKIPPED] * len(values), *(None if math.isnan(c) else c for c in constraints)]
+        cells += [None] * (len(outcome) - len(cells))
+        yield [trial, *columns.cells(x), *cells, status, *map(info.get, remarks)]
+
+
+def _values_and_constraints(
+    result: list[float], layout: Layout, columns: Columns
+) -> tuple[list[float], list[float]]:
+    end, lacks_values = 1 + layout.size, result and math.isnan(result[0])
+    values = [math.nan] * len(columns.values) if lacks_values else result[:1] + result[end:]
+    return values, result[1:end]
