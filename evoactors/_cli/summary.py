@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._result.bounds import bound_texts
 from .._result.front import Front
 from .._result.front_result import FrontResult
 from .._result.front_text import handful, summary_of
@@ -145,7 +146,7 @@ def _front_lines(result: FrontResult) -> list[tuple[str, str]]:
 
 
 def _bound_lines(result: Result) -> list[tuple[str, str]]:
-    named = [f"{name} ({side})" for name, side in result.at_bounds.items()]
+    named = bound_texts(result.at_bounds)
     text = ", ".join(named[:MOST_SHOWN]) + ", ..." * (len(named) > MOST_SHOWN)
     return [("at a bound", f"{text}: a wider range may do better")] if named else []
 

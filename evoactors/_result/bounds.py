@@ -29,3 +29,8 @@ def at_bounds(space: Space, x: Floats) -> dict[str, str]:
             elif shares.min() >= 1 - AT_A_BOUND or (grid and grid.numbers(values).min() == grid.last):
                 found[name] = "upper"
     return found
+
+
+def bound_texts(sides: dict[str, str]) -> list[str]:
+    """What `at_bounds` has found, for a reader."""
+    return [f"{name} ({side})" for name, side in sides.items()]

@@ -12,7 +12,7 @@ from .._scores.dominance import normalised
 from .._storage.container import FilePath
 from .axes import axis_scale
 from .figures import COLOURS, Plot, plain, text
-from .front_text import labels
+from .front_text import labels, point_count
 
 KINDS = ("scatter", "parallel")
 MOST_LINES = 200
@@ -23,7 +23,7 @@ def draw(front: Any, kind: str, path: FilePath | None) -> Figure:
     shown = front[np.isfinite(front.values).all(axis=1)]
     shown = shown.spread(MOST_LINES) if kind == "parallel" else shown
     figure = (_scatter if kind == "scatter" else _parallel)(shown, [text(name, 24) for name in labels(front)])
-    title = f"The front: {len(front):,} point{'s' * (len(front) != 1)}"
+    title = f"The front: {point_count(front)}"
     title += f", {len(shown):,} of them drawn" * (len(shown) < len(front))
     figure.suptitle(title if front.feasible else "Nothing was feasible", fontsize=11)
     if path is not None:

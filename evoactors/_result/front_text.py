@@ -5,8 +5,12 @@ from typing import Any
 HANDFUL, MOST_VARIABLES, WIDEST = 8, 6, 24
 
 
+def point_count(front: Any) -> str:
+    return f"{len(front):,} point{'s' * (len(front) != 1)}"
+
+
 def summary_of(front: Any) -> str:
-    text = f"{len(front):,} point{'s' * (len(front) != 1)}" + ", thinned" * front.thinned
+    text = point_count(front) + ", thinned" * front.thinned
     text += ", each the mean of fresh values" * (front.stderr is not None)
     return text + f"; {HANDFUL} are shown, evenly spread" * (len(front) > HANDFUL)
 

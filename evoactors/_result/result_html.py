@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .bounds import bound_texts
 from .course import curve_of
 from .front_text import handful, summary_of
 
@@ -49,7 +50,7 @@ def _facts(result: Any) -> list[tuple[str, Any]]:
         "not feasible": f"violation {result.violation:.4g}"
         if result.success and not result.feasible
         else None,
-        "at a bound": ", ".join(f"{name} ({side})" for name, side in result.at_bounds.items()) or None,
+        "at a bound": ", ".join(bound_texts(result.at_bounds)) or None,
         "evaluations": f"{result.nfev:,}" + (f" ({result.failures:,} failed)" if result.failures else ""),
         "stopped by": result.stop_reason or "still running",
         "algorithm": result.algorithm,

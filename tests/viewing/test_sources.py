@@ -120,7 +120,7 @@ def test_parts_of_the_users_own_are_not_needed(islands, tmp_path):
 
 def test_an_own_algorithm_on_hosts_is_shown_with_its_journal(tmp_path):
     @attrs.frozen
-    class Mine(type(ea.algorithms.get("emag-es"))):
+    class Mine(ea.algorithms.EMAgES):
         """Its state is unlike that of the stand-in."""
 
     def killed(x):

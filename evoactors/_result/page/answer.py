@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..._space.variables import Integer, Real
-from ..bounds import within_range
+from ..bounds import bound_texts, within_range
 from ..constraint_table import readings
-from ..front_text import labels
+from ..front_text import labels, point_count
 from ..trials import variable_names
 from .columns import Part, listed, shown
 
@@ -40,7 +40,7 @@ def answer_of(result: Any) -> dict[str, Any]:
         }
     if result.has_front:
         ranges = zip(labels(result.front), result.front.values.T, strict=True)
-        headline = f"A front of {len(result.front):,} point{'s' * (len(result.front) != 1)}"
+        headline = f"A front of {point_count(result.front)}"
         point = "; ".join(f"{name} from {own.min():.6g} to {own.max():.6g}" for name, own in ranges)
     else:
         headline = f"{'Greatest' if result.maximize else 'Least'} value {result.fun:.8g}"
@@ -62,7 +62,7 @@ def _point(result: Any) -> list[tuple[str, Any]]:
 
 
 def remarks_of(result: Any) -> list[str]:
-    bounds = [f"{name} ({side})" for name, side in result.at_bounds.items()]
+    bounds = bound_texts(result.at_bounds)
     remarks = [
         result.algorithm
         and not result.stop_reason

@@ -23,6 +23,7 @@ def dots_of(result: Any, found: Evaluations) -> Part:
     if not len(rows := rows[~valueless(found.y[rows])]):
         return None
     names, values = variable_names(space), values_in(found.y[rows], len(objectives)) * objectives.signs
+    has_all = is_whole(result.log, result.nfev)
     ranked = [names.index(name) for name in (not result.has_front and result.importance) or names]
     variables = [
         {
@@ -37,9 +38,7 @@ def dots_of(result: Any, found: Evaluations) -> Part:
     ]
     return {
         "ids": numbers(found.ids[rows]),
-        "numbers": numbers(evaluation_numbers(found.ids)[rows])
-        if is_whole(result.log, result.nfev)
-        else None,
+        "numbers": numbers(evaluation_numbers(found.ids)[rows]) if has_all else None,
         "feasible": numbers(found.y[rows, VIOLATION] == 0),
         "objectives": [
             {"values": numbers(own)} | _axis(own, is_max)
@@ -48,7 +47,7 @@ def dots_of(result: Any, found: Evaluations) -> Part:
         "best": None if result.has_front else numbers([result.fun]),
         "variables": variables,
         "note": f"{len(rows):,} of {max(len(found.ids), result.nfev):,} evaluations are drawn."
-        * (len(found.ids) > MOST_DOTS or not is_whole(result.log, result.nfev)),
+        * (len(found.ids) > MOST_DOTS or not has_all),
     }
 
 
@@ -88,31 +87,30 @@ def trials_of(result: Any, found: Evaluations) -> Part:
     kept = found._replace(ids=found.ids[rows], x=found.x[rows], y=found.y[rows])
     columns = columns_of(kept, result.space, result.objectives)
     # What a reader looks for first comes first.
-    first, count = list(columns), 1 + len(result.space.variables)
-    status = count + len(result.objectives) + (found.layout.size if found.layout else 0)
-    columns[first[status]] = np.where(
-        (kept.y[:, VIOLATION] > 0) & ~valueless(kept.y), "infeasible", columns[first[status]]
-    )
-    front = [first[0], *first[count : count + len(result.objectives)], first[status]]
-    columns = {name: columns[name] for name in (*front, *first)}
+    names, count = list(columns), 1 + len(result.space.variables)
+    status = names[count + len(result.objectives) + (found.layout.size if found.layout else 0)]
+    infeasible = (kept.y[:, VIOLATION] > 0) & ~valueless(kept.y)
+    columns[status] = np.where(infeasible, "infeasible", columns[status])
+    leading = [names[0], *names[count : count + len(result.objectives)], status]
+    columns = {name: columns[name] for name in (*leading, *names)}
     if result.activity is not None and result.activity.kinds:
         columns["error " if "error" in columns else "error"] = [
             result.activity.kinds.get(trial, "") for trial in kept.ids.tolist()
         ]
-    note = f"These are {len(rows):,} of {len(found.ids):,}: the best, and evenly spaced others." * (
-        len(rows) < len(found.ids)
-    )
+    notes = []
     if not is_whole(result.log, result.nfev):
-        note = f"Of its {result.nfev:,} evaluations this run kept only the best; record= keeps all."
-    return {
-        "table": table(columns),
-        "note": note
-        + " The id −1 marks a result from outside."
-        * bool(is_whole(result.log, result.nfev) and (kept.ids < 0).any()),
-    }
+        notes.append(f"Of its {result.nfev:,} evaluations this run kept only the best; record= keeps all.")
+    else:
+        if len(rows) < len(found.ids):
+            notes.append(
+                f"These are {len(rows):,} of {len(found.ids):,}: the best, and evenly spaced others."
+            )
+        if (kept.ids < 0).any():
+            notes.append("The id −1 marks a result from outside.")
+    return {"table": table(columns), "note": " ".join(notes)}
 
 
-def _axis(values: Any, maximized: bool = False) -> dict[str, Any]:
+def _axis(values: Any, maximized: bool) -> dict[str, Any]:
     values = np.where(np.abs(values) < 1e300, values, np.nan)
     return {"scale": axis_scale(values), "limits": axis_limits(values, maximized)}
 
@@ -123,7 +121,6 @@ def _sampled(found: Evaluations, count: int) -> Any:
     if len(rows) <= count:
         return rows
     kept = np.zeros(len(rows), np.bool_)
-    kept[order(found.y)[: count // 10]] = kept[
-        rows[np.linspace(0, len(rows) - 1, count - count // 10).astype(int)]
-    ] = True
+    kept[order(found.y)[: count // 10]] = True
+    kept[rows[np.linspace(0, len(rows) - 1, count - count // 10).astype(int)]] = True
     return rows[kept[rows]]

@@ -94,12 +94,17 @@ class Crew:
             self._share_evaluators()
         return not working / 2 < wanted < working * 2
 
-    def halt(self, drain: bool) -> None:
+    def halt(self, drain: bool, await_mail: bool = True) -> None:
         """Until no mail is on its way, and with `drain` no evaluation either."""
         fleet = self.fleet
-        self._send_halt(drain)
+        fleet.begin_round()
+        for host in fleet.working:
+            fleet.call(host, "halt", drain, then=functools.partial(fleet.take_halt, host))
+        fleet.settle()
         fleet.wait_until(
-            lambda: not any(u.has_mail_out or (drain and u.is_evaluating) for u in fleet.updates)
+            lambda: (
+                not any((await_mail and u.has_mail_out) or (drain and u.is_evaluating) for u in fleet.updates)
+            )
         )
 
     def retire(self) -> list[int]:
@@ -107,8 +112,7 @@ class Crew:
         fleet = self.fleet
         for _ in range(len(fleet.hosts) + 1):
             with contextlib.suppress(Crash):
-                self._send_halt(drain=True)
-                fleet.wait_until(lambda: not any(update.is_evaluating for update in fleet.updates))
+                self.halt(drain=True, await_mail=False)  # what was sent to a dead host never arrives
                 break
         lost, fleet.lost = fleet.lost, []
         return lost
@@ -116,13 +120,6 @@ class Crew:
     def close(self) -> None:
         self.fleet.close()
         self._replace_server(False)
-
-    def _send_halt(self, drain: bool) -> None:
-        fleet = self.fleet
-        fleet.begin_round()
-        for host in fleet.working:
-            fleet.call(host, "halt", drain, then=functools.partial(fleet.take_halt, host))
-        fleet.settle()
 
     def _gathered(self) -> list[Host]:
         fleet = self.fleet
@@ -150,13 +147,11 @@ class Crew:
         return min(self.island_count, max(1, math.ceil(self.workers / EVALUATORS_PER_HOST)))
 
     def _share_evaluators(self) -> None:
-        for host in self.fleet.working if self.rules else ():
-            slots = range(
-                *(
-                    self.workers * edge // self.island_count
-                    for edge in (host.islands.start, host.islands.stop)
-                )
-            )
+        if self.rules is None:
+            return
+        for host in self.fleet.working:
+            edges = host.islands.start, host.islands.stop
+            slots = range(*(self.workers * edge // self.island_count for edge in edges))
             self.fleet.call(host, "hire", self.allotment.placement.for_host(slots), len(slots))
 
     def _replace_server(self, needed: bool) -> None:
