@@ -83,7 +83,7 @@ class Archipelago(AskTell):
         model = Model(task, as_islands(islands), as_algorithms(algorithm), flag("synchronous", synchronous))
         budget = None if budget is None else whole_number("budget", budget, 1)
         self._take(ArchipelagoCore(model.with_divided_populations(budget), budget), on_event)
-        self.algorithm = model.algorithms
+        self.algorithm = model.algorithms  # as given, before any population was divided
         if x0 is not None or warm_start is not None:
             read_start(self.space, x0, warm_start, task.objectives).hand_to(self._core.inject)
 
@@ -103,10 +103,8 @@ class Archipelago(AskTell):
         island
             Who gets them; by default they are dealt round.
         """
-        index, (points, readings) = (
-            chosen_island(self.islands.count, island),
-            injected(self._core.task, x, values, ineq, eq),
-        )
+        index = chosen_island(self.islands.count, island)
+        points, readings = injected(self._core.task, x, values, ineq, eq)
         with self._lock:
             self._core.inject(points, readings, index)
             self._announce()

@@ -52,17 +52,23 @@ class BarrierDecision:
 
 
 def report(scheduler: IslandScheduler) -> BarrierReport:
-    members = {}
-    for index, island in scheduler.islands.items() if scheduler.model.regroups else ():
-        runner = island.core.runner
-        if island.state is not FINISHED and runner.between and (own := runner.members) is not None:
-            members[index] = Members(own.x, own.y, getattr(own, "traits", None), np.full(len(own.x), index))
+    members = _members(scheduler) if scheduler.model.regroups else {}
     islands = scheduler.islands.values()
     reached = any(island.core.monitor.reason == "target" for island in islands)
     finished = [island.state is FINISHED for island in islands]
     latest = max(island.sent_epoch for island in islands)
     handed = sum(island.core.trials.handed for island in islands)
     return BarrierReport(reached, all(finished), any(finished), latest, handed, members)
+
+
+def _members(scheduler: IslandScheduler) -> dict[int, Members]:
+    """Of the islands that can be regrouped now."""
+    members = {}
+    for index, island in scheduler.islands.items():
+        runner = island.core.runner
+        if island.state is not FINISHED and runner.between and (own := runner.members) is not None:
+            members[index] = Members(own.x, own.y, getattr(own, "traits", None), np.full(len(own.x), index))
+    return members
 
 
 def decide(model: Model, next_barrier: int, reports: Sequence[BarrierReport]) -> BarrierDecision:

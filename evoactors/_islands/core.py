@@ -78,8 +78,9 @@ class ArchipelagoCore(IslandSet):
             self._revive()
 
     def stop(self, reason: str) -> None:
-        for island in () if self.done else self.all:
-            island.core.stop(reason)
+        if not self.done:
+            for island in self.all:
+                island.core.stop(reason)
         self._settle(self.all)
 
     def reset(self, index: int) -> None:

@@ -102,10 +102,8 @@ class Island:
         core = self.core
         if any(m.layout != core.run.layout for m in messages) and not (messages := self._agreeing(messages)):
             return
-        u, y = (
-            np.concatenate([m.points for m in messages]),
-            np.concatenate([fitted(np.asarray(m.scores), m.layout, core.run.layout) for m in messages]),
-        )
+        u = np.concatenate([m.points for m in messages])
+        y = np.concatenate([fitted(np.asarray(m.scores), m.layout, core.run.layout) for m in messages])
         accepted = self._admit(migration, u, y)
         arrivals = ((message, value) for message in messages for value in message.values)
         for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):

@@ -175,13 +175,15 @@ class IslandSet(IslandScheduler):
     def extend(self, evaluations: int) -> None:
         self.budget = (self.budget or 0) + evaluations
         self.shared_budget += evaluations
-        for island in self.all if self.model.synchronous else ():
+        if not self.model.synchronous:
+            return
+        for island in self.all:
             island.core.allowance = self.model.share(self.budget, island.index)
             if island.core.allowance > (island.core.budget or 0):
                 island.core.replan(island.core.allowance)
 
     def reopen(self, same_stop: bool) -> None:
-        self.release(self.pending().ids)
+        self.release(self.pending().ids)  # here, and not by each island alone, so that they get their turns
         for island in self.all:
             island.core.reopen(same_stop)
 
@@ -212,10 +214,10 @@ class IslandSet(IslandScheduler):
         return reconciled(*score(readings, self.task.signs, self.task.eq_tolerance), self.layout, is_penalty)
 
     def _adopt_layout(self, layout: Layout | None) -> None:
-        gains_constraints = self.layout is not None and not self.layout.size and self.layout != layout
-        for island in self.all if gains_constraints else ():
-            island.core.adopt_layout(layout)
-            self.advance([island])
+        if self.layout is not None and not self.layout.size and self.layout != layout:  # it gains constraints
+            for island in self.all:
+                island.core.adopt_layout(layout)
+                self.advance([island])
         self.layout = layout
 
     def _for_island(self, island: Island, y: Floats) -> tuple[Floats, Layout | None]:

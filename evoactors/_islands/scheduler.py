@@ -99,10 +99,8 @@ class IslandScheduler:
 
     def next_extras(self, wanted: int) -> Batch | None:
         for _ in self.indices:
-            island, self.cursor = (
-                self.islands[self.indices[self.cursor]],
-                (self.cursor + 1) % len(self.indices),
-            )
+            island = self.islands[self.indices[self.cursor]]
+            self.cursor = (self.cursor + 1) % len(self.indices)
             if len(batch := self.hand_out(island, wanted, extras=True)):
                 return batch
         return None

@@ -48,11 +48,8 @@ def _volumes(found: Evaluations, objectives: int) -> Curve:
 
     numbers, values = evaluation_numbers(found.ids), values_in(found.y, objectives)
     usable = (found.y[:, VIOLATION] == 0) & np.isfinite(values).all(axis=1)
-    cuts, numbers, values = (
-        np.unique(np.linspace(0, numbers.max(), CUTS + 1).round()),
-        numbers[usable],
-        values[usable],
-    )
+    cuts = np.unique(np.linspace(0, numbers.max(), CUTS + 1).round())
+    numbers, values = numbers[usable], values[usable]
     if not len(values):
         return Curve("", np.empty(0), np.empty(0))
     last = values[non_dominated(values)]

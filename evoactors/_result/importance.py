@@ -62,8 +62,9 @@ def importance_of(
     found = joined(log)
     with threadpool_limits(1):  # the matrices are small, and a run may be using the other cores
         each = [_of_one(space, found.x, values) for values in values_in(found.y, len(objectives)).T]
-    for own in each if found.layout and found.layout.size else ():
-        own.note += " A variable with no share may still matter to a constraint." * bool(own)
+    if found.layout and found.layout.size:
+        for own in filter(None, each):
+            own.note += " A variable with no share may still matter to a constraint."
     return each
 
 

@@ -227,13 +227,11 @@ class Result:
     @property
     def front(self) -> Front:
         """With several objectives, the best trade-offs. With one there is none, and `x` is the answer."""
-        raise AttributeError
+        raise AttributeError  # and `__getattr__` gives the message
 
     def __getattr__(self, name: str) -> Any:
-        hint = ": it has one objective, so use result.x and result.fun, or pass objectives=" * (
-            name == "front"
-        )
-        raise AttributeError(f"this result has no {name!r}{hint}")
+        hint = ": it has one objective, so use result.x and result.fun, or pass objectives="
+        raise AttributeError(f"this result has no {name!r}{hint if name == 'front' else ''}")
 
     @property
     def residuals(self) -> Floats | None:

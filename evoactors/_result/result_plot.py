@@ -27,10 +27,8 @@ def draw(result: Any, path: FilePath | None) -> Figure:
         raise ValueError("there is nothing to plot: no evaluation has given a value")
     found, space, names = joined(result.log), result.space, variable_names(result.space)
     rows = np.unique(np.linspace(0, len(found.ids) - 1, MOST_DOTS).astype(int))
-    values, feasible = (
-        (values_in(found.y, 1) * result.objectives.signs)[rows, 0],
-        found.y[rows, VIOLATION] == 0,
-    )
+    values = (values_in(found.y, 1) * result.objectives.signs)[rows, 0]
+    feasible = found.y[rows, VIOLATION] == 0
     chief = [names.index(name) for name in result.importance or names]
     chief = [index for index in chief if not isinstance(space.variables[index], Permutation)][:MOST_PANELS]
     lines = math.ceil(len(chief) / 3)
@@ -43,11 +41,8 @@ def draw(result: Any, path: FilePath | None) -> Figure:
     _course(course, result)
     _bars(figure.add_subplot(grid[0, 2]), result.importance)
     for place, index in enumerate(chief):
-        ax, variable, column = (
-            figure.add_subplot(grid[1 + place // 3, place % 3]),
-            space.variables[index],
-            space.slices[index].start,
-        )
+        ax = figure.add_subplot(grid[1 + place // 3, place % 3])
+        variable, column = space.variables[index], space.slices[index].start
         _dots(ax, found.x[rows, column], values, feasible, result.maximize)
         ax.plot(
             result.x[column],

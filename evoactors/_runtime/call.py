@@ -58,9 +58,16 @@ class Call:
                 raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
             if not (saved and saved.saved) and (x0 is not None or warm_start is not None):
                 read_start(core.task.space, x0, warm_start, core.task.objectives).hand_to(core.inject)
-            rules = flag("vectorized", given["vectorized"]), where.retries or 0, where.timeout, where.killable
             evaluator = Objective(
-                objective, core.task.space, core.task.seed, problem, *rules, core.task.objectives
+                objective,
+                core.task.space,
+                core.task.seed,
+                problem,
+                vectorized=flag("vectorized", given["vectorized"]),
+                retries=where.retries or 0,
+                timeout=where.timeout,
+                killable=where.killable,
+                objectives=core.task.objectives,
             )
             audience, synchronous = listeners(given["on_event"]), flag("synchronous", given["synchronous"])
             core.drive(synchronous, bool(audience))

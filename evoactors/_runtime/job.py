@@ -140,7 +140,9 @@ class Job:
         """End the run as Ctrl-C would, with the stop_reason "stopped", and give its result."""
         if not self.done:
             self._supervisor.stop()
-        return (threading.current_thread() is not self._thread and self.wait()) or self.result()
+        if threading.current_thread() is not self._thread:  # a listener cannot wait for its own run
+            self.wait()
+        return self.result()
 
     def wait(self, timeout: float | None = None) -> Result | None:
         """The result, once the run has ended. Ctrl-C ends the waiting, and not the run.
@@ -211,10 +213,8 @@ class Job:
             return f"Job(nfev={core.nfev}, budget={core.budget}, done={self.done})"
 
     def _launch(self) -> None:
-        self._over, self._thread = (
-            threading.Event(),
-            threading.Thread(target=self._work, name="evoactors-job"),
-        )
+        self._over = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="evoactors-job")
         _stop_with_the_program(self._supervisor)
         self._thread.start()
 

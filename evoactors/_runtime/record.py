@@ -36,8 +36,9 @@ class Record:
     def write(self, entries: list[Entry]) -> None:
         """Strict JSON, with a named space's points as `params`."""
         rows = [{"format": VERSION} | _plain(entry) | self.direction for entry in entries]
-        for row in rows if self.space.names else ():
-            row["params"] = self.space.params(row["x"])
+        if self.space.names:
+            for row in rows:
+                row["params"] = self.space.params(row["x"])
         self.file.write("".join(json.dumps(row) + "\n" for row in rows))
         self.file.flush()
 

@@ -25,11 +25,8 @@ def from_run(saved: dict[str, Any], space: Space) -> Iterator[Found]:
     arguments, state = saved["arguments"], upgraded(saved)["state"]
     codec, objectives = Codec(rebuild(arguments["space"]), arguments["seed"]), _objectives(saved)
     signs = objectives.signs if objectives else -1.0 if arguments["maximize"] else 1.0
-    for record in (
-        [each["optimizer"]["record"] for each in state["islands"]]
-        if "islands" in state
-        else [state["record"]]
-    ):
+    optimizers = (island["optimizer"] for island in state["islands"]) if "islands" in state else [state]
+    for record in (optimizer["record"] for optimizer in optimizers):
         for x, y in _evaluated(record, codec):
             yield Found(
                 as_points(x, codec.space, space),

@@ -33,10 +33,8 @@ def _optimizer_1_to_2(old: dict[str, Any]) -> dict[str, Any]:
 
     # A chain of stages and the repair wrapper each hold the state that has the members.
     state, stages, evaluated = search["state"], [], []
-    while {"now", "past", "report"} <= (names := set(getattr(state, "__dict__", ()))) or {
-        "job",
-        "inner",
-    } <= names:
+    chain, repair = {"now", "past", "report"}, {"job", "inner"}  # the attributes that tell them
+    while chain <= (names := set(getattr(state, "__dict__", ()))) or repair <= names:
         if "now" in names:
             stages, evaluated = state.report, [[state.past.x, state.past.y]]
         state = getattr(state, "now", state).inner

@@ -93,12 +93,10 @@ class Answer:
     def _own_constraints(self, outputs: Outputs, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
         """The outputs whose names say that they are constraints. They are taken out of `info`."""
         kinds: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
-        spoken_for = {re.split(r"[.\[]", name.casefold())[0] for name in self.wanted}
-        for name in [
-            name
-            for name in outputs.json or outputs.cells
-            if re.split(r"[.\[]", name.casefold())[0] not in spoken_for
-        ]:
+        spoken_for = set(map(_stem, self.wanted))
+        for name in outputs.json or outputs.cells:
+            if _stem(name) in spoken_for:
+                continue
             kind = kind_of(name)
             if outputs.json is not None:
                 if is_unclear(name):
@@ -115,6 +113,11 @@ class Answer:
                 )
                 warnings.warn(message, stacklevel=2)
         return kinds
+
+
+def _stem(name: str) -> str:
+    """Of "Wing.sag[1]" it is "wing"."""
+    return re.split(r"[.\[]", name.casefold())[0]
 
 
 def _as_given(constraints: dict[str, Any]) -> Any:

@@ -44,10 +44,9 @@ class Awaited:
             async with asyncio.timeout(self.timeout) as limit:
                 return await self.function(params), None
         except TimeoutError as error:
-            late = limit.expired()
-            return None, TimeoutError(
-                f"the evaluation exceeded the timeout of {self.timeout:g} s"
-            ) if late else error
+            if limit.expired():
+                return None, TimeoutError(f"the evaluation exceeded the timeout of {self.timeout:g} s")
+            return None, error
         except (KeyboardInterrupt, SystemExit) as error:  # raised here, they would end the loop
             return None, error
 

@@ -40,9 +40,8 @@ class Journal:
     def __init__(self, path: Path | None) -> None:
         self.path = path
         self.entries: dict[int, Entry] = {}
-        self.asked: dict[
-            int, list[float]
-        ] = {}  # the points that an asynchronous run began, as read from disk
+        # The points that an asynchronous run began, as read from disk.
+        self.asked: dict[int, list[float]] = {}
         self.reached = 0  # the most evaluations known to have been done
         self._file: IO[str] | None = None
 

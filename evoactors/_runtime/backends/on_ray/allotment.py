@@ -34,7 +34,7 @@ class Allotment:
         self.count, self.peak, self.was_free = 0, wanted or 1, 0.0
         self.next_look, self.without_since, self.has_said = 0.0, math.inf, False
 
-    def first(self, is_called_off: Callable[[], bool] = bool) -> int:
+    def first(self, is_called_off: Callable[[], bool] = lambda: False) -> int:
         """Wait for room for a worker. It gives 0 if the run is called off meanwhile."""
         placement, start = self.placement, time.monotonic()
         if placement.capacity() < self.peak and (placement.group is not None or not may_grow()):

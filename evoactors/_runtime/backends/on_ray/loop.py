@@ -34,10 +34,8 @@ class RayLoop(Loop):
         self.needs, self.rules, self.wanted, self.evaluators = needs_of(resources), rules, workers, evaluators
         self.packed = pack((objective, core.task.space), on_ray=True)
         self.has_islands, self.most = isinstance(core, RemoteArchipelago), math.inf
-        if self.has_islands:
-            pack(
-                core.model, "the algorithm, topology or a policy", on_ray=True
-            )  # raises if it cannot be sent
+        if self.has_islands:  # only to raise now, if it cannot be sent
+            pack(core.model, "the algorithm, topology or a policy", on_ray=True)
         if self.has_islands and not evaluators:
             self.most = core.island_count
             core.widen(1)

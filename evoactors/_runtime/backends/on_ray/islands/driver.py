@@ -47,7 +47,8 @@ class IslandDriver:
         self.crew = Crew(supervisor, packed, allotment, rules, self._hear)
         self.fleet, self.model = self.crew.fleet, self.core.model
         self.sent: set[Command] = set()  # to the hosts of this arrangement
-        self.next_barrier, self.next_snapshot, self.steps = 0, math.inf, UNLIMITED
+        self.next_barrier, self.next_snapshot = 0, math.inf
+        self.steps = UNLIMITED  # how many cheap results a host may take before the next snapshot
 
     def drive(self) -> None:
         supervisor, is_whole = self.supervisor, False
@@ -114,8 +115,10 @@ class IslandDriver:
             updates = fleet.updates
             if supervisor.interrupts.requested or any(update.outage for update in updates):
                 return self._finish(False)
-            is_tired = any(update.is_tired and update.round == fleet.round for update in updates)
-            if is_tired or (
+            is_out_of_steps = any(
+                update.is_out_of_steps and update.round == fleet.round for update in updates
+            )
+            if is_out_of_steps or (
                 time.monotonic() >= self.next_snapshot and not any(u.may_all_fail for u in updates)
             ):
                 self._snapshot()
@@ -134,7 +137,7 @@ class IslandDriver:
                 if not self.model.synchronous or all(report.finished for report in reports):
                     return self._finish(True)
                 self._next_round(barrier.decide(self.model, self.next_barrier, reports))
-            elif is_tired:
+            elif is_out_of_steps:
                 self.steps = self.steps * 4 if self.steps < 1 << 14 else UNLIMITED
                 self._next_round(barrier.BarrierDecision(self.next_barrier))
 

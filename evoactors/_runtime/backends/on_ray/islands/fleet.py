@@ -32,6 +32,10 @@ class Abandoned(Exception):
     """Ctrl-C came, and a host does not answer."""
 
 
+def _discard(answer: Any) -> None:
+    """For a call that is only waited for."""
+
+
 @attrs.define(eq=False)
 class Host:
     """The driver's view of one actor."""
@@ -95,7 +99,9 @@ class Fleet:
             self.hosts.append(host := Host(actor))
             host.calls.append((actor.load.remote(*self.load), functools.partial(setattr, host, "process_id")))
 
-    def call(self, host: Host, method: str, *arguments: Any, then: Callable[[Any], object] = id) -> None:
+    def call(
+        self, host: Host, method: str, *arguments: Any, then: Callable[[Any], object] = _discard
+    ) -> None:
         host.calls.append((getattr(host.actor, method).remote(*arguments), then))
 
     def poll(self, host: Host, method: str = "update", *arguments: Any) -> None:
@@ -159,9 +165,8 @@ class Fleet:
             host.report = update.report or host.report
         # A host cannot call the driver. So it is asked often while a round is young, or results come.
         usual = min(max(len(self.hosts), 2) / UPDATES_PER_SECOND, RAREST_UPDATE)
-        urgent = (update.entries and self.supervisor.checkpoint) or len(update.events) + len(
-            update.entries
-        ) >= MOST_UNREAD
+        is_full = len(update.events) + len(update.entries) >= MOST_UNREAD
+        urgent = is_full or (update.entries and self.supervisor.checkpoint)
         host.next_poll = now + (0 if urgent else min(usual, (now - self.round_began) / 10))
         self.hear(update)
 

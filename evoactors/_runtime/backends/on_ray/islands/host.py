@@ -176,7 +176,7 @@ class IslandHost:
             round=self.round,
             report=report,
             is_slow=intake.pace.slow,
-            is_tired=intake.steps <= 0,
+            is_out_of_steps=intake.steps <= 0,
             may_all_fail=intake.first.armed and bool(intake.first.first),
             is_evaluating=isinstance(self.loop, Pool) and bool(self.loop.running),
             has_mail_out=self.halted and self.post.has_mail_out(),

@@ -51,7 +51,7 @@ class HostUpdate:
     round: int  # that of the latest `resume`
     report: BarrierReport | None  # once in a round: all its islands are at the barrier, or finished
     is_slow: bool  # whether its results are worth a line in the journal
-    is_tired: bool  # it has taken the steps that it was given
+    is_out_of_steps: bool  # it has taken as many results as `resume` allowed
     may_all_fail: bool  # its first evaluations have failed so far
     is_evaluating: bool
     has_mail_out: bool
