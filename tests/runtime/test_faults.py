@@ -69,7 +69,7 @@ def check_bits(result):
 
 
 def survive(folder, kill):
-    """Runs with `kill` called once after a snapshot. Checks the bits, and gives the result."""
+    """Runs with `kill` called once after a snapshot. Checks the bits and the events."""
     heard = []
 
     def listen(event):

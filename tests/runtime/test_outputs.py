@@ -190,14 +190,6 @@ def test_a_resumed_run_tells_of_another_value(tmp_path):
         run("b", 3)
 
 
-@pytest.mark.xdist_group("ray")
-def test_a_relative_script_is_found_by_ray_workers_that_started_elsewhere(ray_cluster, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "sim.sh").write_text("echo $1")
-    result = ea.minimize(ea.Program(["sh", "sim.sh", "{x0}"]), [(0, 1)], 8, backend="ray")
-    assert (result.failures, result.algorithm) == (0, "Auto(parallel=4)")
-
-
 @pytest.mark.skipif(shutil.which("ngspice") is None, reason="ngspice is not installed")
 def test_the_command_of_the_readme_sizes_the_amplifier(root, tmp_path):
     shutil.copytree(root / "examples", tmp_path / "examples")

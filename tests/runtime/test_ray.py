@@ -14,6 +14,7 @@ import pytest
 import evoactors as ea
 import problems
 import topologies
+from evoactors._result.page.view import view_of
 from evoactors.algorithms import DE, DISH
 from evoactors.testing import same
 
@@ -46,6 +47,24 @@ def test_no_simulation_outlives_its_worker(tmp_path):
     assert (result.nfev, result.failures, result.repeated) == (2, 0, 1)
     with contextlib.suppress(psutil.NoSuchProcess):
         assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_relative_script_is_found_by_ray_workers_that_started_elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sim.sh").write_text("echo $1")
+    result = ea.minimize(ea.Program(["sh", "sim.sh", "{x0}"]), [(0, 1)], 8, backend="ray")
+    assert (result.failures, result.algorithm) == (0, "Auto(parallel=4)")
+
+
+def test_islands_on_ray_report_their_workers_and_failures(capsys):
+    options = {"islands": topologies.ibdde(2), "backend": "ray", "workers": 2, "progress": True}
+    slow = lambda x: time.sleep(0.01) or (1 / 0 if x[0] > 0.8 else x[0])  # noqa: E731
+    result = ea.minimize(slow, [(0, 1)], 40, **SMALL, **options)
+    shown = view_of(result, "run")
+    assert [(group["message"], group["count"]) for group in shown["failures"]] == [
+        ("ZeroDivisionError: division by zero", result.failures)
+    ]
+    assert "40 calls" in shown["timeline"]["note"] and f" {result.failures} failed" in capsys.readouterr().err
 
 
 def test_ibdde_gives_the_same_bits_and_events():

@@ -123,10 +123,10 @@ def work(study):
             confirmed.write("".join(f"{trial.id}\\n" for trial in batch))
 
 def die_within_a_transaction(study):
-    def save(session, save=Visit.save):
-        save(session)
-        session.database.execute("PRAGMA cache_size = 1")  # half-done pages reach the file
-        session.database.put("ballast", bytes(500_000))
+    def save(visit, save=Visit.save):
+        save(visit)
+        visit.database.execute("PRAGMA cache_size = 1")  # half-done pages reach the file
+        visit.database.put("ballast", bytes(500_000))
         os.kill(os.getpid(), signal.SIGKILL)
     batch = study.ask(2)
     Visit.save = save

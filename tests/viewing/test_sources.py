@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 
 import evoactors as ea
-import topologies
 from evoactors._cli import main
 from evoactors._optimizer.interface import core_of
 from evoactors._result.activity import kind_of_error
@@ -138,18 +137,6 @@ def test_an_own_algorithm_on_hosts_is_shown_with_its_journal(tmp_path):
     container.write(path, RemoteArchipelago.like(core_of(ea.load(path, algorithm=Mine()))).saved())
     stored = read(path, Unsaid()).result
     assert (stored.fun, stored.nfev, stored.algorithm) == (min(values), 80, "Mine")
-
-
-@pytest.mark.xdist_group("ray")
-def test_islands_on_ray_report_their_workers_and_failures(ray_cluster, capsys):
-    options = {"islands": topologies.ibdde(2), "backend": "ray", "workers": 2, "progress": True}
-    slow = lambda x: time.sleep(0.01) or (1 / 0 if x[0] > 0.8 else x[0])  # noqa: E731
-    result = ea.minimize(slow, [(0, 1)], 40, algorithm=ea.algorithms.DE(population=10), seed=1, **options)
-    shown = view_of(result, "run")
-    assert [(group["message"], group["count"]) for group in shown["failures"]] == [
-        ("ZeroDivisionError: division by zero", result.failures)
-    ]
-    assert "40 calls" in shown["timeline"]["note"] and f" {result.failures} failed" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
