@@ -7,10 +7,10 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._jit.objective import CompiledObjective
 from .._result.result import Population, Result
-from .._result.trials import NO_ID, Evaluations
+from .._result.trials import NO_ID, Evaluations, joined
 from .._scores.info import Info
 from .._scores.layout import Layout, true_violation
-from .._scores.ranking import failed, order
+from .._scores.ranking import best_rows, failed, order
 from .._scores.reading import Readings
 from .._scores.residuals import Residuals
 from .._space.codec import Codec
@@ -23,13 +23,13 @@ from .archive import Archive
 from .best import BestSoFar
 from .cycle import AskTellCycle
 from .interface import Looped
+from .log import BEST_KEPT
 from .progress_events import ProgressEmitter
 from .recent import RecentResults
 from .stop import STOPPED
 from .summary import summarise, summarise_front
 from .task import Task
 
-BEST_KEPT = 1000  # points in a result, over all islands, where the log does not keep all
 SCALE_FROM = 5  # how many of the best earlier results show the size of each variable
 
 
@@ -157,7 +157,7 @@ class OptimizerCore(AskTellCycle):
         best = self._best_with_open_batch()
         if (archive := self._archive_with_open_batch()) is None:
             return summarise(self.task, self.codec, self.runner, best, log=self._evaluations(best), **facts)
-        is_whole = self.log.is_open or not len(archive)
+        is_whole = self.log.is_whole or not len(archive)
         log = self._evaluations(best) if is_whole else archive.evaluations(self.run.layout)[:1]
         return summarise_front(self.task, self.codec, self.runner, best, archive, log=log, **facts)
 
@@ -170,20 +170,27 @@ class OptimizerCore(AskTellCycle):
 
     def _evaluations(self, best: BestSoFar) -> tuple[Evaluations, ...]:
         """All of them if the log is whole, and else the best that are still known."""
-        layout, batch, members = self.run.layout, self.trials.batch, self.runner.members
-        if self.log.is_open:
-            if batch is None or not (told := batch.told_so_far()):
-                return (self.log.evaluations(layout),)
-            ids = told[0].tolist()
-            remarks = Residuals().add(told[1], told[2], list(map(self.info.get, ids)))
-            latest = Evaluations(
-                told[0],
-                batch.exact(told[0], self.codec),
-                told[2],
-                layout,
-                {trial: each for trial, each in zip(ids, remarks, strict=True) if each},
-            )
-            return self.log.evaluations(layout), latest
+        if not self.log.is_open:
+            return self._best_and_members(best)
+        parts = self.log.evaluations(self.run.layout), *self._told_of_open_batch()
+        if self.log.is_whole:
+            return parts
+        ids, x, y, layout, info = joined(parts)
+        kept = best_rows(y, self.log.best_kept)
+        if not len(kept):
+            return self._best_and_members(best)
+        return (Evaluations(ids[kept], x[kept], y[kept], layout, info),)
+
+    def _told_of_open_batch(self) -> tuple[Evaluations, ...]:
+        if (batch := self.trials.batch) is None or not (told := batch.told_so_far()):
+            return ()
+        ids, u, y = told
+        remarks = Residuals().add(u, y, list(map(self.info.get, ids.tolist())))
+        info = {trial: each for trial, each in zip(ids.tolist(), remarks, strict=True) if each}
+        return (Evaluations(ids, batch.exact(ids, self.codec), y, self.run.layout, info),)
+
+    def _best_and_members(self, best: BestSoFar) -> tuple[Evaluations, ...]:
+        members = self.runner.members
         if best.y is None or (point := best.point(self.codec)) is None:
             return ()
         x, y, room = point[None], best.y[None], BEST_KEPT // self.islands - 1
@@ -191,7 +198,7 @@ class OptimizerCore(AskTellCycle):
             others = np.flatnonzero(~failed(members.y) & (members.x != best.u).any(axis=1))
             others = np.sort(others[order(members.y[others])[:room]])
             x, y = np.vstack([x, self.codec.decode(members.x[others])]), np.vstack([y, members.y[others]])
-        return (Evaluations(np.full(len(x), NO_ID), x, y, layout, {}),)
+        return (Evaluations(np.full(len(x), NO_ID), x, y, self.run.layout, {}),)
 
     def population(self) -> Population:
         if (members := self.runner.members) is None:

@@ -18,7 +18,7 @@ from .archive import Archive
 from .batch import Batch, joined
 from .best import BestSoFar
 from .interface import UNLIMITED
-from .log import MOST_CELLS, TrialLog
+from .log import TrialLog
 from .pending import OpenBatch, PendingTrials
 from .recent import RecentResults, told_before, told_dropped
 from .runner import AlgorithmRunner
@@ -47,7 +47,8 @@ class AskTellCycle:
         )
         self.run, self.trials, self.best = self.runner.run, PendingTrials(codec), BestSoFar()
         self.islands = islands  # of the whole run
-        self.log = TrialLog(codec, budget, MOST_CELLS // islands)
+        # A front is kept by the archive. For DE, keeping the best would cost as much as making the trials.
+        self.log = TrialLog(codec, budget, islands, keeps_best=not (task.objectives or self.runner.loopable))
         self.info: dict[int, Info] = {}  # of the trials that are told, and not yet recorded
         self.recent: RecentResults | None = RecentResults()
         self.monitor = StopMonitor(task.stop, task.sign, codec, self.runner.repeats)

@@ -1,4 +1,4 @@
-"""Every evaluation of a run that is small enough to keep them all."""
+"""Every evaluation of a run that is small enough to keep them all, and else the best ones."""
 
 from typing import Any
 
@@ -8,33 +8,56 @@ from .._base.arrays import Floats, Ints, grown
 from .._result.trials import Evaluations
 from .._scores.info import Info
 from .._scores.layout import Layout, fitted
+from .._scores.ranking import VALUE, VIOLATION, best_index, best_rows, worst_index
 from .._space.codec import Codec
 
 MOST_CELLS = 1_000_000
 MOST_WITHOUT_BUDGET = 10_000  # rows
+BEST_KEPT = 1000  # rows of a larger run, over all its islands
+SLACK = 4  # the best are sorted out only when the rows are this many times as many
+
+
+def most_rows(dim: int, islands: int = 1) -> int:
+    """The largest budget whose evaluations are all kept."""
+    return MOST_CELLS // islands // (dim + 2)
 
 
 class TrialLog:
-    """The ids, points and scores. A row that has been read never changes, so a `Result` may share it."""
+    """The ids, points and scores. A row that has been read never changes, so a `Result` may share it.
 
-    def __init__(self, codec: Codec, budget: int | None, most_cells: int = MOST_CELLS) -> None:
-        rows = most_cells // (codec.space.dim + 2)
-        self.codec, self.is_open = codec, (budget or 1) <= rows
+    Once the run is too large the log is no longer whole. It then keeps the best, or with `keeps_best` off it
+    closes.
+    """
+
+    _ids: Ints
+    _x: Floats
+    _y: Floats
+    _count: int  # the rows in use
+    _decoded: int  # those of them that are in the user's units
+    _worst: tuple[float, ...]  # a violation and value that are no better cannot be among the best
+
+    def __init__(self, codec: Codec, budget: int | None, islands: int, keeps_best: bool) -> None:
+        rows = most_rows(codec.space.dim, islands)
+        self.codec, self.best_kept = codec, min(BEST_KEPT // islands, rows) * keeps_best
+        self.is_open = self.is_whole = True
         # With a budget there is room for a warm start, or an extension.
         self._most_rows = min(rows, MOST_WITHOUT_BUDGET) if budget is None else 2 * rows
         self._expected = budget or self._most_rows
         self.info: dict[int, Info] = {}
-        self._count = self._decoded = 0  # the rows in use, and those of them that are in the user's units
         self._replace(np.empty(0, np.int64), np.empty((0, codec.space.dim)), np.empty((0, 2)))
+        if (budget or 1) > rows:
+            self._overflow()
 
     def add(
         self, ids: Ints, u: Floats, y: Floats, x: Floats | None = None, info: list[Info | None] | None = None
     ) -> None:
+        if self._count + len(ids) > (self._most_rows if self.is_whole else SLACK * self.best_kept):
+            self._overflow()
+        if not self.is_whole and not (self.is_open and self._may_enter(y)):
+            return
         start, end = self._count, self._count + len(ids)
-        if end > self._most_rows:
-            return self.close()
         if end > len(self._ids):
-            rows = max(2 * end, self._expected)
+            rows = max(2 * end, self._expected if self.is_whole else SLACK * self.best_kept)
             self._ids, self._x, self._y = (grown(old, start, rows) for old in (self._ids, self._x, self._y))
         self._ids[start:end], self._y[start:end], self._count = ids, y, end
         if x is None:  # decoding many rows at once is much cheaper
@@ -44,19 +67,20 @@ class TrialLog:
             self._x[start:end], self._decoded = x, end
         if info:
             self.info.update((trial, each) for trial, each in zip(ids.tolist(), info, strict=True) if each)
-        return None
 
     def close(self) -> None:
         """Keep nothing from now on."""
-        self.is_open, self.info = False, {}
+        self.is_open = self.is_whole = False
+        self.info = {}
         self._replace(*(column[:0].copy() for column in (self._ids, self._x, self._y)))
 
     def evaluations(self, layout: Layout | None) -> Evaluations:
         return Evaluations(*self._columns(), layout, self.info)
 
     def remove(self, ids: Ints) -> None:
-        kept = ~np.isin(self._ids[: self._count], ids)
-        self._replace(*(column[kept] for column in self._columns()))
+        columns = self._columns()
+        kept = ~np.isin(columns[0], ids)
+        self._replace(*(column[kept] for column in columns))
 
     def refit(self, old: Layout | None, layout: Layout) -> None:
         if self.is_open:
@@ -64,29 +88,54 @@ class TrialLog:
             self._replace(ids, x, fitted(y, old, layout))
 
     def record(self) -> list[Any] | None:
-        return [*self._columns(), list(self.info.items())] if self.is_open else None
+        return [*self._columns(), list(self.info.items()), self.is_whole] if self.is_open else None
 
     def restore(self, record: list[Any] | None) -> None:
         if record is None:
             self.close()
-        else:
-            self.is_open, self.info = True, dict(record[3])
-            self._replace(*record[:3])
+            return
+        self.is_open, self.is_whole, self.info = True, True, dict(record[3])
+        self._replace(*record[:3])
+        if len(record) > 4 and not record[4]:
+            self._overflow()
 
     def __getstate__(self) -> dict[str, Any]:
-        return (
-            vars(self)
-            | dict(zip(("_ids", "_x", "_y"), self._columns(), strict=True))
-            | {"_decoded": self._count}
-        )
+        columns = dict(zip(("_ids", "_x", "_y"), self._columns(), strict=True))  # without the unused rows
+        return vars(self) | columns
+
+    def _overflow(self) -> None:
+        self.is_whole = False
+        if self.best_kept:
+            self._keep_best()
+        else:
+            self.close()
+
+    def _keep_best(self) -> None:
+        kept = best_rows(self._y[: self._count], self.best_kept)
+        decoded = int(np.searchsorted(kept, self._decoded))
+        self._replace(self._ids[kept], self._x[kept], self._y[kept])
+        self._decoded = decoded
+        if self.info:
+            self.info = {trial: self.info[trial] for trial in self._ids.tolist() if trial in self.info}
+        if len(kept) == self.best_kept:
+            self._worst = tuple(self._y[worst_index(self._y), [VIOLATION, VALUE]].tolist())
+
+    def _may_enter(self, y: Floats) -> bool:
+        if not len(y):
+            return False
+        best = best_index(y)
+        return (y.item(best, VIOLATION), y.item(best, VALUE)) < self._worst
 
     def _columns(self) -> tuple[Ints, Floats, Floats]:
+        if self.is_open and not self.is_whole:
+            self._keep_best()
         self._decode(end := self._count)
         return self._ids[:end], self._x[:end], self._y[:end]
 
     def _replace(self, ids: Any, x: Any, y: Any) -> None:
         self._ids, self._x, self._y = ids, x, y
         self._count = self._decoded = len(ids)
+        self._worst = np.inf, np.inf
 
     def _decode(self, end: int) -> None:
         if end > self._decoded:

@@ -172,7 +172,7 @@ class Result:
     def trials(self) -> dict[str, Any]:
         """The evaluations as columns by name: id, the variables, value, the constraints, status and info.
 
-        Where budget times columns exceeds a million, only the best points are kept; `record=` keeps all.
+        Where budget times columns exceeds a million, at most the best thousand are kept; `record=` keeps all.
         """
         return columns_of(joined(self.log), self.space, self.objectives) if self.log else {}
 

@@ -7,6 +7,8 @@ Keys are rows whose first two columns are compared in that order, so scores are 
 feasibility rule; other constraint handlers compute keys from them.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints, Row
@@ -41,8 +43,24 @@ def worst_index(keys: Floats) -> int:
 
 def order(keys: Floats) -> Ints:
     """Row numbers, best first; ties keep their order."""
-    # Complex numbers sort by their first part and then their second, in one pass.
-    return np.ascontiguousarray(keys[:, :2]).view(np.complex128).ravel().argsort(kind="stable")
+    return _as_complex(keys).argsort(kind="stable")
+
+
+def best_rows(y: Floats, count: int) -> Ints:
+    """The best `count` of the rows that have a value, by rising number. Of ties, the first."""
+    rows = np.flatnonzero(~valueless(y))
+    if len(rows) <= count:
+        return rows
+    keys = _as_complex(y)[rows]
+    last = np.partition(keys, count - 1)[count - 1]
+    kept = keys < last
+    kept[np.flatnonzero(keys == last)[: count - kept.sum()]] = True
+    return rows[kept]
+
+
+def _as_complex(keys: Floats) -> Any:
+    """Complex numbers compare by their first part and then by their second, in one pass."""
+    return np.ascontiguousarray(keys[:, :2]).view(np.complex128).ravel()
 
 
 @inline

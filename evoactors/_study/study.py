@@ -17,7 +17,7 @@ from .._files.writing import write_csv
 from .._optimizer.batch import Batch, as_ids
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, core_of, injected
-from .._optimizer.log import MOST_CELLS, TrialLog
+from .._optimizer.log import most_rows
 from .._optimizer.optimizer import Optimizer, restored_optimizer
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task
@@ -164,7 +164,7 @@ class Study:
         """The best so far, with the trials unless they are too many. `status` is quicker without them."""
         with self._visit() as visit:
             core = visit.core
-            fits_a_log = TrialLog(core.codec, core.nfev, MOST_CELLS).is_open
+            fits_a_log = core.nfev <= most_rows(core.task.space.dim)
             return result_with_trials(visit.database, core) if fits_a_log else result_without_trials(core)
 
     def status(self) -> dict[str, Any]:
