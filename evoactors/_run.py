@@ -88,6 +88,11 @@ class Run:
         return self.layout is not None and self.layout.size > 0
 
     @property
+    def inequalities(self) -> int:
+        """How many of the constraints are inequalities. In a score they come before the equalities."""
+        return self.layout.ineq if self.layout else 0
+
+    @property
     def progress(self) -> float:
         """The share of the budget used, from 0 to 1. It never falls, even if the budget grows."""
         anchor, anchor_progress = self.anchor
@@ -219,7 +224,7 @@ class Run:
         y
             Scores.
         """
-        split = CONSTRAINTS + (self.layout.ineq if self.layout else 0)
+        split = CONSTRAINTS + self.inequalities
         off = np.abs(y[:, split : y.shape[1] + 1 - self.objectives])
         return np.hstack([np.maximum(y[:, CONSTRAINTS:split], 0.0), np.where(off > self.tolerance, off, 0.0)])
 

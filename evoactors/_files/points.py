@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from .._scores.objectives import Objectives
-from .._space.space import Space
+from .._space.space import Space, variable_names
 from .._space.variables import Choice, Integer, Permutation, Real, Variable
 from .numbers import Numbers, Typed, last_place, shown, tidy
 from .writing import cell
@@ -17,7 +17,7 @@ class Columns:
 
     def __init__(self, space: Space, objectives: Objectives | None = None) -> None:
         self.values = objectives.names if objectives else ("value",)
-        self.names = space.names or tuple(f"x{index}" for index in range(len(space.variables)))
+        self.names = variable_names(space)
         self.named = Space(dict(zip(self.names, space.variables, strict=True)))
 
     def cells(self, x: Any) -> list[Any]:

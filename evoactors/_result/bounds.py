@@ -3,9 +3,8 @@
 import numpy as np
 
 from .._base.arrays import Floats
-from .._space.space import Space
+from .._space.space import Space, variable_names
 from .._space.variables import Integer, Real, grid_of
-from .trials import variable_names
 
 AT_A_BOUND = 1e-6  # of the range
 

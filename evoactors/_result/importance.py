@@ -12,11 +12,11 @@ from .._base.arrays import Floats, Ints
 from .._scores.layout import values_in
 from .._scores.objectives import Objectives
 from .._space.codec import Codec
-from .._space.space import Space
+from .._space.space import Space, variable_names
 from .._space.variables import Choice, Permutation, Variable
 from ..algorithms._model.gaussian_process import GaussianProcess, first_settings, rprop_step
 from .bounds import within_range
-from .trials import Evaluations, is_whole, joined, variable_names
+from .trials import Evaluations, is_whole, joined
 
 MOST_POINTS, MOST_CANDIDATES, MOST_FEATURES = 300, 5_000, 100
 LEAST_POINTS, POINTS_PER_VARIABLE = 15, 4

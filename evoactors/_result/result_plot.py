@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from .._base.arrays import Floats
 from .._scores.layout import values_in
 from .._scores.ranking import VIOLATION
+from .._space.space import variable_names
 from .._space.variables import Choice, Permutation
 from .._storage.container import FilePath
 from .axes import axis_limits, axis_scale
 from .course import curve_of, evaluation_numbers
 from .figures import COLOURS, Plot, plain, text
-from .trials import is_whole, joined, variable_names
+from .trials import is_whole, joined
 
 MOST_PANELS, MOST_BARS, MOST_DOTS, MOST_STAGES = 6, 12, 3_000, 12
 GREY = "#bbbbbb"

@@ -12,7 +12,7 @@ from .._scores.names import is_unclear, kind_of
 from .._scores.objectives import Objectives
 from .._scores.ranking import CONSTRAINTS, failed, valueless
 from .._scores.reading import Readings
-from .._space.space import Space
+from .._space.space import Space, variable_names
 from .._space.variables import Choice, Integer, Permutation, Variable
 
 NO_ID = -1  # of a result from outside
@@ -71,10 +71,6 @@ def columns_of(
             row.get(name) for row in rows
         ]
     return columns
-
-
-def variable_names(space: Space) -> tuple[str, ...]:
-    return space.names or tuple(f"x{index}" for index in range(len(space.variables)))
 
 
 def is_whole(log: Sequence[Evaluations], nfev: int) -> bool:

@@ -222,3 +222,8 @@ def _greatest(variable: Variable) -> float:
             return len(variable.values) - 1
         case Permutation():
             return variable.n - 1
+
+
+def variable_names(space: Space) -> tuple[str, ...]:
+    """As tables and pictures show them: x0, x1 and so on where the space has none."""
+    return space.names or tuple(f"x{index}" for index in range(len(space.variables)))

@@ -22,8 +22,7 @@ class Additive(Handler):
     """f + Σ weight·c^power. A variant keeps `power` and `each`, the weights, in its state."""
 
     def keys(self, weights: State, run: Run, y: Floats) -> Floats:
-        inequalities = run.layout.ineq if run.layout else 0
-        return _added(y, inequalities, run.tolerance, weights.each, weights.power)
+        return _added(y, run.inequalities, run.tolerance, weights.each, weights.power)
 
 
 def _even(y: Floats, weight: float) -> Floats:

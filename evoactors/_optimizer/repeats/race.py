@@ -142,7 +142,7 @@ def _errors(y: Floats) -> Floats | None:
 def _mean_score(run: Run, y: Floats, margin: float) -> Floats:
     with np.errstate(all="ignore"):
         mean = np.where((y == y[0]).all(axis=0), y[0], y.mean(axis=0))[VALUE:]  # a constant keeps its digits
-    split = 1 + (run.layout.ineq if run.layout else 0)
+    split = 1 + run.inequalities
     if (errors := _errors(y)) is not None:
         mean[1:split] += margin * errors[1:split]
     end = 1 + (run.layout.size if run.layout else 0)

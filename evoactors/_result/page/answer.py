@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._space.space import variable_names
 from ..._space.variables import Integer, Real
 from ..bounds import bound_texts, within_range
 from ..constraint_table import readings
 from ..front_text import labels, point_count
-from ..trials import variable_names
 from .columns import Part, listed, shown
 
 ENDINGS = {

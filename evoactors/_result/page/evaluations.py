@@ -6,11 +6,12 @@ import numpy as np
 
 from ..._scores.layout import values_in
 from ..._scores.ranking import VIOLATION, order, valueless
+from ..._space.space import variable_names
 from ..._space.variables import Choice, Permutation
 from ..axes import axis_limits, axis_scale
 from ..course import Curve, evaluation_numbers
 from ..front_text import labels, summary_of
-from ..trials import Evaluations, columns_of, is_whole, variable_names
+from ..trials import Evaluations, columns_of, is_whole
 from .columns import Part, numbers, shown, table
 
 MOST_CELLS = 1_200_000  # of the table of trials

@@ -4,7 +4,7 @@ import re
 
 import attrs
 
-from ..._files.numbers import Numbers
+from ..._files.numbers import WRITE_PLAINLY, Numbers
 
 _FORM = re.compile(r"([^<>=≤≥]+?)\s*(<=|>=|==|≤|≥)\s*([^<>=]+)")
 
@@ -23,10 +23,9 @@ class Requirement:
         try:
             if not isinstance(text, str) or not (found := _FORM.fullmatch(text.strip())):
                 raise ValueError("the relation is <=, >= or ==, and stands once")
-            limit = Numbers().number(found[3])
+            limit = Numbers(remedy=WRITE_PLAINLY).number(found[3])
         except ValueError as error:
-            cause = str(error).partition(": name the decimal")[0]
-            raise ValueError(f"a requirement looks like 'gain >= 30', got {text!r}: {cause}") from None
+            raise ValueError(f"a requirement looks like 'gain >= 30', got {text!r}: {error}") from None
         return cls(text.strip(), found[1], {"≤": "<=", "≥": ">="}.get(found[2], found[2]), limit)
 
     @property

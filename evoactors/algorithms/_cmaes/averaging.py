@@ -44,7 +44,7 @@ class Averaging(Strategy):
         state.noise, state.drowned, state.aim = None, 0, None  # a variance, a count, and a sample z
         state.latest = []  # the variances of the latest pairs
         state.seen_x, state.seen_values = x[:0], np.empty(0)
-        state.pairs, state.squares = 0, np.zeros(run.layout.ineq if run.layout else 0)
+        state.pairs, state.squares = 0, np.zeros(run.inequalities)
         return state
 
     def propose(self, state: State, run: Run) -> Floats:

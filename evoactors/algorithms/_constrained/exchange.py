@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Floats, Ints, distinct_rows
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
@@ -101,5 +101,5 @@ def _combinations(state: State, run: Run, count: int) -> Floats:
     x, (rows, slots) = np.repeat(here[None], len(best), axis=0), np.nonzero(used[best])
     x[rows, columns[picks[best][rows, slots]]] = places[picks[best][rows, slots]]
     # After a batch in vain the model is the same, so go further down its ranking.
-    new = np.sort(np.unique(x, True, axis=0)[1])
+    new = distinct_rows(x)
     return x[new[: count * (1 + state.vain)][-count:]]

@@ -111,7 +111,7 @@ PARTS.add(SQP)
 
 def _functions(state: State, run: Run, y: Floats) -> Floats:
     """Per score, f and then all that must not exceed 0. An equality makes two inequalities."""
-    split = CONSTRAINTS + (run.layout.ineq if run.layout else 0)
+    split = CONSTRAINTS + run.inequalities
     values = np.hstack([y[:, VALUE:split], y[:, split:] - run.tolerance, -y[:, split:] - run.tolerance])
     if state.restoring:
         values[:, 0] = 0.0
@@ -120,7 +120,7 @@ def _functions(state: State, run: Run, y: Floats) -> Floats:
 
 def _margins(state: State, run: Run) -> Floats:
     margins = np.maximum(MARGIN * np.linalg.norm(state.slopes, axis=1), 3 * state.noise)[1:]
-    equalities = margins[run.layout.ineq if run.layout else 0 :]
+    equalities = margins[run.inequalities :]
     np.minimum(equalities, run.tolerance - equalities / 10, out=equalities)  # leave room between the two
     return margins
 

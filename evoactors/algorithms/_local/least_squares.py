@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
+from ..._base.arrays import Floats, Ints, distinct_rows
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
@@ -154,7 +154,7 @@ def _aim(state: State, run: Run, count: int) -> None:
     slopes, axes = state.residuals @ scaled @ turn, turn / state.scales[:, None]
     radii = state.radius * (1 + 6 / max(count, 4)) ** np.array(both_ways(count))
     moves = np.array([step_in_box(slopes, np.maximum(curvatures, 0), r, axes, least, most) for r in radii])
-    moves = moves[np.sort(np.unique(moves, True, axis=0)[1])]
+    moves = moves[distinct_rows(moves)]
     promises = _value(state) - ((state.residuals + moves @ state.jacobian.T) ** 2).sum(axis=1)
     if not promises.max() > 1e-14 * _value(state) or not (np.abs(moves) > 4e-16 * np.abs(here)).any():
         state.converged, state.jacobian = state.is_fresh, None

@@ -104,7 +104,7 @@ def _origins(run: Run, job: State) -> Floats:
 def _newton_steps(run: Run, y: Floats, jacobian: Floats, hold: bool) -> Floats:
     """Per point the shortest step, in widths of the box, that ends its violations to first order."""
     values, violated = y[:, CONSTRAINTS:], run.violations(y) > 0
-    equality = np.arange(values.shape[1]) >= (run.layout.ineq if run.layout else 0)
+    equality = np.arange(values.shape[1]) >= run.inequalities
     # Rows of one size keep a constraint in large units from pushing the others under the cut-off.
     sizes = np.abs(jacobian).max(axis=2)
     sizes[(sizes == 0) | ~(violated | hold)] = np.inf

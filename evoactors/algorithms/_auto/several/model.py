@@ -67,9 +67,8 @@ def _best_near(known: State, run: Run, parent: int, front: Floats) -> tuple[Floa
     half = 0.5 * run.integer
     box = np.where(run.unordered, centre, [run.lower + half, run.upper - half])
     frame = centre, back, np.ascontiguousarray(axes / lengths / span[:, None])
-    inequalities = run.layout.ineq if run.layout else 0
     radius = LEAST_RADIUS ** run.rng.random()
-    return _search(points, weights, frame, box, run.integer, front, inequalities, radius, run.stream)
+    return _search(points, weights, frame, box, run.integer, front, run.inequalities, radius, run.stream)
 
 
 def _frame(offsets: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...._base.arrays import Floats, Ints
+from ...._base.arrays import Floats, Ints, distinct_rows
 from ...._base.state import State
 from ...._run import ParetoRun, Run
 from ...._scores.ranking import VALUE, order, valueless
@@ -73,7 +73,7 @@ class Scalar:
         state.weights, search = weights / known.width, cls(state, run)
         x, y = np.vstack([known.x, known.latest_x]), search._scores(np.vstack([known.y, known.latest_y]))
         best = order(y)[: 2 * REMEMBERED]
-        best = best[np.sort(np.unique(x[best], True, axis=0)[1])]
+        best = best[distinct_rows(x[best])]
         state.inner = search._engine.start(search._own_run, x[best], y[best])
         state.inner.past.value_scale = float(state.weights @ known.sampled)
         return search
