@@ -13,6 +13,7 @@ from .._scores.reading import Readings
 from .._scores.scores import score
 from .._space.codec import Codec
 from ..algorithms import Algorithm
+from ..algorithms._auto.auto import Auto
 from ..algorithms._composite import OUTSIDER, Unbatched
 from .archive import Archive
 from .batch import Batch, joined
@@ -47,8 +48,8 @@ class AskTellCycle:
         )
         self.run, self.trials, self.best = self.runner.run, PendingTrials(codec), BestSoFar()
         self.islands = islands  # of the whole run
-        # A front is kept by the archive. For DE, keeping the best would cost as much as making the trials.
-        self.log = TrialLog(codec, budget, islands, keeps_best=not (task.objectives or self.runner.loopable))
+        # Others have their members, or the archive. Keeping the best would slow cheap algorithms by half.
+        self.log = TrialLog(codec, budget, islands, isinstance(algorithm, Auto) and not task.objectives)
         self.info: dict[int, Info] = {}  # of the trials that are told, and not yet recorded
         self.recent: RecentResults | None = RecentResults()
         self.monitor = StopMonitor(task.stop, task.sign, codec, self.runner.repeats)

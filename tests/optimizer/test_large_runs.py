@@ -34,7 +34,10 @@ def check(result, seen):
 
 @pytest.mark.parametrize("budget", [HUGE, None], ids=["from the start", "after 10,000"])
 def test_it_keeps_the_best_thousand_through_looks_copies_and_saves(budget, tmp_path):
-    run, seen = ea.Optimizer(SPACE, budget, algorithm=ea.algorithms.CSA(population=300), seed=1), {}
+    run, seen = (
+        ea.Optimizer(SPACE, budget, algorithm=ea.algorithms.Auto(parallel=300), noisy=False, seed=1),
+        {},
+    )
     for generation in range(60):
         tell(run, run.ask(), seen)
         if generation == 45:
@@ -46,12 +49,12 @@ def test_it_keeps_the_best_thousand_through_looks_copies_and_saves(budget, tmp_p
     assert result.fun in result.trials["value"] and not result.importance
 
 
-def test_the_default_algorithm_keeps_them_too_and_islands_share_them():
-    for run in ea.Optimizer(SPACE, HUGE, seed=1), ea.Archipelago(SPACE, HUGE, islands=4, algorithm="csa"):
-        while run.nfev < 2500:
-            run.tell(batch := run.ask(), np.sin(batch.x * 9).sum(axis=1))
-        values = run.result().trials["value"]
-        assert len(values) == 1000 and values.min() == run.result().fun
+def test_islands_share_the_thousand():
+    run = ea.Archipelago(SPACE, HUGE, islands=4, algorithm=ea.algorithms.Auto(parallel=100), seed=1)
+    while run.nfev < 4000:
+        run.tell(batch := run.ask(), np.sin(batch.x * 9).sum(axis=1))
+    values = run.result().trials["value"]
+    assert len(values) == 1000 and values.min() == run.result().fun
 
 
 @given(

@@ -94,5 +94,7 @@ def mutant(donors: Donors, x: Floats, archive: Floats, f: float, k: float, secon
 
 @inline
 def _read(x: Floats, archive: Floats, donor: int, at: Any) -> Any:
-    row = x[np.uint64(donor)] if donor < len(x) else archive[np.uint64(donor - len(x))]
-    return row[at]
+    """Without a branch, which the processor would guess wrong half of the time."""
+    is_archived = donor >= len(x)
+    table = archive if is_archived else x
+    return table[np.uint64(donor - len(x) * is_archived)][at]
