@@ -172,13 +172,14 @@ class AskTellCycle:
             return self.trials.open(
                 self.runner.propose(self.trials.handed, self.codec.encode(guesses)), False, guesses
             )
-        for _ in range(MOST_EMPTY_BATCHES):
-            if self.run.generation >= self.pause_at or self.monitor.reason is not None:
-                return None
+        empty = 0
+        while self.run.generation < self.pause_at and self.monitor.reason is None:
             if len(u := self.runner.propose(self.trials.handed)):
                 return self.trials.open(u, self.runner.loopable)
             self._learn(u, failures(0, self.run.layout))
-        raise RuntimeError(f"{self.algorithm!r} proposed {MOST_EMPTY_BATCHES} empty batches in a row")
+            if (empty := empty + 1) == MOST_EMPTY_BATCHES:
+                raise RuntimeError(f"{self.algorithm!r} proposed {empty} empty batches in a row")
+        return None
 
     def _is_overdue(self, batch: OpenBatch) -> bool:
         """Whether the results that overtook it are as many as its rows, and thrice the outstanding trials."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.checks import flag, number, one_of, positive, setting
@@ -19,13 +20,14 @@ from .selection import Members, Trials
 from .trials import CROSSOVERS
 
 # The strategy, the elite's size, CR, the range of F, K or -1 to follow F, and whether each trial draws its F.
-Control = tuple[int, int, float, float, float, float, bool]
+# It is an array, which a kernel takes faster than a tuple.
+Control = Floats
 
 
 @inline
 def _sample(plan: Floats, control: Control, size: int, progress: float, source: RandomSource) -> int:
-    strategy, elite, cr, low, high, k, per_trial = control
-    f, elite = low, min(elite, size)
+    strategy, most_elite, cr, low, high, k, per_trial = control
+    f, elite = low, min(int(most_elite), size)
     for i in range(len(plan)):
         if low < high and (per_trial or i == 0):
             f = low + (high - low) * unit(source, i)
@@ -117,4 +119,4 @@ class DE(DifferentialEvolution):
         if self.mutation == "current-to-pbest/1":
             elite = max(2, round(self.p * self.population))
         k = -1.0 if self.k is None else self.k
-        return NUMBER[self.mutation], elite, self.cr, low, high, k, self.dither == "trial"
+        return np.array([NUMBER[self.mutation], elite, self.cr, low, high, k, self.dither == "trial"], float)
