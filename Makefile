@@ -11,13 +11,13 @@ OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loo
 	tests/algorithms/test_tiers.py tests/optimizer tests/runtime/test_answers.py tests/runtime/test_ray.py tests/cli \
 	tests/several/test_front.py tests/viewing/test_importance.py tests/test_formats.py tests/test_install.py
 
-.PHONY: demo test test-oldest test-hosts lint docs benchmarks
+.PHONY: demo test test-oldest test-hosts lint docs benchmarks bytecode
 
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
 
 # More processes than cores, since the tests of Ray mostly wait. Those of a group run one after another.
-test: .venv/with-dev
+test: .venv/with-dev bytecode
 	$(BIN)/pytest -q -n 3 --dist loadgroup
 
 lint: .venv/with-dev
@@ -28,11 +28,11 @@ lint: .venv/with-dev
 docs: .venv/with-dev
 	$(BIN)/mkdocs build
 
-benchmarks: .venv/with-peers
+benchmarks: .venv/with-peers bytecode
 	for script in benchmarks/[a-z]*.py; do $(LOCAL_RAY) $(BIN)/python $$script $(FLAGS) || exit 1; done
 
 # The core's tests on the least version of each dependency that pyproject.toml allows.
-test-oldest: .venv/oldest/ready
+test-oldest: .venv/oldest/ready bytecode
 	.venv/oldest/bin/pytest -q -n 2 --dist loadgroup $(OLDEST_TESTS)
 
 .venv/oldest/ready: pyproject.toml | .venv/home
@@ -51,6 +51,10 @@ test-hosts: .venv/hosts/ready
 	$(@D)/bin/pip install --quiet $(TORCH)
 	$(@D)/bin/pip install --quiet --editable '.[hosts]' pytest-xdist
 	touch $@
+
+# As an install would. Under PYTHONDONTWRITEBYTECODE, every process would otherwise compile the package again.
+bytecode: | .venv/home
+	$(BIN)/python -m compileall -q evoactors problems topologies
 
 .venv/home:
 	$(PYTHON) -m venv .venv

@@ -23,7 +23,8 @@ def pytest_configure(config):
     home = Path(tempfile.mkdtemp(prefix="evoactors-home-"))
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     os.environ.update(HOME=str(home), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_USAGE_STATS_ENABLED="0")
-    os.environ.update(MPLBACKEND="Agg")
+    # At their usual low priority, Ray's workers would starve beside the other tests.
+    os.environ.update(MPLBACKEND="Agg", RAY_worker_niceness="0")
     os.environ.pop("RAY_ADDRESS", None)
     # A suite started in the background inherits an ignored SIGINT, and would pass that on to its children.
     signal.signal(signal.SIGINT, signal.default_int_handler)
