@@ -1,6 +1,6 @@
 """What an evaluation costs with the DE family, beside other libraries in the same run.
 
-    python benchmarks/speed.py [--quick] [--only peers forms variants growth memory]
+    python benchmarks/speed.py [--quick] [--budget N] [--only peers forms variants growth memory]
 
 Rosenbrock at D = 30 with 100 members, unless a row says otherwise. The rivals of a table take turns, and
 each one's best turn counts, in processor time; so a slow spell of the machine hits all alike.
@@ -236,11 +236,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="short runs, to see that it works")
     parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
+    parser.add_argument("--budget", type=int, help="evaluations in each run; by default 300,000")
     arguments = parser.parse_args()
-    budget, turns = (30_000, 1) if arguments.quick else (300_000, 9)
+    budget, turns = (100_000, 2) if arguments.quick else (300_000, 9)
     print(f"Kernels are compiled for {numba.config.CPU_NAME or 'this processor'}.", end="\n\n")
     for name in arguments.only:
-        print(tables[name](budget, turns), end="\n\n", flush=True)
+        print(tables[name](arguments.budget or budget, turns), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
