@@ -82,7 +82,7 @@ class DifferentialEvolution(Loopable):
 
     # What a variant decides
 
-    def control(self, state: State, run: Run) -> tuple[Any, ...]:
+    def control(self, state: State, run: Run) -> tuple[Any, ...] | Floats:
         """The settings and arrays that the variant's compiled steps work on."""
         raise NotImplementedError
 

@@ -43,7 +43,7 @@ def kernels_for(
 
     `sample(plan, control, size, progress, source)` fills in each trial's strategy, F and CR, and says how
     many of the best members must be ranked. `learn(plan, control, members, trials)` sees the successes, while
-    their targets are still in place. `control` is a tuple of the variant's own settings and arrays.
+    their targets are still in place. `control` holds the variant's own settings and arrays.
     """
 
     def make_trials(
