@@ -25,6 +25,8 @@ def test_kernels_get_only_plain_arguments(name, objectives, monkeypatch):
         looked_up[kernel.__name__, type(value).__name__] += 1
         return original(kernel, value)
 
+    # While a tiered kernel still runs as Python, Numba looks up all its arguments, plain or not.
+    monkeypatch.setattr("evoactors._jit.kernel.MOST_INTERPRETED", 0)
     run()  # the first call with each type has to look it up
     looked_up, original = collections.Counter(), Dispatcher.typeof_pyval
     monkeypatch.setattr(Dispatcher, "typeof_pyval", typeof_pyval)
