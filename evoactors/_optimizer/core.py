@@ -67,7 +67,7 @@ class OptimizerCore(AskTellCycle):
     def inject(self, x: Floats, readings: Readings | None) -> None:
         if readings is not None:
             self.accept_earlier(x, *self._scored(readings, True), readings.info)
-            self.monitor.check_repeats(False, self.outstanding)
+            self.monitor.check_repeats(False, self.unfinished)
         elif len(x):
             self.trials.queue = np.concatenate([self.trials.queue, x])
             if self.runner.state is None:

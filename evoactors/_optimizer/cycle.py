@@ -76,6 +76,12 @@ class AskTellCycle:
     def outstanding(self) -> int:
         return self.trials.handed - self.run.evaluations
 
+    @property
+    def unfinished(self) -> int:
+        """The trials that are outstanding, and the rows of the open batch that are still to be asked."""
+        batch = self.trials.batch
+        return self.outstanding + (0 if batch is None else batch.size - batch.handed)
+
     def drive(self, synchronous: bool, listening: bool) -> None:
         self.driven, self.synchronous, self.recent = True, synchronous, None
 
@@ -262,7 +268,7 @@ class AskTellCycle:
             u, x, tags, asked_at = trials.take_unbatched(ids[unbatched])
             self.record(u, y[unbatched], x, ids[unbatched])
             self.runner.receive(Unbatched(u, y[unbatched], tags, asked_at))
-            self.monitor.check_repeats(False, self.outstanding)
+            self.monitor.check_repeats(False, self.unfinished)
             ids, y = ids[~unbatched], y[~unbatched]
         if len(ids) and (batch := trials.batch) is not None:
             self._fill(batch, ids, y)
@@ -317,8 +323,8 @@ class AskTellCycle:
         self.monitor.check_exhaustion(u, y)
         return improved
 
-    def _learn(self, u: Floats, y: Floats) -> None:
-        if self.runner.update(u, y) and self.monitor.counts_generations:
+    def _learn(self, u: Floats, y: Floats, handed: int | None = None) -> None:
+        if self.runner.update(u, y, handed) and self.monitor.counts_generations:
             self.monitor.check_generation(self.runner)
         if self.runner.repeats.is_active:
             self.monitor.check_repeats(self.runner.racing, self.outstanding)
@@ -328,8 +334,10 @@ class AskTellCycle:
         tags = self.runner.tags(batch.size) if learn else np.full(batch.size, OUTSIDER)
         self.trials.unbatch(batch, tags, self.run.batches)
         self._record_told(batch)
+        self.runner.repeats.withdraw(batch.u[batch.handed :])
         if learn:
-            self._learn(batch.u, failures(batch.size, self.run.layout) if batch.y is None else batch.y)
+            y = failures(batch.size, self.run.layout) if batch.y is None else batch.y
+            self._learn(batch.u, y, batch.handed)
 
     def _record_told(self, batch: OpenBatch) -> None:
         if told := batch.told_so_far():

@@ -11,6 +11,7 @@ from ..._jit.random import mix
 MOST_REMEMBERED = 1 << 16
 MOST_CELLS = 1 << 21  # of all scores together, where there are many constraints
 _FREE = -1
+_FORGOTTEN = -1  # in place of a digest, which is never negative
 
 
 class Memory:
@@ -25,8 +26,15 @@ class Memory:
     def empty(cls, columns: int) -> "Memory":
         return cls(np.empty(0, np.int64), np.empty((0, columns)))
 
-    def __len__(self) -> int:
-        return min(self.written, len(self.digests))
+    def holds_at_least(self, count: float) -> bool:
+        used = min(self.written, len(self.digests))
+        return used >= count and np.count_nonzero(self.digests[:used] != _FORGOTTEN) >= count
+
+    def forget(self, x: Floats) -> None:
+        """Withdraw the claims on these points, which will not be evaluated after all."""
+        places, known = self._find(x, False)
+        places = places[known]
+        self.digests[places[np.isnan(self.y[places, 0])]] = _FORGOTTEN
 
     def add(self, x: Floats, y: Floats) -> None:
         places = self._find(x[-self.most :], True)[0]
@@ -44,7 +52,9 @@ class Memory:
 
     def record(self) -> list[Any]:
         """The oldest first."""
-        order = np.arange(self.written - len(self), self.written) % len(self.digests)
+        size = len(self.digests)
+        order = np.arange(max(0, self.written - size), self.written) % size
+        order = order[self.digests[order] != _FORGOTTEN]
         return [self.digests[order], self.y[order]]
 
     def _find(self, x: Floats, claim: bool) -> tuple[Ints, Flags]:

@@ -109,7 +109,13 @@ class Repeats:
 
     @property
     def knows_all(self) -> bool:
-        return self.remembers_own and self.memory is not None and len(self.memory) >= self.codec.space.size
+        memory = self.memory
+        return self.remembers_own and memory is not None and memory.holds_at_least(self.codec.space.size)
+
+    def withdraw(self, u: Floats) -> None:
+        """These points were proposed, and will not be handed out."""
+        if self.memory is not None and self.remembers_own:
+            self.memory.forget(self.codec.decode(u))
 
     # The question
 
@@ -123,6 +129,10 @@ class Repeats:
             and len(proposal.points) >= max(3, guesses + 1)
             and proposal.slots[-1] != ON_TOP
         ):
+            displaced = self.codec.decode(proposal.points[-1:])
+            self.withdraw(proposal.points[-1:])
+            twins = (self.codec.decode(proposal.u) == displaced).all(axis=1) & (self.memory is not None)
+            proposal.u[twins] = proposal.points[0]
             proposal.points[-1] = proposal.u[proposal.slots[-1]] = proposal.points[0]
             test.begin(proposal.points[0], self.run)
         elif test.is_due(self.run) and test.best and len(proposal.points):
@@ -131,10 +141,10 @@ class Repeats:
                 test.begin(test.best[0], self.run, test.best[1])
                 proposal.add(test.best[0][None], np.array([REPEAT]))
 
-    def note(self, u: Floats, y: Floats, tags: Ints | None) -> None:
-        """See each of the run's own results once."""
+    def note(self, u: Floats, y: Floats, tags: Ints | None, handed: int | None = None) -> None:
+        """See each of the run's own results once. Only the first `handed` points were handed out."""
         if self.remembers_own and self.memory is not None:
-            self.memory.add(self.codec.decode(u), y)
+            self.memory.add(self.codec.decode(u[:handed]), y[:handed])
         if (test := self.test) is not None:
             if test.shows_noise(u, y, self.run):
                 self._turn_noisy()
@@ -196,7 +206,9 @@ class Repeats:
     def refit(self, old: Layout | None, layout: Layout) -> None:
         if self.memory is not None:
             digests, y = self.memory.record()
-            self.memory = Memory(digests, fitted(y, old, layout))
+            scores = fitted(y, old, layout)
+            scores[np.isnan(y[:, 0])] = np.nan  # a claim stays one
+            self.memory = Memory(digests, scores)
         if self.run.noisy:
             self.evidence, self.race = Evidence(), None
         if self.test is not None:
