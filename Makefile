@@ -38,7 +38,7 @@ test-oldest: .venv/oldest/ready bytecode
 .venv/oldest/ready: pyproject.toml | .venv/home
 	$(PYTHON) -m venv --clear $(@D)
 	$(PYTHON) -c "import tomllib; print(*tomllib.load(open('$<', 'rb'))['project']['dependencies'], sep='\\n')" \
-		| sed 's/>=/==/' > $(@D)/least.txt
+		| sed 's/>=/==/; s/,<.*//' > $(@D)/least.txt
 	$(@D)/bin/pip install --quiet --constraint $(@D)/least.txt --editable '.[testing]' pytest-xdist pandas polars
 	touch $@
 

@@ -21,6 +21,11 @@ ea.minimize(problems.get("rosenbrock", dim=5, shift=1), budget=3000, algorithm="
 kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]
 print(sum(len(k.stats.cache_hits) for k in kernels), sum(len(k.stats.cache_misses) for k in kernels))
 """
+PREFIXES = """
+import gc, evoactors, problems
+from evoactors._jit.cache import KernelCache
+print(*sorted(cache.prefix for cache in gc.get_objects() if type(cache) is KernelCache))
+"""
 
 
 @pytest.fixture
@@ -55,9 +60,42 @@ def test_an_edit_in_another_file_is_noticed_and_the_old_code_removed(package):
     assert len(list(kernels.iterdir())) == 1
 
 
+def test_an_edit_that_a_kernel_does_not_use_compiles_nothing(package):
+    draw(package)
+    for name in ("_jit/random.py", "_run.py"):
+        text = (package / name).read_text()
+        (package / name).write_text(f"# A comment moves every line.\n{text}\nUNUSED = 1\n")
+    assert draw(package) == (pytest.approx(FIRST_DRAW), 0)
+
+
+def test_an_edit_in_a_helper_of_a_helper_is_noticed(package):
+    draw(package)
+    random = package / "_jit" / "random.py"
+    random.write_text(random.read_text().replace("0xBF58476D1CE4E5B9", "0xBF58476D1CE4E5BB"))
+    point, compiled = draw(package)
+    assert compiled and point != pytest.approx(FIRST_DRAW)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+@pytest.mark.parametrize("given_away", ["__pycache__/kernels", "__pycache__/kernels/*"])
+def test_no_kernel_is_loaded_from_another_user(package, given_away):
+    draw(package)
+    for path in package.glob(given_away):
+        os.chown(path, 4711, 4711)
+    assert [draw(package)[1], draw(package)[1]] == [1, 0]
+
+
+def test_every_fingerprint_is_the_same_in_another_process():
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", PREFIXES], env=os.environ | {"PYTHONHASHSEED": seed})
+        for seed in "12"
+    )
+    assert first == second and len(first.split()) > 100
+
+
 def test_a_damaged_file_is_compiled_again(package):
     draw(package)
-    for file in package.glob("__pycache__/kernels/*/*"):
+    for file in package.glob("__pycache__/kernels/*"):
         file.write_bytes(file.read_bytes()[:100])
     assert [draw(package)[1], draw(package)[1]] == [1, 0]
 

@@ -1,19 +1,17 @@
-"""Compiled kernels on disk, keyed on all sources of their package.
+"""Compiled kernels on disk, each keyed on the code and the constants that it uses.
 
-Numba's own cache watches only the file that defines a kernel, and so keeps stale code when a helper in
-another file changes. Here an edit or an upgrade starts a new folder, and removes the old one.
+Numba's own cache watches the file that defines a kernel. It compiles again after any edit there, and keeps
+stale code when a helper in another file changes.
 """
 
 import contextlib
 import functools
 import glob
-import hashlib
 import os
 import pickle
-import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,64 +20,85 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
+from .fingerprint import digest, fingerprint
+
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
     """One kernel's machine code: a file for each signature and processor. A file that fails is a miss."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.function = function
+        self.options = options
         self.name = f"{function.__module__}.{function.__qualname__}"
-        # Read now: by the time of compiling, an upgrade may have replaced the files that were imported.
-        self.sources = _digest_of_sources("evoactors"), _digest_of_sources(self.name.partition(".")[0])
+
+    @functools.cached_property
+    def prefix(self) -> str:
+        """Of its files. Made on first use, when all that the kernel names has been defined."""
+        return f"{self.name}-{fingerprint(self.function, self.options)}-"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         for root in _roots():
             with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-                payload = pickle.loads(self._file(root, signature, context.codegen()).read_bytes())
-                return CompileResult._rebuild(context, *payload)
+                content = _read_own(self._file(root, signature, context.codegen()))
+                return CompileResult._rebuild(context, *pickle.loads(content))
         _announce()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         for root in () if compiled.library.has_dynamic_globals else _roots():
-            file = self._file(root, signature, compiled.codegen)
             with contextlib.suppress(OSError):
-                if not file.parent.exists():
-                    for stale in root.glob("*"):
-                        if stale != file.parent:
-                            shutil.rmtree(stale, ignore_errors=True)
-                    file.parent.mkdir(parents=True, exist_ok=True)
-                draft = file.with_name(os.urandom(8).hex())
+                _make_own(root)
+                for name in glob.glob(f"{self.name}-*", root_dir=root):
+                    if not name.startswith(self.prefix):
+                        (root / name).unlink(missing_ok=True)
+                draft = root / os.urandom(8).hex()
                 draft.write_bytes(serialize.dumps(compiled._reduce()))
-                draft.replace(file)
+                draft.replace(self._file(root, signature, compiled.codegen))
                 return
 
     def has_files(self) -> bool:
-        return any(glob.glob(f"{self.name}-*", root_dir=root / self.sources[0]) for root in _roots())
+        return any(glob.glob(f"{self.prefix}*", root_dir=root) and _is_own(root.stat()) for root in _roots())
 
     def _file(self, root: Path, signature: Any, codegen: Any) -> Path:
         tools = sys.version, numba.__version__, numba.config.BOUNDSCHECK, codegen.magic_tuple()
-        return (
-            root / self.sources[0] / f"{self.name}-{_digest(repr((signature, self.sources, tools)).encode())}"
-        )
+        arguments = getattr(signature, "args", signature)
+        return root / (self.prefix + digest(repr((signature, list(_fields(arguments)), tools)).encode()))
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.blake2b(content, digest_size=10).hexdigest()
+def _fields(kinds: Iterable[Any]) -> Iterator[Any]:
+    """Those of the named tuples among these types, which their text leaves out."""
+    for kind in kinds:
+        if isinstance(kind, numba.types.BaseTuple):
+            yield getattr(kind, "fields", ())
+            yield from _fields(kind)
 
 
-@functools.cache
-def _digest_of_sources(package: str) -> str:
-    files = sorted(Path(sys.modules[package].__file__ or "").parent.rglob("*.py"))
-    return _digest(b"\0".join(file.read_bytes() for file in files if file.is_file()))
+def _is_own(status: os.stat_result) -> bool:
+    return not hasattr(os, "geteuid") or status.st_uid == os.geteuid()
+
+
+def _read_own(path: Path) -> bytes:
+    """Loading a kernel runs code, so the file and its folder must be this user's."""
+    with path.open("rb") as file:
+        if not (_is_own(os.fstat(file.fileno())) and _is_own(path.parent.stat())):
+            raise PermissionError(path)
+        return file.read()
+
+
+def _make_own(root: Path) -> None:
+    root.mkdir(parents=True, exist_ok=True)
+    if not _is_own(root.stat()):
+        raise PermissionError(root)
 
 
 @functools.cache
 def _roots() -> list[Path]:
-    """Where kernels are kept, in order of preference. In a shared place each install has its own folder."""
-    own = f"evoactors-{_digest(bytes(_PACKAGE))}"
+    """Where kernels are kept, the preferred first. In a shared place each install and user has a folder."""
+    user = os.geteuid() if hasattr(os, "geteuid") else 0
+    own = f"evoactors-{digest(bytes(_PACKAGE))}-{user}"
     if numba.config.CACHE_DIR:
         return [Path(numba.config.CACHE_DIR, own)]
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
@@ -88,7 +107,7 @@ def _roots() -> list[Path]:
 
 def _is_writable(root: Path) -> bool:
     with contextlib.suppress(OSError):
-        root.mkdir(parents=True, exist_ok=True)
+        _make_own(root)
         tempfile.TemporaryFile(dir=root).close()
         return True
     return False

@@ -22,8 +22,9 @@ def kernel(function: Function, **options: Any) -> Function:
     """A compiled function that may allocate arrays."""
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # machine code does not warn of overflow either
-    compiled = numba.njit(function, error_model="numpy", **{"_nrt": True, "no_cfunc_wrapper": True} | options)
-    compiled._cache = KernelCache(function)  # Numba has no argument for this
+    options = {"error_model": "numpy", "_nrt": True, "no_cfunc_wrapper": True} | options
+    compiled = numba.njit(function, **options)
+    compiled._cache = KernelCache(function, options)  # Numba has no argument for this
     return compiled
 
 
