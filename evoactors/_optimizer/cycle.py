@@ -289,6 +289,7 @@ class AskTellCycle:
                     None,
                     ids if len(ids) == batch.size else batch.first + np.arange(batch.size),
                 )
+                self.runner.note(batch.u, batch.y, slice(None))
             self._learn(batch.u, batch.y)
         elif self.run.noisy:  # one lucky value proves nothing
             return
@@ -323,8 +324,8 @@ class AskTellCycle:
         self.monitor.check_exhaustion(u, y)
         return improved
 
-    def _learn(self, u: Floats, y: Floats, handed: int | None = None) -> None:
-        if self.runner.update(u, y, handed) and self.monitor.counts_generations:
+    def _learn(self, u: Floats, y: Floats) -> None:
+        if self.runner.update(u, y) and self.monitor.counts_generations:
             self.monitor.check_generation(self.runner)
         if self.runner.repeats.is_active:
             self.monitor.check_repeats(self.runner.racing, self.outstanding)
@@ -337,11 +338,12 @@ class AskTellCycle:
         self.runner.repeats.withdraw(batch.u[batch.handed :])
         if learn:
             y = failures(batch.size, self.run.layout) if batch.y is None else batch.y
-            self._learn(batch.u, y, batch.handed)
+            self._learn(batch.u, y)
 
     def _record_told(self, batch: OpenBatch) -> None:
         if told := batch.told_so_far():
             self.record(told[1], told[2], batch.exact(told[0], self.codec), told[0])
+            self.runner.note(told[1], told[2], told[0] - batch.first)
 
     def restart(self) -> None:
         """Start the algorithm afresh. The clock, the pending trials and the best point stay."""

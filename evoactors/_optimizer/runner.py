@@ -155,11 +155,14 @@ class AlgorithmRunner:
         tags = np.arange(size) if self.proposal is None else self.proposal.tags
         return np.minimum(tags, OUTSIDER) if self.state is None else tags
 
-    def update(self, u: Floats, y: Floats, handed: int | None = None) -> bool:
+    def note(self, u: Floats, y: Floats, rows: Ints | slice) -> None:
+        """These rows of the open batch have their results."""
+        if self.repeats.is_active:
+            self.repeats.note(u, y, None if self.proposal is None else self.proposal.tags[rows])
+
+    def update(self, u: Floats, y: Floats) -> bool:
         """Hand in the whole batch. Returns whether that ended a generation."""
         run = self.run
-        if self.repeats.is_active:
-            self.repeats.note(u, y, None if self.proposal is None else self.proposal.tags, handed)
         if (proposal := self.proposal) is not None:
             self.proposal, asked_at = None, np.full(len(u), run.batches)
             if (on_top := proposal.slots == ON_TOP).any():

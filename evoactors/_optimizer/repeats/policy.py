@@ -141,10 +141,10 @@ class Repeats:
                 test.begin(test.best[0], self.run, test.best[1])
                 proposal.add(test.best[0][None], np.array([REPEAT]))
 
-    def note(self, u: Floats, y: Floats, tags: Ints | None, handed: int | None = None) -> None:
-        """See each of the run's own results once. Only the first `handed` points were handed out."""
+    def note(self, u: Floats, y: Floats, tags: Ints | None) -> None:
+        """See each of the run's own results once."""
         if self.remembers_own and self.memory is not None:
-            self.memory.add(self.codec.decode(u[:handed]), y[:handed])
+            self.memory.add(self.codec.decode(u), y)
         if (test := self.test) is not None:
             if test.shows_noise(u, y, self.run):
                 self._turn_noisy()
