@@ -11,14 +11,17 @@ OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loo
 	tests/algorithms/test_tiers.py tests/optimizer tests/runtime/test_answers.py tests/runtime/test_ray.py tests/cli \
 	tests/several/test_front.py tests/viewing/test_importance.py tests/test_formats.py tests/test_install.py
 
-.PHONY: demo test test-oldest test-hosts lint docs benchmarks bytecode
+.PHONY: demo test test-slow test-oldest test-hosts lint docs benchmarks bytecode
 
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
 
-# More processes than cores, since the tests of Ray mostly wait. Those of a group run one after another.
 test: .venv/with-dev bytecode
-	$(BIN)/pytest -q -n 3 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+# More processes than cores, since the tests of Ray mostly wait. Those of a group run one after another.
+test-slow: .venv/with-dev bytecode
+	$(BIN)/pytest -q -n 3 --dist loadgroup -m slow
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -64,6 +64,7 @@ def same(a: ea.Result, b: ea.Result) -> None:
     assert a.history.tolist() == b.history.tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.* use up the budget of")  # some budgets here are small on purpose
 class Contract:
     """Subclass it under a name that pytest collects, and set `algorithm` to a name or an object."""
 

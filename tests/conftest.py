@@ -31,6 +31,12 @@ def pytest_configure(config):
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
 
 
+def pytest_itemcollected(item):
+    """A test is also slow if it takes turns on Ray or the browser, or runs an example."""
+    if item.get_closest_marker("xdist_group") or {"ray_cluster", "run_example"} & set(item.fixturenames):
+        item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def root():
     return ROOT

@@ -26,6 +26,7 @@ def case(page):
 
 
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if code(page, "python") or page in GUIDES])
+@pytest.mark.slow
 def test_code_blocks_run(page, tmp_path):
     """A guide's shell commands run too, and it must draw the pictures that it shows."""
     path = {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}

@@ -71,10 +71,11 @@ def test_a_saved_run_opens_whole_and_goes_on(folder, reported, tmp_path):
     for each in (run, ea.load(tmp_path / "again")):
         assert {name: reported[name] for name in report(each)} == report(each)
         assert list(map(list, each.result().stages[: len(reported["stages"])])) == reported["stages"]
+    before = run.result()
     run.tell(run.pending, objective(run.pending.x))
     asked = finish(run, objective)
     assert run.nfev == reported["budget"] == reported["nfev"] + len(reported["pending"]) + len(asked)
-    assert run.result().fun <= reported["fun"] or run.result().history.violation[0] > 0
+    assert (run.result().violation, run.result().fun) <= (before.violation, reported["fun"])
 
 
 def test_a_checkpoint_resumes_with_its_journal(tmp_path):
@@ -161,7 +162,10 @@ def test_a_killed_run_keeps_its_start_its_names_and_its_trials_in_flight(tmp_pat
         calls.append(x.tolist())
         return ea.Outcome(1e9, ineq={"reach": 0})
 
-    result = ea.minimize(simulate, [(-5, 5)] * 2, 30, synchronous=False, checkpoint=tmp_path / "killed-warm")
+    with pytest.warns(UserWarning, match="changed since"):
+        result = ea.minimize(
+            simulate, [(-5, 5)] * 2, 30, synchronous=False, checkpoint=tmp_path / "killed-warm"
+        )
     assert (len(told), len(calls), calls[:2], result.algorithm) == (14, 16, begun, "Auto(parallel=2)")
     assert 18 in result.trials["value"] and result.info in [line["info"] for line in told.values()]
 

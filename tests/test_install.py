@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 DRAW = """
 import numpy as np
 from evoactors._jit import random

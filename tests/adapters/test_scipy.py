@@ -164,20 +164,22 @@ def test_de_gives_the_same_bits_vectorized_and_with_workers():
         return rosen(x)
 
     disc = NonlinearConstraint(lambda x: x[0] ** 2 + x[1] ** 2, 0, 1.5)
-    first, *others = (
-        differential_evolution(
-            bounds=[(-2, 2)] * 3, rng=1, maxiter=9, polish=False, constraints=disc, **keywords
+    common = {"bounds": [(-2, 2)] * 3, "rng": 1, "maxiter": 9, "polish": False, "constraints": disc}
+    with pytest.warns(UserWarning, match="keyword (has overridden|overrides)"):
+        first, *others = (
+            differential_evolution(**common, **keywords)
+            for keywords in (
+                {"func": rosen, "updating": "deferred"},
+                {"func": columns, "vectorized": True},
+                {"func": rosen, "workers": 2},
+                {"func": rosen, "workers": map, "vectorized": True},
+            )
         )
-        for keywords in (
-            {"func": rosen, "updating": "deferred"},
-            {"func": columns, "vectorized": True},
-            {"func": rosen, "workers": 2},
-            {"func": rosen, "workers": map, "vectorized": True},
-        )
-    )
     for other in others:
         assert (other.population == first.population).all() and other.nfev == first.nfev
-    assert differential_evolution(columns, [(-2, 2)] * 3, rng=1, vectorized=True).fun < 1e-8
+    assert (
+        differential_evolution(columns, [(-2, 2)] * 3, rng=1, vectorized=True, updating="deferred").fun < 1e-8
+    )
 
 
 @pytest.mark.parametrize("constraints", HALF_PLANES)

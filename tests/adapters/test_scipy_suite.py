@@ -7,6 +7,8 @@ import pytest
 
 from evoactors.adapters.scipy import differential_evolution
 
+pytestmark = pytest.mark.slow
+
 theirs = pytest.importorskip("scipy.optimize.tests.test__differential_evolution")
 NAMES = [
     name

@@ -7,6 +7,7 @@ import evoactors as ea
 from evoactors import testing
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 class TestEveryAlgorithm(testing.Contract):
     @pytest.fixture(autouse=True)
@@ -31,7 +32,12 @@ class RandomSearch(ea.algorithms.Algorithm):
 
 def test_random_search_never_passes_for_better_than_itself():
     contract = testing.Contract()
-    for population in range(100, 6100, 100):  # each size uses the generator differently
+    for population in range(100, 6000, 100):  # each size uses the generator differently
         contract.algorithm = RandomSearch(population=population)
         with pytest.raises(AssertionError):
             contract.test_it_beats_random_search()
+
+
+def test_a_first_population_that_uses_up_the_budget_is_named():
+    with pytest.warns(UserWarning, match="6000 random points, which use up the budget of 6000"):
+        ea.Optimizer(testing.BOX, 6000, algorithm=RandomSearch(population=6000)).ask()

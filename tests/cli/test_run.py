@@ -137,6 +137,7 @@ def test_every_name_is_listed_with_its_settings(cli):
         assert cli(f"list {name} --json").json["about"], name
 
 
+@pytest.mark.slow
 def test_ctrl_c_prints_the_result_so_far_and_the_run_resumes(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import itertools, os, time\ncalls = itertools.count()\n"

@@ -81,6 +81,7 @@ def test_a_mistake_is_one_line(cli, init, line, message):
     assert message in failed.err
 
 
+@pytest.mark.slow
 def test_the_shell_loop_finds_the_can(root, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     script = ["sh", root / "examples/shell_loop.sh", "20"]

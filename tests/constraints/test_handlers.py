@@ -161,6 +161,7 @@ def test_each_leads_de_to_the_welded_beam(name):
     assert result.feasible and result.fun < 1.01 * problem.optimum
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_every_handler_works_with_every_algorithm(name):
     for handler in [*NAMES, c.Epsilon(repair=0.5)]:

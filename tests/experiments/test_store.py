@@ -219,7 +219,10 @@ def test_pandas_and_polars_read_the_runs(run, tmp_path):
     pandas, polars = pytest.importorskip("pandas"), pytest.importorskip("polars")
     odd = own(lambda x: None, label="fails") + own(lambda x: -float("inf"), label="bottomless")
     islands = {"algorithm": "de", "islands": {"count": 2, "every": 1}, "diagnostics": True}
-    results, _ = run(problems=odd + SMALL["problems"], configurations={"a": "de", "b": islands}, budget=400)
+    with pytest.warns(UserWarning, match="none of the first 20 evaluations gave a value"):
+        results, _ = run(
+            problems=odd + SMALL["problems"], configurations={"a": "de", "b": islands}, budget=400
+        )
     assert results.runs.where(problem="bottomless")["fun"] == [-float("inf")] * 4
     expected = [line["fun"] for line in lines(tmp_path)]
     assert polars.read_ndjson(tmp_path / "runs.jsonl")["fun"].to_list() == expected
@@ -237,6 +240,7 @@ def test_the_first_format_still_loads(root, tmp_path):
     assert "Migration" in results.report(tmp_path / "old").read_text()
 
 
+@pytest.mark.slow
 def test_killed_and_resumed_equals_unbroken(tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
     (tmp_path / "plan.toml").write_text(PLAN)

@@ -74,6 +74,7 @@ def test_what_a_policy_returns_is_checked(migration, message):
         two_islands([8, 1, 9, 7], [3, 2, 10, 6], **migration)
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_one_island_is_a_bare_optimizer(name):
     alone = ea.Optimizer(BOX, 700, algorithm=name, seed=3)
@@ -82,6 +83,7 @@ def test_one_island_is_a_bare_optimizer(name):
     same(alone.result(), island.result())
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_a_planted_optimum_travels_exactly_along_the_edges(name):
     islands = ea.Islands(5, topologies.Graph([(0, 1), (1, 2), (2, 3), (4, 3)]), ea.Migration(every=1))
@@ -96,6 +98,7 @@ def test_a_planted_optimum_travels_exactly_along_the_edges(name):
     assert first == {2: 1, 3: 2}
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_every_algorithm_can_regroup(name):
     result = ea.minimize(

@@ -32,6 +32,7 @@ def points_of(result):
     return list(zip(*(result.trials[f"x{i}"] for i in range(len(result.space.variables))), strict=True))
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_any_algorithm_ends_with_the_mean_of_fresh_values(name):
     result = ea.minimize(noisy(1), BOX, 900, algorithm=name, noisy=True, vectorized=True, seed=1)
@@ -117,16 +118,19 @@ def test_constraints_are_judged_by_their_means():
     [ea.Stop(generations=15), ea.Stop(stagnation=10), ea.Stop(target=0.5), ea.Stop(seconds=1)],
     ids=str,
 )
-def test_a_stop_waits_for_the_race(stop):
+def test_a_stop_waits_for_the_race(stop, monkeypatch):
+    clock = [1.0]
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+
     def slow(x, f=noisy(2)):  # noqa: B008
-        time.sleep(0.002 * len(x) * (stop.seconds is not None) / 2)
+        clock[0] += 0.001 * len(x)
         return f(x)
 
     result = ea.minimize(
         slow, BOX, algorithm=DE(population=20), noisy=True, stop=stop, vectorized=True, seed=1
     )
     assert getattr(stop, result.stop_reason) is not None
-    assert result.samples >= 15 or stop.seconds  # a busy machine may run out of time in the race
+    assert result.samples >= 15
     assert stop.target is None or result.fun <= 0.5
 
 
@@ -185,6 +189,7 @@ def cost(x):
     return sum(each[x[:, k].astype(int)] for k, each in enumerate(COSTS[: x.shape[1]]))
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_no_algorithm_evaluates_a_point_twice(name):
     space = [ea.Choice(range(n)) for n in SIZES[:6]] + [ea.Integer(0, 8)]

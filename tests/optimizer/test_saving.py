@@ -113,6 +113,7 @@ def test_hosts_that_copy_or_pickle_an_optimizer_get_the_same_run():
         same(ended(each), result)
 
 
+@pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_a_changed_engine_starts_from_the_members_and_keeps_the_record(name, tmp_path):
     optimizer = ea.Optimizer(MIXED, 3000, algorithm=name, seed=5)

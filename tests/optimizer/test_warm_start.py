@@ -244,7 +244,8 @@ def test_earlier_results_with_other_constraints_are_refused_at_once(constrained)
 
 def test_a_record_that_is_its_own_warm_start_grows(tmp_path):
     (record := tmp_path / "all.jsonl").touch()
-    ends = [ea.minimize(sphere, BOX, 10, seed=1, record=record, warm_start=record).fun for _ in range(4)]
+    with pytest.warns(UserWarning, match="holds no points to start from"):
+        ends = [ea.minimize(sphere, BOX, 10, seed=1, record=record, warm_start=record).fun for _ in range(4)]
     assert len(record.read_text().splitlines()) == 40 and ends[-1] < ends[0] / 100
 
 

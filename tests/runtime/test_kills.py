@@ -13,6 +13,8 @@ from collections import Counter
 import psutil
 import pytest
 
+pytestmark = pytest.mark.slow
+
 BUDGET, WORKERS = 90, 3
 JOB = """
 import asyncio, concurrent.futures, json, subprocess, sys

@@ -191,6 +191,7 @@ def test_a_resumed_run_tells_of_another_value(tmp_path):
 
 
 @pytest.mark.skipif(shutil.which("ngspice") is None, reason="ngspice is not installed")
+@pytest.mark.slow
 def test_the_command_of_the_readme_sizes_the_amplifier(root, tmp_path):
     shutil.copytree(root / "examples", tmp_path / "examples")
     blocks = (root / "README.md").read_text().split("```")

@@ -70,7 +70,7 @@ def test_a_timeout_ends_the_program_and_its_children(tmp_path):
     script = (
         'case $1 in 1) setsid sleep 300 & echo $! > pids; sleep 300 & echo $! >> pids; wait;; esac; echo "$1"'
     )
-    program = ea.Program(["sh", "-c", script, "sh", "{id}"], folder=tmp_path)
+    program = ea.Program(["sh", "-c", script, "sh", "{id}", "{alloy}"], folder=tmp_path)
     result = ea.minimize(program, SPACE, 4, algorithm="de", workers=2, timeout=1, retries=1)
     assert result.failures == 1 and "timeout of 1 s" in result.traceback and not result.repeatable
     pids = [int(pid) for file in tmp_path.glob("1*/pids") for pid in file.read_text().split()]
@@ -79,6 +79,7 @@ def test_a_timeout_ends_the_program_and_its_children(tmp_path):
 
 
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, -signal.SIGTERM)])
+@pytest.mark.slow
 def test_a_signal_ends_the_programs_and_saves_the_rest(sent, status, tmp_path):
     code = """if True:
         import signal, evoactors as ea

@@ -169,7 +169,8 @@ def test_ctrl_c_saves_a_checkpoint_that_resumes_locally(tmp_path):
     options = {"islands": 4, "vectorized": True, "checkpoint": tmp_path / "run", **SMALL}
     first = ea.minimize(paced, BOX, 40_000, backend="ray", workers=2, on_event=interrupt, **options)
     assert first.stop_reason == "interrupted" and 0 < first.nfev == ea.load(tmp_path / "run").nfev
-    resumed = ea.minimize(lambda x: (x * x).sum(axis=1), BOX, 40_000, **options)
+    with pytest.warns(UserWarning, match="changed since"):
+        resumed = ea.minimize(lambda x: (x * x).sum(axis=1), BOX, 40_000, **options)
     same_islands(
         resumed, ea.minimize(lambda x: (x * x).sum(axis=1), BOX, 40_000, **options | {"checkpoint": None})
     )

@@ -15,6 +15,8 @@ import pytest
 
 import evoactors as ea
 
+pytestmark = pytest.mark.slow
+
 # Trials from 8 on hang, with a child of their own, until the file `fast` exists.
 SIMULATOR = """echo $1 >> started
 if [ $1 -ge 8 ] && [ ! -e fast ]; then sleep 300 & echo $$ $! >> pids; wait; exit 1; fi

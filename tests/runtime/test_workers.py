@@ -153,6 +153,7 @@ def test_processes_take_a_lambda_and_give_the_bits_of_one_core(no_process_left):
     assert os.getpid() not in result.trials["pid"]
 
 
+@pytest.mark.slow
 def test_processes_end_a_timeout_with_its_children_and_survive_a_death(no_process_left, tmp_path):
     def simulate(x):
         if x[0] == 1:
@@ -170,6 +171,7 @@ def test_processes_end_a_timeout_with_its_children_and_survive_a_death(no_proces
     assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_no_ray(tmp_path):
     script = """import sys, evoactors as ea
 print("started")

@@ -114,6 +114,7 @@ def test_migrants_come_from_the_front_on_every_topology(topology):
     assert sent
 
 
+@pytest.mark.xdist_group("ray")
 def test_the_same_bits_hold_on_ray(ray_cluster):
     problem = problems.get("pressure_vessel", objectives=2)
     algorithms = [ea.algorithms.Auto(parallel=1), "nsga2", "moead"]

@@ -152,6 +152,7 @@ print(*(process.exitcode for process in crowd))
 """
 
 
+@pytest.mark.slow
 def test_eight_processes_with_kills_leave_exact_counts(tmp_path):
     study = ea.Study.create(tmp_path / "study", BOX, 500, algorithm="de", seed=1)
     command = [sys.executable, "-c", CROWD, study.path, tmp_path / "confirmed"]

@@ -20,7 +20,9 @@ def study(tmp_path):
 @pytest.fixture
 def file(tmp_path):
     def write(content):
-        (tmp_path / "table.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        if isinstance(content, str):
+            content = (content + "\n" * (content[-1:] not in "\r\n")).encode()
+        (tmp_path / "table.csv").write_bytes(content)
         return tmp_path / "table.csv"
 
     return write

@@ -18,6 +18,7 @@ print(result.failures)
 """
 
 
+@pytest.mark.slow
 def test_in_a_notebook_without_ipywidgets(tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     updates = []
