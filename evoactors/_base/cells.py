@@ -1,11 +1,14 @@
-"""Numbers as people, spreadsheets and old programs write them."""
+"""The cells of tables: numbers as people, spreadsheets and old programs write them, and our own text."""
 
 import functools
+import json
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
+
+import numpy as np
 
 NAME_THE_MARK = "name the decimal mark with --decimal . or --decimal ,"
 WRITE_PLAINLY = "write it without separators, or with a point"  # --decimal does not apply to space files
@@ -17,6 +20,8 @@ _FAILED = re.compile(
     r"[+-]?nan(\(\w*\))?|[+-]?1\.#(ind|qnan|snan)0*|fail|failed|failure|error|crashed|timeout|none|null"
     r"|#[¡¿]?[^\W\d][\w/ ]*[!?]?|err:\d+"  # spreadsheets' errors, in any language
 )
+# What a spreadsheet would run as a formula, or such text behind apostrophes of its own.
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r\n])")
 # The whole part with its groups, the decimals, and the exponent. Fortran drops the letter above 99.
 _FORMS = {
     mark: re.compile(
@@ -140,3 +145,23 @@ def _is_exact(cell: str) -> bool:
 
 def shown(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def cell(value: Any) -> str:
+    """Numbers in full precision, None as nothing, and an apostrophe before text that looks like a formula."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) else value
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, tuple | dict):  # a value of a Choice, or info
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list):
+        return " ".join(map(cell, value))
+    return "" if value is None else repr(value)
+
+
+def text_of(written: str) -> str:
+    """The text that `cell` was given."""
+    return written[1:] if written.startswith("'") and _FORMULA.match(written) else written

@@ -4,7 +4,7 @@ import json
 import os
 from typing import Any
 
-from .._files.numbers import Numbers
+from .._base.cells import Numbers
 from .._files.points import Columns
 from .._space.space import Space
 from .._start.start import TableOptions
@@ -25,20 +25,20 @@ def start_arguments(
 
 
 def _point(columns: Columns, text: str) -> Any:
-    readers = columns.readers()
+    domains = columns.domains
     try:
         if text.lstrip().startswith("{"):
             return columns.named.points(json.loads(text))[0]
         # With one variable, brackets belong to its value: a permutation, or a tuple among choices.
-        is_list = text.lstrip().startswith("[") and len(readers) > 1
+        is_list = text.lstrip().startswith("[") and len(domains) > 1
         parts = list(split(text.strip().removeprefix("[").removesuffix("]") if is_list else text))
         if all("=" in part for part in parts):
             cells = {name.strip(): cell.strip() for name, _, cell in (part.partition("=") for part in parts)}
         else:
-            cells = dict(zip(readers, parts, strict=False)) if "=" not in text else {}
-        if len(cells) != len(parts) or cells.keys() != readers.keys():
-            raise ValueError(f"expected a file, or one value for each of {', '.join(readers)}")
-        params = {name: readers[name](Numbers("."), cell) for name, cell in cells.items()}
+            cells = dict(zip(domains, parts, strict=False)) if "=" not in text else {}
+        if len(cells) != len(parts) or cells.keys() != domains.keys():
+            raise ValueError(f"expected a file, or one value for each of {', '.join(domains)}")
+        params = {name: domains[name].read(Numbers("."), cell) for name, cell in cells.items()}
         return columns.named.points(params)[0]
     except (TypeError, ValueError) as error:
         raise ValueError(f"--x0 {text}: {str(error).replace('point 0', 'it')}") from None

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .._files.numbers import Numbers, tidy
+from .._base.cells import Numbers, tidy
 from .._files.space import read_space
 from .._files.writing import write_rows
 from .._optimizer.batch import Batch

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 
-from .numbers import reading, shown, tidy
+from .._base.cells import reading, shown, tidy
 from .table import TextTable, key
 
 

@@ -10,14 +10,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._base.cells import Numbers, shown, text_of, tidy
 from .._scores.names import KINDS, are_numbered, bare_name, is_unclear, kind_of, unclear
 from .._scores.outcome import Outcome
 from .._storage.database import INJECTED
 from .doubts import question_decimal_commas, question_guesses, question_last_line
-from .numbers import Numbers, shown, tidy
 from .points import Columns
 from .table import TextTable, key
-from .writing import text_of
 
 # What the words of a status column say of the row's value. An export's "pending" row may be filled in.
 _STATUSES = {
@@ -54,7 +53,10 @@ def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
 
 def rows_by_point(table: TextTable, columns: Columns, *, lenient: bool, as_written: bool) -> list[Row]:
     """`as_written`: constraints bear the whole names of their columns, as in a study."""
-    readers = {name: (table.column(name), read) for name, read in columns.readers(lenient=lenient).items()}
+    readers = {
+        name: (table.column(name), functools.partial(domain.read, lenient=lenient))
+        for name, domain in columns.domains.items()
+    }
     if len({column for column, _ in readers.values()}) < len(readers):
         raise ValueError(f"{table.name} needs a column for each of {', '.join(readers)}, in that letter case")
     return [
@@ -66,12 +68,12 @@ def rows_by_point(table: TextTable, columns: Columns, *, lenient: bool, as_writt
 def question_points(table: TextTable, columns: Columns, rows: list[Row], points: list[Any]) -> None:
     """Warn of rows by id whose variable columns show other points than their trials have."""
     doubts: dict[int, str] = {}
-    for name, reader in columns.readers().items():
+    for name, domain in columns.domains.items():
         found = [index for index, given in enumerate(table.header) if text_of(given) == name]
         if not found and [key(other) for other in columns.names].count(key(name)) == 1:
             found = [index for index, given in enumerate(table.header) if key(given) == key(name)]
         for row, params in zip(rows, points, strict=True) if len(found) == 1 else ():
-            if table.read(row.index, found[0], functools.partial(reader.contradicts, params[name])):
+            if table.read(row.index, found[0], functools.partial(domain.contradicts, params[name])):
                 cell = shown(table.rows[row.index][found[0]])
                 doubts.setdefault(
                     row.index, f"trial {row.what} has {name} = {params[name]!r}, and the row has {cell}"

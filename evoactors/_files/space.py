@@ -5,21 +5,15 @@ from typing import Any
 
 import attrs
 
+from .._base.cells import WRITE_PLAINLY, Numbers, tidy
 from .._base.checks import unknown
 from .._space.space import Space
-from .._space.variables import Choice, Integer, Permutation, Real, Variable
+from .._space.variables import KINDS, Variable, domain_of
 from .._storage.container import FilePath
-from .numbers import WRITE_PLAINLY, Numbers, tidy
 from .text import LARGEST_SETTINGS, label, parse_toml, read_text
 
 VERSION = 1
 MOST_COLUMNS = 100_000
-_TYPES: dict[str, type[Variable]] = {
-    "real": Real,
-    "integer": Integer,
-    "choice": Choice,
-    "permutation": Permutation,
-}
 _SYNONYMS = {"float": "real", "int": "integer", "discrete": "choice", "categorical": "choice"}
 
 
@@ -48,7 +42,7 @@ def read_space(path: FilePath, *, encoding: str | None = None) -> Space:
             raise ValueError(f"{name}, variable {variable!r}: {error}") from None
     if not variables:
         raise ValueError(f"{name} has no variables")
-    if sum(variable.width for variable in variables.values()) > MOST_COLUMNS:
+    if sum(domain_of(variable).width for variable in variables.values()) > MOST_COLUMNS:
         raise ValueError(f"{name} has more than the limit of {MOST_COLUMNS:,} variables and permuted items")
     return Space(variables)
 
@@ -77,11 +71,11 @@ def variable_of(entry: Any) -> Variable:
         raise ValueError(f'expected a table such as {{ type = "real", low = 0, high = 1 }}, got {entry!r}')
     settings = _lower_keys(entry)
     if "type" not in settings:
-        raise ValueError(f"it needs a type, one of {', '.join(_TYPES)}")
+        raise ValueError(f"it needs a type, one of {', '.join(KINDS)}")
     kind = tidy(str(settings.pop("type")))
-    maker = _TYPES.get(_SYNONYMS.get(kind, kind))
+    maker: Any = KINDS.get(_SYNONYMS.get(kind, kind))
     if maker is None:
-        raise ValueError(unknown("type", kind, _TYPES))
+        raise ValueError(unknown("type", kind, KINDS))
     fields = attrs.fields_dict(maker)
     for key, value in settings.items():
         if key not in fields:

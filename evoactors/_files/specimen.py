@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 import attrs
 
-from .numbers import WRITE_PLAINLY, Numbers, proven_marks, reading, tidy
+from .._base.cells import WRITE_PLAINLY, Numbers, proven_marks, reading, tidy
 
 _CHILDREN = {"": ("specimen",), "specimen": ("parameter",), "parameter": ("min", "max", "value", "name")}
 

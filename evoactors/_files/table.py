@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 
 import attrs
 
+from .._base.cells import Numbers, proven_marks, shown, text_of, tidy
 from .._storage.container import FilePath
-from .numbers import Numbers, proven_marks, shown, tidy
 from .text import MEGABYTE, decode, label, read_bytes
 from .workbook import is_workbook, sheets_of, typed
-from .writing import text_of
 
 LARGEST_TABLE = 256 * MEGABYTE
 MOST_LINES = 2_000_000

@@ -7,8 +7,7 @@ import warnings
 import zipfile
 from typing import Any
 
-from .numbers import Typed
-from .writing import cell
+from .._base.cells import Typed, cell
 
 UNCALCULATED = "a formula that was never calculated"
 

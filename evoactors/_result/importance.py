@@ -12,10 +12,8 @@ from .._base.arrays import Floats, Ints
 from .._scores.layout import values_in
 from .._scores.objectives import Objectives
 from .._space.codec import Codec
-from .._space.space import Space, variable_names
-from .._space.variables import Choice, Permutation, Variable
+from .._space.space import Space, placed, variable_names
 from ..algorithms._model.gaussian_process import GaussianProcess, first_settings, rprop_step
-from .bounds import within_range
 from .trials import Evaluations, is_whole, joined
 
 MOST_POINTS, MOST_CANDIDATES, MOST_FEATURES = 300, 5_000, 100
@@ -125,20 +123,8 @@ def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
 
 def _features(space: Space, x: Floats) -> tuple[Floats, Ints]:
     """The points within ±½, and the variable of each column."""
-    parts = [
-        _columns(variable, x[:, own]) - 0.5
-        for variable, own in zip(space.variables, space.slices, strict=True)
-    ]
+    parts = [domain.features(x[:, own]) - 0.5 for _, domain, own in placed(space)]
     return np.hstack(parts), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
-
-
-def _columns(variable: Variable, x: Floats) -> Floats:
-    if isinstance(variable, Permutation):
-        return x.argsort(axis=1) / max(variable.n - 1, 1)
-    if isinstance(variable, Choice):
-        count = len(variable.values)
-        return x / max(count - 1, 1) if variable.ordered or count < 3 else (x == np.arange(count)) * 1.0
-    return within_range(variable, x)
 
 
 def _spread_out(points: Floats) -> list[int]:

@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from .._base.arrays import Floats
 from .._scores.layout import values_in
 from .._scores.ranking import VIOLATION
-from .._space.space import variable_names
-from .._space.variables import Choice, Permutation
+from .._space.space import placed, variable_names
 from .._storage.container import FilePath
 from .axes import axis_limits, axis_scale
 from .course import curve_of, evaluation_numbers
@@ -31,7 +30,7 @@ def draw(result: Any, path: FilePath | None) -> Figure:
     values = (values_in(found.y, 1) * result.objectives.signs)[rows, 0]
     feasible = found.y[rows, VIOLATION] == 0
     chief = [names.index(name) for name in result.importance or names]
-    chief = [index for index in chief if not isinstance(space.variables[index], Permutation)][:MOST_PANELS]
+    chief = [index for index in chief if placed(space)[index].domain.width == 1][:MOST_PANELS]
     lines = math.ceil(len(chief) / 3)
     figure = Plot(figsize=(9.6, 3.4 + 2.1 * lines), layout="constrained")
     grid = figure.add_gridspec(1 + lines, 3, height_ratios=[1.5] + [1] * lines)
@@ -43,7 +42,8 @@ def draw(result: Any, path: FilePath | None) -> Figure:
     _bars(figure.add_subplot(grid[0, 2]), result.importance)
     for place, index in enumerate(chief):
         ax = figure.add_subplot(grid[1 + place // 3, place % 3])
-        variable, column = space.variables[index], space.slices[index].start
+        _, domain, columns = placed(space)[index]
+        column = columns.start
         _dots(ax, found.x[rows, column], values, feasible, result.maximize)
         ax.plot(
             result.x[column],
@@ -57,10 +57,10 @@ def draw(result: Any, path: FilePath | None) -> Figure:
         ax.set(
             xlabel=text(names[index], 36),
             ylabel="value" * (place % 3 == 0),
-            xscale="log" if getattr(variable, "log", False) else "linear",
+            xscale=domain.scale,
         )
-        if isinstance(variable, Choice) and len(variable.values) <= 8:
-            ax.set_xticks(range(len(variable.values)), [text(str(value), 10) for value in variable.values])
+        if domain.labels and len(domain.labels) <= 8:
+            ax.set_xticks(range(len(domain.labels)), [text(str(value), 10) for value in domain.labels])
     title = f"Best value {result.fun:.6g}" if result.feasible else "No feasible point"
     title += f" after {result.nfev:,} evaluations"
     figure.suptitle(

@@ -12,8 +12,7 @@ from .._scores.names import is_unclear, kind_of
 from .._scores.objectives import Objectives
 from .._scores.ranking import CONSTRAINTS, failed, valueless
 from .._scores.reading import Readings
-from .._space.space import Space, variable_names
-from .._space.variables import Choice, Integer, Permutation, Variable
+from .._space.space import Space, placed
 
 NO_ID = -1  # of a result from outside
 
@@ -53,8 +52,7 @@ def columns_of(
 ) -> dict[str, Any]:
     """`rows` is the info of each, where ids do not tell it."""
     ids, x, y, layout, info = evaluations
-    placed = zip(variable_names(space), space.variables, space.slices, strict=True)
-    variables = {name: _values(variable, x[:, columns]) for name, variable, columns in placed}
+    variables = {name: domain.values(x[:, columns]) for name, domain, columns in placed(space)}
     own = dict(zip(objectives.names, user_values(y, objectives.signs).T, strict=True))
     for column, name in enumerate(layout.headers if layout else (), CONSTRAINTS):
         own[name] = np.where(y[:, column] == np.inf, np.nan, y[:, column])
@@ -80,9 +78,3 @@ def is_whole(log: Sequence[Evaluations], nfev: int) -> bool:
 
 def _free(name: str, prefix: str, taken: Mapping[str, Any]) -> str:
     return _free(prefix + name, prefix, taken) if name in taken else name
-
-
-def _values(variable: Variable, columns: Floats) -> Any:
-    if isinstance(variable, Choice | Permutation):
-        return [variable.from_columns(row) for row in columns.tolist()]
-    return columns[:, 0].astype(np.int64 if isinstance(variable, Integer) else np.float64)

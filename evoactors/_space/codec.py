@@ -1,17 +1,18 @@
 """The box that algorithms search, and the way between it and the user's units.
 
-Every variable becomes real coordinates: a logarithm, a number or a count of steps to be rounded, or keys to
-be sorted. Fixed variables get none. Plain reals keep their units, and so their precision.
+Every variable becomes real coordinates, as its `Domain` says. Fixed variables get none.
 """
+
+from collections.abc import Hashable
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats
 from .._jit.kernel import bare
 from .._jit.random import derive_seed
 from .._jit.simd import ALL, WIDTH, bits, block
-from .space import Space
-from .variables import Choice, Integer, Permutation, Real, grid_of
+from .domains import Domain
+from .space import Space, per_column, placed
 
 
 class Codec:
@@ -19,38 +20,32 @@ class Codec:
 
     def __init__(self, space: Space, seed: int) -> None:
         self.space = space
-        self._least, self._greatest = space.lower, space.upper
-        self._free = np.flatnonzero(self._least < self._greatest)
-        owners = [v for v in space.variables for _ in range(v.width)]
-        self._log = np.array([getattr(v, "log", False) for v in owners]) & (self._least < self._greatest)
-        self._grids = {column: grid for column, v in enumerate(owners) if (grid := grid_of(v))}
-        stepped = np.isin(np.arange(space.dim), list(self._grids))
-        self._rounded = np.array([isinstance(v, Integer | Choice) for v in owners]) & ~stepped
-        placed = list(zip(space.variables, space.slices, strict=True))
-        self._keys = [columns for v, columns in placed if isinstance(v, Permutation)]
-        self._shuffles = {
-            columns.start: _shuffle(v, derive_seed(seed, columns.start))
-            for v, columns in placed
-            if isinstance(v, Choice) and not v.ordered
-        }
-        real = np.array([isinstance(v, Real) for v in owners]) & ~stepped
-        self.plain = len(self._free) == space.dim and bool((real & ~self._log).all())
+        self._least = space.lower
+        self._greatest = space.upper
+        varies = self._least < self._greatest
+        self.plain = bool(varies.all() and per_column(space, lambda domain: domain.is_plain).all())
+        # Algorithms need a coordinate even if it means nothing.
+        self._free = np.flatnonzero(varies) if varies.any() else np.array([0])
+        self.lower = per_column(space, lambda domain: float(domain.box[0]))[self._free]
+        self.upper = per_column(space, lambda domain: float(domain.box[1]))[self._free] + (not varies.any())
+        self.integer = per_column(space, lambda domain: domain.is_rounded)[self._free]
+        self.unordered = per_column(space, lambda domain: domain.is_unordered)[self._free]
+        self.discrete = per_column(space, lambda domain: domain.is_discrete)[self._free]
 
-        # Half a step beyond each end makes the ends as likely as the rest.
-        margin = np.where(real, 0.0, 0.5)
-        box = np.array([self._least - margin, self._greatest + margin])
-        for column, grid in self._grids.items():
-            ends = max(grid.low - grid.step / 2, grid.low / 2), self._greatest[column] + grid.step / 2
-            box[:, column] = ends if self._log[column] else (-0.5, grid.last + 0.5)
-        box[:, self._log] = np.log(box[:, self._log])
-        if not len(self._free):  # algorithms need a coordinate even if it means nothing
-            self._free, box = np.array([0]), box + np.array([[0.0], [1.0]])
-        self.lower, self.upper = box[0, self._free], box[1, self._free]
-        self.integer = ((self._rounded | stepped) & ~self._log)[self._free]
-        self.unordered = np.isin(self._free, list(self._shuffles))
-        self.discrete = margin[self._free] > 0
-        spans = [np.searchsorted(self._free, [keys.start, keys.stop]).tolist() for keys in self._keys]
-        self.permutations = tuple((first, end) for first, end in spans if end - first > 1)
+        groups: dict[Hashable, tuple[Domain, list[int]]] = {}
+        permutations = []
+        for _, domain, columns in placed(space):
+            if domain.is_plain or not varies[columns.start]:
+                continue
+            key = domain.coding or columns.start
+            if key not in groups:
+                groups[key] = domain.seeded(derive_seed(seed, columns.start)), []
+            groups[key][1].extend(range(columns.start, columns.stop))
+            if domain.is_sorted:
+                first = int(np.searchsorted(self._free, columns.start))
+                permutations.append((first, first + domain.width))
+        self._groups = [(domain, np.array(columns)) for domain, columns in groups.values()]
+        self.permutations = tuple(permutations)
 
     def decode(self, u: Floats) -> Floats:
         """New points in the user's units. Coordinates outside the box land on its faces."""
@@ -62,35 +57,15 @@ class Codec:
         if len(self._free) < self.space.dim:
             x = np.tile(self._least, (len(u), 1))
             x[:, self._free] = inside
-        if self._log.any():
-            x[:, self._log] = np.exp(x[:, self._log])
-        x = np.where(self._rounded, np.floor(x + 0.5), x)
-        for column, grid in self._grids.items():
-            numbers = grid.numbers(x[:, column]) if self._log[column] else np.floor(x[:, column] + 0.5)
-            x[:, column] = grid.values(numbers)
-        for columns in self._keys:
-            x[:, columns] = np.argsort(x[:, columns], axis=1, kind="stable")
-        np.clip(x, self._least, self._greatest, out=x)
-        for column, shuffle in self._shuffles.items():
-            x[:, column] = shuffle[x[:, column].astype(int)]
-        return x
+        for domain, columns in self._groups:
+            x[:, columns] = domain.decode(x[:, columns])
+        return np.clip(x, self._least, self._greatest, out=x)
 
     def encode(self, x: Floats) -> Floats:
         u = x.copy()
-        u[:, self._log] = np.log(u[:, self._log])
-        for column, grid in self._grids.items():
-            if not self._log[column]:
-                u[:, column] = grid.numbers(x[:, column])
-        for columns in self._keys:
-            u[:, columns] = np.argsort(x[:, columns], axis=1)
-        for column, shuffle in self._shuffles.items():
-            u[:, column] = np.argsort(shuffle)[x[:, column].astype(int)]
+        for domain, columns in self._groups:
+            u[:, columns] = domain.encode(x[:, columns])
         return np.ascontiguousarray(u[:, self._free])
-
-
-def _shuffle(choice: Choice, seed: int) -> Ints:
-    """The values' places along their coordinate: set by the seed, whatever order they were listed in."""
-    return np.argsort(np.array([derive_seed(seed, repr(value)) for value in choice.values], np.uint64))
 
 
 @bare

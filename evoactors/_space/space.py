@@ -3,13 +3,22 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Flags, Floats
-from .variables import Choice, Integer, Permutation, Real, Variable, grid_of
+from .domains import Domain
+from .variables import KINDS, Real, Variable, domain_of
+
+
+class Placed(NamedTuple):
+    """A variable within its space. Without a name of its own it is x0, x1 and so on."""
+
+    name: str
+    domain: Domain
+    columns: slice
 
 
 class Space:
@@ -50,29 +59,31 @@ class Space:
             )
         if not self.variables:
             raise ValueError("a space needs at least one variable, got none")
-        edges = [0, *itertools.accumulate(variable.width for variable in self.variables)]
-        self._columns = [slice(*pair) for pair in itertools.pairwise(edges)]
+        domains = list(map(domain_of, self.variables))
+        edges = [0, *itertools.accumulate(domain.width for domain in domains)]
+        names = self.names or [f"x{index}" for index in range(len(domains))]
+        self._placed = list(map(Placed, names, domains, map(slice, edges, edges[1:])))
         self.dim = edges[-1]
 
     @property
     def slices(self) -> list[slice]:
         """Each variable's columns of `x`."""
-        return self._columns
+        return [each.columns for each in self._placed]
 
     @property
     def lower(self) -> Floats:
         """The least value of each column of `x`."""
-        return np.array([getattr(v, "low", 0) for v in self.variables for _ in range(v.width)], float)
+        return per_column(self, lambda domain: domain.least).astype(float)
 
     @property
     def upper(self) -> Floats:
         """The greatest value of each column of `x`."""
-        return np.array([_greatest(v) for v in self.variables for _ in range(v.width)], float)
+        return per_column(self, lambda domain: domain.greatest).astype(float)
 
     @property
     def size(self) -> float:
         """How many points there are: infinite with a real variable."""
-        return math.prod(float(variable.count()) for variable in self.variables)
+        return math.prod(float(each.domain.count) for each in self._placed)
 
     def params(self, x: Any) -> Any:
         """One point as an objective gets it: a dict of plain values if the space is named, else an array.
@@ -87,8 +98,7 @@ class Space:
         if self.names is None:
             return np.array(x, dtype=float)
         row = np.asarray(x, dtype=float).tolist()
-        fields = zip(self.names, self.variables, self._columns, strict=True)
-        return {name: variable.from_columns(row[columns]) for name, variable, columns in fields}
+        return {name: domain.value(row[columns]) for name, domain, columns in self._placed}
 
     def points(self, given: Any) -> Floats:
         """Points as a new (n, dim) array. They must lie in the space.
@@ -113,16 +123,15 @@ class Space:
         if x.ndim not in (1, 2) or x.shape[-1] != self.dim:
             raise ValueError(f"points must have shape ({self.dim},) or (n, {self.dim}), got {x.shape}")
         x = x.reshape(-1, self.dim)
-        for index, (variable, columns) in enumerate(zip(self.variables, self._columns, strict=True)):
-            outside = np.flatnonzero(~variable.holds(x[:, columns]))
+        for index, (_, domain, columns) in enumerate(self._placed):
+            outside = np.flatnonzero(~domain.holds(x[:, columns]))
             if len(outside):
                 value = x[outside[0], columns].squeeze().tolist()
                 raise ValueError(
                     f"point {outside[0]} is outside the space: {self._label(index)} is {value}, "
-                    f"expected a value of {variable}"
+                    f"expected a value of {self.variables[index]}"
                 )
-            if grid := grid_of(variable):
-                x[:, columns] = grid.values(grid.numbers(x[:, columns]))
+            x[:, columns] = domain.snapped(x[:, columns])
         return x
 
     def holds(self, x: Floats) -> Flags:
@@ -133,9 +142,7 @@ class Space:
         x
             The points, (n, dim).
         """
-        return np.all(
-            [v.holds(x[:, columns]) for v, columns in zip(self.variables, self._columns, strict=True)], axis=0
-        )
+        return np.all([domain.holds(x[:, columns]) for _, domain, columns in self._placed], axis=0)
 
     def row(self, params: Mapping[str, Any]) -> list[float]:
         """The columns of `x` for a point, whether or not it lies within the bounds.
@@ -150,9 +157,9 @@ class Space:
         if set(params) != set(self.names):
             raise ValueError(f"a point needs the variables {list(self.names)}, got {list(params)}")
         row = []
-        for name, variable in zip(self.names, self.variables, strict=True):
+        for name, domain, _ in self._placed:
             try:
-                row += variable.to_columns(params[name])
+                row += domain.columns(params[name])
             except (TypeError, ValueError) as error:
                 raise type(error)(f"variable {name!r}: {error}") from None
         return row
@@ -164,8 +171,9 @@ class Space:
         if isinstance(given, Variable):
             return given
         if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
+            *others, last = (kind.__name__ for kind in KINDS.values())
             raise TypeError(
-                f"{self._label(index)} must be a (low, high) pair, Real, Integer, Choice or Permutation, "
+                f"{self._label(index)} must be a (low, high) pair, {', '.join(others)} or {last}, "
                 f"got {given!r}. Arrays of lower and upper bounds are list(zip(lower, upper))."
             )
         try:
@@ -214,16 +222,15 @@ def _by_label(table: Any, names: tuple[str, ...]) -> list[dict[str, Any]] | None
     return None
 
 
-def _greatest(variable: Variable) -> float:
-    match variable:
-        case Real() | Integer():
-            return float(grid.values(grid.last)) if (grid := grid_of(variable)) else variable.high
-        case Choice():
-            return len(variable.values) - 1
-        case Permutation():
-            return variable.n - 1
+def placed(space: Space) -> list[Placed]:
+    return space._placed  # noqa: SLF001
+
+
+def per_column(space: Space, trait: Callable[[Domain], Any]) -> Any:
+    """An array of that trait of each column's variable."""
+    domains = [each.domain for each in placed(space)]
+    return np.repeat([trait(domain) for domain in domains], [domain.width for domain in domains])
 
 
 def variable_names(space: Space) -> tuple[str, ...]:
-    """As tables and pictures show them: x0, x1 and so on where the space has none."""
-    return space.names or tuple(f"x{index}" for index in range(len(space.variables)))
+    return tuple(each.name for each in placed(space))

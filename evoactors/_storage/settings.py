@@ -6,12 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.registry import ALGORITHMS, PARTS, TOPOLOGIES, Registry
+from .._base.registry import ALGORITHMS, TOPOLOGIES, Registry
 from .._base.releases import added_settings
 from .._space.space import Space
-from .._space.variables import Choice, Integer, Permutation, Real
-
-PARTS.add(Real, Integer, Choice, Permutation)
 
 
 class NotRebuildable(ValueError):

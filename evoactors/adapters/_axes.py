@@ -7,7 +7,8 @@ from typing import Any
 
 import attrs
 
-from .._space.variables import LARGEST_INTEGER, Choice, Integer, Real, Variable
+from .._space.domains import LARGEST_INTEGER
+from .._space.variables import Choice, Integer, Real, Variable
 
 
 @attrs.frozen

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evoactors._files.numbers import Numbers
+from evoactors._base.cells import Numbers
 
 
 @pytest.mark.parametrize(

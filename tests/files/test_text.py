@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from evoactors._base.cells import cell, text_of
 from evoactors._files.text import MEGABYTE, decode, parse_toml, read_text
-from evoactors._files.writing import cell, text_of, write_rows
+from evoactors._files.writing import write_rows
 
 TEXT = "id;Größe\r\n7;€ 1,5\r\n"
 

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._space.space import variable_names
-from ..._space.variables import Integer, Real
-from ..bounds import bound_texts, within_range
+from ..._space.space import placed
+from ..bounds import bound_texts
 from ..constraint_table import readings
 from ..front_text import labels, point_count
 from .columns import Part, listed, shown
@@ -57,8 +56,7 @@ def answer_of(result: Any) -> dict[str, Any]:
 
 
 def _point(result: Any) -> list[tuple[str, Any]]:
-    placed = zip(variable_names(result.space), result.space.variables, result.space.slices, strict=True)
-    return [(name, variable.from_columns(result.x[own].tolist())) for name, variable, own in placed]
+    return [(name, domain.value(result.x[own].tolist())) for name, domain, own in placed(result.space)]
 
 
 def remarks_of(result: Any) -> list[str]:
@@ -93,17 +91,13 @@ def best_of(result: Any) -> Part:
             else None
         )
     point, sides, errors = [], result.at_bounds, result.x_stderr
-    for (name, value), variable, own in zip(
-        _point(result), result.space.variables, result.space.slices, strict=True
-    ):
-        row = {"name": name, "value": shown(value), "side": sides.get(name)}
+    for name, domain, own in placed(result.space):
+        row = {"name": name, "value": shown(domain.value(result.x[own].tolist())), "side": sides.get(name)}
         if errors is not None and not np.isnan(errors[own.start]):
             row["value"] = f"{row['value']} ± {errors[own.start]:.2g}"
-        if isinstance(variable, Real | Integer):
-            row |= {
-                "range": [f"{variable.low:.6g}", f"{variable.high:.6g}"],
-                "share": within_range(variable, result.x[own]).item(),
-            }
+        if domain.range:
+            row["range"] = [f"{bound:.6g}" for bound in domain.range]
+            row["share"] = domain.features(result.x[own]).item()
         point.append(row)
     return {
         "heading": "The best point",

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..._scores.layout import values_in
 from ..._scores.ranking import VIOLATION, order, valueless
-from ..._space.space import variable_names
-from ..._space.variables import Choice, Permutation
+from ..._space.space import placed, variable_names
 from ..axes import axis_limits, axis_scale
 from ..course import Curve, evaluation_numbers
 from ..front_text import labels, summary_of
@@ -28,14 +27,14 @@ def dots_of(result: Any, found: Evaluations) -> Part:
     ranked = [names.index(name) for name in (not result.has_front and result.importance) or names]
     variables = [
         {
-            "name": names[index],
-            "values": numbers(found.x[rows, space.slices[index].start]),
-            "scale": "log" if getattr(variable, "log", False) else "linear",
-            "labels": list(map(shown, variable.values)) if isinstance(variable, Choice) else None,
-            "best": None if result.has_front else result.x[space.slices[index].start],
+            "name": name,
+            "values": numbers(found.x[rows, columns.start]),
+            "scale": domain.scale,
+            "labels": domain.labels and list(map(shown, domain.labels)),
+            "best": None if result.has_front else result.x[columns.start],
         }
-        for index in ranked[:MOST_VARIABLES]
-        if not isinstance(variable := space.variables[index], Permutation)
+        for name, domain, columns in (placed(space)[index] for index in ranked[:MOST_VARIABLES])
+        if domain.width == 1
     ]
     return {
         "ids": numbers(found.ids[rows]),

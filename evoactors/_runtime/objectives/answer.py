@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..._files.numbers import Numbers
+from ..._base.cells import Numbers
 from ..._scores.names import KINDS, is_unclear, kind_of, unclear
 from ..._scores.numbers import flat
 from ..._scores.objectives import Objectives

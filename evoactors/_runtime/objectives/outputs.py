@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from ..._base.cells import Numbers, proven_marks, shown, tidy
 from ..._base.checks import unknown
-from ..._files.numbers import Numbers, proven_marks, shown, tidy
 from ..._files.text import decode
 
 MOST_NAMED = 30  # in a message

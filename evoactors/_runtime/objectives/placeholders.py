@@ -8,8 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..._base.checks import unknown
-from ..._space.space import Space
-from ..._space.variables import Choice
+from ..._space.space import Space, placed
 
 _ANY_NAME = r"[A-Za-z_][\w.-]*"
 _SPACED = re.compile(rf"(?<![${{])\{{[ \t]*({_ANY_NAME})[ \t]*(?::[^{{}}\n]*)?\}}")
@@ -31,8 +30,7 @@ def check(command: Sequence[str], templates: Iterable[str], space: Space) -> Non
     """Report, before anything runs, what would fail every trial or keep a variable from the program."""
     fields, texts = fields_of(space.params(space.lower), 0), [*command, *templates]
     filled = _found(_pattern(map(re.escape, fields)), texts)
-    named = zip(space.names or (), space.variables, strict=False)
-    choices = {name: variable.values for name, variable in named if isinstance(variable, Choice)}
+    choices = {name: domain.labels for name, domain, _ in placed(space) if domain.labels and space.names}
     for match in filled:  # only a Choice takes values of several types
         _check_format(match, choices.get(match[1], [fields[match[1]]]))
     variables = fields.keys() - ({"id", "seed"} - {*(space.names or ())})

@@ -4,7 +4,7 @@ import re
 
 import attrs
 
-from ..._files.numbers import WRITE_PLAINLY, Numbers
+from ..._base.cells import WRITE_PLAINLY, Numbers
 
 _FORM = re.compile(r"([^<>=≤≥]+?)\s*(<=|>=|==|≤|≥)\s*([^<>=]+)")
 

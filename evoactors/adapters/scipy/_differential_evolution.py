@@ -13,7 +13,7 @@ from ..._base.arrays import Floats
 from ..._base.checks import one_of, positive, whole_number
 from ..._optimizer.optimizer import Optimizer
 from ..._space.codec import Codec
-from ..._space.space import Space
+from ..._space.space import Space, per_column
 from ..._space.variables import Integer, Real
 from ._arguments import Constraints, box, call_back
 from ._objective import EQ_TOLERANCE, Objective, mapping
@@ -182,7 +182,7 @@ def _space(pairs: Floats, integrality: Any) -> Space:
 
 
 def _integers(space: Space) -> Any:
-    return np.array([isinstance(variable, Integer) for variable in space.variables])
+    return per_column(space, lambda domain: domain.is_discrete)
 
 
 def _energies(optimizer: Optimizer) -> Floats:

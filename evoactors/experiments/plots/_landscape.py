@@ -15,7 +15,7 @@ from ..._result.figures import Plot, text
 from ..._scores.ranking import VALUE, VIOLATION, valueless
 from ..._scores.reading import read_results
 from ..._scores.scores import score
-from ..._space.variables import Integer, Real, grid_of
+from ..._space.space import placed
 from .._cases import Case, cases_of
 from ._canvas import MOST
 
@@ -95,7 +95,7 @@ def animate(
 
 def planar(problem: Any) -> Case:
     case, *others = cases_of([problem], 2)
-    if others or case.dim != 2 or not all(isinstance(v, Real | Integer) for v in case.space.variables):
+    if others or case.dim != 2 or not all(each.domain.range for each in placed(case.space)):
         raise ValueError(f"this plot needs one problem of two numeric variables, got {case.space}")
     if case.objectives:
         raise ValueError(f"this plot needs one objective, and {case.label} has several: see plots.fronts")
@@ -111,13 +111,8 @@ def evaluated(case: Case, x: Floats) -> Any:
 
 
 def grid_of_values(case: Case, points: int) -> tuple[Floats, Floats, Floats, Floats]:
-    points, lines = whole_number("points", points, 2), []
-    variable: Any
-    for variable in case.space.variables:
-        line = (np.geomspace if variable.log else np.linspace)(variable.low, variable.high, points)
-        line = grid.values(grid.numbers(line)) if (grid := grid_of(variable)) else line
-        lines.append(np.unique(line.round() if isinstance(variable, Integer) else line))
-    x, y = np.meshgrid(*lines)
+    points = whole_number("points", points, 2)
+    x, y = np.meshgrid(*(each.domain.line(points) for each in placed(case.space)))
     outcome = evaluated(case, np.column_stack([x.ravel(), y.ravel()]))
     scores = score(read_results(outcome, x.size), 1.0, 1e-4)[0]
     if valueless(scores).all():
@@ -142,7 +137,7 @@ def _norm(values: Floats) -> BoundaryNorm:
 
 
 def scales(case: Case) -> dict[str, str]:
-    x, y = ("log" if getattr(variable, "log", False) else "linear" for variable in case.space.variables)
+    x, y = (each.domain.scale for each in placed(case.space))
     return {"xscale": x, "yscale": y}
 
 
