@@ -19,6 +19,7 @@ from .._runtime.backends.serialization import pickler
 from .._runtime.minimize import maximize as find_greatest
 from .._runtime.minimize import minimize as find_least
 from .._runtime.objectives.coroutines import is_async
+from .._runtime.options import RunOptions
 from .._runtime.recovery.failures import EvaluationError
 from .._space.space import Space
 from . import settings
@@ -54,6 +55,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 @commands.command(
     cls=_Command, epilog="Example: evoactors run rastrigin --dim 30 --algorithm dish --budget 3e5"
 )
+@settings.flags_of(RunOptions)
 def run(
     context: typer.Context,
     objective: Annotated[
@@ -64,10 +66,7 @@ def run(
     bounds: Annotated[list[str] | None, _option("LOW:HIGH", "For all variables, or once for each.")] = None,
     space: Annotated[str | None, _option("FILE", "The variables, as TOML or specimen XML.")] = None,
     encoding: settings.Encoding = None,
-    vectorized: Annotated[bool, typer.Option("--vectorized", help="The function takes (n, D).")] = False,
-    maximize: settings.Maximize = False,
     objectives: settings.Objectives = None,
-    eq_tolerance: settings.Tolerance = 1e-4,
     budget: Annotated[int | None, _option("N", "How many evaluations, over all islands.")] = None,
     target: settings.Target = None,
     stop: settings.StopRules = None,
@@ -75,8 +74,6 @@ def run(
         list[str] | None, _option("NAME", "As in de:f=0.7; auto by default. Repeat to mix them on islands.")
     ] = None,
     algorithm_settings: settings.Set = None,
-    seed: settings.Seed = None,
-    noisy: settings.Noisy = None,
     guesses: settings.Guesses = None,
     warm_start: settings.WarmStart = None,
     decimal: settings.Decimal = None,
@@ -91,11 +88,7 @@ def run(
     backend: Annotated[
         str | None, _option("NAME", "local, processes or ray; by default what the options need.")
     ] = None,
-    workers: Annotated[int | None, _option("N", "How many evaluations or island hosts at once.")] = None,
     resources: Annotated[list[str] | None, _option("KEY=VALUE", "Per Ray worker, as in CPU=2,GPU=1.")] = None,
-    asynchronous: Annotated[bool, typer.Option("--async", help="Nobody waits; not repeatable.")] = False,
-    timeout: Annotated[float | None, _option("SECONDS", "Kill an evaluation that takes longer.")] = None,
-    retries: Annotated[int | None, _option("N", "Further attempts before a point counts as failed.")] = None,
     folder: Annotated[Path | None, _option("FOLDER", "Run a program in FOLDER/<id>.", "--folder")] = None,
     template: Annotated[
         list[str] | None, _option("[NAME=]FILE", "Rendered into each trial's folder.")
@@ -114,15 +107,13 @@ def run(
     pattern: Annotated[
         list[str] | None, _option("NAME=REGEX", "An output, with the number as its group.")
     ] = None,
-    checkpoint: Annotated[Path | None, _option("FILE", "Save here; the same command resumes.")] = None,
-    checkpoint_every: Annotated[float, _option("SECONDS", "How often to save.")] = 10.0,
-    record: Annotated[Path | None, _option("FILE", "Write every evaluation, as lines of JSON.")] = None,
     events: Annotated[str | None, _option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
     progress: Annotated[bool | None, typer.Option(help="A bar; by default on a terminal.")] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page about the run.")] = False,
     port: Port = 0,
     plot: settings.Plot = None,
     as_json: AsJson = False,
+    **options: Any,
 ) -> None:
     """Optimise a built-in problem, a Python function or a program.
 
@@ -145,6 +136,7 @@ def run(
         patterns=pattern,
         objectives=settings.make_objectives(objectives),
     )
+    checkpoint = options["checkpoint"]
     with kept_clean(as_json) as out, contextlib.ExitStack() as stack:
         plan = _islands(islands, model, topology, migration)
         algorithms = [settings.make_algorithm(text, algorithm_settings) for text in algorithm or ["auto"]]
@@ -155,40 +147,31 @@ def run(
             raise ValueError("say when to end: --budget N, --target VALUE or --stop seconds=60")
         if backend is None:
             needs_workers = not (request.command or is_async(function)) and (
-                (workers or 1) > 1 or timeout is not None
+                (options["workers"] or 1) > 1 or options["timeout"] is not None
             )
             on_ray = resources or (needs_workers and (plan or os.environ.get("RAY_ADDRESS")))
             backend = "ray" if on_ray else "processes" if needs_workers else "local"
         if backend != "local":
             send_by_value(pickler(backend == "ray"))
-        known = start_arguments(variables or Space(function.space), guesses, warm_start, encoding, decimal)
-        known |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
+        options |= start_arguments(variables or Space(function.space), guesses, warm_start, encoding, decimal)
         if watch:
-            known |= stack.enter_context(watched(checkpoint, checkpoint_every, port))
+            options |= stack.enter_context(watched(checkpoint, options["checkpoint_every"], port))
+        solve = find_greatest if options.pop("maximize") else find_least
         start, trouble = time.perf_counter(), None
         try:
-            result = (find_greatest if maximize else find_least)(
+            result = solve(
                 function,
                 variables,
                 budget,
                 algorithm=algorithms if len(algorithms) > 1 else algorithms[0],
-                seed=seed,
                 stop=settings.make_stop(target, stop),
-                eq_tolerance=eq_tolerance,
-                noisy=noisy,
                 objectives=request.objectives,
-                vectorized=vectorized,
                 islands=plan,
                 backend=backend,
-                workers=workers,
                 resources=settings.parse_settings(resources) or None,
-                synchronous=not asynchronous,
-                timeout=timeout,
-                retries=retries,
-                record=record,
                 on_event=stack.enter_context(event_log(events)) if events else None,
                 progress=is_watched() if progress is None else progress,
-                **known,
+                **options,
             )
         except EvaluationError as error:
             if error.result is None:

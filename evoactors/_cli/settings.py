@@ -3,13 +3,14 @@
 import ast
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from .._base.checks import one_of, whole_number
+from .._base.options import Function, declared
 from .._base.registry import ALGORITHMS, HANDLERS, TOPOLOGIES, Registry
 from .._files.code import load_value
 from .._optimizer.stop import Stop
@@ -32,8 +33,6 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A setting of the algorithm; may be repeated."),
 ]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="By default one is drawn, and reported.")]
-Maximize = Annotated[bool, typer.Option("--maximize", help="Look for the greatest value.")]
 Target = Annotated[float | None, typer.Option(metavar="VALUE", help="Stop at a feasible value this good.")]
 StopRules = Annotated[
     list[str] | None,
@@ -42,11 +41,6 @@ StopRules = Annotated[
         metavar="KEY=VALUE",
         help="Stop early: generations, seconds, stagnation, spread, std, diameter.",
     ),
-]
-Tolerance = Annotated[float, typer.Option(metavar="VALUE", help="Within this, an equality holds.")]
-Noisy = Annotated[
-    bool | None,
-    typer.Option("--noisy/--no-noisy", help="Whether a point gives other values when evaluated again."),
 ]
 Objectives = Annotated[
     str | None,
@@ -74,6 +68,29 @@ Decimal = Annotated[
     str | None, typer.Option(metavar="MARK", help="The decimal mark, where 1,234 is unclear.")
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's code page, such as cp1250.")]
+
+
+def flags_of(group: Any) -> Callable[[Function], Function]:
+    """Give a command that takes `**options` the flags of the group's options."""
+
+    def with_flags(command: Any) -> Any:
+        signature = inspect.signature(command)
+        parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+        for name, option in declared(group).items():
+            if option.flag is not None:
+                kind, text, metavar, names = option.flag
+                parser = count if kind is int else None
+                flag = typer.Option(
+                    names or f"--{name.replace('_', '-')}", metavar=metavar, help=text, parser=parser
+                )
+                hint = Annotated[kind | None if option.default is None else kind, flag]  # type: ignore[valid-type]
+                keyword = inspect.Parameter.KEYWORD_ONLY
+                parameters.append(inspect.Parameter(name, keyword, default=option.default, annotation=hint))
+                command.__annotations__[name] = hint
+        command.__signature__ = signature.replace(parameters=parameters)
+        return command
+
+    return with_flags
 
 
 def split(text: str) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import math
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ from .._base.cells import Numbers, tidy
 from .._files.space import read_space
 from .._files.writing import write_rows
 from .._optimizer.batch import Batch
+from .._optimizer.options import StudyOptions
 from .._study.study import Study
 from . import settings
 from .output import AsJson, note, to_json
@@ -34,24 +35,22 @@ _ROWS = {
 
 
 @commands.command()
+@settings.flags_of(StudyOptions)
 def init(
     study: StudyFile,
     space: Annotated[str, typer.Option(metavar="FILE", help="The variables, as TOML or specimen XML.")],
     budget: Annotated[int, typer.Option(parser=settings.count, metavar="N", help="How many evaluations.")],
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="See `evoactors list`.")] = "auto",
     algorithm_settings: settings.Set = None,
-    seed: settings.Seed = None,
-    maximize: settings.Maximize = False,
     objectives: settings.Objectives = None,
     target: settings.Target = None,
     stop: settings.StopRules = None,
-    eq_tolerance: settings.Tolerance = 1e-4,
     encoding: settings.Encoding = None,
-    noisy: settings.Noisy = None,
     guesses: settings.Guesses = None,
     warm_start: settings.WarmStart = None,
     decimal: settings.Decimal = None,
     exist_ok: Annotated[bool, typer.Option("--exist-ok", help="Accept an equal study that exists.")] = False,
+    **options: Any,
 ) -> None:
     """Create a study: a file for ask and tell from any program."""
     if any(map(settings.is_own, [algorithm, *(algorithm_settings or ())])):
@@ -62,13 +61,10 @@ def init(
         variables,
         budget,
         algorithm=settings.make_algorithm(algorithm, algorithm_settings),
-        seed=seed,
-        maximize=maximize,
         stop=settings.make_stop(target, stop),
-        eq_tolerance=eq_tolerance,
-        noisy=noisy,
         objectives=settings.make_objectives(objectives),
         exist_ok=exist_ok,
+        **options,
         **start_arguments(variables, guesses, warm_start, encoding, decimal),
     )
     note(f"{study}: {len(created.space.variables)} variables, budget {budget}, seed {created.result().seed}")

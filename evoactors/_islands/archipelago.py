@@ -1,12 +1,12 @@
 """Islands behind one ask and tell."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Unpack
 
-from .._base.checks import flag, whole_number
+from .._base.options import checked, documented, takes
 from .._optimizer.interface import AskTell, injected
-from .._optimizer.stop import Stop
-from .._optimizer.task import Task
+from .._optimizer.options import ArchipelagoOptions
+from .._optimizer.task import Task, checked_budget
 from .._result.result import Population
 from .._start.start import read_start
 from ..algorithms._algorithm import Algorithm, as_algorithm
@@ -31,61 +31,27 @@ class Archipelago(AskTell):
         How many evaluations, over all islands. It is met exactly.
     islands : Islands or int
         The island model, or how many islands a ring has.
-    algorithm : str or Algorithm
-        A name such as "dish", or an object such as `DISH(population=50)`. A list is dealt round the islands.
-        A default population is divided among the islands; a given one is each island's.
-    seed : int, optional
-        By default one is drawn, and reported in the result.
-    maximize : bool
-        Whether greater values are better.
-    stop : Stop, optional
-        Reasons to end before the budget is spent.
-    eq_tolerance : float
-        Within this, an equality holds.
-    synchronous : bool
-        If False no island waits for migrants, and those whose results come back sooner spend more.
-    on_event : callable, optional
-        Called with each event. By raising StopIteration it ends the run.
-    x0 : dict, array, or a list of them, optional
-        One guess or several. They are evaluated first, and are dealt round the islands.
-    warm_start : path, Study, Result, data frame, or a list of them, optional
-        Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
-    noisy : bool, optional
-        Whether the objective gives other values at the same point. With True the run ends by racing its
-        finalists, and with False it evaluates no point twice. By default `auto` finds out, and a named
-        algorithm runs as published.
-    objectives : int, list of str, or dict, optional
-        Several objectives: how many, their names, or {"cost": "min", "gain": "max"}. A result is then that
-        many numbers or a dict of them, and the answer is `result.front`.
     """
 
+    __doc__ = documented(__doc__, ArchipelagoOptions)
     _core: ArchipelagoCore
 
+    @takes(ArchipelagoOptions)
     def __init__(
         self,
         space: Any,
         budget: int | None = None,
         *,
         islands: Islands | int,
-        algorithm: str | Algorithm | Sequence[str | Algorithm] = "auto",
-        seed: int | None = None,
-        maximize: bool = False,
-        stop: Stop | None = None,
-        eq_tolerance: float = 1e-4,
-        synchronous: bool = True,
-        on_event: Callable[[Event], object] | None = None,
-        x0: Any = None,
-        warm_start: Any = None,
-        noisy: bool | None = None,
-        objectives: Any = None,
+        **options: Unpack[ArchipelagoOptions],
     ) -> None:
-        task = Task.of(space, maximize, seed, stop, eq_tolerance, noisy, objectives)
-        model = Model(task, as_islands(islands), as_algorithms(algorithm), flag("synchronous", synchronous))
-        budget = None if budget is None else whole_number("budget", budget, 1)
-        self._take(ArchipelagoCore(model.with_divided_populations(budget), budget), on_event)
+        options = checked(ArchipelagoOptions, options, "Archipelago")
+        task = Task(space, options)
+        model = Model(task, as_islands(islands), as_algorithms(options["algorithm"]), options["synchronous"])
+        budget = checked_budget(budget)
+        self._take(ArchipelagoCore(model.with_divided_populations(budget), budget), options["on_event"])
         self.algorithm = model.algorithms  # as given, before any population was divided
-        if x0 is not None or warm_start is not None:
-            read_start(self.space, x0, warm_start, task.objectives).hand_to(self._core.inject)
+        read_start(task.space, options, task.objectives).hand_to(self._core.inject)
 
     def inject(
         self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None, island: int | None = None

@@ -47,11 +47,11 @@ def restored_run(
     """An `Optimizer` or an `Archipelago`, from the content of a saved file."""
     if saved["kind"] == "optimizer":
         return restored_optimizer(saved, algorithm and as_algorithm(algorithm), on_event)
-    arguments, given = Task.arguments(saved), algorithm and as_algorithms(algorithm)
-    budget = arguments.pop("budget")
+    given = algorithm and as_algorithms(algorithm)
     algorithms = restored("algorithm", saved["algorithm"], given and as_saved(given, saved["algorithm"]))
     plan = restored("islands", saved["islands"], islands and as_islands(islands))
-    core = ArchipelagoCore(Model(Task.of(**arguments), plan, algorithms, saved["synchronous"]), budget)
+    model = Model(Task.restored(saved), plan, algorithms, saved["synchronous"])
+    core = ArchipelagoCore(model, saved["arguments"]["budget"])
     core.restore(saved["state"])
     return archipelago_around(core, on_event)
 

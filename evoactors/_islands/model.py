@@ -67,7 +67,13 @@ class Model:
         codec = Codec(task.space, task.seed)
         for algorithm in self.algorithms:
             run = AlgorithmRunner(
-                algorithm, codec, budget, task.seed, task.eq_tolerance, task.noisy, task.objective_count
+                algorithm,
+                codec,
+                budget,
+                task.seed,
+                task.eq_tolerance,
+                task.options["noisy"],
+                task.objective_count,
             ).run
             algorithms.append(divided(algorithm, run, self.islands.count))
         return attrs.evolve(self, algorithms=tuple(algorithms))

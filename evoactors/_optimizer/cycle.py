@@ -44,7 +44,7 @@ class AskTellCycle:
         self.signs = task.signs
         self.archive = Archive(codec, len(task.objectives)) if task.objectives else None
         self.runner = AlgorithmRunner(
-            algorithm, codec, budget, seed, task.eq_tolerance, task.noisy, task.objective_count
+            algorithm, codec, budget, seed, task.eq_tolerance, task.options["noisy"], task.objective_count
         )
         self.run, self.trials, self.best = self.runner.run, PendingTrials(codec), BestSoFar()
         self.islands = islands  # of the whole run

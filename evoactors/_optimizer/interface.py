@@ -15,6 +15,7 @@ from .._scores.several import read_any
 from .._storage import container
 from ..events import Event
 from .batch import Batch, as_ids
+from .options import checked_listener
 from .stop import STOPPED
 from .task import Task
 
@@ -102,7 +103,11 @@ class AskTell:
     """Checks the caller's arguments, and lets one thread at a time into the core."""
 
     def __init__(self, core: Core, on_event: Callable[[Event], object] | None) -> None:
-        self._core, self._lock, self._on_event = core, threading.RLock(), checked_listener(on_event)
+        self._core, self._lock, self._on_event = (
+            core,
+            threading.RLock(),
+            checked_listener("on_event", on_event),
+        )
         self.space, self.seed = core.task.space, core.task.seed
 
     @property
@@ -238,12 +243,6 @@ class AskTell:
 def core_of(front: AskTell) -> Any:
     """For our own layers: the core behind an `Optimizer` or an `Archipelago` that no user's thread shares."""
     return front._core  # noqa: SLF001
-
-
-def checked_listener(on_event: Any) -> Callable[[Event], object] | None:
-    if on_event is not None and not callable(on_event):
-        raise TypeError(f"on_event must be a function that takes an event, got {on_event!r}")
-    return on_event
 
 
 def added_budget(budget: int | None, evaluations: Any) -> int:

@@ -1,20 +1,18 @@
 """One algorithm behind ask and tell."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
-from .._base.checks import whole_number
+from .._base.options import checked, documented, takes
 from .._result.result import Population
 from .._space.codec import Codec
 from .._start.start import read_start
 from .._storage.settings import restored
-from ..algorithms._algorithm import Algorithm, as_algorithm
+from ..algorithms._algorithm import as_algorithm
 from ..algorithms._open_settings import as_saved
-from ..events import Event
 from .core import OptimizerCore
 from .interface import AskTell, core_of, injected
-from .stop import Stop
-from .task import Task
+from .options import OptimizerOptions
+from .task import Task, checked_budget
 
 
 class Optimizer(AskTell):
@@ -26,56 +24,20 @@ class Optimizer(AskTell):
         The variables, or a (low, high) pair for each.
     budget : int, optional
         How many evaluations. It is met exactly.
-    algorithm : str or Algorithm
-        A name such as "dish", or an object such as `DISH(population=50)`.
-    seed : int, optional
-        By default one is drawn, and reported in the result.
-    maximize : bool
-        Whether greater values are better.
-    stop : Stop, optional
-        Reasons to end before the budget is spent.
-    eq_tolerance : float
-        Within this, an equality holds.
-    x0 : dict, array, or a list of them, optional
-        One guess or several. They are evaluated first, and the search starts around them.
-    warm_start : path, Study, Result, data frame, or a list of them, optional
-        Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
-    noisy : bool, optional
-        Whether the objective gives other values at the same point. With True the run ends by racing its
-        finalists, and with False it evaluates no point twice. By default `auto` finds out, and a named
-        algorithm runs as published.
-    objectives : int, list of str, or dict, optional
-        Several objectives: how many, their names, or {"cost": "min", "gain": "max"}. A result is then that
-        many numbers or a dict of them, and the answer is `result.front`.
-    on_event : callable, optional
-        Called with each event. By raising StopIteration it ends the run.
     """
 
+    __doc__ = documented(__doc__, OptimizerOptions)
     _core: OptimizerCore
 
-    def __init__(
-        self,
-        space: Any,
-        budget: int | None = None,
-        *,
-        algorithm: str | Algorithm = "auto",
-        seed: int | None = None,
-        maximize: bool = False,
-        stop: Stop | None = None,
-        eq_tolerance: float = 1e-4,
-        x0: Any = None,
-        warm_start: Any = None,
-        noisy: bool | None = None,
-        objectives: Any = None,
-        on_event: Callable[[Event], object] | None = None,
-    ) -> None:
-        task = Task.of(space, maximize, seed, stop, eq_tolerance, noisy, objectives)
-        budget = None if budget is None else whole_number("budget", budget, 1)
-        self.algorithm = as_algorithm(algorithm)
-        core = OptimizerCore(task, Codec(task.space, task.seed), self.algorithm, budget, task.seed)
-        super().__init__(core, on_event)
-        if x0 is not None or warm_start is not None:
-            read_start(self.space, x0, warm_start, task.objectives).hand_to(self._core.inject)
+    @takes(OptimizerOptions)
+    def __init__(self, space: Any, budget: int | None = None, **options: Unpack[OptimizerOptions]) -> None:
+        options = checked(OptimizerOptions, options, "Optimizer")
+        task = Task(space, options)
+        self.algorithm = as_algorithm(options["algorithm"])
+        codec = Codec(task.space, task.seed)
+        core = OptimizerCore(task, codec, self.algorithm, checked_budget(budget), task.seed)
+        super().__init__(core, options["on_event"])
+        read_start(task.space, options, task.objectives).hand_to(core.inject)
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> None:
         """Add outside points. With values they spend no budget.
@@ -106,10 +68,8 @@ class Optimizer(AskTell):
 def restored_optimizer(saved: dict[str, Any], algorithm: Any, on_event: Any = None) -> Optimizer:
     """From the content of a saved file. A user's own algorithm is handed in again."""
     algorithm = as_saved(algorithm, saved["algorithm"])
-    optimizer = Optimizer(
-        **Task.arguments(saved),
-        algorithm=restored("algorithm", saved["algorithm"], algorithm),
-        on_event=on_event,
-    )
+    task = Task.restored(saved)
+    options: Any = dict(task.options, algorithm=restored("algorithm", saved["algorithm"], algorithm))
+    optimizer = Optimizer(task.space, saved["arguments"]["budget"], on_event=on_event, **options)
     core_of(optimizer).restore(saved["state"])
     return optimizer

@@ -1,62 +1,52 @@
 """What is to be optimised: the settings that an optimizer and a whole archipelago have in common."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import attrs
-
 from .._base.arrays import Floats
-from .._base.checks import flag, number, setting
+from .._base.checks import whole_number
+from .._base.options import checked, declared
 from .._jit.random import chosen_seed
 from .._scores.layout import user_values
 from .._scores.objectives import Objectives
 from .._space.space import Space
 from .._storage.container import VERSION
-from .._storage.settings import describe, rebuild
+from .._storage.settings import describe, differences, rebuild
+from .options import StoredOptions
 from .stop import Stop
 
 
-def _as_stop(stop: Any) -> Stop:
-    if stop is not None and not isinstance(stop, Stop):
-        raise TypeError(f"stop must be a Stop, such as Stop(target=0.0), got {stop!r}")
-    return stop or Stop()
-
-
-@attrs.frozen
 class Task:
-    """The checked arguments that say what is optimised, and when to stop."""
+    """The space, and the checked `StoredOptions`. Those that every layer needs are attributes too."""
 
-    space: Space = attrs.field(converter=Space)
-    maximize: bool = setting(False, flag)
-    seed: int = attrs.field(default=None, converter=chosen_seed)
-    stop: Stop = attrs.field(default=None, converter=_as_stop)
-    eq_tolerance: float = setting(1e-4, number, 0)
-    noisy: bool | None = setting(None, flag)
-    objectives: Objectives | None = None  # None for one; several have their own directions, not `maximize`
-
-    @classmethod
-    def of(
-        cls,
-        space: Any,
-        maximize: Any,
-        seed: Any,
-        stop: Any,
-        eq_tolerance: Any,
-        noisy: Any = None,
-        objectives: Any = None,
-    ) -> "Task":
-        """From the user's arguments."""
-        if objectives is not None:
-            declared = Objectives.of(objectives, flag("maximize", maximize))
-            maximize, objectives = (False, declared) if len(declared) > 1 else (declared.maximized[0], None)
-        return cls(space, maximize, seed, stop, eq_tolerance, noisy, objectives)
-
-    def __attrs_post_init__(self) -> None:
+    def __init__(self, space: Any, given: Mapping[str, Any]) -> None:
+        """Of `given`, only the stored options are read."""
+        stored = {name: given[name] for name in declared(StoredOptions) if name in given}
+        options = checked(StoredOptions, stored, "Task")
+        self.space = Space(space)
+        self.seed = chosen_seed(options["seed"])
+        self.stop: Stop = options["stop"] or Stop()
+        self.eq_tolerance: float = options["eq_tolerance"]
+        self.maximize: bool = options["maximize"]
+        self.objectives: Objectives | None = None  # only several, which have directions of their own
+        if options["objectives"] is not None:
+            objectives = Objectives.of(options["objectives"], self.maximize)
+            self.maximize = len(objectives) == 1 and objectives.maximized[0]
+            self.objectives = objectives if len(objectives) > 1 else None
+        settled = {name: getattr(self, name) for name in ("seed", "stop", "maximize", "objectives")}
+        self.options: StoredOptions = options | settled
         for name in ("target", "spread", "std") if self.objectives else ():
             if getattr(self.stop, name) is not None:
                 raise ValueError(
                     f"a {name} has no meaning with several objectives: stop by the budget, seconds, "
                     "generations, or stagnation, which counts the generations since a point entered the front"
                 )
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "Task":
+        """From the content of a saved file."""
+        arguments = {name: rebuild(value) for name, value in saved["arguments"].items()}
+        return cls(arguments["space"], arguments)
 
     @property
     def objective_count(self) -> int:
@@ -78,8 +68,10 @@ class Task:
 
     def saved(self, kind: str, budget: int | None, state: Any, **settings: Any) -> dict[str, Any]:
         """The content of a saved file."""
-        arguments = attrs.asdict(self, recurse=False) | {"budget": budget}
-        arguments["objectives"] = self.objectives and self.objectives.texts
+        arguments: dict[str, Any] = {"space": self.space, "budget": budget}
+        for name, value in self.options.items():
+            stored = declared(StoredOptions)[name].stored
+            arguments[name] = value if stored is None or value is None else stored(value)
         return {
             "version": VERSION,
             "kind": kind,
@@ -88,6 +80,14 @@ class Task:
             "state": state,
         }
 
-    @staticmethod
-    def arguments(saved: dict[str, Any]) -> dict[str, Any]:
-        return {name: rebuild(value) for name, value in saved["arguments"].items()}
+
+def checked_budget(budget: Any) -> int | None:
+    return None if budget is None else whole_number("budget", budget, 1)
+
+
+def changed_options(group: Any, there: Mapping[str, Any], here: Mapping[str, Any]) -> Iterator[str]:
+    """Where the space or an option that must match differs. One that a file lacks had its default."""
+    yield from differences(there["space"], here["space"], "space")
+    for name, option in declared(group).items():
+        if option.must_match:
+            yield from differences(there.get(name, option.default), here.get(name, option.default), name)

@@ -9,14 +9,12 @@ from typing import Any
 
 import attrs
 
-from .._base.checks import flag, number, whole_number
 from .._islands.archipelago import as_algorithms
 from .._islands.core import ArchipelagoCore
 from .._islands.model import Model
-from .._islands.plan import as_islands
 from .._optimizer.core import OptimizerCore
 from .._optimizer.stop import Stop
-from .._optimizer.task import Task
+from .._optimizer.task import Task, checked_budget
 from .._result.result import Result
 from .._scores.objectives import Objectives
 from .._space.codec import Codec
@@ -39,40 +37,40 @@ from .supervisor import Supervisor
 class Call:
     """Building it raises whatever is wrong with the arguments, and starts nothing."""
 
-    def __init__(self, objective: Any, space: Any, budget: Any, **given: Any) -> None:
-        """Takes every argument of `minimize`."""
+    def __init__(self, objective: Any, space: Any, budget: Any, given: dict[str, Any]) -> None:
+        """`given` has every one of `RunOptions`, checked."""
         if not (problem := is_problem(objective, space)) and space is None:
             raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
         where = Backend(**{field.name: given[field.name] for field in attrs.fields(Backend)})
-        budget = None if budget is None else whole_number("budget", budget, 1)
-        self.path, record, x0, warm_start = (given[n] for n in ("checkpoint", "record", "x0", "warm_start"))
-        self.progress, self.starts_from_record = given["progress"], _is_among(record, warm_start)
+        budget = checked_budget(budget)
+        self.path, record = given["checkpoint"], given["record"]
+        self.progress, self.starts_from_record = given["progress"], _is_among(record, given["warm_start"])
         self.constraint_names = _constraint_names(objective)
-        given["objectives"] = _objectives(objective, given["objectives"], given["_maximize"])
+        given["objectives"] = _objectives(objective, given["objectives"], given["maximize"])
         if isinstance(objective, Program) and given["objectives"] is not None:
-            objective = objective.among(Objectives.of(given["objectives"], given["_maximize"]))
+            objective = objective.among(Objectives.of(given["objectives"], given["maximize"]))
         with self._locked() as held:
             saved = None if self.path is None else Checkpoint(self.path, budget)
             core = _core(objective.space if space is None else space, budget, where, saved, given)
             if budget is None and core.task.stop == Stop():
                 raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
-            if not (saved and saved.saved) and (x0 is not None or warm_start is not None):
-                read_start(core.task.space, x0, warm_start, core.task.objectives).hand_to(core.inject)
+            if not (saved and saved.saved):
+                read_start(core.task.space, given, core.task.objectives).hand_to(core.inject)
             evaluator = Objective(
                 objective,
                 core.task.space,
                 core.task.seed,
                 problem,
-                vectorized=flag("vectorized", given["vectorized"]),
+                vectorized=given["vectorized"],
                 retries=where.retries or 0,
                 timeout=where.timeout,
                 killable=where.killable,
                 objectives=core.task.objectives,
             )
-            audience, synchronous = listeners(given["on_event"]), flag("synchronous", given["synchronous"])
+            audience, synchronous = listeners(given["on_event"]), given["synchronous"]
             core.drive(synchronous, bool(audience))
             self.loop = where.prepare(core, evaluator, record is not None)
-            every = number("checkpoint_every", given["checkpoint_every"], 0)
+            every = given["checkpoint_every"]
             self.supervisor = Supervisor(core, synchronous, audience, saved, every, record)
             self.supervisor.note_objective(objective)
             self.held = held.pop_all()
@@ -144,20 +142,15 @@ def _core(
 ) -> Any:
     """One optimizer, islands in this process, or the stand-in for islands on Ray."""
     seed = saved.seed(given["seed"]) if saved else given["seed"]
-    task = Task.of(
-        space,
-        given["_maximize"],
-        seed,
-        *(given[name] for name in ("stop", "eq_tolerance", "noisy", "objectives")),
-    )
-    islands = None if given["islands"] is None else as_islands(given["islands"])
+    task = Task(space, given | {"seed": seed})
+    islands = given["islands"]
     chosen: Any = (as_algorithms if islands else as_algorithm)(given["algorithm"])
     chosen = saved.algorithm(chosen) if saved else chosen
     if (workers := where.size()) is not None:
         chosen = for_workers(chosen, math.ceil(workers / (islands.count if islands else 1)))
     if islands is None:
         return OptimizerCore(task, Codec(task.space, task.seed), chosen, budget, task.seed)
-    model = Model(task, islands, chosen, flag("synchronous", given["synchronous"]))
+    model = Model(task, islands, chosen, given["synchronous"])
     model = model if saved and saved.saved else model.with_divided_populations(budget)
     return (RemoteArchipelago if where.backend == "ray" else ArchipelagoCore)(model, budget)
 

@@ -2,22 +2,22 @@
 
 import contextlib
 import functools
-import inspect
 import threading
 import weakref
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
 
 from .._base.checks import number
+from .._base.options import checked, takes
 from .._islands.plan import checked_route, chosen_island
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, injected
 from .._result.result import Population, Result
 from .._result.result_html import html_of
 from .call import Call
-from .minimize import minimize
+from .options import RunOptions
 from .supervisor import Supervisor
 
 
@@ -275,10 +275,11 @@ def _watch_the_main_thread() -> None:
     threading.Thread(target=watch, name="evoactors-exit", daemon=True).start()
 
 
-def start(
-    objective: Any, space: Any = None, budget: int | None = None, *, maximize: bool = False, **options: Any
-) -> Job:
+@takes(RunOptions)
+def start(objective: Any, space: Any = None, budget: int | None = None, **options: Unpack[RunOptions]) -> Job:
     """Begin a run in another thread, and return at once with a `Job` to read and steer it.
+
+    Whatever `minimize` would refuse is refused here.
 
     Parameters
     ----------
@@ -289,11 +290,5 @@ def start(
         them names.
     budget
         How many evaluations.
-    maximize
-        Whether greater values are better.
-    **options
-        Any other argument of `minimize`. Whatever that would refuse is refused here.
     """
-    arguments = inspect.signature(minimize).bind(objective, space, budget, _maximize=maximize, **options)
-    arguments.apply_defaults()
-    return Job(Call(**arguments.arguments))
+    return Job(Call(objective, space, budget, checked(RunOptions, options, "start")))

@@ -9,7 +9,6 @@ from typing import Any
 import attrs
 
 from .. import events
-from .._optimizer.interface import checked_listener
 from .._result.front_result import FrontResult
 
 Listener = Callable[[events.Event], object]
@@ -25,7 +24,7 @@ _LEVELS = {
 
 def listeners(on_event: Listener | None) -> list[Listener]:
     """structlog hears of events once the program has configured it, and not before."""
-    found = [] if (listener := checked_listener(on_event)) is None else [listener]
+    found = [] if on_event is None else [on_event]
     structlog = sys.modules.get("structlog")
     if structlog is not None and structlog.is_configured():
         logger = structlog.get_logger("evoactors")

@@ -3,8 +3,6 @@
 Every variable becomes real coordinates, as its `Domain` says. Fixed variables get none.
 """
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from .._base.arrays import Floats
@@ -32,7 +30,7 @@ class Codec:
         self.unordered = per_column(space, lambda domain: domain.is_unordered)[self._free]
         self.discrete = per_column(space, lambda domain: domain.is_discrete)[self._free]
 
-        groups: dict[Hashable, tuple[Domain, list[int]]] = {}
+        groups: dict[object, tuple[Domain, list[int]]] = {}
         permutations = []
         for _, domain, columns in placed(space):
             if domain.is_plain or not varies[columns.start]:

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -62,7 +62,7 @@ class Domain:
     is_unordered = False
     is_sorted = False  # they are keys, and only their order counts
     is_plain = False  # they are the columns themselves
-    coding: Hashable = None  # domains with the same one work column by column, and are decoded together
+    coding: object = None  # domains with the same one work column by column, and are decoded together
 
     @property
     def box(self) -> tuple[float, float]:
@@ -310,10 +310,14 @@ class Categories(Domain):
 
     def decode(self, u: Floats) -> Floats:
         places = np.floor(u + 0.5)
-        return places if self.shuffle is None else self.shuffle.take(places.astype(int), mode="clip") * 1.0
+        return (
+            places
+            if self.shuffle is None
+            else self.shuffle.take(places.astype(int), mode="clip").astype(float)
+        )
 
     def encode(self, x: Floats) -> Floats:
-        return x if self.shuffle is None else np.argsort(self.shuffle)[x.astype(int)] * 1.0
+        return x if self.shuffle is None else np.argsort(self.shuffle)[x.astype(int)].astype(float)
 
     def cell(self, value: Any) -> Any:
         """The text "4" gets an apostrophe where the number 4 is a value too."""
@@ -372,10 +376,10 @@ class Orders(Domain):
         return [whole_number("each entry", entry) for entry in value]
 
     def decode(self, u: Floats) -> Floats:
-        return np.argsort(u, axis=1, kind="stable") * 1.0
+        return np.argsort(u, axis=1, kind="stable").astype(float)
 
     def encode(self, x: Floats) -> Floats:
-        return np.argsort(x, axis=1) * 1.0
+        return np.argsort(x, axis=1).astype(float)
 
     def read(self, numbers: Numbers, text: str, lenient: bool = False) -> Any:
         return [numbers.whole(part) for part in re.split(r"[\s,;]+", text.strip("[]() "))]

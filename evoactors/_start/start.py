@@ -39,7 +39,10 @@ class TableOptions:
     decimal: str | None = None
 
 
-def read_start(space: Space, x0: Any, warm_start: Any, objectives: Objectives | None = None) -> Start:
+def read_start(space: Space, options: Mapping[str, Any], objectives: Objectives | None) -> Start:
+    x0, warm_start = options["x0"], options["warm_start"]
+    if x0 is None and warm_start is None:
+        return Start([], np.empty((0, space.dim)))
     guesses, earlier = [_guesses(space, x0)], []
     seen: set[bytes] = set()  # a result may stand in two sources, or twice in a record
     for source in sources_of(warm_start):

@@ -5,11 +5,12 @@ import errno
 import functools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from .._base.checks import number, whole_number
+from .._base.options import checked, takes
 from .._files import results
 from .._files.points import Columns
 from .._files.table import read_table
@@ -18,9 +19,9 @@ from .._optimizer.batch import Batch, as_ids
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, core_of, injected
 from .._optimizer.log import most_rows
-from .._optimizer.optimizer import Optimizer, restored_optimizer
-from .._optimizer.stop import Stop
-from .._optimizer.task import Task
+from .._optimizer.optimizer import restored_optimizer
+from .._optimizer.options import StudyOptions
+from .._optimizer.task import Task, changed_options, checked_budget
 from .._result.result import Result
 from .._scores.several import read_any
 from .._space.codec import Codec
@@ -55,9 +56,7 @@ class Study:
         self.path = Path(path).absolute()
         with transaction(self.path) as database:
             saved = database.saved_optimizer()
-        self._task = Task.of(
-            **{name: each for name, each in Task.arguments(saved).items() if name != "budget"}
-        )
+        self._task = Task.restored(saved)
         self.space: Space = self._task.space
         try:
             given = algorithm and as_algorithm(algorithm)
@@ -67,22 +66,15 @@ class Study:
         self.columns = Columns(self.space, self._task.objectives)
 
     @classmethod
+    @takes(StudyOptions)
     def create(
         cls,
         path: container.FilePath,
         space: Any,
         budget: int | None = None,
         *,
-        algorithm: str | Algorithm = "auto",
-        seed: int | None = None,
-        maximize: bool = False,
-        stop: Stop | None = None,
-        eq_tolerance: float = 1e-4,
         exist_ok: bool = False,
-        x0: Any = None,
-        warm_start: Any = None,
-        noisy: bool | None = None,
-        objectives: Any = None,
+        **options: Unpack[StudyOptions],
     ) -> "Study":
         """A new study.
 
@@ -93,51 +85,36 @@ class Study:
         space : dict, list or Space
             The variables: a (low, high) pair, `Real`, `Integer`, `Choice` or `Permutation` for each. A dict
             gives them names.
-        budget, algorithm, seed, maximize, stop, eq_tolerance, noisy
-            As for `Optimizer`.
+        budget
+            How many evaluations.
         exist_ok
             Whether to open an equal study that exists. That one takes no `x0` or `warm_start` any more.
-        x0 : dict, array, or a list of them, optional
-            One guess or several. They are evaluated first, and the search starts around them.
-        warm_start : path, Study, Result, data frame, or a list of them, optional
-            Earlier results, which spend no budget. A path names a table, record, checkpoint or study.
-        objectives : int, list of str, or dict, optional
-            Several objectives: how many, their names, or {"cost": "min", "gain": "max"}. The answer is then
-            `result.front`.
         """
-        optimizer = Optimizer(
-            space,
-            budget,
-            algorithm=algorithm,
-            seed=seed,
-            maximize=maximize,
-            stop=stop,
-            eq_tolerance=eq_tolerance,
-            noisy=noisy,
-            objectives=objectives,
-        )
-        declared = core_of(optimizer).task.objectives
-        if stop is not None and stop.seconds is not None:
+        options = checked(StudyOptions, options, "Study.create")
+        task, algorithm = Task(space, options), as_algorithm(options["algorithm"])
+        core = OptimizerCore(task, Codec(task.space, task.seed), algorithm, checked_budget(budget), task.seed)
+        if task.stop.seconds is not None:
             raise ValueError("a study has no running clock, so it cannot stop after some seconds")
-        tables.check_names(Columns(optimizer.space, declared))
-        settings = core_of(optimizer).saved()["arguments"] | {"algorithm": describe(optimizer.algorithm)}
-        file, start = Path(path).absolute(), read_start(optimizer.space, x0, warm_start, declared)
+        tables.check_names(Columns(task.space, task.objectives))
+        settings = core.saved()["arguments"] | {"algorithm": describe(algorithm)}
+        file, start = Path(path).absolute(), read_start(task.space, options, task.objectives)
         file.parent.mkdir(parents=True, exist_ok=True)
         with transaction(file, create=True) as database:
             if (earlier := database.get("settings")) is None:
                 database.put("settings", settings)
-                visit = Visit(database, core_of(optimizer))
+                visit = Visit(database, core)
                 start.hand_to(visit.inject)
                 visit.save()
             elif not exist_ok:
                 raise FileExistsError(errno.EEXIST, "this study exists already", str(file))
             else:
-                settings["seed"] = earlier["seed"] if seed is None else settings["seed"]
-                if found := [
-                    d for name in settings for d in differences(earlier.get(name), settings[name], name)
-                ]:
+                settings["seed"] = earlier["seed"] if options["seed"] is None else task.seed
+                found = list(changed_options(StudyOptions, earlier, settings))
+                for name in ("budget", "stop"):  # unlike a resumed run, it cannot take new ones
+                    found += differences(earlier[name], settings[name], name)
+                if found:
                     raise ValueError(f"{file} exists with other settings: {'; '.join(found)}")
-        return cls(file, algorithm=optimizer.algorithm)
+        return cls(file, algorithm=algorithm)
 
     @property
     def budget(self) -> int | None:

@@ -1,23 +1,38 @@
 """One configuration on one problem, as the arguments of `minimize`."""
 
+import inspect
+import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 
 from .._base.checks import one_of, whole_number
+from .._base.options import declared
 from .._base.registry import ALGORITHMS, HANDLERS, MODELS, TOPOLOGIES
 from .._base.releases import earlier_defaults
 from .._islands.plan import Islands, Migration, as_islands
 from .._optimizer.interface import core_of
 from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
+from .._runtime.options import MinimizeOptions
+from .._start.start import sources_of
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ..algorithms._population import default_populations
 from ._cases import Case
+from ._fingerprint import fingerprint
 from ._sweeps import expand, settle, short_names
 
-_RUN_KEYS = ("budget", "stop", "eq_tolerance", "islands")
+_OPTIONS = declared(MinimizeOptions)
+_RUN_KEYS = ("budget", "stop", "eq_tolerance", "islands")  # these have forms of their own in a plan
+_OF_THE_PLAN = {
+    "seed": "the plan's seeds",
+    "objectives": "the problem's table",
+    "vectorized": "the problem's table",
+}
+_FILES = {"checkpoint": "run", "record": "jsonl"}
 
 
 def for_case(value: Any, case: Case) -> Any:
@@ -33,7 +48,7 @@ def variants(
         return
     table = given if isinstance(given, Mapping) and "sweep" not in given else {"algorithm": given}
     merged = {**defaults, **table}
-    merged |= {key: for_case(merged[key], case) for key in _RUN_KEYS if key in merged}
+    merged |= {key: for_case(merged[key], case) for key in (*_RUN_KEYS, "x0", "warm_start") if key in merged}
     for chosen, swept in expand(merged):
         try:
             arguments = _arguments(chosen)
@@ -42,6 +57,28 @@ def variants(
                 raise ValueError(f"{error}; to try several values, write {{ sweep = [...] }}") from None
             raise
         yield arguments, short_names(swept)
+
+
+def shaping(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those that can change a run's result."""
+    return {key: item for key, item in arguments.items() if key == "budget" or _OPTIONS[key].changes_result}
+
+
+def warm_start_digests(arguments: dict[str, Any]) -> list[str]:
+    """Of its files, so that stored runs are set aside when one changes."""
+    sources = (getattr(each.source, "path", each.source) for each in sources_of(arguments.get("warm_start")))
+    paths = [Path(source) for source in sources if isinstance(source, str | os.PathLike)]
+    return [fingerprint(path.read_bytes()) for path in paths]
+
+
+def with_own_files(arguments: dict[str, Any], stem: str) -> dict[str, Any]:
+    """In a plan, `checkpoint` and `record` name folders, where each run has a file."""
+    files = {}
+    for key, suffix in _FILES.items():
+        if arguments.get(key) is not None:
+            Path(arguments[key]).mkdir(parents=True, exist_ok=True)
+            files[key] = Path(arguments[key], f"{stem}.{suffix}")
+    return arguments | files
 
 
 def divides_population(arguments: dict[str, Any]) -> bool:
@@ -86,8 +123,10 @@ def _with_settings(
 def _arguments(table: dict[str, Any]) -> dict[str, Any]:
     if "algorithm" not in table:
         raise ValueError('it names no algorithm: add, for instance, algorithm = "dish"')
-    settings = {key: item for key, item in table.items() if key not in (*_RUN_KEYS, "algorithm")}
     given, budget = table["algorithm"], table.get("budget")
+    rest = {key: item for key, item in table.items() if key not in (*_RUN_KEYS, "algorithm")}
+    options = {key: item for key, item in rest.items() if _is_option(key, given)}
+    settings = {key: item for key, item in rest.items() if key not in options}
     if isinstance(budget, Mapping):
         raise TypeError(
             f"budget must be a number, or a table with per_dim, by_dim or by_problem, got {budget}"
@@ -102,7 +141,26 @@ def _arguments(table: dict[str, Any]) -> dict[str, Any]:
     }
     if budget is None and attrs.evolve(arguments["stop"], target=None) == Stop():
         raise ValueError("nothing is sure to end its runs: give a budget, or a stop such as generations")
-    return arguments | ({"islands": _islands(table["islands"])} if table.get("islands") else {})
+    if table.get("islands"):
+        arguments["islands"] = _islands(table["islands"])
+    return arguments | options
+
+
+def _is_option(key: str, algorithm: Any) -> bool:
+    """Whether it is one of `minimize`, and not a setting of the algorithm."""
+    if key not in _OPTIONS:
+        return False
+    for each in algorithm if isinstance(algorithm, list | tuple) else [algorithm]:
+        name = each.get("name") if isinstance(each, Mapping) else each
+        maker = ALGORITHMS.find(name) if isinstance(name, str) else name
+        if key in inspect.signature(maker if callable(maker) else type(maker)).parameters:
+            warnings.warn(f"{key} is taken as a setting of the algorithm, not as the run's", stacklevel=2)
+            return False
+    if key in _OF_THE_PLAN:
+        raise ValueError(
+            f"{key} must be the same for all configurations, so it belongs in {_OF_THE_PLAN[key]}"
+        )
+    return True
 
 
 def _algorithm(given: Any, settings: Mapping[str, Any]) -> Algorithm:

@@ -9,8 +9,9 @@ from typing import Any
 import attrs
 
 from .._base.checks import flag, number, one_of, whole_number
-from .._islands.archipelago import Archipelago
-from .._optimizer.optimizer import Optimizer
+from .._base.options import checked
+from .._runtime.call import Call
+from .._runtime.options import RunOptions
 from .._storage.container import FilePath
 from .._storage.settings import describe
 from ._cases import Case, cases_of
@@ -18,8 +19,10 @@ from ._configurations import (
     divides_population,
     for_case,
     has_changed_defaults,
+    shaping,
     undivided,
     variants,
+    warm_start_digests,
     with_earlier_defaults,
 )
 from ._fingerprint import fingerprint
@@ -161,9 +164,7 @@ class Plan:
                         "problem": case.label,
                         "dim": case.dim,
                         "configuration": label,
-                        "key": fingerprint(
-                            [problem, arguments, *["divided"] * divides_population(arguments)]
-                        ),
+                        "key": _key(problem, arguments, *["divided"] * divides_population(arguments)),
                         "maximize": case.maximize,
                         "optimum": case.optimum,
                         "tolerance": tolerance,
@@ -183,7 +184,7 @@ def _earlier(case: Case, problem: str, arguments: dict[str, Any], about: dict[st
     if not has_changed_defaults(arguments):
         return None
     arguments = with_earlier_defaults(arguments)
-    if (key := fingerprint([problem, arguments])) == about["key"]:
+    if (key := _key(problem, arguments)) == about["key"]:
         return None
     arguments = undivided(arguments, case)
     described = {"call": _call(arguments), "written": about["call"], "settings": _settings(case, arguments)}
@@ -207,19 +208,30 @@ def _named(configurations: Any) -> Mapping[str, Any]:
     return {str(name): given for name, given in configurations.items()}
 
 
+def _key(problem: str, arguments: dict[str, Any], *marks: str) -> str:
+    return fingerprint([problem, shaping(arguments), *marks, *warm_start_digests(arguments)])
+
+
 def _try_out(case: Case, arguments: dict[str, Any]) -> None:
     """Set a run up without evaluating anything, so that whatever it would refuse is refused now."""
-    (Archipelago if "islands" in arguments else Optimizer)(case.space, seed=0, **case.goal, **arguments)
+    options = arguments | case.goal | {"seed": 0, "vectorized": case.vectorized}
+    budget = options.pop("budget")
+    unsaved = {"checkpoint": None, "record": None}
+    Call(case.objective, case.space, budget, checked(RunOptions, options, "minimize") | unsaved)
 
 
 def _call(arguments: dict[str, Any]) -> str:
-    shown = {name: value for name, value in arguments.items() if name != "stop" and value not in (None, 1e-4)}
+    shown = {
+        name: value for name, value in shaping(arguments).items() if name != "stop" and value is not None
+    }
+    if shown["eq_tolerance"] == 1e-4:
+        del shown["eq_tolerance"]
     shown |= {name: value for name, value in attrs.asdict(arguments["stop"]).items() if value is not None}
     return ", ".join(f"{name}={value!r}" for name, value in shown.items())
 
 
 def _settings(case: Case, arguments: dict[str, Any]) -> str:
     """As JSON text, so that the column has one type whatever the algorithms are."""
-    described = {name: describe(value) for name, value in arguments.items()}
+    described = {name: describe(value) for name, value in shaping(arguments).items()}
     options = {name: describe(value) for name, value in case.options.items()}
     return json.dumps({"problem": {"name": case.name, **options}, **described}, default=os.fspath)

@@ -15,6 +15,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._result.result import Result
 from .._runtime.minimize import maximize, minimize
+from ._configurations import with_own_files
 from ._indicator import Indicator
 from ._plan import Cell
 
@@ -34,7 +35,7 @@ def perform(cell: Cell, seed: int) -> Record:
             seed=seed,
             vectorized=case.vectorized,
             objectives=case.objectives,
-            **cell.arguments,
+            **with_own_files(cell.arguments, f"{cell.about['key']}-{seed}"),
         )
     except (Exception, SystemExit) as error:
         return failed(seed, "".join(traceback.format_exception(error)), time.perf_counter() - started)

@@ -1,5 +1,6 @@
 import json
 import sys
+import warnings
 from types import SimpleNamespace
 
 import pytest
@@ -18,7 +19,8 @@ def cli(capsys, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
 
     def run(line, *more, status=0):
-        code = main([*line.split(), *map(str, more)])
+        with warnings.catch_warnings(action="default", category=UserWarning):  # the command prints them
+            code = main([*line.split(), *map(str, more)])
         out, err = capsys.readouterr()
         assert code == status, err
         parsed = json.loads(out, parse_constant=refuse) if "--json" in line and out else None

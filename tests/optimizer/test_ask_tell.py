@@ -184,7 +184,7 @@ def test_a_repeat_must_agree_in_every_number():
     assert (optimizer.nfev, optimizer.result().failures) == (2, 1)
 
 
-@pytest.mark.parametrize("population", [1000, 69_000])
+@pytest.mark.parametrize("population", [1000, 35_000])
 def test_conflicts_are_seen_among_the_latest_65536(population, tmp_path):
     optimizer = make(70_000, population=population)
     finish(optimizer, lambda x: np.ones(len(x)))

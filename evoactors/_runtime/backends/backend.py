@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from ..._base.checks import one_of, positive, setting, whole_number
+from ..._base.checks import one_of, setting
 from ..objectives.objective import Objective
 from ..remote import RemoteArchipelago
 from .loop import InlineLoop, Loop, PoolLoop
@@ -30,10 +30,10 @@ class Backend:
     """The checked arguments of `minimize` that say where evaluations run, and how patiently."""
 
     backend: Any = setting("local", _backend)
-    workers: int | None = setting(None, whole_number, 1)
+    workers: int | None = None
     resources: Mapping[str, float] | None = None
-    timeout: float | None = setting(None, positive)
-    retries: int | None = setting(None, whole_number, 0)
+    timeout: float | None = None
+    retries: int | None = None
 
     @property
     def killable(self) -> bool:

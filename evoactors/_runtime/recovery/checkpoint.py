@@ -5,9 +5,10 @@ from typing import Any
 
 from ..._islands.loading import read_run
 from ..._optimizer.interface import Core
+from ..._optimizer.task import changed_options
 from ..._storage import container
-from ..._storage.settings import differences
 from ...algorithms._open_settings import as_saved
+from ..options import RunOptions
 
 
 class Scratch(str):
@@ -61,18 +62,7 @@ def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:
     if counts[0] != counts[1]:
         return [f"the island count is {counts[0]} there and {counts[1]} here"]
     there, here = (each["arguments"] | each for each in (saved, fresh))
-    names = (
-        "space",
-        "algorithm",
-        "islands",
-        "synchronous",
-        "maximize",
-        "objectives",
-        "eq_tolerance",
-        "noisy",
-        "seed",
-    )
-    found = [text for name in names for text in differences(there.get(name), here.get(name), name)]
+    found = list(changed_options(RunOptions, there, here))
     had, has = saved.get("called_with", there["budget"]), here["budget"]
     if (had is None) != (has is None) or (had is not None and has < had):
         found.append(f"the budget is {had} there and {has} here, and it can only grow")
