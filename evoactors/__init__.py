@@ -1,13 +1,13 @@
 """Black-box optimisation through ask/tell, from one core to islands on a Ray cluster."""
 
 from . import algorithms, constraints, events
+from ._ask_tell.archipelago import Archipelago
+from ._ask_tell.loading import load
+from ._ask_tell.optimizer import Optimizer
 from ._files.space import read_space
-from ._islands.archipelago import Archipelago
-from ._islands.loading import load
 from ._islands.plan import Islands, Migration, Regroup
 from ._islands.topology import Topology
 from ._optimizer.batch import Batch, Trial
-from ._optimizer.optimizer import Optimizer
 from ._optimizer.stop import Stop
 from ._result.front import Front, FrontPoint
 from ._result.importance import Importance

@@ -130,15 +130,6 @@ class Run:
         reach = np.where(self.scale > 0, REACH * np.maximum(self.scale, np.abs(x)), width)
         return np.minimum(width, reach)
 
-    def note_start(self, x: Floats) -> None:
-        """For our own layers: take `scale` from these good points. It is 0 where the bounds say as much."""
-        size = np.abs(x).max(axis=0)
-        one_sign = (size > 0) & ((self.lower >= 0) | (self.upper <= 0))
-        size = np.where(size > 0, size, size.max())
-        generous = np.where(one_sign, GENEROUS_WITH_ONE_SIGN, GENEROUS)
-        scale = np.where(self.discrete | (generous * size > self.upper - self.lower), 0.0, size)
-        self.started_by_user, self.scale = True, scale if scale.any() else None
-
     def keys(self, y: Floats) -> Floats:
         """The scores as the constraint handler ranks them now: by column 0, then by column 1.
 
@@ -254,6 +245,17 @@ class ParetoRun(Run):
         copy, layout = object.__new__(Run), self.layout and self.layout._replace(objectives=1)
         copy.__dict__ = self.__dict__ | {"objectives": 1, "layout": layout} | fields
         return copy
+
+
+def note_start(run: Run, x: Floats) -> None:
+    """Take the run's `scale` from these good points. It is 0 where the bounds say as much."""
+    size = np.abs(x).max(axis=0)
+    one_sign = (size > 0) & ((run.lower >= 0) | (run.upper <= 0))
+    size = np.where(size > 0, size, size.max())
+    generous = np.where(one_sign, GENEROUS_WITH_ONE_SIGN, GENEROUS)
+    scale = np.where(run.discrete | (generous * size > run.upper - run.lower), 0.0, size)
+    run.started_by_user = True
+    run.scale = scale if scale.any() else None
 
 
 @inline

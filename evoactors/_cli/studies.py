@@ -2,16 +2,21 @@
 
 import math
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from .._base.cells import Numbers, tidy
+from .._files.points import Columns
 from .._files.space import read_space
 from .._files.writing import write_rows
 from .._optimizer.batch import Batch
 from .._optimizer.options import StudyOptions
+from .._reader.stored_run import SAVED, StoredRun, kind_of_file
+from .._result.trials import is_whole
+from .._study import tables
 from .._study.study import Study
 from . import settings
 from .output import AsJson, note, to_json
@@ -20,6 +25,7 @@ from .summary import best_lines, print_lines, save_plot, setup, summary
 
 commands = typer.Typer()
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.")]
+RunFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study, checkpoint or saved run.")]
 NoHeader = Annotated[bool, typer.Option("--no-header", help="Leave out the line of column names.")]
 Seeds = Annotated[bool, typer.Option("--seeds", help="Add each trial's seed, for the simulator.")]
 Ids = Annotated[list[str] | None, typer.Option("--id", metavar="ID", help="May be repeated.")]
@@ -143,11 +149,19 @@ def tell(
 
 
 @commands.command()
-def status(study: StudyFile, plot: settings.Plot = None, as_json: AsJson = False) -> None:
+def status(study: RunFile, plot: settings.Plot = None, as_json: AsJson = False) -> None:
     """Show the counts, and the best point or the front so far."""
-    facts = (opened := Study(study)).status()
-    result, waiting, budget = facts.pop("result"), facts["pending"], facts["budget"]
-    save_plot(opened.result() if plot else result, plot)
+    if kind_of_file(study) == SAVED:
+        run = StoredRun(study)
+        result = run.result
+        facts = {"pending": len(run.core.pending()), "budget": run.core.budget, "done": run.core.done}
+        save_plot(result, plot)
+    else:
+        opened = Study(study)
+        facts = opened.status()
+        result = facts.pop("result")
+        save_plot(opened.result() if plot else result, plot)
+    waiting, budget = facts["pending"], facts["budget"]
     if as_json:
         print(to_json(summary(result) | facts))
         return
@@ -227,20 +241,39 @@ def extend(
 
 @commands.command()
 def export(
-    study: StudyFile,
+    study: RunFile,
     file: Annotated[str, typer.Argument(metavar="FILE", help="By default, standard output.")] = "-",
     as_json: AsJson = False,
 ) -> None:
     """Write every trial with its result and status, as CSV."""
-    opened = Study(study)
     if as_json and file != "-":
         raise ValueError("--json prints to standard output: leave out the file")
+    opened = _SavedTrials(study) if kind_of_file(study) == SAVED else Study(study)
     if as_json:
         print(to_json(opened.trials()))
     elif file == "-":
         write_rows(sys.stdout, opened.table())
     else:
-        opened.export(file)
+        tables.export(opened.table(), opened.path, file)
+
+
+class _SavedTrials:
+    """Those of a saved run or checkpoint, in the two forms that a study gives."""
+
+    def __init__(self, path: Path) -> None:
+        run = StoredRun(path)
+        self.path = path
+        self.objectives = run.core.task.objectives
+        self.columns = Columns(run.result.space, self.objectives)
+        self.rows, self.layout = tables.stored_trials(run)
+        if not is_whole(run.result.log, run.result.nfev):
+            note(f"Of its {run.result.nfev:,} evaluations this run kept only the best; --record keeps all.")
+
+    def trials(self) -> list[dict[str, Any]]:
+        return [tables.as_dict(row, self.layout, self.columns, self.objectives) for row in self.rows]
+
+    def table(self) -> Iterator[list[Any]]:
+        return tables.as_table(self.rows, self.layout, self.columns)
 
 
 def _print_trials(study: Study, batch: Batch, as_json: bool, no_header: bool, seeds: bool) -> None:

@@ -47,9 +47,12 @@ def report(
         return
     from .._result.page import write
     from .._result.page.view import view_of
-    from .._viewing.stored import read
+    from .._viewing.files import read
 
-    view, out = view_of(*read(source, _unsaid(space, maximize, eq_tolerance))), out or Path(f"{source}.html")
+    view, out = (
+        view_of(*read(source, _record_settings(space, maximize, eq_tolerance))),
+        out or Path(f"{source}.html"),
+    )
     if out.exists() and out.samefile(source):
         raise ValueError(f"{out} is the run itself: write the page to another file")
     write(out, view)
@@ -68,17 +71,17 @@ def watch(
     eq_tolerance: Tolerance = 1e-4,
 ) -> None:
     """Serve a live page about a run, to this machine only, until Ctrl-C. It never changes the run."""
-    from .._viewing.stored import read
+    from .._viewing.files import read
     from .._viewing.watching import server_for
 
-    unsaid = _unsaid(space, maximize, eq_tolerance)
+    settings = _record_settings(space, maximize, eq_tolerance)
     if source.is_dir():
         raise ValueError(f"{source} is a folder: watch takes one run, and report an experiment")
     if source.exists() and source.stat().st_size:
-        read(source, unsaid)  # to refuse here what the page could only complain of
+        read(source, settings)  # to refuse here what the page could only complain of
     else:
         note(f"Waiting for {source}.")
-    with server_for(source, unsaid, port) as server, contextlib.suppress(KeyboardInterrupt):
+    with server_for(source, settings, port) as server, contextlib.suppress(KeyboardInterrupt):
         print(f"Watching at {server.url} until Ctrl-C.", flush=True)
         server.serve_forever()
 
@@ -95,10 +98,10 @@ def watched(checkpoint: Path | None, every: float, port: int) -> Iterator[dict[s
             yield {"checkpoint": file, "checkpoint_every": every if checkpoint else min(every, SCRATCH_EVERY)}
 
 
-def _unsaid(space: str | None, maximize: bool, eq_tolerance: float) -> Any:
-    from .._viewing.record import Unsaid
+def _record_settings(space: str | None, maximize: bool, eq_tolerance: float) -> Any:
+    from .._reader.record import RecordSettings
 
-    return Unsaid(None if space is None else read_space(space), maximize, eq_tolerance)
+    return RecordSettings(None if space is None else read_space(space), maximize, eq_tolerance)
 
 
 def _report_experiment(folder: Path) -> None:

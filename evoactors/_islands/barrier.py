@@ -54,10 +54,10 @@ class BarrierDecision:
 def report(scheduler: IslandScheduler) -> BarrierReport:
     members = _members(scheduler) if scheduler.model.regroups else {}
     islands = scheduler.islands.values()
-    reached = any(island.core.monitor.reason == "target" for island in islands)
+    reached = any(island.core.stop_reason == "target" for island in islands)
     finished = [island.state is FINISHED for island in islands]
     latest = max(island.sent_epoch for island in islands)
-    handed = sum(island.core.trials.handed for island in islands)
+    handed = sum(island.core.handed for island in islands)
     return BarrierReport(reached, all(finished), any(finished), latest, handed, members)
 
 
@@ -65,8 +65,8 @@ def _members(scheduler: IslandScheduler) -> dict[int, Members]:
     """Of the islands that can be regrouped now."""
     members = {}
     for index, island in scheduler.islands.items():
-        runner = island.core.runner
-        if island.state is not FINISHED and runner.between and (own := runner.members) is not None:
+        own = island.core.members
+        if island.state is not FINISHED and island.core.is_between_generations and own is not None:
             members[index] = Members(own.x, own.y, getattr(own, "traits", None), np.full(len(own.x), index))
     return members
 

@@ -54,9 +54,8 @@ class ArchipelagoCore(IslandSet):
             checked.append((island, own[new], rows[new]))
         self._adopt_layout(layout)
         for island, own, rows in checked:
-            if info := readings.info and readings.only(rows).info:
-                island.core.note_info(own, info)
-            island.core.accept(own, *self._for_island(island, y[rows]))
+            info = readings.info and readings.only(rows).info
+            island.core.accept(own, *self._for_island(island, y[rows]), info)
         self._settle([island for island, _, _ in checked])
         return None
 

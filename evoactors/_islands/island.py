@@ -38,7 +38,6 @@ class Island:
 
     def __init__(self, index: int, count: int, core: OptimizerCore, every: int) -> None:
         self.index, self.core = index, core
-        core.progress.island = core.run.island = index
         self.rng = np.random.default_rng(derive_seed(core.seed, "migration"))
         self.state = RUNNING
         self.epoch = self.sent_epoch = 0  # the last one merged, and the last one whose messages are out
@@ -70,17 +69,19 @@ class Island:
 
     def _emigrants(self, migration: Migration) -> tuple[Any, ...]:
         core = self.core
-        members, best, run = core.runner.members, core.best, core.run
-        if best.u is None or best.y is None:
+        members, best, ranking = core.members, core.best_point(), core.view
+        if best is None:
             return ((),)
-        u, y = best.u[None], best.y[None]
-        if members is not None and run.objectives > 1:
+        u, y = best
+        if members is not None and core.task.objectives:
             u, y = members.x, members.y
         elif members is not None:
             # Some algorithms do not keep their best point, but the island does.
             lost = _new(u, members.x)[0]
             u, y = (np.vstack([members.x, u]), np.vstack([members.y, y])) if lost else (members.x, members.y)
-        ranked = run.order(y) if run.objectives == 1 else policies.by_front(run.pareto_keys(y), self.rng)
+        ranked = (
+            policies.by_front(ranking.pareto_keys(y), self.rng) if core.task.objectives else ranking.order(y)
+        )
         ranked = ranked[~failed(y)[ranked]]
         count = min(
             policies.migrant_count(migration.migrants, len(u if members is None else members.x)), len(ranked)
@@ -91,7 +92,7 @@ class Island:
             chosen = migration.select(core.shown(u[ranked], y[ranked]), count, self.rng)
             ranks = policies.checked_selection(chosen, len(ranked), count)
         rows = ranked[ranks]
-        return _frozen(core.task.values(y[rows]).tolist()), u[rows], y[rows], run.layout
+        return _frozen(core.task.values(y[rows]).tolist()), u[rows], y[rows], core.layout
 
     def merge(
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
@@ -100,10 +101,10 @@ class Island:
         if not (messages := [message for message in messages if message.values]):
             return
         core = self.core
-        if any(m.layout != core.run.layout for m in messages) and not (messages := self._agreeing(messages)):
+        if any(m.layout != core.layout for m in messages) and not (messages := self._agreeing(messages)):
             return
         u = np.concatenate([m.points for m in messages])
-        y = np.concatenate([fitted(np.asarray(m.scores), m.layout, core.run.layout) for m in messages])
+        y = np.concatenate([fitted(np.asarray(m.scores), m.layout, core.layout) for m in messages])
         accepted = self._admit(migration, u, y)
         arrivals = ((message, value) for message in messages for value in message.values)
         for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):
@@ -111,7 +112,7 @@ class Island:
 
     def _agreeing(self, messages: Sequence[MigrantsSent]) -> list[MigrantsSent]:
         """Adopt the constraints that the sources know of, and give the messages that have them."""
-        layouts = [self.core.run.layout, *(message.layout for message in messages)]
+        layouts = [self.core.layout, *(message.layout for message in messages)]
         layout = prevailing(layouts) or UNCONSTRAINED
         for island, own in zip([self.index, *(message.source for message in messages)], layouts, strict=True):
             if own and own.size and not own.provisional and not are_alike(own, layout):
@@ -123,31 +124,30 @@ class Island:
         return [message for message in messages if (message.layout or layout).size or not layout.size]
 
     def _admit(self, migration: Migration, u: Floats, y: Floats) -> Flags:
-        core, run = self.core, self.core.run
-        if (members := core.runner.members) is None:
+        core, ranking, members = self.core, self.core.view, self.core.members
+        if members is None:
             core.accept_migrants(u, y)
             return np.ones(len(u), np.bool_)
         accepted = np.zeros(len(u), np.bool_)
-        rows = run.order(y)
+        rows = ranking.order(y)
         rows = rows[_new(u, members.x)[rows]]
         if not len(rows):
             return accepted
-        if run.objectives > 1 and isinstance(migration.replace, str):  # they compete like its own trials
+        if core.task.objectives and isinstance(migration.replace, str):  # they compete like its own trials
             core.accept_migrants(u[rows], y[rows])
-            accepted[rows] = ~_new(u[rows], (core.runner.members or members).x)
+            accepted[rows] = ~_new(u[rows], (core.members or members).x)
             return accepted
-        ranked = run.order(members.y)
+        ranked = ranking.order(members.y)
         if isinstance(migration.replace, str):
             ranks = policies.displaced(
-                migration.replace, run.keys(members.y[ranked]), run.keys(y[rows]), self.rng
+                migration.replace, ranking.keys(members.y[ranked]), ranking.keys(y[rows]), self.rng
             )
         else:
             shown = core.shown(members.x[ranked], members.y[ranked]), core.shown(u[rows], y[rows])
             ranks = policies.checked_replacement(migration.replace(*shown, self.rng), len(ranked), len(rows))
         rows, slots = rows[ranks >= 0], ranked[ranks[ranks >= 0]]
-        u, y, accepted[rows] = u[rows], y[rows], True
-        core.runner.replace(slots, u, y)
-        core.record(u, y, spent=False)
+        accepted[rows] = True
+        core.accept_migrants(u[rows], y[rows], replaces=slots)
         return accepted
 
     def take_group(
@@ -155,11 +155,8 @@ class Island:
     ) -> None:
         """Swap all members for a group that was dealt from the pool."""
         core = self.core
-        core.runner.replace(np.arange(len(u)), u, y)
-        if traits is not None and (members := core.runner.members) is not None:
-            members.traits[:] = traits
         moved = (sources != self.index) & ~failed(y)
-        core.record(u[moved], y[moved], spent=False)
+        core.accept_migrants(u, y, replaces=np.arange(len(u)), traits=traits)
         for source, value in zip(
             sources[moved].tolist(), _frozen(core.task.values(y[moved]).tolist()), strict=True
         ):

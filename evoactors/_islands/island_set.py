@@ -10,7 +10,7 @@ from .._jit.objective import CompiledObjective
 from .._optimizer.batch import Batch, joined
 from .._optimizer.best import best_of
 from .._optimizer.interface import UNLIMITED, Looped
-from .._optimizer.repeats.memory import MOST_REMEMBERED
+from .._optimizer.memory import MOST_REMEMBERED
 from .._result.result import Population
 from .._scores.layout import UNCONSTRAINED, Layout, prevailing, reconciled
 from .._scores.reading import Readings
@@ -30,7 +30,7 @@ class IslandSet(IslandScheduler):
         # On a ring the islands here can run as many epochs ahead as they are. Mail that leaves in parcels
         # of that size keeps two processes at work at once; in larger ones, they would take turns.
         self.full_parcel = len(self.all)
-        self.clock = self.all[0].core.monitor
+        self.clock = self.all[0].core  # it keeps the time for all
 
     @property
     def nfev(self) -> int:
@@ -85,7 +85,7 @@ class IslandSet(IslandScheduler):
         self.advance((island,))
 
     def can_loop(self) -> bool:
-        return self.model.synchronous and any(island.core.runner.loopable for island in self.all)
+        return self.model.synchronous and any(island.core.may_loop() for island in self.all)
 
     def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
         """Island after island runs to the end of its epoch."""
@@ -106,9 +106,9 @@ class IslandSet(IslandScheduler):
         own, index = divmod(trial, self.island_count)
         if self.shared_budget:
             core = self.islands[index].core
-            handed = core.trials.handed
+            handed = core.handed
             core.credit(own, x, readings)
-            self.shared_budget -= 0 if self.model.synchronous else core.trials.handed - handed
+            self.shared_budget -= 0 if self.model.synchronous else core.handed - handed
             self._settle([self.islands[index]])
 
     def release(self, ids: Ints) -> None:
@@ -153,9 +153,7 @@ class IslandSet(IslandScheduler):
                 taker.core.accept_earlier(x[rows], *self._for_island(taker, y[rows].copy()), info or None)
         if y is not None and 1 < len(targets) <= MOST_REMEMBERED // max(len(x), 1):  # else each knows its own
             for taker in takers:
-                scores, layout = self._for_island(taker, y)
-                taker.core.adopt_layout(layout)
-                taker.core.runner.repeats.remember(taker.core.codec.encode(x), x, scores)
+                taker.core.exclude(x, *self._for_island(taker, y))
         self._settle(takers)
 
     def migrate(self, source: int | None, target: int | None) -> None:
@@ -188,16 +186,16 @@ class IslandSet(IslandScheduler):
             island.core.reopen(same_stop)
 
     def stop_reasons(self) -> list[str | None]:
-        return [island.core.monitor.reason for island in self.all]
+        return [island.core.stop_reason for island in self.all]
 
     def take_stock(self, next_barrier: int) -> None:
         """After the islands have been restored. Nothing moves until the next `advance`."""
         self.next_barrier, self.ready, self.awaited = next_barrier, set(), {}
         self.active = {island.index for island in self.all if island.state is not FINISHED}
         self.last_epoch = {island.index: island.sent_epoch for island in self.all if island.state is FINISHED}
-        self.layout = prevailing(island.core.run.layout for island in self.all)
+        self.layout = prevailing(island.core.layout for island in self.all)
         if self.budget is not None and not self.model.synchronous:
-            self.shared_budget = self.budget - sum(island.core.trials.handed for island in self.all)
+            self.shared_budget = self.budget - sum(island.core.handed for island in self.all)
 
     def _settle(self, islands: Sequence[Island] = ()) -> bool:
         """Move the islands on. Says whether that took them past a barrier, which takes all islands."""
@@ -206,7 +204,7 @@ class IslandSet(IslandScheduler):
 
     def _scored(self, readings: Readings, strict: bool) -> tuple[Floats, Layout | None]:
         def is_penalty(values: Floats, these_are_plain: bool) -> bool:
-            cores = [island.core for island in self.all if island.core.run.layout is not None]
+            cores = [island.core for island in self.all if island.core.layout is not None]
             return not strict and (any if these_are_plain else all)(
                 c.is_penalty(values, these_are_plain) for c in cores
             )
@@ -222,7 +220,7 @@ class IslandSet(IslandScheduler):
 
     def _for_island(self, island: Island, y: Floats) -> tuple[Floats, Layout | None]:
         """An island learns the number of constraints from its own successes, as it would on its own actor."""
-        return reconciled(y, self.layout or UNCONSTRAINED, island.core.run.layout)
+        return reconciled(y, self.layout or UNCONSTRAINED, island.core.layout)
 
     def _split(self, ids: Ints) -> Iterator[tuple[Island, Ints, Ints]]:
         """Per island concerned: the rows of `ids` that are its own, and their ids on the island."""

@@ -6,18 +6,22 @@ from typing import Any
 import attrs
 
 from .._jit.random import derive_seed
-from .._optimizer.core import OptimizerCore
+from .._optimizer.core import OptimizerCore, Place
 from .._optimizer.interface import UNLIMITED
-from .._optimizer.runner import AlgorithmRunner
+from .._optimizer.search import Search
 from .._optimizer.task import Task
 from .._space.codec import Codec
-from ..algorithms._algorithm import Algorithm
+from ..algorithms._algorithm import Algorithm, as_algorithm
 from ..algorithms._population import divided
 from .island import Island
 from .plan import Islands, Regroup
 
 GENERATIONS_BETWEEN_TARGET_TESTS = 10
 MOST_EPOCHS_AHEAD = 1000  # bounds the mail that an island with no sources can pile up elsewhere
+
+
+def as_algorithms(given: Any) -> tuple[Algorithm, ...]:
+    return tuple(map(as_algorithm, given if isinstance(given, list | tuple) else [given]))
 
 
 @attrs.frozen
@@ -66,15 +70,7 @@ class Model:
         task, algorithms = self.task, []
         codec = Codec(task.space, task.seed)
         for algorithm in self.algorithms:
-            run = AlgorithmRunner(
-                algorithm,
-                codec,
-                budget,
-                task.seed,
-                task.eq_tolerance,
-                task.options["noisy"],
-                task.objective_count,
-            ).run
+            run = Search(task, codec, algorithm, budget, task.seed).run
             algorithms.append(divided(algorithm, run, self.islands.count))
         return attrs.evolve(self, algorithms=tuple(algorithms))
 
@@ -90,10 +86,10 @@ class Model:
             share = None if budget is None else self.share(budget, index)
             seed = derive_seed(task.seed, "island", index) >> 16 if index else task.seed
             algorithm = self.algorithms[index % len(self.algorithms)]
+            place = Place(index, self.islands.count, team)
             core = OptimizerCore(
-                task, codec, algorithm, None if share is None else max(share, 1), seed, self.islands.count
+                task, codec, algorithm, None if share is None else max(share, 1), seed, place
             )
-            core.run.team = team
             core.allowance = share if self.synchronous and share is not None else UNLIMITED
             islands.append(Island(index, self.islands.count, core, self.islands.migration.every))
         return islands

@@ -61,10 +61,7 @@ class IslandScheduler:
     def hand_out(self, island: Island, wanted: int, *, extras: bool) -> Batch:
         """Up to `wanted` points of one island, under ids that are unique across all islands."""
         core = island.core
-        if self.model.synchronous:
-            batch = core.hand_out(wanted, extras)
-        else:
-            batch = self._lease(island, wanted, extras)
+        batch = core.ask(wanted, extras) if self.model.synchronous else self._lease(island, wanted, extras)
         if extras or not len(batch.ids):  # an epoch may have ended on the way
             self.advance([island])
         if not self._can_give(island):
@@ -74,16 +71,16 @@ class IslandScheduler:
 
     def _lease(self, island: Island, wanted: int, extras: bool) -> Batch:
         core, left = island.core, self.shared_budget + self.unleased
-        before = core.trials.handed
+        before = core.handed
         if self.budget is not None:
             # The schedule expects the island to keep its present share of the spending.
             share = min(1.0, (before + 1) / (self.budget - left + self.island_count))
             core.replan(max(1, before + math.ceil(left * share)))
         core.allowance = before + self.shared_budget
         try:
-            return core.hand_out(wanted, extras)
+            return core.ask(wanted, extras)
         finally:
-            self.shared_budget -= core.trials.handed - before
+            self.shared_budget -= core.handed - before
             core.allowance = UNLIMITED
 
     def next_in_turn(self, wanted: int) -> Batch | None:
@@ -153,8 +150,8 @@ class IslandScheduler:
 
     def fire(self, reason: str) -> None:
         for island in self.islands.values():
-            if island.state is not FINISHED and island.core.monitor.reason is None:
-                island.core.monitor.fire(reason)
+            if island.state is not FINISHED and island.core.stop_reason is None:
+                island.core.fire(reason)
                 self._to_advance.append(island)
 
     def revive(self, epoch: int) -> None:
@@ -162,7 +159,7 @@ class IslandScheduler:
         self.last_epoch, self.outbox = {}, []
         for island in self.islands.values():
             if island.sent_epoch > island.epoch:
-                island.due = island.core.run.generation + self.migration.every
+                island.due = island.core.generation + self.migration.every
             island.state, island.epoch, island.sent_epoch, island.inbox = RUNNING, epoch, epoch, {}
 
     def announce_finished(self) -> None:
@@ -176,10 +173,10 @@ class IslandScheduler:
 
     def _step(self, island: Island) -> None:
         core = island.core
-        if island.forced and core.runner.between:
+        if island.forced and core.is_between_generations:
             forced, island.forced = island.forced, []
             island.merge(self.migration, forced, self.unannounced)
-        if island.state is not WAITING and core.run.generation >= island.due:
+        if island.state is not WAITING and core.generation >= island.due:
             links = self.wiring.at(island.epoch + 1).outgoing[island.index]
             for message in island.messages(self.migration, links, always=False):
                 self._send(message)
@@ -187,7 +184,7 @@ class IslandScheduler:
         if island.state is WAITING and not core.done and (messages := self._collect(island)) is not None:
             island.merge(self.migration, messages, self.unannounced)
             island.state, island.epoch = RUNNING, island.sent_epoch
-            island.due = core.run.generation + self.migration.every
+            island.due = core.generation + self.migration.every
         if island.state is not WAITING:
             island.state = AT_BARRIER if island.epoch >= self.next_barrier else RUNNING
         core.pause_at = 0 if island.state is AT_BARRIER else island.due
@@ -249,4 +246,4 @@ class IslandScheduler:
 
 
 def _finish_of(island: Island) -> IslandFinished:
-    return IslandFinished(island.index, island.sent_epoch, island.core.monitor.reason or "budget")
+    return IslandFinished(island.index, island.sent_epoch, island.core.stop_reason or "budget")

@@ -23,7 +23,7 @@ class IslandSummary(NamedTuple):
     """What one island brings to the result. It does not grow with the island's members."""
 
     result: Result
-    standing: tuple[float, ...]
+    standing: tuple[float, ...]  # of its race's winner: the best of the fresh means would be flattered
     records: list[tuple[int, int, Any, bool]]
     traffic: dict[int, list[int]]
 
@@ -31,9 +31,9 @@ class IslandSummary(NamedTuple):
     def of(cls, island: Island) -> "IslandSummary":
         result = island.core.result()
         if island.core.task.objectives:
-            found = numbered(result.front.evaluations, island.index, island.core.islands)
+            found = numbered(result.front.evaluations, island.index, island.core.place.islands)
             result = attrs.evolve(result, front=attrs.evolve(result.front, evaluations=found))  # type: ignore[call-arg]
-        return cls(result, _standing(island), list(island.records), island.traffic)
+        return cls(result, island.core.winner_standing(), list(island.records), island.traffic)
 
 
 def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Result:
@@ -96,12 +96,6 @@ def _best_informed(best: Result, results: Sequence[Result]) -> Result:
     return max(
         [best, *same], key=lambda r: (r.fit is not None and r.fit.jacobian is not None, bool(r.fit or r.info))
     )
-
-
-def _standing(island: Island) -> tuple[float, ...]:
-    """Of its winner, by the values that chose it: the best of the islands' fresh means would be flattered."""
-    race = island.core.runner.repeats.race
-    return () if race is None else tuple(race.standing(island.core.run, race.alive[0])[:2])
 
 
 def numbered(part: Evaluations, island: int, count: int) -> Evaluations:

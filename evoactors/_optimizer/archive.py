@@ -14,6 +14,7 @@ from .._scores.info import Info
 from .._scores.layout import Layout
 from .._scores.ranking import VALUE, VIOLATION
 from .._space.codec import Codec
+from .trials import Trials
 
 MOST_POINTS, KEPT_SHARE = 10_000, 0.8
 _LAST_ID = 2.0**62  # of equal values the lowest id stays, and any trial before a result from outside
@@ -36,22 +37,17 @@ class Archive:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def add(
-        self, u: Floats, y: Floats, x: Floats | None, ids: Ints | None, info: list[Info | None] | None
-    ) -> bool:
-        """Says whether any of these results entered."""
-        ids = np.full(len(y), NO_ID) if ids is None else ids
-        self.keys, rows = _entered(self.keys, y, ids, self.used)
+    def observe(self, results: Trials) -> None:
+        self.keys, rows = _entered(self.keys, results.y, results.ids, self.used)
         if not len(rows):
-            return False
-        if info:
+            return
+        results.joined_front = True
+        if info := results.info:
             self.info |= {self.used + k: each for k, row in enumerate(rows) if (each := info[row])}
-        x = self.codec.decode(u.take(rows, axis=0)) if x is None else x[rows]
-        self._append(np.concatenate([x, y.take(rows, axis=0)], axis=1))
+        self._append(np.concatenate([results.points(rows), results.y.take(rows, axis=0)], axis=1))
         if len(self.keys) > MOST_POINTS:
             self.keys = self.keys[thinned(self.keys[:, :-2], int(KEPT_SHARE * MOST_POINTS))]
             self.is_thinned = True
-        return True
 
     def evaluations(self, layout: Layout | None) -> tuple[Evaluations, list[Info]]:
         """Its points, and the info of each."""

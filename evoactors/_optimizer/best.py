@@ -11,6 +11,7 @@ from .._jit.kernel import bare, inline
 from .._scores.info import Info
 from .._scores.ranking import VALUE, VIOLATION, best_index
 from .._space.codec import Codec
+from .trials import Trials
 
 MOST_ROWS = 4100  # more than `_slot` gives for 2⁶³ evaluations
 
@@ -26,27 +27,23 @@ class BestSoFar:
         self.info: Info | None = None
         self.history, self.rows = np.empty((0, 3)), 0  # violation, value, evaluations; the rows in use
 
-    def add(
-        self,
-        u: Floats,
-        y: Floats,
-        x: Floats | None = None,
-        spent: bool = True,
-        info: list[Info | None] | None = None,
-    ) -> bool:
-        """Count these results, and say whether the best improved."""
+    def observe(self, results: Trials) -> None:
+        y, spent = results.y, results.spent
         if MOST_ROWS > len(self.history) < self.rows + len(y):
             self.history = grown(self.history, self.rows, min(MOST_ROWS, 2 * (self.rows + len(y))))
         best, failures, self.rows = _count(self.history, self.rows, self.count, y, spent)
         if spent:
-            self.count, self.failures = self.count + len(y), self.failures + failures
+            self.count += len(y)
+            self.failures += failures
         if not self.rows and failures < len(y):
             best = best_index(y)
             best = best if self.y is None or y[best, VIOLATION] < self.y[VIOLATION] else -1
         if best >= 0:
-            self.u, self.y, self.x = u[best].copy(), y[best].copy(), None if x is None else x[best].copy()
-            self.info = info[best] if info else None
-        return best >= 0
+            results.improved = True
+            self.u = results.u[best].copy()
+            self.x = None if results.x is None else results.x[best].copy()
+            self.y = y[best].copy()
+            self.info = results.info[best] if results.info else None
 
     def point(self, codec: Codec) -> Floats | None:
         """A copy of the best point, in the user's units."""
@@ -72,8 +69,8 @@ class BestSoFar:
     @classmethod
     def restored(cls, record: list[Any]) -> "BestSoFar":
         best = cls()
-        best.count, best.failures, best.u, best.x, best.y, best.history = record[:6]
-        best.rows, best.info = len(best.history), record[6] if len(record) > 6 else None
+        best.count, best.failures, best.u, best.x, best.y, best.history, best.info = record
+        best.rows = len(best.history)
         return best
 
 

@@ -1,261 +1,688 @@
-"""The work behind an `Optimizer`, an island and a study."""
+"""The cycle of ask and tell behind an `Optimizer`, an island and a study."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Flags, Floats, Ints
+from .._base.state import State
 from .._jit.objective import CompiledObjective
 from .._result.result import Population, Result
-from .._result.trials import NO_ID, Evaluations, joined
+from .._run import Run
 from .._scores.info import Info
-from .._scores.layout import Layout, true_violation
-from .._scores.ranking import best_rows, failed, order
+from .._scores.layout import UNCONSTRAINED, Layout, reconciled, same_columns, true_violation
+from .._scores.ranking import VALUE
 from .._scores.reading import Readings
-from .._scores.residuals import Residuals
+from .._scores.scores import score
 from .._space.codec import Codec
 from ..algorithms import Algorithm
-from ..algorithms._composite import OUTSIDER, Unbatched
+from ..algorithms._composite import Composite
 from ..algorithms._open_settings import for_workers
 from ..events import Event
 from . import compiled_loop
-from .archive import Archive
-from .best import BestSoFar
-from .cycle import AskTellCycle
-from .interface import Looped
-from .log import BEST_KEPT
+from .batch import Batch, joined
+from .filters import Filters
+from .interface import UNLIMITED, Looped
+from .monitor import StopMonitor
+from .noise.final import NoisyStopMonitor
+from .observers import Observer, Observers
 from .progress_events import ProgressEmitter
-from .recent import RecentResults
+from .search import Search
 from .stop import STOPPED
-from .summary import summarise, summarise_front
+from .summary import summarise
 from .task import Task
+from .trials import (
+    EARLIER,
+    GIVEN,
+    MIGRANT,
+    OpenBatch,
+    PendingRows,
+    Trials,
+    TrialTable,
+    told_before,
+    told_dropped,
+)
 
-SCALE_FROM = 5  # how many of the best earlier results show the size of each variable
+MOST_EMPTY_BATCHES = 10_000
+MOST_WORKERS = 256  # a caller with more trials outstanding gets the rest as extras
+PublicId = Callable[[Any], int]  # for messages: the id by which the caller knows a trial
 
 
-class OptimizerCore(AskTellCycle):
-    """The `Core` of one algorithm: the cycle, with results from outside, reports and saving."""
+class Place(NamedTuple):
+    """Where a core stands among the islands of its run."""
+
+    island: int | None = None
+    islands: int = 1
+    team: int = 1  # how many of them exchange migrants
+
+
+class OptimizerCore:
+    """One algorithm's run. Every asked point passes the filters, and every result enters through `commit`.
+
+    A batch is committed whole and in its own order, so the order of the tells leaves no trace.
+    """
 
     island_count = 1
 
     def __init__(
-        self, task: Task, codec: Codec, algorithm: Algorithm, budget: int | None, seed: int, islands: int = 1
+        self,
+        task: Task,
+        codec: Codec,
+        algorithm: Algorithm,
+        budget: int | None,
+        seed: int,
+        place: Place = Place(),  # noqa: B008
     ) -> None:
-        super().__init__(task, codec, algorithm, budget, seed, islands)
-        self.progress = ProgressEmitter(codec, task.sign)
+        self.task = task
+        self.algorithm = algorithm
+        self.seed = seed
+        self.place = place
+        # An island's scheduler moves these two.
+        self.allowance = UNLIMITED if budget is None else budget  # how many points may be handed out in all
+        self.pause_at = UNLIMITED  # the generation that may not begin yet
+
+        self._codec = codec
+        self._signs = task.signs
+        self._search = Search(task, codec, algorithm, budget, seed)
+        self._run = self._search.run
+        self._run.island = place.island or 0
+        self._run.team = place.team
+        self._table = TrialTable(codec)
+        self._filters = Filters(task, algorithm, self._search, self._table, self._arrange)
+        keeps_best = isinstance(algorithm, Composite) and algorithm.keeps_best_trials
+        self._observers = Observers(codec, task.objective_count, budget, place.islands, keeps_best)
+        self._observers.log.closed = self._arrange
+        self._monitor = StopMonitor(task.stop, task.sign, self._search)
+        self._progress = ProgressEmitter(codec, task.sign, place.island)
+        self._is_driven = False
+        self._busiest = 0  # the most trials that were outstanding at once, since the latest batch opened
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """List who hears a result. This runs when the run's features change, so one that is off is free."""
+        filters = self._filters
+        if filters.race is not None:
+            self._monitor = NoisyStopMonitor(self._monitor, filters.race)
+        self._monitor.arrange(filters.memory)
+        self._listeners: list[Observer] = self._observers.listed()
+        if self._monitor.observes:
+            self._listeners.append(self._monitor.observe)
+        self._listeners += [each.observe for each in filters.active]
+
+    # Where it stands
 
     @property
     def algorithm_name(self) -> str:
         return repr(self.algorithm)
 
-    def widen(self, workers: int) -> None:
-        """Fill in the width that `auto` has left open, before the first ask."""
-        self.algorithm = for_workers(self.algorithm, workers)
-        self.runner.use(self.algorithm)
+    @property
+    def budget(self) -> int | None:
+        return self._run.budget
 
-    def stop(self, reason: str) -> None:
-        self.monitor.reason = self.monitor.reason or (None if self.done else reason)
+    @property
+    def nfev(self) -> int:
+        return self._run.evaluations
 
-    def can_loop(self) -> bool:
-        return compiled_loop.can_loop(self)
+    @property
+    def handed(self) -> int:
+        """How many trials count against the budget, told or not."""
+        return self._table.handed
 
-    def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
-        return compiled_loop.run_loop(self, objective, evaluations)
+    @property
+    def outstanding(self) -> int:
+        return self._table.handed - self._run.evaluations
+
+    @property
+    def pending_count(self) -> int:
+        return self.outstanding - len(self._table.released)
+
+    @property
+    def generation(self) -> int:
+        return self._run.generation
+
+    @property
+    def is_between_generations(self) -> bool:
+        return self._search.between
+
+    @property
+    def layout(self) -> Layout | None:
+        return self._run.layout
+
+    @property
+    def members(self) -> State | None:
+        """The algorithm's own, to be read only."""
+        return self._search.members
+
+    @property
+    def view(self) -> Run:
+        """The run as algorithms see it, to be read only: its box, and how it ranks scores."""
+        return self._run
+
+    @property
+    def stop_reason(self) -> str | None:
+        """None also when the budget is spent."""
+        return self._monitor.reason
+
+    @property
+    def out_of_time(self) -> bool:
+        return self._monitor.out_of_time
+
+    @property
+    def done(self) -> bool:
+        monitor = self._monitor
+        if monitor.timed:
+            monitor.check_clock()
+        return self._run.evaluations >= self.allowance or monitor.reason is not None
+
+    # Asking
+
+    def ask(self, n: int | None, extras: bool = True) -> Batch:
+        """Released trials, then injected points, then rows of the open batch and, if allowed, extras.
+
+        Without `n` it is the rest of the natural batch or, if that is all out, as many extras.
+        """
+        table, run, monitor, parts = self._table, self._run, self._monitor, []
+        if monitor.timed:
+            monitor.start_clock()
+            monitor.check_clock()
+        if monitor.reason is not None:
+            return joined([], self.task.space)
+        wanted = UNLIMITED if n is None else n
+        extras = extras and n is not None
+        if table.released:
+            parts.append(table.hand_released(wanted))
+            wanted -= len(parts[0])
+        if wanted > self.allowance - table.handed:
+            wanted = self.allowance - table.handed
+        if wanted and len(table.queue) and not self._is_starting():
+            parts.append(table.hand_queued(wanted))
+            wanted -= len(parts[-1])
+        if wanted:
+            run.streaming = extras and wanted < run.workers
+            batch = table.batch
+            if extras and batch is not None and batch.overtaken and self._is_overdue(batch):
+                self._close_early(batch)
+            batch = table.batch or self._open()
+            if batch is not None and batch.handed < batch.size:
+                parts.append(table.hand_rows(batch, wanted))
+                wanted -= len(parts[-1].ids)
+        if wanted and extras and self._monitor.reason is None:
+            parts += self._hand_extras(wanted)
+        if run.workers > 1:
+            self._busiest = max(self._busiest, self.outstanding)
+        if len(parts) == 1:
+            return parts[0]
+        return self.ask(self.natural_size()) if n is None and not parts else joined(parts, self.task.space)
+
+    def next_batch(self, wanted: int = UNLIMITED, extras: bool = False) -> Batch | None:
+        batch = self.ask(wanted, extras)
+        return batch if len(batch.ids) else None
+
+    def can_hand_out(self) -> bool:
+        """Whether `ask` may have new points without extras."""
+        table, batch = self._table, self._table.batch
+        natural = self._run.generation < self.pause_at if batch is None else batch.handed < batch.size
+        return table.handed < self.allowance and (natural or len(table.queue) > 0)
+
+    def natural_size(self) -> int:
+        if self._table.batch is not None:
+            return self._table.batch.size
+        return 1 if self.members is None else len(self.members.x)
+
+    def _is_starting(self) -> bool:
+        """Whether the first batch is about to open. Queued points then become its first rows."""
+        is_open = self._table.batch is not None
+        return self._search.state is None and not is_open and self._run.generation < self.pause_at
+
+    def _open(self) -> OpenBatch | None:
+        table, run, filters, empty = self._table, self._run, self._filters, 0
+        if self._busiest:
+            run.workers = min(run.workers, self._busiest)
+            self._busiest = 0
+        while run.generation < self.pause_at and self._monitor.reason is None:
+            batch = filters.source.propose(table.next_id, table.queue)
+            for each in filters.active:
+                each.screen(batch)
+            if batch.size:
+                table.open(batch, self._search.loopable)
+                return batch
+            self._close_early(batch)
+            empty += 1
+            if empty == MOST_EMPTY_BATCHES:
+                raise RuntimeError(f"{self.algorithm!r} proposed {empty} empty batches in a row")
+        return None
+
+    def _hand_extras(self, count: int) -> list[Batch]:
+        """Where a filter leaves too little room, the open batch makes way for the next."""
+        table, run, batch, parts = self._table, self._run, self._table.batch, []
+        room: float = count
+        if batch is not None and run.generation + 1 < self.pause_at:
+            for each in self._filters.active:
+                room = min(room, each.room())
+        if room > 0:
+            parts.append(table.hand_others(self._filters.extras(int(room))[0]))
+            run.workers = max(run.workers, min(self.outstanding, MOST_WORKERS))
+        if room < count and batch is not None:
+            self._close_early(batch)
+            parts.append(self.ask(count - sum(map(len, parts))))
+        return parts
+
+    def _is_overdue(self, batch: OpenBatch) -> bool:
+        """Whether the results that overtook it are as many as its rows, and thrice the outstanding trials."""
+        if self._search.is_sampling and batch.missing < batch.size <= batch.handed:
+            return batch.overtaken >= batch.missing
+        return batch.handed == batch.size and batch.overtaken >= max(batch.size, 3 * self.outstanding)
+
+    # Telling
+
+    def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
+        run = self._run
+        layout: Layout | None
+        y, layout = score(readings, self._signs, run.tolerance)
+        if layout != run.layout:
+            y, layout = self._reconciled(y, layout, strict)
+        batch = self._table.fill(ids, y, readings.info) if layout == run.layout else None
+        if batch is None:
+            rows = self.new_rows(ids, y)
+            self.accept(ids[rows], y[rows], layout, readings.info and readings.only(rows).info)
+            return
+        run.evaluations += len(ids)
+        if batch.missing:
+            self._await_rest(batch, y)
+        else:
+            self.commit(batch)
+
+    def new_rows(self, ids: Ints, y: Floats, public_id: PublicId = int) -> Ints:
+        """The rows that bring news, by rising id. Raises if a row is unknown or contradicts another."""
+        awaited = self.awaited(ids, public_id)
+        rows = np.unique(ids, return_index=True)[1] if len(ids) > 1 else np.arange(len(ids))
+        if len(rows) == len(ids) and awaited.all():
+            return rows
+        for trial in self._table.dropped.keys() & ids[~awaited].tolist():
+            raise ValueError(told_dropped(public_id(trial)))
+        if conflict := self._table.conflict(ids, y):
+            row, earlier = conflict
+            was, now = (None if v == np.inf else float(self.task.sign * v) for v in (earlier, y[row, VALUE]))
+            raise ValueError(told_before(public_id(ids[row]), was, now, bool(self.task.objectives)))
+        return rows[awaited[rows]]
+
+    def accept(self, ids: Ints, y: Floats, layout: Layout | None, info: list[Info | None] | None) -> None:
+        """Take the scores of `new_rows`. From here on nothing is refused."""
+        table = self._table
+        self.adopt_layout(layout)
+        self._run.evaluations += len(ids)
+        are_others = table.are_others(ids)
+        others, rows = np.flatnonzero(are_others), np.flatnonzero(~are_others)
+        if len(others):
+            self.commit(table.take_others(ids[others], y[others], info and [info[row] for row in others]))
+        if len(rows) and (batch := table.fill(ids[rows], y[rows], info and [info[row] for row in rows])):
+            if batch.missing:
+                self._await_rest(batch, y[rows])
+            else:
+                self.commit(batch)
+
+    def commit(self, trials: Trials) -> None:
+        """The one way in for a result: to the observers and the filters, and then to the search."""
+        results = trials.told() if trials.is_partial else trials
+        if results is not None:
+            if results.info is not None:
+                results.remarks = self._run.residuals.add(results.u, results.y, results.info)
+            for observe in self._listeners:
+                observe(results)
+            if results.improved or results.joined_front:
+                self._monitor.improved_at = self._run.generation
+        if self._filters.active and isinstance(trials, OpenBatch):
+            for each in self._filters.active:
+                each.close(trials)
+        ended_generation = self._search.learn(trials)
+        if self._monitor.checks:
+            batch = self._table.batch
+            unasked = 0 if batch is None else batch.size - batch.handed
+            self._monitor.check(trials, ended_generation, self.outstanding + unasked)
+
+    def _await_rest(self, batch: OpenBatch, y: Floats) -> None:
+        """Some of the batch's results have come."""
+        if self._run.evaluations != self.allowance:
+            if self._monitor.checks_parts:
+                self._monitor.check_target(y)
+        elif any(each.needs_every_result for each in self._filters.active):
+            self._close_early(batch)
+        else:  # it stays open, for the budget may yet be extended
+            self._monitor.check_target(batch.y)
+
+    def _close_early(self, batch: OpenBatch) -> None:
+        """Go on without the batch's missing results: to the algorithm they are failures, until they come."""
+        self._table.close(batch, self._run.layout)
+        self.commit(batch)
+
+    def _abandon_batch(self) -> None:
+        """The algorithm is about to change, and will know nothing of the open batch."""
+        if (batch := self._table.batch) is not None:
+            batch.disown()
+            self._close_early(batch)
+
+    # Pending trials
+
+    def pending(self) -> Batch:
+        return self._table.pending()
+
+    def has_released(self) -> bool:
+        return bool(self._table.released)
+
+    def is_told(self, trial: int) -> bool:
+        known, awaited = self._table.classify(np.array([trial]))
+        return bool(known[0] and not awaited[0])
+
+    def awaited(self, ids: Ints, public_id: PublicId = int) -> Flags:
+        """Which of these trials have no result yet. Raises if one was never handed out."""
+        known, awaited = self._table.classify(ids)
+        if not known.all():
+            raise ValueError(f"unknown id {public_id(ids[~known][0])}: expected an id that ask() handed out")
+        return awaited
+
+    def release(self, ids: Ints) -> None:
+        self._table.released |= dict.fromkeys(ids[self.awaited(ids)].tolist())
+
+    def droppable(self, ids: Ints, public_id: PublicId = int) -> Ints:
+        """Those that are not dropped yet. Raises if one has a result."""
+        ids = np.setdiff1d(ids, list(self._table.dropped))
+        awaited = self.awaited(ids, public_id)
+        if not awaited.all():
+            raise ValueError(f"id {public_id(ids[~awaited][0])} is not pending, so it cannot be dropped")
+        return ids
+
+    def drop(self, ids: Ints) -> None:
+        batch = self._table.drop(self.droppable(ids), self._run.layout)
+        if batch is not None and not batch.missing:
+            self.commit(batch)
 
     # Points from outside
 
     def inject(self, x: Floats, readings: Readings | None) -> None:
         if readings is not None:
             self.accept_earlier(x, *self._scored(readings, True), readings.info)
-            self.monitor.check_repeats(False, self.unfinished)
         elif len(x):
-            self.trials.queue = np.concatenate([self.trials.queue, x])
-            if self.runner.state is None:
-                self.run.note_start(self.codec.encode(x))
+            self._table.queue = np.concatenate([self._table.queue, x])
+            self._search.expect_guesses(x)
 
     def accept_earlier(
         self, x: Floats, y: Floats, layout: Layout | None, info: list[Info | None] | None
     ) -> None:
         """Take the user's own results, free of charge."""
-        if not len(x):
-            return
+        if len(x):
+            self.adopt_layout(layout)
+            self._filters.remember()
+            self.commit(Trials.at(self._codec, x, EARLIER).from_outside(y, info or []))
+
+    def accept_migrants(
+        self, u: Floats, y: Floats, replaces: Ints | None = None, traits: Floats | None = None
+    ) -> None:
+        """In the places of these members, or else to compete like any point from outside."""
+        if len(u):
+            migrants = Trials(self._codec, u, MIGRANT).from_outside(y)
+            migrants.replaces = replaces
+            migrants.traits = traits
+            self.commit(migrants)
+
+    def exclude(self, x: Floats, y: Floats, layout: Layout | None) -> None:
+        """Never pay for these points, whose results count elsewhere."""
         self.adopt_layout(layout)
-        u, worked = self.codec.encode(x), int((~failed(y)).sum())
-        self.run.earlier += worked
-        self.run.residuals.add(u, y, info or [])
-        if self.record(u, y, x, np.full(len(x), NO_ID), False, info) and self.runner.state is None:
-            self.run.note_start(u[self.run.plain_order(y)[: min(worked, SCALE_FROM)]])
-        self.runner.repeats.remember(u, x, y)
-        self._admit_outsiders(u, y)
+        if (memory := self._filters.remember()) is not None:
+            memory.add(Trials.at(self._codec, x, EARLIER).from_outside(y))
 
-    def accept_migrants(self, u: Floats, y: Floats) -> None:
-        self.record(u, y, spent=False)
-        self._admit_outsiders(u, y)
+    # The number of constraints
 
-    def _admit_outsiders(self, u: Floats, y: Floats) -> None:
-        self.runner.admit(Unbatched(u, y, np.full(len(u), OUTSIDER), np.zeros(len(u), np.int64)))
+    def _scored(self, readings: Readings, strict: bool) -> tuple[Floats, Layout | None]:
+        y, layout = score(readings, self._signs, self._run.tolerance)
+        return (y, layout) if layout == self._run.layout else self._reconciled(y, layout, strict)
+
+    def _reconciled(self, y: Floats, layout: Layout, strict: bool) -> tuple[Floats, Layout | None]:
+        run = self._run
+        if not (self._is_driven and run.earlier and not run.evaluations):
+            return reconciled(y, layout, run.layout, None if strict else self.is_penalty)
+        try:
+            return reconciled(y, layout, run.layout)
+        except ValueError:
+            raise ValueError(
+                f"the warm start has other constraints than the objective: {run.layout} there, and "
+                f"{layout} here. A table needs a column ineq_<name> or eq_<name> for each."
+            ) from None
+
+    def is_penalty(self, values: Floats, these_are_plain: bool) -> bool:
+        """Whether plain numbers, these or all earlier ones, are penalties among results with constraints.
+
+        A caller of `tell` may just have forgotten the constraints, so there it must be one number, and worse.
+        """
+        best, is_new = self._observers.best_with(self._told()), self._search.state is None
+        if not best.rows or best.y is None:
+            return self._is_driven
+        if these_are_plain:
+            return self._is_driven or bool(values.min() == values.max() > best.y[VALUE])
+        is_better = bool(values.min() < best.y[VALUE])
+        return is_new or is_better if self._is_driven else is_better and (is_new or best.rows == 1)
+
+    def adopt_layout(self, layout: Layout | None) -> None:
+        """Note the constraints. If that corrects the earlier ones, all values so far were penalties."""
+        old = self._run.layout
+        if layout is None or layout == old:
+            return
+        if old is None or not same_columns(old, layout):
+            self._table.refit(old, layout)
+            self._observers.refit(old, layout)
+            self._search.refit(layout, self._table.batch)
+            self._filters.refit(old, layout)
+            self._arrange()
+        self._run.layout = layout
+
+    # Steering
+
+    def drive(self, synchronous: bool, listening: bool) -> None:
+        self._is_driven = True
+        self._table.forget_results()
+        self._monitor.waits_for_batches = synchronous
+        self._arrange()
+
+    def avoid_repeats(self) -> None:
+        if not self._run.discrete.all():
+            self._filters.remember(own_points=True)
+
+    def widen(self, workers: int) -> None:
+        """Fill in the width that `auto` has left open, before the first ask."""
+        self.algorithm = for_workers(self.algorithm, workers)
+        self._search.use(self.algorithm)
+
+    def extend(self, evaluations: int) -> None:
+        self.allowance += evaluations
+        if evaluations and self._run.budget is not None:
+            self.replan(self._run.budget + evaluations)
+
+    def replan(self, budget: int) -> None:
+        """Stretch the rest of the algorithm's schedule to this budget."""
+        run = self._run
+        run.anchor = run.evaluations, run.progress
+        run.budget = budget
+
+    def start_clock(self) -> None:
+        self._monitor.start_clock()
+
+    def fire(self, reason: str) -> None:
+        """That part of the `Stop` holds for the whole run."""
+        self._monitor.fire(reason)
+
+    def stop(self, reason: str) -> None:
+        if not self.done:
+            self._monitor.reason = reason
+
+    def restart(self) -> None:
+        """Start the algorithm afresh. The clock, the pending trials and the best point stay."""
+        self._abandon_batch()
+        self._search.restart()
+        self._filters.restart()
+
+    # The compiled loop
+
+    def may_loop(self) -> bool:
+        """Whether the algorithm has a compiled loop, whatever the results will be like."""
+        return self._search.loopable
+
+    def can_loop(self) -> bool:
+        is_plain = self._codec.plain and self._run.layout == UNCONSTRAINED and not self._filters.active
+        return is_plain and self._search.loopable and self._search.diagnostics is None
+
+    def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
+        table, search, run, monitor = self._table, self._search, self._run, self._monitor
+        is_busy = not search.between or search.waiting or self.outstanding or len(table.queue)
+        if is_busy or not self.can_loop():
+            return Looped(0)
+        limits = (evaluations, self.allowance - table.handed), self.pause_at - run.generation
+        looped = compiled_loop.run_loop(
+            search, monitor, self._observers.log, objective, self.task.sign, *limits
+        )
+        if looped is None:
+            return Looped(0)
+        results, report = looped
+        results.ids = table.spend(len(results.y))
+        run.evaluations += len(results.y)
+        if len(results.y):
+            self.commit(results)
+        if results.improved:
+            monitor.improved_at += report.best_generation
+        run.generation += report.generations
+        run.batches += report.generations
+        monitor.check_generation()
+        if report.unevaluated is None:
+            return Looped(len(results.y))
+        table.open(search.take_up(table.next_id, report.unevaluated), True)
+        return Looped(len(results.y), len(report.unevaluated))
 
     # Recovery
 
     def credit(self, trial: int, x: Floats, readings: Readings | None) -> None:
-        trials, ids, scored = self.trials, np.array([trial]), readings and self._scored(readings, False)
-        if (batch := trials.batch) is not None:
-            self._close_early(batch)
-        if trials.unbatched.pop(trial, None) is None:
-            if trials.handed < self.allowance:
-                trials.handed += 1
-            elif scored and trials.unbatched:  # a trial that nobody has evaluated gives up its budget
-                trials.released.pop(unpaid := max(trials.unbatched), None)
-                del trials.unbatched[unpaid]
-            else:
-                return
-        trials.adopt(ids, x[None])
-        trials.queue = trials.queue[(trials.queue != x).any(axis=1)]
-        self.runner.reseed(trial)
+        table, ids = self._table, np.array([trial])
+        scored = None if readings is None else self._scored(readings, False)
+        if table.batch is not None:
+            self._close_early(table.batch)
+        if trial in table.others:
+            table.others.remove([trial])
+        elif table.handed < self.allowance:
+            table.handed += 1
+        elif scored and table.others.ids():  # a trial that nobody has evaluated gives up its budget
+            table.remove(max(table.others.ids()))
+        else:
+            return
+        if self._filters.test is not None:
+            self._filters.test.forget(trial)
+        table.adopt(ids, Trials.at(self._codec, x[None], GIVEN))
+        table.queue = table.queue[(table.queue != x).any(axis=1)]
+        self._search.reseed(trial)
         if scored and readings:
-            self.note_info(ids, readings.info or [None])
-            self.adopt_layout(scored[1])
-            self.runner.repeats.remember(self.codec.encode(x[None]), x[None], scored[0])
-            self.accept(ids, *scored)
+            self.exclude(x[None], *scored)
+            self.accept(ids, *scored, readings.info)
+
+    def retract(self, ids: Ints, x: Floats) -> None:
+        self._observers.retract(self._table.reopen(ids, x))
+        self._run.evaluations -= len(ids)
+        self.release(ids)
+        if self._monitor.reason in ("stagnation", "generations"):
+            self._monitor.reason = None
+            self._monitor.improved_at = self._run.generation
 
     def successor(self) -> "OptimizerCore":
         """One with these settings, budget and guesses, that knows no result and goes on with the next id."""
-        core = OptimizerCore(self.task, self.codec, self.algorithm, self.budget, self.seed)
-        if (batch := self.trials.batch) is not None:
-            self._close_early(batch, learn=False)
-        core.trials.queue, core.trials.next_id = self.trials.queue, self.trials.next_id
-        core.run.generation, core.run.anchor, core.run.workers = (
-            self.run.generation,
-            self.run.anchor,
-            self.run.workers,
-        )
-        core.runner.reseed(self.trials.next_id)
+        core = OptimizerCore(self.task, self._codec, self.algorithm, self.budget, self.seed)
+        self._abandon_batch()
+        core._table.queue = self._table.queue
+        core._table.next_id = self._table.next_id
+        for name in ("generation", "anchor", "workers"):
+            setattr(core._run, name, getattr(self._run, name))
+        core._search.reseed(self._table.next_id)
         return core
 
     def take_over(self, ids: Ints, x: Floats) -> None:
         """Count these trials of a predecessor as handed out."""
-        self.trials.adopt(ids, x)
-        self.trials.handed, self.run.earlier = self.trials.handed + len(ids), self.run.earlier + len(ids)
+        self._table.adopt(ids, Trials.at(self._codec, x, GIVEN))
+        self._table.handed += len(ids)
+        self._run.earlier += len(ids)
 
-    def retract(self, ids: Ints, x: Floats) -> None:
-        self.log.remove(recorded := self.trials.reopen(ids, x))
-        self.best.retract(len(recorded))
-        self.run.evaluations -= len(ids)
-        self.release(ids)
-        if self.monitor.reason in ("stagnation", "generations"):
-            self.monitor.reason, self.monitor.improved_at = None, self.run.generation
+    def keep_trials_in(self, store: PendingRows | None) -> None:
+        """The caller keeps every result, and in `store` the pending trials outside the open batch."""
+        self._table.forget_results()
+        self._observers.log.close()
+        if store is not None:
+            self._table.keep_others_in(store)
 
-    # Reporting and saving
+    # Reporting
 
     def standing(self) -> tuple[Floats | None, int]:
-        best = self._best_with_open_batch()
+        best = self._observers.best_with(self._told())
         return best.y, best.failures
 
+    def best_point(self) -> tuple[Floats, Floats] | None:
+        """Of the results that were committed: a row of search coordinates, and its score."""
+        best = self._observers.best
+        return None if best.u is None or best.y is None else (best.u[None], best.y[None])
+
+    def winner_standing(self) -> tuple[float, ...]:
+        """The violation and value by which its race chose a winner; empty without a race."""
+        race = self._filters.current_race
+        return () if race is None else tuple(race.standing(self._run, race.alive[0])[:2])
+
     def result(self) -> Result:
-        reason = (self.monitor.reason or "budget") if self.done else None
+        reason = (self._monitor.reason or "budget") if self.done else None
         facts = {"seed": self.seed, "algorithm": self.algorithm_name, "stop_reason": reason}
-        best = self._best_with_open_batch()
-        if (archive := self._archive_with_open_batch()) is None:
-            return summarise(self.task, self.codec, self.runner, best, log=self._evaluations(best), **facts)
-        is_whole = self.log.is_whole or not len(archive)
-        log = self._evaluations(best) if is_whole else archive.evaluations(self.run.layout)[:1]
-        return summarise_front(self.task, self.codec, self.runner, best, archive, log=log, **facts)
-
-    def _archive_with_open_batch(self) -> Archive | None:
-        if self.archive is None or (batch := self.trials.batch) is None or not (told := batch.told_so_far()):
-            return self.archive
-        (ids, u, y), archive = told, self.archive.restored(self.archive.record())
-        archive.add(u, y, batch.exact(ids, self.codec), ids, list(map(self.info.get, ids.tolist())))
-        return archive
-
-    def _evaluations(self, best: BestSoFar) -> tuple[Evaluations, ...]:
-        """All of them if the log is whole, and else the best that are still known."""
-        if not self.log.is_open:
-            return self._best_and_members(best)
-        parts = self.log.evaluations(self.run.layout), *self._told_of_open_batch()
-        if self.log.is_whole:
-            return parts
-        ids, x, y, layout, info = joined(parts)
-        kept = best_rows(y, self.log.best_kept)
-        if not len(kept):
-            return self._best_and_members(best)
-        return (Evaluations(ids[kept], x[kept], y[kept], layout, info),)
-
-    def _told_of_open_batch(self) -> tuple[Evaluations, ...]:
-        if (batch := self.trials.batch) is None or not (told := batch.told_so_far()):
-            return ()
-        ids, u, y = told
-        remarks = Residuals().add(u, y, list(map(self.info.get, ids.tolist())))
-        info = {trial: each for trial, each in zip(ids.tolist(), remarks, strict=True) if each}
-        return (Evaluations(ids, batch.exact(ids, self.codec), y, self.run.layout, info),)
-
-    def _best_and_members(self, best: BestSoFar) -> tuple[Evaluations, ...]:
-        members = self.runner.members
-        if best.y is None or (point := best.point(self.codec)) is None:
-            return ()
-        x, y, room = point[None], best.y[None], BEST_KEPT // self.islands - 1
-        if members is not None and room > 0:
-            others = np.flatnonzero(~failed(members.y) & (members.x != best.u).any(axis=1))
-            others = np.sort(others[order(members.y[others])[:room]])
-            x, y = np.vstack([x, self.codec.decode(members.x[others])]), np.vstack([y, members.y[others]])
-        return (Evaluations(np.full(len(x), NO_ID), x, y, self.run.layout, {}),)
+        race = self._filters.current_race
+        return summarise(self.task, self._search, self._observers, self._told(), race, facts)
 
     def population(self) -> Population:
-        if (members := self.runner.members) is None:
-            return self.shown(np.empty((0, self.run.dim)), np.empty((0, 2)))
-        return self.shown(members.x, members.y)
+        if self.members is None:
+            return self.shown(np.empty((0, self._run.dim)), np.empty((0, 2)))
+        return self.shown(self.members.x, self.members.y)
 
     def shown(self, u: Floats, y: Floats) -> Population:
         """These points in the user's units and sign."""
-        return Population(self.codec.decode(u), self.task.values(y), true_violation(y))
+        return Population(self._codec.decode(u), self.task.values(y), true_violation(y))
 
     def events(self) -> list[Event]:
-        return self.progress.events(self.run, self.best, self.archive)
+        return self._progress.events(self._run, self._observers.best, self._observers.archive)
+
+    def _told(self) -> Trials | None:
+        """The results that wait in the open batch."""
+        return self._table.batch and self._table.batch.told()
+
+    # Saving
 
     def saved(self) -> dict[str, Any]:
         return self.task.saved("optimizer", self.budget, self.snapshot(), algorithm=self.algorithm)
 
     def snapshot(self) -> dict[str, Any]:
         """The record, which every later release opens whole, and the engine's state, which it may discard."""
-        record = self.runner.record() | {
-            "allowance": self.allowance,
-            "trials": self.trials.record(),
-            "recent": (self.recent or RecentResults()).record(),
-            "best": self.best.record(),
-            "stop": self.monitor.record(),
-            "log": self.log.record(),
-            "info": list(self.info.items()),
-            "busiest": self.busiest,
-            "archive": None if self.archive is None else self.archive.record(),
-        }
-        return {"record": record, "engine": self.runner.engine_state()}
+        record = self._search.record() | self._observers.record()
+        record |= {"allowance": self.allowance, "busiest": self._busiest, "stop": self._monitor.record()}
+        record |= {"trials": self._table.record(), "filters": self._filters.record()}
+        return {"record": record, "engine": self._search.engine_state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         record = state["record"]
-        self.allowance, self.best = record["allowance"], BestSoFar.restored(record["best"])
-        self.archive = None if self.archive is None else self.archive.restored(record["archive"])
-        self.recent = self.recent and RecentResults(*record["recent"])
-        self.trials.restore(record["trials"])
-        self.monitor.restore(record["stop"])
-        self.log.restore(record.get("log"))
-        self.info, self.busiest = dict(record.get("info", ())), record.get("busiest", 0)
-        if self.runner.restore(record, state["engine"]):
-            if (batch := self.trials.batch) is not None:
-                self._close_early(batch, learn=False)
-                self.runner.waiting += [told[1:]] if (told := batch.told_so_far()) else []
-            if self.best.u is not None and self.best.y is not None:
-                self.runner.waiting.append((self.best.u[None], self.best.y[None]))
-            if self.archive:
-                front = self.archive.evaluations(None)[0]
-                self.runner.waiting.append((self.codec.encode(front.x), front.y))
+        self.allowance = record["allowance"]
+        self._busiest = record["busiest"]
+        self._table.restore(record["trials"])
+        self._observers.restore(record)
+        self._monitor.restore(record["stop"])
+        self._filters.restore(record["filters"], Layout.restored(record["layout"]))
+        self._arrange()
+        if self._search.restore(record, state["engine"]):
+            self._abandon_batch()
+            self._search.go_on_from(self._observers.leaders())
         self.events()
 
     def reopen(self, same_stop: bool) -> None:
-        monitor = self.monitor
+        monitor = self._monitor
         monitor.earlier_seconds = 0.0
         self.release(self.pending().ids)
         if monitor.reason in ("seconds", STOPPED) or (not same_stop and monitor.reason != "exhausted"):
             monitor.reason = None
-        if not same_stop and (best := self.standing()[0]) is not None:
+        best = self.standing()[0]
+        if not same_stop and best is not None:
             monitor.check_target(best[None])
-            monitor.check_generation(self.runner)
+            monitor.check_generation()

@@ -1,5 +1,6 @@
 """Every evaluation of a run that is small enough to keep them all, and else the best ones."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._scores.info import Info
 from .._scores.layout import Layout, fitted
 from .._scores.ranking import VALUE, VIOLATION, best_index, best_rows, worst_index
 from .._space.codec import Codec
+from .trials import MIGRANT, Trials
 
 MOST_CELLS = 1_000_000
 MOST_WITHOUT_BUDGET = 10_000  # rows
@@ -37,6 +39,7 @@ class TrialLog:
     _worst: tuple[float, ...]  # a violation and value that are no better cannot be among the best
 
     def __init__(self, codec: Codec, budget: int | None, islands: int, keeps_best: bool) -> None:
+        self.closed: Callable[[], None] | None = None  # who must know when it stops listening
         rows = most_rows(codec.space.dim, islands)
         self.codec, self.best_kept = codec, min(BEST_KEPT // islands, rows) * keeps_best
         self.is_open = self.is_whole = True
@@ -48,24 +51,31 @@ class TrialLog:
         if (budget or 1) > rows:
             self._overflow()
 
-    def add(
-        self, ids: Ints, u: Floats, y: Floats, x: Floats | None = None, info: list[Info | None] | None = None
-    ) -> None:
+    def next_points(self, count: int) -> Floats:
+        """The rows that the next points will take. Whoever writes them there spares `observe` the copy."""
+        if not self.is_whole or self._count + count > self._most_rows:
+            return np.empty((count * self.is_open, self._x.shape[1]))
+        self._make_room(self._count + count)
+        return self._x[self._count : self._count + count]
+
+    def observe(self, results: Trials) -> None:
+        if not results.spent and results.origin[0] == MIGRANT:  # its own island has it
+            return
+        ids, u, x, y, info = results.ids, results.u, results.x, results.y, results.remarks
         if self._count + len(ids) > (self._most_rows if self.is_whole else SLACK * self.best_kept):
             self._overflow()
         if not self.is_whole and not (self.is_open and self._may_enter(y)):
             return
         start, end = self._count, self._count + len(ids)
         if end > len(self._ids):
-            rows = max(2 * end, self._expected if self.is_whole else SLACK * self.best_kept)
-            self._ids, self._x, self._y = (grown(old, start, rows) for old in (self._ids, self._x, self._y))
+            self._make_room(end)
         self._ids[start:end], self._y[start:end], self._count = ids, y, end
         if x is None:  # decoding many rows at once is much cheaper
             self._x[start:end, : u.shape[1]] = u
         else:
             self._decode(start)
             self._x[start:end], self._decoded = x, end
-        if info:
+        if info and results.spent:
             self.info.update((trial, each) for trial, each in zip(ids.tolist(), info, strict=True) if each)
 
     def close(self) -> None:
@@ -73,6 +83,8 @@ class TrialLog:
         self.is_open = self.is_whole = False
         self.info = {}
         self._replace(*(column[:0].copy() for column in (self._ids, self._x, self._y)))
+        if self.closed is not None:
+            self.closed()
 
     def evaluations(self, layout: Layout | None) -> Evaluations:
         return Evaluations(*self._columns(), layout, self.info)
@@ -96,12 +108,24 @@ class TrialLog:
             return
         self.is_open, self.is_whole, self.info = True, True, dict(record[3])
         self._replace(*record[:3])
-        if len(record) > 4 and not record[4]:
+        if not record[4]:
             self._overflow()
 
     def __getstate__(self) -> dict[str, Any]:
         columns = dict(zip(("_ids", "_x", "_y"), self._columns(), strict=True))  # without the unused rows
         return vars(self) | columns
+
+    def _make_room(self, end: int) -> None:
+        if end > len(self._ids):
+            is_foreseen = self.is_whole and end <= self._expected
+            rows = (
+                self._expected
+                if is_foreseen
+                else max(2 * end, 0 if self.is_whole else SLACK * self.best_kept)
+            )
+            self._ids = grown(self._ids, self._count, rows)
+            self._x = grown(self._x, self._count, rows)
+            self._y = grown(self._y, self._count, rows)
 
     def _overflow(self) -> None:
         self.is_whole = False

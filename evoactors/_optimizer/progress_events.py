@@ -14,9 +14,11 @@ from .best import BestSoFar
 class ProgressEmitter:
     """Remembers the generation and the best score that were last announced."""
 
-    def __init__(self, codec: Codec, sign: float) -> None:
-        self.codec, self.sign, self.generation = codec, sign, 0
-        self.island: int | None = None
+    def __init__(self, codec: Codec, sign: float, island: int | None) -> None:
+        self.codec = codec
+        self.sign = sign
+        self.island = island
+        self.generation = 0
         self.score: Floats | None = None
         self.entries = 0  # into the archive
 

@@ -1,4 +1,4 @@
-"""A `Result` from an optimizer's books."""
+"""A `Result` from what an optimizer has kept."""
 
 from typing import Any
 
@@ -18,17 +18,41 @@ from .._space.codec import Codec
 from .archive import Archive
 from .best import BestSoFar
 from .diagnostics import SIGNED, as_tables
-from .repeats.race import FrontRace
-from .runner import AlgorithmRunner
+from .noise.race import FrontRace, Race
+from .observers import Observers
+from .search import Search
 from .task import Task
+from .trials import Trials
 
 NEAR = 1e-3  # of the span: a Jacobian from this close is taken for the best point's
 
 
-def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar, **facts: Any) -> Result:
-    run, sign = runner.run, task.sign
+def summarise(
+    task: Task,
+    search: Search,
+    observers: Observers,
+    told: Trials | None,
+    race: Race | None,
+    facts: dict[str, Any],
+) -> Result:
+    """`told` are the results that wait in the open batch."""
+    layout, best, archive = search.run.layout, observers.best_with(told), observers.archive_with(told)
+    if archive is None or observers.log.is_whole or not len(archive):
+        log = observers.evaluations_with(told, layout, search.members)
+    else:
+        log = archive.evaluations(layout)[:1]
+    facts = _common(task, search, best, facts | {"log": log})
+    if archive is None:
+        return _one_objective(task, search, best, race, facts)
+    return _front(task, search, best, archive, race, facts)
+
+
+def _one_objective(
+    task: Task, search: Search, best: BestSoFar, race: Race | None, facts: dict[str, Any]
+) -> Result:
+    run, codec, sign = search.run, search.codec, task.sign
     x, y = best.point(codec), best.y
-    if (mean := runner.repeats.estimate()) is not None:
+    if race is not None and (mean := race.estimate(run)) is not None:
         x, y, facts["samples"] = codec.decode(mean.u[None])[0], mean.y, mean.samples
         if mean.errors is not None:
             facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
@@ -39,13 +63,13 @@ def summarise(task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar
             facts["fit"] = _fit(codec, run, best.u, residuals)
     facts |= point_fields(x, y, run.layout, sign)
     history = history_table(best.history[: best.rows], best.count, sign)
-    return Result(history=history, **_books(task, runner, best, facts))
+    return Result(history=history, **facts)
 
 
-def summarise_front(
-    task: Task, codec: Codec, runner: AlgorithmRunner, best: BestSoFar, archive: Archive, **facts: Any
+def _front(
+    task: Task, search: Search, best: BestSoFar, archive: Archive, race: Race | None, facts: dict[str, Any]
 ) -> FrontResult:
-    run, race, objectives = runner.run, runner.repeats.race, Objectives.of(task.objectives)
+    run, codec, objectives = search.run, search.codec, Objectives.of(task.objectives)
     if isinstance(race, FrontRace) and (means := race.estimates(run)):
         x, y = codec.decode(np.array([mean.u for mean in means])), np.array([mean.y for mean in means])
         columns = [0, *range(1 - len(objectives), 0)]
@@ -60,12 +84,12 @@ def summarise_front(
     else:
         found = Evaluations(np.array([NO_ID]), point[None], best.y[None], run.layout, {})
         front = Front.of(task.space, objectives, found, [best.info or {}])
-    return FrontResult(front=front, **worst_constraints(front), **_books(task, runner, best, facts))
+    return FrontResult(front=front, **worst_constraints(front), **facts)
 
 
-def _books(task: Task, runner: AlgorithmRunner, best: BestSoFar, facts: dict[str, Any]) -> dict[str, Any]:
+def _common(task: Task, search: Search, best: BestSoFar, facts: dict[str, Any]) -> dict[str, Any]:
     """What every result says."""
-    run, columns = runner.run, runner.diagnostics or {}
+    run, columns = search.run, search.diagnostics or {}
     return facts | {
         "space": task.space,
         "maximize": task.maximize,
@@ -74,11 +98,11 @@ def _books(task: Task, runner: AlgorithmRunner, best: BestSoFar, facts: dict[str
         "generations": max(run.generation - 1, 0),
         "eq_tolerance": run.tolerance,
         "constraint_names": run.layout.labels if run.layout else (),
-        "stages": tuple(runner.stages()),
+        "stages": tuple(search.stages()),
         "diagnostics": {
             name: np.array(columns[name]) * (task.sign if name in SIGNED else 1.0) for name in columns
         },
-        "frequencies": as_tables(runner.frequencies),
+        "frequencies": as_tables(search.frequencies),
         "repeatable": facts["stop_reason"] != "seconds",
     }
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import attrs
 
-from .._islands.archipelago import as_algorithms
 from .._islands.core import ArchipelagoCore
-from .._islands.model import Model
+from .._islands.model import Model, as_algorithms
 from .._optimizer.core import OptimizerCore
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task, checked_budget

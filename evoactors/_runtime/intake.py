@@ -19,10 +19,26 @@ from ..events import EvaluationFailed, Event
 from .interrupts import Interrupts
 from .objectives.objective import SLOW, Evaluated
 from .recovery.failures import FirstEvaluations
-from .recovery.journal import Pace
 from .recovery.outage import FailureStreak
 
 TICK = 0.1  # seconds between looks at the progress
+
+
+class Pace:
+    """Says which results are worth a line: those of an objective that is slow on average."""
+
+    def __init__(self) -> None:
+        self.count, self.seconds = 0, 0.0
+
+    def is_slow(self, results: Evaluated) -> bool:
+        self.count += results.count
+        self.seconds += results.seconds
+        return self.slow
+
+    @property
+    def slow(self) -> bool:
+        # A slow objective may fail fast at first, and a gap would make the later lines useless.
+        return self.count <= 100 + self.seconds * 1000
 
 
 class Intake:

@@ -11,6 +11,7 @@ from .._islands.commands import Command, Extend, Inject, Migrate, Reopen
 from .._islands.core import ArchipelagoCore
 from .._islands.model import Model
 from .._islands.summary import IslandSummary, summarise
+from .._reader.journal import Journal
 from .._result.result import Population, Result
 from .._scores.layout import Layout, reconciled
 from .._scores.reading import Readings
@@ -19,7 +20,6 @@ from .._storage import container
 from .._storage.parts import Parts, encoded
 from ..algorithms._open_settings import for_workers
 from ..events import Event
-from .recovery.journal import Journal
 
 
 class LiveHosts(Protocol):

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._files.entries import Entry
 from .._optimizer.stop import STOPPED
+from .._reader.journal import Journal
 from .._result.activity import Activity
 from .._result.result import Result
 from .._storage.container import FilePath
@@ -21,7 +22,6 @@ from .objectives.identity import changed_parts, identity_of
 from .progress import Bar
 from .record import Record
 from .recovery.checkpoint import Checkpoint
-from .recovery.journal import Journal
 from .recovery.outage import Suspect
 from .remote import RemoteArchipelago
 from .reporting import Listener, say

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from .._files.entries import objectives_in, outcome_of, parse_entries
@@ -11,15 +10,15 @@ from .._files.results import rows_by_point
 from .._files.table import LARGEST_TABLE, TextTable, parse_table, table_of
 from .._files.text import decode, label, read_bytes
 from .._files.workbook import is_workbook
+from .._reader.stored_run import STUDY, StoredRun, kind_of_file
 from .._result.front import Front
 from .._result.front_result import FrontResult
 from .._result.result import Result
 from .._result.trials import readings_of
+from .._scores.names import are_numbered
 from .._scores.objectives import Objectives
 from .._space.space import Space
-from .._storage import container, database
 from .found import Found, as_points
-from .stored import from_run, from_study
 
 
 def name_of(source: Any) -> str:
@@ -33,12 +32,7 @@ def read_source(
     if isinstance(source, str | os.PathLike):
         return _from_file(source, space, encoding, decimal, objectives)
     if isinstance(source, Result):
-        theirs = source.front.objectives if isinstance(source, FrontResult) else None
-        signs = theirs.signs if theirs else source.objectives.signs.item()
-        return [
-            Found(as_points(p.x, source.space, space), readings_of(p.y, p.layout, signs), theirs)
-            for p in source.log
-        ]
+        return _from_result(source, space)
     if isinstance(source, Front):
         found, theirs = source.evaluations, source.objectives
         return [
@@ -73,19 +67,22 @@ def read_source(
     return _from_table(table_of(columns, "warm_start"), space, objectives)
 
 
+def _from_result(result: Result, space: Space, is_table: bool = False) -> Iterable[Found]:
+    """Constraints that came from a table may have names that only number them."""
+    theirs = result.front.objectives if isinstance(result, FrontResult) else None
+    signs = theirs.signs if theirs else result.objectives.signs.item()
+    for _, x, y, layout, _ in result.log:
+        if is_table and layout and are_numbered(layout.names):
+            layout = layout._replace(names=())
+        yield Found(as_points(x, result.space, space), readings_of(y, layout, signs), theirs)
+
+
 def _from_file(
     path: Any, space: Space, encoding: str | None, decimal: str | None, objectives: Objectives | None
 ) -> Iterable[Found]:
     name = label(path)
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
-            start = file.read(len(container.MAGIC))
-        if start == database.HEADER:
-            return from_study(Path(path), space)
-        if start == container.MAGIC:
-            journal = container.journal_beside(path)
-            later = _from_file(journal, space, None, None, objectives) if journal.is_file() else ()
-            return [*from_run(container.read(path), space), *later]
+    if kind := kind_of_file(path):
+        return _from_result(StoredRun(path).result, space, is_table=kind == STUDY)
     content = read_bytes(path, LARGEST_TABLE)
     if not is_workbook(content):
         text = decode(content, name, encoding, warn=False)

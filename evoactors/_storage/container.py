@@ -27,7 +27,7 @@ from .parts import Parts
 
 FilePath: TypeAlias = str | os.PathLike[str]
 MAGIC = b"evoactors state\n"
-VERSION = 2
+VERSION = 3
 _HEADER = struct.Struct("<IQQI")
 
 

@@ -18,12 +18,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
 from . import container
 from .upgrades import upgraded
 
 APPLICATION = int.from_bytes(b"evoa")
-VERSION = 2
+VERSION = 3
 PATIENCE = 600.0  # seconds to wait for other processes
 _TABLES = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, content NOT NULL)",
@@ -34,13 +34,12 @@ _TABLES = (
     # Outside points, each once. The outcome is the value and the constraints, or empty if it was queued.
     "CREATE TABLE injected (x BLOB NOT NULL, outcome BLOB NOT NULL, UNIQUE (x, outcome))",
 )
-_SINCE_VERSION_2 = (
-    "CREATE TABLE info (id INTEGER PRIMARY KEY, content TEXT NOT NULL)",
+_ADDED_IN_VERSION = {
+    2: "CREATE TABLE info (id INTEGER PRIMARY KEY, content TEXT NOT NULL)",
     # The optimizer's pending trials outside its open batch, of which there may be any number.
-    "CREATE TABLE unbatched (id INTEGER PRIMARY KEY, u BLOB NOT NULL, x BLOB NOT NULL, tag INTEGER NOT NULL,"
-    " asked_at INTEGER NOT NULL)",
-    f"PRAGMA user_version={VERSION}",
-)
+    3: "CREATE TABLE pending (id INTEGER PRIMARY KEY, u BLOB NOT NULL, x BLOB NOT NULL,"
+    " origin INTEGER NOT NULL, parent INTEGER NOT NULL, stage INTEGER NOT NULL)",
+}
 PENDING, RELEASED, DROPPED = "pending", "released", "dropped"
 DONE, FAILED, SKIPPED, INJECTED = "done", "failed", "skipped", "injected"
 HEADER = b"SQLite format 3\0"
@@ -59,8 +58,10 @@ class StoredTrial(NamedTuple):
 class Database:
     """An open transaction."""
 
-    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+    def __init__(self, connection: sqlite3.Connection, path: Path, is_writing: bool) -> None:
         self.path = path
+        self.is_writing = is_writing
+        self.is_current = True  # False once an optimizer of an earlier version has been read
         self.execute, self.executemany = connection.execute, connection.executemany
         self.version: int = connection.execute("PRAGMA user_version").fetchone()[0]
 
@@ -75,7 +76,27 @@ class Database:
 
     def saved_optimizer(self) -> dict[str, Any]:
         """As a saved file of the present version has it."""
-        return upgraded(container.from_bytes(self.get("optimizer"), str(self.path)))
+        saved = container.from_bytes(self.get("optimizer"), str(self.path))
+        version = saved.get("version", 1)
+        self.is_current = version == container.VERSION
+        if version == 2 and self._has_table("unbatched"):  # where that version kept its pending trials
+            rows = self.execute("SELECT id, u, x, tag, asked_at FROM unbatched").fetchall()
+            ids, u, x, tags, asked_at = zip(*rows, strict=True) if rows else [()] * 5
+            columns = ids, list(map(unpacked, u)), list(map(unpacked, x)), tags, asked_at
+            saved["state"]["record"]["trials"]["unbatched"] = list(map(np.array, columns))
+        saved = upgraded(saved)
+        names, layout = self.get("constraints"), saved["state"]["record"]["layout"]
+        if names and layout and not any(layout[2:3]):  # where version 1 kept them
+            saved["state"]["record"]["layout"] = [*layout[:2], [*names[0], *names[1]], *layout[3:]]
+        return saved
+
+    def save_optimizer(self, saved: dict[str, Any]) -> None:
+        self.put("optimizer", container.to_bytes(saved))
+        if not self.is_current:
+            self.execute("DROP TABLE IF EXISTS unbatched")
+
+    def _has_table(self, name: str) -> bool:
+        return bool(self.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (name,)).fetchone())
 
     def trial(self, trial: int, columns: str) -> Any:
         return self.execute(f"SELECT {columns} FROM trials WHERE id = ?", (trial,)).fetchone()
@@ -88,7 +109,7 @@ class Database:
 
     def times(self) -> list[tuple[int, str, float, float]]:
         """Each trial's id and status, and when it was asked and told, if the file knows."""
-        if not self.execute("SELECT 1 FROM sqlite_master WHERE name = 'told'").fetchone():
+        if not self._has_table("told"):
             return []
         return self.execute(
             "SELECT id, status, asked, time FROM trials JOIN told USING (id) ORDER BY time"
@@ -108,6 +129,33 @@ class Database:
                 [] if is_open else _known(math.nan if value is None else value, unpacked(constraints or b""))
             )
             yield StoredTrial(trial, status, unpacked(x), result, json.loads(info.get(trial, "{}")))
+
+
+class StoredRows:
+    """The table `pending`, for as long as the transaction lasts. A call reads only the rows that it needs."""
+
+    def __init__(self, database: Database) -> None:
+        self.database = database
+
+    def put(self, ids: Ints, u: Floats, x: Floats, labels: Ints) -> None:
+        rows = zip(ids.tolist(), map(packed, u), map(packed, x), *labels.T.tolist(), strict=True)
+        self.database.executemany("INSERT OR REPLACE INTO pending VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def get(self, ids: list[int]) -> tuple[Floats, Floats, Ints]:
+        query = "SELECT u, x, origin, parent, stage FROM pending WHERE id = ?"
+        rows = [self.database.execute(query, (trial,)).fetchone() for trial in ids]
+        u = np.array([unpacked(row[0]) for row in rows])
+        x = np.array([unpacked(row[1]) for row in rows])
+        return u, x, np.array([row[2:] for row in rows], np.int64)
+
+    def remove(self, ids: list[int]) -> None:
+        self.database.executemany("DELETE FROM pending WHERE id = ?", ((trial,) for trial in ids))
+
+    def ids(self) -> list[int]:
+        return [trial for (trial,) in self.database.execute("SELECT id FROM pending")]
+
+    def __contains__(self, trial: int) -> bool:
+        return bool(self.database.execute("SELECT 1 FROM pending WHERE id = ?", (trial,)).fetchone())
 
 
 def packed(numbers: Any) -> bytes:
@@ -136,7 +184,7 @@ def transaction(path: Path, *, write: bool = False, create: bool = False) -> Ite
         with contextlib.closing(connection):
             _begin(connection, path, "BEGIN EXCLUSIVE" if write or create else "BEGIN")
             _check_format(connection, path, create, write or create)
-            yield Database(connection, path)
+            yield Database(connection, path, write or create)
             connection.execute("COMMIT")
     except sqlite3.OperationalError as error:
         raise OSError(f"{path}: {error}") from None
@@ -181,6 +229,8 @@ def _check_format(connection: sqlite3.Connection, path: Path, create: bool, writ
         raise ValueError(f"{path} is not an evoactors study")
     elif version > VERSION:
         raise ValueError(f"{path} has format version {version}, and this evoactors reads up to {VERSION}")
-    if write and version < 2:
-        for statement in _SINCE_VERSION_2:
-            connection.execute(statement)
+    if write and version < VERSION:
+        for since, statement in _ADDED_IN_VERSION.items():
+            if version < since:
+                connection.execute(statement)
+        connection.execute(f"PRAGMA user_version={VERSION}")

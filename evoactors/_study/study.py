@@ -14,14 +14,14 @@ from .._base.options import checked, takes
 from .._files import results
 from .._files.points import Columns
 from .._files.table import read_table
-from .._files.writing import write_csv
 from .._optimizer.batch import Batch, as_ids
 from .._optimizer.core import OptimizerCore
-from .._optimizer.interface import added_budget, core_of, injected
+from .._optimizer.interface import added_budget, injected
 from .._optimizer.log import most_rows
-from .._optimizer.optimizer import restored_optimizer
 from .._optimizer.options import StudyOptions
 from .._optimizer.task import Task, changed_options, checked_budget
+from .._reader.stored_run import restored_core
+from .._reader.study import result_with_trials, result_without_trials
 from .._result.result import Result
 from .._scores.several import read_any
 from .._space.codec import Codec
@@ -32,7 +32,6 @@ from .._storage.database import transaction, unpacked
 from .._storage.settings import describe, differences, restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from . import tables
-from .history import result_with_trials, result_without_trials
 from .visit import Visit
 
 MOST_ASKED = 1_000_000
@@ -147,7 +146,7 @@ class Study:
     def status(self) -> dict[str, Any]:
         """The "result", the count of "pending" trials, the "budget" and "done", all at one moment."""
         core = self._core()
-        result, pending = result_without_trials(core), core.outstanding - len(core.trials.released)
+        result, pending = result_without_trials(core), core.pending_count
         return {"result": result, "pending": pending, "budget": core.budget, "done": core.done}
 
     def ask(self, n: int | None = None) -> Batch:
@@ -332,9 +331,7 @@ class Study:
         path
             The file.
         """
-        if Path(path).exists() and self.path.samefile(path):
-            raise ValueError(f"{path} is the study itself: export to another file")
-        write_csv(path, self.table())
+        tables.export(self.table(), self.path, path)
 
     def table(self) -> Iterator[list[Any]]:
         """The rows that `export` writes, the header first."""
@@ -354,7 +351,7 @@ class Study:
         if write:
             _start_numba()
         with transaction(self.path, write=write) as database:
-            visit = Visit(database, core_of(restored_optimizer(database.saved_optimizer(), self.algorithm)))
+            visit = Visit(database, restored_core(database.saved_optimizer(), self.algorithm))
             yield visit
             if write:
                 visit.save()

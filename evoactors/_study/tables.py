@@ -2,16 +2,23 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from .._files.points import Columns
 from .._files.results import Row
 from .._files.table import key
-from .._scores.layout import Layout
+from .._files.writing import write_csv
+from .._reader.stored_run import StoredRun
+from .._result.trials import NO_ID, is_whole, joined, readings_of
+from .._scores.layout import UNCONSTRAINED, Layout
 from .._scores.objectives import Objectives
-from .._storage.database import SKIPPED, StoredTrial
+from .._scores.ranking import failed, valueless
+from .._storage.container import FilePath
+from .._storage.database import DONE, FAILED, INJECTED, PENDING, SKIPPED, StoredTrial
 
 
 def check_names(columns: Columns) -> None:
@@ -34,6 +41,29 @@ def rows_inside(rows: Sequence[Row], columns: Columns, skip_outside: bool) -> li
             if not skip_outside:
                 raise ValueError(f"{row.place}: {str(error).replace('point 0', 'the point')}") from None
     return inside
+
+
+def stored_trials(run: StoredRun) -> tuple[list[StoredTrial], Layout]:
+    """Those of a saved run or checkpoint, as a study would hold them: results from outside first."""
+    task, pending = run.core.task, run.core.pending()
+    trials = [StoredTrial(trial.id, PENDING, trial.x, [], {}) for trial in pending]
+    if not run.result.log:
+        return trials, UNCONSTRAINED
+    ids, x, y, layout, info = joined(run.result.log)
+    readings = readings_of(y, layout, task.signs)
+    values = readings.values.reshape(len(y), task.objective_count)
+    constraints = [table for table in (readings.ineq, readings.eq) if table is not None]
+    results = np.hstack([values[:, :1], *constraints, values[:, 1:]]).tolist()
+    statuses = np.where(failed(y), FAILED, np.where(valueless(y), SKIPPED, DONE)).tolist()
+    is_whole_log = is_whole(run.result.log, run.result.nfev)
+    for trial, status, point, result in zip(ids.tolist(), statuses, x, results, strict=True):
+        result = [math.nan] if status == FAILED else result
+        if trial == NO_ID:  # a long run does not know the ids of its members either
+            trials.append(StoredTrial(None, INJECTED if is_whole_log else status, point, result, {}))
+        else:
+            trials.append(StoredTrial(trial, status, point, result, info.get(trial, {})))
+    trials.sort(key=lambda trial: -1 if trial.id is None else trial.id)
+    return trials, layout or UNCONSTRAINED
 
 
 def as_dict(
@@ -65,6 +95,12 @@ def as_table(trials: Sequence[StoredTrial], layout: Layout, columns: Columns) ->
             cells = [*[SKIPPED] * len(values), *(None if math.isnan(c) else c for c in constraints)]
         cells += [None] * (len(outcome) - len(cells))
         yield [trial, *columns.cells(x), *cells, status, *map(info.get, remarks)]
+
+
+def export(rows: Iterator[list[Any]], source: Path, path: FilePath) -> None:
+    if Path(path).exists() and source.samefile(path):
+        raise ValueError(f"{path} is the study itself, or the run: export to another file")
+    write_csv(path, rows)
 
 
 def _values_and_constraints(

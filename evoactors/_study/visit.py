@@ -11,15 +11,24 @@ import numpy as np
 from .._base.arrays import Floats, Ints
 from .._optimizer.batch import Batch
 from .._optimizer.core import OptimizerCore
-from .._optimizer.recent import told_before, told_dropped
+from .._optimizer.trials import told_before, told_dropped
+from .._reader.study import study_readings
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, reconciled, same_columns
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._scores.reading import Readings
 from .._scores.scores import score
-from .._start.stored import study_readings
-from .._storage import container
-from .._storage.database import DONE, DROPPED, FAILED, PENDING, RELEASED, SKIPPED, Database, packed, unpacked
-from .unbatched import StoredUnbatched
+from .._storage.database import (
+    DONE,
+    DROPPED,
+    FAILED,
+    PENDING,
+    RELEASED,
+    SKIPPED,
+    Database,
+    StoredRows,
+    packed,
+    unpacked,
+)
 
 # The status, the value, and the constraints with the further values.
 Told: TypeAlias = tuple[str, float | None, tuple[float, ...]]
@@ -31,22 +40,18 @@ class Visit:
     def __init__(self, database: Database, core: OptimizerCore) -> None:
         self.database = database
         self._attach(core)
-        if (names := database.get("constraints")) and (layout := core.run.layout) and not layout.names:
-            core.run.layout = layout._replace(names=(*names[0], *names[1]))  # where version 1 kept them
 
     def _attach(self, core: OptimizerCore) -> None:
-        self.core, core.recent = core, None  # the table of trials knows every result
-        core.log.close()
-        if self.database.version > 1:
-            (stored := StoredUnbatched(self.database)).update(core.trials.unbatched)
-            core.trials.unbatched = stored
+        self.core = core
+        database = self.database
+        core.keep_trials_in(StoredRows(database) if database.is_current or database.is_writing else None)
 
     @property
     def layout(self) -> Layout:
-        return self.core.run.layout or UNCONSTRAINED
+        return self.core.layout or UNCONSTRAINED
 
     def save(self) -> None:
-        self.database.put("optimizer", container.to_bytes(self.core.saved()))
+        self.database.save_optimizer(self.core.saved())
 
     def ask(self, n: int | None) -> Batch:
         batch, now = self.core.ask(n), time.time()
@@ -75,7 +80,7 @@ class Visit:
                     remedy = "; --correct, or correct=True, replaces it" * (trial not in told)
                     raise ValueError(
                         place
-                        + told_before(trial, earlier[1], result[1], self.core.archive is not None)
+                        + told_before(trial, earlier[1], result[1], bool(self.core.task.objectives))
                         + remedy
                     )
                 corrected.append(row)
@@ -129,7 +134,7 @@ class Visit:
 
     def check_columns(self, readings: Readings, source: str) -> None:
         """Refuse a table whose constraints are not the study's, in the table's words."""
-        known, (_, given) = self.core.run.layout, score(readings, self.core.signs, 0.0)
+        known, (_, given) = self.core.layout, score(readings, self.core.task.signs, 0.0)
         if (
             known
             and not known.provisional
@@ -149,13 +154,13 @@ class Visit:
 
     def _results(self, readings: Readings) -> list[Told]:
         """As they are stored. From here on the study has their constraints."""
-        sign, old = self.core.sign, self.core.run.layout
-        y, layout = reconciled(*score(readings, self.core.signs, self.core.run.tolerance), old)
+        sign, old = self.core.task.sign, self.core.layout
+        y, layout = reconciled(*score(readings, self.core.task.signs, self.core.task.eq_tolerance), old)
         if old and layout and not same_columns(old, layout):
             self._refit(old, layout)
         self.core.adopt_layout(layout)
         if layout and layout.objectives > 1:
-            y[~valueless(y), layout.further.start :] *= self.core.signs[1:]
+            y[~valueless(y), layout.further.start :] *= self.core.task.signs[1:]
         return [
             (DONE, sign * row[VALUE], tuple(row[CONSTRAINTS:]))
             if row[VALUE] < math.inf
@@ -191,5 +196,5 @@ class Visit:
         core.take_over(np.array([t.id for t in own]), np.array([t.x for t in own]))
         core.tell(np.array([t.id for t in told]), readings, strict=True)
         core.release(np.array([t.id for t in own if t.status == RELEASED], np.int64))
-        old.trials.unbatched.clear()
+        self.database.execute("DELETE FROM pending")
         self._attach(core)

@@ -8,16 +8,16 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._reader.record import RecordSettings
 from .._result.page.server import PageServer
 from .._result.page.view import view_of
-from .record import Unsaid
-from .stored import read, stamp_of
+from .files import read, stamp_of
 
 LINGERING = 5.0  # seconds for which an open page is given to fetch the run's end
 
 
-def server_for(path: Path, unsaid: Unsaid, port: int) -> PageServer:
-    return PageServer(lambda: view_of(*read(path, unsaid)), lambda: stamp_of(path), port)
+def server_for(path: Path, settings: RecordSettings, port: int) -> PageServer:
+    return PageServer(lambda: view_of(*read(path, settings)), lambda: stamp_of(path), port)
 
 
 @contextlib.contextmanager
@@ -39,7 +39,7 @@ def watched_from_beside(path: Path, port: int) -> Iterator[str]:
 def _serve_for_the_parent(path: Path, port: int) -> None:
     """Until it says that the run has ended, or dies."""
     try:
-        server = server_for(path, Unsaid(), port)
+        server = server_for(path, RecordSettings(), port)
     except (OSError, ValueError, ImportError) as error:
         print(error)
         return

@@ -9,8 +9,8 @@ import gest_api
 import numpy as np
 from gest_api import vocs as kinds
 
+from .._ask_tell.optimizer import Optimizer
 from .._base.checks import flag
-from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
 from .._scores.outcome import Outcome
 from .._scores.reading import read_results

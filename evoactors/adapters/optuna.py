@@ -10,10 +10,10 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from .._ask_tell.optimizer import Optimizer
 from .._base.checks import whole_number
 from .._jit.random import chosen_seed, derive_seed
 from .._optimizer.batch import Trial
-from .._optimizer.optimizer import Optimizer
 from .._scores.outcome import Outcome
 from .._space.variables import Real
 from ..algorithms._algorithm import Algorithm, as_algorithm, check_objectives

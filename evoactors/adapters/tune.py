@@ -11,9 +11,10 @@ from ray.tune import search
 from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import sample
 
+from .._ask_tell.base import core_of
+from .._ask_tell.optimizer import Optimizer, optimizer_around
 from .._base.checks import one_of, whole_number
-from .._optimizer.interface import core_of
-from .._optimizer.optimizer import Optimizer, restored_optimizer
+from .._reader.stored_run import restored_core
 from .._space.space import Space
 from .._storage import container
 from .._storage.upgrades import upgraded
@@ -135,7 +136,7 @@ class Searcher(search.Searcher):  # type: ignore[misc]
 
     def restore(self, checkpoint_path: str) -> None:
         saved = container.read(checkpoint_path)
-        self._optimizer = restored_optimizer(upgraded(saved), self._algorithm)
+        self._optimizer = optimizer_around(restored_core(upgraded(saved), self._algorithm))
         self._running, self._reported = saved.get("tune", ({}, {}))
         self._outside = []
         if "tune_setup" in saved:  # without a param_space, `Tuner.restore` gives no space, metric or mode

@@ -19,13 +19,12 @@ class LoopLimits(NamedTuple):
     target: float  # NaN for none, as is `spread`
     spread: float
     generations: int
-    keep_points: bool
+    points: Floats  # a row for each point that it may evaluate, or none if they are not to be kept
 
 
 class LoopReport(NamedTuple):
     """What the loop did. The run's clock has not been moved."""
 
-    points: Floats  # none, unless they were to be kept
     scores: Floats
     generations: int
     best: Floats  # the first point with the least value

@@ -1,6 +1,6 @@
 """Algorithms that run others, and how a result outside any batch finds the one that asked for it."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import attrs
 
@@ -9,24 +9,30 @@ from .._base.state import State
 from .._run import Run
 from ._algorithm import Algorithm
 
-OUTSIDER = -1  # the tag of a point that the algorithm did not propose
-
 
 class Unbatched(NamedTuple):
-    """Evaluated points that belong to no open batch: extras, late results and points from outside."""
+    """An algorithm's own trials that belong to no open batch, with their scores: extras and late results."""
 
     x: Floats
     y: Floats
     tags: Ints  # as `Algorithm.compete` describes them
     asked_at: Ints  # `run.batches` at the time
+    is_extra: Flags
 
     def only(self, rows: Flags) -> "Unbatched":
-        return Unbatched(self.x[rows], self.y[rows], self.tags[rows], self.asked_at[rows])
+        return Unbatched(
+            self.x[rows], self.y[rows], self.tags[rows], self.asked_at[rows], self.is_extra[rows]
+        )
 
 
 @attrs.frozen(kw_only=True)
 class Composite(Algorithm):
     """An algorithm that runs others, and so must know when a point was asked."""
+
+    tests_for_noise: ClassVar[bool] = False  # and evaluates no point twice, unless the user has said which
+    # Of a run that is too large to keep whole. Others have their members, and would be slowed by half.
+    keeps_best_trials: ClassVar[bool] = False
+    only_samples_first: ClassVar[bool] = False  # any random points will do for its first batch
 
     def width(self, run: Run) -> int:
         """Its batches are filled up with extras to a multiple of this, so that no worker idles."""

@@ -9,13 +9,13 @@ from typing import Any
 
 import attrs
 
+from .._ask_tell.base import core_of
+from .._ask_tell.optimizer import Optimizer
 from .._base.checks import one_of, whole_number
 from .._base.options import declared
 from .._base.registry import ALGORITHMS, HANDLERS, MODELS, TOPOLOGIES
 from .._base.releases import earlier_defaults
 from .._islands.plan import Islands, Migration, as_islands
-from .._optimizer.interface import core_of
-from .._optimizer.optimizer import Optimizer
 from .._optimizer.stop import Stop
 from .._runtime.options import MinimizeOptions
 from .._start.start import sources_of
@@ -104,7 +104,7 @@ def undivided(arguments: dict[str, Any], case: Case) -> dict[str, Any]:
     """With the whole default population on each island, as earlier releases had it."""
 
     def whole(algorithm: Algorithm) -> dict[str, Any]:
-        run = core_of(Optimizer(case.space, arguments["budget"], algorithm=algorithm, **case.goal)).run
+        run = core_of(Optimizer(case.space, arguments["budget"], algorithm=algorithm, **case.goal)).view
         return {"population": int(algorithm.size(run))} if default_populations(algorithm) else {}
 
     return _with_settings(arguments, whole) if divides_population(arguments) else arguments

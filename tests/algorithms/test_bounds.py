@@ -12,7 +12,7 @@ ORIGIN, BASE = [[4.0, 1.0, 2.0]], [[8.0, -1.0, 0.0]]
 
 
 def new_run():
-    return ea.Optimizer([(0, 10), (-2, 2), (0, 4)], 100, algorithm="de", seed=1)._core.run
+    return ea.Optimizer([(0, 10), (-2, 2), (0, 4)], 100, algorithm="de", seed=1)._core.view
 
 
 @pytest.mark.parametrize(

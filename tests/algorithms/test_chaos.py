@@ -37,7 +37,7 @@ STEPS = {
 
 @pytest.fixture
 def run():
-    return ea.Optimizer([(0, 1)], 100, algorithm="de", seed=1)._core.run
+    return ea.Optimizer([(0, 1)], 100, algorithm="de", seed=1)._core.view
 
 
 def stepper(name):
@@ -130,14 +130,14 @@ def test_bad_maps_are_named():
 def test_a_new_cr_does_not_follow_from_the_decision_to_redraw():
     optimizer = ea.Optimizer(BOX, 10_000, algorithm=JDE(population=1000, randomness="lozi"), seed=1)
     finish(optimizer, lambda x: np.zeros(len(x)))
-    assert (optimizer._core.runner.state.traits[:, 1] < 0.1).mean() > 0.03
+    assert (optimizer._core._search.state.traits[:, 1] < 0.1).mean() > 0.03
 
 
 def test_adaptive_pairs_survive_only_with_their_trial():
     algorithm = DE(population=200, randomness="lozi_adaptive", diagnostics=True)
     optimizer = ea.Optimizer(BOX, algorithm=algorithm, seed=1)
     optimizer.tell(optimizer.ask(), np.zeros(200))
-    state, won = optimizer._core.runner.state, np.arange(200) < 100
+    state, won = optimizer._core._search.state, np.arange(200) < 100
     before = state.traits.copy()
     optimizer.tell(optimizer.ask(), np.where(won, -1.0, 1.0))
     changed = state.traits[:, _chaos.A] != 1.7

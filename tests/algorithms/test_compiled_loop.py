@@ -11,7 +11,7 @@ import pytest
 import evoactors as ea
 import problems
 from evoactors import testing
-from evoactors._optimizer import compiled_loop
+from evoactors._optimizer.core import OptimizerCore
 from evoactors.algorithms import DE, DISH, LSRTDE
 
 SPHERE = problems.get("sphere", dim=9, shift=1)
@@ -31,14 +31,14 @@ def unruly(x):
 @pytest.fixture
 def looped(monkeypatch):
     """The evaluations that each call of the loop made."""
-    counts, run_loop = [], compiled_loop.run_loop
+    counts, run_loop = [], OptimizerCore.run_loop
 
     def counted(optimizer, *arguments):
         before, going = optimizer.nfev, run_loop(optimizer, *arguments)
         counts.append(optimizer.nfev - before)
         return going
 
-    monkeypatch.setattr(compiled_loop, "run_loop", counted)
+    monkeypatch.setattr(OptimizerCore, "run_loop", counted)
     return counts
 
 
@@ -90,7 +90,7 @@ def test_the_saved_run_is_the_same(objective, algorithm, options, looped, tmp_pa
     testing.same(plain, fast)
     assert (plain.stop_reason, plain.generations) == (fast.stop_reason, fast.generations)
     np.testing.assert_equal(*(each._core.snapshot()["record"] for each in (plain_saved, fast_saved)))
-    np.testing.assert_equal(plain_saved._core.run.stream, fast_saved._core.run.stream)
+    np.testing.assert_equal(plain_saved._core.view.stream, fast_saved._core.view.stream)
     assert objective is not unruly or "too close" in fast.traceback
 
 
@@ -134,7 +134,7 @@ def test_it_answers_the_clock_and_ctrl_c(looped):
     assert ea.minimize(SPHERE, algorithm="de", stop=ea.Stop(seconds=0.3)).stop_reason == "seconds"
     script = """
 import evoactors as ea, problems
-from evoactors._optimizer import compiled_loop as loop
+from evoactors._optimizer.core import OptimizerCore as loop
 run_loop, loop.run_loop = loop.run_loop, lambda *arguments: print(flush=True) or run_loop(*arguments)
 print(ea.minimize(problems.get("sphere", dim=9), budget=10**15, algorithm="de").stop_reason)
 """

@@ -35,7 +35,7 @@ def trials_of(algorithm, x, generations, variable=(-1000, 1000)):
     """(generation, member, coordinate): the trials of the members x, best first, all of which fail."""
     optimizer = ea.Optimizer([variable] * x.shape[1], algorithm=algorithm, seed=1)
     optimizer.tell(optimizer.ask(), np.arange(len(x)))
-    optimizer._core.runner.state.x[:] = x
+    optimizer._core._search.state.x[:] = x
     asked = []
     for _ in range(generations):
         asked.append((batch := optimizer.ask()).x)
@@ -68,7 +68,7 @@ def test_current_to_pbest_subtracts_beaten_parents_too():
     optimizer = ea.Optimizer([(-1, 1)] * 3, algorithm=algorithm, seed=1)
     optimizer.tell(parents := optimizer.ask(), np.ones(4))
     optimizer.tell(optimizer.ask(), np.zeros(4) - 1e9)
-    state = optimizer._core.runner.state
+    state = optimizer._core._search.state
     np.testing.assert_array_equal(state.archive, parents.x)
     state.x[:], state.archive[:] = 0, 0.5
     assert set(optimizer.ask(200).x[:, 0]) == {0, -0.5}
@@ -79,7 +79,7 @@ def test_pbest_is_one_of_the_best(values, elite):
     algorithm = DE(population=12, mutation="current-to-pbest/1", f=1e-9, k=1, cr=1, p=elite / 12)
     optimizer = ea.Optimizer([(-99, 99)] * 5, algorithm=algorithm, seed=1)
     optimizer.tell(optimizer.ask(), values)
-    optimizer._core.runner.state.x[:] = np.array(values)[:, None]
+    optimizer._core._search.state.x[:] = np.array(values)[:, None]
     assert set(optimizer.ask(400).x.round().flat) == set(range(elite))
 
 
@@ -141,7 +141,7 @@ def test_an_integer_method_keeps_its_population_and_leaves_reals_alone(method):
     space = [ea.Integer(-20, 20), ea.Integer(3, 9), ea.Real(10, 20)]
     optimizer = ea.Optimizer(space, 1000, algorithm=DE(integers=method), seed=1)
     testing.finish(optimizer)
-    x = optimizer._core.runner.state.x
+    x = optimizer._core._search.state.x
     assert (x == x.round()).all(axis=0).tolist() == [method != "round_on_evaluation"] * 2 + [False]
     np.testing.assert_allclose(optimizer.result().x, [1, 3, 17.1], atol=0.1)
 
@@ -181,7 +181,7 @@ def test_penalty_keeps_outside_members_with_their_true_values():
     algorithm = DE(population=10, boundary="penalty")
     optimizer = ea.Optimizer([(0, 1)] * 2, 200, algorithm=algorithm, seed=1)
     testing.finish(optimizer, lambda x: 100 * (x[:, 0] + (x[:, 1] - 0.5) ** 2))
-    x, population = optimizer._core.runner.state.x, optimizer.population()
+    x, population = optimizer._core._search.state.x, optimizer.population()
     assert (x < 0).any()
     np.testing.assert_array_equal(
         population.values, 100 * (population.x[:, 0] + (population.x[:, 1] - 0.5) ** 2)
@@ -191,7 +191,7 @@ def test_penalty_keeps_outside_members_with_their_true_values():
 def test_diagnostics_count_what_happened_and_change_nothing():
     optimizer = ea.Optimizer([(0, 1)] * 4, algorithm=DE(population=4, f=1, diagnostics=True), seed=1)
     optimizer.tell(optimizer.ask(), np.zeros(4))
-    optimizer._core.runner.state.x[:] = [1.3, 1.4, 0.5, 0.5]  # every mutant is this point
+    optimizer._core._search.state.x[:] = [1.3, 1.4, 0.5, 0.5]  # every mutant is this point
     optimizer.tell(optimizer.ask(), [-1, 1, 1, 0])
     last = {name: column[-1] for name, column in optimizer.result().diagnostics.items()}
     expected = {

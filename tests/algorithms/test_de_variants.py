@@ -22,12 +22,12 @@ def begun(algorithm, budget=10**9, space=((-10, 10),) * 3):
     """An optimizer whose members have the values 0, 1, 2, …, and its state."""
     optimizer = ea.Optimizer(space, budget, algorithm=algorithm, seed=1)
     optimizer.tell(batch := optimizer.ask(), np.arange(len(batch)))
-    return optimizer, optimizer._core.runner.state
+    return optimizer, optimizer._core._search.state
 
 
 def generation(optimizer, gains, f=None, cr=None):
     """One in which the trials improve on their targets by these gains, as if made with these F and CR."""
-    batch, state = optimizer.ask(), optimizer._core.runner.state
+    batch, state = optimizer.ask(), optimizer._core._search.state
     if f is not None:
         state.plan[:, column.F], state.plan[:, column.CR], state.plan[:, column.TAKEN] = f, cr, cr
     plan = state.plan.copy()
@@ -55,7 +55,7 @@ def test_one_generation_of_dish_by_hand():
 
     optimizer = ea.Optimizer([(-10, 9), (-10, 10)], 40, algorithm=Scripted(randomness="tent"), seed=1)
     optimizer.tell(optimizer.ask(), [5, 10, 20, 100])
-    batch, state = optimizer.ask(), optimizer._core.runner.state
+    batch, state = optimizer.ask(), optimizer._core._search.state
     # t = 0.1: F is capped at 0.7, CR raised to 0.7, the pull is 0.7·F, and two members may be pbest.
     np.testing.assert_allclose(state.plan[:, column.F], [0.5, 0.7, 0.4, 0.6])
     np.testing.assert_allclose(state.plan[:, column.CR], [0.9, 0.8, 0.7, 0.8])
@@ -218,7 +218,7 @@ def test_lsrtde_mutates_between_its_two_populations():
     state.x, state.success_rate[0] = np.random.default_rng(0).normal(size=(4000, 9)), 0.2
     state.archive /= 10
     state.memory[:] = 0.5
-    trials, plan, run = optimizer.ask().x, state.plan, optimizer._core.run
+    trials, plan, run = optimizer.ask().x, state.plan, optimizer._core.view
     taken, f = trials != state.x[plan[:, column.TARGET].astype(int)], plan[:, column.F]
     np.testing.assert_allclose(plan[:, column.TAKEN], taken.mean(axis=1))
     assert (f.mean(), f.std()) == pytest.approx((0.4 + 0.25 * math.tanh(1), 0.02), abs=0.002)

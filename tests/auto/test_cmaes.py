@@ -140,7 +140,7 @@ def test_many_variables_get_the_diagonal_form():
     optimizer = ea.Optimizer([(-5, 5)] * 300, 200, algorithm="cmaes", seed=1)
     while not optimizer.done:
         optimizer.tell(batch := optimizer.ask(), batch.x[:, 0])
-    assert optimizer._core.runner.state.now.inner.matrix.size == 0
+    assert optimizer._core._search.state.now.inner.matrix.size == 0
     scales = np.logspace(0, 6, 40)
     assert solved_after(lambda x: (x - 1) ** 2 @ scales, [(-5, 5)] * 40, CMAES(diagonal=True)) < 15_000
 

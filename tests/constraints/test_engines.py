@@ -19,7 +19,7 @@ def test_one_update_of_emag_es_follows_the_paper():
     optimizer = ea.Optimizer([(-100, 100)] * 2, 100, algorithm=EMAgES(repair=0), seed=1)
     first, second = (stepped(optimizer, lambda x: x[:, 0] ** 2) for _ in range(2))
     optimizer.ask()
-    state = optimizer._core.runner.state
+    state = optimizer._core._search.state
 
     # λ = 8, μ = 2, σ = 1 and M = I, so that z = d = y − m.
     mean = first[np.argsort(first[:, 0] ** 2)[:2]].mean(axis=0)
@@ -53,7 +53,7 @@ def test_an_engine_solves_equalities(name):
 def test_clsrde_draws_f_around_the_cube_root_of_its_success_rate():
     optimizer = ea.Optimizer([(-5, 5)] * 5, 100_000, algorithm="clsrde", seed=1)
     assert len(stepped(optimizer, lambda x: x[:, 0])) == 600
-    state = optimizer._core.runner.state
+    state = optimizer._core._search.state
     state.success_rate[0] = 0.125
     optimizer.ask()
     assert (state.plan[:, F].mean(), state.plan[:, F].std()) == pytest.approx((0.5, 0.05), abs=0.007)

@@ -30,7 +30,7 @@ SUCCEEDED = [0, 1, 2, 4, 5]
 def begun(handler, rows=POPULATION):
     """A run of 100 evaluations whose first population is `rows`, and their scores."""
     f, g, h = np.array(rows).T.copy()
-    run = ea.Optimizer([(0, 1)], 100, algorithm=ea.algorithms.DE(constraint_handling=handler))._core.run
+    run = ea.Optimizer([(0, 1)], 100, algorithm=ea.algorithms.DE(constraint_handling=handler))._core.view
     y, run.layout = score(Readings(f, g[:, None], h[:, None]), 1.0, 1e-4)
     run.weights = run.handler.start(run, y)
     return run, y

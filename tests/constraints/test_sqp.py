@@ -50,7 +50,7 @@ def test_restoring_leaves_a_place_where_the_objective_holds_a_descent_back():
     start = -np.linspace(0.5, 0.6, 12)[None]
     optimizer.tell(optimizer.ask(), 0.0, ineq=1.0)
     optimizer.inject(start, objective(start))
-    while not (optimizer.done or optimizer._core.runner.state.converged):
+    while not (optimizer.done or optimizer._core._search.state.converged):
         batch = optimizer.ask()
         optimizer.tell(batch, objective(batch.x))
     assert optimizer.result().feasible and not optimizer.done

@@ -22,7 +22,7 @@ class Stepper:
 
     @property
     def state(self):
-        return self.optimizer._core.runner.state
+        return self.optimizer._core._search.state
 
     @property
     def rounds(self):

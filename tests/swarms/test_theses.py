@@ -55,14 +55,14 @@ def test_one_mask_for_a_whole_walk(mask):
 
 
 def test_adaptive_prt_may_start_at_random():
-    firsts = [begun(SOMAAdaptivePRT(random_start=True), seed=s)[0]._core.runner.state.prt for s in range(40)]
+    firsts = [begun(SOMAAdaptivePRT(random_start=True), seed=s)[0]._core._search.state.prt for s in range(40)]
     assert min(firsts) < 0.15 and max(firsts) > 0.85
 
 
 def test_fixed_groups_may_be_cut_from_the_random_population():
     def reach(grouping):
         optimizer, x, _ = begun(SOMAMPC(regroup=False, grouping=grouping, population=120), dim=2)
-        groups = optimizer._core.runner.state.groups
+        groups = optimizer._core._search.state.groups
         assert sorted(groups.ravel()) == list(range(120))
         return x[groups].std(axis=1).mean() / x.std()
 
@@ -121,7 +121,7 @@ def test_squared_violations_prefer_two_small_ones_to_one_that_is_less_than_their
             [[3, -9], [2, 2], [0, 0], [1e200, 0], [1e-200, 0], [2e200, 0], [4, 0], [5, 0], [6, 0], [7, 0]]
         )
         optimizer.tell(optimizer.ask(), np.zeros(10), ineq=ineq)
-        return optimizer._core.run.order(optimizer._core.runner.state.y).tolist()
+        return optimizer._core.view.order(optimizer._core._search.state.y).tolist()
 
     assert SOMAM3QI().constraint_handling == Squared()
     assert order(SOMAM3QI()) == [2, 4, 1, 0, 6, 7, 8, 9, 3, 5]
@@ -130,7 +130,7 @@ def test_squared_violations_prefer_two_small_ones_to_one_that_is_less_than_their
 
 def test_m3qi_never_steps_away_from_its_targets_while_nothing_is_feasible():
     optimizer = begun(SOMAM3QI(), objective=lambda x: ea.Outcome(x[:, 0], ineq=2 + x[:, :1]))[0]
-    assert 0 <= optimizer._core.runner.state.chaos.min() < 0.1
+    assert 0 <= optimizer._core._search.state.chaos.min() < 0.1
 
 
 @pytest.mark.parametrize("terminal_cr", ["overwritten", "kept"])
@@ -140,8 +140,8 @@ def test_a_terminal_cr(terminal_cr):
         batch = optimizer.ask()
         optimizer.tell(batch, bowl(batch.x))
         if not generation:
-            optimizer._core.runner.state.memory[0, 1] = -1
-    assert (optimizer._core.runner.state.memory[0, 1] > 0) == (terminal_cr == "overwritten")
+            optimizer._core._search.state.memory[0, 1] = -1
+    assert (optimizer._core._search.state.memory[0, 1] > 0) == (terminal_cr == "overwritten")
 
 
 def test_a_population_that_would_grow():

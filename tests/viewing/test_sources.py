@@ -15,14 +15,14 @@ import numpy as np
 import pytest
 
 import evoactors as ea
+from evoactors._ask_tell.base import core_of
 from evoactors._cli import main
-from evoactors._optimizer.interface import core_of
+from evoactors._reader.record import RecordSettings
 from evoactors._result.activity import kind_of_error
 from evoactors._result.page.view import view_of
 from evoactors._runtime.remote import RemoteArchipelago
 from evoactors._storage import container
-from evoactors._viewing.record import Unsaid
-from evoactors._viewing.stored import read
+from evoactors._viewing.files import read
 from evoactors._viewing.watching import server_for
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -41,8 +41,8 @@ def simulate(p):
     return None if p["teeth"] == 9 else ea.Outcome(p["w"], ineq={"most": p["w"] - 0.8}, info={"steps": 4})
 
 
-def view(path, **unsaid):
-    return view_of(*read(Path(path), Unsaid(**unsaid)))
+def view(path, **settings):
+    return view_of(*read(Path(path), RecordSettings(**settings)))
 
 
 def digest(folder):
@@ -94,14 +94,14 @@ STORED += [*FORMATS.glob("runs-*/islands-*"), *FORMATS.glob("runs-2/*.state"), F
 
 @pytest.mark.parametrize("path", sorted(STORED), ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_the_files_of_every_version(path):
-    stored = read(path, Unsaid())
+    stored = read(path, RecordSettings())
     assert json.dumps(view_of(*stored), allow_nan=False) and stored.result.nfev
     assert "restarted after an upgrade" not in dict(stored.result.stages)
 
 
 def test_a_journals_lines_are_shown_too():
     path = FORMATS / "runs-1" / "killed-islands"
-    assert (ea.load(path).nfev, read(path, Unsaid()).result.nfev) == (32, 62)
+    assert (ea.load(path).nfev, read(path, RecordSettings()).result.nfev) == (32, 62)
 
 
 @pytest.mark.parametrize("islands", [None, ea.Islands(2, lambda count: [(0, 1)])])
@@ -113,7 +113,7 @@ def test_parts_of_the_users_own_are_not_needed(islands, tmp_path):
     result = ea.minimize(
         np.sum, [(0, 1)] * 2, 333, algorithm=Mine(), islands=islands, checkpoint=tmp_path / "run"
     )
-    stored = read(tmp_path / "run", Unsaid()).result
+    stored = read(tmp_path / "run", RecordSettings()).result
     assert (stored.fun, stored.nfev, stored.algorithm, stored.stages) == (result.fun, 333, "Mine", ())
 
 
@@ -135,7 +135,7 @@ def test_an_own_algorithm_on_hosts_is_shown_with_its_journal(tmp_path):
         ea.minimize(killed, budget=200, **call)
     # Hosts save their islands in parts.
     container.write(path, RemoteArchipelago.like(core_of(ea.load(path, algorithm=Mine()))).saved())
-    stored = read(path, Unsaid()).result
+    stored = read(path, RecordSettings()).result
     assert (stored.fun, stored.nfev, stored.algorithm) == (min(values), 80, "Mine")
 
 
@@ -183,7 +183,7 @@ def test_the_server_only_reads_and_only_for_this_machine(tmp_path):
         connection.request(method, path, headers=headers)
         return (response := connection.getresponse()).status, response.headers, response.read()
 
-    with server_for(tmp_path / "run", Unsaid(), 0) as server:
+    with server_for(tmp_path / "run", RecordSettings(), 0) as server:
         server.serve_in_background()
         assert server.server_address[0] == "127.0.0.1" and ask()[0] == 503
         shutil.copy(FORMATS / "runs-1/de.state", tmp_path / "run")

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from ..._islands.loading import read_run
 from ..._optimizer.interface import Core
 from ..._optimizer.task import changed_options
+from ..._reader.stored_run import read_saved
 from ..._storage import container
 from ...algorithms._open_settings import as_saved
 from ..options import RunOptions
@@ -25,7 +25,7 @@ class Checkpoint:
         self.path, self.budget = Path(path), budget
         self.is_scratch = isinstance(path, Scratch)
         self.journal = container.journal_beside(path)
-        self.saved = read_run(path) if self.path.exists() else None
+        self.saved = read_saved(path) if self.path.exists() else None
 
     def seed(self, given: int | None) -> int | None:
         return self.saved["arguments"]["seed"] if given is None and self.saved else given

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
+from ..._ask_tell.optimizer import Optimizer
 from ..._base.arrays import Floats
 from ..._base.checks import one_of, positive, whole_number
-from ..._optimizer.optimizer import Optimizer
 from ..._space.codec import Codec
 from ..._space.space import Space, per_column
 from ..._space.variables import Integer, Real

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from ..._optimizer.optimizer import Optimizer
+from ..._ask_tell.optimizer import Optimizer
 from ..._optimizer.stop import Stop
 from ..._result.result import Result
 from ...algorithms import Algorithm, Auto

@@ -33,6 +33,9 @@ class Auto(Chain):
 
     name = "auto"
     most_objectives = math.inf
+    tests_for_noise = True
+    keeps_best_trials = True
+    only_samples_first = True
 
     parallel: int | None = setting(None, whole_number, 1)
 

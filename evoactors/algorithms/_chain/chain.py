@@ -149,7 +149,8 @@ class Chain(Composite):
         return _engine(now.engine).extras(now.inner, _own_run(now, run), tags)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        return self.route(state, run, Unbatched(x, y, tags, np.full(len(x), run.batches)))
+        asked_at = np.full(len(x), run.batches)
+        return self.route(state, run, Unbatched(x, y, tags, asked_at, np.ones(len(x), np.bool_)))
 
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         stage = state.next or state.now

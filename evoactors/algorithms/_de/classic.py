@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.checks import flag, number, one_of, positive, setting
-from ..._base.state import State
 from ..._jit.kernel import inline
 from ..._run import Run
 from .._population import population_setting
@@ -77,6 +76,7 @@ class DE(DifferentialEvolution):
     """
 
     name = "de"
+    adapts = False
     kernels = kernels_for("de", _sample, _learn_nothing)
 
     population: int = population_setting(50, 3)
@@ -107,9 +107,6 @@ class DE(DifferentialEvolution):
     def crossover_and_jitter(self) -> tuple[str, float, float]:
         width = self.f[1] - self.f[0] if self.jitter and isinstance(self.f, tuple) else 0.0
         return self.crossover, width, width if self.k is None else 0.0
-
-    def control(self, state: State, run: Run) -> Control:
-        return self._options.constants
 
     def constants(self) -> Control:
         low, high = self.f if isinstance(self.f, tuple) else (self.f, self.f)

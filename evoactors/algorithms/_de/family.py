@@ -41,6 +41,7 @@ class Options:
     map: Source
     own_orbits: bool  # adaptive Lozi: each member has an orbit, and its trials try new parameters for it
     constants: Any
+    in_turns: bool
 
 
 # Without slots, a cached property does not slow down every other attribute.
@@ -68,6 +69,7 @@ class DifferentialEvolution(Loopable):
     published_boundary: ClassVar[str] = "reflect"
     strict: ClassVar[bool] = False  # whether a tie, which always replaces its target, is no success
     strategies: ClassVar[tuple[str, ...]] = ()  # those that it chooses among
+    adapts: ClassVar[bool] = True  # if not, its `constants` are all its control
 
     boundary: str | None = setting(None, one_of, BOUNDARIES)
     integers: str = setting("round_on_evaluation", one_of, INTEGERS)
@@ -84,7 +86,7 @@ class DifferentialEvolution(Loopable):
 
     def control(self, state: State, run: Run) -> tuple[Any, ...] | Floats:
         """The settings and arrays that the variant's compiled steps work on."""
-        raise NotImplementedError
+        return self._options.constants
 
     def constants(self) -> Any:
         """The part of `control` that depends on the settings alone. It is kept in `_options`."""
@@ -103,8 +105,12 @@ class DifferentialEvolution(Loopable):
         """The crossover, and the widths within which F and K vary by coordinate."""
         return "bin", 0.0, 0.0
 
+    def updates_in_turn(self) -> bool:
+        """Whether a generation takes several batches."""
+        return False
+
     def open_rows(self, state: State) -> Floats:
-        """The rows of the plan that make the present batch."""
+        """If so, the rows of the plan that make the present batch."""
         return state.plan
 
     # The cycle
@@ -130,7 +136,8 @@ class DifferentialEvolution(Loopable):
     def propose(self, state: State, run: Run) -> Floats:
         if len(state.plan) != len(state.x):
             _fit_plan(state)
-        options, plan = self._options, self.open_rows(state)
+        options = self._options
+        plan = self.open_rows(state) if options.in_turns else state.plan
         source = (
             run.stream if options.map == "uniform" else self.tape(state, run, len(plan), options.own_orbits)
         )
@@ -144,7 +151,8 @@ class DifferentialEvolution(Loopable):
         return kept
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
-        options, plan, (first, final) = self._options, self.open_rows(state), state.sizes
+        options, (first, final) = self._options, state.sizes
+        plan = self.open_rows(state) if options.in_turns else state.plan
         if len(x) < len(plan):
             x, y = _with_dropped(run, plan, x, y)
         keys, trial_keys = state.y, y
@@ -154,10 +162,11 @@ class DifferentialEvolution(Loopable):
             mark_successes(plan, keys, trial_keys, self.strict)
             won = plan[:, SUCCESS] > 0
             state.traits[won, -ORBIT_WIDTH:] = state.trial_orbits[won]
+        control = self.control(state, run) if self.adapts else options.constants
+        progress = run.progress if self.needs_budget else 0.0
         size = self.kernels.select_trials(
             plan, x, y, trial_keys, state.x, state.y, keys, state.traits, state.archive, state.archived,
-            self.strict, options.archive_rate, first, final, self.control(state, run), run.progress,
-            run.stream,
+            self.strict, options.archive_rate, first, final, control, progress, run.stream,
         )  # fmt: skip
         if size < len(state.x):
             self.keep(state, slice(size))
@@ -203,7 +212,6 @@ class DifferentialEvolution(Loopable):
             np.empty((limits.evaluations, 2)),
             np.zeros((1, run.dim)),
         )
-        points = np.empty((limits.evaluations * limits.keep_points, run.dim))
         counts, raised = np.array([0, 0, len(state.x), 0]), False
         arguments = (
             objective.data,
@@ -214,7 +222,7 @@ class DifferentialEvolution(Loopable):
             (self.strict, self._options.archive_rate, *state.sizes),
             self.control(state, run),
             run.stream,
-            (trials, points, scores, best, counts),
+            (trials, limits.points, scores, best, counts),
         )
         if self.kernels not in _LOOPS:  # left to itself, Numba would compile anew for each objective
             _LOOPS[self.kernels] = self.kernels.loop.compile((*ADDRESSES, *map(numba.typeof, arguments)))
@@ -227,9 +235,7 @@ class DifferentialEvolution(Loopable):
         self.keep(state, slice(size))
         _fit_plan(state)
         unevaluated = trials[:size] if raised else None
-        return LoopReport(
-            points[:evaluations], scores[:evaluations], generations, best[0], best_generation, unevaluated
-        )
+        return LoopReport(scores[:evaluations], generations, best[0], best_generation, unevaluated)
 
     # Its parts
 
@@ -269,9 +275,11 @@ class DifferentialEvolution(Loopable):
         if options.jitter[0] or integers == "discrete_mutation":
             scales = *options.jitter, run.integer & (integers == "discrete_mutation")
         v, work = np.empty((len(plan), len(lower))), np.empty(WORK_COLUMNS * (len(x) + len(plan)), np.int64)
+        control = self.control(state, run) if self.adapts else options.constants
+        progress = run.progress if self.needs_budget else 0.0
         self.kernels.make_trials(
             plan, v, work, x, keys, archive, state.archived, lower, upper, rule, options.crossover, scales,
-            self.control(state, run), run.progress, run.stream, source,
+            control, progress, run.stream, source,
         )  # fmt: skip
         if integers == "transform":
             v = backward(v, run) if rule == PENALTY else np.clip(backward(v, run), run.lower, run.upper)
@@ -291,6 +299,7 @@ class DifferentialEvolution(Loopable):
             map=ADAPTIVE_LOZI[str(self.randomness)] if own_orbits else self.randomness,
             own_orbits=own_orbits,
             constants=self.constants(),
+            in_turns=self.updates_in_turn(),
         )
 
 

@@ -197,8 +197,11 @@ class LSRTDE(DifferentialEvolution):
         learnt = state.plan, state.memory, state.success_rate, state.counters
         return self._options.constants, *learnt, keys, state.ranked, state.archive_y, top_keys, state.top
 
+    def updates_in_turn(self) -> bool:
+        return self.updating != "deferred"
+
     def open_rows(self, state: State) -> Floats:
-        return state.plan if self.updating == "deferred" else state.plan[state.counters[DONE] :][:1]
+        return state.plan[state.counters[DONE] :][:1]
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         super().update(state, run, x, y)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..._ask_tell.archipelago import Archipelago
+from ..._ask_tell.base import core_of
+from ..._ask_tell.optimizer import Optimizer
 from ..._base.arrays import Floats
 from ..._base.checks import whole_number
-from ..._islands.archipelago import Archipelago
-from ..._optimizer.interface import core_of
-from ..._optimizer.optimizer import Optimizer
 from ..._result.figures import COLOURS, text
 from ...algorithms._soma.mpc import Clustered
 from ._canvas import panels
@@ -81,7 +81,7 @@ def _groupings(run: Any, case: Any) -> Iterator[tuple[int, list[Floats]]]:
         if isinstance(run, Archipelago):
             groups = [run.population(island).x for island in range(run.islands.count)]
         else:
-            numbers = getattr(core_of(run).runner.members, "groups", None)
+            numbers = getattr(core_of(run).members, "groups", None)
             groups = [] if numbers is None else list(run.population().x[numbers])
         if groups and all(map(len, groups)):
             yield run.nfev, groups

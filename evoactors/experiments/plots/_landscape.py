@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
+from ..._ask_tell.optimizer import Optimizer
 from ..._base.arrays import Floats
 from ..._base.checks import whole_number
-from ..._optimizer.optimizer import Optimizer
 from ..._result.figures import Plot, text
 from ..._scores.ranking import VALUE, VIOLATION, valueless
 from ..._scores.reading import read_results

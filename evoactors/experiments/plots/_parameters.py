@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from ..._ask_tell.base import core_of
+from ..._ask_tell.optimizer import Optimizer
 from ..._base.checks import one_of, whole_number
 from ..._optimizer.diagnostics import CELLS, as_tables, from_tables
-from ..._optimizer.interface import core_of
-from ..._optimizer.optimizer import Optimizer
 from ..._result.figures import COLOURS, text
 from ...algorithms._chaos import as_source, draw, new_orbit
 from ._canvas import panels
@@ -74,7 +74,7 @@ def histogram(sources: Any, count: int = 100_000, *, seed: int | None = None) ->
     ]
     if not sources:
         raise ValueError("there is nothing to plot: the list of sources is empty")
-    count, run = whole_number("count", count, 1), core_of(Optimizer([(0, 1)], algorithm="de", seed=seed)).run
+    count, run = whole_number("count", count, 1), core_of(Optimizer([(0, 1)], algorithm="de", seed=seed)).view
     figure, axes = panels(len(sources), size=(3.4, 2.6))
     for ax, source in zip(axes, sources, strict=True):
         numbers = draw(source, new_orbit(source, run), run, count)

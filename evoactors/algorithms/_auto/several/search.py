@@ -37,6 +37,7 @@ class FrontSearch(Composite):
 
     name = "auto"
     most_objectives = math.inf
+    only_samples_first = True
 
     parallel: int | None = None
 

@@ -15,12 +15,12 @@ from ....._islands import barrier
 from ....._islands.commands import Command
 from ....._islands.island import packed_message, unpacked_message
 from ....._islands.summary import IslandSummary
+from ....._reader.journal import Journal
 from ....._result.activity import Activity
 from ....._result.result import Population
 from ....._scores.layout import prevailing
 from ....._storage import container
 from ....._storage.parts import encoded
-from ....recovery.journal import Journal
 from ...local import Inline
 from ...pool import Pool
 from ..actors import ProcessId, loaded
@@ -172,7 +172,7 @@ class IslandHost:
             best=best,
             activity=activity,
             busy=intake.busy if isinstance(self.loop, Pool) else (int(not (at_rest or self.halted)), 1),
-            layout=prevailing(island.core.run.layout for island in core.all),
+            layout=prevailing(island.core.layout for island in core.all),
             round=self.round,
             report=report,
             is_slow=intake.pace.slow,

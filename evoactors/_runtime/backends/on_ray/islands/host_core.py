@@ -14,8 +14,9 @@ from ....._islands.summary import numbered
 from ....._jit.objective import CompiledObjective
 from ....._optimizer.batch import Batch
 from ....._optimizer.interface import UNLIMITED, Looped
+from ....._reader.journal import Journal
 from ....._result.result import Result
-from ....recovery.journal import Journal, Pace
+from ....intake import Pace
 
 LEASE_SECONDS = 0.05
 

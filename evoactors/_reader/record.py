@@ -10,6 +10,7 @@ import numpy as np
 from .._files.entries import Entry, objectives_in, outcome_of, parse_entries
 from .._files.text import decode
 from .._optimizer.best import BestSoFar
+from .._optimizer.trials import GIVEN, Trials
 from .._result.activity import Activity
 from .._result.front import Front
 from .._result.front_result import FrontResult, worst_constraints
@@ -18,29 +19,30 @@ from .._result.trials import Evaluations
 from .._scores.objectives import Objectives
 from .._scores.scores import score
 from .._scores.several import read_any
+from .._space.codec import Codec
 from .._space.space import Space
 from .._space.variables import Choice, Integer, Permutation, Real, Variable
 
 
-class Unsaid(NamedTuple):
-    """What the user may add."""
+class RecordSettings(NamedTuple):
+    """What a record does not say, and the user may add."""
 
     space: Space | None = None
     maximize: bool = False
     eq_tolerance: float = 1e-4
 
 
-def from_record(path: Path, unsaid: Unsaid) -> tuple[Result, list[str]]:
+def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]]:
     """With remarks on what had to be assumed."""
     entries = _entries(path)
     last, declared = entries[-1], objectives_in(entries)
     names = declared.names if declared else ("value",)
-    objectives = Objectives(names, tuple(last.get("maximized") or [unsaid.maximize] * len(names)))
+    objectives = Objectives(names, tuple(last.get("maximized") or [settings.maximize] * len(names)))
     readings = read_any(declared, list(map(outcome_of, entries)), len(entries))
     y, layout = score(
-        readings, objectives.signs if declared else objectives.signs.item(), unsaid.eq_tolerance
+        readings, objectives.signs if declared else objectives.signs.item(), settings.eq_tolerance
     )
-    space, x = _points(entries, unsaid.space, path)
+    space, x = _points(entries, settings.space, path)
     info = [entry.get("info") for entry in entries]
     ids = np.array([entry["id"] for entry in entries])
     found = Evaluations(
@@ -48,7 +50,10 @@ def from_record(path: Path, unsaid: Unsaid) -> tuple[Result, list[str]]:
     )
     activity, best = Activity(), BestSoFar()
     activity.note_errors_among(entries)
-    best.add(x, y, x, info=info)
+    trials = Trials.at(Codec(space, 0), x, GIVEN)
+    trials.y = y
+    trials.info = info
+    best.observe(trials)
     facts: dict[str, Any] = {
         "space": space,
         "maximize": objectives.maximized == (True,),
@@ -58,14 +63,14 @@ def from_record(path: Path, unsaid: Unsaid) -> tuple[Result, list[str]]:
         "failures": best.failures,
         "generations": 0,
         "stop_reason": None,
-        "eq_tolerance": unsaid.eq_tolerance,
+        "eq_tolerance": settings.eq_tolerance,
         "constraint_names": layout.labels,
         "log": (found,),
         "activity": activity,
     }
 
     remarks = []
-    if unsaid.space is None:
+    if settings.space is None:
         remarks.append(
             "A record has no bounds, so the ranges are those of its points; --space gives the true ones."
         )

@@ -14,8 +14,8 @@ from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VALUE, order, valueless
 from ..._scores.reading import Readings
 from ..._scores.scores import score
+from ..trials import CHOOSING, FRESH, Trials
 
-CHOOSING, FRESH = -2, -3  # the tags of its trials
 SHARE, LEAST, MOST = 0.1, 30, 400  # of the budget, and in evaluations
 FRESH_SHARE, AMPLE_FRESH = 0.5, 60  # of the race, and in evaluations: more would hardly sharpen the mean
 MOST_FINALISTS = 8
@@ -60,13 +60,14 @@ class Race:
     fresh: list[Floats] = attrs.Factory(list)
     rounds: int = 0
     turn: int = 0
+    first_id: int = 0  # a trial before it belongs to an earlier race
 
     @classmethod
     def begun(cls, points: Floats, handed: int, evaluations: int) -> "Race":
         end = handed + evaluations
         return cls(points, list(range(len(points))), end, end - _fresh(evaluations), [[] for _ in points])
 
-    def next_round(self, run: Run, handed: int) -> tuple[Floats, Ints]:
+    def next_round(self, run: Run, handed: int) -> tuple[int, Ints]:
         if self.rounds and len(self.alive) > 1:
             keys = np.array([self.standing(run, finalist) for finalist in self.alive])
             keys[:, VALUE] += self._standard_error() * HANDICAP * np.minimum(self.alive, HANDICAPPED)
@@ -79,19 +80,21 @@ class Race:
         each = (self.fresh_from - handed) // math.ceil(math.log2(count)) // count
         return self.more(count * max(each, 1))
 
-    def more(self, count: int) -> tuple[Floats, Ints]:
-        """The finalists in turn."""
-        turns, self.turn = np.arange(self.turn, self.turn + count), self.turn + count
-        tag = FRESH if len(self.alive) == 1 else CHOOSING
-        return self.points[np.array(self.alive)[turns % len(self.alive)]], np.full(count, tag)
+    def more(self, count: int) -> tuple[int, Ints]:
+        """The origin of so many further trials, and their finalists: all in turn."""
+        origin = FRESH if len(self.alive) == 1 else CHOOSING
+        return origin, np.array(self.alive)[self._turns(count) % len(self.alive)]
 
-    def note(self, u: Floats, y: Floats, tags: Ints) -> None:
-        for row in np.flatnonzero((tags == CHOOSING) | ((tags == FRESH) & ~valueless(y))):
-            for finalist in np.flatnonzero((self.points == u[row]).all(axis=1)):
-                if tags[row] == FRESH and finalist == self.alive[0]:
-                    self.fresh.append(y[row].copy())
-                elif not valueless(y[row, None])[0]:
-                    self.scores[finalist].append(y[row].copy())
+    def _turns(self, count: int) -> Ints:
+        self.turn += count
+        return np.arange(self.turn - count, self.turn)
+
+    def observe(self, results: Trials) -> None:
+        is_own = (results.origin == CHOOSING) | (results.origin == FRESH)
+        for row in np.flatnonzero(is_own & (results.ids >= self.first_id) & ~valueless(results.y)):
+            finalist = results.parent[row]
+            is_fresh = results.origin[row] == FRESH and finalist == self.alive[0]
+            (self.fresh if is_fresh else self.scores[finalist]).append(results.y[row].copy())
 
     def standing(self, run: Run, finalist: int) -> Floats:
         """The score by which it is chosen. Its inequalities must hold by a standard error or more."""
@@ -122,9 +125,8 @@ class FrontRace(Race):
     def begun(cls, points: Floats, handed: int, evaluations: int) -> "Race":
         return cls(points, [0], handed + evaluations, handed, [[] for _ in points])
 
-    def more(self, count: int) -> tuple[Floats, Ints]:
-        turns, self.turn = np.arange(self.turn, self.turn + count), self.turn + count
-        return self.points[turns % len(self.points)], np.full(count, CHOOSING)
+    def more(self, count: int) -> tuple[int, Ints]:
+        return CHOOSING, self._turns(count) % len(self.points)
 
     def estimates(self, run: Run) -> list[Estimate]:
         return [

@@ -8,30 +8,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._files.entries import VERSION, Entry, outcome_of
-from ..._optimizer.batch import Batch
-from ..._optimizer.interface import UNLIMITED, Core, Source
-from ..._scores.reading import Readings
-from ..._scores.several import read_any
-from ..._storage import container
-from ..objectives.objective import Evaluated
-
-
-class Pace:
-    """Says which results are worth a line: those of an objective that is slow on average."""
-
-    def __init__(self) -> None:
-        self.count, self.seconds = 0, 0.0
-
-    def is_slow(self, results: Evaluated) -> bool:
-        self.count += results.count
-        self.seconds += results.seconds
-        return self.slow
-
-    @property
-    def slow(self) -> bool:
-        # A slow objective may fail fast at first, and a gap would make the later lines useless.
-        return self.count <= 100 + self.seconds * 1000
+from .._files.entries import VERSION, Entry, outcome_of
+from .._optimizer.batch import Batch
+from .._optimizer.interface import UNLIMITED, Core, Source
+from .._scores.reading import Readings
+from .._scores.several import read_any
+from .._storage import container
 
 
 class Journal:

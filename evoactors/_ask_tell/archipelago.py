@@ -4,20 +4,16 @@ from collections.abc import Callable
 from typing import Any, Unpack
 
 from .._base.options import checked, documented, takes
-from .._optimizer.interface import AskTell, injected
+from .._islands.core import ArchipelagoCore
+from .._islands.model import Model, as_algorithms
+from .._islands.plan import Islands, as_islands, checked_island, checked_route, chosen_island
+from .._optimizer.interface import injected
 from .._optimizer.options import ArchipelagoOptions
 from .._optimizer.task import Task, checked_budget
 from .._result.result import Population
 from .._start.start import read_start
-from ..algorithms._algorithm import Algorithm, as_algorithm
 from ..events import Event
-from .core import ArchipelagoCore
-from .model import Model
-from .plan import Islands, as_islands, checked_island, checked_route, chosen_island
-
-
-def as_algorithms(given: Any) -> tuple[Algorithm, ...]:
-    return tuple(map(as_algorithm, given if isinstance(given, list | tuple) else [given]))
+from .base import AskTell
 
 
 class Archipelago(AskTell):

@@ -3,16 +3,15 @@
 from typing import Any, Unpack
 
 from .._base.options import checked, documented, takes
+from .._optimizer.core import OptimizerCore
+from .._optimizer.interface import injected
+from .._optimizer.options import OptimizerOptions
+from .._optimizer.task import Task, checked_budget
 from .._result.result import Population
 from .._space.codec import Codec
 from .._start.start import read_start
-from .._storage.settings import restored
 from ..algorithms._algorithm import as_algorithm
-from ..algorithms._open_settings import as_saved
-from .core import OptimizerCore
-from .interface import AskTell, core_of, injected
-from .options import OptimizerOptions
-from .task import Task, checked_budget
+from .base import AskTell
 
 
 class Optimizer(AskTell):
@@ -65,11 +64,8 @@ class Optimizer(AskTell):
         return f"Optimizer({self.algorithm!r}, nfev={self.nfev}, budget={self.budget}, seed={self.seed})"
 
 
-def restored_optimizer(saved: dict[str, Any], algorithm: Any, on_event: Any = None) -> Optimizer:
-    """From the content of a saved file. A user's own algorithm is handed in again."""
-    algorithm = as_saved(algorithm, saved["algorithm"])
-    task = Task.restored(saved)
-    options: Any = dict(task.options, algorithm=restored("algorithm", saved["algorithm"], algorithm))
-    optimizer = Optimizer(task.space, saved["arguments"]["budget"], on_event=on_event, **options)
-    core_of(optimizer).restore(saved["state"])
+def optimizer_around(core: OptimizerCore, on_event: Any = None) -> Optimizer:
+    optimizer = object.__new__(Optimizer)
+    optimizer.algorithm = core.algorithm
+    AskTell.__init__(optimizer, core, on_event)
     return optimizer

@@ -1,0 +1,1 @@
+"""`Optimizer`, `Archipelago` and `load`: the public faces of the cores."""

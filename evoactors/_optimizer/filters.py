@@ -1,0 +1,139 @@
+"""The one list that every asked point passes: memory, the test for noise, width, and the race."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Flags, Floats
+from .._scores.layout import Layout, failures
+from ..algorithms import Algorithm
+from ..algorithms._composite import Composite
+from .filter import Filter
+from .memory import MOST_REMEMBERED, Memory
+from .noise.detection import LEAST_BUDGET, NoiseTest
+from .noise.final import FinalRace
+from .noise.race import Race
+from .search import Search
+from .task import Task
+from .trials import OpenBatch, Trials, TrialTable
+
+
+class Width(Filter):
+    """Fills a batch up with extras to a multiple of the algorithm's width, so that no worker idles."""
+
+    def __init__(self, search: Search, extras: Callable[[int], tuple[Trials, Flags]]) -> None:
+        self.search = search
+        self.extras = extras
+
+    def screen(self, batch: OpenBatch) -> None:
+        lacking = -batch.size % self.search.width
+        if lacking and not self.search.run.streaming:
+            extras, worthwhile = self.extras(lacking)
+            batch.add(extras.only(np.flatnonzero(worthwhile)))
+
+
+class Filters:
+    """The filters that a run has. `active` and `source` change only when its features do."""
+
+    active: list[Filter]
+    source: Search | FinalRace  # of batches and extras
+
+    def __init__(
+        self, task: Task, algorithm: Algorithm, search: Search, table: TrialTable, changed: Callable[[], None]
+    ) -> None:
+        self.search = search
+        self.table = table
+        self.changed = changed
+        self.memory: Memory | None = None
+        self.test: NoiseTest | None = None
+        self.race: FinalRace | None = None
+        run, noisy = search.run, task.options["noisy"]
+        finds_out = isinstance(algorithm, Composite) and algorithm.tests_for_noise
+        # A long run on real variables hardly ever repeats a point, so it is spared the cost of a memory.
+        may_repeat = run.discrete.any() or (run.budget or 0) <= MOST_REMEMBERED
+        if noisy:
+            self.race = FinalRace(search, table)
+        elif noisy is False or (finds_out and may_repeat):
+            self._with_memory().remembers_own = True
+        if noisy is None and finds_out and (run.budget or LEAST_BUDGET) >= LEAST_BUDGET:
+            self.test = NoiseTest(search, self._withdraw, self._conclude)
+        self._list()
+
+    @property
+    def current_race(self) -> Race | None:
+        return None if self.race is None else self.race.race
+
+    def extras(self, count: int) -> tuple[Trials, Flags]:
+        """So many, and which of them are worth evaluating."""
+        extras = self.source.extras(count)
+        worthwhile = np.ones(count, np.bool_)
+        for each in self.active:
+            worthwhile &= each.screen_extras(extras)
+        return extras, worthwhile
+
+    def remember(self, own_points: bool = False) -> Memory | None:
+        """Keep a memory from now on, unless the run is noisy. With `own_points` it hands out none twice."""
+        if self.race is None and (self.memory is None or own_points > self.memory.remembers_own):
+            self._with_memory().remembers_own |= own_points
+            self._rearrange()
+        return self.memory
+
+    def restart(self) -> None:
+        if self.race is not None:
+            self.race.is_racing = False
+
+    def refit(self, old: Layout | None, layout: Layout) -> None:
+        for each in (self.memory, self.test, self.race):
+            if each is not None:
+                each.refit(old, layout)
+
+    def record(self) -> dict[str, Any]:
+        parts = {"memory": self.memory, "test": self.test, "race": self.race}
+        return {name: part and part.record() for name, part in parts.items()}
+
+    def restore(self, record: dict[str, Any] | None, layout: Layout | None) -> None:
+        """A run of the first release has no record. It goes on with an empty memory, and is not tested."""
+        self.test = None
+        if record is not None:
+            self.memory = None
+            self.race = None
+            if record["memory"]:
+                self._with_memory().restore(record["memory"])
+            if record["test"]:
+                self.test = NoiseTest(self.search, self._withdraw, self._conclude)
+                self.test.restore(record["test"])
+            if record["race"]:
+                self.race = FinalRace(self.search, self.table)
+                self.race.restore(record["race"])
+        elif layout is not None:
+            self.refit(None, layout)
+        self._list()
+
+    def _with_memory(self) -> Memory:
+        if self.memory is None:
+            run = self.search.run
+            self.memory = Memory(run, self.search.codec, failures(0, run.layout).shape[1])
+        return self.memory
+
+    def _withdraw(self, u: Floats) -> None:
+        if self.memory is not None:
+            self.memory.withdraw(u)
+
+    def _conclude(self, evidence: Trials | None) -> None:
+        """The test is over: without any, or with the results that showed noise."""
+        self.test = None
+        if evidence is not None:
+            self.memory = None
+            self.race = FinalRace(self.search, self.table)
+            self.race.observe(evidence)
+        self._rearrange()
+
+    def _rearrange(self) -> None:
+        self._list()
+        self.changed()
+
+    def _list(self) -> None:
+        width = None if self.search.composite is None else Width(self.search, self.extras)
+        self.active = [each for each in (self.memory, self.test, width, self.race) if each is not None]
+        self.source = self.race or self.search

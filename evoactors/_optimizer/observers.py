@@ -1,0 +1,119 @@
+"""What a run keeps of its results: the best point, the log of trials, and the front."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .._base.state import State
+from .._result.trials import NO_ID, Evaluations, joined
+from .._scores.layout import Layout, fitted
+from .._scores.ranking import best_rows, failed, order
+from .._scores.residuals import Residuals
+from .._space.codec import Codec
+from .archive import Archive
+from .best import BestSoFar
+from .log import BEST_KEPT, TrialLog
+from .trials import Trials
+
+Observer = Callable[[Trials], None]
+
+
+class Observers:
+    """They hear a batch only when it is whole. Methods that take `told` add its results so far to a copy."""
+
+    def __init__(self, codec: Codec, objectives: int, budget: int | None, islands: int, keeps_best: bool):
+        self.codec = codec
+        self.islands = islands
+        self.best = BestSoFar()
+        self.archive = Archive(codec, objectives) if objectives > 1 else None
+        self.log = TrialLog(codec, budget, islands, keeps_best and self.archive is None)
+
+    def listed(self) -> list[Observer]:
+        observers: list[Observer] = [self.best.observe]
+        if self.log.is_open:
+            observers.append(self.log.observe)
+        if self.archive is not None:
+            observers.append(self.archive.observe)
+        return observers
+
+    def best_with(self, told: Trials | None) -> BestSoFar:
+        if told is None:
+            return self.best
+        best = BestSoFar.restored(self.best.record())
+        best.observe(told)
+        return best
+
+    def archive_with(self, told: Trials | None) -> Archive | None:
+        if self.archive is None or told is None:
+            return self.archive
+        archive = self.archive.restored(self.archive.record())
+        archive.observe(told)
+        return archive
+
+    def evaluations_with(
+        self, told: Trials | None, layout: Layout | None, members: State | None
+    ) -> tuple[Evaluations, ...]:
+        """All of them if the log is whole, and else the best that are still known."""
+        if not self.log.is_open:
+            return self._best_and_members(self.best_with(told), layout, members)
+        parts = [self.log.evaluations(layout)]
+        if told is not None:
+            remarks = Residuals().add(told.u, told.y, told.info or [])
+            info = {trial: each for trial, each in zip(told.ids.tolist(), remarks, strict=False) if each}
+            parts.append(Evaluations(told.ids, told.points(), told.y, layout, info))
+        if self.log.is_whole:
+            return tuple(parts)
+        found = joined(parts)
+        kept = best_rows(found.y, self.log.best_kept)
+        if not len(kept):
+            return self._best_and_members(self.best_with(told), layout, members)
+        return (found._replace(ids=found.ids[kept], x=found.x[kept], y=found.y[kept]),)
+
+    def leaders(self) -> list[tuple[Floats, Floats]]:
+        """The best point and the front, with their scores."""
+        best = self.best
+        points = [] if best.u is None or best.y is None else [(best.u[None], best.y[None])]
+        if self.archive:
+            front = self.archive.evaluations(None)[0]
+            points.append((self.codec.encode(front.x), front.y))
+        return points
+
+    def retract(self, ids: Ints) -> None:
+        """Take these failures back."""
+        self.log.remove(ids)
+        self.best.retract(len(ids))
+
+    def refit(self, old: Layout | None, layout: Layout) -> None:
+        """If a value was known under other constraints, all values so far were penalties."""
+        if self.best.rows:
+            self.best = BestSoFar(self.best.count)
+            if self.archive:
+                self.archive = Archive(self.codec, self.archive.objectives)
+        elif self.best.y is not None:
+            self.best.y = fitted(self.best.y[None], old, layout)[0]
+        self.log.refit(old, layout)
+
+    def record(self) -> dict[str, Any]:
+        archive = None if self.archive is None else self.archive.record()
+        return {"best": self.best.record(), "log": self.log.record(), "archive": archive}
+
+    def restore(self, record: dict[str, Any]) -> None:
+        self.best = BestSoFar.restored(record["best"])
+        self.archive = None if self.archive is None else self.archive.restored(record["archive"])
+        self.log.restore(record["log"])
+
+    def _best_and_members(
+        self, best: BestSoFar, layout: Layout | None, members: State | None
+    ) -> tuple[Evaluations, ...]:
+        point = best.point(self.codec)
+        if best.y is None or point is None:
+            return ()
+        x, y, room = point[None], best.y[None], BEST_KEPT // self.islands - 1
+        if members is not None and room > 0:
+            others = np.flatnonzero(~failed(members.y) & (members.x != best.u).any(axis=1))
+            others = np.sort(others[order(members.y[others])[:room]])
+            x = np.vstack([x, self.codec.decode(members.x[others])])
+            y = np.vstack([y, members.y[others]])
+        return (Evaluations(np.full(len(x), NO_ID), x, y, layout, {}),)

@@ -1,0 +1,1 @@
+"""Reading what runs have stored: saved runs and checkpoints with their journals, studies, and records."""

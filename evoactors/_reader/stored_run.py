@@ -1,0 +1,130 @@
+"""The one reader of saved runs, checkpoints and studies: to go on with them, or only to look."""
+
+import contextlib
+import math
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from .._islands.core import ArchipelagoCore
+from .._islands.model import Model, as_algorithms
+from .._islands.plan import Islands, as_islands
+from .._optimizer.core import OptimizerCore
+from .._optimizer.task import Task
+from .._result.activity import Activity
+from .._result.result import Result
+from .._space.codec import Codec
+from .._storage import container, database
+from .._storage.settings import label_of, rebuild, restored
+from .._storage.upgrades import upgraded
+from ..algorithms._algorithm import as_algorithm
+from ..algorithms._composite import Composite
+from ..algorithms._open_settings import as_saved
+from .journal import Journal
+from .study import result_with_trials
+
+SAVED, STUDY = "saved run", "study"
+
+
+def kind_of_file(path: container.FilePath) -> str | None:
+    """SAVED or STUDY, by its first bytes; None for any other file, and for what is no file."""
+    if not Path(path).is_file():
+        return None
+    with open(path, "rb") as file:
+        return {container.MAGIC: SAVED, database.HEADER: STUDY}.get(file.read(len(container.MAGIC)))
+
+
+def read_saved(path: container.FilePath) -> dict[str, Any]:
+    """The content of a saved file, in the present version."""
+    saved = container.read(path)
+    if not isinstance(saved, dict) or saved.get("kind") not in ("optimizer", "archipelago"):
+        raise ValueError(f"{path} was written by evoactors, but holds no optimizer or archipelago")
+    return upgraded(saved)
+
+
+def restored_core(saved: dict[str, Any], algorithm: Any = None, islands: Any = None) -> Any:
+    """A core that can go on. What was the user's own is handed in again."""
+    given = algorithm and (as_algorithm if saved["kind"] == "optimizer" else as_algorithms)(algorithm)
+    algorithm = restored("algorithm", saved["algorithm"], given and as_saved(given, saved["algorithm"]))
+    if saved["kind"] == "archipelago":
+        islands = restored("islands", saved["islands"], islands and as_islands(islands))
+    return _core(saved, algorithm, islands, saved["state"])
+
+
+class StoredRun:
+    """A saved run, checkpoint or study as it stands. Nothing is written, and no algorithm is needed."""
+
+    def __init__(self, path: container.FilePath) -> None:
+        self.path = Path(path)
+        self.result: Result
+        if kind_of_file(path) == STUDY:
+            with database.transaction(self.path.absolute()) as study:
+                saved = study.saved_optimizer()
+                self.core = _core_without_engine(saved)
+                result = result_with_trials(study, self.core)
+        else:
+            saved = read_saved(path)
+            self.core = _core_without_engine(saved)
+            result = self._with_journal(saved.get("notes", {}))
+        self.result = attrs.evolve(result, algorithm=_algorithm_name(saved))
+
+    def _with_journal(self, notes: dict[str, Any]) -> Result:
+        journal = Journal(container.journal_beside(self.path))
+        with contextlib.suppress(FileNotFoundError):  # the run has just ended
+            journal.read(self.core)
+        activity = Activity(notes.get("activity"))
+        activity.note_errors_among(journal.entries.values())
+        journal.forget_told(self.core)
+        journal.credit(self.core, list(journal.entries))
+        has_activity = "activity" in notes or activity.kinds
+        known = {"traceback": notes.get("traceback"), "activity": activity if has_activity else None}
+        return attrs.evolve(self.core.result(), **known)
+
+
+@attrs.frozen(kw_only=True)
+class _NoEngine(Composite):
+    """Holds the members of a run that is only read."""
+
+    most_objectives = math.inf
+    keeps_best_trials = True
+
+    def update(self, *_: Any) -> None:
+        pass
+
+    def route(self, *_: Any) -> bool:
+        return True
+
+    def absorb(self, *_: Any) -> None:
+        pass
+
+
+def _core_without_engine(saved: dict[str, Any]) -> Any:
+    state = saved["state"]
+    if saved["kind"] == "optimizer":
+        return _core(saved, _NoEngine(), None, state | {"engine": None})
+    try:
+        islands = rebuild(saved["islands"])
+    except ValueError:  # the user's own, or from a package that is not installed here
+        islands = Islands(saved["islands"]["settings"]["count"])
+    each = [island | {"optimizer": island["optimizer"] | {"engine": None}} for island in state["islands"]]
+    return _core(saved, (_NoEngine(),), islands, state | {"islands": each})
+
+
+def _core(saved: dict[str, Any], algorithm: Any, islands: Islands | None, state: dict[str, Any]) -> Any:
+    task, budget = Task.restored(saved), saved["arguments"]["budget"]
+    core: Any
+    if islands is None:
+        core = OptimizerCore(task, Codec(task.space, task.seed), algorithm, budget, task.seed)
+    else:
+        core = ArchipelagoCore(Model(task, islands, algorithm, saved["synchronous"]), budget)
+    core.restore(state)
+    return core
+
+
+def _algorithm_name(saved: dict[str, Any]) -> str:
+    algorithms = saved["algorithm"] if saved["kind"] == "archipelago" else [saved["algorithm"]]
+    try:
+        return ", ".join(map(repr, rebuild(algorithms)))
+    except ValueError:  # as above
+        return ", ".join(map(label_of, algorithms))
