@@ -41,7 +41,7 @@ class BestSoFar:
         if best >= 0:
             results.improved = True
             self.u = results.u[best].copy()
-            self.x = None if results.x is None else results.x[best].copy()
+            self.x = None if results.x is None or results.codec.plain else results.x[best].copy()
             self.y = y[best].copy()
             self.info = results.info[best] if results.info else None
 

@@ -24,6 +24,7 @@ from . import compiled_loop
 from .batch import Batch, joined
 from .filters import Filters
 from .interface import UNLIMITED, Looped
+from .memory import Memory
 from .monitor import StopMonitor
 from .noise.final import NoisyStopMonitor
 from .observers import Observer, Observers
@@ -89,10 +90,9 @@ class OptimizerCore:
         self._run.island = place.island or 0
         self._run.team = place.team
         self._table = TrialTable(codec)
-        self._filters = Filters(task, algorithm, self._search, self._table, self._arrange)
+        self._filters = Filters(task, algorithm, self._search, self._table)
         keeps_best = isinstance(algorithm, Composite) and algorithm.keeps_best_trials
         self._observers = Observers(codec, task.objective_count, budget, place.islands, keeps_best)
-        self._observers.log.closed = self._arrange
         self._monitor = StopMonitor(task.stop, task.sign, self._search)
         self._progress = ProgressEmitter(codec, task.sign, place.island)
         self._is_driven = False
@@ -296,8 +296,9 @@ class OptimizerCore:
     def new_rows(self, ids: Ints, y: Floats, public_id: PublicId = int) -> Ints:
         """The rows that bring news, by rising id. Raises if a row is unknown or contradicts another."""
         awaited = self.awaited(ids, public_id)
-        rows = np.unique(ids, return_index=True)[1] if len(ids) > 1 else np.arange(len(ids))
-        if len(rows) == len(ids) and awaited.all():
+        are_rising = len(ids) < 2 or (ids[1:] > ids[:-1]).all()
+        rows = np.arange(len(ids)) if are_rising else np.unique(ids, return_index=True)[1]
+        if len(rows) == len(ids) == np.count_nonzero(awaited):
             return rows
         for trial in self._table.dropped.keys() & ids[~awaited].tolist():
             raise ValueError(told_dropped(public_id(trial)))
@@ -313,14 +314,18 @@ class OptimizerCore:
         self.adopt_layout(layout)
         self._run.evaluations += len(ids)
         are_others = table.are_others(ids)
-        others, rows = np.flatnonzero(are_others), np.flatnonzero(~are_others)
-        if len(others):
-            self.commit(table.take_others(ids[others], y[others], info and [info[row] for row in others]))
-        if len(rows) and (batch := table.fill(ids[rows], y[rows], info and [info[row] for row in rows])):
-            if batch.missing:
-                self._await_rest(batch, y[rows])
-            else:
-                self.commit(batch)
+        if are_others.any():
+            rows = np.flatnonzero(are_others)
+            self.commit(table.take_others(ids[rows], y[rows], info and [info[row] for row in rows]))
+            if len(rows) == len(ids):
+                return
+            rows = np.flatnonzero(~are_others)
+            ids, y, info = ids[rows], y[rows], info and [info[row] for row in rows]
+        batch = table.fill(ids, y, info) if len(ids) else None
+        if batch is not None and batch.missing:
+            self._await_rest(batch, y)
+        elif batch is not None:
+            self.commit(batch)
 
     def commit(self, trials: Trials) -> None:
         """The one way in for a result: to the observers and the filters, and then to the search."""
@@ -329,7 +334,8 @@ class OptimizerCore:
             if results.info is not None:
                 results.remarks = self._run.residuals.add(results.u, results.y, results.info)
             for observe in self._listeners:
-                observe(results)
+                if observe(results):
+                    self._arrange()
             if results.improved or results.joined_front:
                 self._monitor.improved_at = self._run.generation
         if self._filters.active and isinstance(trials, OpenBatch):
@@ -412,7 +418,7 @@ class OptimizerCore:
         """Take the user's own results, free of charge."""
         if len(x):
             self.adopt_layout(layout)
-            self._filters.remember()
+            self._remember()
             self.commit(Trials.at(self._codec, x, EARLIER).from_outside(y, info or []))
 
     def accept_migrants(
@@ -428,8 +434,13 @@ class OptimizerCore:
     def exclude(self, x: Floats, y: Floats, layout: Layout | None) -> None:
         """Never pay for these points, whose results count elsewhere."""
         self.adopt_layout(layout)
-        if (memory := self._filters.remember()) is not None:
+        if (memory := self._remember()) is not None:
             memory.add(Trials.at(self._codec, x, EARLIER).from_outside(y))
+
+    def _remember(self, own_points: bool = False) -> Memory | None:
+        if self._filters.remember(own_points):
+            self._arrange()
+        return self._filters.memory
 
     # The number of constraints
 
@@ -485,7 +496,7 @@ class OptimizerCore:
 
     def avoid_repeats(self) -> None:
         if not self._run.discrete.all():
-            self._filters.remember(own_points=True)
+            self._remember(own_points=True)
 
     def widen(self, workers: int) -> None:
         """Fill in the width that `auto` has left open, before the first ask."""
@@ -563,7 +574,7 @@ class OptimizerCore:
         scored = None if readings is None else self._scored(readings, False)
         if table.batch is not None:
             self._close_early(table.batch)
-        if trial in table.others:
+        if table.are_others(ids)[0]:
             table.others.remove([trial])
         elif table.handed < self.allowance:
             table.handed += 1
@@ -609,6 +620,7 @@ class OptimizerCore:
         """The caller keeps every result, and in `store` the pending trials outside the open batch."""
         self._table.forget_results()
         self._observers.log.close()
+        self._arrange()
         if store is not None:
             self._table.keep_others_in(store)
 

@@ -22,8 +22,9 @@ class Filter:
         """How many extras may be handed out before the open batch must make way for the next."""
         return math.inf
 
-    def observe(self, results: Trials) -> None:
-        """Hear results, after the observers."""
+    def observe(self, results: Trials) -> bool | None:
+        """Hear results, after the observers. Returns True if that has changed the list of filters."""
+        return None
 
     def close(self, batch: OpenBatch) -> None:
         """The batch is over, and its results have been heard. The search learns from it next."""

@@ -39,12 +39,9 @@ class Filters:
     active: list[Filter]
     source: Search | FinalRace  # of batches and extras
 
-    def __init__(
-        self, task: Task, algorithm: Algorithm, search: Search, table: TrialTable, changed: Callable[[], None]
-    ) -> None:
+    def __init__(self, task: Task, algorithm: Algorithm, search: Search, table: TrialTable) -> None:
         self.search = search
         self.table = table
-        self.changed = changed
         self.memory: Memory | None = None
         self.test: NoiseTest | None = None
         self.race: FinalRace | None = None
@@ -72,12 +69,13 @@ class Filters:
             worthwhile &= each.screen_extras(extras)
         return extras, worthwhile
 
-    def remember(self, own_points: bool = False) -> Memory | None:
-        """Keep a memory from now on, unless the run is noisy. With `own_points` it hands out none twice."""
-        if self.race is None and (self.memory is None or own_points > self.memory.remembers_own):
+    def remember(self, own_points: bool) -> bool:
+        """Keep a memory unless the run is noisy, of its `own_points` too. Says whether that is new."""
+        is_new = self.race is None and (self.memory is None or own_points > self.memory.remembers_own)
+        if is_new:
             self._with_memory().remembers_own |= own_points
-            self._rearrange()
-        return self.memory
+            self._list()
+        return is_new
 
     def restart(self) -> None:
         if self.race is not None:
@@ -127,11 +125,7 @@ class Filters:
             self.memory = None
             self.race = FinalRace(self.search, self.table)
             self.race.observe(evidence)
-        self._rearrange()
-
-    def _rearrange(self) -> None:
         self._list()
-        self.changed()
 
     def _list(self) -> None:
         width = None if self.search.composite is None else Width(self.search, self.extras)

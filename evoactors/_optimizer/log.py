@@ -1,6 +1,5 @@
 """Every evaluation of a run that is small enough to keep them all, and else the best ones."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,6 @@ class TrialLog:
     _worst: tuple[float, ...]  # a violation and value that are no better cannot be among the best
 
     def __init__(self, codec: Codec, budget: int | None, islands: int, keeps_best: bool) -> None:
-        self.closed: Callable[[], None] | None = None  # who must know when it stops listening
         rows = most_rows(codec.space.dim, islands)
         self.codec, self.best_kept = codec, min(BEST_KEPT // islands, rows) * keeps_best
         self.is_open = self.is_whole = True
@@ -58,14 +56,15 @@ class TrialLog:
         self._make_room(self._count + count)
         return self._x[self._count : self._count + count]
 
-    def observe(self, results: Trials) -> None:
+    def observe(self, results: Trials) -> bool:
+        """Returns whether the log has closed."""
         if not results.spent and results.origin[0] == MIGRANT:  # its own island has it
-            return
+            return False
         ids, u, x, y, info = results.ids, results.u, results.x, results.y, results.remarks
         if self._count + len(ids) > (self._most_rows if self.is_whole else SLACK * self.best_kept):
             self._overflow()
         if not self.is_whole and not (self.is_open and self._may_enter(y)):
-            return
+            return not self.is_open
         start, end = self._count, self._count + len(ids)
         if end > len(self._ids):
             self._make_room(end)
@@ -77,14 +76,13 @@ class TrialLog:
             self._x[start:end], self._decoded = x, end
         if info and results.spent:
             self.info.update((trial, each) for trial, each in zip(ids.tolist(), info, strict=True) if each)
+        return False
 
     def close(self) -> None:
         """Keep nothing from now on."""
         self.is_open = self.is_whole = False
         self.info = {}
         self._replace(*(column[:0].copy() for column in (self._ids, self._x, self._y)))
-        if self.closed is not None:
-            self.closed()
 
     def evaluations(self, layout: Layout | None) -> Evaluations:
         return Evaluations(*self._columns(), layout, self.info)

@@ -17,7 +17,7 @@ from .best import BestSoFar
 from .log import BEST_KEPT, TrialLog
 from .trials import Trials
 
-Observer = Callable[[Trials], None]
+Observer = Callable[[Trials], bool | None]  # True says that the list of observers has changed
 
 
 class Observers:

@@ -45,18 +45,23 @@ _LABELS = ("origin", "parent", "stage")
 class Trials:
     """Some rows of the table, as columns. `stage` is the number of batches proposed until each was asked."""
 
+    __slots__ = (
+        "codec", "ids", "improved", "info", "is_partial", "joined_front", "origin", "parent", "remarks",
+        "replaces", "spent", "stage", "traits", "u", "x", "y",
+    )  # fmt: skip
+
     ids: Ints
     y: Floats
-    x: Floats | None = None  # only where decoding `u` might not give the exact points
-    info: list[Info | None] | None = None
-    spent = True  # False for results from outside, which have no id and cost no budget
-    replaces: Ints | None = None  # the members whose places these migrants take
-    traits: Floats | None = None  # and the parameters that they carry there
-    is_partial = False  # whether some have no result
+    x: Floats | None  # only where decoding `u` might not give the exact points
+    info: list[Info | None] | None
+    spent: bool  # False for results from outside, which have no id and cost no budget
+    is_partial: bool  # whether some have no result
+    replaces: Ints | None  # the members whose places these migrants take
+    traits: Floats | None  # and the parameters that they carry there
     # What the observers find
-    remarks: list[Info | None] | None = None  # the info without residuals
-    improved = False  # one is the best so far
-    joined_front = False
+    remarks: list[Info | None] | None  # the info without residuals
+    improved: bool  # one is the best so far
+    joined_front: bool
 
     def __init__(self, codec: Codec, u: Floats, origin: Any, parent: Any = 0, stage: Any = 0) -> None:
         """The three labels are arrays, or a number for all."""
@@ -65,6 +70,9 @@ class Trials:
         self.origin = _column(origin, len(u))
         self.parent = _column(parent, len(u))
         self.stage = _column(stage, len(u))
+        self.x = self.info = self.remarks = self.replaces = self.traits = None
+        self.is_partial = self.improved = self.joined_front = False
+        self.spent = True
 
     @classmethod
     def at(cls, codec: Codec, x: Floats, origin: int) -> "Trials":
@@ -103,37 +111,40 @@ class OpenBatch(Trials):
     `slots` has each one's place in `own`, and `known` the scores of the places that need no trial.
     """
 
+    __slots__ = (
+        "asked", "first", "guesses", "handed", "has_results", "is_first", "known", "missing", "number",
+        "overtaken", "own", "size", "slots", "status",
+    )  # fmt: skip
+
     own: Floats | None
-    slots: Ints | None = None
-    known: Floats | None = None  # NaN for a point that is out under another id
-    guesses = 0  # how many of the first rows are the user's
-    is_first = False  # the algorithm has no state yet
-    handed = 0
-    overtaken = 0  # results of other trials that came while it was waiting
-    status = _NO_STATUS  # made only if the results come in parts
-    has_results = False
+    slots: Ints | None
+    known: Floats | None  # NaN for a point that is out under another id
+    guesses: int  # how many of the first rows are the user's
+    is_first: bool  # the algorithm has no state yet
+    overtaken: int  # results of other trials that came while it was waiting
     asked: Batch  # all its rows. They become the caller's, and are never read again
 
     def __init__(self, codec: Codec, first: int, u: Floats, number: int) -> None:
+        """It sets the base's columns itself, which spares every batch a microsecond."""
         self.codec = codec
         self.first = first
         self.u = self.own = u
         self.number = number
         self.size = self.missing = len(u)
+        self.origin, self.parent = _as_proposed(self.size)
+        self.status = _NO_STATUS  # made only if the results come in parts
+        self.x = self.info = self.remarks = self.slots = self.known = None
+        self.guesses = self.handed = self.overtaken = 0
+        self.is_partial = self.improved = self.joined_front = self.is_first = self.has_results = False
+        self.spent = True
 
-    # Most batches never need their labels.
-
-    @functools.cached_property
-    def origin(self) -> Ints:  # type: ignore[override]
-        return _column(PROPOSED, self.size)
-
-    @functools.cached_property
-    def parent(self) -> Ints:  # type: ignore[override]
-        return np.arange(self.size)
-
-    @functools.cached_property
+    @property
     def stage(self) -> Ints:  # type: ignore[override]
         return _column(self.number, self.size)
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        state: Any = super().__getstate__()
+        return None, {name: value for name, value in state[1].items() if name != "stage"}
 
     # Before it is handed out
 
@@ -161,6 +172,12 @@ class OpenBatch(Trials):
             joined.x = np.insert(self.points(), at, more.points(), axis=0)
         self._become(joined)
 
+    def relabel(self, row: int, origin: int, parent: int) -> None:
+        self.origin = self.origin.copy()
+        self.parent = self.parent.copy()
+        self.origin[row] = origin
+        self.parent[row] = parent
+
     def slot(self, row: int) -> int:
         return int(self._places()[row])
 
@@ -173,7 +190,6 @@ class OpenBatch(Trials):
         self.origin = rows.origin
         self.parent = rows.parent
         self.size = self.missing = len(rows.u)
-        self.stage = _column(self.number, self.size)
 
     # Afterwards
 
@@ -228,7 +244,8 @@ class OpenBatch(Trials):
     @classmethod
     def restored(cls, codec: Codec, record: dict[str, Any]) -> "OpenBatch":
         batch = cls(codec, record["first"], record["u"], record["number"])
-        vars(batch).update(record)
+        for name, value in record.items():
+            setattr(batch, name, value)
         batch.has_results = record["y"] is not None
         batch.missing -= int(np.count_nonzero(batch.status))
         batch.asked = Batch(batch.first + np.arange(batch.size), batch.points(), codec.space)
@@ -244,7 +261,7 @@ class PendingRows(Protocol):
     def get(self, ids: list[int]) -> tuple[Floats, Floats, Ints]: ...
     def remove(self, ids: list[int]) -> None: ...
     def ids(self) -> list[int]: ...
-    def __contains__(self, trial: int) -> bool: ...
+    def holds(self, ids: list[int]) -> list[bool]: ...
 
 
 class RowsInMemory:
@@ -283,8 +300,8 @@ class RowsInMemory:
     def ids(self) -> list[int]:
         return list(self._rows)
 
-    def __contains__(self, trial: int) -> bool:
-        return trial in self._rows
+    def holds(self, ids: list[int]) -> list[bool]:
+        return [trial in self._rows for trial in ids]
 
 
 class TrialTable:
@@ -302,7 +319,7 @@ class TrialTable:
         self.released: dict[int, None] = {}  # ids to hand out again, as an ordered set
         self.dropped: dict[int, None] = {}  # the latest ids that were given up
         self.queue = np.empty((0, codec.space.dim))  # they have no id yet
-        # At each id modulo its length: the id plus 1, the value, and a digest of the constraints.
+        # At each id modulo its length, a power of 2: the id plus 1, the value, and the constraints digested.
         self._results = _NO_RESULTS
         self._grows_at: float = 0  # the id from which that is too short
 
@@ -469,7 +486,7 @@ class TrialTable:
         return self._as_batch(sorted({*self.others.ids(), *rows} - self.released.keys()))
 
     def are_others(self, ids: Ints) -> Flags:
-        return np.array([trial in self.others for trial in ids.tolist()], np.bool_)
+        return np.array(self.others.holds(ids.tolist()), np.bool_)
 
     def classify(self, ids: Ints) -> tuple[Flags, Flags]:
         """Per id, whether it was ever handed out, and whether it still awaits its result."""
@@ -487,8 +504,9 @@ class TrialTable:
         if not len(self._results):
             return None
         known = {row[0]: row for row in self._results[ids % len(self._results)].tolist()}
-        given = np.empty((len(ids), 3))
+        given = np.empty((1 << len(ids).bit_length(), 3))
         _note_results(given, np.arange(len(ids)), y)
+        given = given[: len(ids)]
         given[:, 0] = ids + 1
         for index, row in enumerate(given.tolist()):
             if known.setdefault(row[0], row) != row:
@@ -540,7 +558,7 @@ class TrialTable:
 
     def _grow(self) -> None:
         """No id has wrapped round yet, so each result stays in its row."""
-        larger = np.zeros((min(MOST_COMPARED, 8 * self.next_id), 3))
+        larger = np.zeros((min(MOST_COMPARED, 8 << self.next_id.bit_length()), 3))
         larger[: len(self._results)] = self._results
         self._results = larger
         self._grows_at = len(larger) if len(larger) < MOST_COMPARED else np.inf
@@ -580,23 +598,26 @@ def told_dropped(trial: int) -> str:
     return f"id {trial} was dropped, so it takes no result: inject its point with the value instead"
 
 
+@functools.lru_cache(maxsize=16)
+def _as_proposed(size: int) -> tuple[Ints, Ints]:
+    """The origins and parents of a batch that no filter has changed. All such batches share them."""
+    labels = np.array([np.full(size, PROPOSED), np.arange(size)])
+    labels.flags.writeable = False
+    return labels[0], labels[1]
+
+
 def _column(values: Any, count: int) -> Ints:
     if type(values) is np.ndarray:
         return values
-    column = np.zeros(count, np.int64)
-    if values:
-        column[:] = values
-    return column
+    return np.ndarray((count,), np.int64, np.array([values], np.int64), 0, (0,))  # one number, however long
 
 
 @inline
 def _note_each(results: Floats, ids: Ints, y: Floats) -> None:
-    at = 0
     for i in range(len(ids) if len(results) else 0):
-        follows = i > 0 and ids[i] == ids[i - 1] + 1 and at + 1 < len(results)
-        at = at + 1 if follows else ids[i] % len(results)  # a division costs as much as the rest
+        at = np.uint64(ids[i] & (len(results) - 1))
         bits = np.uint64(0)
-        if y[i, VIOLATION] < np.inf:
+        if y.shape[1] > CONSTRAINTS and y[i, VIOLATION] < np.inf:
             for j in range(CONSTRAINTS, y.shape[1]):
                 bits = mix(bits + np.uint64(j) + np.float64(y[i, j] + 0.0).view(np.uint64))
         results[at, 0] = ids[i] + 1

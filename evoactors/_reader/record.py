@@ -85,7 +85,7 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
         return FrontResult(front=front, **worst_constraints(front), **facts), remarks
     sign = objectives.signs.item()
     facts |= {"history": history_table(best.history[: best.rows], len(ids), sign), "info": best.info or {}}
-    return Result(**facts, **point_fields(best.x, best.y, layout, sign)), remarks
+    return Result(**facts, **point_fields(best.point(trials.codec), best.y, layout, sign)), remarks
 
 
 def _entries(path: Path) -> list[Entry]:

@@ -50,7 +50,11 @@ class Space:
         if isinstance(variables, str | set | frozenset) or not isinstance(variables, Iterable):
             raise TypeError(f"a space is a list or dict of (low, high) pairs or variables, got {variables!r}")
         entries = list(variables)
-        self.variables = tuple(self._variable(index, entry) for index, entry in enumerate(entries))
+        made: dict[int, Variable] = {}  # [(-5, 5)] * 1000 is one pair, and is checked once
+        for index, entry in enumerate(entries):
+            if id(entry) not in made:
+                made[id(entry)] = self._variable(index, entry)
+        self.variables = tuple(made[id(entry)] for entry in entries)
         if not hasattr(given, "lb") and _looks_like_lower_and_upper(given, entries):
             warnings.warn(
                 f"a space holds one (low, high) pair per variable, so this is read as {self.variables}. "
@@ -59,10 +63,12 @@ class Space:
             )
         if not self.variables:
             raise ValueError("a space needs at least one variable, got none")
-        domains = list(map(domain_of, self.variables))
+        distinct = {key: domain_of(variable) for key, variable in made.items()}
+        domains = [distinct[id(entry)] for entry in entries]
         edges = [0, *itertools.accumulate(domain.width for domain in domains)]
         names = self.names or [f"x{index}" for index in range(len(domains))]
         self._placed = list(map(Placed, names, domains, map(slice, edges, edges[1:])))
+        self._runs = [(domain, len(list(run)) * domain.width) for domain, run in itertools.groupby(domains)]
         self.dim = edges[-1]
 
     @property
@@ -228,8 +234,8 @@ def placed(space: Space) -> list[Placed]:
 
 def per_column(space: Space, trait: Callable[[Domain], Any]) -> Any:
     """An array of that trait of each column's variable."""
-    domains = [each.domain for each in placed(space)]
-    return np.repeat([trait(domain) for domain in domains], [domain.width for domain in domains])
+    domains, widths = zip(*space._runs, strict=True)  # noqa: SLF001
+    return np.array([trait(domain) for domain in domains]).repeat(widths)
 
 
 def variable_names(space: Space) -> tuple[str, ...]:

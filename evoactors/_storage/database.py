@@ -154,8 +154,9 @@ class StoredRows:
     def ids(self) -> list[int]:
         return [trial for (trial,) in self.database.execute("SELECT id FROM pending")]
 
-    def __contains__(self, trial: int) -> bool:
-        return bool(self.database.execute("SELECT 1 FROM pending WHERE id = ?", (trial,)).fetchone())
+    def holds(self, ids: list[int]) -> list[bool]:
+        query = "SELECT 1 FROM pending WHERE id = ?"
+        return [bool(self.database.execute(query, (trial,)).fetchone()) for trial in ids]
 
 
 def packed(numbers: Any) -> bytes:

@@ -53,7 +53,7 @@ def test_a_late_result_reaches_its_stage(handler, monkeypatch):
     while optimizer.nfev < 1900:
         straggler, *others = optimizer.ask()
         optimizer.tell(others, [5.0] * len(others))
-        while straggler.id not in core._table.others:
+        while straggler.id not in core._table.others.ids():
             optimizer.tell(optimizer.ask(1), 5.0)
         HEARD.clear()
         optimizer.tell(straggler, 5.0)

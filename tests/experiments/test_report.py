@@ -35,6 +35,7 @@ PROBE = """<script>addEventListener("load", () => {
 });</script>"""
 
 
+@pytest.mark.slow
 def test_the_report_in_chromium(made, tmp_path):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("chromium is not on PATH")

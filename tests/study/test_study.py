@@ -83,9 +83,9 @@ def test_files_that_cannot_be_opened_say_why(study, tmp_path):
     with pytest.raises(ValueError, match="damaged or cut off"):
         ea.Study(tmp_path / "cut")
     connection = sqlite3.connect(study.path)
-    connection.execute("PRAGMA user_version = 3")
+    connection.execute("PRAGMA user_version = 4")
     connection.close()
-    with pytest.raises(ValueError, match="format version 3"):
+    with pytest.raises(ValueError, match="format version 4"):
         ea.Study(study.path)
 
 

@@ -59,9 +59,9 @@ class NoiseTest(Filter):
                 batch.add(repeat)
                 self._begin(best.id, best.y)
 
-    def observe(self, results: Trials) -> None:
+    def observe(self, results: Trials) -> bool:
         if not results.spent:
-            return
+            return False
         valued = ~valueless(results.y)
         if self.due is not None and valued.any():
             self._note_best(results, np.flatnonzero(valued))
@@ -70,9 +70,11 @@ class NoiseTest(Filter):
             of_the_point = np.where(is_repeat, results.parent, results.ids) == self.original
             if self._disagree(results.y[valued & of_the_point]):
                 self.conclude(results)
-                return
-        if self.due is None and self.original is None:
+                return True
+        is_over = self.due is None and self.original is None
+        if is_over:
             self.conclude(None)
+        return is_over
 
     def forget(self, trial: int) -> None:
         """That id now stands for another point."""
@@ -101,8 +103,7 @@ class NoiseTest(Filter):
         batch.u[-1] = batch.u[0]
         if batch.x is not None:
             batch.x[-1] = batch.x[0]
-        batch.origin[-1] = TWIN
-        batch.parent[-1] = batch.first
+        batch.relabel(-1, TWIN, batch.first)
         self._begin(batch.first, None)
 
     def _begin(self, original: int, score: Floats | None) -> None:

@@ -51,6 +51,8 @@ class Inline:
             interrupts.requested |= results.interrupted
             if self.may_loop and self.batch is None and results.seconds < SLOW and not first.armed:
                 self.may_loop = False
+                pace = results.count / max(results.seconds, 1e-9)
+                self.loop_length = int(min(max(self.loop_length, pace * LOOP_SECONDS), LONGEST_LOOP))
                 self.compiled = self.objective.for_kernels() if core.can_loop() else None
 
     def _evaluated(self, batch: Batch) -> Evaluated | None:

@@ -234,7 +234,8 @@ class DifferentialEvolution(Loopable):
         evaluations, generations, size, best_generation = counts.tolist()
         self.keep(state, slice(size))
         _fit_plan(state)
-        unevaluated = trials[:size] if raised else None
+        last = limits.points[evaluations:] if len(limits.points) else trials
+        unevaluated = last[:size].copy() if raised else None
         return LoopReport(scores[:evaluations], generations, best[0], best_generation, unevaluated)
 
     # Its parts

@@ -105,6 +105,8 @@ def kernels_for(
         while counts[GENERATIONS] < most_generations and counts[EVALUATIONS] + counts[SIZE] <= len(scores):
             done, size = counts[EVALUATIONS], counts[SIZE]
             plan, trials, x, y = plans[:size], all_trials[:size], members[:size], member_scores[:size]
+            if len(points):  # they are made where they will be kept
+                trials = points[done : done + size]
             t = progress_of(before + done, budget, anchor, anchor_progress)
             make(
                 plan, trials, work, x, y, archive, archived, lower, upper, rule, crossover, None, control, t,
@@ -114,8 +116,6 @@ def kernels_for(
             if len(values) != size:
                 raise ValueError
             write_values(values, sign, told)
-            for i in range(size if len(points) else 0):
-                copy_row(points, done + i, trials, i)
             for i in range(size):
                 if told[i, VALUE] < least:
                     least, counts[BEST_GENERATION] = told[i, VALUE], counts[GENERATIONS]
