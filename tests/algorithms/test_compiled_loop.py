@@ -51,7 +51,7 @@ def looped(monkeypatch):
             DE(crossover="exp", boundary="reinitialize"),
             {},
         ),
-        (SPHERE, DE(mutation="current-to-pbest/1", f=(0.4, 0.9)), {"_maximize": True}),
+        (SPHERE, DE(mutation="current-to-pbest/1", f=(0.4, 0.9)), {"maximize": True}),
         (
             SPHERE,
             DE(mutation="best/2", f=(0.4, 0.9), dither="generation"),
@@ -70,8 +70,11 @@ def looped(monkeypatch):
     ],
 )
 def test_the_saved_run_is_the_same(objective, algorithm, options, looped, tmp_path):
+    options = dict(options)
+    solve = ea.maximize if options.pop("maximize", False) else ea.minimize
+
     def run(name, **more):
-        result = ea.minimize(
+        result = solve(
             objective,
             [(-90, 90)] * 9,
             12_345,
