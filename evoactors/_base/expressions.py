@@ -103,6 +103,8 @@ class Expression:
 
 
 class Comparison(NamedTuple):
+    """Two sides, and the relation that must hold between them."""
+
     left: Expression
     relation: str  # <, <=, >, >=, ==, !=, in, not in
     right: Expression
