@@ -24,6 +24,7 @@ class IslandSummary(NamedTuple):
 
     result: Result
     standing: tuple[float, ...]  # of its race's winner: the best of the fresh means would be flattered
+    has_migrant_as_best: bool
     records: list[tuple[int, int, Any, bool]]
     traffic: dict[int, list[int]]
 
@@ -33,7 +34,15 @@ class IslandSummary(NamedTuple):
         if island.core.task.objectives:
             found = numbered(result.front.evaluations, island.index, island.core.place.islands)
             result = attrs.evolve(result, front=attrs.evolve(result.front, evaluations=found))  # type: ignore[call-arg]
-        return cls(result, island.core.winner_standing(), list(island.records), island.traffic)
+        elif result.id is not None:
+            result = attrs.evolve(result, id=result.id * island.core.place.islands + island.index)
+        return cls(
+            result,
+            island.core.winner_standing(),
+            island.core.best_is_migrant(),
+            list(island.records),
+            island.traffic,
+        )
 
 
 def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Result:
@@ -84,18 +93,23 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
 def _best(
     counted: list[Result], results: list[Result], islands: Sequence[IslandSummary], sign: float
 ) -> Result:
-    if raced := [index for index, result in enumerate(results) if result.samples > 1]:
+    raced = [index for index, result in enumerate(results) if result.samples > 1]
+    if any(result.feasible for result in counted):
+        raced = [index for index in raced if not _is_surely_infeasible(results[index])]
+    if raced:
         return results[min(raced, key=lambda index: islands[index].standing)]
-    best = min(counted, key=lambda result: (result.violation, sign * result.fun if result.success else 0.0))
-    return _best_informed(best, results)
+    # Of equals, the island that evaluated the point has its id, its info, and its last digits.
+    is_copy = {
+        id(result): island.has_migrant_as_best for result, island in zip(results, islands, strict=True)
+    }
+    best = min(counted, key=lambda r: (r.violation, sign * r.fun if r.success else 0.0, is_copy[id(r)]))
+    fits = [r.fit for r in results if r.fit and r.fit.jacobian is not None and np.array_equal(r.x, best.x)]  # type: ignore[arg-type]
+    has_jacobian = best.fit is not None and best.fit.jacobian is not None
+    return attrs.evolve(best, fit=fits[0]) if fits and not has_jacobian else best
 
 
-def _best_informed(best: Result, results: Sequence[Result]) -> Result:
-    """A migrant comes without its info and residuals, so take the island that knows most of that point."""
-    same = [r for r in results if r.x is not None and best.x is not None and (r.x == best.x).all()]
-    return max(
-        [best, *same], key=lambda r: (r.fit is not None and r.fit.jacobian is not None, bool(r.fit or r.info))
-    )
+def _is_surely_infeasible(result: Result) -> bool:
+    return not result.feasible and result.constraint_stderr is not None and not result.constraint_stderr.any()
 
 
 def numbered(part: Evaluations, island: int, count: int) -> Evaluations:

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._base.arrays import Floats, grown
 from .._jit.kernel import bare, inline
+from .._result.trials import NO_ID
 from .._scores.info import Info
 from .._scores.ranking import VALUE, VIOLATION, best_index
 from .._space.codec import Codec
-from .trials import Trials
+from .trials import MIGRANT, Trials
 
 MOST_ROWS = 4100  # more than `_slot` gives for 2⁶³ evaluations
 
@@ -21,6 +22,7 @@ class BestSoFar:
 
     def __init__(self, failures: int = 0) -> None:
         self.count = self.failures = failures  # of the results that spent budget
+        self.id: int | None = None  # NO_ID for an earlier result, and None for a migrant
         self.u: Floats | None = None
         self.x: Floats | None = None  # given only where decoding `u` might not give the exact point
         self.y: Floats | None = None
@@ -40,10 +42,15 @@ class BestSoFar:
             best = best if self.y is None or y[best, VIOLATION] < self.y[VIOLATION] else -1
         if best >= 0:
             results.improved = True
+            self.id = None if not spent and results.origin[0] == MIGRANT else results.ids.item(best)
             self.u = results.u[best].copy()
             self.x = None if results.x is None or results.codec.plain else results.x[best].copy()
             self.y = y[best].copy()
             self.info = results.info[best] if results.info else None
+
+    @property
+    def trial(self) -> int:
+        return NO_ID if self.id is None else self.id
 
     def point(self, codec: Codec) -> Floats | None:
         """A copy of the best point, in the user's units."""
@@ -64,12 +71,13 @@ class BestSoFar:
             self.y,
             self.history[: self.rows].copy(),
             self.info,
+            self.id,
         ]
 
     @classmethod
     def restored(cls, record: list[Any]) -> "BestSoFar":
         best = cls()
-        best.count, best.failures, best.u, best.x, best.y, best.history, best.info = record
+        best.count, best.failures, best.u, best.x, best.y, best.history, best.info, best.id = record
         best.rows = len(best.history)
         return best
 

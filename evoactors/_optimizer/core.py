@@ -106,9 +106,16 @@ class OptimizerCore:
             self._monitor = NoisyStopMonitor(self._monitor, filters.race)
         self._monitor.arrange(filters.memory)
         self._listeners: list[Observer] = self._observers.listed()
-        if self._monitor.observes:
-            self._listeners.append(self._monitor.observe)
         self._listeners += [each.observe for each in filters.active]
+
+    def _rearrange(self, results: Trials) -> None:
+        """Amid the commit of these. A filter that has just joined hears the leaders so far, and then them."""
+        for each in self._filters.active:
+            if each.observe not in self._listeners:
+                for leaders in self._observers.leaders():
+                    each.observe(leaders.with_results(np.flatnonzero(~np.isin(leaders.ids, results.ids))))
+                each.observe(results)
+        self._arrange()
 
     # Where it stands
 
@@ -335,7 +342,9 @@ class OptimizerCore:
                 results.remarks = self._run.residuals.add(results.u, results.y, results.info)
             for observe in self._listeners:
                 if observe(results):
-                    self._arrange()
+                    self._rearrange(results)
+            if self._monitor.observes:
+                self._monitor.observe(results)
             if results.improved or results.joined_front:
                 self._monitor.improved_at = self._run.generation
         if self._filters.active and isinstance(trials, OpenBatch):
@@ -635,6 +644,9 @@ class OptimizerCore:
         best = self._observers.best
         return None if best.u is None or best.y is None else (best.u[None], best.y[None])
 
+    def best_is_migrant(self) -> bool:
+        return self._observers.best_with(self._told()).id is None
+
     def winner_standing(self) -> tuple[float, ...]:
         """The violation and value by which its race chose a winner; empty without a race."""
         race = self._filters.current_race
@@ -685,7 +697,7 @@ class OptimizerCore:
         self._arrange()
         if self._search.restore(record, state["engine"]):
             self._abandon_batch()
-            self._search.go_on_from(self._observers.leaders())
+            self._search.go_on_from([(each.u, each.y) for each in self._observers.leaders()])
         self.events()
 
     def reopen(self, same_stop: bool) -> None:

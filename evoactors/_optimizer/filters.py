@@ -44,6 +44,7 @@ class Filters:
         self.table = table
         self.memory: Memory | None = None
         self.test: NoiseTest | None = None
+        self.width = None if search.composite is None else Width(search, self.extras)
         self.race: FinalRace | None = None
         run, noisy = search.run, task.options["noisy"]
         finds_out = isinstance(algorithm, Composite) and algorithm.tests_for_noise
@@ -118,16 +119,14 @@ class Filters:
         if self.memory is not None:
             self.memory.withdraw(u)
 
-    def _conclude(self, evidence: Trials | None) -> None:
-        """The test is over: without any, or with the results that showed noise."""
+    def _conclude(self, is_noisy: bool) -> None:
+        """The test is over."""
         self.test = None
-        if evidence is not None:
+        if is_noisy:
             self.memory = None
             self.race = FinalRace(self.search, self.table)
-            self.race.observe(evidence)
         self._list()
 
     def _list(self) -> None:
-        width = None if self.search.composite is None else Width(self.search, self.extras)
-        self.active = [each for each in (self.memory, self.test, width, self.race) if each is not None]
+        self.active = [each for each in (self.memory, self.test, self.width, self.race) if each is not None]
         self.source = self.race or self.search

@@ -18,9 +18,9 @@ BEST_KEPT = 1000  # rows of a larger run, over all its islands
 SLACK = 4  # the best are sorted out only when the rows are this many times as many
 
 
-def most_rows(dim: int, islands: int = 1) -> int:
-    """The largest budget whose evaluations are all kept."""
-    return MOST_CELLS // islands // (dim + 2)
+def most_rows(columns: int, islands: int = 1) -> int:
+    """The largest budget whose evaluations are all kept. `columns` counts a point's and its score's."""
+    return max(MOST_CELLS // islands // columns, 1)
 
 
 class TrialLog:
@@ -38,16 +38,28 @@ class TrialLog:
     _worst: tuple[float, ...]  # a violation and value that are no better cannot be among the best
 
     def __init__(self, codec: Codec, budget: int | None, islands: int, keeps_best: bool) -> None:
-        rows = most_rows(codec.space.dim, islands)
-        self.codec, self.best_kept = codec, min(BEST_KEPT // islands, rows) * keeps_best
+        self.codec = codec
+        self.budget = budget
+        self.islands = islands
+        self.keeps_best = keeps_best
         self.is_open = self.is_whole = True
-        # With a budget there is room for a warm start, or an extension.
-        self._most_rows = min(rows, MOST_WITHOUT_BUDGET) if budget is None else 2 * rows
-        self._expected = budget or self._most_rows
         self.info: dict[int, Info] = {}
         self._replace(np.empty(0, np.int64), np.empty((0, codec.space.dim)), np.empty((0, 2)))
-        if (budget or 1) > rows:
+        if not self._set_limits():
             self._overflow()
+
+    def _set_limits(self) -> bool:
+        """By the present number of columns. Returns whether the budget fits."""
+        dim = self.codec.space.dim
+        rows = most_rows(dim + self._y.shape[1], self.islands)
+        fits = (self.budget or 1) <= rows
+        # Beside its constraints, keeping the best costs a run little.
+        is_wide = not fits and (self.budget or 1) <= most_rows(dim + 2, self.islands)
+        self.best_kept = min(BEST_KEPT // self.islands, rows) if self.keeps_best or is_wide else 0
+        # With a budget there is room for a warm start, or an extension.
+        self._most_rows = min(rows, MOST_WITHOUT_BUDGET) if self.budget is None else 2 * rows
+        self._expected = self.budget or self._most_rows
+        return fits
 
     def next_points(self, count: int) -> Floats:
         """The rows that the next points will take. Whoever writes them there spares `observe` the copy."""
@@ -96,6 +108,8 @@ class TrialLog:
         if self.is_open:
             ids, x, y = self._columns()
             self._replace(ids, x, fitted(y, old, layout))
+            if not self._set_limits():
+                self._overflow()
 
     def record(self) -> list[Any] | None:
         return [*self._columns(), list(self.info.items()), self.is_whole] if self.is_open else None
@@ -106,7 +120,9 @@ class TrialLog:
             return
         self.is_open, self.is_whole, self.info = True, True, dict(record[3])
         self._replace(*record[:3])
+        self._set_limits()
         if not record[4]:
+            self.best_kept = self.best_kept or len(record[0])
             self._overflow()
 
     def __getstate__(self) -> dict[str, Any]:

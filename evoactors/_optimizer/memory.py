@@ -9,6 +9,7 @@ from .._jit.kernel import tiered
 from .._jit.random import mix
 from .._run import Run
 from .._scores.layout import Layout
+from .._scores.ranking import failed
 from .._space.codec import Codec
 from .filter import Filter
 from .trials import EARLIER, GIVEN, OpenBatch, Trials, fitted_with_claims
@@ -74,6 +75,9 @@ class Memory(Filter):
     def observe(self, results: Trials) -> None:
         if results.origin[0] == EARLIER or (results.spent and self.remembers_own):
             self.add(results)
+        elif self.remembers_own:  # migrants. Among a whole group, a failure may be a result that is overdue
+            worked = ~failed(results.y)
+            self.known.add(self.codec.decode(results.u[worked]), results.y[worked])
 
     def add(self, results: Trials) -> None:
         """Under the exact points, and under what the algorithm would get by proposing them."""

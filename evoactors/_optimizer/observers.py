@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Ints
 from .._base.state import State
 from .._result.trials import NO_ID, Evaluations, joined
 from .._scores.layout import Layout, fitted
@@ -15,7 +15,7 @@ from .._space.codec import Codec
 from .archive import Archive
 from .best import BestSoFar
 from .log import BEST_KEPT, TrialLog
-from .trials import Trials
+from .trials import EARLIER, Trials
 
 Observer = Callable[[Trials], bool | None]  # True says that the list of observers has changed
 
@@ -71,14 +71,18 @@ class Observers:
             return self._best_and_members(self.best_with(told), layout, members)
         return (found._replace(ids=found.ids[kept], x=found.x[kept], y=found.y[kept]),)
 
-    def leaders(self) -> list[tuple[Floats, Floats]]:
-        """The best point and the front, with their scores."""
-        best = self.best
-        points = [] if best.u is None or best.y is None else [(best.u[None], best.y[None])]
+    def leaders(self) -> list[Trials]:
+        """The best point and the front, as if they were earlier results."""
+        best, found = self.best, []
+        point = best.point(self.codec)
+        if point is not None and best.y is not None:
+            found.append((np.array([best.trial]), point[None], best.y[None]))
         if self.archive:
-            front = self.archive.evaluations(None)[0]
-            points.append((self.codec.encode(front.x), front.y))
-        return points
+            found.append(self.archive.evaluations(None)[0][:3])
+        leaders = [Trials.at(self.codec, x, EARLIER).from_outside(y) for _, x, y in found]
+        for trials, (ids, _, _) in zip(leaders, found, strict=True):
+            trials.ids = ids
+        return leaders
 
     def retract(self, ids: Ints) -> None:
         """Take these failures back."""
@@ -116,4 +120,6 @@ class Observers:
             others = np.sort(others[order(members.y[others])[:room]])
             x = np.vstack([x, self.codec.decode(members.x[others])])
             y = np.vstack([y, members.y[others]])
-        return (Evaluations(np.full(len(x), NO_ID), x, y, layout, {}),)
+        ids = np.full(len(x), NO_ID)
+        ids[0] = best.trial
+        return (Evaluations(ids, x, y, layout, {}),)

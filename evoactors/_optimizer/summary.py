@@ -12,13 +12,13 @@ from .._result.result import Result, history_table, point_fields
 from .._result.trials import NO_ID, Evaluations
 from .._run import Run
 from .._scores.objectives import Objectives
-from .._scores.ranking import VALUE
+from .._scores.ranking import VALUE, VIOLATION
 from .._scores.residuals import KEY, residuals_in
 from .._space.codec import Codec
 from .archive import Archive
 from .best import BestSoFar
 from .diagnostics import SIGNED, as_tables
-from .noise.race import FrontRace, Race
+from .noise.race import Estimate, FrontRace, Race
 from .observers import Observers
 from .search import Search
 from .task import Task
@@ -52,12 +52,14 @@ def _one_objective(
 ) -> Result:
     run, codec, sign = search.run, search.codec, task.sign
     x, y = best.point(codec), best.y
-    if race is not None and (mean := race.estimate(run)) is not None:
-        x, y, facts["samples"] = codec.decode(mean.u[None])[0], mean.y, mean.samples
+    mean = None if race is None else race.estimate(run)
+    if mean is not None and not _is_known_to_be_worse(mean, best):
+        x, y = mean.x, mean.y
+        facts |= {"samples": mean.samples, "id": None if mean.id == NO_ID else mean.id}
         if mean.errors is not None:
             facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
     elif best.u is not None:
-        facts["info"] = dict(best.info or {})
+        facts |= {"info": dict(best.info or {}), "id": None if best.trial == NO_ID else best.trial}
         if best.y is not None and (residuals := residuals_in(best.info, best.y[VALUE])) is not None:
             del facts["info"][KEY]
             facts["fit"] = _fit(codec, run, best.u, residuals)
@@ -66,23 +68,30 @@ def _one_objective(
     return Result(history=history, **facts)
 
 
+def _is_known_to_be_worse(mean: Estimate, best: BestSoFar) -> bool:
+    """Whether the winner breaks constraints that show no noise, while a trial has met them."""
+    are_exact = mean.errors is None or not mean.errors[1 : 1 + mean.constraints].any()
+    return are_exact and best.y is not None and best.y[VIOLATION] == 0 < mean.y[VIOLATION]
+
+
 def _front(
     task: Task, search: Search, best: BestSoFar, archive: Archive, race: Race | None, facts: dict[str, Any]
 ) -> FrontResult:
     run, codec, objectives = search.run, search.codec, Objectives.of(task.objectives)
-    if isinstance(race, FrontRace) and (means := race.estimates(run)):
-        x, y = codec.decode(np.array([mean.u for mean in means])), np.array([mean.y for mean in means])
+    means = race.estimates(run) if isinstance(race, FrontRace) else []
+    if not all(_is_known_to_be_worse(mean, best) for mean in means):
+        x, y = np.array([mean.x for mean in means]), np.array([mean.y for mean in means])
         columns = [0, *range(1 - len(objectives), 0)]
         errors = [
             np.full(len(columns), np.nan) if mean.errors is None else mean.errors[columns] for mean in means
         ]
-        found = Evaluations(np.full(len(x), NO_ID), x, y, run.layout, {})
+        found = Evaluations(np.array([mean.id for mean in means]), x, y, run.layout, {})
         samples = np.array([mean.samples for mean in means])
         front = Front.of(task.space, objectives, found, stderr=np.array(errors), samples=samples)
     elif len(archive) or best.y is None or (point := best.point(codec)) is None:
         front = Front.of(task.space, objectives, *archive.evaluations(run.layout), thinned=archive.is_thinned)
     else:
-        found = Evaluations(np.array([NO_ID]), point[None], best.y[None], run.layout, {})
+        found = Evaluations(np.array([best.trial]), point[None], best.y[None], run.layout, {})
         front = Front.of(task.space, objectives, found, [best.info or {}])
     return FrontResult(front=front, **worst_constraints(front), **facts)
 

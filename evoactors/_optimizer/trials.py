@@ -99,6 +99,14 @@ class Trials:
         part.x = None if self.x is None else self.x[rows]
         return part
 
+    def with_results(self, rows: Ints) -> "Trials":
+        part = self.only(rows)
+        part.ids = self.ids[rows]
+        part.y = self.y[rows]
+        part.info = self.info and [self.info[row] for row in rows.tolist()]
+        part.spent = self.spent
+        return part
+
     def told(self) -> "Trials | None":
         """Those that have a result."""
         return self
@@ -205,13 +213,9 @@ class OpenBatch(Trials):
         return np.arange(self.handed if status == (TOLD if self.has_results else AWAITED) else 0)
 
     def told(self) -> Trials | None:
-        if not len(rows := self.rows_with(TOLD)):
-            return None
-        told = self.only(rows)
-        told.ids = self.first + rows
-        told.y = self.y[rows]
-        told.info = self.info and [self.info[row] for row in rows.tolist()]
-        return told
+        rows = self.rows_with(TOLD)
+        self.ids = self.first + np.arange(self.size)
+        return self.with_results(rows) if len(rows) else None
 
     def own_scores(self, layout: Layout | None) -> Floats:
         """Those of the algorithm's batch. A result that has not come is a failure."""

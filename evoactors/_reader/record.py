@@ -51,6 +51,7 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
     activity, best = Activity(), BestSoFar()
     activity.note_errors_among(entries)
     trials = Trials.at(Codec(space, 0), x, GIVEN)
+    trials.ids = ids
     trials.y = y
     trials.info = info
     best.observe(trials)
@@ -85,7 +86,9 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
         return FrontResult(front=front, **worst_constraints(front), **facts), remarks
     sign = objectives.signs.item()
     facts |= {"history": history_table(best.history[: best.rows], len(ids), sign), "info": best.info or {}}
-    return Result(**facts, **point_fields(best.point(trials.codec), best.y, layout, sign)), remarks
+    return Result(
+        id=best.id, **facts, **point_fields(best.point(trials.codec), best.y, layout, sign)
+    ), remarks
 
 
 def _entries(path: Path) -> list[Entry]:

@@ -17,6 +17,7 @@ _INSTEAD = {
     "x": "result.front.x, or result.front.pick().x",
     "params": "result.front.params, or result.front.pick().params",
     "fun": "result.front.values, or result.front.pick().values",
+    "id": 'result.front.columns["id"]',
     "info": "result.front.info",
     "stderr": "result.front.stderr",
     "history": "result.trials, or result.front.hypervolume(reference) as the run goes on",
@@ -33,6 +34,7 @@ class FrontResult(Result):
     front: Front
     x: Any = attrs.field(init=False)
     fun: Any = attrs.field(init=False)
+    id: Any = attrs.field(init=False)
     info: Any = attrs.field(init=False)
     stderr: Any = attrs.field(init=False)
     history: Any = attrs.field(init=False)

@@ -93,6 +93,8 @@ class Result:
         The best point as an array; `params` has it by name.
     fun
         Its value.
+    id
+        That of its trial; under noise, of its latest evaluation. None for a result from a warm start.
     stderr, samples
         Under noise: the standard error of `fun`, and how many values it is the mean of. Else None and 1.
     ineq, eq
@@ -146,6 +148,7 @@ class Result:
     history: np.recarray[Any, Any]
     x: Floats | None = None
     fun: float = float("nan")
+    id: int | None = None
     stderr: float | None = None
     samples: int = 1
     constraint_stderr: Floats | None = None

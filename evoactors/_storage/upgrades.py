@@ -66,7 +66,7 @@ def _optimizer_2_to_3(state: dict[str, Any], codec: Codec) -> dict[str, Any]:
         "busiest": 0,
     }
     record.update(defaults | {"archive": None} | record)
-    record["best"] = [*record["best"], None][:7]
+    record["best"] = [*[*record["best"], None][:7], _id_of_the_best(record)]
     record["log"] = record["log"] and [*record["log"], True][:5]
     deferred = [*record["stop"], None][4]
     record["stop"] = record["stop"][:4]
@@ -91,6 +91,14 @@ def _optimizer_2_to_3(state: dict[str, Any], codec: Codec) -> dict[str, Any]:
         "results": ring[np.argsort(ring[:, 0])] + [1, 0, 0],
     }
     return state
+
+
+def _id_of_the_best(record: dict[str, Any]) -> int | None:
+    """That of the first logged trial with its score, if there is one."""
+    if record["log"] is None or record["best"][4] is None:
+        return None
+    ids, _, y = record["log"][:3]
+    return next(iter(ids[(y[:, :2] == record["best"][4][:2]).all(axis=1)].tolist()), None)
 
 
 def _labels(tags: Any, own: Any) -> dict[str, Any]:
@@ -144,10 +152,15 @@ def _filters_2_to_3(
                 trials["origin"][row] = _REPEAT
                 trials["parent"][row] = _UNKNOWN - 1
     flags = [reserve, racing, must_end, deferred]
+    evidence = [rows and [*rows, codec.decode(rows[0])] for rows in repeats["evidence"] or ()]
+    if race:
+        points, alive, end, fresh_from, scores, *rest = race
+        unknown = [np.full(len(points), np.inf), alive, end, fresh_from, scores, [-1] * len(points), 0]
+        race = [points, codec.decode(points), *unknown, *rest]
     return {
         "memory": repeats["memory"] and [*repeats["memory"], remembers_own, idle],
         "test": repeats["test"] and _test_2_to_3(repeats["test"], pending, codec),
-        "race": {"evidence": repeats["evidence"], "race": race, "flags": flags} if noisy else None,
+        "race": {"evidence": evidence, "race": race, "flags": flags} if noisy else None,
     }
 
 

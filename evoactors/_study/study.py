@@ -23,6 +23,7 @@ from .._optimizer.task import Task, changed_options, checked_budget
 from .._reader.stored_run import restored_core
 from .._reader.study import result_with_trials, result_without_trials
 from .._result.result import Result
+from .._scores.layout import failures
 from .._scores.several import read_any
 from .._space.codec import Codec
 from .._space.space import Space
@@ -140,7 +141,7 @@ class Study:
         """The best so far, with the trials unless they are too many. `status` is quicker without them."""
         with self._visit() as visit:
             core = visit.core
-            fits_a_log = core.nfev <= most_rows(core.task.space.dim)
+            fits_a_log = core.nfev <= most_rows(core.task.space.dim + failures(0, core.layout).shape[1])
             return result_with_trials(visit.database, core) if fits_a_log else result_without_trials(core)
 
     def status(self) -> dict[str, Any]:

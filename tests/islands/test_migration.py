@@ -199,3 +199,16 @@ def test_own_parts_are_handed_to_load_again(tmp_path):
     with pytest.raises(ValueError, match=r"your own last.*islands="):
         ea.load(tmp_path / "run")
     np.testing.assert_array_equal(finish(ea.load(tmp_path / "run", islands=islands)), finish(archipelago))
+
+
+@pytest.mark.parametrize("migration", [ea.Migration(1), ea.Migration(2, 3, replace="random"), ea.Regroup()])
+def test_no_island_pays_for_a_point_that_it_has_held(migration):
+    islands, space = ea.Islands(4, migration=migration), [ea.Integer(0, 20)] * 3
+    run = ea.Archipelago(space, 1200, islands=islands, algorithm=DE(population=8), noisy=False, seed=1)
+    held = [set() for _ in range(4)]
+    while not run.done:
+        batch = run.ask()
+        assert not any(tuple(trial.x) in held[trial.island] for trial in batch)
+        run.tell(batch, ((batch.x - 7) ** 2).sum(axis=1))
+        for island, points in enumerate(held):
+            points.update(map(tuple, run.population(island).x))

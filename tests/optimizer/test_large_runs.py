@@ -64,3 +64,17 @@ def test_islands_share_the_thousand():
 def test_the_best_rows_are_those_of_a_stable_sort(scores, count):
     ranked = sorted((row for row, score in enumerate(scores) if score[1] < np.inf), key=scores.__getitem__)
     assert best_rows(np.array(scores, float).reshape(-1, 2), count).tolist() == sorted(ranked[:count])
+
+
+@pytest.mark.parametrize(("budget", "kept"), [(900, 900), (200_000, 996)])
+def test_constraints_count_as_columns(budget, kept, tmp_path):
+    optimizer, sizes = ea.Optimizer([(0, 1)] * 2, budget, algorithm="de", seed=1), []
+    while optimizer.nfev < min(budget, 4500):
+        batch = optimizer.ask(1500)
+        optimizer.tell(batch, batch.x[:, 0], ineq=np.zeros((len(batch), 1000)))
+        optimizer.save(tmp_path / "run")
+        optimizer = ea.load(tmp_path / "run")
+        sizes.append((tmp_path / "run").stat().st_size)
+    result = optimizer.result()
+    assert max(sizes) < 1.1 * sizes[0] and len(result.trials["id"]) <= kept
+    assert result.fun == result.trials["value"].min() and result.id in result.trials["id"]

@@ -33,9 +33,9 @@ class NoiseTest(Filter):
     """Only the run's own results are compared, since a table may have rounded those of a warm start."""
 
     def __init__(
-        self, search: Search, withdraw: Callable[[Floats], None], conclude: Callable[[Trials | None], None]
+        self, search: Search, withdraw: Callable[[Floats], None], conclude: Callable[[bool], None]
     ) -> None:
-        """`withdraw` hears of a point that a repeat has displaced, and `conclude` of the test's end."""
+        """`withdraw` hears of a point that a repeat has displaced, and `conclude` whether there is noise."""
         self.search = search
         self.withdraw = withdraw
         self.conclude = conclude
@@ -69,11 +69,11 @@ class NoiseTest(Filter):
             is_repeat = (results.origin == TWIN) | (results.origin == REPEAT)
             of_the_point = np.where(is_repeat, results.parent, results.ids) == self.original
             if self._disagree(results.y[valued & of_the_point]):
-                self.conclude(results)
+                self.conclude(True)
                 return True
         is_over = self.due is None and self.original is None
         if is_over:
-            self.conclude(None)
+            self.conclude(False)
         return is_over
 
     def forget(self, trial: int) -> None:

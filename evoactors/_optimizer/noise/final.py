@@ -11,7 +11,7 @@ from ..._scores.ranking import VALUE, VIOLATION
 from ..filter import Filter
 from ..monitor import StopMonitor
 from ..search import Search
-from ..trials import TWIN, OpenBatch, Trials, TrialTable
+from ..trials import EARLIER, TWIN, OpenBatch, Trials, TrialTable
 from .finalists import Evidence
 from .race import FRONT_SAMPLES, SHARE, Estimate, FrontRace, Race, finalist_count, reserve_for
 
@@ -62,7 +62,9 @@ class FinalRace(Filter):
         return self.search.extras(count)
 
     def _trials(self, race: Race, origin: int, finalists: Ints) -> Trials:
-        return Trials(self.search.codec, race.points[finalists], origin, finalists, self.run.batches)
+        trials = Trials(self.search.codec, race.points[finalists], origin, finalists, self.run.batches)
+        trials.x = race.x[finalists]
+        return trials
 
     def _due_race(self, first: int) -> Race | None:
         run, handed, width = self.run, self.table.handed, self.search.width
@@ -74,31 +76,34 @@ class FinalRace(Filter):
         if self.race is None and (self.must_end or left <= run.reserve):
             length = max(1, int(min(left, reserve_for(max(handed, 90), width) if self.must_end else left)))
             count = finalist_count(length) if run.objectives == 1 else max(1, length // FRONT_SAMPLES)
-            points = self.evidence.finalists(run, self.search.codec, count)
-            if len(points):
-                self.race = self.kind.begun(points, handed, length)
-                self.race.first_id = first
+            finalists = self.evidence.finalists(run, self.search.codec, count)
+            self.race = finalists and self.kind.begun(finalists, first, handed, length)
         return self.race
 
     # As a filter
 
     def screen(self, batch: OpenBatch) -> None:
-        """The rows of a batch that would reach into the race are not evaluated."""
-        if not self.is_racing and 0 < self.room() < batch.size:
-            batch.keep(np.arange(int(self.room())))
+        """The rows that would reach into the race, or into its fresh values, are not evaluated."""
+        room = self._until_next_phase()
+        if 0 < room < batch.size:
+            batch.keep(np.arange(int(room)))
 
     def room(self) -> float:
-        """Until the race must begin, or name its winner."""
+        """Without a result there can be no race, so extras are not held up."""
+        return self._until_next_phase() if self.has_finalists else math.inf
+
+    def _until_next_phase(self) -> float:
         run, race, handed = self.run, self.race, self.table.handed
         if race is not None:
             return race.fresh_from - handed if len(race.alive) > 1 else math.inf
-        return run.budget - run.reserve - handed if run.budget and self.has_finalists else math.inf
+        return run.budget - run.reserve - handed if run.budget else math.inf
 
     def observe(self, results: Trials) -> None:
         if self.race is not None:
             self.race.observe(results)
-        searched = results.origin <= TWIN
-        self.evidence.add(results.u[searched], results.y[searched])
+        rows = np.flatnonzero((results.origin <= TWIN) | (results.origin == EARLIER))
+        if len(rows):
+            self.evidence.add(results.u[rows], results.y[rows], results.points(rows))
 
     # Keeping it
 

@@ -4,14 +4,15 @@ Under noise the best observed point is mostly the luckiest. Averages of good poi
 regression, are usually better, though neither has been evaluated.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, distinct_rows
 from ..._run import Run
 from ..._scores.crowding import survivors
-from ..._scores.ranking import VALUE, failed, order, valueless
+from ..._scores.ranking import VALUE, VIOLATION, failed, order, valueless
 from ..._space.codec import Codec
 from ...algorithms._model.regression import regressed_minimum
 
@@ -19,15 +20,25 @@ MOST_LATEST, MOST_BEST = 4000, 16
 MOST_CELLS = 1 << 18
 
 
+class Finalists(NamedTuple):
+    """The first three fields of a `Race`."""
+
+    u: Floats
+    x: Floats
+    violations: Floats
+
+
 class Evidence:
-    """The latest evaluations and the best, as rows of point and score."""
+    """The latest evaluations and the best, each as the columns u, y and x."""
 
     def __init__(self, latest: list[Floats] | None = None, best: list[Floats] | None = None) -> None:
-        self.latest, self.best = [latest] if latest else [], best
+        self.latest = [latest] if latest else []
+        self.best = best
 
-    def add(self, u: Floats, y: Floats) -> None:
-        if len(u := u[worked := ~failed(y)]):
-            self.latest.append([u, y[worked]])
+    def add(self, u: Floats, y: Floats, x: Floats) -> None:
+        worked = ~failed(y)
+        if worked.any():
+            self.latest.append([u[worked], y[worked], x[worked]])
         if len(self.latest) > 64:
             self._gather()
 
@@ -35,37 +46,52 @@ class Evidence:
         self._gather()
         return [self.latest[0] if self.latest else None, self.best]
 
-    def finalists(self, run: Run, codec: Codec, count: int) -> Floats:
+    def finalists(self, run: Run, codec: Codec, count: int) -> Finalists | None:
         """Up to `count` different points, the most promising first."""
         self._gather()
         if self.best is None:
-            return np.empty((0, run.dim))
-        (u, y), best = self.latest[0], self.best[0]
+            return None
+        u, y, x = self.latest[0]
         u = np.clip(u, run.lower, run.upper)
         if run.objectives > 1:
-            distinct = distinct_rows(codec.decode(u))
-            return u[distinct[survivors(run.changed(weights=None).pareto_keys(y[distinct]), count)[0]]]
+            rows = distinct_rows(x)
+            rows = rows[survivors(attrs.evolve(run, weights=None).pareto_keys(y[rows]), count)[0]]
+            return Finalists(u[rows], x[rows], y[rows, VIOLATION])
+
+        def guessed(point: Floats | None) -> Finalists | None:
+            return None if point is None else Finalists(point, codec.decode(point[None])[0], np.array(np.inf))
+
         long, middle, short = (slice(-max(run.evaluations // share, 8), None) for share in (3, 10, 40))
+        best = [
+            Finalists(point, exact, score[VIOLATION]) for point, score, exact in zip(*self.best, strict=True)
+        ]
+        recent = order(y[short])[0]
         found = [
-            _regressed(run, u[long], y[long]),
-            _centroid(run, u[middle], y[middle]),
-            _centroid(run, u[long], y[long]),
+            guessed(_regressed(run, u[long], y[long])),
+            guessed(_centroid(run, u[middle], y[middle])),
+            guessed(_centroid(run, u[long], y[long])),
             best[0],
-            _regressed(run, u[middle], y[middle]),
-            _centroid(run, u[short], y[short]),
-            _centroid(run, *self.best),
-            u[short][order(y[short])[0]],
+            guessed(_regressed(run, u[middle], y[middle])),
+            guessed(_centroid(run, u[short], y[short])),
+            guessed(_centroid(run, *self.best[:2])),
+            Finalists(u[short][recent], x[short][recent], y[short][recent, VIOLATION]),
             *best[1:],
         ]
-        points = np.array([point for point in found if point is not None])
-        return points[distinct_rows(codec.decode(points))[:count]]
+        listed = [each for each in found if each is not None]
+        # However short the race, one finalist is known to be good. An average may be far worse.
+        if all(each is not best[0] for each in listed[:count]):
+            listed.insert(count - 1, best[0])
+        points, exact, violations = map(np.array, zip(*listed, strict=True))
+        rows = distinct_rows(exact)[:count]
+        return Finalists(points[rows], exact[rows], violations[rows])
 
     def _gather(self) -> None:
         if not self.latest or (len(self.latest) == 1 and self.best is not None):
             return
         new = self.latest if self.best is None else [self.best, *self.latest[1:]]
-        u, y = map(np.concatenate, zip(*new, strict=True))
-        self.best = [u[kept := order(y)[:MOST_BEST]], y[kept]]
+        u, y, x = map(np.concatenate, zip(*new, strict=True))
+        kept = order(y)[:MOST_BEST]
+        self.best = [u[kept], y[kept], x[kept]]
         most = max(MOST_BEST, min(MOST_LATEST, MOST_CELLS // (u.shape[1] + y.shape[1])))
         self.latest = [[np.concatenate(part)[-most:] for part in zip(*self.latest, strict=True)]]
 

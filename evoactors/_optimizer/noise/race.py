@@ -10,11 +10,13 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
+from ..._result.trials import NO_ID
 from ..._run import Run
-from ..._scores.ranking import CONSTRAINTS, VALUE, order, valueless
+from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, order, valueless
 from ..._scores.reading import Readings
 from ..._scores.scores import score
 from ..trials import CHOOSING, FRESH, Trials
+from .finalists import Finalists
 
 SHARE, LEAST, MOST = 0.1, 30, 400  # of the budget, and in evaluations
 FRESH_SHARE, AMPLE_FRESH = 0.5, 60  # of the race, and in evaluations: more would hardly sharpen the mean
@@ -42,8 +44,10 @@ def _fresh(evaluations: int) -> int:
 class Estimate(NamedTuple):
     """The recommended point, the score of its mean results, and the standard error of each."""
 
-    u: Floats
+    id: int  # of its latest trial
+    x: Floats
     y: Floats
+    constraints: int
     errors: Floats | None  # of the value, and then of each constraint
     samples: int
 
@@ -53,19 +57,25 @@ class Race:
     """`alive` numbers the finalists that are still in, best first. `end` counts evaluations handed out."""
 
     points: Floats
+    x: Floats  # the same in the user's units, exactly as they were evaluated, if they were
+    violations: Floats  # those that they then had, and else infinite
     alive: list[int]
     end: int
     fresh_from: int
     scores: list[list[Floats]]  # per finalist, those that choose
+    ids: list[int]  # per finalist, its latest trial
+    first_id: int  # a trial before it belongs to an earlier race
     fresh: list[Floats] = attrs.Factory(list)
     rounds: int = 0
     turn: int = 0
-    first_id: int = 0  # a trial before it belongs to an earlier race
 
     @classmethod
-    def begun(cls, points: Floats, handed: int, evaluations: int) -> "Race":
-        end = handed + evaluations
-        return cls(points, list(range(len(points))), end, end - _fresh(evaluations), [[] for _ in points])
+    def begun(cls, finalists: Finalists, first_id: int, handed: int, evaluations: int) -> "Race":
+        numbers, end = list(range(len(finalists.u))), handed + evaluations
+        scores: list[list[Floats]] = [[] for _ in numbers]
+        return cls(
+            *finalists, numbers, end, end - _fresh(evaluations), scores, [NO_ID] * len(numbers), first_id
+        )
 
     def next_round(self, run: Run, handed: int) -> tuple[int, Ints]:
         if self.rounds and len(self.alive) > 1:
@@ -95,11 +105,14 @@ class Race:
             finalist = results.parent[row]
             is_fresh = results.origin[row] == FRESH and finalist == self.alive[0]
             (self.fresh if is_fresh else self.scores[finalist]).append(results.y[row].copy())
+            self.ids[finalist] = max(self.ids[finalist], int(results.ids[row]))
 
     def standing(self, run: Run, finalist: int) -> Floats:
         """The score by which it is chosen. Its inequalities must hold by a standard error or more."""
         if not (scores := self.scores[finalist]):
-            return np.full(CONSTRAINTS + (run.layout.size if run.layout else 0), np.inf)
+            unknown = np.full(CONSTRAINTS + (run.layout.size if run.layout else 0), np.inf)
+            unknown[VIOLATION] = self.violations[finalist]
+            return unknown
         return _mean_score(run, np.array(scores), margin=1.0)
 
     def _standard_error(self) -> float:
@@ -108,10 +121,12 @@ class Race:
         return float(np.median([each[0] for each in errors if each is not None] or [0.0]))
 
     def estimate(self, run: Run) -> Estimate | None:
-        if not self.fresh:
-            return None
-        y = np.array(self.fresh)
-        return Estimate(self.points[self.alive[0]], _mean_score(run, y, 0.0), _errors(y), len(y))
+        return self._estimate(run, self.alive[0], self.fresh) if self.fresh else None
+
+    def _estimate(self, run: Run, finalist: int, scores: list[Floats]) -> Estimate:
+        y, constraints = np.array(scores), run.layout.size if run.layout else 0
+        mean = _mean_score(run, y, 0.0)
+        return Estimate(self.ids[finalist], self.x[finalist].copy(), mean, constraints, _errors(y), len(y))
 
     def record(self) -> list[Any]:
         return list(attrs.astuple(self, recurse=False))
@@ -122,18 +137,16 @@ class FrontRace(Race):
     """With several objectives nothing is chosen: each finalist is evaluated afresh, in turn."""
 
     @classmethod
-    def begun(cls, points: Floats, handed: int, evaluations: int) -> "Race":
-        return cls(points, [0], handed + evaluations, handed, [[] for _ in points])
+    def begun(cls, finalists: Finalists, first_id: int, handed: int, evaluations: int) -> "Race":
+        return attrs.evolve(
+            super().begun(finalists, first_id, handed, evaluations), alive=[0], fresh_from=handed
+        )
 
     def more(self, count: int) -> tuple[int, Ints]:
         return CHOOSING, self._turns(count) % len(self.points)
 
     def estimates(self, run: Run) -> list[Estimate]:
-        return [
-            Estimate(point, _mean_score(run, np.array(y), 0.0), _errors(np.array(y)), len(y))
-            for point, y in zip(self.points, self.scores, strict=True)
-            if y
-        ]
+        return [self._estimate(run, finalist, y) for finalist, y in enumerate(self.scores) if y]
 
 
 def _errors(y: Floats) -> Floats | None:
