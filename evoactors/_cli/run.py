@@ -15,6 +15,7 @@ from .._base.registry import MODELS, TOPOLOGIES
 from .._files.code import send_by_value
 from .._islands.plan import Islands
 from .._result.result import Result
+from .._runtime.backends.names import backend_names
 from .._runtime.backends.serialization import pickler
 from .._runtime.minimize import maximize as find_greatest
 from .._runtime.minimize import minimize as find_least
@@ -86,7 +87,7 @@ def run(
         list[str] | None, _option("KEY=VALUE", "every, migrants, probability, select or replace.")
     ] = None,
     backend: Annotated[
-        str | None, _option("NAME", "local, processes or ray; by default what the options need.")
+        str | None, _option("NAME", f"One of {backend_names()}; by default what the options need.")
     ] = None,
     resources: Annotated[list[str] | None, _option("KEY=VALUE", "Per Ray worker, as in CPU=2,GPU=1.")] = None,
     folder: Annotated[Path | None, _option("FOLDER", "Run a program in FOLDER/<id>.", "--folder")] = None,

@@ -21,7 +21,7 @@ from .scheduler import ForcedMigrants, IslandScheduler
 
 
 class IslandSet(IslandScheduler):
-    """The `Source` of one process. What concerns islands elsewhere, it leaves to their processes."""
+    """The `TrialSource` of one process. What concerns islands elsewhere, it leaves to their processes."""
 
     def __init__(self, model: Model, indices: range, budget: int | None) -> None:
         super().__init__(model, indices, budget)

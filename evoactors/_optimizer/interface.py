@@ -23,7 +23,7 @@ class Looped(NamedTuple):
     lost: int = 0  # the size of a batch on which the objective raised; it is asked next
 
 
-class Source(Protocol):
+class TrialSource(Protocol):
     """What a back end evaluates for: a whole run, or the islands of one host."""
 
     task: Task
@@ -57,7 +57,7 @@ class Source(Protocol):
         """What has happened since the last call."""
 
 
-class Core(Source, Protocol):
+class Core(TrialSource, Protocol):
     """A run as the runtime and studies see it. Arguments come checked, and from one thread at a time."""
 
     def drive(self, synchronous: bool, listening: bool) -> None:

@@ -4,16 +4,27 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 
 from .._files.entries import VERSION, Entry, outcome_of
 from .._optimizer.batch import Batch
-from .._optimizer.interface import UNLIMITED, Core, Source
+from .._optimizer.interface import UNLIMITED, Core, TrialSource
+from .._optimizer.task import Task
 from .._scores.reading import Readings
 from .._scores.several import read_any
 from .._storage import container
+
+
+class Saved(Protocol):
+    """The run at the snapshot from which a journal goes on. Its islands may live elsewhere."""
+
+    task: Task
+
+    @property
+    def nfev(self) -> int: ...
+    def is_told(self, trial: int) -> bool: ...
 
 
 class Journal:
@@ -38,7 +49,7 @@ class Journal:
             self.reached = nfev
             self.append([{"nfev": nfev}])
 
-    def cut(self, core: Core) -> None:
+    def cut(self, core: Saved) -> None:
         """Drop what `core` holds: it has just been saved, or become the snapshot."""
         self.forget_told(core)
         self.reached, self.asked = core.nfev, {}
@@ -48,7 +59,7 @@ class Journal:
             container.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
             self._file = self.path.open("a", encoding="utf-8")
 
-    def read(self, core: Core) -> None:
+    def read(self, core: Saved) -> None:
         """Take up the file's lines, if it was begun right after the checkpoint that `core` came from."""
         if self.path is None or not self.path.exists():
             return
@@ -92,7 +103,7 @@ class Journal:
     def forget_told(self, core: Any) -> None:
         self.entries = {trial: entry for trial, entry in self.entries.items() if not core.is_told(trial)}
 
-    def answer(self, core: Source, batch: Batch) -> list[int]:
+    def answer(self, core: TrialSource, batch: Batch) -> list[int]:
         """Tell those of these trials that have a line, and give their ids."""
         entries = self.entries
         if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
@@ -117,13 +128,18 @@ class Journal:
             self._file.close()
             self._file = None
 
+    def remove(self) -> None:
+        self.close()
+        if self.path is not None:
+            self.path.unlink(missing_ok=True)
+
     def append(self, lines: Iterable[Entry]) -> None:
         if self._file is not None:
             self._file.write(_lines(lines))
             self._file.flush()
 
 
-def _readings(core: Source, entries: list[Entry]) -> Readings:
+def _readings(core: TrialSource, entries: list[Entry]) -> Readings:
     return read_any(core.task.objectives, list(map(outcome_of, entries)), len(entries))
 
 

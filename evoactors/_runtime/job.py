@@ -21,11 +21,11 @@ from .options import RunOptions
 from .supervisor import Supervisor
 
 
-class _Turns:
+class _FairLock:
     """A lock that two threads get in turn. As a context, its holder lets the others in."""
 
     def __init__(self) -> None:
-        self._lock, self._turnstile = threading.Lock(), threading.Lock()
+        self._lock, self._locktile = threading.Lock(), threading.Lock()
 
     @contextlib.contextmanager
     def taken(self) -> Iterator[None]:
@@ -39,7 +39,7 @@ class _Turns:
         self._lock.release()
 
     def __exit__(self, *_: object) -> None:
-        with self._turnstile:  # else the thread that has just let go would mostly be first again
+        with self._locktile:  # else the thread that has just let go would mostly be first again
             self._lock.acquire()
 
 
@@ -55,8 +55,8 @@ class Job:
     """
 
     def __init__(self, call: Call) -> None:
-        self._call, self._supervisor, self._turns = call, call.supervisor, _Turns()
-        self._supervisor.waiting = self._turns
+        self._call, self._supervisor, self._lock = call, call.supervisor, _FairLock()
+        self._supervisor.waiting = self._lock
         self._outcome: Result | BaseException | None = None  # None while the run goes on
         self._server: Any = None
         self._launch()
@@ -74,8 +74,8 @@ class Job:
         Exception
             Whatever has ended the run, as `minimize` would have raised it.
         """
-        with self._turns.taken():
-            return self._ended() or attrs.evolve(self._call.result(), stop_reason=None)
+        with self._lock.taken():
+            return self._ended() or attrs.evolve(self._supervisor.result(), stop_reason=None)
 
     def population(self, island: int | None = None) -> Population:
         """A copy of the present members.
@@ -85,7 +85,7 @@ class Job:
         island : int, optional
             Whose; by default those of all islands.
         """
-        with self._turns.taken():
+        with self._lock.taken():
             return self._supervisor.core.population(*self._chosen(island))
 
     def inject(
@@ -139,7 +139,7 @@ class Job:
     def stop(self) -> Result:
         """End the run as Ctrl-C would, with the stop_reason "stopped", and give its result."""
         if not self.done:
-            self._supervisor.stop()
+            self._supervisor.interrupts.stop()
         if threading.current_thread() is not self._thread:  # a listener cannot wait for its own run
             self.wait()
         return self.result()
@@ -181,10 +181,10 @@ class Job:
 
     def _so_far(self) -> Result:
         """Also after an error."""
-        with self._turns.taken():
+        with self._lock.taken():
             if isinstance(self._outcome, Result):
                 return self._outcome
-            return attrs.evolve(self._call.result(), stop_reason="error" if self.done else None)
+            return attrs.evolve(self._supervisor.result(), stop_reason="error" if self.done else None)
 
     def _view(self) -> dict[str, Any]:
         from .._result.page.view import view_of
@@ -208,7 +208,7 @@ class Job:
         self.stop()
 
     def __repr__(self) -> str:
-        with self._turns.taken():
+        with self._lock.taken():
             core = self._supervisor.core
             return f"Job(nfev={core.nfev}, budget={core.budget}, done={self.done})"
 
@@ -220,7 +220,7 @@ class Job:
 
     def _work(self) -> None:
         supervisor, over = self._supervisor, self._over
-        with self._turns.taken():
+        with self._lock.taken():
             try:
                 result = self._call.carry_out()
                 # An extension may have come while the run was closing.
@@ -239,12 +239,12 @@ class Job:
 
     @contextlib.contextmanager
     def _steering(self, also_spent: bool = False) -> Iterator[Any]:
-        with self._turns.taken():
+        with self._lock.taken():
             result = self._ended()
             if result is not None and not (also_spent and result.stop_reason == "budget"):
                 raise RuntimeError(f"the run has ended, with the stop_reason {result.stop_reason!r}")
             yield self._supervisor.core
-            self._supervisor.notes["repeatable"] = False
+            self._supervisor.notes.repeatable = False
 
     def _chosen(self, island: Any) -> tuple[int | None, ...]:
         """The argument that names it to the core."""
@@ -270,7 +270,7 @@ def _watch_the_main_thread() -> None:
     def watch() -> None:
         threading.main_thread().join()
         for supervisor in list(_running):
-            supervisor.stop()
+            supervisor.interrupts.stop()
 
     threading.Thread(target=watch, name="evoactors-exit", daemon=True).start()
 

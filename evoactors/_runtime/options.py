@@ -10,6 +10,7 @@ from .._base.options import Flag, Option
 from .._islands.plan import Islands, as_islands
 from .._optimizer.options import Direction, Listening, SearchOptions, TaskOptions, Waiting
 from .._storage.container import FilePath
+from .backends.names import backend_names
 
 
 class Evaluating(TypedDict, total=False):
@@ -30,7 +31,7 @@ class Evaluating(TypedDict, total=False):
     ]
     backend: Annotated[
         str | Executor,
-        Option("local", "Where evaluations run.", '{"local", "processes", "ray"} or Executor'),
+        Option("local", "Where evaluations run.", "{" + backend_names('"') + "} or Executor"),
     ]
     workers: Annotated[
         int | None,

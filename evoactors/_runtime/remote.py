@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import attrs
 
@@ -11,6 +11,7 @@ from .._islands.commands import Command, Extend, Inject, Migrate, Reopen
 from .._islands.core import ArchipelagoCore
 from .._islands.model import Model
 from .._islands.summary import IslandSummary, summarise
+from .._optimizer.core import OptimizerCore
 from .._reader.journal import Journal
 from .._result.result import Population, Result
 from .._scores.layout import Layout, reconciled
@@ -135,3 +136,7 @@ class RemoteArchipelago:
     def _latest(self) -> ArchipelagoCore:
         self.journal.part().replay(core := self.built_here(), self.model.synchronous)
         return core
+
+
+LocalCore: TypeAlias = OptimizerCore | ArchipelagoCore
+RunCore: TypeAlias = LocalCore | RemoteArchipelago

@@ -2,67 +2,73 @@
 
 import contextlib
 import math
+import os
 import time
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
+from typing import Any, cast
 
 import attrs
 import numpy as np
 
 from .._files.entries import Entry
+from .._islands.core import ArchipelagoCore
 from .._optimizer.stop import STOPPED
 from .._reader.journal import Journal
-from .._result.activity import Activity
 from .._result.result import Result
+from .._start.start import sources_of
 from .._storage.container import FilePath
-from ..events import CheckpointSaved, EvaluationFailed, Event, RunStarted
-from .intake import TICK, Intake
+from ..events import CheckpointSaved, EvaluationFailed, Event, RunFinished, RunStarted
+from .collector import TICK, Collector
 from .objectives.identity import changed_parts, identity_of
 from .progress import Bar
 from .record import Record
 from .recovery.checkpoint import Checkpoint
-from .recovery.outage import Suspect
-from .remote import RemoteArchipelago
-from .reporting import Listener, say
+from .recovery.failures import EvaluationError, FirstEvaluationsFailed, Suspect
+from .remote import LocalCore, RemoteArchipelago, RunCore
+from .reporting import listeners, say
 
 
-class Supervisor(Intake):
-    """The driver's intake."""
+class Supervisor(Collector):
+    """The driver's collector, which also sees the run through from its start to its result."""
 
-    core: Any  # a `Core`, or a `RemoteArchipelago` while its islands live on hosts
-
-    def __init__(
-        self,
-        core: Any,
-        synchronous: bool,
-        listeners: list[Listener],
-        checkpoint: Checkpoint | None,
-        checkpoint_every: float,
-        record: FilePath | None,
-    ) -> None:
-        journaled, recorded = checkpoint is not None, record is not None
-        super().__init__(core, synchronous, journaled=journaled, recorded=recorded, listening=bool(listeners))
-        self.listeners, self.record_path = listeners, record
-        self.checkpoint, self.checkpoint_every = checkpoint, checkpoint_every
+    def __init__(self, core: RunCore, checkpoint: Checkpoint | None, options: Mapping[str, Any]) -> None:
+        """`options` has every one of `RunOptions`."""
+        self.listeners = listeners(options["on_event"])
+        super().__init__(
+            options["synchronous"],
+            journaled=checkpoint is not None,
+            recorded=options["record"] is not None,
+            listening=bool(self.listeners),
+        )
+        self.core, self.options = core, options
+        self.checkpoint, self.checkpoint_every = checkpoint, options["checkpoint_every"]
         self.journal = Journal(checkpoint.journal if checkpoint else None)
+        self.constraint_names: tuple[str, ...] = ()
+        self.bar: Bar | None = None
+        self.record: Record | None = None
+        self.next_save = math.inf
+        core.drive(self.synchronous, self.listening)
         if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
-            self.activity = Activity(notes.pop("activity", None))
-            self.notes |= notes
-            self.notes["repeatable"] &= synchronous
+            self.notes = notes
+            self.notes.repeatable &= self.synchronous
             self.journal.read(core)
             self.recover()
         self.watch_failures(core.result() if core.nfev and not self.is_remote else None, core.budget)
-        self.bar: Bar | None = None
-        self.record: Record | None = None
-        self.next_save, self.stopped = math.inf, False
 
     @property
     def is_remote(self) -> bool:
         return isinstance(self.core, RemoteArchipelago)
 
+    @property
+    def source(self) -> LocalCore:
+        if isinstance(self.core, RemoteArchipelago):
+            raise RuntimeError("islands that live on hosts are asked and told there")
+        return self.core
+
     def note_objective(self, objective: Any) -> None:
-        """Say that the run resumes, and whether its earlier results came from another objective."""
+        """Take its names of constraints. Say if the run resumes, and if it began with another objective."""
+        self.constraint_names = _constraint_names(objective)
         if self.checkpoint is None:
             return
         path, now = self.checkpoint.path, identity_of(objective)
@@ -72,22 +78,53 @@ class Supervisor(Intake):
                 if self.core.done
                 else f"resuming {path} after {nfev} evaluations."
             )
-            if changed := changed_parts(self.notes.get("objective", {}), now):
+            if changed := changed_parts(self.notes.objective, now):
                 warnings.warn(
                     f"changed since {path} was saved: {', '.join(changed)}. Its {nfev} results still count; "
                     "if they no longer hold, choose another checkpoint.",
                     stacklevel=4,
                 )
-        self.notes["objective"] = now
+        self.notes.objective = now
+
+    def run(self, evaluate: Callable[["Supervisor"], None]) -> None:
+        """Let a back end evaluate, and however that ends, keep what is worth keeping."""
+        with self._opened():
+            try:
+                if not self.core.done:
+                    evaluate(self)
+                self.emit(self.core.events())
+                if self.streak.outage:
+                    self._retract(self.streak.suspects)
+                    raise EvaluationError(f"{self.streak.outage.rstrip()}\n\n{self._advice()}")
+            except EvaluationError as error:
+                if isinstance(error, FirstEvaluationsFailed):
+                    self.journal.remove()
+                else:
+                    self._retract(self.streak.suspects)
+                    self.save()
+                raise EvaluationError(*error.args) from error.__cause__
+            else:
+                self._retract(self._doubtful_failures())
+                self.save()
+                self.journal.remove()
+            finally:
+                self.interrupts.pass_on(self._advice())
+
+    def finish(self) -> Result:
+        """Announce the result, once the back end and the run's files are closed."""
+        result = self.result()
+        self.emit([RunFinished(result)])
+        return result
 
     @contextlib.contextmanager
-    def begun(self, progress: bool, started_from_record: bool) -> Iterator[None]:
+    def _opened(self) -> Iterator[None]:
         """Opens the run's files and its bar, and closes them again."""
-        core = self.core
+        core, record, progress = self.core, self.options["record"], self.options["progress"]
         with contextlib.ExitStack() as opened:
             opened.callback(self.journal.close)
-            if self.record_path is not None:
-                self.record = Record(self.record_path, core.task, core.nfev > 0 or started_from_record)
+            if record is not None:
+                goes_on = core.nfev > 0 or _is_among(record, self.options["warm_start"])
+                self.record = Record(record, core.task, goes_on)
                 opened.callback(self.record.close)
             self.emit([RunStarted(core.algorithm_name, core.budget, core.task.seed, core.nfev)])
             if not self.is_remote:  # hosts save as soon as they have built their islands
@@ -100,11 +137,6 @@ class Supervisor(Intake):
                 self.next_tick = 0.0
             yield
 
-    def stop(self) -> None:
-        """End the run as Ctrl-C would. Any thread may call."""
-        if not self.interrupts.requested:
-            self.stopped = self.interrupts.requested = True
-
     def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:
         if slow:
             self.journal.add(entries, seconds)
@@ -114,23 +146,37 @@ class Supervisor(Intake):
     def keep_asked(self, lines: list[Entry]) -> None:
         self.journal.append(lines)
 
-    def bring_home(self) -> None:
-        """Where hosts cannot finish the books, build their islands here, from snapshot and journal."""
-        if self.is_remote:
+    def make_remote(self) -> RemoteArchipelago:
+        """For hosts that begin. The islands of an extended job may have become local at its first end."""
+        if not isinstance(self.core, RemoteArchipelago):
+            self.core = RemoteArchipelago.like(cast(ArchipelagoCore, self.core))
+        self.core.journal = self.journal
+        return self.core
+
+    def make_local(self) -> None:
+        """Where hosts cannot give the result, build their islands here, from snapshot and journal."""
+        if isinstance(self.core, RemoteArchipelago):
             self.core = self.core.built_here()
             self.recover()
 
-    def take_back(self, suspects: dict[int, Suspect]) -> None:
+    def _doubtful_failures(self) -> dict[int, Suspect]:
+        """Of a run that has ended in order: those of an outage in the making, or else of the signal."""
+        streak = self.streak
+        if streak.failed_probes or (not self.core.done and streak.is_due(False)):
+            return streak.suspects
+        return streak.ended_by_signal(self.interrupts.at)
+
+    def _retract(self, suspects: dict[int, Suspect]) -> None:
         """These failures were not their points' fault: leave them open for the resume."""
         if suspects:
-            self.bring_home()
+            self.make_local()
         if not (ids := [trial for trial in suspects if self.core.is_told(trial)]):
             return
-        self.core.retract(np.array(ids), np.array([suspects[trial].x for trial in ids]))
-        self.notes["repeatable"] = False
-        self.activity.forget_errors(ids)
+        self.source.retract(np.array(ids), np.array([suspects[trial].x for trial in ids]))
+        self.notes.repeatable = False
+        self.notes.activity.forget_errors(ids)
         if not self.core.result().failures:
-            self.notes["traceback"] = None
+            self.notes.traceback = None
         for trial in ids:
             self.journal.entries.pop(trial, None)
         if self.record is not None:
@@ -153,33 +199,28 @@ class Supervisor(Intake):
     def emit(self, events: Iterable[Event]) -> None:
         for event in events:
             if isinstance(event, EvaluationFailed):
-                self.note_failure(event.traceback)
+                self.notes.add_failure(event.traceback)
             for listener in self.listeners:
                 try:
                     with self.waiting:
                         listener(event)
                 except StopIteration:
-                    self.stop()
+                    self.interrupts.stop()
                 except KeyboardInterrupt:
                     if self.interrupts.requested:
                         raise
-                    self.interrupts.requested = True
-
-    def note_failure(self, traceback: str) -> None:
-        self.notes["traceback"] = self.notes["traceback"] or traceback
-        if "TimeoutError" in traceback:
-            self.notes["repeatable"] = False
+                    self.interrupts.request()
 
     def recover(self) -> None:
         """Bring the run, which stands at its last snapshot, as far as the journal goes."""
         for entry in self.journal.entries.values():
             if "error" in entry:
-                self.note_failure(entry["error"])
-        self.activity.note_errors_among(self.journal.entries.values())
-        if self.is_remote:  # each host replays its own part
-            self.notes["repeated"] += self.core.fall_back(self.journal)
+                self.notes.add_failure(entry["error"])
+        self.notes.activity.note_errors_among(self.journal.entries.values())
+        if isinstance(self.core, RemoteArchipelago):  # each host replays its own part
+            self.notes.repeated += self.core.fall_back(self.journal)
         else:
-            self.notes["repeated"] += self.journal.replay(self.core, self.synchronous)
+            self.notes.repeated += self.journal.replay(self.core, self.synchronous)
             self.core.events()  # they were announced the first time
 
     def save(self, announce: bool = True) -> None:
@@ -187,19 +228,14 @@ class Supervisor(Intake):
             self.journal.cut(self.core)
             return
         start = time.monotonic()
-        self.checkpoint.save(self.core, self.notes | {"activity": self.activity.record()})
+        self.checkpoint.save(self.core, self.notes)
         self.journal.cut(self.core)
         now = time.monotonic()
         self.next_save = now + max(self.checkpoint_every, 4 * (now - start))
         if announce:
             self.emit([CheckpointSaved(str(self.checkpoint.path), self.core.nfev)])
 
-    def drop_journal(self) -> None:
-        self.journal.close()
-        if self.journal.path is not None:
-            self.journal.path.unlink(missing_ok=True)
-
-    def advice(self) -> str:
+    def _advice(self) -> str:
         """What to tell a user whose run was ended from outside."""
         if self.checkpoint is None or self.checkpoint.is_scratch:
             return "With a checkpoint, a run can be resumed."
@@ -209,12 +245,24 @@ class Supervisor(Intake):
         result = self.core.result()
         reason = result.stop_reason
         if self.interrupts.requested:
-            reason = (reason or STOPPED) if self.stopped else "interrupted"
+            reason = (reason or STOPPED) if self.interrupts.is_stop else "interrupted"
         return attrs.evolve(
             result,
             stop_reason=reason,
-            traceback=self.notes["traceback"],
-            activity=self.activity.copy(),
-            repeated=self.notes["repeated"],
-            repeatable=result.repeatable and self.notes["repeatable"],
+            constraint_names=self.constraint_names or result.constraint_names,
+            traceback=self.notes.traceback,
+            activity=self.notes.activity.copy(),
+            repeated=self.notes.repeated,
+            repeatable=result.repeatable and self.notes.repeatable,
         )
+
+
+def _is_among(record: FilePath, warm_start: Any) -> bool:
+    paths = [each.source for each in sources_of(warm_start) if isinstance(each.source, str | os.PathLike)]
+    return os.path.realpath(record) in map(os.path.realpath, paths)
+
+
+def _constraint_names(objective: Any) -> tuple[str, ...]:
+    names = getattr(objective, "constraint_names", ())
+    listed = isinstance(names, Collection) and not isinstance(names, str | Set)
+    return tuple(names) if listed and all(isinstance(name, str) for name in names) else ()

@@ -1,7 +1,8 @@
-"""Workers from any `concurrent.futures.Executor`."""
+"""The back end for any `concurrent.futures.Executor`."""
 
 import functools
 import os
+from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from typing import Any
 
@@ -11,11 +12,31 @@ from ..._optimizer.batch import Batch
 from ..._scores.reading import Readings
 from ..objectives.objective import Evaluated, Objective
 from ..recovery.failures import EvaluationError
+from ..remote import RunCore
+from .backend import Backend
 from .serialization import pack, unpack
-from .workers import Death, Workers
+from .workers import Death, Workers, core_count
 
 
-class _Parcel:
+class ExecutorBackend(Backend):
+    """An executor that the user has made."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.executor = executor
+
+    def default_size(self) -> int:
+        return getattr(self.executor, "_max_workers", None) or core_count()
+
+    def prepare(self, core: RunCore, objective: Objective, options: Mapping[str, Any]) -> None:
+        super().prepare(core, objective, options)
+        if isinstance(self.executor, ProcessPoolExecutor):
+            pack(objective)  # raises if it cannot be sent
+
+    def start_workers(self) -> Workers:
+        return ExecutorWorkers(self.executor, self.size, self.objective)
+
+
+class _PicklableObjective:
     """The objective itself for a thread; for a process, something that plain pickle can carry."""
 
     def __init__(self, objective: Objective, driver: int | None) -> None:
@@ -53,7 +74,9 @@ class ExecutorWorkers(Workers):
 
     def __init__(self, executor: Executor, size: int, objective: Objective, *, owned: bool = False) -> None:
         self.executor, self.size = executor, size
-        self.parcel = _Parcel(objective, os.getpid() if isinstance(executor, ProcessPoolExecutor) else None)
+        self.task = _PicklableObjective(
+            objective, os.getpid() if isinstance(executor, ProcessPoolExecutor) else None
+        )
         self.idle = [executor] * self.size
         self.busy: dict[Future[Any], Executor] = {}
         self.owned = {executor} if owned else set()
@@ -64,10 +87,10 @@ class ExecutorWorkers(Workers):
     def submit(self, batch: Batch) -> Future[Any]:
         executor = self.idle.pop()
         try:
-            future = executor.submit(self.parcel, batch)
+            future = executor.submit(self.task, batch)
         except BrokenExecutor as error:
             executor = self._replacement(executor, error)
-            future = executor.submit(self.parcel, batch)
+            future = executor.submit(self.task, batch)
         self.busy[future] = executor
         return future
 
@@ -97,7 +120,7 @@ class ExecutorWorkers(Workers):
     def close(self) -> None:
         for future in self.busy:
             future.cancel()
-        self.parcel.objective.close()
+        self.task.objective.close()
         for executor in self.owned:
             if executor in self.busy.values():
                 from ..process_trees import end_tree

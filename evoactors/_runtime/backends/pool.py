@@ -3,6 +3,7 @@
 import concurrent.futures
 import math
 import time
+import warnings
 from collections import Counter, deque
 from concurrent.futures import Future
 from typing import Any
@@ -10,16 +11,17 @@ from typing import Any
 import attrs
 
 from ..._optimizer.batch import Batch
-from ..intake import TICK, Intake
+from ..._optimizer.interface import TrialSource
+from ..collector import TICK, Collector
 from ..objectives.objective import Evaluated, Objective
 from ..recovery.failures import EvaluationError
-from .idling import IdlingWatch
 from .workers import Death, Workers
 
 SECONDS_PER_CALL = 0.02  # cheap points travel together until a call takes about this long
 MOST_PER_CALL = 1024
 UNSEEN_SHARE = 0.03  # of the evaluations so far may be under way at once: the search must hear its results
 MOST_DEATHS_IN_A_ROW = 15
+LEAST_ROUNDS = 4  # of batches, before the hint that workers are idle
 RETRIES_AFTER_DEATH = 2  # unless the user says: a worker often dies through no fault of its point
 
 
@@ -42,8 +44,9 @@ class CallRules:
 class Pool:
     """Keeps the workers supplied with points, and deals with timeouts and deaths."""
 
-    def __init__(self, intake: Intake, workers: Workers, rules: CallRules) -> None:
-        self.intake, self.workers, self.rules = intake, workers, rules
+    def __init__(self, collector: Collector, workers: Workers, rules: CallRules) -> None:
+        self.collector, self.workers, self.rules = collector, workers, rules
+        self.source = collector.source
         self.starved = False  # whether the latest ask gave no point
         self.sending = True  # False while what is under way is to finish, and nothing new to begin
         self.backlog: deque[tuple[Batch, int]] = deque()  # asked but not sent, and the most points per call
@@ -52,45 +55,45 @@ class Pool:
         self.seconds_each = math.inf
         self.deaths, self.streak_began = 0, 0.0
         self.probe: Future[Any] | None = None  # see `FailureStreak`
-        self.idling = IdlingWatch(intake.core) if intake.synchronous else None
-        if not intake.synchronous:  # a synchronous run is the published algorithm, repeats and all
-            intake.core.avoid_repeats()
+        self.idling = IdlingWatch(self.source) if collector.synchronous else None
+        if not collector.synchronous:  # a synchronous run is the published algorithm, repeats and all
+            self.source.avoid_repeats()
 
     def run(self) -> None:
-        """Until the run ends, its islands wait for others, or the intake yields."""
-        intake, workers = self.intake, self.workers
-        while not (intake.interrupts.requested or intake.yields or self._is_over()):
+        """Until the run ends, its islands wait for others, or the collector yields."""
+        collector, workers = self.collector, self.workers
+        while not (collector.interrupts.requested or collector.yields or self._is_over()):
             if self.sending and self._send() and self.idling is not None:
                 outstanding = sum(len(batch) for batch, _ in [*self.running.values(), *self.backlog])
                 self.idling.note(outstanding, workers.size)
-            intake.busy = len(self.running), workers.size
-            if not self.running and (not self.sending or (self.starved and not intake.core.done)):
+            collector.busy = len(self.running), workers.size
+            if not self.running and (not self.sending or (self.starved and not self.source.done)):
                 return
             if self._is_over():  # the asking itself ended the run
                 break
-            patience = max(0.0, min(TICK, self.rules.timeout / 4, intake.next_tick - time.monotonic()))
-            with intake.waiting:
+            patience = max(0.0, min(TICK, self.rules.timeout / 4, collector.next_tick - time.monotonic()))
+            with collector.waiting:
                 _wait_for_any([*self.running, *workers.starting()], patience)
             self._receive()
-            if time.monotonic() >= intake.next_tick:
-                intake.tick()
-        if intake.interrupts.requested:
+            if time.monotonic() >= collector.next_tick:
+                collector.tick()
+        if collector.interrupts.requested:
             self._keep_finished()
 
     def _is_over(self) -> bool:
-        streak = self.intake.streak
+        streak = self.collector.streak
         if streak.outage:  # what is under way may yet succeed
             return not self.running
-        return self.intake.core.done and self.probe is None and not streak.is_due(True)
+        return self.source.done and self.probe is None and not streak.is_due(True)
 
     def _send(self) -> bool:
         """Says whether it asked for new points."""
-        core, synchronous, streak = self.intake.core, self.intake.synchronous, self.intake.streak
-        if self.probe is None and streak.witness is not None and streak.is_due(core.done):
+        core, synchronous, streak = self.source, self.collector.synchronous, self.collector.streak
+        if self.probe is None and (probe := self.collector.due_probe(core.done)) is not None:
             if not self.workers.has_idle():
                 return False
-            self.probe = self.workers.submit(streak.witness)
-            self.running[self.probe] = streak.witness, time.monotonic()
+            self.probe = self.workers.submit(probe)
+            self.running[self.probe] = probe, time.monotonic()
         has_asked = self.starved = False
         while not (streak.failed_probes or streak.outage or core.done) and self.workers.has_idle():
             size = self._points_per_call()
@@ -100,7 +103,7 @@ class Pool:
                 ) is None:
                     self.starved = True
                     break
-                self.intake.sent(asked)
+                self.collector.sent(asked)
                 has_asked = True
                 calls = max(self.workers.size, 1) if synchronous else 1
                 self.backlog.append((asked, math.ceil(len(asked) * min(core.island_count, calls) / calls)))
@@ -113,11 +116,11 @@ class Pool:
     def _points_per_call(self) -> int:
         if self.rules.singly:
             return 1
-        if self.rules.batched and self.intake.synchronous:  # its cost may be per call, not per point
+        if self.rules.batched and self.collector.synchronous:  # its cost may be per call, not per point
             return 1 << 30
         most = MOST_PER_CALL
-        if not self.intake.synchronous:
-            most = min(most, int(UNSEEN_SHARE * self.intake.core.nfev / max(self.workers.size, 1)))
+        if not self.collector.synchronous:
+            most = min(most, int(UNSEEN_SHARE * self.source.nfev / max(self.workers.size, 1)))
         return max(1, min(most, int(SECONDS_PER_CALL / self.seconds_each)))
 
     def _receive(self) -> None:
@@ -135,7 +138,7 @@ class Pool:
                 del self.running[future]
                 self.workers.abort(future)
                 cause = f"TimeoutError: the evaluation exceeded the timeout of {self.rules.timeout:g} s"
-                self.intake.notes["repeatable"] = False
+                self.collector.notes.repeatable = False
                 if future is self.probe:
                     self._take_probe(Evaluated.failure(cause, self.rules.timeout), start)
                 else:
@@ -144,25 +147,24 @@ class Pool:
     def _take_probe(self, answer: Evaluated | Death, start: float) -> None:
         self.probe = None
         if not isinstance(answer, Death):
-            self.intake.take_probe(answer, start)
+            self.collector.take_probe(answer, start)
         elif answer.certain:
-            self.intake.take_probe(Evaluated.failure(f"the worker died: {answer.cause}", 0.0))
+            self.collector.take_probe(Evaluated.failure(f"the worker died: {answer.cause}", 0.0))
 
     def _take(self, batch: Batch, results: Evaluated, start: float) -> None:
         self.deaths = 0
         if results.count:
             each = max(results.seconds / results.count, 1e-9)
             self.seconds_each = each if self.seconds_each == math.inf else (self.seconds_each + each) / 2
-        self.intake.take(batch, results, start)
+        self.collector.take(batch, results, start)
         if results.count < len(batch):
             self.backlog.appendleft((batch[results.count :], len(batch)))
-        self.intake.interrupts.requested |= results.interrupted
 
     def _died(self, batch: Batch, death: Death, seconds: float) -> None:
-        if self.intake.interrupts.requested:  # Ctrl-C reaches an executor's processes too
+        if self.collector.interrupts.requested:  # Ctrl-C reaches an executor's processes too
             return
         if len(batch) > 1 or not death.certain:
-            self.intake.notes["repeated"] += len(batch)
+            self.collector.notes.repeated += len(batch)
             self.backlog.appendleft((batch, 1))  # one by one, to find the point that is to blame
             return
         cause = f"the worker died: {death.cause}"
@@ -177,14 +179,15 @@ class Pool:
             raise EvaluationError(f"the objective killed its worker {self.deaths} times in a row; {cause}")
 
     def _retry_or_fail(self, batch: Batch, cause: str, retries: int, seconds: float) -> None:
+        """After a death or a timeout, which only the pool sees. The `Objective` retries exceptions itself."""
         trial = int(batch.ids[0])
         self.attempts[trial] += 1
         if self.attempts[trial] <= retries:
-            self.intake.notes["repeated"] += 1
+            self.collector.notes.repeated += 1
             self.backlog.appendleft((batch, 1))
         else:
             del self.attempts[trial]
-            self.intake.take(batch, Evaluated.failure(cause, seconds))
+            self.collector.take(batch, Evaluated.failure(cause, seconds))
 
     def _keep_finished(self) -> None:
         for future, (batch, start) in self.running.items():
@@ -194,7 +197,27 @@ class Pool:
                 and not future.cancelled()
                 and future.exception() is None
             ):
-                self.intake.take(batch, future.result(), start)
+                self.collector.take(batch, future.result(), start)
+
+
+class IdlingWatch:
+    """Counts how many workers each round of points can occupy, and warns once if most stay idle."""
+
+    def __init__(self, core: TrialSource) -> None:
+        self.core = core
+        self.rounds, self.occupied, self.hinted = 0, 0, False
+
+    def note(self, outstanding: int, workers: int) -> None:
+        self.rounds, self.occupied = self.rounds + 1, self.occupied + min(outstanding, workers)
+        mean = self.occupied / self.rounds
+        if self.rounds >= LEAST_ROUNDS and mean < workers / 2 and not self.hinted:
+            self.hinted = True
+            warnings.warn(
+                f"the batches of {self.core.algorithm_name} keep only {mean:.2g} of {workers} "
+                "workers busy. Pass synchronous=False (--async), or widen them: by a larger population, "
+                "more islands, or the default algorithm in a new run.",
+                stacklevel=2,
+            )
 
 
 def _wait_for_any(futures: list[Future[Any]], seconds: float) -> None:

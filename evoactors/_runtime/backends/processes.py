@@ -1,4 +1,4 @@
-"""Workers that are processes of this machine.
+"""The back end whose workers are processes of this machine.
 
 They are started afresh, since a fork is unsafe beside threads, and get the objective by value, so that the
 user's script is not run again. `multiprocessing` can do neither, nor end one worker of a pool.
@@ -10,16 +10,33 @@ import signal
 import socket
 import subprocess
 import sys
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from typing import Any
 
 from ..._optimizer.batch import Batch
+from ..objectives.objective import Objective
 from ..process_trees import end_group, end_tree, guard
-from .serialization import unpack
+from ..remote import RunCore
+from .backend import Backend
+from .serialization import pack, unpack
 from .workers import Death, OwnWorkers, core_count
 
 SECONDS_TO_EXIT = 2.0
+
+
+class ProcessBackend(Backend):
+    """By default one process for each core."""
+
+    can_kill = True
+
+    def prepare(self, core: RunCore, objective: Objective, options: Mapping[str, Any]) -> None:
+        super().prepare(core, objective, options)
+        self.packed = pack((objective, core.task.space))
+
+    def start_workers(self) -> "ProcessWorkers":
+        return ProcessWorkers(self.packed, self.size)
 
 
 class _Died(Exception):

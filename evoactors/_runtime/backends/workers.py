@@ -32,6 +32,7 @@ class Workers:
     size: int
 
     def has_idle(self) -> bool:
+        """Whether `submit` may be called now."""
         raise NotImplementedError
 
     def starting(self) -> list[Future[Any]]:
@@ -39,15 +40,19 @@ class Workers:
         return []
 
     def submit(self, batch: Batch) -> Future[Any]:
+        """Begin to evaluate. If all goes well, the future's result is what the `Objective` returned."""
         raise NotImplementedError
 
     def collect(self, future: Future[Any]) -> Evaluated | Death:
+        """The outcome of a finished future, whose worker is then idle."""
         raise NotImplementedError
 
     def abort(self, future: Future[Any]) -> None:
+        """End an evaluation that has exceeded its timeout. Needed only where `Backend.can_kill`."""
         raise NotImplementedError
 
     def close(self) -> None:
+        """End the workers, and whatever they are still evaluating."""
         raise NotImplementedError
 
 

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from ..._optimizer.interface import Core
 from ..._optimizer.task import changed_options
 from ..._reader.stored_run import read_saved
 from ..._storage import container
 from ...algorithms._open_settings import as_saved
+from ..notes import Notes
 from ..options import RunOptions
+from ..remote import RunCore
 
 
 class Scratch(str):
@@ -34,7 +35,7 @@ class Checkpoint:
         """A run keeps its width and its populations, on any number of workers."""
         return as_saved(given, self.saved["algorithm"]) if self.saved else given
 
-    def resume(self, core: Core) -> dict[str, Any] | None:
+    def resume(self, core: RunCore) -> Notes | None:
         """Put the saved state into `core`. Returns the saved notes, or None if there was no checkpoint."""
         if (saved := self.saved) is None:
             return None
@@ -49,10 +50,10 @@ class Checkpoint:
         if has is not None and has > had:
             core.extend(has - had)
         self.saved = None
-        return saved.get("notes", {})
+        return Notes.restored(saved.get("notes", {}))
 
-    def save(self, core: Core, notes: dict[str, Any]) -> None:
-        container.write(self.path, core.saved() | {"notes": notes, "called_with": self.budget})
+    def save(self, core: RunCore, notes: Notes) -> None:
+        container.write(self.path, core.saved() | {"notes": notes.saved(), "called_with": self.budget})
 
 
 def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:

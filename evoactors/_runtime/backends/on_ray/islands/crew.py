@@ -10,6 +10,7 @@ from typing import Any
 
 import ray
 
+from ....._islands.model import Model
 from ....remote import RemoteArchipelago
 from ....supervisor import Supervisor
 from ...pool import CallRules
@@ -30,14 +31,15 @@ class Crew:
     def __init__(
         self,
         supervisor: Supervisor,
+        model: Model,
         packed: bytes,
         allotment: Allotment,
         rules: CallRules | None,
         hear: Callable[[HostUpdate], None],
     ) -> None:
         self.supervisor, self.allotment, self.rules = supervisor, allotment, rules
-        self.island_count = supervisor.core.island_count
-        load = pack(supervisor.core.model, on_ray=True), packed
+        self.island_count = model.islands.count
+        load = pack(model, on_ray=True), packed
         self.fleet = Fleet(supervisor, allotment.placement, load, rules is not None, hear)
         self.workers, self.spare_since = allotment.count, math.inf
         self.arrangements = itertools.count()

@@ -6,7 +6,6 @@ import math
 import pickle
 import time
 import warnings
-from typing import cast
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from ....._result.result import Population
 from ....._scores.layout import prevailing
 from .....events import IslandLost, IslandRestored
 from ....recovery.failures import EvaluationError
-from ....remote import RemoteArchipelago
 from ....supervisor import Supervisor
 from ...pool import CallRules
 from ..allotment import Allotment
@@ -40,11 +38,8 @@ class IslandDriver:
     def __init__(
         self, supervisor: Supervisor, packed: bytes, allotment: Allotment, rules: CallRules | None
     ) -> None:
-        if not supervisor.is_remote:  # an extended job, whose islands were brought home at its first end
-            supervisor.core = RemoteArchipelago.like(supervisor.core)
-        self.supervisor, self.core = supervisor, cast(RemoteArchipelago, supervisor.core)
-        self.core.journal = supervisor.journal
-        self.crew = Crew(supervisor, packed, allotment, rules, self._hear)
+        self.supervisor, self.core = supervisor, supervisor.make_remote()
+        self.crew = Crew(supervisor, self.core.model, packed, allotment, rules, self._hear)
         self.fleet, self.model = self.crew.fleet, self.core.model
         self.sent: set[Command] = set()  # to the hosts of this arrangement
         self.next_barrier, self.next_snapshot = 0, math.inf
@@ -61,7 +56,7 @@ class IslandDriver:
             self.core.hosts = None
             self.crew.close()
             if not is_whole:
-                supervisor.bring_home()
+                supervisor.make_local()
 
     def _survive_crashes(self) -> None:
         supervisor, core = self.supervisor, self.core
@@ -247,13 +242,13 @@ class IslandDriver:
             supervisor.keep(update.entries, True, update.longest)
         for entry in update.entries:
             if "error" in entry:
-                supervisor.note_failure(entry["error"])
+                supervisor.notes.add_failure(entry["error"])
                 x, after_signal = np.array(entry["x"]), supervisor.interrupts.at < math.inf
                 supervisor.streak.note_if_signalled(entry["id"], x, entry["error"], after_signal)
-        supervisor.notes["repeated"] += update.repeated
-        supervisor.notes["repeatable"] &= update.repeatable
+        supervisor.notes.repeated += update.repeated
+        supervisor.notes.repeatable &= update.repeatable
         if update.activity is not None:
-            supervisor.activity.add(update.activity)
+            supervisor.notes.activity.add(update.activity)
         core.layout = prevailing([core.layout, update.layout])
         if len(updates) == len(self.fleet.working):
             core.nfev, core.best = sum(each.nfev for each in updates), best_of(each.best for each in updates)

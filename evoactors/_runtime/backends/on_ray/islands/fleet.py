@@ -12,7 +12,7 @@ import attrs
 import ray
 
 from ....._islands.barrier import BarrierReport
-from ....intake import TICK
+from ....collector import TICK
 from ....supervisor import Supervisor
 from ..actors import LOST, ProcessId, cause_of, own_error
 from ..placement import Placement

@@ -27,7 +27,7 @@ from ..actors import ProcessId, loaded
 from ..placement import Placement
 from ..workers import RayWorkers
 from .host_core import HostCore
-from .host_intake import HostIntake
+from .host_intake import HostCollector
 from .messages import Assignment, HostUpdate
 from .post import Post
 
@@ -73,7 +73,7 @@ class IslandHost:
         core.release(core.pending().ids)
         core.receive(unpacked_message(*message) for message in mail)
         core.advance(core.all)
-        self.intake, self.has_begun = HostIntake(core, self.post, own), True
+        self.collector, self.has_begun = HostCollector(core, self.post, own), True
         self.loop: Inline | Pool | None = None
 
     def hire(self, placement: Placement, count: int) -> None:
@@ -108,13 +108,13 @@ class IslandHost:
             self.core.announce_finished()
             rules = self.assignment.rules
             self.loop = (
-                Pool(self.intake, self.evaluators, rules)
+                Pool(self.collector, self.evaluators, rules)
                 if self.evaluators and rules
-                else Inline(self.intake, self.objective)
+                else Inline(self.collector, self.objective)
             )
         if left is not None:
             self.core.fund(left)
-        self.round, self.reported, self.intake.steps = round_, False, steps
+        self.round, self.reported, self.collector.steps = round_, False, steps
         self._halt(False, False)
         barrier.carry_out(self.core, decision)
         self._wake()
@@ -125,7 +125,7 @@ class IslandHost:
         if not self.has_begun:
             return None
         self._halt(True, drain)
-        self.intake.send()
+        self.collector.send()
         self._post()
         return self.update()
 
@@ -152,47 +152,47 @@ class IslandHost:
         if (error := self.error) is not None:
             self.halted, self.draining, self.error = True, False, None
             raise error
-        core, intake, report = self.core, self.intake, None
+        core, collector, report = self.core, self.collector, None
         at_rest = core.done or (self.model.synchronous and not core.active)
-        if at_rest and not (self.reported or self.halted or (core.done and intake.streak.is_due(True))):
+        if at_rest and not (self.reported or self.halted or (core.done and collector.streak.is_due(True))):
             report, self.reported = barrier.report(core), True
         (best, failures), activity = core.standing(), None
-        if intake.activity.spans or intake.activity.kinds:
-            activity, intake.activity = intake.activity, Activity()
+        if collector.notes.activity.spans or collector.notes.activity.kinds:
+            activity, collector.notes.activity = collector.notes.activity, Activity()
         update = HostUpdate(
-            events=intake.events + core.events(),
-            entries=intake.entries,
-            asked=intake.asked,
+            events=collector.events + core.events(),
+            entries=collector.entries,
+            asked=collector.asked,
             warnings=self.warnings,
-            repeated=intake.notes["repeated"],
-            repeatable=intake.notes["repeatable"],
-            longest=intake.longest,
+            repeated=collector.notes.repeated,
+            repeatable=collector.notes.repeatable,
+            longest=collector.longest,
             nfev=core.nfev,
             failures=failures,
             best=best,
             activity=activity,
-            busy=intake.busy if isinstance(self.loop, Pool) else (int(not (at_rest or self.halted)), 1),
+            busy=collector.busy if isinstance(self.loop, Pool) else (int(not (at_rest or self.halted)), 1),
             layout=prevailing(island.core.layout for island in core.all),
             round=self.round,
             report=report,
-            is_slow=intake.pace.slow,
-            is_out_of_steps=intake.steps <= 0,
-            may_all_fail=intake.first.armed and bool(intake.first.first),
+            is_slow=collector.pace.slow,
+            is_out_of_steps=collector.steps <= 0,
+            may_all_fail=collector.first.armed and bool(collector.first.first),
             is_evaluating=isinstance(self.loop, Pool) and bool(self.loop.running),
             has_mail_out=self.halted and self.post.has_mail_out(),
-            outage=intake.streak.outage,
-            suspects=intake.streak.suspects if self.halted else {},
+            outage=collector.streak.outage,
+            suspects=collector.streak.suspects if self.halted else {},
         )
-        intake.events, intake.entries, intake.asked, self.warnings = [], [], [], []
-        intake.notes["repeated"], intake.longest = 0, 0.0
-        if intake.yields:
+        collector.events, collector.entries, collector.asked, self.warnings = [], [], [], []
+        collector.notes.repeated, collector.longest = 0, 0.0
+        if collector.yields:
             self._post()
         return update
 
     def snapshot(self) -> Iterator[Any]:
         """First an update, the journal's ids that the snapshot holds, and the mail; then the parts."""
         core = self.core
-        self.intake.send()
+        self.collector.send()
         told, core.told = core.told, []
         yield self.update(), told, list(map(packed_message, self.post.for_snapshot()))
         yield from encoded((island.snapshot() for island in core.all), core.indices.start, container.to_bytes)
@@ -219,8 +219,10 @@ class IslandHost:
     def _may_work(self) -> bool:
         if self.error is not None or (self.halted and not self.draining):
             return False
-        intake = self.intake
-        return (self.draining or intake.steps > 0) and len(intake.events) + len(intake.entries) < MOST_UNREAD
+        collector = self.collector
+        return (self.draining or collector.steps > 0) and len(collector.events) + len(
+            collector.entries
+        ) < MOST_UNREAD
 
     def _wake(self) -> None:
         """A long evaluation begins only after the waiting calls, which may fetch the previous result."""
@@ -237,17 +239,17 @@ class IslandHost:
     def _slice(self) -> None:
         if self.loop is None or not self._may_work():
             return
-        intake = self.intake
+        collector = self.collector
         try:
-            intake.begin_slice()
+            collector.begin_slice()
             self.core.advance()
             self.loop.run()
-            intake.send()
-            if intake.interrupts.requested:
+            collector.send()
+            if collector.interrupts.requested:
                 raise RuntimeError("the objective raised KeyboardInterrupt on a Ray worker")
         except Exception as error:  # nobody awaits this call, so the next update raises it
             self.error = error
-        if intake.yields:
+        if collector.yields:
             self._post()
 
     def _keep_warning(self, message: Any, category: Any, filename: str, *more: Any, **named: Any) -> None:

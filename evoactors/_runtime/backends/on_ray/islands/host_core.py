@@ -16,7 +16,7 @@ from ....._optimizer.batch import Batch
 from ....._optimizer.interface import UNLIMITED, Looped
 from ....._reader.journal import Journal
 from ....._result.result import Result
-from ....intake import Pace
+from ....collector import Pace
 
 LEASE_SECONDS = 0.05
 
@@ -35,7 +35,7 @@ class BudgetServer:
 
 
 class HostCore(IslandSet):
-    """The `Source` of a host. `next_batch` gives None while its islands wait for mail or at a barrier."""
+    """The islands of a host. `next_batch` gives None while they wait for mail or at a barrier."""
 
     def __init__(self, model: Model, indices: range, budget: int | None, budget_server: Any) -> None:
         super().__init__(model, indices, budget)

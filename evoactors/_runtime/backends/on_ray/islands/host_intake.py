@@ -1,4 +1,4 @@
-"""A host's intake: it keeps the news for the driver, and cuts the work into slices."""
+"""A host's collector: it keeps the news for the driver, and cuts the work into slices."""
 
 import math
 import time
@@ -8,7 +8,7 @@ from ....._files.entries import Entry
 from ....._optimizer.batch import Batch
 from ....._optimizer.interface import UNLIMITED
 from .....events import Event
-from ....intake import Intake
+from ....collector import Collector
 from ....objectives.objective import Evaluated
 from .host_core import HostCore
 from .messages import Assignment
@@ -19,16 +19,14 @@ SEND_EVERY = 0.01  # seconds, so that messages to one actor travel together
 LONG_SLICE, SHORT_SLICE = 0.1, 0.02
 
 
-class HostIntake(Intake):
+class HostCollector(Collector):
     """It always keeps slow results, since the driver replays them after a crash."""
-
-    core: HostCore
 
     def __init__(self, core: HostCore, post: Post, own: Assignment) -> None:
         synchronous = core.model.synchronous
-        super().__init__(core, synchronous, journaled=True, recorded=own.recorded, listening=own.listening)
+        super().__init__(synchronous, journaled=True, recorded=own.recorded, listening=own.listening)
         self.journals_asked &= own.has_checkpoint  # only a journal on disk keeps them
-        self.post, self.pace = post, core.pace
+        self.core, self.post, self.pace = core, post, core.pace
         self.slice = LONG_SLICE if synchronous and own.rules is None else SHORT_SLICE
         self.slice_end = math.inf
         self.steps = UNLIMITED  # how many more results it may take that no journal keeps
@@ -38,6 +36,10 @@ class HostIntake(Intake):
         self.longest, self.has_failed = 0.0, False
         self.watch_failures(core.earlier(), own.budget and max(1, own.budget // len(own.hosts)))
         self.first.armed &= own.is_new_run and own.rank == 0
+
+    @property
+    def source(self) -> HostCore:
+        return self.core
 
     def begin_slice(self) -> None:
         now = time.monotonic()

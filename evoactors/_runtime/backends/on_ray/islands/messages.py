@@ -10,7 +10,7 @@ from ....._islands.barrier import BarrierReport
 from ....._result.activity import Activity
 from ....._scores.layout import Layout
 from .....events import Event
-from ....recovery.outage import Suspect
+from ....recovery.failures import Suspect
 from ...pool import CallRules
 
 

@@ -4,22 +4,21 @@ import contextlib
 import math
 import time
 from collections.abc import Iterable
-from typing import Any
 
 import attrs
 import numpy as np
 
 from .._files.entries import Entry, entries_of
 from .._optimizer.batch import Batch
-from .._optimizer.interface import Source
-from .._result.activity import Activity, Span
+from .._optimizer.interface import TrialSource
+from .._result.activity import Span
 from .._result.result import Result
 from .._scores.scores import were_skipped
 from ..events import EvaluationFailed, Event
 from .interrupts import Interrupts
+from .notes import Notes
 from .objectives.objective import SLOW, Evaluated
-from .recovery.failures import FirstEvaluations
-from .recovery.outage import FailureStreak
+from .recovery.failures import FailureStreak, FirstEvaluations
 
 TICK = 0.1  # seconds between looks at the progress
 
@@ -41,27 +40,30 @@ class Pace:
         return self.count <= 100 + self.seconds * 1000
 
 
-class Intake:
+class Collector:
     """Every back end hands its results to `take`. A subclass says where their entries and events go."""
 
-    def __init__(
-        self, core: Source, synchronous: bool, *, journaled: bool, recorded: bool, listening: bool
-    ) -> None:
-        self.core, self.synchronous = core, synchronous
+    def __init__(self, synchronous: bool, *, journaled: bool, recorded: bool, listening: bool) -> None:
+        self.synchronous = synchronous
         self.journaled, self.recorded, self.listening = journaled, recorded, listening
         self.journals_asked = journaled and not synchronous  # a resume would ask for other points
         self.interrupts, self.pace = Interrupts(), Pace()
-        self.notes: dict[str, Any] = {"traceback": None, "repeated": 0, "repeatable": synchronous}
-        self.activity, self.busy = Activity(), (0, 0)  # a pool's workers that are evaluating, and all of them
+        self.notes = Notes(repeatable=synchronous)
+        self.busy = (0, 0)  # a pool's workers that are evaluating, and all of them
         self.next_tick = math.inf
         self.yields = False  # whether the back end's loop is to return, to be called again
         # A back end enters it while it waits or evaluates. Only then may other threads touch the run.
         self.waiting: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
 
+    @property
+    def source(self) -> TrialSource:
+        """What a back end asks for points."""
+        raise NotImplementedError
+
     def watch_failures(self, earlier: Result | None, budget: int | None) -> None:
         """`earlier` is what a resumed run had come to."""
         self.streak = FailureStreak(earlier)
-        self.first = FirstEvaluations(budget, armed=self.streak.witness is None)
+        self.first = FirstEvaluations(budget, armed=self.streak.known_good is None)
 
     def sent(self, batch: Batch) -> None:
         """These points are about to be evaluated."""
@@ -74,27 +76,32 @@ class Intake:
         """Tell the results of a batch's first points, and see to all that follows from them."""
         if self.interrupts.requested:  # what fails now may have died of the signal, so it stays pending
             batch, results = _without_failures(batch, results)
-        if not results.count:
-            return
+        if results.count:
+            self._tell(batch, results, began)
+        if results.interrupted:
+            self.interrupts.request()
+
+    def _tell(self, batch: Batch, results: Evaluated, began: float) -> None:
+        source = self.source
         ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
-        self.core.tell(ids, results.readings, results.seconds)
+        source.tell(ids, results.readings, results.seconds)
         if results.repeated:
-            self.notes["repeated"] += results.repeated
+            self.notes.repeated += results.repeated
         if (slow := self.journaled and self.pace.is_slow(results)) or self.recorded:
             self.keep(
-                entries_of(ids, batch.x, results.readings, results.errors, self.core.task.objectives),
+                entries_of(ids, batch.x, results.readings, results.errors, source.task.objectives),
                 slow,
                 results.seconds,
             )
         self.streak.note(batch, results, began)
         if results.seconds >= SLOW:
-            self.activity.spans.append(_span(int(ids[0]), results, began))
+            self.notes.activity.spans.append(_span(int(ids[0]), results, began))
         if results.errors:
             for row, error in results.errors.items():
-                self.activity.note_error(int(ids[row]), error)
+                self.notes.activity.note_error(int(ids[row]), error)
             self.emit(EvaluationFailed(int(ids[row]), error) for row, error in results.errors.items())
         if self.listening:
-            self.emit(self.core.events())
+            self.emit(source.events())
         if self.first.armed:
             self.first.came(ids, results)
         if time.monotonic() >= self.next_tick:
@@ -106,9 +113,16 @@ class Intake:
         if time.monotonic() >= self.next_tick:
             self.tick()
 
+    def due_probe(self, ending: bool) -> Batch | None:
+        """A point that has worked, if so many have failed since that it is to be evaluated again now."""
+        return self.streak.known_good if self.streak.is_due(ending) else None
+
     def take_probe(self, results: Evaluated, began: float = math.inf) -> None:
+        """The result for `due_probe`. It spends no budget, and is never retried."""
+        if results.interrupted:
+            self.interrupts.request()
         if results.count and not self.interrupts.requested:
-            self.notes["repeated"] += 1 + results.repeated
+            self.notes.repeated += 1 + results.repeated
             self.streak.probed(results, began)
 
     def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:

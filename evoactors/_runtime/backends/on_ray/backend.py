@@ -1,15 +1,16 @@
-"""A run on Ray: joining the cluster, and choosing between a pool and hosts."""
+"""The Ray back end: joining the cluster, and choosing between a pool and hosts."""
 
 import contextlib
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
 
+from ...._optimizer.core import OptimizerCore
 from ....algorithms._open_settings import for_workers
 from ...objectives.objective import Objective
-from ...remote import RemoteArchipelago
+from ...remote import RemoteArchipelago, RunCore
 from ...supervisor import Supervisor
-from ..loop import Loop
+from ..backend import Backend
 from ..pool import CallRules, Pool
 from ..serialization import pack
 from .allotment import Allotment
@@ -19,27 +20,32 @@ from .placement import Placement, needs_of
 from .workers import RayWorkers
 
 
-class RayLoop(Loop):
-    """Without islands the workers only evaluate. With them they are hosts, or the hosts' `evaluators`."""
+class RayBackend(Backend):
+    """Without islands the workers only evaluate. With them they are hosts, or the hosts' evaluators."""
 
-    def __init__(
-        self,
-        core: Any,
-        objective: Objective,
-        rules: CallRules,
-        resources: Any,
-        workers: int | None,
-        evaluators: bool,
-    ) -> None:
-        self.needs, self.rules, self.wanted, self.evaluators = needs_of(resources), rules, workers, evaluators
+    can_kill = True
+    hosts_islands = True
+
+    def default_size(self) -> None:
+        return None
+
+    def prepare(self, core: RunCore, objective: Objective, options: Mapping[str, Any]) -> None:
+        self.needs = needs_of(options["resources"])
+        self.rules = CallRules.of(objective, options["retries"])
+        self.wanted = options["workers"]
         self.packed = pack((objective, core.task.space), on_ray=True)
-        self.has_islands, self.most = isinstance(core, RemoteArchipelago), math.inf
-        if self.has_islands:  # only to raise now, if it cannot be sent
-            pack(core.model, "the algorithm, topology or a policy", on_ray=True)
-        if self.has_islands and not evaluators:
-            self.most = core.island_count
-            core.widen(1)
-        algorithm = core.model.algorithms if self.has_islands else core.algorithm
+        self.has_islands, self.has_evaluators, self.most = False, False, math.inf
+        algorithm: Any
+        if isinstance(core, RemoteArchipelago):
+            pack(core.model, "the algorithm, topology or a policy", on_ray=True)  # only to raise now
+            self.has_islands = True
+            self.has_evaluators = _needs_evaluators(core.island_count, options)
+            if not self.has_evaluators:
+                self.most = core.island_count
+                core.widen(1)
+            algorithm = core.model.algorithms
+        else:
+            algorithm = cast(OptimizerCore, core).algorithm
         self.needs_width = for_workers(algorithm, 1) != algorithm
         self.joined = contextlib.ExitStack()
         self.allotment: Allotment | None = None
@@ -48,7 +54,7 @@ class RayLoop(Loop):
     def opened(self, supervisor: Supervisor) -> Iterator[None]:
         with self.joined:
             if self.needs_width and (count := self._join(supervisor).count):
-                supervisor.core.widen(count)
+                cast(OptimizerCore | RemoteArchipelago, supervisor.core).widen(count)
                 self.needs_width = False
             yield
 
@@ -58,7 +64,7 @@ class RayLoop(Loop):
             allotment = self.allotment or self._join(supervisor)
             with supervisor.interrupts:
                 if self.has_islands:
-                    rules = self.rules if self.evaluators else None
+                    rules = self.rules if self.has_evaluators else None
                     IslandDriver(supervisor, self.packed, allotment, rules).drive()
                 else:
                     workers = RayWorkers(self.packed, allotment.placement, allotment.count, allotment)
@@ -74,3 +80,11 @@ class RayLoop(Loop):
             with supervisor.interrupts:  # only now, since Ray sets a handler of its own as it starts
                 allotment.first(lambda: supervisor.interrupts.requested)
         return allotment
+
+
+def _needs_evaluators(islands: int, options: Mapping[str, Any]) -> bool:
+    """Whether hosts leave the evaluations to further actors: to outlive them, or to use more workers."""
+    workers = options["workers"]
+    if workers is None and options["record"] is not None:
+        return True
+    return options["timeout"] is not None or options["retries"] is not None or (workers or 0) > islands
