@@ -16,7 +16,7 @@ import typer
 from .. import __version__
 from . import catalogue, experiments, run, studies, viewing
 from .output import note
-from .startup import hurry
+from .startup import tune_process
 
 GROUPS = [
     run,
@@ -56,7 +56,7 @@ def _evoactors(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     if arguments is None:
-        hurry(sys.argv[1] if len(sys.argv) > 1 else None)
+        tune_process(sys.argv[1] if len(sys.argv) > 1 else None)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Other programs get UTF-8 in every locale; a terminal keeps its own encoding.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")

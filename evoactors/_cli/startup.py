@@ -8,7 +8,7 @@ import sys
 _BLAS = "scipy.linalg.cython_blas"
 
 
-def hurry(command: str | None) -> None:
+def tune_process(command: str | None) -> None:
     """For a process of our own, never for one that merely calls `main`."""
     atexit.register(gc.freeze)  # spares the last collection, over all of Numba's objects
     if command in ("ask", "tell", "status"):

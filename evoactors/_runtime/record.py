@@ -17,7 +17,7 @@ from .files import move_aside
 _LOOK_BACK = 1 << 16  # bytes at a time
 
 
-class Record:
+class RecordWriter:
     """The open file. A run that goes on from it appends; any other moves it aside, to a numbered name."""
 
     def __init__(self, file: FilePath, task: Task, goes_on: bool) -> None:

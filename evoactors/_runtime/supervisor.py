@@ -22,7 +22,7 @@ from ..events import CheckpointSaved, EvaluationFailed, Event, RunFinished, RunS
 from .collector import TICK, Collector
 from .objectives.identity import changed_parts, identity_of
 from .progress import Bar
-from .record import Record
+from .record import RecordWriter
 from .recovery.checkpoint import Checkpoint
 from .recovery.failures import EvaluationError, FirstEvaluationsFailed, Suspect
 from .remote import LocalCore, RemoteArchipelago, RunCore
@@ -46,7 +46,7 @@ class Supervisor(Collector):
         self.journal = Journal(checkpoint.journal if checkpoint else None)
         self.constraint_names: tuple[str, ...] = ()
         self.bar: Bar | None = None
-        self.record: Record | None = None
+        self.record: RecordWriter | None = None
         self.next_save = math.inf
         core.drive(self.synchronous, self.listening)
         if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
@@ -124,7 +124,7 @@ class Supervisor(Collector):
             opened.callback(self.journal.close)
             if record is not None:
                 goes_on = core.nfev > 0 or _is_among(record, self.options["warm_start"])
-                self.record = Record(record, core.task, goes_on)
+                self.record = RecordWriter(record, core.task, goes_on)
                 opened.callback(self.record.close)
             self.emit([RunStarted(core.algorithm_name, core.budget, core.task.seed, core.nfev)])
             if not self.is_remote:  # hosts save as soon as they have built their islands

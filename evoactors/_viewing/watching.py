@@ -48,7 +48,7 @@ def _serve_for_the_parent(path: Path, port: int) -> None:
     server.serve_in_background()
     print(server.url, flush=True)
     sys.stdin.readline()
-    server.hurry()
+    server.allow_refresh()
     end = time.monotonic() + LINGERING * (time.monotonic() - server.asked_at < 2 * LINGERING)
     while time.monotonic() < end and server.served != stamp_of(path):
         time.sleep(0.1)

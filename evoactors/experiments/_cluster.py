@@ -8,9 +8,9 @@ from typing import Any
 import ray
 from threadpoolctl import threadpool_limits
 
-from .._runtime.backends.on_ray.allotment import Allotment
 from .._runtime.backends.on_ray.cluster import connected
 from .._runtime.backends.on_ray.placement import Placement, needs_of
+from .._runtime.backends.on_ray.quota import WorkerQuota
 from .._runtime.backends.serialization import pack, unpack
 from ._plan import Cell
 from ._record import Record, failed, perform
@@ -19,21 +19,21 @@ RETRIES = 2  # of a run whose worker or node died
 
 
 def on_ray(
-    jobs: Sequence[tuple[Cell, int]], workers: int | None
+    runs: Sequence[tuple[Cell, int]], workers: int | None
 ) -> Generator[tuple[Cell, Record], None, None]:
     """The runs as they finish. Without `workers`, every CPU of the cluster takes part."""
-    packed = {cell: pack(cell, on_ray=True) for cell in dict.fromkeys(cell for cell, _ in jobs)}
-    with connected(workers or 0), contextlib.closing(Allotment(Placement(needs_of(None)), None)) as allotment:
-        placement = allotment.placement
-        allotment.first()
-        borrows = placement.lent >= allotment.count  # the caller holds all CPUs that are to be had
+    packed = {cell: pack(cell, on_ray=True) for cell in dict.fromkeys(cell for cell, _ in runs)}
+    with connected(workers or 0), contextlib.closing(WorkerQuota(Placement(needs_of(None)), None)) as quota:
+        placement = quota.placement
+        quota.first()
+        borrows = placement.lent >= quota.count  # the caller holds all CPUs that are to be had
         options = placement.beside_the_caller() if borrows else placement.options()
         task = ray.remote(max_retries=RETRIES, **options)(_perform)
         stored = {cell: ray.put(content) for cell, content in packed.items()}
-        waiting, running = iter(jobs), dict[Any, tuple[Cell, int]]()
+        waiting, running = iter(runs), dict[Any, tuple[Cell, int]]()
         try:
             while True:
-                cpus = max(1, allotment.now(allotment.count))
+                cpus = max(1, quota.now(quota.count))
                 # Twice the CPUs, so that a worker finds its next run waiting.
                 width = min(workers or cpus, cpus) if borrows else workers or 2 * cpus
                 for cell, seed in itertools.islice(waiting, max(0, width - len(running))):

@@ -17,7 +17,7 @@ from ._progress import showing
 from ._record import Record, perform
 from ._results import Results
 
-Job = tuple[Cell, int]
+PlannedRun = tuple[Cell, int]
 
 
 def run(
@@ -58,14 +58,14 @@ def run(
         if folder is not None:
             records, set_aside = _store.adopt(folder, manifest)
             append = stack.enter_context(_store.appending(folder))
-        jobs = _missing(cells, plan.seeds, records)
-        advance = stack.enter_context(showing(progress, len(jobs), len(records), set_aside))
-        if backend == "ray" and jobs:
+        runs = _missing(cells, plan.seeds, records)
+        advance = stack.enter_context(showing(progress, len(runs), len(records), set_aside))
+        if backend == "ray" and runs:
             from ._cluster import on_ray
 
-            finished = on_ray(jobs, workers)
+            finished = on_ray(runs, workers)
         else:
-            finished = _here(jobs)
+            finished = _here(runs)
         for cell, record in stack.enter_context(contextlib.closing(finished)):
             records.append(_store.header(cell.about) | record)
             if append:
@@ -83,7 +83,7 @@ def _check_totals(totals: list[str], records: list[Record]) -> None:
             warnings.warn(f"totals: {unknown('diagnostic', name, sorted(known))}", stacklevel=3)
 
 
-def _missing(cells: list[Cell], seeds: Sequence[int], records: list[Record]) -> list[Job]:
+def _missing(cells: list[Cell], seeds: Sequence[int], records: list[Record]) -> list[PlannedRun]:
     """Seed by seed, so that a partial experiment is balanced and the time left is a fair estimate."""
     done = {(r["problem"], r["dim"], r["configuration"], r["seed"]) for r in records}
     return [
@@ -94,12 +94,12 @@ def _missing(cells: list[Cell], seeds: Sequence[int], records: list[Record]) -> 
     ]
 
 
-def _here(jobs: Sequence[Job]) -> Generator[tuple[Cell, Record], None, None]:
+def _here(runs: Sequence[PlannedRun]) -> Generator[tuple[Cell, Record], None, None]:
     from threadpoolctl import threadpool_limits
 
     # As on Ray: the number of BLAS threads can change the last bit of a sum.
     with threadpool_limits(1), _noting_interrupts() as interrupts:
-        for cell, seed in jobs:
+        for cell, seed in runs:
             record = perform(cell, seed)
             if interrupts:
                 raise KeyboardInterrupt

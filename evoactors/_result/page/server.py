@@ -42,7 +42,7 @@ class PageServer(ThreadingHTTPServer):
         """From any thread, one of its own too."""
         threading.Thread(target=lambda: (self.shutdown(), self.server_close()), daemon=True).start()  # type: ignore[func-returns-value]
 
-    def hurry(self) -> None:
+    def allow_refresh(self) -> None:
         """Let the next request have a fresh view, however long the last one took."""
         self._next_look = 0.0
 

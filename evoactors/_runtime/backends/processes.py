@@ -107,10 +107,10 @@ class ProcessWorkers(OwnWorkers):
     def call(self, worker: _Worker, batch: Batch) -> Future[Any]:
         return self.waiting.submit(worker.exchange, (batch.ids, batch.x))
 
-    def end(self, worker: _Worker, greeting: Any = None) -> None:
+    def end(self, worker: _Worker, identity: Any = None) -> None:
         worker.end(0.0)
 
-    def death(self, error: BaseException, greeting: Any = None) -> Death:
+    def death(self, error: BaseException, identity: Any = None) -> Death:
         if not isinstance(error, _Died):
             raise error
         return Death(str(error))

@@ -61,7 +61,7 @@ class OwnWorkers(Workers):
 
     def __init__(self, size: int) -> None:
         self.size = self.failed_starts = 0
-        self.idle: list[tuple[Any, Any]] = []  # each worker, with what it answered as it started
+        self.idle: list[tuple[Any, Any]] = []  # each worker, with the identity that it gave as it started
         self.busy: dict[Future[Any], tuple[Any, Any]] = {}
         self.coming: dict[Future[Any], Any] = {}
         self.resize(size)
@@ -80,11 +80,11 @@ class OwnWorkers(Workers):
     def call(self, worker: Any, batch: Batch) -> Future[Any]:
         raise NotImplementedError
 
-    def end(self, worker: Any, greeting: Any = None) -> None:
-        """`greeting` is given for one that is evaluating."""
+    def end(self, worker: Any, identity: Any = None) -> None:
+        """`identity` is given for one that is evaluating."""
         raise NotImplementedError
 
-    def death(self, error: BaseException, greeting: Any = None) -> Death:
+    def death(self, error: BaseException, identity: Any = None) -> Death:
         """Raises the worker's own exception, if `error` is no death."""
         raise NotImplementedError
 
@@ -115,9 +115,9 @@ class OwnWorkers(Workers):
             self.idle.append(self.busy.pop(future))
             self.resize(self.size)
             return future.result()
-        worker, greeting = self.busy.pop(future)
+        worker, identity = self.busy.pop(future)
         self.end(worker)
-        death = self.death(error, greeting)
+        death = self.death(error, identity)
         self._replace()
         return death
 

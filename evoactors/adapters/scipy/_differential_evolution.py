@@ -16,7 +16,7 @@ from ..._space.codec import Codec
 from ..._space.space import Space, per_column
 from ..._space.variables import Integer, Real
 from ._arguments import Constraints, box, call_back
-from ._objective import EQ_TOLERANCE, Objective, mapping
+from ._objective import EQ_TOLERANCE, ScipyObjective, mapping
 from ._strategy import STRATEGIES, SciPyDE, first_population
 
 CONVERGED = "Optimization terminated successfully."
@@ -114,7 +114,7 @@ def differential_evolution(
 
     with mapping(workers) as mapper:
         conditions = Constraints(constraints, vectorized=vectorized)
-        objective = Objective(
+        objective = ScipyObjective(
             func, () if args is None else tuple(args), None if vectorized else mapper, conditions
         )
         message = "Maximum number of iterations has been exceeded."
@@ -190,7 +190,7 @@ def _energies(optimizer: Optimizer) -> Floats:
     return np.where(members.violation == 0, members.values, np.inf)
 
 
-def _result(optimizer: Optimizer, objective: Objective, nit: int, message: str) -> OptimizeResult:
+def _result(optimizer: Optimizer, objective: ScipyObjective, nit: int, message: str) -> OptimizeResult:
     members, energies = optimizer.population(), _energies(optimizer)
     order = np.lexsort((energies, members.violation))
     result = OptimizeResult(
@@ -207,7 +207,7 @@ def _result(optimizer: Optimizer, objective: Objective, nit: int, message: str) 
     return result
 
 
-def _polish(result: OptimizeResult, polish: Any, objective: Objective, space: Space) -> None:
+def _polish(result: OptimizeResult, polish: Any, objective: ScipyObjective, space: Space) -> None:
     """Let a local method improve the real variables, and keep its point only if it is feasible and better."""
     conditions = objective.conditions
     lower, upper = (np.where(_integers(space), result.x, side) for side in (space.lower, space.upper))

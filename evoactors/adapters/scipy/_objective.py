@@ -19,7 +19,7 @@ from ._arguments import Constraints, WrongReturn, scalar
 EQ_TOLERANCE = 1e-4
 
 
-class Objective:
+class ScipyObjective:
     """The user's function on batches. As in SciPy, it never sees a point that violates the constraints."""
 
     def __init__(self, func: Any, args: tuple[Any, ...], mapper: Any, conditions: Constraints) -> None:

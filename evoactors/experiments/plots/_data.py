@@ -15,11 +15,11 @@ from .._record import record_of
 from .._sample import Sample, names_of
 from ._canvas import styles
 
-Source = Analysis | Result
+Plottable = Analysis | Result
 POINTS = 200
 
 
-def samples_of(source: Source, optimum: float | None = None) -> list[Sample]:
+def samples_of(source: Plottable, optimum: float | None = None) -> list[Sample]:
     """A single result becomes an experiment of one run."""
     if isinstance(source, Result):
         about = {"problem": "", "dim": source.space.dim, "configuration": source.algorithm}

@@ -14,14 +14,14 @@ from ..._base.checks import one_of
 from ..._result.figures import text
 from .._sample import Sample, by_case
 from ._canvas import Scale, count_evaluations, panels, say, styles
-from ._data import POINTS, Measure, Source, median_series, samples_of, series, styles_of, title
+from ._data import POINTS, Measure, Plottable, median_series, samples_of, series, styles_of, title
 
 _COMMON = ("generation", "nfev", "best", "worst", "mean", "std")
 MOST_NAMED = 16  # islands that get a name in the legend or a number on their node
 MOST_ARROWS = 600
 
 
-def islands(source: Source, *, optimum: float | None = None) -> Figure:
+def islands(source: Plottable, *, optimum: float | None = None) -> Figure:
     """Each island's convergence and, with diagnostics, diversity: the first run of each configuration.
 
     Parameters
@@ -68,7 +68,7 @@ def _island_lines(ax: Axes, lines: dict[int, Any], looks: list[Any], label: str,
     ax.set(xlabel="evaluations of the island", ylabel=label)
 
 
-def topology(source: Source) -> Figure:
+def topology(source: Plottable) -> Figure:
     """The islands and their edges. An arrow's width is the number of migrants accepted, over all runs.
 
     Parameters
@@ -124,7 +124,7 @@ def _heading(sample: Sample, note: str, width: int = 50) -> str:
     return "\n".join(filter(None, [text(sample.name, width), text(title(sample), width), note]))
 
 
-def diagnostics(source: Source, names: Sequence[str] | None = None) -> Figure:
+def diagnostics(source: Plottable, names: Sequence[str] | None = None) -> Figure:
     """Repairs, adapted parameters and the like over time: medians over the runs, a panel for each name.
 
     Parameters

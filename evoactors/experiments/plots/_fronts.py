@@ -9,12 +9,12 @@ from ..._result.figures import text
 from ..._scores.dominance import normalised
 from .._sample import Sample, by_case
 from ._canvas import panels, say
-from ._data import Source, samples_of, styles_of, title
+from ._data import Plottable, samples_of, styles_of, title
 
 MOST_LINES = 40  # of one configuration
 
 
-def fronts(source: Source) -> Figure:
+def fronts(source: Plottable) -> Figure:
     """The front of each configuration's median run, a panel for each problem with several objectives.
 
     Parameters

@@ -13,14 +13,14 @@ from ..._optimizer.diagnostics import CELLS, as_tables, from_tables
 from ..._result.figures import COLOURS, text
 from ...algorithms._chaos import as_source, draw, new_orbit
 from ._canvas import panels
-from ._data import Source, samples_of, title
+from ._data import Plottable, samples_of, title
 
 _AXES = {"f": "F", "cr": "CR", "lozi_a": "Lozi's a", "lozi_b": "Lozi's b"}
 # The corners that are always shown.
 _FRAMES: dict[str, Any] = {"f, cr": [(0, 0), (1, 1)], "lozi_a, lozi_b": [(1, 0), (2, 0.675)]}
 
 
-def frequencies(source: Source, pair: str = "f, cr") -> Figure:
+def frequencies(source: Plottable, pair: str = "f, cr") -> Figure:
     """How often each pair of parameters made a successful trial, over all runs of each configuration.
 
     Parameters

@@ -12,12 +12,12 @@ from ..._base.checks import number
 from ..._result.figures import text
 from .._sample import Sample, by_case, shared_cases
 from ._canvas import MOST, Scale, count_evaluations, panels, say
-from ._data import POINTS, Measure, Source, evaluations, quantiles, samples_of, styles_of, title
+from ._data import POINTS, Measure, Plottable, evaluations, quantiles, samples_of, styles_of, title
 
 TARGETS = 51
 
 
-def convergence(source: Source, *, band: float = 0.5, optimum: float | None = None) -> Figure:
+def convergence(source: Plottable, *, band: float = 0.5, optimum: float | None = None) -> Figure:
     """The median of the best so far, a panel for each problem.
 
     Parameters
@@ -52,7 +52,7 @@ def convergence(source: Source, *, band: float = 0.5, optimum: float | None = No
     return figure
 
 
-def boxes(source: Source) -> Figure:
+def boxes(source: Plottable) -> Figure:
     """The final errors or values of the feasible runs: quartiles, whiskers to the extremes, and each run.
 
     Parameters
@@ -94,7 +94,9 @@ def _box(ax: Axes, row: int, values: Floats, scale: Scale, colour: str) -> None:
     ax.plot(scale(drawn), row + 0.45 * spread, ".", color=colour, markersize=3.5)
 
 
-def targets(source: Source, *, errors: Sequence[float] | None = None, optimum: float | None = None) -> Figure:
+def targets(
+    source: Plottable, *, errors: Sequence[float] | None = None, optimum: float | None = None
+) -> Figure:
     """The share of targets reached over evaluations, all runs and problems pooled, a panel per dimension.
 
     Parameters

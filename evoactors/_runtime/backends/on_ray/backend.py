@@ -13,10 +13,10 @@ from ...supervisor import Supervisor
 from ..backend import Backend
 from ..pool import CallRules, Pool
 from ..serialization import pack
-from .allotment import Allotment
 from .cluster import connected
 from .islands.driver import IslandDriver
 from .placement import Placement, needs_of
+from .quota import WorkerQuota
 from .workers import RayWorkers
 
 
@@ -48,7 +48,7 @@ class RayBackend(Backend):
             algorithm = cast(OptimizerCore, core).algorithm
         self.needs_width = for_workers(algorithm, 1) != algorithm
         self.joined = contextlib.ExitStack()
-        self.allotment: Allotment | None = None
+        self.quota: WorkerQuota | None = None
 
     @contextlib.contextmanager
     def opened(self, supervisor: Supervisor) -> Iterator[None]:
@@ -61,25 +61,25 @@ class RayBackend(Backend):
     def run(self, supervisor: Supervisor) -> None:
         # Ray is left before the run is saved, since a SIGTERM may take its course then.
         with self.joined:
-            allotment = self.allotment or self._join(supervisor)
+            quota = self.quota or self._join(supervisor)
             with supervisor.interrupts:
                 if self.has_islands:
                     rules = self.rules if self.has_evaluators else None
-                    IslandDriver(supervisor, self.packed, allotment, rules).drive()
+                    IslandDriver(supervisor, self.packed, quota, rules).drive()
                 else:
-                    workers = RayWorkers(self.packed, allotment.placement, allotment.count, allotment)
+                    workers = RayWorkers(self.packed, quota.placement, quota.count, quota)
                     with contextlib.closing(workers):
                         Pool(supervisor, workers, self.rules).run()
 
-    def _join(self, supervisor: Supervisor) -> Allotment:
+    def _join(self, supervisor: Supervisor) -> WorkerQuota:
         with supervisor.waiting:
             self.joined.enter_context(connected((self.wanted or 0) * self.needs.get("CPU", 0)))
-            allotment = self.allotment = Allotment(Placement(self.needs), self.wanted, self.most)
-            self.joined.callback(setattr, self, "allotment", None)
-            self.joined.callback(allotment.close)
+            quota = self.quota = WorkerQuota(Placement(self.needs), self.wanted, self.most)
+            self.joined.callback(setattr, self, "quota", None)
+            self.joined.callback(quota.close)
             with supervisor.interrupts:  # only now, since Ray sets a handler of its own as it starts
-                allotment.first(lambda: supervisor.interrupts.requested)
-        return allotment
+                quota.first(lambda: supervisor.interrupts.requested)
+        return quota
 
 
 def _needs_evaluators(islands: int, options: Mapping[str, Any]) -> bool:

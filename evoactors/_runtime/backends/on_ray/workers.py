@@ -10,8 +10,8 @@ from ...._optimizer.batch import Batch
 from ...objectives.objective import Evaluated
 from ..workers import Death, OwnWorkers
 from .actors import LOST, ProcessId, cause_of, loaded, own_error
-from .allotment import Allotment
 from .placement import Placement
+from .quota import WorkerQuota
 
 
 class EvaluationWorker:
@@ -27,12 +27,12 @@ class EvaluationWorker:
 
 
 class RayWorkers(OwnWorkers):
-    """Workers that are Ray actors. With an `allotment`, their number follows the cluster."""
+    """Workers that are Ray actors. With a `quota`, their number follows the cluster."""
 
     def __init__(
-        self, packed: bytes, placement: Placement, size: int, allotment: Allotment | None = None
+        self, packed: bytes, placement: Placement, size: int, quota: WorkerQuota | None = None
     ) -> None:
-        self.packed, self.placement, self.allotment = ray.put(packed), placement, allotment
+        self.packed, self.placement, self.quota = ray.put(packed), placement, quota
         self.actor_class = ray.remote(EvaluationWorker)
         super().__init__(size)
 
@@ -43,19 +43,19 @@ class RayWorkers(OwnWorkers):
     def call(self, worker: Any, batch: Batch) -> Future[Any]:
         return worker.evaluate.remote(batch.ids, batch.x).future()
 
-    def end(self, worker: Any, greeting: ProcessId | None = None) -> None:
-        self.placement.end(worker, greeting)
+    def end(self, worker: Any, identity: ProcessId | None = None) -> None:
+        self.placement.end(worker, identity)
 
-    def death(self, error: BaseException, greeting: ProcessId | None = None) -> Death:
+    def death(self, error: BaseException, identity: ProcessId | None = None) -> Death:
         if not isinstance(error, LOST):
             raise own_error(error)
         # A lost node is no point's fault. Until Ray knows of it, its actors are only unavailable.
         with_node = isinstance(error, ray.exceptions.ActorUnavailableError) or getattr(
             error, "preempted", False
         )
-        return Death(cause_of(error), certain=not with_node and (greeting is None or greeting.node_lives()))
+        return Death(cause_of(error), certain=not with_node and (identity is None or identity.node_lives()))
 
     def has_idle(self) -> bool:
-        if self.allotment is not None and (size := self.allotment.now(self.size)) != self.size:
+        if self.quota is not None and (size := self.quota.now(self.size)) != self.size:
             self.resize(size)
         return super().has_idle()

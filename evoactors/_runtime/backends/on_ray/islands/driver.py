@@ -21,11 +21,10 @@ from .....events import IslandLost, IslandRestored
 from ....recovery.failures import EvaluationError
 from ....supervisor import Supervisor
 from ...pool import CallRules
-from ..allotment import Allotment
-from .crew import Crew
-from .fleet import Abandoned, Crash
+from ..quota import WorkerQuota
+from .deployment import Deployment
+from .host_group import Abandoned, Crash, Snapshot
 from .messages import HostUpdate
-from .snapshot import Snapshot
 
 SNAPSHOT_EVERY = 5.0  # seconds, without a checkpoint
 SNAPSHOT_SHARE = 0.1  # of the hosts' time, at most
@@ -36,11 +35,11 @@ class IslandDriver:
     """Deals the islands to the hosts that there are, and deals them anew when hosts have come or gone."""
 
     def __init__(
-        self, supervisor: Supervisor, packed: bytes, allotment: Allotment, rules: CallRules | None
+        self, supervisor: Supervisor, packed: bytes, quota: WorkerQuota, rules: CallRules | None
     ) -> None:
         self.supervisor, self.core = supervisor, supervisor.make_remote()
-        self.crew = Crew(supervisor, self.core.model, packed, allotment, rules, self._hear)
-        self.fleet, self.model = self.crew.fleet, self.core.model
+        self.deployment = Deployment(supervisor, self.core.model, packed, quota, rules, self._take_update)
+        self.group, self.model = self.deployment.group, self.core.model
         self.sent: set[Command] = set()  # to the hosts of this arrangement
         self.next_barrier, self.next_snapshot = 0, math.inf
         self.steps = UNLIMITED  # how many cheap results a host may take before the next snapshot
@@ -54,7 +53,7 @@ class IslandDriver:
                 is_whole = not (supervisor.journal.entries or supervisor.streak.outage)
         finally:
             self.core.hosts = None
-            self.crew.close()
+            self.deployment.close()
             if not is_whole:
                 supervisor.make_local()
 
@@ -71,7 +70,7 @@ class IslandDriver:
                 if supervisor.interrupts.requested:
                     raise Abandoned from None
                 core.hosts = None
-                lost += (latest := self.crew.retire())
+                lost += (latest := self.deployment.retire())
                 supervisor.recover()
                 supervisor.emit([IslandLost(island, str(crash)) for island in latest])
                 if core.nfev - nfev > (core.budget or math.inf) / 20 or time.monotonic() - began > 60:
@@ -86,16 +85,16 @@ class IslandDriver:
 
     def _arrange(self, lost: list[int]) -> None:
         """Bring hosts to where the run stands: the snapshot, the commands, and the journal."""
-        core, fleet, supervisor = self.core, self.fleet, self.supervisor
+        core, group, supervisor = self.core, self.group, self.supervisor
         core.hosts, core.summaries, self.sent = None, None, set()
         self.next_barrier = core.snapshot.get("next_barrier", self.model.epochs_between_barriers)
-        self.crew.deal(core, self.next_barrier)
+        self.deployment.deal(core, self.next_barrier)
         if lost:
-            counts = dict(itertools.chain(*fleet.ask_all("counts", lost)))
+            counts = dict(itertools.chain(*group.ask_all("counts", lost)))
             supervisor.emit([IslandRestored(island, counts[island]) for island in sorted(counts)])
         self._obey()
-        for host in fleet.working:
-            fleet.call(host, "recall", supervisor.journal.part(host.islands, core.island_count))
+        for host in group.working:
+            group.call(host, "recall", supervisor.journal.part(host.islands, core.island_count))
         core.hosts = self
         if supervisor.checkpoint is not None and self.next_snapshot == math.inf:
             self._snapshot(announce=False)  # at once, so that a bad path costs no evaluation
@@ -104,31 +103,31 @@ class IslandDriver:
 
     def _work(self) -> bool:
         """Returns True at the end of the run, and False if the islands are to be dealt anew."""
-        fleet, supervisor = self.fleet, self.supervisor
+        group, supervisor = self.group, self.supervisor
         while True:
-            fleet.listen()
-            updates = fleet.updates
+            group.listen()
+            updates = group.updates
             if supervisor.interrupts.requested or any(update.outage for update in updates):
                 return self._finish(False)
             is_out_of_steps = any(
-                update.is_out_of_steps and update.round == fleet.round for update in updates
+                update.is_out_of_steps and update.round == group.round for update in updates
             )
             if is_out_of_steps or (
                 time.monotonic() >= self.next_snapshot and not any(u.may_all_fail for u in updates)
             ):
                 self._snapshot()
-            reports = [host.report for host in fleet.working if host.report is not None]
+            reports = [host.report for host in group.working if host.report is not None]
             if any(not isinstance(command, Inject) for command in self._unsent()):
-                self.crew.halt(drain=False)
+                self.deployment.halt(drain=False)
                 self._obey()
                 self._resume()
             elif self._unsent():
                 self._send_points()
-            elif self.crew.is_outdated():
-                self.crew.halt(drain=True)
+            elif self.deployment.is_outdated():
+                self.deployment.halt(drain=True)
                 self._snapshot()
                 return False
-            elif len(reports) == len(fleet.working):
+            elif len(reports) == len(group.working):
                 if not self.model.synchronous or all(report.finished for report in reports):
                     return self._finish(True)
                 self._next_round(barrier.decide(self.model, self.next_barrier, reports))
@@ -137,15 +136,15 @@ class IslandDriver:
                 self._next_round(barrier.BarrierDecision(self.next_barrier))
 
     def _finish(self, done: bool) -> bool:
-        core, fleet, supervisor = self.core, self.fleet, self.supervisor
-        self.crew.halt(drain=False)
+        core, group, supervisor = self.core, self.group, self.supervisor
+        self.deployment.halt(drain=False)
         done = done and not self._unsent()
         self._obey()
-        if outage := next(filter(None, (update.outage for update in fleet.updates)), None):
-            suspects = {trial: each for update in fleet.updates for trial, each in update.suspects.items()}
+        if outage := next(filter(None, (update.outage for update in group.updates)), None):
+            suspects = {trial: each for update in group.updates for trial, each in update.suspects.items()}
             supervisor.streak.outage, supervisor.streak.suspects = outage, suspects
         self._snapshot(save=False)
-        core.summaries = _joined(fleet.ask_all("summaries"))
+        core.summaries = _joined(group.ask_all("summaries"))
         core.done = done and not core.commands
         core.snapshot["done"] = core.done and all(s.result.stop_reason != "seconds" for s in core.summaries)
         supervisor.journal.forget_told(core)
@@ -158,23 +157,23 @@ class IslandDriver:
         left = None
         if self.core.budget is not None and not self.model.synchronous:
             left = self._budget() - sum(report.handed for report in self._reports())
-            self.crew.fund(left)
+            self.deployment.fund(left)
         self._next_round(barrier.BarrierDecision(self.next_barrier), left)
 
     def _next_round(self, decision: barrier.BarrierDecision, left: int | None = None) -> None:
         self.next_barrier = decision.next_barrier
-        self.fleet.begin_round()
-        for host in self.fleet.working:
+        self.group.begin_round()
+        for host in self.group.working:
             host.is_halted = False
-            self.fleet.poll(
-                host, "resume", self.fleet.round, decision.for_islands(host.islands), left, self.steps
+            self.group.poll(
+                host, "resume", self.group.round, decision.for_islands(host.islands), left, self.steps
             )
 
     def _reports(self, decision: barrier.BarrierDecision | None = None) -> list[barrier.BarrierReport]:
         """Of halted hosts, after they have carried out this decision."""
         decision = decision or barrier.BarrierDecision(self.next_barrier)
         self.next_barrier = decision.next_barrier
-        return self.fleet.ask_all("carry_out", decision)
+        return self.group.ask_all("carry_out", decision)
 
     # Commands
 
@@ -189,7 +188,7 @@ class IslandDriver:
         """On halted hosts, since what concerns all islands must happen at one moment."""
         while unsent := self._unsent():
             self.sent.add(command := unsent[0])
-            has_work = any(self.fleet.ask_all("obey", command))
+            has_work = any(self.group.ask_all("obey", command))
             new_stop = isinstance(command, Reopen) and not command.same_stop
             if has_work or new_stop:
                 self._reports(
@@ -202,26 +201,26 @@ class IslandDriver:
         for command in self._unsent():
             if isinstance(command, Inject):
                 self.sent.add(command)
-                for host in self.fleet.working:
-                    self.fleet.call(host, "obey", command)
+                for host in self.group.working:
+                    self.group.call(host, "obey", command)
 
     # A job's questions, from its own thread
 
     def summaries(self) -> list[IslandSummary] | None:
         self._send_points()
-        parts = self.fleet.peek(self.fleet.working, "summaries")
+        parts = self.group.peek(self.group.working, "summaries")
         return None if parts is None else _joined(parts)
 
     def population(self, island: int | None) -> Population | None:
         self._send_points()
-        hosts = [host for host in self.fleet.working if island is None or island in host.islands]
-        parts = self.fleet.peek(hosts, "population", island)
+        hosts = [host for host in self.group.working if island is None or island in host.islands]
+        parts = self.group.peek(hosts, "population", island)
         return None if parts is None else joined_populations(parts)
 
     # Snapshots and updates
 
     def _snapshot(self, announce: bool = True, save: bool = True) -> None:
-        core, covered, budget, snapshot = self.core, set(self.sent), self._budget(), Snapshot(self.fleet)
+        core, covered, budget, snapshot = self.core, set(self.sent), self._budget(), Snapshot(self.group)
         snapshot.gather()
         core.snapshot = snapshot.state(core.budget and budget, self.next_barrier)
         core.commands = [command for command in core.commands if command not in covered]
@@ -235,8 +234,8 @@ class IslandDriver:
     def _interval(self) -> float:
         return self.supervisor.checkpoint_every if self.supervisor.checkpoint else SNAPSHOT_EVERY
 
-    def _hear(self, update: HostUpdate) -> None:
-        supervisor, core, updates = self.supervisor, self.core, self.fleet.updates
+    def _take_update(self, update: HostUpdate) -> None:
+        supervisor, core, updates = self.supervisor, self.core, self.group.updates
         supervisor.keep_asked(update.asked)
         if update.entries:
             supervisor.keep(update.entries, True, update.longest)
@@ -250,7 +249,7 @@ class IslandDriver:
         if update.activity is not None:
             supervisor.notes.activity.add(update.activity)
         core.layout = prevailing([core.layout, update.layout])
-        if len(updates) == len(self.fleet.working):
+        if len(updates) == len(self.group.working):
             core.nfev, core.best = sum(each.nfev for each in updates), best_of(each.best for each in updates)
             core.failures = sum(each.failures for each in updates)
             supervisor.busy = sum(each.busy[0] for each in updates), sum(each.busy[1] for each in updates)

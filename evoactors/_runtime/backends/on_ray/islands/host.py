@@ -3,8 +3,13 @@
 It has one thread, the main one, in which the objective is loaded and called. It works in slices, and after
 each it sends itself a message to go on, which lets in mail and the driver's calls. While its islands wait
 it does nothing, until mail wakes it.
+
+The driver moves a host from state to state, by the table `_TRANSITIONS`. For each arrangement of the
+islands it goes through BUILDING to HALTED. Each round begins with `resume`, and the host reports once in
+it, when its islands are at the barrier or finished. It goes on taking mail after that.
 """
 
+import enum
 import pickle
 import warnings
 from collections.abc import Iterator
@@ -26,13 +31,33 @@ from ...pool import Pool
 from ..actors import ProcessId, loaded
 from ..placement import Placement
 from ..workers import RayWorkers
-from .host_core import HostCore
-from .host_intake import HostCollector
+from .host_core import HostCollector, HostCore
+from .mailer import Mailer
 from .messages import Assignment, HostUpdate
-from .post import Post
 
 MOST_UNREAD = 50_000  # events and entries; with more it waits for the driver
 _OUR_FILES = str(Path(barrier.__file__).parents[1])
+
+
+class State(enum.Enum):
+    """What a host is doing."""
+
+    BUILDING = "has no islands yet"
+    HALTED = "does nothing"
+    DRAINING = "takes the results that are under way, and begins no evaluation"
+    WORKING = "evaluates, and owes this round's report"
+    REPORTED = "evaluates, and has given this round's report"
+
+
+BUILDING, HALTED, DRAINING, WORKING, REPORTED = State
+_WITH_ISLANDS = {"set up": BUILDING, "resume": WORKING, "halt": HALTED, "drain": DRAINING}
+_TRANSITIONS = {
+    BUILDING: {"set up": BUILDING, "begin": HALTED, "halt": BUILDING},
+    HALTED: _WITH_ISLANDS,
+    DRAINING: _WITH_ISLANDS,
+    WORKING: _WITH_ISLANDS | {"report": REPORTED},
+    REPORTED: _WITH_ISLANDS,
+}
 
 
 class IslandHost:
@@ -45,7 +70,9 @@ class IslandHost:
         if self.objective is not None:
             self.objective.warm_up()
         self.evaluators: RayWorkers | None = None
-        self.halted, self.posted = True, False
+        self.state = BUILDING
+        self.loop: Inline | Pool | None = None
+        self.is_scheduled = False  # whether a call of `work` is on its way, in whatever state
         self.error: Exception | None = None
         self.warnings: list[str] = []
         self.show_warning, warnings.showwarning = warnings.showwarning, self._keep_warning
@@ -59,8 +86,9 @@ class IslandHost:
             self.model, range(*own.edges[own.rank : own.rank + 2]), own.budget, own.budget_server
         )
         self.core.drive(True, own.listening)
-        self.post = Post(own, self.model.synchronous)
-        self.halted, self.draining, self.has_begun, self.round, self.reported = True, False, False, -1, True
+        self.mailer = Mailer(own, self.model.synchronous)
+        self.round, self.loop = -1, None
+        self._move("set up")
 
     def restore(self, indices: range, part: bytes) -> None:
         for index, saved in zip(indices, container.from_bytes(part), strict=True):
@@ -73,14 +101,14 @@ class IslandHost:
         core.release(core.pending().ids)
         core.receive(unpacked_message(*message) for message in mail)
         core.advance(core.all)
-        self.collector, self.has_begun = HostCollector(core, self.post, own), True
-        self.loop: Inline | Pool | None = None
+        self.collector = HostCollector(core, self.mailer, own)
+        self._move("begin")
 
     def hire(self, placement: Placement, count: int) -> None:
         """Have so many evaluators."""
         self.evaluators = self.evaluators or RayWorkers(self.packed, placement, count)
         self.evaluators.resize(count)
-        self._post()
+        self._schedule()
 
     def obey(self, command: Command) -> bool:
         try:
@@ -89,7 +117,7 @@ class IslandHost:
             self.warnings.append(f"the injected points were left out: {error}")
             return False
         finally:
-            self._post()
+            self._schedule()
 
     def carry_out(self, decision: barrier.BarrierDecision) -> barrier.BarrierReport:
         barrier.carry_out(self.core, decision)
@@ -114,19 +142,19 @@ class IslandHost:
             )
         if left is not None:
             self.core.fund(left)
-        self.round, self.reported, self.collector.steps = round_, False, steps
-        self._halt(False, False)
+        self.round, self.collector.steps = round_, steps
+        self._move("resume")
         barrier.carry_out(self.core, decision)
         self._wake()
         return self.update()
 
     def halt(self, drain: bool) -> HostUpdate | None:
         """Begin no evaluation. With `drain`, take the results of those that are under way."""
-        if not self.has_begun:
+        if self.state is BUILDING:
             return None
-        self._halt(True, drain)
+        self._move("drain" if drain and isinstance(self.loop, Pool) else "halt")
         self.collector.send()
-        self._post()
+        self._schedule()
         return self.update()
 
     def deliver(self, arrangement: int, parcel: bytes) -> int:
@@ -134,15 +162,15 @@ class IslandHost:
             return 0
         self.core.receive(mail := pickle.loads(parcel))
         # A parcel that is worked on alone begets one as small. So a small one waits for those behind it.
-        (self._wake if len(mail) >= self.core.full_parcel else self._post)()
-        return self.post.snapshots
+        (self._wake if len(mail) >= self.core.full_parcel else self._schedule)()
+        return self.mailer.snapshots
 
     def work(self) -> None:
-        self.posted = False
+        self.is_scheduled = False
         self._slice()
 
     def close(self) -> None:
-        self.halted, self.draining = True, False
+        self._move("halt")
         if self.evaluators is not None:
             self.evaluators.close()
 
@@ -150,12 +178,14 @@ class IslandHost:
 
     def update(self) -> HostUpdate:
         if (error := self.error) is not None:
-            self.halted, self.draining, self.error = True, False, None
+            self.error = None
+            self._move("halt")
             raise error
         core, collector, report = self.core, self.collector, None
         at_rest = core.done or (self.model.synchronous and not core.active)
-        if at_rest and not (self.reported or self.halted or (core.done and collector.streak.is_due(True))):
-            report, self.reported = barrier.report(core), True
+        if at_rest and self.state is WORKING and not (core.done and collector.streak.is_due(True)):
+            report = barrier.report(core)
+            self._move("report")
         (best, failures), activity = core.standing(), None
         if collector.notes.activity.spans or collector.notes.activity.kinds:
             activity, collector.notes.activity = collector.notes.activity, Activity()
@@ -171,7 +201,9 @@ class IslandHost:
             failures=failures,
             best=best,
             activity=activity,
-            busy=collector.busy if isinstance(self.loop, Pool) else (int(not (at_rest or self.halted)), 1),
+            busy=collector.busy
+            if isinstance(self.loop, Pool)
+            else (int(not (at_rest or self._is_halted)), 1),
             layout=prevailing(island.core.layout for island in core.all),
             round=self.round,
             report=report,
@@ -179,14 +211,14 @@ class IslandHost:
             is_out_of_steps=collector.steps <= 0,
             may_all_fail=collector.first.armed and bool(collector.first.first),
             is_evaluating=isinstance(self.loop, Pool) and bool(self.loop.running),
-            has_mail_out=self.halted and self.post.has_mail_out(),
+            has_mail_out=self._is_halted and self.mailer.has_mail_out(),
             outage=collector.streak.outage,
-            suspects=collector.streak.suspects if self.halted else {},
+            suspects=collector.streak.suspects if self._is_halted else {},
         )
         collector.events, collector.entries, collector.asked, self.warnings = [], [], [], []
         collector.notes.repeated, collector.longest = 0, 0.0
         if collector.yields:
-            self._post()
+            self._schedule()
         return update
 
     def snapshot(self) -> Iterator[Any]:
@@ -194,7 +226,7 @@ class IslandHost:
         core = self.core
         self.collector.send()
         told, core.told = core.told, []
-        yield self.update(), told, list(map(packed_message, self.post.for_snapshot()))
+        yield self.update(), told, list(map(packed_message, self.mailer.for_snapshot()))
         yield from encoded((island.snapshot() for island in core.all), core.indices.start, container.to_bytes)
 
     def counts(self, islands: list[int]) -> list[tuple[int, int]]:
@@ -211,29 +243,33 @@ class IslandHost:
 
     # Slices
 
-    def _halt(self, halted: bool, draining: bool) -> None:
-        self.halted, self.draining = halted, draining and isinstance(self.loop, Pool)
+    @property
+    def _is_halted(self) -> bool:
+        """Whether it begins no evaluation."""
+        return self.state not in (WORKING, REPORTED)
+
+    def _move(self, cause: str) -> None:
+        self.state = _TRANSITIONS[self.state][cause]
         if isinstance(self.loop, Pool):
-            self.loop.sending = not halted
+            self.loop.sending = not self._is_halted
 
     def _may_work(self) -> bool:
-        if self.error is not None or (self.halted and not self.draining):
+        if self.error is not None or self.state in (BUILDING, HALTED):
             return False
         collector = self.collector
-        return (self.draining or collector.steps > 0) and len(collector.events) + len(
-            collector.entries
-        ) < MOST_UNREAD
+        has_room = len(collector.events) + len(collector.entries) < MOST_UNREAD
+        return has_room and (self.state is DRAINING or collector.steps > 0)
 
     def _wake(self) -> None:
         """A long evaluation begins only after the waiting calls, which may fetch the previous result."""
         if self.core.pace.slow:
-            self._post()
-        elif not self.posted:
+            self._schedule()
+        elif not self.is_scheduled:
             self._slice()
 
-    def _post(self) -> None:
-        if not self.posted and self._may_work():
-            self.posted = True
+    def _schedule(self) -> None:
+        if not self.is_scheduled and self._may_work():
+            self.is_scheduled = True
             self.assignment.hosts[self.assignment.rank].work.remote()
 
     def _slice(self) -> None:
@@ -250,7 +286,7 @@ class IslandHost:
         except Exception as error:  # nobody awaits this call, so the next update raises it
             self.error = error
         if collector.yields:
-            self._post()
+            self._schedule()
 
     def _keep_warning(self, message: Any, category: Any, filename: str, *more: Any, **named: Any) -> None:
         """Ours are for the user, who may not see a worker's output."""

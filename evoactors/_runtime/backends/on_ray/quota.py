@@ -22,7 +22,7 @@ LOOK_EVERY = 0.5
 ADVICE = "Ask for fewer workers, change resources=, or free or add nodes."
 
 
-class Allotment:
+class WorkerQuota:
     """`wanted` workers, or without a wish as many as there is room for, up to `most`."""
 
     def __init__(self, placement: Placement, wanted: int | None, most: float = math.inf) -> None:

@@ -16,16 +16,16 @@ from ....supervisor import Supervisor
 from ...pool import CallRules
 from ...serialization import pack
 from ..actors import LOST, cause_of
-from ..allotment import Allotment
-from .fleet import Abandoned, Crash, Fleet, Host
+from ..quota import WorkerQuota
 from .host_core import BudgetServer
+from .host_group import Abandoned, Crash, HostGroup, HostHandle
 from .messages import Assignment, HostUpdate
 
 EVALUATORS_PER_HOST = 8  # they serve all of its islands, so few hosts leave few of them idle
 SECONDS_FOR_STRAGGLERS = 20.0  # how long hosts that are ready wait for those that are not
 
 
-class Crew:
+class Deployment:
     """Without `rules` each worker is a host. With them the workers are the evaluators of a few hosts."""
 
     def __init__(
@@ -33,21 +33,21 @@ class Crew:
         supervisor: Supervisor,
         model: Model,
         packed: bytes,
-        allotment: Allotment,
+        quota: WorkerQuota,
         rules: CallRules | None,
-        hear: Callable[[HostUpdate], None],
+        on_update: Callable[[HostUpdate], None],
     ) -> None:
-        self.supervisor, self.allotment, self.rules = supervisor, allotment, rules
+        self.supervisor, self.quota, self.rules = supervisor, quota, rules
         self.island_count = model.islands.count
         load = pack(model, on_ray=True), packed
-        self.fleet = Fleet(supervisor, allotment.placement, load, rules is not None, hear)
-        self.workers, self.spare_since = allotment.count, math.inf
+        self.group = HostGroup(supervisor, quota.placement, load, rules is not None, on_update)
+        self.workers, self.spare_since = quota.count, math.inf
         self.arrangements = itertools.count()
         self.budget_server: Any = None
 
     def deal(self, core: RemoteArchipelago, next_barrier: int) -> None:
         """Wait for hosts, and have each build its islands as the snapshot has them."""
-        fleet, hosts = self.fleet, self._gathered()
+        group, hosts = self.group, self._gathered()
         edges = [self.island_count * rank // len(hosts) for rank in range(len(hosts) + 1)]
         self._replace_server(core.budget is not None and not core.model.synchronous and len(hosts) > 1)
         shared = {
@@ -64,102 +64,102 @@ class Crew:
         }
         for rank, host in enumerate(hosts):
             host.islands = range(edges[rank], edges[rank + 1])
-            fleet.call(host, "set_up", Assignment(rank=rank, **shared))
+            group.call(host, "set_up", Assignment(rank=rank, **shared))
         if (parts := core.snapshot.get("islands")) is not None:
             shares = [[own for own in parts.ranges() if _overlap(own, host.islands)] for host in hosts]
             for layer in itertools.zip_longest(*shares):  # a part for each host at a time
                 for host, indices in zip(hosts, layer, strict=True):
                     if indices is not None:
-                        fleet.call(host, "restore", indices, parts.content(indices))
-                fleet.settle()
+                        group.call(host, "restore", indices, parts.content(indices))
+                group.settle()
         for host in hosts:
             mail = [message for message in core.snapshot.get("mail", ()) if message[1] in host.islands]
-            fleet.call(host, "begin", next_barrier, mail)
+            group.call(host, "begin", next_barrier, mail)
         self._share_evaluators()
-        fleet.settle()
+        group.settle()
 
     def fund(self, left: int) -> None:
         if self.budget_server is not None:
             try:
-                ray.get(self.budget_server.fund.remote(left, len(self.fleet.working)))
+                ray.get(self.budget_server.fund.remote(left, len(self.group.working)))
             except LOST as error:
                 raise Crash(cause_of(error)) from None
 
     def is_outdated(self) -> bool:
         """Follows the cluster, and says whether the islands are to be dealt anew."""
-        fleet, before = self.fleet, self.workers
-        wanted, working = self._follow_cluster(), len(fleet.working)
+        group, before = self.group, self.workers
+        wanted, working = self._follow_cluster(), len(group.working)
         if self.rules is None:
-            fleet.resize(wanted)
-            return self._has_gathered(len(fleet.ready) > working)
+            group.resize(wanted)
+            return self._has_gathered(len(group.ready) > working)
         if self.workers != before:
             self._share_evaluators()
         return not working / 2 < wanted < working * 2
 
     def halt(self, drain: bool, await_mail: bool = True) -> None:
         """Until no mail is on its way, and with `drain` no evaluation either."""
-        fleet = self.fleet
-        fleet.begin_round()
-        for host in fleet.working:
-            fleet.call(host, "halt", drain, then=functools.partial(fleet.take_halt, host))
-        fleet.settle()
-        fleet.wait_until(
+        group = self.group
+        group.begin_round()
+        for host in group.working:
+            group.call(host, "halt", drain, then=functools.partial(group.take_halt, host))
+        group.settle()
+        group.wait_until(
             lambda: (
-                not any((await_mail and u.has_mail_out) or (drain and u.is_evaluating) for u in fleet.updates)
+                not any((await_mail and u.has_mail_out) or (drain and u.is_evaluating) for u in group.updates)
             )
         )
 
     def retire(self) -> list[int]:
         """After a crash: let the other hosts finish their evaluations, and give the islands that are lost."""
-        fleet = self.fleet
-        for _ in range(len(fleet.hosts) + 1):
+        group = self.group
+        for _ in range(len(group.hosts) + 1):
             with contextlib.suppress(Crash):
                 self.halt(drain=True, await_mail=False)  # what was sent to a dead host never arrives
                 break
-        lost, fleet.lost = fleet.lost, []
+        lost, group.lost = group.lost, []
         return lost
 
     def close(self) -> None:
-        self.fleet.close()
+        self.group.close()
         self._replace_server(False)
 
-    def _gathered(self) -> list[Host]:
-        fleet = self.fleet
-        for host in fleet.hosts:
+    def _gathered(self) -> list[HostHandle]:
+        group = self.group
+        for host in group.hosts:
             host.islands, host.latest, host.next_poll = range(0), None, math.inf
         while True:
-            fleet.resize(self._follow_cluster())
-            if self._has_gathered(bool(fleet.ready)):
-                return fleet.ready
+            group.resize(self._follow_cluster())
+            if self._has_gathered(bool(group.ready)):
+                return group.ready
             if self.supervisor.interrupts.requested:
                 raise Abandoned
-            fleet.listen()
+            group.listen()
 
     def _has_gathered(self, has_spare: bool) -> bool:
         self.spare_since = min(self.spare_since, time.monotonic()) if has_spare else math.inf
-        all_ready = len(self.fleet.ready) == len(self.fleet.hosts)
+        all_ready = len(self.group.ready) == len(self.group.hosts)
         return has_spare and (all_ready or time.monotonic() - self.spare_since > SECONDS_FOR_STRAGGLERS)
 
     def _follow_cluster(self) -> int:
         """How many hosts there should be."""
         if self.rules is None:
-            self.workers = self.allotment.now(len(self.fleet.hosts))
+            self.workers = self.quota.now(len(self.group.hosts))
             return self.workers
-        self.workers = self.allotment.now(self.workers)
+        self.workers = self.quota.now(self.workers)
         return min(self.island_count, max(1, math.ceil(self.workers / EVALUATORS_PER_HOST)))
 
     def _share_evaluators(self) -> None:
         if self.rules is None:
             return
-        for host in self.fleet.working:
+        for host in self.group.working:
             edges = host.islands.start, host.islands.stop
             slots = range(*(self.workers * edge // self.island_count for edge in edges))
-            self.fleet.call(host, "hire", self.allotment.placement.for_host(slots), len(slots))
+            self.group.call(host, "hire", self.quota.placement.for_host(slots), len(slots))
 
     def _replace_server(self, needed: bool) -> None:
         if self.budget_server is not None:
             ray.kill(self.budget_server)
-        options = self.allotment.placement.beside_the_caller()
+        options = self.quota.placement.beside_the_caller()
         self.budget_server = ray.remote(BudgetServer).options(**options).remote() if needed else None
 
 

@@ -12,6 +12,8 @@ import attrs
 import ray
 
 from ....._islands.barrier import BarrierReport
+from ....._storage import container
+from ....._storage.parts import Parts
 from ....collector import TICK
 from ....supervisor import Supervisor
 from ..actors import LOST, ProcessId, cause_of, own_error
@@ -37,7 +39,7 @@ def _discard(answer: Any) -> None:
 
 
 @attrs.define(eq=False)
-class Host:
+class HostHandle:
     """The driver's view of one actor."""
 
     actor: Any
@@ -51,7 +53,7 @@ class Host:
     is_halted: bool = True  # whether it is known to evaluate nothing
 
 
-class Fleet:
+class HostGroup:
     """Hosts with islands are `working`; the others are loading, or spare."""
 
     def __init__(
@@ -60,22 +62,22 @@ class Fleet:
         placement: Placement,
         load: tuple[Any, ...],
         has_evaluators: bool,
-        hear: Callable[[HostUpdate], None],
+        on_update: Callable[[HostUpdate], None],
     ) -> None:
-        self.supervisor, self.placement, self.hear = supervisor, placement, hear
+        self.supervisor, self.placement, self.on_update = supervisor, placement, on_update
         self.has_evaluators = has_evaluators
         self.load = *map(ray.put, load), has_evaluators, ProcessId.here()
         self.actor_class = ray.remote(enable_task_events=False)(IslandHost)  # there are hundreds a second
-        self.hosts: list[Host] = []
+        self.hosts: list[HostHandle] = []
         self.lost: list[int] = []  # the islands of the hosts that have died
         self.round, self.round_began, self.answered_at = 0, 0.0, 0.0
 
     @property
-    def working(self) -> list[Host]:
+    def working(self) -> list[HostHandle]:
         return [host for host in self.hosts if host.islands]
 
     @property
-    def ready(self) -> list[Host]:
+    def ready(self) -> list[HostHandle]:
         return [host for host in self.hosts if host.process_id is not None]
 
     @property
@@ -96,26 +98,26 @@ class Fleet:
                 actor = self.actor_class.options(num_cpus=0, scheduling_strategy="SPREAD").remote()
             else:
                 actor = self.placement.start(self.actor_class)
-            self.hosts.append(host := Host(actor))
+            self.hosts.append(host := HostHandle(actor))
             host.calls.append((actor.load.remote(*self.load), functools.partial(setattr, host, "process_id")))
 
     def call(
-        self, host: Host, method: str, *arguments: Any, then: Callable[[Any], object] = _discard
+        self, host: HostHandle, method: str, *arguments: Any, then: Callable[[Any], object] = _discard
     ) -> None:
         host.calls.append((getattr(host.actor, method).remote(*arguments), then))
 
-    def poll(self, host: Host, method: str = "update", *arguments: Any) -> None:
+    def poll(self, host: HostHandle, method: str = "update", *arguments: Any) -> None:
         """For the methods that answer with an update."""
         host.calls.append((getattr(host.actor, method).remote(*arguments), None))
 
     def ask_all(self, method: str, *arguments: Any) -> list[Any]:
-        answers: dict[Host, Any] = dict.fromkeys(self.working)
+        answers: dict[HostHandle, Any] = dict.fromkeys(self.working)
         for host in answers:
             self.call(host, method, *arguments, then=functools.partial(answers.__setitem__, host))
         self.settle()
         return list(answers.values())
 
-    def peek(self, hosts: Iterable[Host], method: str, *arguments: Any) -> list[Any] | None:
+    def peek(self, hosts: Iterable[HostHandle], method: str, *arguments: Any) -> list[Any] | None:
         """For a job's thread: the answers, or None if they do not come soon."""
         calls = [getattr(host.actor, method).remote(*arguments) for host in hosts]
         with contextlib.suppress(ray.exceptions.RayError):
@@ -159,7 +161,7 @@ class Fleet:
             self._take(awaited[call])
         return None
 
-    def take_update(self, host: Host, update: HostUpdate) -> None:
+    def take_update(self, host: HostHandle, update: HostUpdate) -> None:
         host.latest, now = update, time.monotonic()
         if update.round == self.round:
             host.report = update.report or host.report
@@ -168,9 +170,9 @@ class Fleet:
         is_full = len(update.events) + len(update.entries) >= MOST_UNREAD
         urgent = is_full or (update.entries and self.supervisor.checkpoint)
         host.next_poll = now + (0 if urgent else min(usual, (now - self.round_began) / 10))
-        self.hear(update)
+        self.on_update(update)
 
-    def take_halt(self, host: Host, update: HostUpdate | None) -> None:
+    def take_halt(self, host: HostHandle, update: HostUpdate | None) -> None:
         """None comes from a host whose islands were not built yet."""
         host.is_halted = True
         if update is not None:
@@ -180,7 +182,7 @@ class Fleet:
         for host in list(self.hosts):
             self._end(host)
 
-    def _take(self, host: Host) -> None:
+    def _take(self, host: HostHandle) -> None:
         call, then = host.calls[0]
         try:
             # A stream stays first in line until it ends.
@@ -205,9 +207,41 @@ class Fleet:
             self.answered_at = time.monotonic()
             then(answer)
 
-    def _end(self, host: Host) -> None:
+    def _end(self, host: HostHandle) -> None:
         self.hosts.remove(host)
         if self.has_evaluators and host.process_id is not None and host.latest is not None:
             ray.wait([host.actor.close.remote()], timeout=SECONDS_TO_ANSWER)
         is_evaluating = not (self.has_evaluators or host.is_halted)
         self.placement.end(host.actor, host.process_id if is_evaluating else None)
+
+
+class Snapshot:
+    """As it comes in: each host sends a head, and then its islands in parts, which stay encoded."""
+
+    def __init__(self, group: HostGroup) -> None:
+        self.group, self.parts = group, Parts(container.from_bytes)
+        self.told: set[int] = set()  # the ids of the journal that it holds
+        self.mail: list[Any] = []
+        self.nfev, self.seconds = 0, 0.0  # the longest that it took a host
+        self._began: dict[HostHandle, float] = {}
+
+    def gather(self) -> None:
+        for host in self.group.working:
+            self.group.call(host, "snapshot", then=functools.partial(self._take, host))
+        self.group.settle()
+
+    def state(self, budget: int | None, next_barrier: int) -> dict[str, Any]:
+        """As a saved file has it."""
+        clock = {"budget": budget, "nfev": self.nfev, "next_barrier": next_barrier}
+        return clock | {"islands": self.parts, "mail": self.mail}
+
+    def _take(self, host: HostHandle, item: tuple[Any, ...]) -> None:
+        if host in self._began:
+            self.parts.add(*item)
+            self.seconds = max(self.seconds, time.monotonic() - self._began[host])
+            return
+        (update, told, mail), self._began[host] = item, time.monotonic()
+        self.nfev += update.nfev
+        self.told.update(told)
+        self.mail += mail
+        self.group.take_update(host, update)

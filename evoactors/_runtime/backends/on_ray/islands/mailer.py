@@ -20,7 +20,7 @@ from .messages import Assignment
 MOST_UNDELIVERED = 8  # parcels to one host; beyond that an asynchronous run sends it no migrants
 
 
-class Post:
+class Mailer:
     """It never waits: the receiver may be in a long evaluation."""
 
     def __init__(self, assignment: Assignment, synchronous: bool) -> None:
