@@ -25,4 +25,4 @@ nav:
   - Kinds of problem: [constraints.md, noise-and-fits.md, objectives.md, problems.md]
   - Algorithms: [algorithms.md, differential-evolution.md, soma-and-swarms.md, islands.md, deviations.md, extending.md]
   - Research: [experiments.md, statistics.md, benchmarks.md]
-  - Look-up: [reference.md, glossary.md, formats.md, architecture.md]
+  - Look-up: [reference.md, expressions.md, glossary.md, formats.md, architecture.md]

@@ -53,6 +53,11 @@ def tidy(text: str) -> str:
     return text.strip().casefold()
 
 
+def is_blank(cell: str) -> bool:
+    """Empty, or as a data frame marks that."""
+    return tidy(cell) in ("", "nan", "none", "null")
+
+
 def reading(text: str, mark: str) -> float | None:
     """What tidy text means if `mark` is the decimal mark, or None if it is no number then."""
     if mark == "." and _PLAIN.fullmatch(text):

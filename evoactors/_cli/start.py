@@ -7,7 +7,7 @@ from typing import Any
 from .._base.cells import Numbers
 from .._files.points import Columns
 from .._space.space import Space
-from .._start.start import TableOptions
+from .._start.sources import TableOptions
 from .settings import split
 
 

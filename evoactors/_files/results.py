@@ -1,34 +1,27 @@
 """Tables of results: by id for `tell`, and by point for a warm start."""
 
+import contextlib
 import functools
+import json
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from .._base.cells import Numbers, shown, text_of, tidy
+from .._base.cells import Numbers, Typed, is_blank, shown, text_of, tidy
+from .._scores.info import Info
 from .._scores.names import KINDS, are_numbered, bare_name, is_unclear, kind_of, unclear
 from .._scores.outcome import Outcome
 from .._storage.database import INJECTED
-from .doubts import question_decimal_commas, question_guesses, question_last_line
+from .doubts import question_decimal_commas, question_guesses, question_last_line, question_verdicts
 from .points import Columns
+from .statuses import meanings_of
 from .table import TextTable, key
-
-# What the words of a status column say of the row's value. An export's "pending" row may be filled in.
-_STATUSES = {
-    "counts": "done ok success successful succeeded complete completed finished converged valid true yes 0 "
-    "injected pending released",
-    "failed": "failed fail failure error errored crashed timeout timed_out killed cancelled canceled aborted "
-    "diverged not_converged invalid out_of_memory node_fail pruned false no",
-    "unfinished": "running queued waiting submitted started",
-    "skipped": "skipped",
-    "dropped": "dropped",
-}
-_MEANINGS = {"": "counts"} | {word: meaning for meaning, words in _STATUSES.items() for word in words.split()}
+from .tools import BOOKKEEPING, in_our_terms
 
 
 @attrs.frozen
@@ -39,11 +32,12 @@ class Row:
     index: int
     what: Any
     outcome: Outcome | None
+    info: Info = attrs.Factory(dict)
 
 
 def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
     ids, rows = table.column("id"), []
-    for row, outcome in _outcomes(table, columns, as_written=True):
+    for row, _, outcome in _outcomes(table, columns, as_written=True):
         if table.rows[row][ids].strip():
             rows.append(Row(table.place(row), row, outcome and table.read(row, ids, Numbers.whole), outcome))
         elif outcome is not None and INJECTED not in table.rows[row]:  # an export's warm start has no ids
@@ -51,18 +45,69 @@ def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
     return rows
 
 
-def rows_by_point(table: TextTable, columns: Columns, *, lenient: bool, as_written: bool) -> list[Row]:
-    """`as_written`: constraints bear the whole names of their columns, as in a study."""
+def rows_by_point(
+    table: TextTable, columns: Columns, *, lenient: bool, as_written: bool, outputs: Sequence[str] = ()
+) -> list[Row]:
+    """`as_written`: constraints bear the whole names of their columns, as in a study.
+
+    With `outputs`, which a program will be judged by, all spare columns of numbers are info.
+    """
+    table = in_our_terms(table, columns, outputs)
     readers = {
         name: (table.column(name), functools.partial(domain.read, lenient=lenient))
         for name, domain in columns.domains.items()
     }
-    if len({column for column, _ in readers.values()}) < len(readers):
+    variables = [column for column, _ in readers.values()]
+    if len(set(variables)) < len(readers):
         raise ValueError(f"{table.name} needs a column for each of {', '.join(readers)}, in that letter case")
-    return [
-        Row(table.place(row), row, {name: table.read(row, *how) for name, how in readers.items()}, outcome)
-        for row, outcome in _outcomes(table, columns, as_written)
-    ]
+    remarks, rows = _info_columns(table, columns, outputs), []
+    for row, meaning, outcome in _outcomes(table, columns, as_written, outputs):
+        has_ended = meaning not in ("failed", "unfinished")
+        if not has_ended and any(_is_lacking(table, row, *how) for how in readers.values()):
+            continue  # it never drew all its variables
+        point = {name: table.read(row, *how) for name, how in readers.items()}
+        cells = {name: table.read(row, column, _remark) for name, column in remarks.items() if has_ended}
+        info = {name: cell for name, cell in cells.items() if cell is not None}
+        rows.append(Row(table.place(row), row, point, outcome, info))
+    return rows
+
+
+def _is_lacking(table: TextTable, row: int, column: int, read: Callable[..., Any]) -> bool:
+    """An empty cell may also be the value None of a choice."""
+    if not is_blank(table.rows[row][column]):
+        return False
+    try:
+        table.read(row, column, functools.partial(read, lenient=False))
+    except ValueError:
+        return True
+    return False
+
+
+def _info_columns(table: TextTable, columns: Columns, outputs: Sequence[str]) -> dict[str, int]:
+    """By the name that each has in `info`."""
+    wanted, found = {key(name): name for name in outputs}, {}
+    taken = {*map(key, columns.names), "value", "status", "state"}
+    for column, given in enumerate(table.header):
+        name = re.sub(r"(?i)^(info|user[\s_]attrs)[\s_]", "", text_of(given).strip())
+        is_spare = not (key(given) in taken or kind_of(given) or BOOKKEEPING.fullmatch(key(given)))
+        if key(name) in wanted and key(given) not in map(key, columns.names):
+            found[name if name in outputs else wanted[key(name)]] = column
+        elif key(given).startswith("info_") or (outputs and is_spare and table.has_numbers(column)):
+            found[name] = column
+    return found
+
+
+def _remark(numbers: Numbers, text: str) -> Any:
+    """A number, a list of numbers, or else the text. None for an empty cell."""
+    if is_blank(text):
+        return None
+    if isinstance(text, Typed) and not isinstance(text.value, str):
+        return text.value if isinstance(text.value, int | float | list) else str(text)
+    with contextlib.suppress(ValueError):
+        return numbers.number(text)
+    with contextlib.suppress(ValueError, RecursionError):
+        return json.loads(text if text.lstrip()[0] in "[{" else f"[{', '.join(text.split())}]")
+    return str(text_of(text))
 
 
 def question_points(table: TextTable, columns: Columns, rows: list[Row], points: list[Any]) -> None:
@@ -123,33 +168,42 @@ def _natural(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def _outcomes(table: TextTable, columns: Columns, as_written: bool) -> Iterator[tuple[int, Outcome | None]]:
+def _outcomes(
+    table: TextTable, columns: Columns, as_written: bool, outputs: Sequence[str] = ()
+) -> Iterator[tuple[int, str, Outcome | None]]:
+    """Each row that is not dropped, with the meaning of its status, and its outcome."""
     values, kinds = _value_columns(table, columns), _constraint_columns(table, columns, as_written)
-    statuses = _own_column(table, columns, "status", "state")
-    if not values:
-        question_guesses(table, columns.names, columns.values)
-        yield from ((row, None) for row in range(len(table.rows)))
-        return
+    statuses = _own_column(table, columns, "status", "state", "trial_status", "trial_state")
     results = [*values, *(index for kind in kinds for index in kind.values())]
-    question_last_line(table, results, columns.names)
+    drawn = [column for name, column in _info_columns(table, columns, outputs).items() if name in outputs]
+    if values or drawn:
+        question_last_line(table, results + drawn, columns.names)
+    else:
+        question_guesses(table, columns.names, outputs[:1] or columns.values)
     for column in values:
         question_decimal_commas(table, column, results, columns.names)
-    named = [as_written or not are_numbered(kind) for kind in kinds]
-    for row, meaning in enumerate(_meanings(table, statuses, values[0])):
-        skipped = meaning == "skipped" or any(tidy(table.rows[row][column]) == "skipped" for column in values)
+    named, feasible = [as_written or not are_numbered(kind) for kind in kinds], []
+    for row, meaning in enumerate(meanings_of(table, statuses, values or drawn)):
         if meaning == "dropped":
             continue
-        if meaning == "unfinished":
-            yield row, None
+        if meaning == "unfinished" or not values:
+            feasible += [row] * (meaning == "counts" and bool(drawn))
+            yield row, meaning, Outcome(math.nan) if meaning == "failed" and drawn else None
             continue
+        skipped = meaning == "skipped" or any(tidy(table.rows[row][column]) == "skipped" for column in values)
         value = math.nan if skipped or meaning == "failed" else _value(table, row, values)
-        if value is None or (np.isnan(value).any() and not skipped):  # what a failure left behind is not read
-            yield row, None if value is None else Outcome(value)
-            continue
-        convert = _constraint if np.isfinite(value).all() else _any_constraint
-        read = [{name: table.read(row, index, convert) for name, index in kind.items()} for kind in kinds]
-        ineq, eq = (kind if keep else list(kind.values()) for kind, keep in zip(read, named, strict=True))
-        yield row, Outcome(value, ineq, eq)
+        if value is None:
+            yield row, meaning, None
+        elif np.isnan(value).any() and not skipped:  # what a failure left behind is not read
+            yield row, "failed", Outcome(value)
+        else:
+            convert = _constraint if np.isfinite(value).all() else _any_constraint
+            read = [{name: table.read(row, index, convert) for name, index in kind.items()} for kind in kinds]
+            ineq, eq = (kind if keep else list(kind.values()) for kind, keep in zip(read, named, strict=True))
+            feasible += [row] * (not skipped and all(excess <= 0 for excess in read[0].values()))
+            yield row, meaning, Outcome(value, ineq, eq)
+    variables = [index for index, name in enumerate(table.header) if key(name) in map(key, columns.names)]
+    question_verdicts(table, {*variables, *results, *drawn, -1 if statuses is None else statuses}, feasible)
 
 
 def _value_columns(table: TextTable, columns: Columns) -> list[int]:
@@ -175,29 +229,6 @@ def _value(table: TextTable, row: int, columns: list[int]) -> Any:
             f"{table.place(row)}: {empty} is empty beside another value: fill it in, or write failed"
         )
     return cells
-
-
-def _meanings(table: TextTable, statuses: int | None, values: int) -> list[str]:
-    if statuses is None:
-        return ["counts"] * len(table.rows)
-    words = [key(row[statuses]).replace("-", "_").removeprefix("trialstate.") for row in table.rows]
-    meanings = [_MEANINGS.get(word) for word in words]
-    for doubtful, outcome in (
-        (None, "its value counts; write failed if it should not"),
-        ("unfinished", "its value is left out"),
-    ):
-        rows = [
-            row
-            for row, meaning in enumerate(meanings)
-            if meaning == doubtful and table.rows[row][values].strip()
-        ]
-        if rows:
-            more = f" ({len(rows) - 1} more rows are like it)" * (len(rows) > 1)
-            status = shown(table.rows[rows[0]][statuses])
-            warnings.warn(
-                f"{table.place(rows[0])} has the status {status}, and {outcome}{more}", stacklevel=2
-            )
-    return [meaning or "counts" for meaning in meanings]
 
 
 def _constraint(numbers: Numbers, text: str) -> float:

@@ -10,21 +10,36 @@ from typing import Any, TypeVar
 
 import attrs
 
-from .._base.cells import Numbers, proven_marks, shown, text_of, tidy
+from .._base.cells import Numbers, proven_marks, reading, shown, text_of, tidy
 from .._storage.container import FilePath
 from .text import MEGABYTE, decode, label, read_bytes
-from .workbook import is_workbook, sheets_of, typed
+from .workbook import UNCALCULATED, is_workbook, sheets_of, typed
 
 LARGEST_TABLE = 256 * MEGABYTE
 MOST_LINES = 2_000_000
 HEADER_WITHIN = 100  # lines
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_VARIABLE = re.compile(r"(?:(?:params?|parameters|config)[\s_./:]|%)(.+)", re.IGNORECASE)
 Value = TypeVar("Value")
 
 
 def key(name: str) -> str:
     """What column names are compared by."""
     return re.sub(r"[\s_]+", "_", tidy(text_of(name)))
+
+
+def variables_in(name: str) -> list[str]:
+    """What a column such as params_rate or config/opt/rate may stand for, the fullest name first."""
+    if not (found := _VARIABLE.fullmatch(name.strip())):
+        return []
+    path = found[1].split("/")
+    return list(dict.fromkeys([found[1], ".".join(path), "_".join(path), path[-1]]))
+
+
+def _offered(header: Sequence[str], required: Sequence[str]) -> set[str]:
+    """The keys of its columns. Those of variables may have a prefix, unless the table is one of ids."""
+    prefixed = [] if "id" in required else [name for column in header for name in variables_in(column)]
+    return set(map(key, [*header, *prefixed]))
 
 
 @attrs.frozen(slots=False)
@@ -45,6 +60,12 @@ class TextTable:
     def has(self, name: str) -> bool:
         return key(name) in map(key, self.header)
 
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def has_numbers(self, column: int) -> bool:
+        return any(reading(tidy(row[column]), mark) is not None for row in self.rows for mark in ".,")
+
     def column(self, name: str) -> int:
         """The column with this very name, else the one with this name in another case."""
         found = [index for index, given in enumerate(self.header) if text_of(given) == name]
@@ -57,6 +78,10 @@ class TextTable:
     def read(self, row: int, column: int, convert: Callable[[Numbers, str], Value]) -> Value:
         """One cell. An error in converting it gains the row and the column."""
         try:
+            if self.rows[row][column] == UNCALCULATED:
+                raise ValueError(
+                    f"{UNCALCULATED}: open the workbook in a spreadsheet, calculate it and save it"
+                )
             return convert(self._numbers[column], self.rows[row][column])
         except (TypeError, ValueError) as error:
             raise ValueError(f"{self.place(row)}, column {self.header[column].strip()}: {error}") from None
@@ -67,8 +92,9 @@ class TextTable:
 
     def _marks(self, column: int) -> set[str]:
         """The decimal marks that this column uses, else those of the table, else that of its separator."""
-        cells = [row[column] for row in self.rows]
-        if marks := proven_marks(cells) or proven_marks(itertools.chain.from_iterable(self.rows)):
+        if marks := proven_marks(self.cells(column)) or proven_marks(
+            itertools.chain.from_iterable(self.rows)
+        ):
             return marks
         return {","} if self.separator == ";" else set()
 
@@ -106,16 +132,18 @@ def table_of(columns: Mapping[Any, Iterable[Any]], name: str) -> TextTable:
     if len(set(map(len, cells))) > 1:
         raise ValueError(f"the columns of {name} differ in length: {list(map(len, cells))}")
     rows = list(map(list, zip(*cells, strict=True)))
-    return TextTable(name, list(map(str, columns)), rows, list(range(len(rows))), "", None)
+    header = ["_".join(filter(None, map(str, c))) if isinstance(c, tuple) else str(c) for c in columns]
+    return TextTable(name, header, rows, list(range(len(rows))), "", None)
 
 
 def _from_workbook(content: bytes, name: str, required: Sequence[str], decimal: str | None) -> TextTable:
     found, wanted = {}, set(map(key, required))
     for sheet, rows in sheets_of(content, name, LARGEST_TABLE, MOST_LINES).items():
         for number, row in enumerate(rows[:HEADER_WITHIN], 1):
-            if wanted <= set(map(key, row)):
+            if wanted <= _offered(row, required):
                 below = enumerate(rows[number:], number + 1)
-                found[sheet] = _table(f"{name}, sheet {sheet}", row, below, "", decimal)
+                header = _joined(rows[number - 2] if number > 1 else [], row)
+                found[sheet] = _table(f"{name}, sheet {sheet}", header, below, "", decimal)
                 break
     if len(found) != 1:
         sheets = f"these sheets have one: {', '.join(found)}" if found else "no sheet has one"
@@ -143,6 +171,7 @@ def _table(
 def _header(stream: io.StringIO, name: str, required: Sequence[str]) -> tuple[int, str, list[str]]:
     """Reads up to the header, and gives its line, the separator and the column names."""
     nearest: tuple[int, str] | None = None
+    above: dict[str, list[str]] = {}
     for number, line in enumerate(itertools.islice(stream, HEADER_WITHIN), 1):
         for separator in _SEPARATORS:
             try:
@@ -151,14 +180,28 @@ def _header(stream: io.StringIO, name: str, required: Sequence[str]) -> tuple[in
                 continue
             while header and not header[-1].strip():
                 header.pop()
-            present = set(map(key, header))
+            if separator == " " and header[:1] == ["%"]:  # Dakota's mark, which may stand apart
+                header[:2] = ["".join(header[:2])]
+            present = _offered(header, required)
             missing = [column for column in required if key(column) not in present]
             if not missing:
-                return number, separator, header
+                return number, separator, _joined(above.get(separator, []), header)
+            above[separator] = header
             if header and (nearest is None or len(missing) < nearest[0]):
                 nearest = len(missing), f"row {number}, {shown(line.strip())}, lacks {', '.join(missing)}"
     found = nearest[1] if nearest else "the file is empty"
     raise ValueError(f"{name} needs a header with the columns {', '.join(required)}: {found}")
+
+
+def _joined(above: list[str], header: list[str]) -> list[str]:
+    """Optuna's header of two rows as one. In a workbook, "params" stands only above the first variable."""
+    if not {"params", "state"} <= set(map(key, above)):
+        return header
+    joined, group = [], ""
+    for upper, lower in itertools.zip_longest(above, header, fillvalue=""):
+        group = upper.strip() or group
+        joined.append(f"{group}_{lower.strip()}" if lower.strip() else upper)
+    return joined
 
 
 def _reader(lines: Iterator[str], separator: str) -> Iterator[list[str]]:

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import sys
 import warnings
 import zipfile
@@ -10,6 +11,8 @@ from typing import Any
 from .._base.cells import Typed, cell
 
 UNCALCULATED = "a formula that was never calculated"
+# A library that cannot calculate, such as XlsxWriter, stores 0 for a formula and leaves this request.
+_TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 
 
 def typed(value: Any) -> str:
@@ -31,6 +34,7 @@ def sheets_of(content: bytes, name: str, most_bytes: int, most_rows: int) -> dic
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             size = sum(member.file_size for member in archive.infolist())
+            is_stale = size <= most_bytes and bool(_TO_BE_CALCULATED.search(archive.read("xl/workbook.xml")))
         if size <= most_bytes:
             with warnings.catch_warnings(action="ignore"):  # of styles and charts that it cannot keep
                 values, formulas = (
@@ -38,7 +42,10 @@ def sheets_of(content: bytes, name: str, most_bytes: int, most_rows: int) -> dic
                     for calculated in (True, False)
                 )
                 shown = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
-                sheets = {sheet.title: _rows(sheet, formulas[sheet.title], most_rows + 1) for sheet in shown}
+                sheets = {
+                    sheet.title: _rows(sheet, formulas[sheet.title], most_rows + 1, is_stale)
+                    for sheet in shown
+                }
     except Exception as error:  # the library raises whatever its parsers do
         raise ValueError(f"{name} is a damaged workbook: {error!r}") from None
     if size > most_bytes or any(len(rows) > most_rows for rows in sheets.values()):
@@ -48,15 +55,16 @@ def sheets_of(content: bytes, name: str, most_bytes: int, most_rows: int) -> dic
     return sheets
 
 
-def _rows(values: Any, formulas: Any, most: int) -> list[list[str]]:
+def _rows(values: Any, formulas: Any, most: int, is_stale: bool) -> list[list[str]]:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some writers state a wrong size
     pairs = itertools.islice(zip(values.iter_rows(), formulas.iter_rows(), strict=True), most)
-    return [list(map(_text, *pair)) for pair in pairs]
+    return [[_text(*cells, is_stale) for cells in zip(*pair, strict=True)] for pair in pairs]
 
 
-def _text(calculated: Any, written: Any) -> str:
+def _text(calculated: Any, written: Any, is_stale: bool) -> str:
     # A formula that gave the empty text has the type of a string.
-    if calculated.value is None and written.data_type == "f" and calculated.data_type == "n":
+    lacks_value = calculated.value is None or (is_stale and calculated.value == 0)
+    if lacks_value and written.data_type == "f" and calculated.data_type == "n":
         return UNCALCULATED
     return typed(calculated.value)

@@ -12,7 +12,7 @@ from .._optimizer.stop import STOPPED
 from .._result.front import Front
 from .._result.front_result import worst_constraints
 from .._result.result import Result, history_table
-from .._result.trials import NO_ID, Evaluations
+from .._result.trials import NO_ID, Evaluations, keyed
 from ..events import MigrantAccepted, MigrantRejected
 from .diagnostics import pooled
 from .island import Island
@@ -115,7 +115,7 @@ def _is_surely_infeasible(result: Result) -> bool:
 def numbered(part: Evaluations, island: int, count: int) -> Evaluations:
     """With the ids that the caller knows."""
     ids = np.where(part.ids == NO_ID, NO_ID, part.ids * count + island)
-    return part._replace(ids=ids, info={trial * count + island: info for trial, info in part.info.items()})
+    return part._replace(ids=ids, info=keyed(ids, part.info_by_row() if part.info else []))
 
 
 def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.recarray[Any, Any]:

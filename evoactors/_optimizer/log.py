@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, Ints, grown
-from .._result.trials import Evaluations
+from .._result.trials import Evaluations, info_keys, keyed
 from .._scores.info import Info
 from .._scores.layout import Layout, fitted
 from .._scores.ranking import VALUE, VIOLATION, best_index, best_rows, worst_index
@@ -86,8 +86,9 @@ class TrialLog:
         else:
             self._decode(start)
             self._x[start:end], self._decoded = x, end
-        if info and results.spent:
-            self.info.update((trial, each) for trial, each in zip(ids.tolist(), info, strict=True) if each)
+        if info:
+            keys = ids.tolist() if results.spent else info_keys(self._ids[:end])[start:]
+            self.info.update((key, each) for key, each in zip(keys, info, strict=True) if each)
         return False
 
     def close(self) -> None:
@@ -150,11 +151,12 @@ class TrialLog:
 
     def _keep_best(self) -> None:
         kept = best_rows(self._y[: self._count], self.best_kept)
+        if self.info:
+            keys = info_keys(self._ids[: self._count])
+            self.info = keyed(self._ids[kept], [self.info.get(keys[row]) for row in kept])
         decoded = int(np.searchsorted(kept, self._decoded))
         self._replace(self._ids[kept], self._x[kept], self._y[kept])
         self._decoded = decoded
-        if self.info:
-            self.info = {trial: self.info[trial] for trial in self._ids.tolist() if trial in self.info}
         if len(kept) == self.best_kept:
             self._worst = tuple(self._y[worst_index(self._y), [VIOLATION, VALUE]].tolist())
 

@@ -69,7 +69,7 @@ class Observers:
         kept = best_rows(found.y, self.log.best_kept)
         if not len(kept):
             return self._best_and_members(self.best_with(told), layout, members)
-        return (found._replace(ids=found.ids[kept], x=found.x[kept], y=found.y[kept]),)
+        return (found.only(kept),)
 
     def leaders(self) -> list[Trials]:
         """The best point and the front, as if they were earlier results."""

@@ -6,7 +6,7 @@ import numpy as np
 from .._optimizer.core import OptimizerCore
 from .._result.activity import Activity, Span
 from .._result.result import Result
-from .._result.trials import NO_ID, Evaluations
+from .._result.trials import NO_ID, Evaluations, keyed
 from .._scores.layout import Layout
 from .._scores.reading import Readings
 from .._scores.scores import score
@@ -29,7 +29,7 @@ def result_with_trials(database: Database, core: OptimizerCore) -> Result:
     layout = core.layout or Layout(0, 0, objectives=task.objective_count)
     y = score(study_readings([trial.result for trial in trials], layout), task.signs, task.eq_tolerance)[0]
     ids = np.array([NO_ID if trial.id is None else trial.id for trial in trials])
-    info = {trial.id: trial.info for trial in trials if trial.info and trial.id is not None}
+    info = keyed(ids, [trial.info for trial in trials])
     log = (Evaluations(ids, np.array([trial.x for trial in trials]), y, layout, info),)
     return attrs.evolve(result, log=log, activity=activity)
 

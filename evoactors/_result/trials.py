@@ -24,7 +24,25 @@ class Evaluations(NamedTuple):
     x: Floats
     y: Floats
     layout: Layout | None
-    info: Mapping[int, Info]  # by id
+    info: Mapping[int, Info]  # by `info_keys`
+
+    def info_by_row(self) -> list[Info]:
+        return [self.info.get(key, {}) for key in info_keys(self.ids)] if self.info else [{}] * len(self.ids)
+
+    def only(self, rows: Ints) -> "Evaluations":
+        info = self.info_by_row() if self.info else []
+        kept = keyed(self.ids[rows], [info[row] for row in rows] if info else [])
+        return Evaluations(self.ids[rows], self.x[rows], self.y[rows], self.layout, kept)
+
+
+def info_keys(ids: Ints) -> list[int]:
+    """A trial's id. Results from outside have none, and count down from below `NO_ID` in their order."""
+    return np.where(ids == NO_ID, NO_ID - np.cumsum(ids == NO_ID), ids).tolist()
+
+
+def keyed(ids: Ints, info: Sequence[Info | None]) -> dict[int, Info]:
+    """From the info of each row, or of none."""
+    return {key: each for key, each in zip(info_keys(ids), info, strict=True) if each} if info else {}
 
 
 def readings_of(y: Floats, layout: Layout | None, signs: Any) -> Readings:
@@ -38,12 +56,14 @@ def readings_of(y: Floats, layout: Layout | None, signs: Any) -> Readings:
 
 def joined(parts: Sequence[Evaluations]) -> Evaluations:
     layout = prevailing(part.layout for part in parts)
+    ids = np.concatenate([part.ids for part in parts])
+    has_info = any(part.info for part in parts)
     return Evaluations(
-        np.concatenate([part.ids for part in parts]),
+        ids,
         np.concatenate([part.x for part in parts]),
         np.concatenate([fitted(part.y, part.layout, layout) for part in parts]),
         layout,
-        {trial: info for part in parts for trial, info in part.info.items()},
+        keyed(ids, [each for part in parts if has_info for each in part.info_by_row()]),
     )
 
 
@@ -62,7 +82,7 @@ def columns_of(
     columns = {_free("id", "trial_", variables | own): ids} | variables
     for name, values in own.items():
         columns[_free(name, "trial_", columns)] = values
-    rows = rows or ([info.get(trial, {}) for trial in ids.tolist()] if info else [])
+    rows = rows or (evaluations.info_by_row() if info else [])
     for name in dict.fromkeys(name for row in rows for name in row):
         misleading = kind_of(name) or is_unclear(name) or name.casefold() == "state"
         columns[_free("info_" + name if misleading else name, "info_", columns)] = [

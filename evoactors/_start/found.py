@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats
 from .._files.points import Columns
+from .._scores.info import Info
 from .._scores.objectives import Objectives
 from .._scores.reading import Readings
 from .._scores.several import read_any
@@ -19,26 +20,37 @@ class Found(NamedTuple):
     points: Sequence[Any]
     readings: Readings | None
     objectives: Objectives | None = None  # those of the source, if it has several
+    outputs: Sequence[Info | None] = ()  # of points without results, as a table may have them
 
     @classmethod
     def split(
-        cls, points: Sequence[Any], outcomes: Sequence[Any], objectives: Objectives | None
+        cls,
+        points: Sequence[Any],
+        outcomes: Sequence[Any],
+        objectives: Objectives | None,
+        info: Sequence[Info] = (),
     ) -> "list[Found]":
         """An outcome of None marks a guess."""
         told = [row for row, outcome in enumerate(outcomes) if outcome is not None]
-        guesses = [point for point, outcome in zip(points, outcomes, strict=True) if outcome is None]
+        guesses = [row for row, outcome in enumerate(outcomes) if outcome is None]
         return [
             cls(
                 [points[row] for row in told],
                 read_any(objectives, [outcomes[row] for row in told], len(told)),
                 objectives,
             ),
-            cls(guesses, None),
+            cls([points[row] for row in guesses], None, None, info and [info[row] for row in guesses]),
         ]
 
     def values_for(self, wanted: Objectives | None, source: str) -> Readings | None:
         """Its readings with the wanted objectives: by name where both have names, and else by position."""
         theirs, readings = self.objectives, self.readings
+        if wanted and len(wanted) == 1:
+            if readings is not None and theirs and wanted.names[0] in theirs.names:
+                return readings._replace(
+                    values=readings.values[:, theirs.names.index(wanted.names[0])].copy()
+                )
+            wanted = None
         if readings is None or theirs is wanted is None:
             return readings
         if readings.valueless.all():  # which fits any objectives

@@ -2,13 +2,18 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import attrs
+
+from .._files.doubts import question_guesses
 from .._files.entries import objectives_in, outcome_of, parse_entries
 from .._files.points import Columns
 from .._files.results import rows_by_point
 from .._files.table import LARGEST_TABLE, TextTable, parse_table, table_of
 from .._files.text import decode, label, read_bytes
+from .._files.tools import table_of_rows, tune_table
 from .._files.workbook import is_workbook
 from .._reader.stored_run import STUDY, StoredRun, kind_of_file
 from .._result.front import Front
@@ -20,34 +25,44 @@ from .._scores.objectives import Objectives
 from .._space.space import Space
 from .found import Found, as_points
 
-
-def name_of(source: Any) -> str:
-    return label(source) if isinstance(source, str | os.PathLike) else "warm_start"
+_OWN_KEYS = {"id", "x", "ineq", "eq", "constraints", "objectives", "info"}
 
 
-def read_source(
-    source: Any, space: Space, encoding: str | None, decimal: str | None, objectives: Objectives | None = None
-) -> Iterable[Found]:
-    """`objectives` are the run's. They name a table's columns."""
+@attrs.frozen
+class TableOptions:
+    """A source, with what the command's options say about reading it."""
+
+    source: Any
+    encoding: str | None = None
+    decimal: str | None = None
+
+    @property
+    def name(self) -> str:
+        return label(self.source) if isinstance(self.source, str | os.PathLike) else "warm_start"
+
+
+class Sought(NamedTuple):
+    """What the run looks for in a source. The names are those of a table's columns."""
+
+    space: Space
+    objectives: Objectives | None  # also a single one, if it has a name
+    outputs: Sequence[str] = ()
+
+
+def read_source(given: TableOptions, sought: Sought) -> Iterable[Found]:
+    source, space = given.source, sought.space
     if isinstance(source, str | os.PathLike):
-        return _from_file(source, space, encoding, decimal, objectives)
+        return _from_file(given, sought)
     if isinstance(source, Result):
         return _from_result(source, space)
     if isinstance(source, Front):
         found, theirs = source.evaluations, source.objectives
-        return [
-            Found(
-                as_points(source.x, source.space, space),
-                readings_of(found.y, found.layout, theirs.signs),
-                theirs,
-            )
-        ]
+        readings = readings_of(found.y, found.layout, theirs.signs)._replace(info=list(source.info) or None)
+        return [Found(as_points(source.x, source.space, space), readings, theirs)]
     if hasattr(source, "ask") and hasattr(source, "result"):  # a Study, an Optimizer or an Archipelago
-        return read_source(
-            getattr(source, "path", None) or source.result(), space, encoding, decimal, objectives
-        )
+        return read_source(TableOptions(getattr(source, "path", None) or source.result()), sought)
     if isinstance(source, Sequence) and all(isinstance(row, Mapping) for row in source):
-        return _from_rows(source, space, "warm_start", objectives)
+        return _from_rows(source, given.name, sought)
     names = getattr(source, "columns", None) if not isinstance(source, Mapping) else source.keys()
     if (names := getattr(getattr(source, "dtype", None), "names", None) if names is None else names) is None:
         raise TypeError(
@@ -56,64 +71,74 @@ def read_source(
         )
     columns = {name: source[name] for name in names}
     if not all(isinstance(column, Iterable) and not isinstance(column, str) for column in columns.values()):
-        return _from_rows([columns], space, "warm_start", objectives)
-    if _are_entries([{name: next(iter(column), None) for name, column in columns.items()}], space):
-        return _from_rows(
-            [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
-            space,
-            "warm_start",
-            objectives,
-        )
-    return _from_table(table_of(columns, "warm_start"), space, objectives)
+        return _from_rows([columns], given.name, sought)
+    first = {name: next(iter(column), None) for name, column in columns.items()}
+    if _are_entries([first], space) or any(isinstance(cell, Mapping) for cell in first.values()):
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return _from_rows(rows, given.name, sought)
+    return _from_table(table_of(columns, given.name), sought)
 
 
 def _from_result(result: Result, space: Space, is_table: bool = False) -> Iterable[Found]:
     """Constraints that came from a table may have names that only number them."""
     theirs = result.front.objectives if isinstance(result, FrontResult) else None
     signs = theirs.signs if theirs else result.objectives.signs.item()
-    for _, x, y, layout, _ in result.log:
+    for part in result.log:
+        layout = part.layout
         if is_table and layout and are_numbered(layout.names):
             layout = layout._replace(names=())
-        yield Found(as_points(x, result.space, space), readings_of(y, layout, signs), theirs)
+        info = part.info_by_row()
+        readings = readings_of(part.y, layout, signs)._replace(info=[*info] if any(info) else None)
+        yield Found(as_points(part.x, result.space, space), readings, theirs)
 
 
-def _from_file(
-    path: Any, space: Space, encoding: str | None, decimal: str | None, objectives: Objectives | None
-) -> Iterable[Found]:
-    name = label(path)
+def _from_file(given: TableOptions, sought: Sought) -> Iterable[Found]:
+    path, name = given.source, given.name
     if kind := kind_of_file(path):
-        return _from_result(StoredRun(path).result, space, is_table=kind == STUDY)
+        return _from_result(StoredRun(path).result, sought.space, is_table=kind == STUDY)
+    if (table := tune_table(Path(path), name)) is not None:
+        return _from_table(table, sought)
     content = read_bytes(path, LARGEST_TABLE)
     if not is_workbook(content):
-        text = decode(content, name, encoding, warn=False)
+        text = decode(content, name, given.encoding, warn=False)
         if text.lstrip()[:2].rstrip() in ('{"', "[{", "{", "[", "[]") or not text:
-            return _from_rows(parse_entries(text, name), space, name, objectives)
-    return _from_table(parse_table(content, name, Columns(space).names, encoding, decimal), space, objectives)
+            return _from_rows(parse_entries(text, name), name, sought)
+    variables = Columns(sought.space).names
+    return _from_table(parse_table(content, name, variables, given.encoding, given.decimal), sought)
 
 
 def _are_entries(rows: Sequence[Mapping[str, Any]], space: Space) -> bool:
-    """Whether each holds its point under one key, as the lines of a record and a study's trials do."""
+    """Whether each holds its point under one key, as the lines of a record and a study's trials do.
+
+    Other tools have a dict of params too, beside keys of their own. Such rows are read as a table.
+    """
     keys = {"params", "x"} - set(Columns(space).names)
-    return all(isinstance(row.get("params"), Mapping) or row.keys() & keys for row in rows)
+
+    def is_entry(row: Mapping[str, Any]) -> bool:
+        if not isinstance(row.get("params"), Mapping):
+            return bool(row.keys() & keys)
+        has_several = isinstance(row.get("value"), list | tuple | Mapping)
+        return bool(row.keys() & _OWN_KEYS) or row.keys() <= {"params", "value"} or has_several
+
+    return all(map(is_entry, rows))
 
 
-def _from_rows(
-    rows: Sequence[Mapping[str, Any]], space: Space, name: str, objectives: Objectives | None
-) -> Iterable[Found]:
-    if not _are_entries(rows, space):
-        names = dict.fromkeys(key for row in rows for key in row)
-        return _from_table(
-            table_of({key: [row.get(key) for row in rows] for key in names}, name), space, objectives
-        )
+def _from_rows(rows: Sequence[Mapping[str, Any]], name: str, sought: Sought) -> Iterable[Found]:
+    if not _are_entries(rows, sought.space):
+        return _from_table(table_of_rows(rows, name), sought)
     rows = [row for row in rows if row.get("status") not in ("pending", "released", "dropped")]
-    points = [
-        row["params"] if "params" in row and (space.names or "x" not in row) else row["x"] for row in rows
-    ]
-    return Found.split(
-        points, [outcome_of(row) if "value" in row else None for row in rows], objectives_in(rows)
-    )
+    by_name = bool(sought.space.names)
+    points = [row["params"] if "params" in row and (by_name or "x" not in row) else row["x"] for row in rows]
+    if not any("value" in row for row in rows):
+        others = [{key: row[key] for key in row if key not in ("params", "x")} for row in rows]
+        question_guesses(table_of_rows(others, name), (), ("value",))
+    outcomes = [outcome_of(row) if "value" in row else None for row in rows]
+    return Found.split(points, outcomes, objectives_in(rows))
 
 
-def _from_table(table: TextTable, space: Space, objectives: Objectives | None) -> Iterable[Found]:
-    rows = rows_by_point(table, Columns(space, objectives), lenient=True, as_written=False)
-    return Found.split([row.what for row in rows], [row.outcome for row in rows], objectives)
+def _from_table(table: TextTable, sought: Sought) -> Iterable[Found]:
+    columns = Columns(sought.space, sought.objectives)
+    rows = rows_by_point(table, columns, lenient=True, as_written=False, outputs=sought.outputs)
+    outcomes = [row.outcome and attrs.evolve(row.outcome, info=row.info or None) for row in rows]
+    several = sought.objectives if len(columns.values) > 1 else None
+    return Found.split([row.what for row in rows], outcomes, several, [row.info for row in rows])

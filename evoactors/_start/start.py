@@ -13,7 +13,7 @@ from .._scores.objectives import Objectives
 from .._scores.reading import Readings
 from .._space.space import Space
 from .found import placed
-from .sources import name_of, read_source
+from .sources import Sought, TableOptions, read_source
 
 
 @attrs.frozen
@@ -30,24 +30,19 @@ class Start:
             inject(self.guesses, None)
 
 
-@attrs.frozen
-class TableOptions:
-    """A source, with what the command's options say about reading it."""
-
-    source: Any
-    encoding: str | None = None
-    decimal: str | None = None
-
-
 def read_start(space: Space, options: Mapping[str, Any], objectives: Objectives | None) -> Start:
     x0, warm_start = options["x0"], options["warm_start"]
     if x0 is None and warm_start is None:
         return Start([], np.empty((0, space.dim)))
     guesses, earlier = [_guesses(space, x0)], []
+    if objectives is None and options.get("objectives") is not None:
+        objectives = Objectives.of(options["objectives"])
+        objectives = objectives if objectives.are_named else None
+    sought = Sought(space, objectives)
     seen: set[bytes] = set()  # a result may stand in two sources, or twice in a record
     for source in sources_of(warm_start):
-        name, outside, count, cause = name_of(source.source), 0, 0, ""
-        for found in read_source(source.source, space, source.encoding, source.decimal, objectives):
+        name, outside, count, cause = source.name, 0, 0, ""
+        for found in read_source(source, sought):
             x, inside, why = placed(found.points, space, name)
             outside, count, cause = outside + int((~inside).sum()), count + len(x), cause or why
             rows = np.flatnonzero(inside)

@@ -35,6 +35,7 @@ _TABLES = (
     "CREATE TABLE injected (x BLOB NOT NULL, outcome BLOB NOT NULL, UNIQUE (x, outcome))",
 )
 _ADDED_IN_VERSION = {
+    # By a trial's id, or by minus the rowid of a result from outside.
     2: "CREATE TABLE info (id INTEGER PRIMARY KEY, content TEXT NOT NULL)",
     # The optimizer's pending trials outside its open batch, of which there may be any number.
     3: "CREATE TABLE pending (id INTEGER PRIMARY KEY, u BLOB NOT NULL, x BLOB NOT NULL,"
@@ -117,11 +118,12 @@ class Database:
 
     def trials(self) -> Iterator[StoredTrial]:
         """The results from outside, and then every trial by id."""
-        for x, outcome in self.execute("SELECT x, outcome FROM injected ORDER BY rowid"):
+        info = dict(self.execute("SELECT id, content FROM info")) if self.version > 1 else {}
+        for row, x, outcome in self.execute("SELECT rowid, x, outcome FROM injected ORDER BY rowid"):
             if outcome:
                 numbers = unpacked(outcome)
-                yield StoredTrial(None, INJECTED, unpacked(x), _known(numbers.item(0), numbers[1:]), {})
-        info = dict(self.execute("SELECT id, content FROM info")) if self.version > 1 else {}
+                result = _known(numbers.item(0), numbers[1:])
+                yield StoredTrial(None, INJECTED, unpacked(x), result, json.loads(info.get(-row, "{}")))
         query = "SELECT id, status, x, value, constraints FROM trials ORDER BY id"
         for trial, status, x, value, constraints in self.execute(query):
             is_open = status in (PENDING, RELEASED, DROPPED)

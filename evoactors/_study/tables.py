@@ -49,19 +49,21 @@ def stored_trials(run: StoredRun) -> tuple[list[StoredTrial], Layout]:
     trials = [StoredTrial(trial.id, PENDING, trial.x, [], {}) for trial in pending]
     if not run.result.log:
         return trials, UNCONSTRAINED
-    ids, x, y, layout, info = joined(run.result.log)
+    found = joined(run.result.log)
+    ids, x, y, layout, _ = found
     readings = readings_of(y, layout, task.signs)
     values = readings.values.reshape(len(y), task.objective_count)
     constraints = [table for table in (readings.ineq, readings.eq) if table is not None]
     results = np.hstack([values[:, :1], *constraints, values[:, 1:]]).tolist()
     statuses = np.where(failed(y), FAILED, np.where(valueless(y), SKIPPED, DONE)).tolist()
     is_whole_log = is_whole(run.result.log, run.result.nfev)
-    for trial, status, point, result in zip(ids.tolist(), statuses, x, results, strict=True):
+    rows = zip(ids.tolist(), statuses, x, results, found.info_by_row(), strict=True)
+    for trial, status, point, result, info in rows:
         result = [math.nan] if status == FAILED else result
         if trial == NO_ID:  # a long run does not know the ids of its members either
-            trials.append(StoredTrial(None, INJECTED if is_whole_log else status, point, result, {}))
+            trials.append(StoredTrial(None, INJECTED if is_whole_log else status, point, result, info))
         else:
-            trials.append(StoredTrial(trial, status, point, result, info.get(trial, {})))
+            trials.append(StoredTrial(trial, status, point, result, info))
     trials.sort(key=lambda trial: -1 if trial.id is None else trial.id)
     return trials, layout or UNCONSTRAINED
 

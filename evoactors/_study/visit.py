@@ -124,10 +124,15 @@ class Visit:
                 (math.nan if value is None else value, *rest) for _, value, rest in self._results(readings)
             ]
         insert = "INSERT OR IGNORE INTO injected VALUES (?, ?)"
-        pairs = enumerate(zip(points, outcomes, strict=True))
-        rows = [
-            row for row, pair in pairs if self.database.execute(insert, tuple(map(packed, pair))).rowcount
-        ]
+        rows = []
+        for row, pair in enumerate(zip(points, outcomes, strict=True)):
+            inserted = self.database.execute(insert, tuple(map(packed, pair)))
+            if not inserted.rowcount:
+                continue
+            rows.append(row)
+            if readings is not None and readings.info and readings.info[row]:
+                remark = -(inserted.lastrowid or 0), json.dumps(readings.info[row])
+                self.database.execute("INSERT OR REPLACE INTO info VALUES (?, ?)", remark)
         if rows:
             self.core.inject(points[rows], readings and readings.only(rows))
         return len(rows)
@@ -187,9 +192,8 @@ class Visit:
         old, trials = self.core, [trial for trial in self.database.trials() if trial.status != DROPPED]
         core = old.successor()
         if outside := [trial for trial in trials if trial.id is None]:
-            core.inject(
-                np.array([t.x for t in outside]), study_readings([t.result for t in outside], self.layout)
-            )
+            earlier = study_readings([t.result for t in outside], self.layout)
+            core.inject(np.array([t.x for t in outside]), earlier._replace(info=[t.info for t in outside]))
         own = [trial for trial in trials if trial.id is not None]
         told = [trial for trial in own if trial.result]
         readings = study_readings([t.result for t in told], self.layout)._replace(info=[t.info for t in told])

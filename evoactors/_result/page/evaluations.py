@@ -84,7 +84,7 @@ def front_of(result: Any) -> Part:
 def trials_of(result: Any, found: Evaluations) -> Part:
     width = len(result.space.variables) + found.y.shape[1] + len(next(iter(found.info.values()), ()))
     rows = _sampled(found, max(MOST_CELLS // width, MOST_DOTS))
-    kept = found._replace(ids=found.ids[rows], x=found.x[rows], y=found.y[rows])
+    kept = found.only(rows)
     columns = columns_of(kept, result.space, result.objectives)
     # What a reader looks for first comes first.
     names, count = list(columns), 1 + len(result.space.variables)
