@@ -201,7 +201,7 @@ def table(**more):
         ("failed", [False, True]),
         ("exit code", [0, 137]),
         ("max_violation", [0.0, 0.3]),
-        ("user_attrs_constraint", [(-1, -1), (2, 0)]),
+        ("user_attrs_constraint", [None, (2, 0)]),
         ("job_state", ["COMPLETED", "PREEMPTED"]),
         ("error", [None, "Traceback"]),
         ("remark", ["", "diverged"]),
