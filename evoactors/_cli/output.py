@@ -13,6 +13,7 @@ import numpy as np
 import typer
 
 from .._runtime.reporting import fields_of
+from .._storage.lines import LineWriter
 from ..events import Event
 
 EVENTS_VERSION = 1
@@ -63,7 +64,11 @@ def event_log(path: str) -> Iterator[Callable[[Event], None]]:
 
     def write(event: Event) -> None:
         head = {"version": EVENTS_VERSION, "event": type(event).__name__, "time": time.time()}
-        print(to_json(head | fields_of(event)), file=file or sys.stderr, flush=True)
+        line = to_json(head | fields_of(event))
+        if file is None:
+            note(line)
+        else:
+            file.write(line + "\n")
 
-    with contextlib.nullcontext() if path == "-" else open(path, "a", encoding="utf-8") as file:
+    with contextlib.nullcontext() if path == "-" else contextlib.closing(LineWriter(path)) as file:
         yield write

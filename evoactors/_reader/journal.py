@@ -1,10 +1,9 @@
 """The journal beside a checkpoint: evaluations as lines of JSON."""
 
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from .._optimizer.task import Task
 from .._scores.reading import Readings
 from .._scores.several import read_any
 from .._storage import container
+from .._storage.lines import LineWriter
 
 
 class Saved(Protocol):
@@ -36,13 +36,11 @@ class Journal:
         # The points that an asynchronous run began, as read from disk.
         self.asked: dict[int, list[float]] = {}
         self.reached = 0  # the most evaluations known to have been done
-        self._file: IO[str] | None = None
+        self._file: LineWriter | None = None
 
     def add(self, entries: Iterable[Entry], seconds: float = 0.0) -> None:
         self.entries |= (added := {entry["id"]: entry for entry in entries})
-        self.append(added.values())
-        if self._file is not None and seconds >= 1:  # worth keeping through a power cut too
-            os.fsync(self._file.fileno())
+        self.append(added.values(), sync=seconds >= 1)
 
     def mark(self, nfev: int) -> None:
         if nfev > self.reached:
@@ -57,7 +55,7 @@ class Journal:
             self.close()
             header = {"journal": VERSION, "seed": core.task.seed, "nfev": self.reached}
             container.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
-            self._file = self.path.open("a", encoding="utf-8")
+            self._file = LineWriter(self.path)
 
     def read(self, core: Saved) -> None:
         """Take up the file's lines, if it was begun right after the checkpoint that `core` came from."""
@@ -133,10 +131,9 @@ class Journal:
         if self.path is not None:
             self.path.unlink(missing_ok=True)
 
-    def append(self, lines: Iterable[Entry]) -> None:
+    def append(self, lines: Iterable[Entry], sync: bool = False) -> None:
         if self._file is not None:
-            self._file.write(_lines(lines))
-            self._file.flush()
+            self._file.write(_lines(lines), sync)
 
 
 def _readings(core: TrialSource, entries: list[Entry]) -> Readings:

@@ -12,6 +12,7 @@ from typing import Any
 from .._files.entries import VERSION, Entry
 from .._optimizer.task import Task
 from .._storage.container import FilePath, write_atomically
+from .._storage.lines import LineWriter
 from .files import move_aside
 
 _LOOK_BACK = 1 << 16  # bytes at a time
@@ -31,16 +32,20 @@ class RecordWriter:
             else:
                 aside = move_aside(self.path.resolve())
                 warnings.warn(f"{self.path} held an earlier record, which is now {aside}", stacklevel=2)
-        self.file = self.path.open("a", encoding="utf-8")
+        self.file = LineWriter(self.path)
 
-    def write(self, entries: list[Entry]) -> None:
-        """Strict JSON, with a named space's points as `params`."""
-        rows = [{"format": VERSION} | _plain(entry) | self.direction for entry in entries]
-        if self.space.names:
-            for row in rows:
-                row["params"] = self.space.params(row["x"])
-        self.file.write("".join(json.dumps(row) + "\n" for row in rows))
-        self.file.flush()
+    def write(self, entries: Iterable[Entry]) -> None:
+        self.file.write("".join(map(self._line, entries)))
+
+    def write_missing(self, entries: Iterable[Entry]) -> None:
+        """Those of a journal's entries that a crash or a full disk has kept out of the file."""
+        missing = dict.fromkeys(map(self._line, entries))
+        if not (missing and self.is_own and self.path.is_file()):
+            return
+        with self.path.open(encoding="utf-8", errors="replace") as file:
+            for line in file:
+                missing.pop(line, None)
+        self.file.write("".join(missing))
 
     def remove_failures(self, ids: Iterable[int]) -> None:
         """The latest failure of each of these trials, if the disk allows."""
@@ -55,10 +60,17 @@ class RecordWriter:
                     kept.append(line)
             write_atomically(self.path, b"".join(reversed(kept)))
             self.file.close()
-            self.file = self.path.open("a", encoding="utf-8")
+            self.file = LineWriter(self.path)
 
     def close(self) -> None:
         self.file.close()
+
+    def _line(self, entry: Entry) -> str:
+        """Strict JSON, with a named space's point as `params`."""
+        row = {"format": VERSION} | _plain(entry) | self.direction
+        if self.space.names:
+            row["params"] = self.space.params(row["x"])
+        return json.dumps(row) + "\n"
 
 
 def _is_a_stream(path: Path) -> bool:

@@ -48,11 +48,13 @@ class Supervisor(Collector):
         self.bar: Bar | None = None
         self.record: RecordWriter | None = None
         self.next_save = math.inf
+        self._replayed: list[Entry] = []  # from the journal on disk, until the record is sure to have them
         core.drive(self.synchronous, self.listening)
         if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
             self.notes = notes
             self.notes.repeatable &= self.synchronous
             self.journal.read(core)
+            self._replayed = list(self.journal.entries.values())
             self.recover()
         self.watch_failures(core.result() if core.nfev and not self.is_remote else None, core.budget)
 
@@ -126,6 +128,8 @@ class Supervisor(Collector):
                 goes_on = core.nfev > 0 or _is_among(record, self.options["warm_start"])
                 self.record = RecordWriter(record, core.task, goes_on)
                 opened.callback(self.record.close)
+                self.record.write_missing(self._replayed)  # before a save empties the journal
+            self._replayed = []
             self.emit([RunStarted(core.algorithm_name, core.budget, core.task.seed, core.nfev)])
             if not self.is_remote:  # hosts save as soon as they have built their islands
                 self.save(announce=False)  # at once, so that a bad path costs no evaluation
