@@ -1,6 +1,9 @@
 """An evaluation as a line of JSON, in a journal or a record."""
 
+import contextlib
+import copy
 import json
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -45,7 +48,43 @@ def entries_of(
     return entries
 
 
+def as_strict_json(entry: Entry) -> Entry:
+    """With None for NaN and the infinities, and under `infinite` the paths to those that were infinite."""
+    infinite: dict[str, list[list[str | int]]] = {}
+
+    def finite(value: Any, *path: str | int) -> Any:
+        if isinstance(value, dict):
+            return {key: finite(item, *path, key) for key, item in value.items()}
+        if isinstance(value, list):
+            return [finite(item, *path, index) for index, item in enumerate(value)]
+        if not isinstance(value, float) or math.isfinite(value):
+            return value
+        if math.isinf(value):
+            infinite.setdefault("inf" if value > 0 else "-inf", []).append(list(path))
+        return None
+
+    row = finite(entry)
+    return row | {"infinite": infinite} if infinite else row
+
+
+def _with_infinities(entry: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Undoes `as_strict_json`, except where a user has removed or filled in a number."""
+    if not isinstance(infinite := entry.get("infinite"), Mapping):
+        return entry
+    restored = copy.deepcopy(dict(entry))
+    for sign in ("inf", "-inf"):
+        for path in infinite.get(sign) or ():
+            with contextlib.suppress(LookupError, TypeError):
+                holder = restored
+                for step in path[:-1]:
+                    holder = holder[step]
+                if holder[path[-1]] is None or math.isnan(holder[path[-1]]):  # a data frame has NaN
+                    holder[path[-1]] = float(sign)
+    return restored
+
+
 def outcome_of(entry: Mapping[str, Any]) -> Outcome:
+    entry = _with_infinities(entry)
     kinds = {
         kind: entry.get(kind) if isinstance(entry.get(kind), list | dict) else None for kind in ("ineq", "eq")
     }

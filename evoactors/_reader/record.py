@@ -38,12 +38,13 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
     last, declared = entries[-1], objectives_in(entries)
     names = declared.names if declared else ("value",)
     objectives = Objectives(names, tuple(last.get("maximized") or [settings.maximize] * len(names)))
-    readings = read_any(declared, list(map(outcome_of, entries)), len(entries))
+    outcomes = list(map(outcome_of, entries))
+    readings = read_any(declared, outcomes, len(entries))
     y, layout = score(
         readings, objectives.signs if declared else objectives.signs.item(), settings.eq_tolerance
     )
     space, x = _points(entries, settings.space, path)
-    info = [entry.get("info") for entry in entries]
+    info = [outcome.info for outcome in outcomes]
     ids = np.array([entry["id"] for entry in entries])
     found = Evaluations(
         ids, x, y, layout, {trial: own for trial, own in zip(ids.tolist(), info, strict=True) if own}

@@ -2,14 +2,12 @@
 
 import contextlib
 import json
-import math
 import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from .._files.entries import VERSION, Entry
+from .._files.entries import VERSION, Entry, as_strict_json
 from .._optimizer.task import Task
 from .._storage.container import FilePath, write_atomically
 from .._storage.lines import LineWriter
@@ -67,7 +65,7 @@ class RecordWriter:
 
     def _line(self, entry: Entry) -> str:
         """Strict JSON, with a named space's point as `params`."""
-        row = {"format": VERSION} | _plain(entry) | self.direction
+        row = {"format": VERSION} | as_strict_json(entry) | self.direction
         if self.space.names:
             row["params"] = self.space.params(row["x"])
         return json.dumps(row) + "\n"
@@ -94,11 +92,3 @@ def _mend(path: Path) -> None:
             file.write(b"\n")
         except ValueError:
             file.truncate(start)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -79,7 +79,20 @@ def test_a_journal_or_a_checkpoint_that_cannot_grow(every, name):
 
 
 def test_an_event_log_keeps_whole_lines(capsys):
-    command = ["run", "sphere", "--dim", "2", "--budget", "400", "--seed", "1", "--algorithm", "de", "--events", "log"]
+    command = [
+        "run",
+        "sphere",
+        "--dim",
+        "2",
+        "--budget",
+        "400",
+        "--seed",
+        "1",
+        "--algorithm",
+        "de",
+        "--events",
+        "log",
+    ]
     assert main(command) == 0
     Path("log").write_text(PADDING)
     with files_up_to(len(PADDING) + 700):
