@@ -23,7 +23,7 @@ def write_rows(stream: TextIO, rows: Iterable[Sequence[Any]]) -> None:
 
 
 def write_csv(path: FilePath, rows: Iterable[Sequence[Any]]) -> None:
-    """Replace `path` in one step, in UTF-8."""
+    """Replace `path` in one step, in UTF-8. A lone surrogate, as from a file's name, is spelt out."""
     stream = io.StringIO(newline="")
     write_rows(stream, rows)
-    write_atomically(path, stream.getvalue().encode())
+    write_atomically(path, stream.getvalue().encode(errors="backslashreplace"))

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from .._files.entries import VERSION, Entry, as_strict_json
 from .._optimizer.task import Task
@@ -65,10 +66,22 @@ class RecordWriter:
 
     def _line(self, entry: Entry) -> str:
         """Strict JSON, with a named space's point as `params`."""
-        row = {"format": VERSION} | as_strict_json(entry) | self.direction
+        remarks = {key: _portable(entry[key]) for key in ("info", "error") if key in entry}
+        row = {"format": VERSION} | as_strict_json(entry | remarks) | self.direction
         if self.space.names:
             row["params"] = self.space.params(row["x"])
         return json.dumps(row) + "\n"
+
+
+def _portable(value: Any) -> Any:
+    """One lone surrogate, or one int beyond 64 bits, would make pandas refuse the whole file."""
+    if isinstance(value, dict):
+        return {_portable(key): _portable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_portable, value))
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    return str(value) if isinstance(value, int) and not -(2**63) <= value < 2**64 else value
 
 
 def _is_a_stream(path: Path) -> bool:

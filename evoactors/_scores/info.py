@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 from .numbers import all_floats, short
 
 Info: TypeAlias = dict[str, Any]
+DEEPEST = 100  # levels of lists and dicts; JSON and pickle give up at some hundreds
+MOST_BITS = 14_000  # of an int: Python writes and reads no more than 4,300 decimal digits
 
 
 def plain_info(given: Any) -> Info:
@@ -36,12 +38,26 @@ def info_of_each(given: Any, count: int, batched: bool = False) -> list[Info | N
     ]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, parents: tuple[int, ...] = ()) -> Any:
     """Whatever JSON lacks is kept as its text: a remark must not fail an evaluation."""
+    if type(value) in (float, str):
+        return value
+    if id(value) in parents or len(parents) > DEEPEST:
+        return "..."
+    parents = (*parents, id(value))
     if hasattr(value, "tolist") and not isinstance(value, type):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {_text(key): _plain(item, parents) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return list(value) if all_floats(list(value)) else [_plain(item) for item in value]
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+        return list(value) if all_floats(list(value)) else [_plain(item, parents) for item in value]
+    if isinstance(value, int):
+        return value if value.bit_length() <= MOST_BITS else hex(value)
+    return value if value is None or isinstance(value, str | float) else _text(value)
+
+
+def _text(value: Any) -> str:
+    try:
+        return str(value)
+    except Exception:  # the user's own __str__, or too many digits
+        return f"<{type(value).__name__}>"

@@ -48,7 +48,7 @@ def rows_of(given: Any, count: int) -> list[Any]:
 
 def residuals_in(info: Info | None, value: float) -> Floats | None:
     if info and type(numbers := info.get(KEY)) is list:
-        with contextlib.suppress(TypeError, ValueError), np.errstate(over="ignore"):
+        with contextlib.suppress(TypeError, ValueError, OverflowError), np.errstate(over="ignore"):
             found = np.array(numbers, np.float64)
             if found.ndim == 1 and len(found) and math.isclose(found @ found, value, rel_tol=AGREEMENT):
                 return found

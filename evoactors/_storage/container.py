@@ -3,7 +3,8 @@
 The layout is MAGIC, then (version, JSON bytes, array bytes, CRC-32 of both) as little-endian integers,
 then the JSON, then the arrays. In the JSON, {"$array": [dtype, shape, offset]} stands for an array.
 {"$parts": [[items, bytes], ...]} stands for a list whose items follow at the end of the file, in parts.
-Each part is a list in this same layout.
+Each part is a list in this same layout. {"$state": {...}} stands for a `State`. From version 3 on, a key of
+the data that is one of these three, with one "$" or more, gets a further "$".
 """
 
 import contextlib
@@ -12,6 +13,7 @@ import itertools
 import json
 import math
 import os
+import re
 import secrets
 import shutil
 import struct
@@ -29,6 +31,8 @@ FilePath: TypeAlias = str | os.PathLike[str]
 MAGIC = b"evoactors state\n"
 VERSION = 3
 _HEADER = struct.Struct("<IQQI")
+_RESERVED_KEY = re.compile(r'([{,]")(?=\$+(?:array|state|parts)":)')  # in the JSON text, up to its first "$"
+_ESCAPED_KEY = re.compile(r"\A\$(?=\$+(?:array|state|parts)\Z)")
 
 
 def write_atomically(path: FilePath, content: bytes | Iterable[bytes]) -> None:
@@ -79,41 +83,45 @@ def from_bytes(content: bytes, name: str = "the state") -> Any:
 def _pieces(tree: Any) -> Iterator[bytes]:
     arrays, lists = bytearray(), list[Parts]()
     offsets: dict[int, int] = {}  # an array that the tree holds twice is written once
+    ours = secrets.token_hex(8)  # before our own keys, until those of the data have been escaped
 
     def encode(value: Any) -> Any:
         if isinstance(value, State):
-            return {"$state": vars(value)}
+            return {f"{ours}$state": vars(value)}
         if isinstance(value, np.generic):
             return value.item()
         if isinstance(value, Parts):
             lists.append(value)
-            return {"$parts": [[len(items), value.size(items)] for items in value.ranges()]}
+            return {f"{ours}$parts": [[len(items), value.size(items)] for items in value.ranges()]}
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
             raise TypeError(f"state holds arrays of numbers and JSON values only, got {value!r}")
         if id(value) not in offsets:
             offsets[id(value)] = len(arrays)
             arrays.extend(value.tobytes())
-        return {"$array": [value.dtype.str, value.shape, offsets[id(value)]]}
+        return {f"{ours}$array": [value.dtype.str, value.shape, offsets[id(value)]]}
 
-    text = json.dumps(tree, default=encode, separators=(",", ":")).encode()
+    unescaped = json.dumps(tree, default=encode, separators=(",", ":"))
+    text = _RESERVED_KEY.sub(r"\1$", unescaped).replace(ours, "").encode()
     header = _HEADER.pack(VERSION, len(text), len(arrays), zlib.crc32(arrays, zlib.crc32(text)))
     head = b"".join([MAGIC, header, text, arrays])
     return itertools.chain([head], (parts.content(items) for parts in lists for items in parts.ranges()))
 
 
 def _read(file: IO[bytes], name: str) -> Any:
-    text, arrays = _checked(file, name)
+    version, text, arrays = _checked(file, name)
+    has_escapes = version >= 3 and b'"$$' in text
 
     def decode(value: dict[str, Any]) -> Any:
-        if "$state" in value:
-            return State(**value["$state"])
-        if "$parts" in value:
-            return _read_parts(file, name, value["$parts"])
-        if "$array" not in value:
-            return value
-        dtype, shape, offset = value["$array"]
-        flat = np.frombuffer(arrays, np.dtype(dtype), math.prod(shape), offset)
-        return flat.reshape(shape).astype(flat.dtype.type)
+        # Earlier versions escaped nothing, so the form must be ours too.
+        match value if len(value) == 1 else None:
+            case {"$state": dict(fields)}:
+                return State(**fields)
+            case {"$parts": [[int(), int()], *_] | [] as sizes}:
+                return _read_parts(file, name, sizes)
+            case {"$array": [str(dtype), list(shape), int(offset)]}:
+                flat = np.frombuffer(arrays, np.dtype(dtype), math.prod(shape), offset)
+                return flat.reshape(shape).astype(flat.dtype.type)
+        return {_ESCAPED_KEY.sub("", key): item for key, item in value.items()} if has_escapes else value
 
     tree = json.loads(text, object_hook=decode)
     if file.read(1):
@@ -130,8 +138,8 @@ def _read_parts(file: IO[bytes], name: str, sizes: list[list[int]]) -> Parts:
     return parts
 
 
-def _checked(file: IO[bytes], name: str) -> tuple[bytes, bytes]:
-    """The JSON and the arrays."""
+def _checked(file: IO[bytes], name: str) -> tuple[int, bytes, bytes]:
+    """The version, the JSON and the arrays."""
     head = file.read(start := len(MAGIC) + _HEADER.size)
     if head.startswith(b"SQLite format 3\0"):
         raise ValueError(f"{name} is a database, not a saved run; a study opens with evoactors.Study")
@@ -147,7 +155,7 @@ def _checked(file: IO[bytes], name: str) -> tuple[bytes, bytes]:
         raise ValueError(f"{name} is cut off: {found} of {start + text_size + array_size} bytes")
     if zlib.crc32(arrays, zlib.crc32(text)) != checksum:
         raise ValueError(f"{name} is damaged: its checksum does not match")
-    return text, arrays
+    return version, text, arrays
 
 
 def _up_to(file: IO[bytes], size: int) -> bytes:
