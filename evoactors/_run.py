@@ -98,12 +98,6 @@ class Run:
         anchor, anchor_progress = self.anchor
         return progress_of(self.evaluations, (self.budget or 0) - self.reserve, anchor, anchor_progress)
 
-    def changed(self, **fields: Any) -> "Run":
-        """For our own layers: a copy with other fields, five times as fast as by `attrs.evolve`."""
-        copy = object.__new__(type(self))
-        copy.__dict__ = self.__dict__ | fields
-        return copy
-
     def uniform(self, count: int) -> Floats:
         """Points drawn uniformly from the box.
 
@@ -168,7 +162,7 @@ class Run:
         y
             Scores.
         """
-        return self.changed(weights=None).order(y)
+        return with_fields(self, weights=None).order(y)
 
     def best(self, y: Floats) -> int:
         """The number of the best row.
@@ -240,11 +234,20 @@ class ParetoRun(Run):
     def values(self, y: Floats) -> Floats:
         raise ValueError("several objectives have no single value: use run.pareto_keys(y) or run.order(y)")
 
-    def with_one_objective(self, **fields: Any) -> Run:
-        """The same box and randomness, for a search on one number that is made of the objectives."""
-        copy, layout = object.__new__(Run), self.layout and self.layout._replace(objectives=1)
-        copy.__dict__ = self.__dict__ | {"objectives": 1, "layout": layout} | fields
-        return copy
+
+def with_fields(run: Run, **fields: Any) -> Run:
+    """A copy with other fields, five times as fast as by `attrs.evolve`."""
+    copy = object.__new__(type(run))
+    copy.__dict__ = run.__dict__ | fields
+    return copy
+
+
+def with_one_objective(run: Run) -> Run:
+    """The same box and randomness, for a search on one number that is made of the objectives."""
+    copy = object.__new__(Run)
+    layout = run.layout and run.layout._replace(objectives=1)
+    copy.__dict__ = run.__dict__ | {"objectives": 1, "layout": layout}
+    return copy
 
 
 def note_start(run: Run, x: Floats) -> None:

@@ -16,7 +16,7 @@ from .._space.codec import Codec
 from ..algorithms import Algorithm
 from ..algorithms._algorithm import check_objectives
 from ..algorithms._compiled_loop import Loopable
-from ..algorithms._composite import Composite, Unbatched, deliver
+from ..algorithms._composite import Composite, Unbatched, deliver, upgraded
 from ..algorithms._wrappers.repair import engine_for
 from ..algorithms._wrappers.wrapper import Wrapper
 from . import diagnostics
@@ -338,7 +338,10 @@ class Search:
         self.extras_made = engine["extras"]
         upgrades = [place for place, (name, _) in enumerate(stages, 1) if name == UPGRADED]
         self.earlier_stages = stages[: max(upgrades, default=0)]
-        if self.state is None or engine["version"] == self.engine.state_version:
+        if self.state is None:
+            return False
+        self.state = upgraded(self.engine, self.state, run, engine["version"])
+        if self.state is not None:
             return False
         u, y = record["members"]
         self._start(u.copy(), y.copy())

@@ -48,9 +48,20 @@ class Composite(Algorithm):
         """`compete`, by the inner algorithm that asked for each point."""
         raise NotImplementedError
 
+    def upgraded(self, state: State, run: Run, version: int) -> State | None:
+        """A saved state of that version in its present form, or None if it must be started afresh."""
+        return state if version == self.state_version else None
+
 
 def deliver(engine: Algorithm, state: State, run: Run, points: Unbatched) -> bool:
     """Offer an algorithm its own extras and late results. False if they must wait for `absorb`."""
     if isinstance(engine, Composite):
         return engine.route(state, run, points)
     return engine.compete(state, run, points.x, points.y, points.tags)
+
+
+def upgraded(engine: Algorithm, state: State, run: Run, version: int) -> State | None:
+    """A saved state in its present form, or None if the algorithm must be started afresh."""
+    if isinstance(engine, Composite):
+        return engine.upgraded(state, run, version)
+    return state if version == engine.state_version else None

@@ -40,7 +40,7 @@ class Relay(Chain):
     def size(self, run):
         return 3
 
-    def plan(self, past, run):
+    def _plan(self, past, last, run):
         return Stage(Signing(number=past.runs.get("signing", 0)), 300, origin=best_points(past), window=1000)
 
 

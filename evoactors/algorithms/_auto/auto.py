@@ -1,6 +1,7 @@
 """The default algorithm."""
 
 import math
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -11,13 +12,16 @@ from ..._base.state import State
 from ..._run import Run
 from .._algorithm import Algorithm
 from .._chain.chain import Chain
-from .._chain.stage import Stage
-from .beside import beside
-from .constrained import plan_constrained
-from .noisy import plan_noisy, suits_averaging
+from .._chain.stage import Past, Report, Stage, is_sequential
+from .._cmaes.strategy import Steady, default_population
+from . import team
+from .constrained import CONSTRAINED
+from .noisy import NOISY, suits_averaging
+from .rules import Facts, Notes, Plan, applying
 from .several.search import FrontSearch
-from .team import TeamRules, for_team, in_own_region
-from .unconstrained import Rules, first_batch
+from .unconstrained import UNCONSTRAINED, first_batch
+
+BACKGROUND_SIGMA = 0.2  # of the CMA-ES that gets the workers which a sequential stage cannot use
 
 
 @attrs.frozen(kw_only=True)
@@ -48,7 +52,7 @@ class Auto(Chain):
         return first_batch(run, self.width(run))
 
     def initial(self, run: Run) -> Floats:
-        return in_own_region(run, self.size(run)) if run.team > 1 else super().initial(run)
+        return team.in_own_region(run, self.size(run)) if run.team > 1 else super().initial(run)
 
     def width(self, run: Run) -> int:
         return self.parallel or run.workers
@@ -57,12 +61,37 @@ class Auto(Chain):
         past = state.past
         return np.vstack([past.searches, past.y[:1, :2]]), past.searched_at
 
-    def plan(self, past: State, run: Run) -> Stage:
-        width, in_team = self.width(run), run.team > 1
-        if run.noisy and suits_averaging(run):
-            return beside(plan_noisy(past, run, width), run, width)
-        if run.constrained:
-            stage = plan_constrained(past, run, width)
-        else:
-            stage = (TeamRules if in_team else Rules)(past, run, width).next_stage()
-        return beside(for_team(stage, run, sum(past.runs.values())) if in_team else stage, run, width)
+    def _plan(self, past: Past, last: Report, run: Run) -> Stage:
+        decision = decide(Facts(run, self.width(run), past, last, Notes.restored(past.notes)))
+        past.notes = decision.notes.saved()
+        return decision.stage
+
+
+class Decision(NamedTuple):
+    rule: str
+    stage: Stage
+    notes: Notes
+
+
+def decide(facts: Facts) -> Decision:
+    """The next stage of a run with one objective. It changes nothing but the run's randomness."""
+    run = facts.run
+    plan = _plan_for(run)
+    in_team = run.team > 1 and plan is not NOISY
+    facts = attrs.evolve(facts, notes=plan.review(facts))
+    if in_team:
+        facts = attrs.evolve(facts, duties=team.duties(facts))
+    rule = next(applying(plan.rules, facts))
+    stage = rule.then(facts)
+    if in_team:
+        stage = team.adjusted(stage, facts)
+    if is_sequential(stage.engine):
+        population = max(default_population(run.dim), facts.parallel)
+        stage = attrs.evolve(stage, background=Steady(population=population, sigma=BACKGROUND_SIGMA))
+    return Decision(rule.name, stage, facts.notes if rule.notes is None else rule.notes(facts))
+
+
+def _plan_for(run: Run) -> Plan:
+    if run.noisy and suits_averaging(run):
+        return NOISY
+    return CONSTRAINED if run.constrained else UNCONSTRAINED

@@ -2,23 +2,30 @@
 
 import math
 
-import numpy as np
+import attrs
 
-from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION
-from .._chain.stage import Stage, best_points, evaluations_left
+from .._chain.stage import Stage, evaluations_left
 from .._cmaes.averaging import Averaging
 from .._cmaes.strategy import default_population
 from .._local.sweep import Sweep
+from .rules import Facts, Notes, Plan, Rule, always
 from .stages import generations_needed, in_batches
 
 LEAST_TO_SCOUT = 500  # evaluations per variable; with fewer, one run hardly comes down to the noise
 AVERAGING_SHARE = 0.45  # of the budget, which scouts leave for the best basin
 OVERRUN = 0.7  # a scout that is under way may cut that share to this much of it
-SWEEP_SHARE, MOST_SWEEP_ROUNDS = 1 / 8, 200
+SCOUT_ROOM = 2  # a scout needs so many times the evaluations of the latest stage
+SCOUT_GROWTH = 2  # of the population, from one scout to the next
+SCOUT_LAG = 10.0
+SWEEP_SHARE = 1 / 8
+MOST_SWEEP_ROUNDS = 200
 MOST_GROWTH = 4  # of the first population over the default, and again of the scouts' over the first
-FIRST_SIGMA, SCOUT_SIGMA, SWEPT_SIGMA = 0.12, 0.25, 0.003
+FIRST_SIGMA = 0.12
+SCOUT_SIGMA = 0.25
+SWEPT_SIGMA = 0.003
+AVERAGING_WINDOW = 100
 LUCK = 3.0  # standard deviations by which a stage's best value is taken to flatter it
 
 
@@ -27,41 +34,74 @@ def suits_averaging(run: Run) -> bool:
     return not run.permutations and not run.unordered.any()
 
 
-def plan_noisy(past: State, run: Run, parallel: int) -> Stage:
-    if past.state is not None and past.last in ("averaging", "sweep"):
-        _note_leader(past)
-    budget, left, runs = run.budget or 0, evaluations_left(run), past.runs.get("averaging", 0)
-    least = default_population(run.dim)
-    population = max(least, min(MOST_GROWTH * least, budget // generations_needed(run)))
-    spare = (left or 0) - AVERAGING_SHARE * budget
-    scouting = budget >= LEAST_TO_SCOUT * run.dim and spare > 2 * past.length * (runs > 0)
-    if scouting and runs == 1 and "sweep" not in past.runs and not (run.discrete.any() or run.constrained):
-        rounds = min(MOST_SWEEP_ROUNDS, int(SWEEP_SHARE * budget) // max(run.dim + 1, parallel))
-        return Stage(
-            Sweep(rounds=rounds, noise=past.notes["noise"]), origin=best_points(past, 5), window=None
-        )
-    if scouting and runs:
-        engine = _averaging(population * min(2**runs, MOST_GROWTH), parallel, SCOUT_SIGMA, True)
-        return Stage(engine, int(spare + (1 - OVERRUN) * AVERAGING_SHARE * budget), isolated=True, lag=10.0)
-    engine = _averaging(population, parallel, SWEPT_SIGMA if runs else FIRST_SIGMA, scouting)
-    leader = past.notes.pop("leader", None)
-    return Stage(
-        engine, left, origin=best_points(past, 5), resumed=leader, isolated=True, window=100, lag=math.inf
+def _budget(f: Facts) -> int:
+    return f.run.budget or 0
+
+
+def _spare(f: Facts) -> float:
+    """The evaluations that scouts may yet have."""
+    return (evaluations_left(f.run) or 0) - AVERAGING_SHARE * _budget(f)
+
+
+def _is_scouting(f: Facts) -> bool:
+    needed = SCOUT_ROOM * f.last.evaluations if f.runs("averaging") else 0
+    return _budget(f) >= LEAST_TO_SCOUT * f.run.dim and _spare(f) > needed
+
+
+def _can_sweep(f: Facts) -> bool:
+    return f.runs("averaging") == 1 and not f.runs("sweep") and f.is_real and not f.run.constrained
+
+
+def _engine(f: Facts, growth: int, sigma: float) -> Averaging:
+    least = default_population(f.run.dim)
+    population = max(least, min(MOST_GROWTH * least, _budget(f) // generations_needed(f.run)))
+    return Averaging(
+        population=in_batches(population * growth, f.parallel), sigma=sigma, scouting=_is_scouting(f)
     )
 
 
-def _averaging(population: int, parallel: int, sigma: float, scouting: bool) -> Averaging:
-    return Averaging(population=in_batches(population, parallel), sigma=sigma, scouting=scouting)
+def _sweep(f: Facts) -> Stage:
+    rounds = min(MOST_SWEEP_ROUNDS, int(SWEEP_SHARE * _budget(f)) // max(f.run.dim + 1, f.parallel))
+    return Stage(Sweep(rounds=rounds, noise=f.notes.noise), origin=f.best, window=None)
 
 
-def _note_leader(past: State) -> None:
+def _scout(f: Facts) -> Stage:
+    engine = _engine(f, min(SCOUT_GROWTH ** f.runs("averaging"), MOST_GROWTH), SCOUT_SIGMA)
+    length = int(_spare(f) + (1 - OVERRUN) * AVERAGING_SHARE * _budget(f))
+    return Stage(engine, length, isolated=True, lag=SCOUT_LAG)
+
+
+def _average(f: Facts) -> Stage:
+    return Stage(
+        _engine(f, 1, SWEPT_SIGMA if f.runs("averaging") else FIRST_SIGMA),
+        evaluations_left(f.run),
+        origin=f.best,
+        resumed=f.notes.leader,
+        isolated=True,
+        window=AVERAGING_WINDOW,
+        lag=math.inf,
+    )
+
+
+def _review(f: Facts) -> Notes:
     """Stages are compared by their typical last values, since the best ones are luck."""
-    notes, averaged = past.notes, past.last == "averaging"
-    if averaged:
-        level = np.median(past.state.y[:, :2], axis=0).tolist()
-        notes["noise"] = math.sqrt(past.state.noise or 0)
+    notes, findings = f.notes, f.last.findings
+    if findings.typical is not None:
+        level = findings.typical
+        notes = attrs.evolve(notes, noise=findings.noise or 0.0)
+    elif f.last.role == "sweep":
+        best = f.last.best[1][0].tolist()
+        level = [best[VIOLATION], best[VALUE] + LUCK * notes.noise]
     else:
-        best = past.latest[1][0].tolist()
-        level = [best[VIOLATION], best[VALUE] + LUCK * notes.get("noise", 0.0)]
-    if "level" not in notes or level < notes["level"]:
-        notes["level"], notes["leader"] = level, past.state if averaged else None
+        return notes
+    if notes.level is None or level < notes.level:
+        return attrs.evolve(notes, level=level, leader=findings.paused)
+    return notes
+
+
+RULES: tuple[Rule[Facts, Stage], ...] = (
+    Rule("sweep under noise", lambda f: _is_scouting(f) and _can_sweep(f), _sweep),
+    Rule("scout another basin", lambda f: _is_scouting(f) and f.runs("averaging"), _scout),
+    Rule("average", always, _average, lambda f: f.noting(leader=None)),
+)
+NOISY = Plan(_review, RULES)

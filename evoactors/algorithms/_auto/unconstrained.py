@@ -1,46 +1,175 @@
-"""The plan for runs without constraints. docs/algorithms.md gives the same rules in words."""
+"""The plan for runs without constraints. Its table is at the end."""
+
+import math
 
 import attrs
+import numpy as np
 
 from ..._run import Run
-from .._chain.stage import Stage
-from .._cmaes.strategy import Strategy, step_size
+from .._chain.stage import Points, Stage
+from .._cmaes.strategy import Strategy, default_population
+from .._de.lsrtde import LSRTDE
+from .._de.shade import LSHADE
 from .._local import precision
+from .._local.anneal import Anneal, climb_before_descent
 from .._local.sweep import Sweep
-from .._model import trust_region
 from .._model.surrogate import Surrogate, can_model
-from .earlier import build_on_earlier
-from .facts import has_guess
-from .stages import RESTART_STEPS, Stages, sample_size
+from .._model.trust_region import MOST_VARIABLES
+from .rules import Facts, Notes, Plan, Rule, always, has_guess
+from .stages import (
+    LEAST_MEMBERS,
+    WARM_START,
+    descent,
+    generations_needed,
+    in_batches,
+    sample_size,
+    trust_region,
+)
 
 GUESS_SAMPLE = 4  # a guess, points near it, and the test for noise
 
+
+def first_batch(run: Run, parallel: int) -> int:
+    return max(parallel, GUESS_SAMPLE if has_guess(run) and not run.discrete.any() else sample_size(run))
+
+
 # The trust region
+
 LEAST_PARALLEL = 3  # workers, from which it beats a descent, whose steps wait for each other
-TRUST, TRUST_ROUNDS = 100, 30  # its length: evaluations per variable, and rounds of all workers on top
-WIDE_RADIUS, NARROW_RADIUS = 0.2, 0.02  # from random points; and from a guess, or where a descent ended
+TRUST_LENGTH = 100  # evaluations per variable
+TRUST_ROUNDS = 30  # and rounds of all workers on top
+WIDE_RADIUS = 0.2  # from random points
+NARROW_RADIUS = 0.02  # from a guess, or where a descent ended
+LEAST_TRUST_SHARE = 0.5  # of what is left, in a fit
+
+
+def _can_trust(f: Facts) -> bool:
+    return f.is_real and not f.runs("trust") and f.run.dim <= MOST_VARIABLES and f.duties.refines
+
+
+def _met_inexact_values(f: Facts) -> bool:
+    return f.last.role == "polish" and not f.is_fit and f.last.findings.exact is False
+
+
+def _has_workers_to_fill(f: Facts) -> bool:
+    is_ample = f.horizon > max(SMALL, STEPS * f.run.dim)
+    return f.at_start and f.parallel >= LEAST_PARALLEL and (f.is_fit or f.has_guess or is_ample)
+
+
+def _trust_length(f: Facts) -> int:
+    return TRUST_LENGTH * f.run.dim + TRUST_ROUNDS * f.parallel
+
+
+def _first_trust_region(f: Facts) -> Stage:
+    length = _trust_length(f)
+    if f.is_fit:  # leave enough to measure the Jacobian, for the standard errors
+        jacobian = precision.LINE + f.step_cost + f.parallel
+        length = min(length, max(int(LEAST_TRUST_SHARE * f.left), f.left - jacobian))
+    return trust_region(f, length, NARROW_RADIUS if f.run.started_by_user else WIDE_RADIUS)
+
 
 # The Gaussian process, at a millisecond or two for each point
-SMALL, SMALL_PER_VARIABLE, MODELLED = 200, 40, 300  # a budget up to the greater is small; it gets this many
-MODEST = 1000  # a budget up to this starts with `SMALL` points of the model, if descents alone will not do
-FEW_VARIABLES = 5  # in which the model can find the best basin within a small budget
-STEPS, STEPS_FROM_GUESS = 14, 4  # with a budget for so many, a descent goes first, as with any larger one
-STEPS_TO_SHARE = 25  # with a budget for so many, the model leaves a third to descents
 
-# Polish and sweep
-LEAST_POLISH, FIRST_POLISH, LATER_POLISH = 150, 1 / 4, 1 / 10  # per variable, and shares of what is left
-SWEEP_SHARE, SWEEP_ROUNDS = 0.75, (30, 200)  # of what is left; with fewer rounds it would miss dips
+SMALL = 200  # a budget up to this is small
+SMALL_PER_VARIABLE = 40  # or up to this for each variable, or each worker
+MODELLED = 300  # the most evaluations that the model then gets
+MODEST = 1000  # a budget up to this starts with `SMALL` points of the model, if descents alone will not do
+OPEN_MODELLED = 20  # its evaluations without a budget
+OPEN_MODELLED_PER_VARIABLE = 10  # and so many more
+FEW_VARIABLES = 5  # in which the model can find the best basin within a small budget
+STEPS = 14  # with a budget for so many, a descent goes first
+STEPS_FROM_GUESS = 4
+STEPS_TO_SHARE = 25  # with a budget for so many, the model leaves some to descents
+MODEL_THIRDS = 2  # of what is left, which it then takes
+
+
+def _wants_model(f: Facts) -> bool:
+    is_early = not (f.runs("model") or f.runs("trust")) and f.run.evaluations <= SMALL
+    return is_early and can_model(f.run, f.parallel) and not _descent_will_do(f)
+
+
+def _descent_will_do(f: Facts) -> bool:
+    if not (f.descends and f.is_real):
+        return False
+    if f.is_fit or f.has_guess:
+        return f.horizon >= STEPS_FROM_GUESS * f.step_cost
+    suits_model = f.run.budget is None or (f.run.dim <= FEW_VARIABLES and f.run.budget <= SMALL)
+    return f.horizon >= STEPS * f.step_cost and not suits_model
+
+
+def _is_small(f: Facts) -> bool:
+    return f.horizon <= max(SMALL, SMALL_PER_VARIABLE * max(f.run.dim, f.parallel))
+
+
+def _model(f: Facts, length: int) -> Stage:
+    return Stage(Surrogate(parallel=f.parallel), length, origin=(f.past.x, f.past.y), window=None)
+
+
+def _model_of_small_budget(f: Facts) -> Stage:
+    """Unless it shares the budget, it may outlast it, for the budget may yet be extended."""
+    is_shared = f.descends and f.left >= STEPS_TO_SHARE * f.step_cost
+    return _model(f, min(MODELLED, f.left * MODEL_THIRDS // 3) if is_shared else MODELLED)
+
+
+# Polish: downhill from each new best point, by single moves on discrete variables, and then by slope
+
+LEAST_POLISH = 150  # evaluations per variable
+FIRST_POLISH = 1 / 4  # of what is left
+LATER_POLISH = 1 / 10
+MIXED_POLISH_PARTS = 3  # after single moves it gets one in so many of the evaluations left
+RESTART_STEPS = 40  # a descent from elsewhere shows within so many whether its basin is better
+
+
+def _follows_moves(f: Facts, role: str) -> bool:
+    """Whether the real variables now have their turn, after such a stage on the discrete ones."""
+    return f.duties.polishes and f.last.role == role and not f.is_real and f.descends
+
+
+def _needs_polish(f: Facts) -> bool:
+    last = f.last
+    only_tested = last.role == "sweep" and last.generations <= 1
+    is_new = last.improved and last.role != "climb" and not only_tested
+    lacks_jacobian = f.is_fit and last.role == "trust"
+    return f.duties.polishes and (is_new or lacks_jacobian or not f.has_searched)
+
+
+def _polish(f: Facts) -> Stage:
+    share = LATER_POLISH if f.runs("polish") else FIRST_POLISH
+    return descent(f, max(int(share * f.left), LEAST_POLISH * f.run.dim), "polish", f.best)
+
+
+def _polish_after_moves(f: Facts) -> Stage:
+    return descent(f, max(f.left // MIXED_POLISH_PARTS, RESTART_STEPS * f.step_cost), "polish", f.best)
+
+
+# The sweep
+
+SWEEP_SHARE = 0.75  # of what is left
+LEAST_SWEEP_ROUNDS = 30  # with fewer it would miss dips
+MOST_SWEEP_ROUNDS = 200
+
+
+def _sweep_rounds(f: Facts) -> int:
+    axes = f.duties.most_axes or f.run.dim
+    return min(MOST_SWEEP_ROUNDS, int(SWEEP_SHARE * f.left) // max(axes + 1, f.parallel))
+
+
+def _can_sweep(f: Facts) -> bool:
+    return not f.runs("sweep") and f.is_real and f.descends and _sweep_rounds(f) >= LEAST_SWEEP_ROUNDS
+
+
+def _sweep(f: Facts) -> Stage:
+    return Stage(Sweep(rounds=_sweep_rounds(f), axes=f.duties.axes), origin=f.best, window=None)
+
 
 # Exploring. Budgets are in evaluations per variable.
-LEAST_DE, LEAST_FOR_DE, LARGE = 50, 250, 3000  # for one run; for any, on discrete variables; on real ones
-HURRIED_STEPS = 300  # with a budget for fewer, restarts in deep basins come before CMA-ES
-LEAST_FOR_PROBATION, PROBATION = 500, 0.2  # the first CMA-ES gets this share of the budget at a time
-FUNNEL_SIGMA = 0.016  # it goes on if its steps have shrunk to this
-CONTRACTION = 8  # and after that, if they have shrunk by this factor each time
+
+LEAST_FOR_DE = 250  # on discrete variables
+LARGE = 3000  # on real ones
 # Shares of the budget, in the order in which they are spent.
 SHARES = {
     "real": {"local": 0.5, "narrow": 0.12},
-    "rugged": {"de": 0.3, "hop": 0.3, "narrow": 0.12},  # CMA-ES found no funnel
+    "rugged": {"de": 0.3, "hop": 0.3, "narrow": 0.12},
     "large": {"local": 0.1, "de": 0.5, "narrow": 0.12},
     "discrete, small": {"local": 0.4},
     "ordered": {"local": 0.15, "de": 0.65},
@@ -50,159 +179,262 @@ SHARES = {
 }
 
 
-def first_batch(run: Run, parallel: int) -> int:
-    return max(parallel, GUESS_SAMPLE if has_guess(run) and not run.discrete.any() else sample_size(run))
+def _kind(f: Facts) -> str:
+    run = f.run
+    if f.is_real:
+        return "large" if f.per_variable >= LARGE else "rugged" if f.notes.rugged else "real"
+    if run.permutations or run.unordered.all():
+        return "combinatorial" if run.discrete.all() else "combinatorial and real"
+    if f.per_variable < LEAST_FOR_DE:
+        return "discrete, small"
+    return "unordered" if run.unordered.any() else "ordered"
 
 
-@attrs.frozen
-class Rules(Stages):
-    """The rules that pick the next stage, in their order."""
+def _owed(f: Facts, role: str) -> int:
+    """The evaluations that such stages have yet to get of their share."""
+    share = SHARES[_kind(f)].get(role, 0.0)
+    spent = f.past.spent.get(role, 0)
+    if role == "local" and share:
+        spent += f.past.spent.get("scout", 0)
+        if f.is_real:
+            share = (f.duties.restart_share or share) if f.restarts_pay else 0.0
+        elif not (f.descends or f.run.discrete.all()):
+            share = 0.0
+    return max(0, min(int(share * f.horizon) - spent, f.left))
 
-    def next_stage(self) -> Stage:
-        past = self.past
-        if past.last == "polish" and past.runs["polish"] == 1 and past.generations <= 1 and not self.is_fit:
-            past.notes["rough"] = True  # the first gradient showed noise or steps
-        return self.opening() or self.prolong() or self.polish() or self.sweep() or self.explore()
 
-    def opening(self) -> Stage | None:
-        return self.trust() or self.model() or build_on_earlier(self.past, self.run, self.parallel)
+# Restarts and hops
 
-    def trust(self) -> Stage | None:
-        """Once: at the start with several workers, or after a descent that met inexact values."""
-        run, past = self.run, self.past
-        if "trust" in past.runs or run.discrete.any() or run.dim > trust_region.MOST_VARIABLES:
-            return None
-        length = TRUST * run.dim + TRUST_ROUNDS * self.parallel
-        if past.last == "polish" and not self.is_fit and precision.is_coarse(past.state.precision):
-            return self.trust_region(length, NARROW_RADIUS)
-        if (
-            past.runs
-            or self.parallel < LEAST_PARALLEL
-            or not (self.is_fit or self.has_guess or self.horizon > max(SMALL, STEPS * run.dim))
-        ):
-            return None
-        if self.is_fit:  # leave enough to measure the Jacobian, for the standard errors
-            length = min(
-                length, max(self.left // 2, self.left - precision.LINE - self.iteration - self.parallel)
-            )
-        return self.trust_region(length, NARROW_RADIUS if run.started_by_user else WIDE_RADIUS)
+RESTARTS_FIRST_STEPS = 300  # with a budget for fewer, restarts in deep basins come before CMA-ES
+HOP_SAMPLE = 2  # points per variable
+HOP_CHANCE = 0.3  # the most chance of a variable to be drawn anew
+HOP_DISTANCE = 0.05  # of the range: a shorter hop would fall back into the same basin
 
-    def model(self) -> Stage | None:
-        """At the start of a small budget; and of a modest one, if descents alone will not do."""
-        run, past = self.run, self.past
-        if (
-            {"model", "trust"} & past.runs.keys()
-            or run.evaluations > SMALL
-            or not can_model(run, self.parallel)
-        ):
-            return None
-        if self.descends and not run.discrete.any():
-            local = self.is_fit or self.has_guess
-            few = run.budget is None or (run.dim <= FEW_VARIABLES and run.budget <= SMALL)
-            if self.horizon >= (STEPS_FROM_GUESS if local else STEPS) * self.iteration and (local or not few):
-                return None
-        if run.budget is None:
-            length = 20 + 10 * run.dim
-        elif run.budget <= max(SMALL, SMALL_PER_VARIABLE * max(run.dim, self.parallel)):
-            shared = self.descends and self.left >= STEPS_TO_SHARE * self.iteration
-            # It may outlast the budget, which may yet be extended.
-            length = min(MODELLED, self.left * 2 // 3) if shared else MODELLED
-        elif run.budget <= MODEST and (run.discrete.any() or not self.descends):
-            length = min(SMALL, self.left * 2 // 3)
-        else:
-            return None
-        return Stage(Surrogate(parallel=self.parallel), length, origin=(past.x, past.y), window=None)
 
-    def prolong(self) -> Stage | None:
-        """The first CMA-ES goes on while it closes in on a funnel. If it does not, the problem is rugged."""
-        past, notes, part = self.past, self.past.notes, int(PROBATION * self.horizon)
-        if not (owed := notes.pop("probation", 0)) or past.length < part or past.state.converged:
-            return None
-        if (sigma := step_size(past.state, self.run)) >= notes.get("sigma", FUNNEL_SIGMA):
-            notes["rugged"] = True
-            return None
-        notes |= {
-            "sigma": sigma / CONTRACTION,
-            "probation": max(owed - part, 0),
-            "resumed": notes.get("resumed", 0) + 1,
-        }
-        return attrs.evolve(
-            Strategy(population=len(past.state.z)).stage(self.run, min(part, owed)),
-            resumed=past.state,
-            afresh=False,
-        )
+def _restarts_go_first(f: Facts) -> bool:
+    is_short = f.horizon < RESTARTS_FIRST_STEPS * f.step_cost
+    return (f.is_fit or (is_short and f.basins_are_deep)) and _owed(f, "local") > 0
 
-    def polish(self) -> Stage | None:
-        """Downhill from each new best point: by single moves on discrete variables, then by slope."""
-        run, past = self.run, self.past
-        mixed = run.discrete.any() and self.descends
-        if past.last == "scout" and mixed:
-            return self.restart((past.latest[0], past.latest[1]))
-        if past.last == "climb" and mixed and (past.improved or "polish" not in past.runs):
-            return self.descent(max(self.left // 3, RESTART_STEPS * self.iteration), "polish", self.best)
-        only_tested = past.last == "sweep" and past.generations <= 1
-        unmeasured = self.is_fit and past.last == "trust"
-        if (
-            past.runs.keys() - {"sweep"}
-            and not unmeasured
-            and (not past.improved or past.last == "climb" or only_tested)
-        ):
-            return None
-        if run.discrete.any():
-            return self.climb(self.best)
-        if self.descends and past.last != "polish":
-            share = LATER_POLISH if "polish" in past.runs else FIRST_POLISH
-            return self.descent(max(int(share * self.left), LEAST_POLISH * run.dim), "polish", self.best)
+
+def _restart(f: Facts, start: Points | None = None) -> Stage:
+    """Downhill from a random point. Discrete variables go first, and give the others their `start`."""
+    if not f.is_real and start is None:
+        return attrs.evolve(climb_before_descent(f.run, f.parallel, None), role="scout")
+    return descent(f, RESTART_STEPS * f.step_cost, "local", start)
+
+
+def _hop(f: Facts) -> Stage:
+    """Downhill from the best point, with a few of its variables drawn anew."""
+    run, best = f.run, f.past.x[0]
+    count = max(f.parallel, HOP_SAMPLE * run.dim)
+    anew = run.rng.random((count, run.dim)) < run.rng.uniform(0, HOP_CHANCE)
+    anew[:, run.rng.integers(run.dim)] = True
+    drawn = run.uniform(count)
+    is_near = np.abs(drawn - best) < HOP_DISTANCE * (run.upper - run.lower)
+    drawn = np.where(is_near, run.uniform(count), drawn)
+    return attrs.evolve(_restart(f), role="hop", sample=np.where(anew, drawn, best), afresh=False)
+
+
+# Annealing and DE
+
+HEATS = (1.0, 0.5, 2.0)  # taken in turn
+ANNEALING_SHARE = 0.5  # of what annealing is owed, for one run
+LEAST_ANNEALING = 100  # evaluations per variable, to cool down in
+ANNEALING_WINDOW = 1000
+LEAST_DE = 50  # evaluations per variable, for one run
+LEAST_DE_POPULATION = 20
+MOST_DE_POPULATION = 18  # per variable, which is L-SHADE's own
+DE_EVALUATIONS = 250  # per first member
+RUGGED_DE_EVALUATIONS = 120  # such a run needs breadth more than precision
+DE_WINDOW = 50
+LEAST_FOR_LSRTDE = 20  # variables, from which it beats L-SHADE
+FIRST_DE_SHARE = 0.7  # of what is left, on an island that begins with it
+
+
+def _anneal(f: Facts) -> Stage:
+    length = min(f.left, max(int(ANNEALING_SHARE * _owed(f, "anneal")), LEAST_ANNEALING * f.run.dim))
+    engine = Anneal(parallel=f.parallel, heat=HEATS[f.runs("anneal") % len(HEATS)])
+    return Stage(
+        engine, length, origin=f.best, afresh=True, isolated=True, window=ANNEALING_WINDOW, lag=math.inf
+    )
+
+
+def _de(f: Facts, length: int) -> Stage:
+    final = max(LEAST_MEMBERS, f.parallel)
+    each = RUGGED_DE_EVALUATIONS if f.notes.rugged else DE_EVALUATIONS
+    population = max(final, LEAST_DE_POPULATION, min(MOST_DE_POPULATION * f.run.dim, length // each))
+    kind = LSRTDE if f.run.dim >= LEAST_FOR_LSRTDE and f.is_real else LSHADE
+    return Stage(kind(population=population, final_population=final), length, "de", window=DE_WINDOW)
+
+
+# CMA-ES
+
+GROWTH = 3  # of the population, from one run to the next
+MOST_GROWTHS = 5
+WIDE_SIGMA = 0.3  # the first step size, with time for `AMPLE_POPULATIONS` default populations
+AMPLE_POPULATIONS = 2
+SHORT_RUN_SIGMA = 0.15  # with less
+MODELLED_SIGMA = 0.05  # with less, after the model
+LAST_STEPS = 8  # that CMA-ES leaves for a descent
+LEAST_TO_LEAVE = 24  # if it has more than so many
+NARROW_SIGMAS = -2.5, -1.3  # powers of ten: the sizes of basins that a wide CMA-ES steps over
+LEAST_FOR_DOUBLE = 500  # evaluations per variable, from which a narrow CMA-ES can afford twice the population
+LEAST_FOR_PROBATION = 500  # evaluations per variable
+PROBATION = 0.2  # from there on, the first CMA-ES gets this share of the budget at a time
+FUNNEL_SIGMA = 0.016  # it goes on if its steps have shrunk to this
+CONTRACTION = 8  # and after that, if they have shrunk by this factor each time
+
+
+def _cmaes(f: Facts, allowance: int) -> Stage:
+    """Populations grow from run to run, as long as the run has the generations to converge."""
+    run, least = f.run, default_population(f.run.dim)
+    runs = _cmaes_runs(f)
+    affordable = allowance // generations_needed(run)
+    population = max(least, min(least * GROWTH ** min(1 + runs, MOST_GROWTHS), affordable))
+    if affordable >= AMPLE_POPULATIONS * least:
+        sigma = WIDE_SIGMA
+    else:
+        sigma = MODELLED_SIGMA if f.runs("model") and run.budget else SHORT_RUN_SIGMA
+    engine = Strategy(population=in_batches(population, f.parallel), sigma=sigma)
+    stage = engine.stage(run, _cmaes_length(f, allowance), origin=None if runs else f.best)
+    return stage if runs else attrs.evolve(stage, resumed=f.last.background)
+
+
+def _cmaes_runs(f: Facts) -> int:
+    return f.runs("cmaes") - f.notes.resumed
+
+
+def _cmaes_length(f: Facts, allowance: int) -> int | None:
+    if not f.run.budget:  # there is no reason to cut short a run that is still improving
         return None
+    leaves_some = f.descends and allowance > LEAST_TO_LEAVE * f.step_cost
+    return allowance - LAST_STEPS * f.step_cost if leaves_some else allowance
 
-    def sweep(self) -> Stage | None:
-        return self.sweep_over(self.run.dim)
 
-    def sweep_over(self, variables: int, axes: tuple[int, int] | None = None) -> Stage | None:
-        """Once, on real variables, if the budget allows enough rounds that each move so many `variables`."""
-        least, most = SWEEP_ROUNDS
-        rounds = min(most, int(SWEEP_SHARE * self.left) // max(variables + 1, self.parallel))
-        if "sweep" in self.past.runs or self.run.discrete.any() or not self.descends or rounds < least:
-            return None
-        return Stage(Sweep(rounds=rounds, axes=axes), origin=self.best, window=None)
+def _is_too_late_for_cmaes(f: Facts) -> bool:
+    return _cmaes_runs(f) > 0 and f.left // generations_needed(f.run) < default_population(f.run.dim)
 
-    def explore(self) -> Stage:
-        """One CMA-ES, then each role in turn until it has had its share. CMA-ES takes what remains."""
-        run, past = self.run, self.past
-        spent = past.spent | {"local": past.spent.get("local", 0) + past.spent.get("scout", 0)}
-        owed = {role: int(share * self.horizon) - spent.get(role, 0) for role, share in self.shares().items()}
-        owed = {role: min(count, self.left) for role, count in owed.items() if count > 0}
-        hurried = self.is_fit or (self.horizon < HURRIED_STEPS * self.iteration and self.basins_are_deep)
-        if not ("cmaes" in past.runs or run.discrete.any() or (hurried and "local" in owed)):
-            stage, part = self.cmaes(self.left - owed.get("de", 0)), int(PROBATION * self.horizon)
-            if LEAST_FOR_PROBATION <= self.horizon / run.dim < LARGE and (stage.evaluations or 0) > part:
-                past.notes["probation"] = (stage.evaluations or 0) - part
-                return attrs.evolve(stage, evaluations=part)
-            return stage
-        if "local" in owed:
-            return self.restart()
-        if owed.get("de", 0) >= LEAST_DE * run.dim:
-            return self.evolve(owed["de"])
-        if "hop" in owed:
-            return self.hop()
-        if "anneal" in owed:
-            return self.anneal(owed["anneal"])
-        return self.narrow() if "narrow" in owed else self.cmaes(self.left)
 
-    def shares(self) -> dict[str, float]:
-        run, per_variable = self.run, self.horizon / self.run.dim
-        if run.permutations or run.unordered.all():
-            kind = "combinatorial" if run.discrete.all() else "combinatorial and real"
-        elif run.discrete.any() and per_variable < LEAST_FOR_DE:
-            kind = "discrete, small"
-        elif run.discrete.any():
-            kind = "unordered" if run.unordered.any() else "ordered"
-        elif per_variable >= LARGE:
-            kind = "large"
-        else:
-            kind = "rugged" if "rugged" in self.past.notes else "real"
-        local = (self.descends or run.discrete.all()) if run.discrete.any() else self.restarts_pay
-        return {
-            role: share * {"local": local, "hop": self.descends}.get(role, True)
-            for role, share in SHARES[kind].items()
-        }
+def _narrow(f: Facts) -> Stage:
+    """A small CMA-ES with short steps: in turn from the best point and from a random one."""
+    run = f.run
+    population = default_population(run.dim) * (2 if f.left >= LEAST_FOR_DOUBLE * run.dim else 1)
+    sigma = 10 ** run.rng.uniform(*NARROW_SIGMAS)
+    engine = Strategy(population=in_batches(population, f.parallel), sigma=sigma)
+    return engine.stage(run, role="narrow", origin=None if f.runs("narrow") % 2 else f.best)
+
+
+def _wants_first_cmaes(f: Facts) -> bool:
+    return not f.runs("cmaes") and f.is_real and not _restarts_go_first(f)
+
+
+def _first_allowance(f: Facts) -> int:
+    return f.left - _owed(f, "de")
+
+
+def _part(f: Facts) -> int:
+    """What CMA-ES gets at a time, while it is on probation."""
+    return int(PROBATION * f.horizon)
+
+
+def _after_first_part(f: Facts) -> int:
+    """The evaluations of the first CMA-ES that depend on its probation."""
+    if not LEAST_FOR_PROBATION <= f.per_variable < LARGE:
+        return 0
+    return max(0, (_cmaes_length(f, _first_allowance(f)) or 0) - _part(f))
+
+
+def _prolonged(f: Facts) -> Stage:
+    findings = f.last.findings
+    stage = Strategy(population=findings.population or 0).stage(f.run, min(_part(f), f.notes.probation))
+    return attrs.evolve(stage, resumed=findings.paused, afresh=False)
+
+
+def _next_probation(f: Facts) -> Notes:
+    sigma = (f.last.findings.step_size or 0.0) / CONTRACTION
+    return f.noting(sigma=sigma, probation=max(f.notes.probation - _part(f), 0), resumed=f.notes.resumed + 1)
+
+
+# An island's first search
+
+DE_FIRST, CMAES_FIRST, WIDE_CMAES_FIRST = "de", "cmaes", "wide cmaes"
+
+
+def _begins_with(f: Facts, *searches: str) -> bool:
+    """At the start, unless a sweep has done the work."""
+    return f.duties.first_search in searches and not f.has_searched and f.last.generations <= 1
+
+
+def _island_cmaes(f: Facts) -> Stage:
+    population = default_population(f.run.dim) * (GROWTH if f.duties.first_search == WIDE_CMAES_FIRST else 1)
+    return Strategy(population=in_batches(population, f.parallel)).stage(f.run, origin=f.best)
+
+
+def _review(f: Facts) -> Notes:
+    last, notes = f.last, f.notes
+    if last.role == "polish" and f.runs("polish") == 1 and last.generations <= 1 and not f.is_fit:
+        notes = attrs.evolve(notes, rough=True)
+    if not notes.probation:
+        return notes
+    step_size = last.findings.step_size
+    if last.role != "cmaes" or step_size is None or last.evaluations < _part(f) or last.converged:
+        return attrs.evolve(notes, probation=0)
+    if step_size >= (FUNNEL_SIGMA if notes.sigma is None else notes.sigma):
+        return attrs.evolve(notes, probation=0, rugged=True)
+    return notes
+
+
+RULES: tuple[Rule[Facts, Stage], ...] = (
+    # Openings
+    Rule(
+        "trust region on inexact values",
+        lambda f: _can_trust(f) and _met_inexact_values(f),
+        lambda f: trust_region(f, _trust_length(f), NARROW_RADIUS),
+    ),
+    Rule("trust region on workers", lambda f: _can_trust(f) and _has_workers_to_fill(f), _first_trust_region),
+    Rule(
+        "model without a budget",
+        lambda f: f.run.budget is None and _wants_model(f),
+        lambda f: _model(f, OPEN_MODELLED + OPEN_MODELLED_PER_VARIABLE * f.run.dim),
+    ),
+    Rule("model of a small budget", lambda f: _is_small(f) and _wants_model(f), _model_of_small_budget),
+    Rule(
+        "model of a modest budget",
+        lambda f: f.horizon <= MODEST and not (f.is_real and f.descends) and _wants_model(f),
+        lambda f: _model(f, min(SMALL, f.left * MODEL_THIRDS // 3)),
+    ),
+    *WARM_START,
+    Rule("island's sweep", lambda f: f.duties.sweeps_first and _can_sweep(f), _sweep),
+    Rule("island's DE", lambda f: _begins_with(f, DE_FIRST), lambda f: _de(f, int(FIRST_DE_SHARE * f.left))),
+    Rule("island's CMA-ES", lambda f: _begins_with(f, CMAES_FIRST, WIDE_CMAES_FIRST), _island_cmaes),
+    # Following up the latest stage
+    Rule("follow the funnel", lambda f: f.notes.probation, _prolonged, _next_probation),
+    Rule("finish a restart", lambda f: _follows_moves(f, "scout"), lambda f: _restart(f, f.last.best)),
+    Rule(
+        "polish after single moves",
+        lambda f: _follows_moves(f, "climb") and (f.last.improved or not f.runs("polish")),
+        _polish_after_moves,
+    ),
+    Rule(
+        "polish by single moves",
+        lambda f: not f.is_real and _needs_polish(f),
+        lambda f: climb_before_descent(f.run, f.parallel, f.best),
+    ),
+    Rule("polish", lambda f: f.descends and f.last.role != "polish" and _needs_polish(f), _polish),
+    Rule("sweep", _can_sweep, _sweep),
+    # Exploring: one CMA-ES, then each role until it has had its share. CMA-ES takes what remains.
+    Rule(
+        "CMA-ES on probation",
+        lambda f: _wants_first_cmaes(f) and _after_first_part(f),
+        lambda f: attrs.evolve(_cmaes(f, _first_allowance(f)), evaluations=_part(f)),
+        lambda f: f.noting(probation=_after_first_part(f)),
+    ),
+    Rule("first CMA-ES", _wants_first_cmaes, lambda f: _cmaes(f, _first_allowance(f))),
+    Rule("restart", lambda f: _owed(f, "local"), _restart),
+    Rule("DE", lambda f: _owed(f, "de") >= LEAST_DE * f.run.dim, lambda f: _de(f, _owed(f, "de"))),
+    Rule("hop", lambda f: f.descends and _owed(f, "hop"), _hop),
+    Rule("annealing", lambda f: _owed(f, "anneal"), _anneal),
+    Rule("narrow CMA-ES", lambda f: _owed(f, "narrow") or _is_too_late_for_cmaes(f), _narrow),
+    Rule("larger CMA-ES", always, lambda f: _cmaes(f, f.left)),
+)
+UNCONSTRAINED = Plan(_review, RULES)

@@ -10,6 +10,7 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
+from .._chain.stage import Findings
 from .._linear import colour, whiten
 from .._model.regression import Quadratic, coefficients
 from .._threads import one_thread
@@ -36,6 +37,7 @@ class Averaging(Strategy):
     """
 
     name = "averaging"
+    state_version = Strategy.state_version  # add to it when only this part of the state changes
 
     scouting: bool = False  # it ends as soon as it has come down to the noise
 
@@ -72,6 +74,10 @@ class Averaging(Strategy):
                 state.drowned += 1
             state.converged |= self.scouting and state.drowned >= SCOUTED
             state.aim = None if aim is None else self._as_samples(state, aim[None])[0]
+
+    def findings(self, state: State, run: Run) -> Findings:
+        typical = np.median(state.y[:, :2], axis=0).tolist()
+        return attrs.evolve(super().findings(state, run), noise=math.sqrt(state.noise or 0), typical=typical)
 
 
 def _measure_inequalities(state: State, y: Floats) -> None:

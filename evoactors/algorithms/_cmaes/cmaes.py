@@ -1,13 +1,14 @@
 """CMA-ES with restarts."""
 
+import math
+
 import attrs
 import numpy as np
 
 from ..._base.checks import flag, number, positive, setting, whole_number
-from ..._base.state import State
 from ..._run import Run
 from .._chain.chain import Chain
-from .._chain.stage import Stage, best_points
+from .._chain.stage import Past, Report, Stage, best_points
 from .strategy import Strategy, default_population
 
 MOST_GROWTH = 512
@@ -41,15 +42,15 @@ class CMAES(Chain):
     def size(self, run: Run) -> int:
         return self.population or default_population(run.dim)
 
-    def plan(self, past: State, run: Run) -> Stage:
-        growth = past.notes["growth"] = min(past.notes.get("growth", 0) * self.growth or 1, MOST_GROWTH)
-        sigma = self.sigma if past.last or not run.started_by_user else min(self.sigma, _spread(past, run))
+    def _plan(self, past: Past, last: Report, run: Run) -> Stage:
+        growth = min(math.prod([self.growth] * past.runs.get("cmaes", 0)), MOST_GROWTH)
+        sigma = self.sigma if last.role or not run.started_by_user else min(self.sigma, _spread(past, run))
         engine = Strategy(population=round(self.size(run) * growth), sigma=sigma, diagonal=self.diagonal)
-        from_best = past.last is None or past.best_was_external
+        from_best = last.role is None or last.best_was_external
         return engine.stage(run, origin=best_points(past, engine.population) if from_best else None)
 
 
-def _spread(past: State, run: Run) -> float:
+def _spread(past: Past, run: Run) -> float:
     """How far the better half of the first points lie from the best, as a share of the span."""
     offsets = (past.x[1 : max(2, len(past.x) // 2)] - past.x[0]) / run.span(past.x[0])
     return max(LEAST_SIGMA, float(np.sqrt((offsets**2).mean()))) if len(offsets) else 1.0

@@ -8,10 +8,9 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
-from ..._run import Run
+from ..._run import Run, with_fields
 from ..._scores.ranking import VIOLATION
-from .._algorithm import Algorithm
-from .._chain.stage import Points, Stage
+from .._chain.stage import Engine, Findings, Points, Stage
 from .._linear import colour, whiten
 from .adaptation import adapt, limit_spread, refactor
 from .folding import fold, unfold
@@ -29,10 +28,11 @@ def step_size(state: State, run: Run) -> float:
 
 
 @attrs.frozen(kw_only=True)
-class Strategy(Algorithm):
+class Strategy(Engine):
     """It starts at the best of its first batch. Its members are the latest generation."""
 
     name = "cmaes"
+    state_version = 1
 
     population: int
     sigma: float = 0.2
@@ -134,6 +134,11 @@ class Strategy(Algorithm):
     def diagnose(self, state: State, run: Run) -> dict[str, float]:
         return {"sigma": step_size(state, run)}
 
+    def findings(self, state: State, run: Run) -> Findings:
+        with np.errstate(all="ignore"):  # the steps of a converged run may have vanished
+            size = step_size(state, run)
+        return Findings(step_size=size, population=self.population, paused=self.pause(state))
+
 
 @attrs.frozen(kw_only=True)
 class Steady(Strategy):
@@ -146,7 +151,7 @@ class Steady(Strategy):
         if sum(len(part) for part, _ in state.joining) >= self.population:
             (x, y), state.joining = map(np.concatenate, zip(*state.joining, strict=True)), []
             z = self._as_samples(state, x)
-            self._learn(state, run.changed(generation=0), x, y, z, colour(state.factor, z))
+            self._learn(state, with_fields(run, generation=0), x, y, z, colour(state.factor, z))
         return True
 
 

@@ -8,7 +8,7 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, valueless
-from .._algorithm import Algorithm
+from .._chain.stage import Engine
 from .._local.axes import new_star, next_points, take_scores
 from .._model.local_model import snapped
 
@@ -20,13 +20,15 @@ PATIENCE = 4  # batches without gain, after which the changes are measured anew
 
 
 @attrs.frozen(kw_only=True)
-class Exchange(Algorithm):
+class Exchange(Engine):
     """It measures what each single change does, and tries the combinations whose sums promise most.
 
     A generation is one such measurement and what comes of it. Other variables stay as they are.
     """
 
     name = "exchange"
+    state_version = 1
+    sequential = True
 
     parallel: int = 1
 

@@ -8,7 +8,7 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
-from .._algorithm import Algorithm
+from .._chain.stage import Engine, Findings
 from .._local.precision import survey_line, surveyed
 from .._threads import one_thread
 from .differences import jacobians, probes
@@ -26,7 +26,7 @@ LONGEST_PROBE = 0.01  # noise that calls for a longer one leaves no slope to fol
 
 
 @attrs.frozen(kw_only=True)
-class SQP(Algorithm):
+class SQP(Engine):
     """One descent by the method of Han and Powell, from the best of `sample` points.
 
     A generation probes the slopes, minimises a damped BFGS model within the linearised constraints, and
@@ -35,6 +35,9 @@ class SQP(Algorithm):
     """
 
     name = "sqp"
+    state_version = 1
+    sequential = True
+    descends = True
 
     sample: int = 1
     parallel: int = 1  # how many lengths of a step are tried at once
@@ -85,6 +88,9 @@ class SQP(Algorithm):
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
         return True  # any feasible extra would otherwise displace an iterate that lies just outside
+
+    def findings(self, state: State, run: Run) -> Findings:
+        return Findings(exact=state.probe == PROBE)
 
     def _shares(self, line: State) -> Floats:
         return line.share * np.geomspace(1, 0.5 ** min(self.parallel - 1, 10), self.parallel)

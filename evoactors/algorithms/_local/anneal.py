@@ -12,8 +12,7 @@ from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, uniform
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, beats, worst_index
-from .._algorithm import Algorithm
-from .._chain.stage import Points, Stage
+from .._chain.stage import Engine, Points, Stage
 
 MOST_WIDTH = 32  # points in a batch, unless there are more workers
 QUANTILE = 0.05  # of the latest uphill steps: the unit of the temperature
@@ -22,7 +21,7 @@ CLIMB = 30  # evaluations per variable for single moves, where real variables wa
 
 
 @attrs.frozen(kw_only=True)
-class Anneal(Algorithm):
+class Anneal(Engine):
     """Simulated annealing; with no `heat`, a climb that ends after `patience` evaluations without gain.
 
     The temperature is `heat` times a small one of the latest uphill steps, and falls over the stage's
@@ -30,6 +29,7 @@ class Anneal(Algorithm):
     """
 
     name = "anneal"
+    state_version = 1
 
     parallel: int = 1
     heat: float = 0.0

@@ -10,6 +10,7 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, worst_index
+from .._chain.stage import Findings
 from . import precision
 from .axes import next_points, take_scores
 from .curvature import dot, first_curvature, learn, newton_step
@@ -35,6 +36,7 @@ class Descent(Downhill):
     """
 
     name = "local"
+    state_version = 1
 
     value_scale: float | None = None  # how much values differ across the box
     sizing: bool = False  # whether to measure each variable's curvature first, for spans that say little
@@ -90,6 +92,9 @@ class Descent(Downhill):
                 return state.direction is None
             self._take_probes(state, run, y)
         return state.converged
+
+    def findings(self, state: State, run: Run) -> Findings:
+        return Findings(exact=not precision.is_coarse(state.precision))
 
     # The gradient
 

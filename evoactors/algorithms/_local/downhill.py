@@ -3,13 +3,15 @@
 import attrs
 
 from ..._run import Run
-from .._algorithm import Algorithm
-from .._chain.stage import Points, Stage
+from .._chain.stage import Engine, Points, Stage
 
 
 @attrs.frozen(kw_only=True)
-class Downhill(Algorithm):
+class Downhill(Engine):
     """One descent, from the best of `sample` points."""
+
+    sequential = True
+    descends = True
 
     parallel: int = 1
     sample: int = 1

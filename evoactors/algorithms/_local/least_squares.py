@@ -41,6 +41,7 @@ class LeastSquares(Downhill):
     """
 
     name = "gauss-newton"
+    state_version = 1
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = State(x=x, y=y, free=np.flatnonzero(~run.discrete), probe=None, converged=False)

@@ -5,10 +5,9 @@ import warnings
 import attrs
 
 from ..._base.checks import setting, whole_number
-from ..._base.state import State
 from ..._run import Run
 from .._chain.chain import Chain
-from .._chain.stage import Points, Stage, best_points
+from .._chain.stage import Past, Points, Report, Stage, best_points
 from .anneal import climb, climb_before_descent
 from .descent import Descent
 from .least_squares import LeastSquares, has_residuals
@@ -41,19 +40,19 @@ class Local(Chain):
     def width(self, run: Run) -> int:
         return self.parallel
 
-    def plan(self, past: State, run: Run) -> Stage:
-        start = None if past.last else best_points(past, self.size(run))
-        rough = past.last == "local" and past.generations <= 1  # noise or steps: there is no slope to follow
+    def _plan(self, past: Past, last: Report, run: Run) -> Stage:
+        start = None if last.role else best_points(past, self.size(run))
+        rough = last.role == "local" and last.generations <= 1  # noise or steps: there is no slope to follow
         if rough:
             return climb(run, self.parallel, None, best_points(past, self.size(run)))
-        if past.last == "climb" and run.discrete.any() and not run.discrete.all():
-            start = past.latest[0], past.latest[1]
+        if last.role == "climb" and run.discrete.any() and not run.discrete.all():
+            start = last.best
         elif run.discrete.any():
             return climb_before_descent(run, self.parallel, start)
-        return self.descent(past, run, start)
+        return self._descent(past, run, start)
 
-    def descent(self, past: State, run: Run, start: Points | None) -> Stage:
-        sizing = run.started_by_user and past.last is None
+    def _descent(self, past: Past, run: Run, start: Points | None) -> Stage:
+        sizing = run.started_by_user and not past.runs
         engine = Descent(
             parallel=self.parallel, sample=self.size(run), value_scale=past.value_scale, sizing=sizing
         )
@@ -74,9 +73,9 @@ class GaussNewton(Local):
 
     name = "gauss-newton"
 
-    def descent(self, past: State, run: Run, start: Points | None) -> Stage:
+    def _descent(self, past: Past, run: Run, start: Points | None) -> Stage:
         if has_residuals(run):
             return LeastSquares(parallel=self.parallel, sample=self.size(run)).stage(None, self.name, start)
         if "local" not in past.runs:
             warnings.warn(NO_RESIDUALS, stacklevel=2)
-        return super().descent(past, run, start)
+        return super()._descent(past, run, start)

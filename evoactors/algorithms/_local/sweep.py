@@ -11,7 +11,7 @@ from ..._base.state import State
 from ..._jit.kernel import inline, tiered
 from ..._run import Run
 from ..._scores.ranking import VALUE
-from .._algorithm import Algorithm
+from .._chain.stage import Engine
 from .axes import new_star, next_points, take_scores
 
 ADDITIVE = 1e-3  # how far the whole may be from the sum of its parts
@@ -20,7 +20,7 @@ FRUITLESS = 20  # rounds after which fewer than two variables have gained
 
 
 @attrs.frozen(kw_only=True)
-class Sweep(Algorithm):
+class Sweep(Engine):
     """Brent-STEP (Baudiš and Pošík 2015), with every axis measured from the same base point.
 
     A batch moves each variable alone, and its first point moves them all. In the first batch that point
@@ -30,6 +30,8 @@ class Sweep(Algorithm):
     """
 
     name = "sweep"
+    state_version = 1
+    sequential = True
 
     rounds: int = 100
     noise: float = 0.0  # the standard deviation of a value

@@ -5,11 +5,11 @@ import attrs
 from ..._base.arrays import Floats, Ints
 from ..._base.state import State
 from ..._run import Run
-from .._algorithm import Algorithm
+from .._chain.stage import Engine
 
 
 @attrs.frozen(kw_only=True)
-class ModelSearch(Algorithm):
+class ModelSearch(Engine):
     """Every result enters the model, whenever it comes, so extras are as good as the natural batch.
 
     Write `start`, `choose`, `add`, and an `absorb` that also keeps the members.

@@ -16,6 +16,8 @@ from .gaussian_process import first_settings
 from .local_model import LocalModel, among, snapped, value_counts
 from .model_search import ModelSearch
 
+MOST_VARIABLES = 20
+MOST_VALUES = 60  # of all unordered choices together, with one for each other variable
 MOST_KEPT = 400
 MOST_PENDING = 32
 SIGNIFICANT = 0.001  # the least gain that counts, as a share of how much the first values differ
@@ -27,9 +29,8 @@ HOME_EVERY, HOME_EVERY_IF_BARREN, BARREN = 3, 8, 25  # picks, one polishes; fewe
 
 def can_model(run: Run, parallel: int) -> bool:
     """Whether a few hundred points can tell a model anything, at a few milliseconds each."""
-    return (
-        not run.permutations and run.dim <= 20 and value_counts(run).sum() <= 60 and parallel <= MOST_PENDING
-    )
+    is_small = run.dim <= MOST_VARIABLES and value_counts(run).sum() <= MOST_VALUES
+    return is_small and not run.permutations and parallel <= MOST_PENDING
 
 
 @attrs.frozen(kw_only=True)
@@ -37,6 +38,7 @@ class Surrogate(ModelSearch):
     """It searches around the best point until the gains there have dwindled, and then mostly elsewhere."""
 
     name = "model"
+    state_version = 1
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         settings, kept = first_settings(run.dim), run.order(y)[: self.size(run)]

@@ -40,6 +40,7 @@ class TrustRegion(ModelSearch):
     """
 
     name = "trust"
+    state_version = 1
 
     radius: float = 0.2  # the first, per variable, as a share of the span
     squares: bool = False  # whether to model the residuals, which takes D + 1 points and not D²/2

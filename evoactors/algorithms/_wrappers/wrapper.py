@@ -8,7 +8,7 @@ from ..._base.arrays import Floats, Ints
 from ..._base.state import State
 from ..._run import Run
 from .._algorithm import Algorithm
-from .._composite import Composite, Unbatched, deliver
+from .._composite import Composite, Unbatched, deliver, upgraded
 
 
 @attrs.frozen(kw_only=True)
@@ -33,6 +33,10 @@ class Wrapper(Composite):
 
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         return deliver(self.inner, state.inner, run, points)
+
+    def upgraded(self, state: State, run: Run, version: int) -> State | None:
+        inner = upgraded(self.inner, state.inner, run, version) if hasattr(state, "inner") else None
+        return inner and State(**vars(state) | {"inner": inner})
 
     def initial(self, run: Run) -> Floats:
         return self.inner.initial(run)

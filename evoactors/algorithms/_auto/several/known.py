@@ -9,8 +9,8 @@ from ...._run import Run
 from ...._scores.crowding import nearest_to, thinned
 from ...._scores.dominance import LARGEST, lexicographic, merged, non_dominated, normalised
 from ...._scores.hypervolume import added_volumes, contributions
-from ...._scores.layout import values_in
 from ...._scores.ranking import VIOLATION, failed, order, valueless
+from ..._chain.runner import clipped_values
 from ..._model.local_model import snapped
 
 MOST_FRONT, MOST_FRONT_BEYOND_TWO = 8000, 2000
@@ -128,8 +128,3 @@ def _isolation(z: Floats) -> Floats:
         if z[i].max() < CORNER:
             squares[i] = min(nearest_to(z, among, i, i)[1], 1.0)
     return squares
-
-
-def clipped_values(run: Run, y: Floats) -> Floats:
-    """The objectives of these scores, cut so that no difference overflows."""
-    return np.clip(values_in(y, run.objectives), -LARGEST, LARGEST)

@@ -2,58 +2,103 @@
 
 import math
 import sys
-from typing import cast
 
 import attrs
 import numpy as np
 
-from ...._base.arrays import Floats, Ints
+from ...._base.arrays import Floats, Ints, distinct_rows
 from ...._base.state import State
-from ...._run import ParetoRun, Run
-from ...._scores.ranking import failed
-from ..._chain.chain import report_stage
-from ..._composite import Composite, Unbatched, deliver
+from ...._run import Run, with_fields, with_one_objective
+from ...._scores.ranking import failed, order
+from ..._chain import runner
+from ..._chain.runner import Running
+from ..._chain.stage import REMEMBERED, Past, Report, Stage, best_points, is_sequential, new_past
+from ..._chain.upgrades import stage_4_to_5
+from ..._composite import Composite, Unbatched
 from ..._pareto.gde3 import GDE3
+from ..rules import Facts
 from ..stages import in_batches
-from . import moves
+from . import moves, plan
 from .known import is_feasible, learn, new_known
-from .plan import EVOLVE, FILL, NARROW, plan_round
-from .scalar import Scalar
+from .plan import EVOLVE, FILL, Step
 
-FIRST_ROUND = 100  # evaluations per variable, without a budget
-BATCHES, LARGEST_BATCH = 400, 200  # a fill's batch is the round over the first, up to the second
-POPULATION = 20, 400  # the least and the most of GDE3, which has √evaluations members
+BATCHES = 400  # of a fill, in a round
+LARGEST_BATCH = 200
 RECENT = 100  # the evaluations over which a fill's gains are averaged
-WORTHWHILE = 0.2  # of a fill's gain per evaluation: a narrow search with less is the last of its round
 MOST_OUT = 256  # moves whose results may yet come outside their batch
+
+
+class Front(State):
+    """The state of a `FrontSearch`."""
+
+    known: State  # see `new_known`
+    report: list[list[str | int]]
+    noisy: bool
+    # The round
+    round: int  # its length
+    end: int
+    steps: list[Step]  # those to come; lists, once they have been saved
+    # The present step
+    kind: str
+    length: int
+    until: int  # the evaluation at which it ends, unless it is scalarised and so has a clock of its own
+    first_batch: int
+    now: Running | None  # its stage; a fill has none
+    start: State  # the best point when that began, as the stage scores it
+    gained: float
+    counted: float  # the evaluations in which it gained that
+    # Filling
+    credit: State
+    fill_rate: float  # the gain per evaluation of the latest fill
+    moves: Ints  # of the open batch
+    out_x: Floats
+    out_moves: Ints
+    uncounted: int  # results since a generation ended
 
 
 @attrs.frozen(kw_only=True)
 class FrontSearch(Composite):
     """One front hears every result, whichever stage asked for it, and is the members.
 
-    `state.scalar` or `state.evolving` is the present stage's own state; with neither, it fills the front.
+    Moves that fill the front take the evaluations, and the workers, that no stage uses.
     """
 
     name = "auto"
     most_objectives = math.inf
     only_samples_first = True
+    state_version = 2
 
     parallel: int | None = None
 
     def size(self, run: Run) -> int:
-        return max(self.width(run), min(run.dim + 2, max(4, (run.budget or run.dim * 5) // 5)))
+        return plan.first_batch(run, self.width(run))
 
     def width(self, run: Run) -> int:
         return self.parallel or run.workers
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
-        state = State(known=new_known(run, x, y), credit=moves.new_credit(), report=[["sample", 0]])
-        state.steps, state.round, state.end, state.noisy = [], 0, 0, run.noisy  # what is left of the round
-        state.gained, state.counted, state.fill_rate = 0.0, 0.0, 0.0  # in this stage; and of the latest fill
-        state.kind, state.until, state.scalar, state.evolving = FILL, 0, None, None
-        state.moves, state.out_x, state.out_moves, state.uncounted = None, x[:0], np.zeros(0, np.int64), 0
-        return state
+        return Front(
+            known=new_known(run, x, y),
+            report=[["sample", 0]],
+            noisy=run.noisy,
+            round=0,
+            end=0,
+            steps=[],
+            kind=FILL,
+            length=0,
+            until=0,
+            first_batch=0,
+            now=None,
+            start=None,
+            gained=0.0,
+            counted=0.0,
+            credit=moves.new_credit(),
+            fill_rate=0.0,
+            moves=None,
+            out_x=x[:0],
+            out_moves=np.zeros(0, np.int64),
+            uncounted=0,
+        )
 
     def members(self, state: State) -> State:
         return state.known
@@ -65,55 +110,51 @@ class FrontSearch(Composite):
     def stages(self, state: State) -> list[tuple[str, int]]:
         return [(name, began) for name, began in state.report]
 
-    def propose(self, state: State, run: Run) -> Floats:
-        if run.noisy != state.noisy:
-            state.steps, state.end, state.until, state.scalar, state.noisy = [], 0, 0, None, run.noisy
-        if _scalar(state, run).is_over if state.scalar else run.evaluations >= state.until:
-            self._next_stage(state, run)
-        if state.scalar:
-            return _scalar(state, run).propose()
-        if state.evolving:
-            return GDE3().propose(state.evolving, run)
+    def propose(self, state: Front, run: Run) -> Floats:  # type: ignore[override]
         width = self.width(run)
+        if run.noisy != state.noisy:  # plan anew
+            state.noisy = run.noisy
+            state.now = None
+            state.end = state.until = 0
+        if _is_over(state, run):
+            weights = _next_step(state, run).weights
+            if weights is not None:
+                return _start(state, run, *_scalarised_stage(state, run, weights, width))
+        if state.now is not None and state.now.inner is not None:
+            return runner.propose(state.now, run)
         if state.kind == EVOLVE:
-            size = int(np.clip(math.sqrt(state.until - run.evaluations), *POPULATION))
-            return run.uniform(in_batches(size, width))
+            return _start(state, run, plan.evolution(run, state.until - run.evaluations, width), state.known)
         count = in_batches(min(max(moves.BATCH, state.round // BATCHES), LARGEST_BATCH), width)
-        x, state.moves = self._fill(state, run, min(count, width) if run.streaming else count)
+        x, state.moves = _fill(state, run, min(count, width) if run.streaming else count)
         return x
 
-    def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
+    def update(self, state: Front, run: Run, x: Floats, y: Floats) -> bool:  # type: ignore[override]
         gains = _learn(state, run, x, y)
-        if state.scalar:
-            _scalar(state, run).update(x, y)
-        elif state.evolving:
-            GDE3().update(state.evolving, run, x, y)
-        elif state.kind == EVOLVE:
-            state.evolving = None if failed(y).all() else GDE3().start(run, x, y)
-        else:
+        now = state.now
+        if now is None:
             moves.reward(state.credit, state.moves, gains)
+        elif state.kind == EVOLVE and now.inner is None and failed(y).all():
+            state.now = None  # its first population is drawn again
+        else:
+            runner.update(now, run, x, y, state.start)
         # Single points would make generations too short to migrate or to stop by.
         state.uncounted = 0 if state.uncounted + len(x) >= moves.BATCH else state.uncounted + len(x)
         return not state.uncounted
 
-    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        if state.scalar and (search := _scalar(state, run)).takes_extras:
-            return search.extras(tags)
-        if state.evolving:
-            return GDE3().extras(state.evolving, run, tags)
-        return self._fill(state, run, len(tags))[0]
+    def extras(self, state: Front, run: Run, tags: Ints) -> Floats:  # type: ignore[override]
+        now = _taking_extras(state, run)
+        return _fill(state, run, len(tags))[0] if now is None else runner.extras(now, run, tags)
 
-    def route(self, state: State, run: Run, points: Unbatched) -> bool:
+    def route(self, state: Front, run: Run, points: Unbatched) -> bool:  # type: ignore[override]
         gains = _learn(state, run, points.x, points.y)
-        is_move = np.zeros(len(gains), np.bool_)
+        is_own = points.asked_at >= state.first_batch
         for row, point in enumerate(points.x[:MOST_OUT]):
             for found in np.flatnonzero((state.out_x == point).all(axis=1))[-1:]:
                 moves.reward(state.credit, state.out_moves[found, None], gains[row, None])
-                is_move[row] = True
-        if state.scalar:
-            _scalar(state, run).route(points.only(~is_move))
-        elif state.evolving and (is_own := ~is_move & (points.asked_at >= state.first_batch)).any():
-            deliver(GDE3(), state.evolving, run, points.only(is_own))
+                is_own[row] = False
+        now = _taking_extras(state, run)
+        if now is not None and is_own.any():
+            runner.route(now, run, points.only(is_own))
         return True
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
@@ -123,46 +164,99 @@ class FrontSearch(Composite):
         """No point leaves the front but for one that dominates it."""
         learn(state.known, run, x, y)
 
-    def _fill(self, state: State, run: Run, count: int) -> tuple[Floats, Ints]:
-        x, kinds = moves.trials(state.known, state.credit, run, count)
-        state.out_x = np.concatenate([state.out_x, x])[-MOST_OUT:]
-        state.out_moves = np.concatenate([state.out_moves, kinds])[-MOST_OUT:]
-        return x, kinds
+    def upgraded(self, state: State, run: Run, version: int) -> State | None:
+        if version == 1:
+            state, version = _front_1_to_2(state, run), 2
+        if version != self.state_version:
+            return None
+        now = state.now and runner.upgraded(state.now)
+        return None if state.now and not now else Front(**vars(state) | {"now": now})
 
-    def _next_stage(self, state: State, run: Run) -> None:
-        if state.kind == FILL:
-            state.fill_rate = state.gained / (state.counted or 1.0)
-        elif state.kind == NARROW and state.gained < WORTHWHILE * state.fill_rate * state.counted:
-            state.steps = [step for step in state.steps if step[0] != NARROW]
-        state.gained = state.counted = 0.0
-        if run.evaluations >= state.end:
-            self._next_round(state, run)
-        state.kind, length, weights = state.steps.pop(0) if state.steps else (FILL, state.end, None)
-        if state.kind == "sqp" and not is_feasible(state.known) and "sqp" in dict(state.report):
-            state.kind = "restart"  # from a random point, since the least violation may be a dead end
-        state.until, state.first_batch = min(run.evaluations + length, state.end), run.batches
-        state.scalar = state.evolving = None
-        if weights is not None:
-            own = cast(ParetoRun, run)
-            state.scalar = Scalar.begun(state.known, own, state.kind, length, weights, self.width(run)).state
-        report_stage(state.report, state.kind, run.evaluations)
 
-    def _next_round(self, state: State, run: Run) -> None:
-        """It takes the rest of the budget, or else as long as all before it. A short one only fills."""
-        left = (run.budget or 0) - run.evaluations
-        state.round = left if left > 0 else max(FIRST_ROUND * run.dim, run.evaluations)
-        is_short = state.end > 0 and state.round < run.evaluations / 2
+def _is_over(state: Front, run: Run) -> bool:
+    now = state.now
+    if now is None or now.scalarisation is None:
+        return run.evaluations >= state.until
+    return now.over or now.spent >= state.length
+
+
+def _taking_extras(state: Front, run: Run) -> Running | None:
+    """The present stage, if it can use any number of workers."""
+    now = state.now
+    if now is None or now.inner is None or is_sequential(runner.rebuilt(now.engine)):
+        return None
+    return None if now.scalarisation is not None and _is_over(state, run) else now
+
+
+def _next_step(state: Front, run: Run) -> Step:
+    steps = [Step(*step) for step in state.steps]
+    steps = plan.still_worthwhile(steps, state.kind, state.gained, state.fill_rate * state.counted)
+    if state.kind == FILL:
+        state.fill_rate = state.gained / (state.counted or 1.0)
+    if run.evaluations >= state.end:
+        state.round, steps = plan.next_round(run, len(state.report) == 1, state.end > 0)
         state.end = run.evaluations + state.round
-        length = run.budget if len(state.report) == 1 and run.budget else state.round
-        state.steps = [] if is_short else plan_round(run, length)
+    step = steps.pop(0) if steps else Step(FILL, state.end)
+    state.steps = steps
+    state.kind = plan.search_for(step.kind, is_feasible(state.known), {str(name) for name, _ in state.report})
+    state.length = step.length
+    state.until = min(run.evaluations + step.length, state.end)
+    state.first_batch = run.batches
+    state.now = None
+    state.gained = state.counted = 0.0
+    runner.list_stage(state.report, state.kind, run.evaluations)
+    return step
 
 
-def _learn(state: State, run: Run, x: Floats, y: Floats) -> Floats:
+def _scalarised_stage(state: Front, run: Run, weights: Floats, width: int) -> tuple[Stage, Past]:
+    """It starts from all that is known, scored anew. The scaling is frozen, so scores stay comparable."""
+    known = state.known
+    weights = weights / known.width
+    x = np.vstack([known.x, known.latest_x])
+    y = runner.scalarised(run, np.vstack([known.y, known.latest_y]), weights)
+    best = order(y)[: 2 * REMEMBERED]
+    best = best[distinct_rows(x[best])]
+    past = new_past(x[best], y[best])
+    past.value_scale = float(weights @ known.sampled)
+    own = with_fields(with_one_objective(run), budget=state.length, evaluations=0, reserve=0)
+    stage = plan.SEARCHES[state.kind](Facts(own, width, past, Report(best_points(past))))
+    return attrs.evolve(stage, scalarisation=weights), past
+
+
+def _start(state: Front, run: Run, stage: Stage, known: State) -> Floats:
+    state.start = State(x=known.x[:1].copy(), y=known.y[:1].copy())
+    state.now = runner.start(stage, run, state.start)
+    return runner.first_points(stage, state.now, run)
+
+
+def _fill(state: Front, run: Run, count: int) -> tuple[Floats, Ints]:
+    x, kinds = moves.trials(state.known, state.credit, run, count)
+    state.out_x = np.concatenate([state.out_x, x])[-MOST_OUT:]
+    state.out_moves = np.concatenate([state.out_moves, kinds])[-MOST_OUT:]
+    return x, kinds
+
+
+def _learn(state: Front, run: Run, x: Floats, y: Floats) -> Floats:
     gains = learn(state.known, run, x, y)
     kept = math.exp(-len(x) / RECENT) if state.kind == FILL else 1.0
-    state.gained, state.counted = kept * state.gained + float(gains.sum()), kept * state.counted + len(x)
+    state.gained = kept * state.gained + float(gains.sum())
+    state.counted = kept * state.counted + len(x)
     return gains
 
 
-def _scalar(state: State, run: Run) -> Scalar:
-    return Scalar(state.scalar, cast(ParetoRun, run))
+def _front_1_to_2(old: State, run: Run) -> Front:
+    """Version 1 had a chain of one stage for a scalarised step, and GDE3's bare state."""
+    state = Front(**{"first_batch": 0, "length": 0, "now": None, "start": None} | vars(old))
+    del state.scalar, state.evolving
+    if old.scalar is not None:
+        chain = old.scalar.inner
+        state.now = stage_4_to_5(chain.next or chain.now)
+        state.now.scalarisation = old.scalar.weights
+        state.now.spent = old.scalar.spent
+        state.length = old.scalar.length
+        state.start = State(x=chain.past.x[:1], y=chain.past.y[:1])
+    elif old.kind == EVOLVE:
+        state.now = runner.start(Stage(GDE3(), window=None), run, old.known)
+        state.now.inner = old.evolving
+        state.now.version = 1
+    return state
