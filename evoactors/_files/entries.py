@@ -4,9 +4,11 @@ import contextlib
 import copy
 import json
 import math
+import re
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,7 +21,9 @@ from .._scores.reading import Readings
 # id, x, value (a list for several objectives), and where there are any: the values by name as objectives,
 # ineq, eq, the same by name as constraints, info and error
 Entry: TypeAlias = dict[str, Any]
-VERSION = 1
+VERSION = 1  # of a record
+JOURNAL_VERSION = 2
+_WITH_CHECKSUM = re.compile(r'(?P<body>.*), "crc32": "(?P<checksum>[0-9a-f]{8})"}\s*')
 
 
 def entries_of(
@@ -109,6 +113,10 @@ def objectives_in(rows: Sequence[Mapping[str, Any]]) -> Objectives | None:
 
 def parse_entries(text: str, name: str) -> list[Entry]:
     """The evaluations among lines of JSON, or in a JSON list. A last line that was cut off is left out."""
+    if _is_a_journal(text):
+        journal = parse_journal(text, name)
+        journal.warn_of_damage(name)
+        return [line for line in journal.lines if "id" in line]
     lines, entries = [text] if text.lstrip().startswith("[") else text.rstrip().split("\n"), []
     for number, line in enumerate(lines, 1):
         try:
@@ -122,6 +130,72 @@ def parse_entries(text: str, name: str) -> list[Entry]:
     for entry in entries:
         if not isinstance(entry, dict):
             raise ValueError(f"{name} must hold an object for each evaluation, got {entry!r:.80}")
-        if (version := entry.get("format", entry.get("journal", VERSION))) != VERSION:
+        if (version := entry.get("format", VERSION)) != VERSION:
             raise ValueError(f"{name} has format version {version}; this evoactors reads {VERSION}")
     return [entry for entry in entries if not entry.keys() & {"journal", "nfev", "asked"}]
+
+
+class JournalLines(NamedTuple):
+    """What a journal's file holds."""
+
+    header: Entry
+    lines: list[Entry]  # the others, where they are sound
+    damaged: list[int]  # the numbers of those that are not
+
+    def warn_of_damage(self, name: str) -> None:
+        if self.damaged:
+            numbers = ", ".join(map(str, self.damaged[:10])) + ", ..." * (len(self.damaged) > 10)
+            which = f"line {numbers} is" if len(self.damaged) == 1 else f"lines {numbers} are"
+            warnings.warn(f"{name}: {which} damaged, and left out; the others count", stacklevel=2)
+
+
+def journal_text(lines: Iterable[Entry]) -> str:
+    """Each line ends with a checksum of the text before it."""
+    bodies = (json.dumps(line).removesuffix("}") for line in lines)
+    return "".join(f'{body}, "crc32": "{_checksum(body)}"}}\n' for body in bodies)
+
+
+def parse_journal(text: str, name: str) -> JournalLines:
+    """A last line that was cut off is no damage: the process died while it wrote."""
+    first, *others = text.split("\n")
+    if not _is_a_journal(first):
+        raise ValueError(f"{name} is not a journal of evoactors; move it out of the way")
+    header = _parsed(first) or {}
+    if isinstance(version := header.get("journal"), int) and version > JOURNAL_VERSION:
+        raise ValueError(f"{name} has format version {version}; this reads up to {JOURNAL_VERSION}")
+    is_version_1 = version == 1 and header.keys() == {"journal", "seed", "nfev"}
+    if not (is_version_1 or _verified(first)):
+        raise ValueError(
+            f"the first line of {name} is damaged, so it cannot be tied to a checkpoint. "
+            "Move it out of the way to go on without its evaluations."
+        )
+    journal = JournalLines(header, [], [])
+    for number, line in enumerate(others, 2):
+        if (found := _parsed(line) if is_version_1 else _verified(line)) is not None:
+            journal.lines.append(found)
+        elif line.strip() and number <= len(others):
+            journal.damaged.append(number)
+    return journal
+
+
+def _is_a_journal(text: str) -> bool:
+    """By either end of its first line, since one may be damaged."""
+    first = text.partition("\n")[0]
+    return first.startswith('{"journal"') or ('"nfev"' in first and bool(_WITH_CHECKSUM.fullmatch(first)))
+
+
+def _verified(line: str) -> Entry | None:
+    match = _WITH_CHECKSUM.fullmatch(line)
+    return _parsed(match["body"] + "}") if match and match["checksum"] == _checksum(match["body"]) else None
+
+
+def _parsed(line: str) -> Entry | None:
+    try:
+        found = json.loads(line)
+    except ValueError:
+        return None
+    return found if isinstance(found, dict) else None
+
+
+def _checksum(text: str) -> str:
+    return f"{zlib.crc32(text.encode(errors='replace')):08x}"

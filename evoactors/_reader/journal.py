@@ -1,13 +1,12 @@
 """The journal beside a checkpoint: evaluations as lines of JSON."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._files.entries import VERSION, Entry, outcome_of
+from .._files.entries import JOURNAL_VERSION, Entry, journal_text, outcome_of, parse_journal
 from .._optimizer.batch import Batch
 from .._optimizer.interface import UNLIMITED, Core, TrialSource
 from .._optimizer.task import Task
@@ -36,6 +35,7 @@ class Journal:
         # The points that an asynchronous run began, as read from disk.
         self.asked: dict[int, list[float]] = {}
         self.reached = 0  # the most evaluations known to have been done
+        self.was_damaged = False  # whether `read` left lines out
         self._file: LineWriter | None = None
 
     def add(self, entries: Iterable[Entry], seconds: float = 0.0) -> None:
@@ -53,30 +53,21 @@ class Journal:
         self.reached, self.asked = core.nfev, {}
         if self.path is not None:
             self.close()
-            header = {"journal": VERSION, "seed": core.task.seed, "nfev": self.reached}
-            container.write_atomically(self.path, _lines([header, *self.entries.values()]).encode())
+            header = {"journal": JOURNAL_VERSION, "seed": core.task.seed, "nfev": self.reached}
+            container.write_atomically(self.path, journal_text([header, *self.entries.values()]).encode())
             self._file = LineWriter(self.path)
 
     def read(self, core: Saved) -> None:
         """Take up the file's lines, if it was begun right after the checkpoint that `core` came from."""
         if self.path is None or not self.path.exists():
             return
-        lines = []
-        for line in self.path.read_bytes().splitlines():
-            try:
-                lines.append(json.loads(line))
-            except ValueError:  # the process died in mid-line
-                break
-        if not lines or not isinstance(header := lines[0], dict) or "journal" not in header:
-            raise ValueError(f"{self.path} is not a journal of evoactors; move it out of the way")
-        if header["journal"] > VERSION:
-            raise ValueError(
-                f"{self.path} has format version {header['journal']}; this reads up to {VERSION}"
-            )
-        if (header["seed"], header["nfev"]) == (core.task.seed, core.nfev):
-            self.entries = {line["id"]: line for line in lines if "id" in line}
-            self.asked = {line["asked"]: line["x"] for line in lines if "asked" in line}
-            self.reached = max(line.get("nfev", 0) for line in lines)
+        found = parse_journal(self.path.read_bytes().decode(errors="replace"), str(self.path))
+        if (found.header["seed"], found.header["nfev"]) == (core.task.seed, core.nfev):
+            found.warn_of_damage(str(self.path))
+            self.was_damaged = bool(found.damaged)
+            self.entries = {line["id"]: line for line in found.lines if "id" in line}
+            self.asked = {line["asked"]: line["x"] for line in found.lines if "asked" in line}
+            self.reached = max(line.get("nfev", 0) for line in [found.header, *found.lines])
 
     def part(self, islands: range = range(1), count: int = 1) -> "Journal":
         """A copy in memory, of the lines of some of `count` islands."""
@@ -133,12 +124,8 @@ class Journal:
 
     def append(self, lines: Iterable[Entry], sync: bool = False) -> None:
         if self._file is not None:
-            self._file.write(_lines(lines), sync)
+            self._file.write(journal_text(lines), sync)
 
 
 def _readings(core: TrialSource, entries: list[Entry]) -> Readings:
     return read_any(core.task.objectives, list(map(outcome_of, entries)), len(entries))
-
-
-def _lines(entries: Iterable[Entry]) -> str:
-    return "".join(json.dumps(entry) + "\n" for entry in entries)

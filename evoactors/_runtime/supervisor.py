@@ -52,8 +52,8 @@ class Supervisor(Collector):
         core.drive(self.synchronous, self.listening)
         if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
             self.notes = notes
-            self.notes.repeatable &= self.synchronous
             self.journal.read(core)
+            self.notes.repeatable &= self.synchronous and not self.journal.was_damaged
             self._replayed = list(self.journal.entries.values())
             self.recover()
         self.watch_failures(core.result() if core.nfev and not self.is_remote else None, core.budget)
