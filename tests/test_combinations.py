@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import evoactors as ea
@@ -46,6 +46,7 @@ FEATURES = st.fixed_dictionaries(
         "seed": st.integers(0, 999),
     }
 )
+PLAIN = {"maximize": False, "guesses": 0, "earlier": 0, "left_out": 0, "meddling": set()}
 
 
 class Run:
@@ -207,6 +208,17 @@ def check_a_raced_answer(run, result, feasible):
 
 @pytest.mark.filterwarnings("ignore:.* use up the budget of")
 @settings(max_examples=300, suppress_health_check=list(HealthCheck))
+@example(  # only one island races, and it has met no feasible point
+    PLAIN
+    | {
+        "variables": [VARIABLES[2], VARIABLES[8]],
+        "budget": 7,
+        "algorithm": "de",
+        "objectives": 2,
+        "seed": 551,
+    }
+    | {"constraint": "equality", "fails": True, "noise": "declared", "host": "regrouped", "asks": [11, 5, 2]}
+)
 @given(FEATURES)
 def test_any_combination_keeps_the_contract_and_its_best_result(features):
     with tempfile.TemporaryDirectory() as folder:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._result.bounds import bound_texts
 from .._result.front import Front
 from .._result.front_result import FrontResult
 from .._result.front_text import handful, summary_of
+from .._result.limits import bound_texts
 from .._result.result import Result
 from .output import note, to_json
 

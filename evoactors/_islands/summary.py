@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from .._base.arrays import Floats
 from .._optimizer.best import thinned
 from .._optimizer.diagnostics import as_tables, from_tables
 from .._optimizer.stop import STOPPED
-from .._result.front import Front
+from .._result.front import joined_fronts
 from .._result.front_result import worst_constraints
 from .._result.result import Result, history_table
 from .._result.trials import NO_ID, Evaluations, keyed
 from ..events import MigrantAccepted, MigrantRejected
-from .diagnostics import pooled
 from .island import Island
 from .model import Model
 
@@ -55,7 +55,7 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
     counted = [result for result in results if result.success] or results
     counted = [result for result in counted if len(result.ineq) or len(result.eq)] or counted
     if model.task.objectives:
-        front = Front.joined([result.front for result in counted])
+        front = joined_fronts([result.front for result in counted])
         best, found = counted[0], {"front": front, **worst_constraints(front)}
     else:
         best = _best(counted, results, islands, sign)
@@ -134,3 +134,35 @@ def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.re
         nfev = np.ceil(own / ends * totals.sum())
     rows = np.column_stack([violation, sign * fun, nfev])[np.argsort(nfev, kind="stable")]
     return history_table(thinned(rows), int(totals.sum()), sign)
+
+
+def pooled(tables: Sequence[dict[str, Floats]], sign: float) -> dict[str, Floats]:
+    """For each generation the figures of all members. An island that has ended counts with its last ones."""
+    if len(tables) == 1:
+        return tables[0]
+    if not (tables := [table for table in tables if table]):
+        return {}
+    generations = np.unique(np.concatenate([table["generation"] for table in tables]))
+    rows = [np.searchsorted(table["generation"], generations, "right") for table in tables]
+
+    def column(name: str) -> Floats:
+        """By island and generation; NaN before an island's first row."""
+        padded = (np.append(np.nan, t.get(name, np.zeros(len(t["generation"])))) for t in tables)
+        return np.array([values[own] for values, own in zip(padded, rows, strict=True)])
+
+    counts = {name: np.nan_to_num(column(name)) for name in ("nfev", "population", "failed")}
+    sums = {"generation": generations} | {name: each.sum(axis=0) for name, each in counts.items()}
+    if "mean" not in tables[0]:  # several objectives
+        return sums
+    means, valued = column("mean"), counts["population"] - counts["failed"]
+    with np.errstate(all="ignore"):
+        weights = valued / valued.sum(axis=0)
+        missing = np.where(valued.any(axis=0), 0.0, np.nan)
+        mean = np.nansum(weights * means, axis=0) + missing
+        variance = np.nansum(weights * (column("std") ** 2 + (means - mean) ** 2), axis=0) + missing
+    return sums | {
+        "best": sign * np.fmin.reduce(sign * column("best")),
+        "worst": sign * np.fmax.reduce(sign * column("worst")),
+        "mean": mean,
+        "std": np.sqrt(variance),
+    }

@@ -27,8 +27,7 @@ from .interface import UNLIMITED, Looped
 from .memory import Memory
 from .monitor import StopMonitor
 from .noise.final import NoisyStopMonitor
-from .observers import Observer, Observers
-from .progress_events import ProgressEmitter
+from .observers import Observer, Observers, ProgressEmitter
 from .search import Search
 from .stop import STOPPED
 from .summary import summarise

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._result.fit import Fit
-from .._result.front import Front
+from .._result.front import front_among
 from .._result.front_result import FrontResult, worst_constraints
 from .._result.result import Result, history_table, point_fields
 from .._result.trials import NO_ID, Evaluations
@@ -87,12 +87,14 @@ def _front(
         ]
         found = Evaluations(np.array([mean.id for mean in means]), x, y, run.layout, {})
         samples = np.array([mean.samples for mean in means])
-        front = Front.of(task.space, objectives, found, stderr=np.array(errors), samples=samples)
+        front = front_among(task.space, objectives, found, stderr=np.array(errors), samples=samples)
     elif len(archive) or best.y is None or (point := best.point(codec)) is None:
-        front = Front.of(task.space, objectives, *archive.evaluations(run.layout), thinned=archive.is_thinned)
+        front = front_among(
+            task.space, objectives, *archive.evaluations(run.layout), thinned=archive.is_thinned
+        )
     else:
         found = Evaluations(np.array([best.trial]), point[None], best.y[None], run.layout, {})
-        front = Front.of(task.space, objectives, found, [best.info or {}])
+        front = front_among(task.space, objectives, found, [best.info or {}])
     return FrontResult(front=front, **worst_constraints(front), **facts)
 
 

@@ -12,7 +12,7 @@ from .._files.text import decode
 from .._optimizer.best import BestSoFar
 from .._optimizer.trials import GIVEN, Trials
 from .._result.activity import Activity
-from .._result.front import Front
+from .._result.front import front_among
 from .._result.front_result import FrontResult, worst_constraints
 from .._result.result import Result, history_table, point_fields
 from .._result.trials import Evaluations
@@ -83,7 +83,7 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
             "Some points gave other values when repeated, so the best single value is a lucky one."
         )
     if declared:
-        front = Front.of(space, objectives, found, [own or {} for own in info])
+        front = front_among(space, objectives, found, [own or {} for own in info])
         return FrontResult(front=front, **worst_constraints(front), **facts), remarks
     sign = objectives.signs.item()
     facts |= {"history": history_table(best.history[: best.rows], len(ids), sign), "info": best.info or {}}

@@ -78,33 +78,6 @@ class Front:
     samples: Ints | None = None
     thinned: bool = False
 
-    @classmethod
-    def of(
-        cls, space: Space, objectives: Objectives, found: Evaluations, info: Sequence[Info] = (), **more: Any
-    ) -> "Front":
-        """For our own layers: the front among these evaluations."""
-        y, among = found.y, cls(space, objectives, found, list(info) or [{} for _ in found.ids], **more)
-        if not len(y):
-            return among
-        if not len(feasible := np.flatnonzero(y[:, VIOLATION] == 0)):
-            return among._only(order(y)[:1])
-        # Of equal values a trial stays, since its copies on other islands lack its id and its info.
-        feasible = feasible[np.argsort(found.ids[feasible] == NO_ID, kind="stable")]
-        rows = feasible[non_dominated(values_in(y[feasible], len(objectives)))]
-        return among._only(rows[::-1] if objectives.maximized[0] else rows)
-
-    @classmethod
-    def joined(cls, fronts: Sequence["Front"]) -> "Front":
-        """For our own layers: the front of them all. Means of fresh values go before single ones."""
-        fronts = [f for f in fronts if f.stderr is not None] or [f for f in fronts if len(f)] or fronts[:1]
-        first, info = fronts[0], [each for front in fronts for each in front.info]
-        names = () if first.stderr is None else ("stderr", "samples")
-        more = {name: np.concatenate([getattr(front, name) for front in fronts]) for name in names}
-        found = joined([front.evaluations for front in fronts]) if len(fronts) > 1 else first.evaluations
-        return cls.of(
-            first.space, first.objectives, found, info, thinned=any(f.thinned for f in fronts), **more
-        )
-
     @property
     def names(self) -> tuple[str, ...]:
         """Those of the objectives."""
@@ -288,3 +261,32 @@ class Front:
         return np.array(
             [missing if v is None and missing is not None else number(f"{what} of {n}", v) for n, v in pairs]
         )
+
+
+def front_among(
+    space: Space, objectives: Objectives, found: Evaluations, info: Sequence[Info] = (), **more: Any
+) -> Front:
+    """The front among these evaluations."""
+    y, among = found.y, Front(space, objectives, found, list(info) or [{} for _ in found.ids], **more)
+    if not len(y):
+        return among
+    feasible = np.flatnonzero(y[:, VIOLATION] == 0)
+    if not len(feasible):
+        return among[order(y)[:1]]
+    # Of equal values a trial stays, since its copies on other islands lack its id and its info.
+    feasible = feasible[np.argsort(found.ids[feasible] == NO_ID, kind="stable")]
+    rows = feasible[non_dominated(values_in(y[feasible], len(objectives)))]
+    return among[rows[::-1] if objectives.maximized[0] else rows]
+
+
+def joined_fronts(fronts: Sequence[Front]) -> Front:
+    """The front of them all. Feasible ones go first, and then means of fresh values before single ones."""
+    fronts = [front for front in fronts if len(front)] or fronts[:1]
+    fronts = [front for front in fronts if front.violation == 0] or fronts
+    fronts = [front for front in fronts if front.stderr is not None] or fronts
+    first, info = fronts[0], [each for front in fronts for each in front.info]
+    names = () if first.stderr is None else ("stderr", "samples")
+    more = {name: np.concatenate([getattr(front, name) for front in fronts]) for name in names}
+    found = joined([front.evaluations for front in fronts]) if len(fronts) > 1 else first.evaluations
+    thinned = any(front.thinned for front in fronts)
+    return front_among(first.space, first.objectives, found, info, thinned=thinned, **more)

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._scores.objectives import Objectives
 from .._storage.container import FilePath
-from .bounds import at_bounds
 from .front import Front
 from .importance import Importance, importance_of
+from .limits import at_bounds
 from .result import Result
 
 _INSTEAD = {

@@ -17,11 +17,10 @@ from .._space.space import Space
 from .._storage.container import FilePath
 from . import result_html
 from .activity import Activity
-from .bounds import at_bounds
-from .constraint_table import ACTIVE_WITHIN, Reading, readings, table
 from .fit import Fit
 from .front import Front
 from .importance import Importance, importance_of
+from .limits import ACTIVE_WITHIN, Reading, at_bounds, readings, table
 from .trials import Evaluations, columns_of, joined
 
 if TYPE_CHECKING:

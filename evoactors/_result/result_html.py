@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .bounds import bound_texts
 from .course import curve_of
 from .front_text import handful, summary_of
+from .limits import bound_texts
 
 MOST_VARIABLES = 12
 WIDTH, HEIGHT = 280, 110

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.checks import one_of
-from .._result.front import Front
+from .._result.front import Front, front_among, joined_fronts
 from .._result.result import Result
 from .._result.trials import Evaluations, joined
 from .._scores.objectives import Objectives
@@ -40,7 +40,7 @@ class Indicator:
             raise ValueError("IGD+ needs a front: rows of values on the best one that is known")
         indicator = cls(name, reference, None if known is None else np.asarray(known, np.float64))
         nothing = Evaluations(np.zeros(0, np.int64), np.zeros((0, space.dim)), np.zeros((0, 2)), None, {})
-        indicator.figures(Front.of(space, objectives, nothing))  # raises if a shape is wrong
+        indicator.figures(front_among(space, objectives, nothing))  # raises if a shape is wrong
         return indicator
 
     @classmethod
@@ -81,6 +81,9 @@ class Indicator:
             for count in np.unique(steps.round().astype(np.int64))[:-1].tolist():
                 new = order[done:count]
                 part = Evaluations(every.ids[new], every.x[new], every.y[new], every.layout, {})
-                so_far, done = Front.joined([so_far, Front.of(front.space, front.objectives, part)]), count
+                so_far, done = (
+                    joined_fronts([so_far, front_among(front.space, front.objectives, part)]),
+                    count,
+                )
                 rows.append((count, self(so_far), so_far.violation))
         return [row for row in [*rows, (result.nfev, self(front), front.violation)] if np.isfinite(row[2])]

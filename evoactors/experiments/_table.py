@@ -135,7 +135,7 @@ class Table:
         head, *body = self._padded([[escape(text) for text in line] for line in self._texts(digits)])
         rule = [
             "-" * max(len(name) - 1, 1) + (":" if numeric else "-")
-            for name, numeric in zip(head, self.numeric(), strict=True)
+            for name, numeric in zip(head, numeric_columns(self), strict=True)
         ]
         return "".join(f"| {' | '.join(line)} |\n" for line in (head, rule, *body))
 
@@ -149,7 +149,7 @@ class Table:
         """
         lines = [self.columns, *(row.values() for row in self)]
         head, *body = (" & ".join(_latex(value, digits) for value in line) + r" \\" for line in lines)
-        alignment = "".join("r" if numeric else "l" for numeric in self.numeric())
+        alignment = "".join("r" if numeric else "l" for numeric in numeric_columns(self))
         parts = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
         return "\n".join([*parts, r"\end{tabular}", ""])
 
@@ -179,16 +179,12 @@ class Table:
         for name in names:
             one_of("column", name, self.columns)
 
-    def numeric(self) -> list[bool]:
-        """For our own layers: which columns hold numbers."""
-        return [not any(isinstance(row[name], str | bool) for row in self) for name in self.columns]
-
     def _texts(self, digits: int) -> list[list[str]]:
         return [[shown(value, digits) for value in line] for line in (self.columns, *map(dict.values, self))]
 
     def _padded(self, lines: list[list[str]]) -> list[list[str]]:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        pads = [str.rjust if numeric else str.ljust for numeric in self.numeric()]
+        pads = [str.rjust if numeric else str.ljust for numeric in numeric_columns(self)]
         return [
             [pad(text, width) for pad, text, width in zip(pads, line, widths, strict=True)] for line in lines
         ]
@@ -210,3 +206,7 @@ def _latex(value: Any, digits: int) -> str:
         return r"$-\infty$" if value < 0 else r"$\infty$"
     mantissa, _, exponent = text.partition("e")
     return rf"${mantissa} \times 10^{{{int(exponent)}}}$" if exponent else f"${text}$"
+
+
+def numeric_columns(table: Table) -> list[bool]:
+    return [not any(isinstance(row[name], str | bool) for row in table) for name in table.columns]

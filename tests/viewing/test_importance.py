@@ -8,8 +8,7 @@ import pytest
 
 import evoactors as ea
 import problems
-from evoactors._result.course import curve_of
-from evoactors._result.outlook import outlook_of
+from evoactors._result.course import curve_of, outlook_of
 
 
 def sampled(function, space, count):

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._space.space import placed
-from ..bounds import bound_texts
-from ..constraint_table import readings
 from ..front_text import labels, point_count
+from ..limits import bound_texts, readings
 from .columns import Part, listed, shown
 
 ENDINGS = {

@@ -4,8 +4,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from ..course import curve_of
-from ..outlook import outlook_of
+from ..course import curve_of, outlook_of
 from ..trials import joined
 from .answer import answer_of, best_of, importance_of, remarks_of, status_of
 from .evaluations import convergence_of, dots_of, front_of, trials_of

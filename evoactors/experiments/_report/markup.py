@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from .._table import Row, Table, shown
+from .._table import Row, Table, numeric_columns, shown
 
 _HEADINGS = {"std": "deviation", "nfev": "evaluations", "p_holm": "p (Holm)", "dim": "D"}
 
@@ -38,7 +38,7 @@ def tag(name: str, /, *children: Any, **attributes: str | None) -> Markup:
 
 def table(content: Table, name: str, marked: Container[int] = ()) -> Markup:
     """A sortable table. Rows whose numbers are in `marked` stand out."""
-    kinds = ["number" if numeric else "text" for numeric in content.numeric()]
+    kinds = ["number" if numeric else "text" for numeric in numeric_columns(content)]
     head = [
         tag("th", tag("button", _HEADINGS.get(column, column.replace("_", " "))), scope="col", class_=kind)
         for column, kind in zip(content.columns, kinds, strict=True)

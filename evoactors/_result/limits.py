@@ -1,4 +1,4 @@
-"""The constraints at the best point, as an engineer reads them."""
+"""Where the best point stands against its bounds and its constraints, as an engineer reads it."""
 
 import math
 import warnings
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .._base.arrays import Floats
+from .._space.space import Space, placed
 
 ACTIVE_WITHIN = 1e-4
 
@@ -47,3 +48,14 @@ def _labels(names: tuple[str, ...], inequalities: int, equalities: int) -> list[
             f"constraint_names ignored: expected {count} different names, got {names}", stacklevel=2
         )
     return [f"ineq[{i}]" for i in range(inequalities)] + [f"eq[{i}]" for i in range(equalities)]
+
+
+def at_bounds(space: Space, x: Floats) -> dict[str, str]:
+    """The variables that are at the same bound in all these points."""
+    sides = {name: domain.bound_at(x[..., columns]) for name, domain, columns in placed(space)}
+    return {name: side for name, side in sides.items() if side}
+
+
+def bound_texts(sides: dict[str, str]) -> list[str]:
+    """What `at_bounds` has found, for a reader."""
+    return [f"{name} ({side})" for name, side in sides.items()]
