@@ -75,6 +75,7 @@ class Run:
     objectives: int = 1
     island: int = 0
     team: int = 1  # how many islands exchange migrants
+    scratch: Ints = attrs.Factory(lambda: np.empty(0, np.int64))  # for kernels, within one call
     residuals: Residuals = attrs.Factory(Residuals)  # its `best` is None unless the objective gives them
 
     @property

@@ -27,17 +27,22 @@ class BestSoFar:
         self.x: Floats | None = None  # given only where decoding `u` might not give the exact point
         self.y: Floats | None = None
         self.info: Info | None = None
+        self.bar = math.inf  # a feasible value above this is no improvement
         self.history, self.rows = np.empty((0, 3)), 0  # violation, value, evaluations; the rows in use
 
     def observe(self, results: Trials) -> None:
         y, spent = results.y, results.spent
-        if MOST_ROWS > len(self.history) < self.rows + len(y):
-            self.history = grown(self.history, self.rows, min(MOST_ROWS, 2 * (self.rows + len(y))))
+        count = len(y)
+        if results.least > self.bar:  # as most batches are, late in a run
+            self.count += count
+            return
+        if self.rows + count > len(self.history) < MOST_ROWS:
+            self.history = grown(self.history, self.rows, min(MOST_ROWS, 2 * (self.rows + count)))
         best, failures, self.rows = _count(self.history, self.rows, self.count, y, spent)
         if spent:
-            self.count += len(y)
+            self.count += count
             self.failures += failures
-        if not self.rows and failures < len(y):
+        if not self.rows and failures < count:
             best = best_index(y)
             best = best if self.y is None or y[best, VIOLATION] < self.y[VIOLATION] else -1
         if best >= 0:
@@ -47,6 +52,7 @@ class BestSoFar:
             self.x = None if results.x is None or results.codec.plain else results.x[best].copy()
             self.y = y[best].copy()
             self.info = results.info[best] if results.info else None
+            self.bar = y.item(best, VALUE) if y.item(best, VIOLATION) == 0 else math.inf
 
     @property
     def trial(self) -> int:

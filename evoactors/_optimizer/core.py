@@ -12,7 +12,7 @@ from .._result.result import Population, Result
 from .._run import Run
 from .._scores.info import Info
 from .._scores.layout import UNCONSTRAINED, Layout, reconciled, same_columns, true_violation
-from .._scores.ranking import VALUE
+from .._scores.ranking import CONSTRAINTS, VALUE
 from .._scores.reading import Readings
 from .._scores.scores import score
 from .._space.codec import Codec
@@ -188,7 +188,8 @@ class OptimizerCore:
 
         Without `n` it is the rest of the natural batch or, if that is all out, as many extras.
         """
-        table, run, monitor, parts = self._table, self._run, self._monitor, []
+        table, run, monitor = self._table, self._run, self._monitor
+        parts = []
         if monitor.timed:
             monitor.start_clock()
             monitor.check_clock()
@@ -199,8 +200,9 @@ class OptimizerCore:
         if table.released:
             parts.append(table.hand_released(wanted))
             wanted -= len(parts[0])
-        if wanted > self.allowance - table.handed:
-            wanted = self.allowance - table.handed
+        left = self.allowance - table.handed
+        if wanted > left:
+            wanted = left
         if wanted and len(table.queue) and not self._is_starting():
             parts.append(table.hand_queued(wanted))
             wanted -= len(parts[-1])
@@ -212,8 +214,9 @@ class OptimizerCore:
             batch = table.batch or self._open()
             if batch is not None and batch.handed < batch.size:
                 parts.append(table.hand_rows(batch, wanted))
-                wanted -= len(parts[-1].ids)
-        if wanted and extras and self._monitor.reason is None:
+                if extras:
+                    wanted -= len(parts[-1].ids)
+        if extras and wanted and self._monitor.reason is None:
             parts += self._hand_extras(wanted)
         if run.workers > 1:
             self._busiest = max(self._busiest, self.outstanding)
@@ -242,7 +245,8 @@ class OptimizerCore:
         return self._search.state is None and not is_open and self._run.generation < self.pause_at
 
     def _open(self) -> OpenBatch | None:
-        table, run, filters, empty = self._table, self._run, self._filters, 0
+        table, run, filters = self._table, self._run, self._filters
+        empty = 0
         if self._busiest:
             run.workers = min(run.workers, self._busiest)
             self._busiest = 0
@@ -283,12 +287,14 @@ class OptimizerCore:
     # Telling
 
     def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
-        run = self._run
-        layout: Layout | None
-        y, layout = score(readings, self._signs, run.tolerance)
-        if layout != run.layout:
-            y, layout = self._reconciled(y, layout, strict)
-        batch = self._table.fill(ids, y, readings.info) if layout == run.layout else None
+        run, table = self._run, self._table
+        layout = run.layout
+        if readings.ineq is None and layout == UNCONSTRAINED and table.batch is not None:
+            y = np.empty((len(ids), CONSTRAINTS))  # one kernel scores plain values, and enters them
+            batch = table.fill(ids, y, readings.info, readings.values, self._signs)
+        else:
+            y, layout = self._scored(readings, strict)
+            batch = table.fill(ids, y, readings.info) if layout == run.layout else None
         if batch is None:
             rows = self.new_rows(ids, y)
             self.accept(ids[rows], y[rows], layout, readings.info and readings.only(rows).info)

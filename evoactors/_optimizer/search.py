@@ -175,7 +175,7 @@ class Search:
 
     def learn(self, trials: Trials) -> bool:
         """Returns whether that ended a generation."""
-        if not isinstance(trials, OpenBatch):
+        if type(trials) is not OpenBatch:
             self._admit(trials)
             return False
         run, u, y = self.run, trials.own, trials.y

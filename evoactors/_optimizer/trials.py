@@ -16,6 +16,7 @@ from .._result.trials import NO_ID
 from .._scores.info import Info
 from .._scores.layout import Layout, failures, fitted
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
+from .._scores.scores import write_values
 from .._space.codec import Codec
 from .batch import Batch
 
@@ -37,7 +38,10 @@ AWAITED, TOLD, DROPPED = range(3)
 NO_SLOT = -1  # of a trial that is no row of the algorithm's batch
 MOST_DROPPED = 4096  # a result for an older one passes for a repeat, and is ignored
 MOST_COMPARED = 65_536  # the latest ids, for which a second result is compared with the first
+SPARE_IDS = 1024
+_UNKNOWN = -np.inf
 _NO_STATUS = np.zeros(0, np.int8)
+_NO_VALUES = np.zeros(0)
 _NO_RESULTS = np.zeros((0, 3))
 _LABELS = ("origin", "parent", "stage")
 
@@ -46,8 +50,8 @@ class Trials:
     """Some rows of the table, as columns. `stage` is the number of batches proposed until each was asked."""
 
     __slots__ = (
-        "codec", "ids", "improved", "info", "is_partial", "joined_front", "origin", "parent", "remarks",
-        "replaces", "spent", "stage", "traits", "u", "x", "y",
+        "codec", "ids", "improved", "info", "is_partial", "joined_front", "least", "origin", "parent",
+        "remarks", "replaces", "spent", "stage", "traits", "u", "x", "y",
     )  # fmt: skip
 
     ids: Ints
@@ -55,6 +59,7 @@ class Trials:
     x: Floats | None  # only where decoding `u` might not give the exact points
     info: list[Info | None] | None
     spent: bool  # False for results from outside, which have no id and cost no budget
+    least: float  # a bound below all their values; -inf unless all are known to be feasible
     is_partial: bool  # whether some have no result
     replaces: Ints | None  # the members whose places these migrants take
     traits: Floats | None  # and the parameters that they carry there
@@ -73,6 +78,7 @@ class Trials:
         self.x = self.info = self.remarks = self.replaces = self.traits = None
         self.is_partial = self.improved = self.joined_front = False
         self.spent = True
+        self.least = _UNKNOWN
 
     @classmethod
     def at(cls, codec: Codec, x: Floats, origin: int) -> "Trials":
@@ -145,6 +151,7 @@ class OpenBatch(Trials):
         self.guesses = self.handed = self.overtaken = 0
         self.is_partial = self.improved = self.joined_front = self.is_first = self.has_results = False
         self.spent = True
+        self.least = _UNKNOWN
 
     @property
     def stage(self) -> Ints:  # type: ignore[override]
@@ -326,6 +333,9 @@ class TrialTable:
         # At each id modulo its length, a power of 2: the id plus 1, the value, and the constraints digested.
         self._results = _NO_RESULTS
         self._grows_at: float = 0  # the id from which that is too short
+        # Ids for batches, each given away once: a slice takes a third of the time of `np.arange`.
+        self._spare = np.arange(0)
+        self._spare_from = self._spare_used = 0
 
     # Handing out
 
@@ -337,8 +347,15 @@ class TrialTable:
             self._grow()
         if batch.guesses:
             self.queue = self.queue[batch.guesses :]
-        x = batch.u.copy() if is_inside and self.codec.plain and batch.x is None else batch.points()
-        batch.asked = Batch(np.arange(batch.first, self.next_id), x, self.codec.space)
+        codec = self.codec
+        x = batch.u.copy() if is_inside and codec.plain and batch.x is None else batch.points()
+        start = batch.first - self._spare_from
+        if not self._spare_used <= start <= len(self._spare) - batch.size:
+            self._spare = np.arange(batch.first, self.next_id + SPARE_IDS)
+            self._spare_from = batch.first
+            start = 0
+        self._spare_used = start + batch.size
+        batch.asked = Batch(self._spare[start : self._spare_used], x, codec.space)
 
     def hand_rows(self, batch: OpenBatch, count: int) -> Batch:
         start = batch.handed
@@ -383,8 +400,15 @@ class TrialTable:
 
     # Taking results
 
-    def fill(self, ids: Ints, y: Floats, info: list[Info | None] | None) -> OpenBatch | None:
-        """Enter results of the open batch, which closes with its last.
+    def fill(
+        self,
+        ids: Ints,
+        y: Floats,
+        info: list[Info | None] | None,
+        values: Floats = _NO_VALUES,
+        sign: float = 1.0,
+    ) -> OpenBatch | None:
+        """Enter results of the open batch, which closes with its last. Any `values` are scored into `y`.
 
         Returns None, and enters nothing, unless the ids rise and are all awaited there.
         """
@@ -394,7 +418,8 @@ class TrialTable:
         if not batch.has_results and len(ids) < batch.size:
             batch.expect_parts(y.shape[1])
         scores = batch.y if batch.has_results else y
-        if not _fill(ids, y, batch.first, batch.handed, batch.status, scores, self._results):
+        least = _fill(ids, y, values, sign, batch.first, batch.handed, batch.status, scores, self._results)
+        if least != least:
             return None
         batch.missing -= len(ids)
         if info:
@@ -405,9 +430,13 @@ class TrialTable:
             self._withhold(ids.tolist())
         if not batch.missing:
             self.batch = None
-            batch.ids = ids if len(ids) == batch.size else batch.first + np.arange(batch.size)
-            batch.y = scores
-            batch.has_results = True
+            if batch.has_results:
+                batch.ids = batch.first + np.arange(batch.size)
+            else:
+                batch.ids = ids
+                batch.y = y
+                batch.least = least
+                batch.has_results = True
         return batch
 
     def take_others(self, ids: Ints, y: Floats, info: list[Info | None] | None) -> Trials:
@@ -636,18 +665,29 @@ def _note_results(results: Floats, ids: Ints, y: Floats) -> None:
 
 @bare
 def _fill(
-    ids: Ints, y: Floats, first: int, handed: int, status: Any, scores: Floats, results: Floats
-) -> bool:
-    """Without a `status` the batch comes whole, and `scores` is `y` itself."""
+    ids: Ints,
+    y: Floats,
+    values: Floats,
+    sign: float,
+    first: int,
+    handed: int,
+    status: Any,
+    scores: Floats,
+    results: Floats,
+) -> float:
+    """Returns their `least`, or NaN to refuse them. Without a `status` the batch comes whole."""
+    write_values(values, sign, y)
     last = -1
+    least = np.inf
     for i in range(len(ids)):
         row = ids[i] - first
         if row <= last or row >= handed or (len(status) > 0 and status[row] != AWAITED):
-            return False
+            return np.nan
         last = row
+        least = min(least, y[i, VALUE] if y[i, VIOLATION] == 0 else _UNKNOWN)
     for i in range(len(ids) if len(status) else 0):
         status[ids[i] - first] = TOLD
         for j in range(y.shape[1]):
             scores[ids[i] - first, j] = y[i, j]
     _note_each(results, ids, y)
-    return True
+    return least

@@ -42,6 +42,9 @@ class Options:
     own_orbits: bool  # adaptive Lozi: each member has an orbit, and its trials try new parameters for it
     constants: Any
     in_turns: bool
+    strict: bool
+    varies: bool  # whether its control follows the state, or the schedule
+    has_integers: bool  # whether whole numbers get more than rounding on evaluation
 
 
 # Without slots, a cached property does not slow down every other attribute.
@@ -142,11 +145,11 @@ class DifferentialEvolution(Loopable):
             run.stream if options.map == "uniform" else self.tape(state, run, len(plan), options.own_orbits)
         )
         if options.rule != CONSERVATIVE:
-            return self._trials(state, run, plan, source, options.rule)
+            return self._trials(options, state, run, plan, source, options.rule)
         if state.idle >= MOST_IDLE:
             state.idle = -1
-            return self._trials(state, run, plan, source, REINITIALIZE)
-        kept = self._trials(state, run, plan, source, CONSERVATIVE)[plan[:, DROPPED] == 0]
+            return self._trials(options, state, run, plan, source, REINITIALIZE)
+        kept = self._trials(options, state, run, plan, source, CONSERVATIVE)[plan[:, DROPPED] == 0]
         state.idle = 0 if len(kept) else max(state.idle, 0) + 1
         return kept
 
@@ -155,28 +158,31 @@ class DifferentialEvolution(Loopable):
         plan = self.open_rows(state) if options.in_turns else state.plan
         if len(x) < len(plan):
             x, y = _with_dropped(run, plan, x, y)
-        keys, trial_keys = state.y, y
+        members, scores = state.x, state.y
+        keys, trial_keys = scores, y
         if run.weights is not None or options.rule == PENALTY:
-            keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
+            keys, trial_keys = self.rank(run, members, scores), self.rank(run, x, y)
         if options.own_orbits:
             mark_successes(plan, keys, trial_keys, self.strict)
             won = plan[:, SUCCESS] > 0
             state.traits[won, -ORBIT_WIDTH:] = state.trial_orbits[won]
-        control = self.control(state, run) if self.adapts else options.constants
-        progress = run.progress if self.needs_budget else 0.0
+        control, progress = options.constants, 0.0
+        if options.varies:
+            control, progress = self.control(state, run), run.progress
         size = self.kernels.select_trials(
-            plan, x, y, trial_keys, state.x, state.y, keys, state.traits, state.archive, state.archived,
-            self.strict, options.archive_rate, first, final, control, progress, run.stream,
+            plan, x, y, trial_keys, members, scores, keys, state.traits, state.archive, state.archived,
+            options.strict, options.archive_rate, first, final, control, progress, run.stream,
         )  # fmt: skip
-        if size < len(state.x):
+        if size < len(members):
             self.keep(state, slice(size))
         return None
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        plan, rule = plan_for(tags % len(state.x)), self._options.rule
+        options = self._options
+        plan, rule = plan_for(tags % len(state.x)), options.rule
         source = run.stream if self.randomness == "uniform" else self.tape(state, run, len(tags))
         # An extra is owed to the caller, so it cannot be dropped.
-        return self._trials(state, run, plan, source, REINITIALIZE if rule == CONSERVATIVE else rule)
+        return self._trials(options, state, run, plan, source, REINITIALIZE if rule == CONSERVATIVE else rule)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
         keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
@@ -266,25 +272,33 @@ class DifferentialEvolution(Loopable):
         """Make these members the population."""
         state.x, state.y, state.traits = state.x[rows], state.y[rows], state.traits[rows]
 
-    def _trials(self, state: State, run: Run, plan: Floats, source: RandomSource, rule: int) -> Floats:
-        x, keys, archive, lower, upper = state.x, state.y, state.archive, run.lower, run.upper
-        options, integers, scales = self._options, self.integers, None
+    def _trials(
+        self, options: Options, state: State, run: Run, plan: Floats, source: RandomSource, rule: int
+    ) -> Floats:
+        x, keys, archive = state.x, state.y, state.archive
+        lower, upper, scales = run.lower, run.upper, None
         if run.weights is not None or options.rule == PENALTY:
             keys = self.rank(run, x, keys)
-        if integers == "transform":
-            x, archive, lower, upper = forward(run, x, archive, lower, upper)
-        if options.jitter[0] or integers == "discrete_mutation":
-            scales = *options.jitter, run.integer & (integers == "discrete_mutation")
-        v, work = np.empty((len(plan), len(lower))), np.empty(WORK_COLUMNS * (len(x) + len(plan)), np.int64)
-        control = self.control(state, run) if self.adapts else options.constants
-        progress = run.progress if self.needs_budget else 0.0
+        if options.has_integers or options.jitter[0]:
+            if self.integers == "transform":
+                x, archive, lower, upper = forward(run, x, archive, lower, upper)
+            if options.jitter[0] or self.integers == "discrete_mutation":
+                scales = *options.jitter, run.integer & (self.integers == "discrete_mutation")
+        v, work = np.empty((len(plan), len(lower))), run.scratch
+        if len(work) < WORK_COLUMNS * (len(x) + len(plan)):
+            work = run.scratch = np.empty(WORK_COLUMNS * (len(x) + len(plan)), np.int64)
+        control, progress = options.constants, 0.0
+        if options.varies:
+            control, progress = self.control(state, run), run.progress
         self.kernels.make_trials(
             plan, v, work, x, keys, archive, state.archived, lower, upper, rule, options.crossover, scales,
             control, progress, run.stream, source,
         )  # fmt: skip
-        if integers == "transform":
+        if not options.has_integers:
+            return v
+        if self.integers == "transform":
             v = backward(v, run) if rule == PENALTY else np.clip(backward(v, run), run.lower, run.upper)
-        return v if integers == "round_on_evaluation" else rounded(v, run)
+        return rounded(v, run)
 
     @functools.cached_property
     def _options(self) -> Options:
@@ -301,6 +315,9 @@ class DifferentialEvolution(Loopable):
             own_orbits=own_orbits,
             constants=self.constants(),
             in_turns=self.updates_in_turn(),
+            strict=self.strict,
+            varies=self.adapts or self.needs_budget,
+            has_integers=self.integers != "round_on_evaluation",
         )
 
 
