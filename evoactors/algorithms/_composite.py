@@ -3,11 +3,14 @@
 from typing import ClassVar, NamedTuple
 
 import attrs
+import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
 from .._base.state import State
 from .._run import Run
 from ._algorithm import Algorithm
+
+_MOST_ROWS = 1 << 24  # of a batch
 
 
 class Unbatched(NamedTuple):
@@ -23,6 +26,20 @@ class Unbatched(NamedTuple):
         return Unbatched(
             self.x[rows], self.y[rows], self.tags[rows], self.asked_at[rows], self.is_extra[rows]
         )
+
+    @property
+    def ids(self) -> Ints:
+        """Which trials they are, as `batch_ids` and `extra_ids` named them when they were asked."""
+        return np.where(self.is_extra, extra_ids(self.tags), self.asked_at * _MOST_ROWS + self.tags)
+
+
+def batch_ids(run: Run, count: int) -> Ints:
+    """Numbers by which an algorithm knows the trials of the batch that it is proposing."""
+    return run.batches * _MOST_ROWS + np.arange(count)
+
+
+def extra_ids(tags: Ints) -> Ints:
+    return -1 - tags
 
 
 @attrs.frozen(kw_only=True)

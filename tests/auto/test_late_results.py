@@ -6,7 +6,9 @@ import pytest
 
 import evoactors as ea
 from evoactors._base.registry import PARTS
+from evoactors._optimizer.memory import Memory
 from evoactors.algorithms import Algorithm
+from evoactors.algorithms._auto.several import moves
 from evoactors.algorithms._chain.chain import Chain
 from evoactors.algorithms._chain.stage import Stage, best_points
 from evoactors.constraints import Epsilon
@@ -62,3 +64,41 @@ def test_a_late_result_reaches_its_stage(handler, monkeypatch):
         assert expected == HEARD
         late, stale = late + len(expected), stale + (not expected)
     assert late > 100 and stale > 0
+
+
+def one_at_a_time(optimizer, objective, rounds):
+    """With four trials out, of which the oldest is told."""
+    out = [optimizer.ask(1) for _ in range(4)]
+    for _ in range(rounds):
+        batch = out.pop(0)
+        optimizer.tell(batch, objective(batch.x))
+        out.append(optimizer.ask(1))
+        yield optimizer._core._search.state
+
+
+def shift_extras(monkeypatch):
+    """As the memory does with a point that it knows."""
+
+    def shifted(self, extras):
+        extras.u = extras.u * 0.99
+        return np.ones(len(extras.u), bool)
+
+    monkeypatch.setattr(Memory, "screen_extras", shifted)
+
+
+def test_the_model_waits_for_no_trial_that_was_moved_and_told(monkeypatch):
+    shift_extras(monkeypatch)
+    optimizer = ea.Optimizer([(-3, 4)] * 2, 100, seed=1, noisy=False)
+    *_, state = one_at_a_time(optimizer, lambda x: ((x - 1) ** 2).sum(axis=1), 50)
+    assert optimizer.result().stages[-1][0] == "model"
+    assert 1 <= len(state.now.inner.pending) <= 4
+
+
+def test_a_move_is_rewarded_even_if_its_point_was_moved(monkeypatch):
+    shift_extras(monkeypatch)
+    rewarded, reward = [], moves.reward
+    monkeypatch.setattr(moves, "reward", lambda *given: (rewarded.extend(given[1]), reward(*given)))
+    optimizer = ea.Optimizer([(-3, 4)] * 2, 300, seed=1, noisy=False, objectives=2)
+    list(one_at_a_time(optimizer, lambda x: ((x[:, None] - [[1, 1], [2, -1]]) ** 2).sum(axis=2), 290))
+    name, began = optimizer.result().stages[-1]
+    assert name == "fill" and len(rewarded) >= 290 - began - 8

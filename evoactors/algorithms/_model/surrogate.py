@@ -10,6 +10,7 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import failed
+from .._composite import Unbatched, batch_ids, extra_ids
 from .._threads import one_thread
 from .challenge import next_slab
 from .gaussian_process import first_settings
@@ -38,16 +39,43 @@ class Surrogate(ModelSearch):
     """It searches around the best point until the gains there have dwindled, and then mostly elsewhere."""
 
     name = "model"
-    state_version = 1
+    state_version = 2
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         settings, kept = first_settings(run.dim), run.order(y)[: self.size(run)]
         state = State(x=x[kept], y=y[kept], seen_x=x[:0], seen_y=y[:0], pending=x[:0], turn=0)
+        state.pending_ids = np.zeros(0, np.int64)
+        state.batch_ids = np.zeros(0, np.int64)
         state.settings, state.paces = settings, np.full(len(settings), 0.2)
         state.value_scale, state.challenges, state.mark, state.picks = 0.0, {}, np.inf, 0
         state.idle = state.barren = 0  # results since a significant gain, and since any
         self.add(state, run, x, y)
         return state
+
+    def upgraded(self, state: State, version: int) -> State | None:
+        if version != 1:
+            return super().upgraded(state, version)
+        none = np.zeros(0, np.int64)  # it knew its pending trials only by their points, so they are forgotten
+        return State(**vars(state) | {"pending": state.pending[:0], "pending_ids": none, "batch_ids": none})
+
+    def propose(self, state: State, run: Run) -> Floats:
+        x = super().propose(state, run)
+        state.batch_ids = batch_ids(run, len(x))
+        _name_pending(state, state.batch_ids)
+        return x
+
+    def extras(self, state: State, run: Run, tags: Ints) -> Floats:
+        x = super().extras(state, run, tags)
+        _name_pending(state, extra_ids(tags))
+        return x
+
+    def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        _settle(state, state.batch_ids)
+        super().update(state, run, x, y)
+
+    def route(self, state: State, run: Run, points: Unbatched) -> bool:
+        _settle(state, points.ids)
+        return super().route(state, run, points)
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         self.add(state, run, x, y)
@@ -62,8 +90,8 @@ class Surrogate(ModelSearch):
         if not len(x):
             return
         x = snapped(run, x)
-        state.pending = state.pending[~among(state.pending, x)]
-        older = ~(failed(state.seen_y) & among(state.seen_x, x))  # overdue results came as failures
+        # A point comes as failed if it is overdue, or out under another id. Any result there overrules that.
+        older = ~(failed(state.seen_y) & among(state.seen_x, x))
         x, y = np.vstack([state.seen_x[older], x]), np.vstack([state.seen_y[older], y])
         kept = run.order(y)[:MOST_KEPT]
         added, improved = len(x) - int(older.sum()), kept[0] >= older.sum()
@@ -106,3 +134,14 @@ class Surrogate(ModelSearch):
 
 
 PARTS.add(Surrogate)
+
+
+def _name_pending(state: State, ids: Ints) -> None:
+    """These are the trials that `choose` has just added to the pending points."""
+    state.pending_ids = np.concatenate([state.pending_ids, ids])[-MOST_PENDING:]
+
+
+def _settle(state: State, ids: Ints) -> None:
+    still_out = ~np.isin(state.pending_ids, ids)
+    state.pending = state.pending[still_out]
+    state.pending_ids = state.pending_ids[still_out]

@@ -14,7 +14,7 @@ from ..._chain import runner
 from ..._chain.runner import Running
 from ..._chain.stage import REMEMBERED, Past, Report, Stage, best_points, is_sequential, new_past
 from ..._chain.upgrades import stage_4_to_5
-from ..._composite import Composite, Unbatched
+from ..._composite import Composite, Unbatched, batch_ids, extra_ids
 from ..._pareto.gde3 import GDE3
 from ..rules import Facts
 from ..stages import in_batches
@@ -51,8 +51,8 @@ class Front(State):
     credit: State
     fill_rate: float  # the gain per evaluation of the latest fill
     moves: Ints  # of the open batch
-    out_x: Floats
-    out_moves: Ints
+    out_ids: Ints  # the latest trials of fills
+    out_moves: Ints  # and the move that made each
     uncounted: int  # results since a generation ended
 
 
@@ -95,7 +95,7 @@ class FrontSearch(Composite):
             credit=moves.new_credit(),
             fill_rate=0.0,
             moves=None,
-            out_x=x[:0],
+            out_ids=np.zeros(0, np.int64),
             out_moves=np.zeros(0, np.int64),
             uncounted=0,
         )
@@ -125,7 +125,7 @@ class FrontSearch(Composite):
         if state.kind == EVOLVE:
             return _start(state, run, plan.evolution(run, state.until - run.evaluations, width), state.known)
         count = in_batches(min(max(moves.BATCH, state.round // BATCHES), LARGEST_BATCH), width)
-        x, state.moves = _fill(state, run, min(count, width) if run.streaming else count)
+        x, state.moves = _fill(state, run, batch_ids(run, min(count, width) if run.streaming else count))
         return x
 
     def update(self, state: Front, run: Run, x: Floats, y: Floats) -> bool:  # type: ignore[override]
@@ -143,15 +143,14 @@ class FrontSearch(Composite):
 
     def extras(self, state: Front, run: Run, tags: Ints) -> Floats:  # type: ignore[override]
         now = _taking_extras(state, run)
-        return _fill(state, run, len(tags))[0] if now is None else runner.extras(now, run, tags)
+        return _fill(state, run, extra_ids(tags))[0] if now is None else runner.extras(now, run, tags)
 
     def route(self, state: Front, run: Run, points: Unbatched) -> bool:  # type: ignore[override]
         gains = _learn(state, run, points.x, points.y)
         is_own = points.asked_at >= state.first_batch
-        for row, point in enumerate(points.x[:MOST_OUT]):
-            for found in np.flatnonzero((state.out_x == point).all(axis=1))[-1:]:
-                moves.reward(state.credit, state.out_moves[found, None], gains[row, None])
-                is_own[row] = False
+        for row, found in np.argwhere(points.ids[:, None] == state.out_ids):
+            moves.reward(state.credit, state.out_moves[found, None], gains[row, None])
+            is_own[row] = False
         now = _taking_extras(state, run)
         if now is not None and is_own.any():
             runner.route(now, run, points.only(is_own))
@@ -229,9 +228,9 @@ def _start(state: Front, run: Run, stage: Stage, known: State) -> Floats:
     return runner.first_points(stage, state.now, run)
 
 
-def _fill(state: Front, run: Run, count: int) -> tuple[Floats, Ints]:
-    x, kinds = moves.trials(state.known, state.credit, run, count)
-    state.out_x = np.concatenate([state.out_x, x])[-MOST_OUT:]
+def _fill(state: Front, run: Run, ids: Ints) -> tuple[Floats, Ints]:
+    x, kinds = moves.trials(state.known, state.credit, run, len(ids))
+    state.out_ids = np.concatenate([state.out_ids, ids])[-MOST_OUT:]
     state.out_moves = np.concatenate([state.out_moves, kinds])[-MOST_OUT:]
     return x, kinds
 
@@ -247,7 +246,9 @@ def _learn(state: Front, run: Run, x: Floats, y: Floats) -> Floats:
 def _front_1_to_2(old: State, run: Run) -> Front:
     """Version 1 had a chain of one stage for a scalarised step, and GDE3's bare state."""
     state = Front(**{"first_batch": 0, "length": 0, "now": None, "start": None} | vars(old))
-    del state.scalar, state.evolving
+    del state.scalar, state.evolving, state.out_x
+    state.out_ids = np.zeros(0, np.int64)  # it knew them by their points; their moves now go unrewarded
+    state.out_moves = np.zeros(0, np.int64)
     if old.scalar is not None:
         chain = old.scalar.inner
         state.now = stage_4_to_5(chain.next or chain.now)
