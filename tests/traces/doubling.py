@@ -1,17 +1,21 @@
-"""How many of the constants of `auto` the traces notice, when each in turn is doubled.
+"""How many of the constants of `auto` the tests notice, when each in turn is doubled.
 
     python tests/traces/doubling.py [NAME...]
 
-A constant is a number, or a number within a table, that a module of `auto` names in capitals.
+A constant is a number, or a number within a table, that a module of `auto` names in capitals. The quick
+test of the rules is tried first, and the traces only for what it misses. A kernel keeps the numbers that it
+was compiled with, so a constant that only kernels read counts as unnoticed.
 """
 
 import ast
+import functools
 import json
 import pkgutil
 import sys
 import time
 from pathlib import Path
 
+import test_rules
 import test_traces
 
 from evoactors.algorithms import _auto
@@ -33,14 +37,33 @@ def doubled(value, label):
                 yield inner, value | {key: changed}
 
 
+def users_of(owner, constant):
+    """Its module, and those that import it. Another may have a constant of its own by that name."""
+    last = owner.__name__.rpartition(".")[2]
+    return [owner] + [
+        module
+        for module in MODULES
+        for statement in statements(module)
+        if isinstance(statement, ast.ImportFrom)
+        and (statement.module or "").rpartition(".")[2] == last
+        and constant in [each.name for each in statement.names]
+    ]
+
+
+@functools.cache
+def statements(module):
+    return ast.parse(Path(module.__file__).read_text(encoding="utf-8")).body
+
+
 def constants():
     for module in MODULES:
-        for statement in ast.parse(Path(module.__file__).read_text()).body:
-            for node in ast.walk(statement.targets[0]) if isinstance(statement, ast.Assign) else ():
+        for statement in statements(module):
+            is_setting = isinstance(statement, ast.Assign) and "range(" not in ast.unparse(statement)
+            for node in ast.walk(statement.targets[0]) if is_setting else ():
                 if isinstance(node, ast.Name) and node.id.isupper():
                     label = f"{module.__name__.removeprefix(_auto.__name__)[1:]}.{node.id}"
                     for inner, changed in doubled(vars(module)[node.id], label):
-                        yield inner, node.id, vars(module)[node.id], changed
+                        yield inner, node.id, users_of(module, node.id), vars(module)[node.id], changed
 
 
 def is_changed(name, recorded):
@@ -50,29 +73,49 @@ def is_changed(name, recorded):
         return True
 
 
+def decides_otherwise(plan):
+    try:
+        return test_rules.decisions(plan) != test_rules.recorded()[plan]
+    except Exception:
+        return True
+
+
+def witness_of(label, traces, recorded):
+    is_front = label.startswith("several")
+    for plan in (
+        ["front"] if is_front else sorted(test_rules.CASES, key=lambda plan: not label.startswith(plan))
+    ):
+        if decides_otherwise(plan):
+            return f"rules, {plan}"
+    names = (name for name in traces if ("front" in name) == is_front)
+    return next((f"trace, {name}" for name in names if is_changed(name, recorded)), None)
+
+
 def main(wanted):
-    recorded, seconds, noticed = json.loads(test_traces.FILE.read_text()), {}, []
+    recorded, seconds, witnesses = json.loads(test_traces.FILE.read_text()), {}, {}
+    if any(map(decides_otherwise, test_rules.CASES)):
+        sys.exit("the rules decide otherwise before anything is doubled")
     for name, (*_, options) in test_traces.RUNS.items():
         if "auto" in repr(options.get("algorithm", "auto")).lower() and "study" not in options:
             start = time.perf_counter()
             if is_changed(name, recorded):
                 sys.exit(f"the trace {name!r} differs before anything is doubled")
             seconds[name] = time.perf_counter() - start
-    for label, constant, value, changed in constants():
+    for label, constant, users, value, changed in constants():
         if wanted and not any(part in label for part in wanted):
             continue
-        users = [module for module in MODULES if vars(module).get(constant) is value]
         for module in users:
             setattr(module, constant, changed)
-        names = [
-            name for name in sorted(seconds, key=seconds.get) if ("front" in name) == ("several" in label)
-        ]
-        witness = next((name for name in names if is_changed(name, recorded)), None)
+        witnesses[label] = witness_of(label, sorted(seconds, key=seconds.get), recorded) or "UNNOTICED"
         for module in users:
             setattr(module, constant, value)
-        noticed.append(witness is not None)
-        print(f"{label}: {witness or 'UNNOTICED'}", flush=True)
-    print(f"{sum(noticed)} of {len(noticed)} noticed")
+        print(f"{label}: {witnesses[label]}", flush=True)
+    single = [witness for label, witness in witnesses.items() if not label.startswith("several")]
+    for title, found in [("one objective", single), ("all", list(witnesses.values()))]:
+        quick = sum(witness.startswith("rules") for witness in found)
+        print(
+            f"{title}: {len(found) - found.count('UNNOTICED')} of {len(found)} noticed, {quick} by the rules"
+        )
 
 
 if __name__ == "__main__":

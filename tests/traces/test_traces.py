@@ -19,6 +19,8 @@ import pytest
 import evoactors as ea
 import topologies
 from evoactors.algorithms import DE, DISH, Auto
+from evoactors.algorithms._auto import auto, constrained, noisy, rules, unconstrained
+from evoactors.algorithms._auto.several import plan as fronts
 
 FILE = Path(__file__).with_name("traces.json")
 
@@ -162,6 +164,7 @@ RUNS = {
     "fit on workers": run(fit, box(2), 120, **wide(4)),
     "warm start, modelled": run(bowl, box(3), 400, warm_start=earlier(bowl, 3)),
     "warm start, many variables": run(bowl, box(14), 900, warm_start=earlier(bowl, 14), **wide(9)),
+    "warm start, many workers": run(bowl, box(3), 190, warm_start=earlier(bowl, 3), **wide(33)),
     # Exploring
     "funnel": run(funnel, box(5), 3000),
     "funnel, long probation": run(funnel, box(8), 9000),
@@ -192,11 +195,15 @@ RUNS = {
     "constrained steps": run(walled(stairs), box(3), 1200),
     "equality": run(on_a_sphere, box(3), 3500),
     "hard to enter": run(narrow_island, box(4), 1500),
+    "too hard to enter": run(narrow_island, box(7), 5000),
     "constrained integers": run(walled(funnel), WHOLE, 2500),
     "constrained, mixed": run(walled(funnel), MIXED, 700),
     "constrained, mixed, long": run(walled(funnel), MIXED, 2000),
     "constrained route": run(walled(tour), ROUTE, 900),
     "constrained, warm start": run(walled(bowl), box(14), 200, warm_start=earlier(walled(bowl), 14)),
+    "constrained, warm start, many workers": run(
+        walled(bowl), box(3), 300, warm_start=earlier(walled(bowl), 3), **wide(33)
+    ),
     # Noise
     "noise, found out": run(bowl, box(3), 500, noise=0.3),
     "noise, declared": run(funnel, box(3), 6000, noise=0.5, noisy=True),
@@ -251,6 +258,38 @@ RUNS = {
         funnel, box(3), 900, algorithm=DE(population=8), islands=topologies.mpc(3), saves=7
     ),
     "a study": run(walled(bowl), MIXED, 60, workers=4, meddle=True, study=True),
+}
+
+# For each rule of `auto`, one run that must reach it.
+REACHED = {
+    "tiny budget": ["model of a small budget"],
+    "model in a modest budget": ["model of a modest budget"],
+    "model without a budget": ["model without a budget", "sweep", "first CMA-ES", "restart"],
+    "trust region": ["trust region on workers"],
+    "trust region on rounded values": ["polish", "trust region on inexact values"],
+    "warm start, modelled": ["model of earlier results"],
+    "warm start, many workers": ["trust region on earlier results"],
+    "funnel": ["CMA-ES on probation", "DE", "hop", "narrow CMA-ES"],
+    "funnel, long probation": ["follow the funnel"],
+    "integers": ["polish by single moves", "larger CMA-ES"],
+    "mixed": ["finish a restart", "polish after single moves"],
+    "route": ["annealing"],
+    "constrained, portfolio": ["descent", "εMAg-ES", "constrained DE", "polish by SQP", "short CMA-ES"],
+    "too hard to enter": ["restore feasibility"],
+    "constrained, mixed": ["exchanges", "descent after exchanges", "polish by exchanges"],
+    "constrained, warm start, many workers": ["DE on earlier results"],
+    "noise, many scouts": ["average", "sweep under noise", "scout another basin"],
+    "team, long": ["island's sweep", "island's DE", "island's CMA-ES"],
+    "front, long": [
+        "anchors",
+        "sweep of the sum",
+        "last anchors",
+        "fill, then GDE3",
+        "wide CMA-ES on sums",
+        "narrow CMA-ES on sums",
+    ],
+    "front, noisy": ["GDE3 under noise"],
+    "front, warm start": ["fill around earlier results"],
 }
 
 
@@ -325,11 +364,26 @@ def arithmetic():
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_the_run_is_unchanged(name, tmp_path):
+def test_the_run_is_unchanged(name, tmp_path, monkeypatch):
     recorded = json.loads(FILE.read_text())
     if recorded["arithmetic"] != arithmetic():
         pytest.skip("the traces were recorded with another arithmetic: run this file to record them here")
+    chosen = set()
+
+    def noting(table, facts):
+        for rule in rules.applying(table, facts):
+            chosen.add(rule.name)
+            yield rule
+
+    monkeypatch.setattr(auto, "applying", noting)
+    monkeypatch.setattr(fronts, "applying", noting)
     assert trace(name, tmp_path) == recorded[name]
+    assert chosen >= set(REACHED.get(name, ()))
+
+
+def test_the_runs_reach_every_rule():
+    tables = [*unconstrained.RULES, *constrained.RULES, *noisy.RULES, *fronts.ROUND]
+    assert {rule for name in RUNS for rule in REACHED.get(name, ())} == {rule.name for rule in tables}
 
 
 def traced(name):
