@@ -14,6 +14,7 @@ from ._result.importance import Importance
 from ._result.result import Population, Result
 from ._runtime.job import Job, start
 from ._runtime.minimize import maximize, minimize
+from ._runtime.objectives.current import current_trial
 from ._runtime.objectives.program import Program
 from ._runtime.recovery.failures import EvaluationError
 from ._scores.outcome import Outcome
@@ -49,6 +50,7 @@ __all__ = [
     "Trial",
     "algorithms",
     "constraints",
+    "current_trial",
     "events",
     "load",
     "maximize",

@@ -33,13 +33,7 @@ class Request:
     bounds: list[str] | None
     space: str | None
     encoding: str | None
-    folder: Path | None
-    templates: list[str] | None
-    copy: list[str] | None
-    value: str | list[str] | None
-    require: list[str] | None
-    read: str | None
-    patterns: list[str] | None
+    program: dict[str, Any]  # the options for a program, by their flags
     objectives: Any
 
     def build(self) -> tuple[Any, Space | None]:
@@ -49,18 +43,11 @@ class Request:
                 "name one objective: a problem such as rastrigin, a function as in model.py:cost, "
                 "or a program after --, as in -- ./sim {rate}"
             )
-        options: dict[str, Any] = {
-            name: getattr(self, name) for name in ("folder", "copy", "value", "require", "read")
-        }
-        options["templates"] = dict(map(_template, self.templates or ()))
-        options["patterns"] = dict(map(_pattern, self.patterns or ()))
         if self.command:
-            return Program(self.command, **options), self._needed_space()
-        if any(options.values()):
-            raise ValueError(
-                "--folder and --template are for a program, given after --, as are --copy, --value, "
-                "--require, --read and --pattern"
-            )
+            return _program(self.command, self.program), self._needed_space()
+        if given := [flag for flag, option in self.program.items() if option]:
+            flags = " and ".join(f"--{flag.replace('_', '-')}" for flag in given)
+            raise ValueError(f"{flags} {'are' if given[1:] else 'is'} for a program, given after --")
         name = self.name or ""
         if not re.search(r"\.py(:|$)", name):
             return self._problem(name), None
@@ -117,10 +104,41 @@ def _pairs(text: str) -> list[tuple[str | None, tuple[float, float]]]:
     return [(pair[1], (float(pair[2]), float(pair[3]))) for pair in found]
 
 
-def _pattern(text: str) -> tuple[str, str]:
-    if not (found := re.fullmatch(r"\s*(\w[\w .-]*?)\s*=(.+)", text, re.DOTALL)):
-        raise ValueError(f"--pattern looks like 'drag=Cd\\s+(\\S+)', got {text!r}")
-    return found[1], found[2]
+def _program(command: list[str], flags: dict[str, Any]) -> Program:
+    def named(flag: str, example: str) -> dict[str, str]:
+        pairs: dict[str, str] = {}
+        for text in flags[flag] or ():
+            if not (found := re.fullmatch(r"\s*([^=]*?\w[^=]*?)\s*=(.*)", text, re.DOTALL)) or not (
+                found[2] or flag == "unit"
+            ):
+                raise ValueError(f"--{flag} looks like '{example}', got {text!r}")
+            if pairs.setdefault(found[1], found[2]) != found[2] and flag != "pattern":
+                raise ValueError(f"--{flag} names {found[1]!r} twice")
+            pairs[found[1]] = found[2]
+        return pairs
+
+    value, cases = flags["value"], named("case", "cl=0.3,0.6,0.9")
+    return Program(
+        command,
+        value=value[0] if value and len(value) == 1 else value or None,
+        templates=dict(map(_template, flags["template"] or ())),
+        patterns=named("pattern", r"drag=Cd\s+(\S+)"),
+        tables=named("table", "U=displacements"),
+        cases={name: _case_values(name, text) for name, text in cases.items()},
+        units=named("unit", "isup=mA"),
+        let=named("let", "r2=2*res"),
+        prepare=flags["prepare"] and load_function(flags["prepare"]),
+        parse=flags["parse"] and load_function(flags["parse"]),
+        **{
+            name: flags[name] for name in ("folder", "copy", "require", "read", "stdin", "fail_if", "outputs")
+        },
+    )
+
+
+def _case_values(name: str, text: str) -> list[Any]:
+    if "" in (parts := list(settings.split(text))):
+        raise ValueError(f"--case {name}={text} has an empty value")
+    return list(map(settings.parse_value, parts))
 
 
 def _template(text: str) -> tuple[str, str]:

@@ -25,12 +25,17 @@ from .._runtime.recovery.failures import EvaluationError
 from .._space.space import Space
 from . import settings
 from .objective import Request, is_number
+from .once import run_once
 from .output import INTERRUPTED, AsJson, event_log, is_watched, kept_clean, note, to_json
 from .start import start_arguments
 from .summary import print_run, run_summary, save_plot
 from .viewing import Port, watched
 
 commands = typer.Typer()
+_FOR_A_PROGRAM = (
+    *("folder", "template", "copy", "stdin", "let", "case", "prepare"),
+    *("value", "require", "fail_if", "read", "pattern", "table", "outputs", "unit", "parse"),
+)
 
 
 class _Command(TyperCommand):
@@ -95,19 +100,44 @@ def run(
         list[str] | None, _option("[NAME=]FILE", "Rendered into each trial's folder.")
     ] = None,
     copy: Annotated[list[str] | None, _option("FILE", "Copied into each trial's folder.")] = None,
+    stdin: Annotated[str | None, _option("FILE", "A template that is fed to the program.")] = None,
+    let: Annotated[
+        list[str] | None, _option("NAME=FORMULA", "A further placeholder, as in r2=2*res.")
+    ] = None,
+    case: Annotated[
+        list[str] | None, _option("NAME=VALUES", "Call the program for each, as in cl=0.3,0.6,0.9.")
+    ] = None,
+    prepare: Annotated[
+        str | None, _option("FILE.py:NAME", "Called with params and folder before the program.")
+    ] = None,
     value: Annotated[
         list[str] | None,
         _option(
-            "NAME", "The program's output to optimise, as in gain:max; repeat it for several.", "--value"
+            "NAME", "The output or formula to optimise, as in gain:max; repeat it for several.", "--value"
         ),
     ] = None,
     require: Annotated[list[str] | None, _option("CONDITION", "On an output, as in 'gain >= 30'.")] = None,
+    fail_if: Annotated[list[str] | None, _option("REGEX", "Fail a trial whose output has a match.")] = None,
     read: Annotated[
-        str | None, _option("FILE", "Take the outputs from this file in the trial's folder.")
+        list[str] | None, _option("FILE", "Take outputs from this file in the trial's folder; - is stdout.")
     ] = None,
     pattern: Annotated[
         list[str] | None, _option("NAME=REGEX", "An output, with the number as its group.")
     ] = None,
+    table: Annotated[
+        list[str] | None, _option("NAME=REGEX", "The rows of numbers after this heading.")
+    ] = None,
+    outputs: Annotated[
+        str | None, _option("NAMES", "For a last line of bare numbers, as in f,c1,c2.")
+    ] = None,
+    unit: Annotated[list[str] | None, _option("NAME=UNIT", "Convert an output, as in isup=mA.")] = None,
+    parse: Annotated[
+        str | None, _option("FILE.py:NAME", "Called with the folder; returns further outputs.")
+    ] = None,
+    once: Annotated[
+        bool,
+        typer.Option("--once", help="Evaluate one point, show what was read from where, and store nothing."),
+    ] = False,
     events: Annotated[str | None, _option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
     progress: Annotated[bool | None, typer.Option(help="A bar; by default on a terminal.")] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page about the run.")] = False,
@@ -128,13 +158,7 @@ def run(
         bounds=bounds,
         space=space,
         encoding=encoding,
-        folder=folder,
-        templates=template,
-        copy=copy,
-        value=value[0] if value and len(value) == 1 else value or None,
-        require=require,
-        read=read,
-        patterns=pattern,
+        program={flag: context.params[flag] for flag in _FOR_A_PROGRAM},
         objectives=settings.make_objectives(objectives),
     )
     checkpoint = options["checkpoint"]
@@ -144,6 +168,14 @@ def run(
         if plan is None and len(algorithms) > 1:
             raise ValueError("several algorithms need islands to run on: add --islands N")
         function, variables = request.build()
+        if once:
+            options |= start_arguments(
+                variables or Space(function.space), guesses, warm_start, encoding, decimal
+            )
+            run_once(
+                function, variables, options | {"objectives": request.objectives}, out if as_json else None
+            )
+            return
         if budget is None and target is None and not stop:
             raise ValueError("say when to end: --budget N, --target VALUE or --stop seconds=60")
         if backend is None:

@@ -9,7 +9,7 @@ import numpy as np
 from .._result.front import Front
 from .._result.front_result import FrontResult
 from .._result.front_text import handful, summary_of
-from .._result.limits import bound_texts
+from .._result.limits import Reading, bound_texts, readings_at
 from .._result.result import Result
 from .output import note, to_json
 
@@ -29,6 +29,8 @@ def summary(result: Result) -> dict[str, Any]:
         "info",
         "active",
         "at_bounds",
+        "id",
+        "folder",
     )
     errors = ("stderr", "samples", "constraint_stderr", "x_stderr")
     found = {name: getattr(result, name) for name in (*plain, *more, *errors) if hasattr(result, name)}
@@ -114,9 +116,10 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
     if not result.constraint_names and result.feasible and result.active:
         lines.append(("active", ", ".join(result.active[:MOST_SHOWN])))
     if result.constraint_names:
-        named = list(result.constraints.items())[:MOST_SHOWN]
-        lines += [(f"  {name}", _standing(result, name, value)) for name, value in named]
+        lines += constraint_lines(readings_at(result)[:MOST_SHOWN])
     lines += _bound_lines(result)
+    if result.folder is not None:
+        lines.append(("folder", str(result.folder)))
     if result.info:
         lines += [
             ("outputs", ""),
@@ -151,9 +154,16 @@ def _bound_lines(result: Result) -> list[tuple[str, str]]:
     return [("at a bound", f"{text}: a wider range may do better")] if named else []
 
 
-def _standing(result: Result, name: str, value: float) -> str:
-    state = "violated" if name in result.violated else "active" if name in result.active else "holds"
-    return "not known" if math.isnan(value) else f"{state} ({value:.6g})"
+def constraint_lines(rows: list[Reading]) -> list[tuple[str, str]]:
+    width = max((len(row.verdict[0]) for row in rows if row.verdict), default=0)
+
+    def standing(row: Reading) -> str:
+        if row.verdict:
+            return f"{row.verdict[0]:<{width}}   {row.verdict[1]}"
+        state = "holds" if row.status == "slack" else row.status
+        return "not known" if math.isnan(row.value) else f"{state} ({row.value:.6g})"
+
+    return [(f"  {row.name}", standing(row)) for row in rows]
 
 
 def _shown(value: Any) -> str:

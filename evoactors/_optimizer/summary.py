@@ -8,7 +8,7 @@ from .._base.arrays import Floats
 from .._result.fit import Fit
 from .._result.front import front_among
 from .._result.front_result import FrontResult, worst_constraints
-from .._result.result import Result, history_table, point_fields
+from .._result.result import Result, history_table, info_fields, point_fields
 from .._result.trials import NO_ID, Evaluations
 from .._run import Run
 from .._scores.objectives import Objectives
@@ -59,7 +59,7 @@ def _one_objective(
         if mean.errors is not None:
             facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
     elif best.u is not None:
-        facts |= {"info": dict(best.info or {}), "id": None if best.trial == NO_ID else best.trial}
+        facts |= info_fields(best.info) | {"id": None if best.trial == NO_ID else best.trial}
         if best.y is not None and (residuals := residuals_in(best.info, best.y[VALUE])) is not None:
             del facts["info"][KEY]
             facts["fit"] = _fit(codec, run, best.u, residuals)

@@ -14,7 +14,7 @@ from .._optimizer.trials import GIVEN, Trials
 from .._result.activity import Activity
 from .._result.front import front_among
 from .._result.front_result import FrontResult, worst_constraints
-from .._result.result import Result, history_table, point_fields
+from .._result.result import Result, history_table, info_fields, point_fields
 from .._result.trials import Evaluations
 from .._scores.objectives import Objectives
 from .._scores.scores import score
@@ -86,7 +86,7 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
         front = front_among(space, objectives, found, [own or {} for own in info])
         return FrontResult(front=front, **worst_constraints(front), **facts), remarks
     sign = objectives.signs.item()
-    facts |= {"history": history_table(best.history[: best.rows], len(ids), sign), "info": best.info or {}}
+    facts |= {"history": history_table(best.history[: best.rows], len(ids), sign)} | info_fields(best.info)
     return Result(
         id=best.id, **facts, **point_fields(best.point(trials.codec), best.y, layout, sign)
     ), remarks

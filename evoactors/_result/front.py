@@ -11,7 +11,7 @@ from .._base.arrays import Floats, Ints
 from .._base.checks import number, one_of, whole_number
 from .._scores.crowding import thinned
 from .._scores.dominance import non_dominated, normalised
-from .._scores.info import Info
+from .._scores.info import Info, without_notes
 from .._scores.layout import true_violation, values_in
 from .._scores.objectives import Objectives
 from .._scores.ranking import VIOLATION, order
@@ -267,7 +267,8 @@ def front_among(
     space: Space, objectives: Objectives, found: Evaluations, info: Sequence[Info] = (), **more: Any
 ) -> Front:
     """The front among these evaluations."""
-    y, among = found.y, Front(space, objectives, found, list(info) or [{} for _ in found.ids], **more)
+    y = found.y
+    among = Front(space, objectives, found, list(map(without_notes, info)) or [{} for _ in found.ids], **more)
     if not len(y):
         return among
     feasible = np.flatnonzero(y[:, VIOLATION] == 0)

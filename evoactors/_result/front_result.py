@@ -18,6 +18,7 @@ _INSTEAD = {
     "params": "result.front.params, or result.front.pick().params",
     "fun": "result.front.values, or result.front.pick().values",
     "id": 'result.front.columns["id"]',
+    "folder": 'the program\'s folder and result.front.columns["id"]',
     "info": "result.front.info",
     "stderr": "result.front.stderr",
     "history": "result.trials, or result.front.hypervolume(reference) as the run goes on",

@@ -2,13 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from .._base.arrays import Floats
 from .._space.space import Space, placed
 
 ACTIVE_WITHIN = 1e-4
+_VERDICTS = {"slack": "holds", "active": "holds, active", "violated": "violated", "unknown": "not known"}
 
 
 class Reading(NamedTuple):
@@ -18,6 +19,9 @@ class Reading(NamedTuple):
     relation: str
     value: float
     status: str  # "violated", "active", "slack", or "unknown" at a skipped point
+    verdict: tuple[str, str] | None = (
+        None  # of a program's requirement: the number that it limits, and a word
+    )
 
 
 def readings(
@@ -33,9 +37,32 @@ def readings(
         yield Reading(next(labels), "= 0", value, "unknown" if math.isnan(value) else status)
 
 
+def readings_at(result: Any, within: float = ACTIVE_WITHIN) -> list[Reading]:
+    """Those of a result, with a program's requirements in the user's terms."""
+    rows = readings(result.constraint_names, result.ineq, result.eq, result.eq_tolerance, within)
+    return with_verdicts(rows, result.notes.get("measured", {}))
+
+
+def with_verdicts(rows: Iterable[Reading], measured: Mapping[str, float | None]) -> list[Reading]:
+    def verdict(row: Reading) -> tuple[str, str]:
+        number = measured[row.name]
+        word = "holds" if row.status == "active" and row.relation == "= 0" else _VERDICTS[row.status]
+        digits = 6 if row.status != "violated" or abs(row.value) > 1e-5 else 15  # or it would seem to hold
+        return "" if number is None else f"{number:.{digits}g}", word
+
+    return [row._replace(verdict=verdict(row)) if row.name in measured else row for row in rows]
+
+
+def cells_of(row: Reading, shown: Callable[[float], str] = "{:.6g}".format) -> tuple[str, str, str]:
+    """Its value, what that needs to be, and its status."""
+    return (
+        (row.verdict[0], "", row.verdict[1]) if row.verdict else (shown(row.value), row.relation, row.status)
+    )
+
+
 def table(rows: list[Reading]) -> str:
     width = max(len("constraint"), *(len(row.name) for row in rows))
-    lines = [f"{row.name:{width}}  {row.value:>13.6g}  {row.relation:>5}  {row.status}" for row in rows]
+    lines = ["{:{}}  {:>13}  {:>5}  {}".format(row.name, width, *cells_of(row)) for row in rows]
     return "\n".join([f"{'constraint':{width}}  {'value':>13}  needs  status", *lines])
 
 

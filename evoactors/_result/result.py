@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.checks import number
+from .._scores.info import Info, notes_in, without_notes
 from .._scores.layout import Layout, true_violation
 from .._scores.objectives import Objectives
 from .._scores.ranking import CONSTRAINTS, VALUE
@@ -20,7 +21,7 @@ from .activity import Activity
 from .fit import Fit
 from .front import Front
 from .importance import Importance, importance_of
-from .limits import ACTIVE_WITHIN, Reading, at_bounds, readings, table
+from .limits import ACTIVE_WITHIN, Reading, at_bounds, readings_at, table
 from .trials import Evaluations, columns_of, joined
 
 if TYPE_CHECKING:
@@ -46,6 +47,11 @@ def point_fields(x: Floats | None, y: Floats | None, layout: Layout | None, sign
         "ineq": ineq,
         "eq": eq,
     }
+
+
+def info_fields(info: Info | None) -> dict[str, Any]:
+    """The fields of a result that come from the info of its best point."""
+    return {"info": dict(without_notes(info or {})), "notes": notes_in(info)}
 
 
 def history_table(rows: Floats, nfev: int, sign: float) -> np.recarray[Any, Any]:
@@ -166,6 +172,7 @@ class Result:
     repeated: int = 0
     traceback: str | None = None
     info: dict[str, Any] = attrs.field(factory=dict)
+    notes: dict[str, Any] = attrs.field(factory=dict)  # how a program's outputs were read, and where
     fit: Fit | None = None  # what `residuals`, `covariance` and `x_stderr` are made from
     log: tuple[Evaluations, ...] = ()  # what `trials` is made from
     activity: Activity | None = None  # what a report's timeline and its failures are made from
@@ -177,6 +184,15 @@ class Result:
         Where budget times columns exceeds a million, at most the best thousand are kept; `record=` keeps all.
         """
         return columns_of(joined(self.log), self.space, self.objectives) if self.log else {}
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the best trial's files are, if the objective is a `Program` that keeps them in a `folder`."""
+        if self.id is None:
+            return None
+        logged = next((part.info[self.id] for part in self.log if self.id in part.info), None)
+        folder = (self.notes or notes_in(logged)).get("folder")
+        return None if folder is None else Path(folder)
 
     @property
     def objectives(self) -> Objectives:
@@ -294,7 +310,7 @@ class Result:
         return table(rows) if rows else "no constraints" if self.success else "no evaluation succeeded"
 
     def _readings(self, within: float = ACTIVE_WITHIN) -> list[Reading]:
-        return list(readings(self.constraint_names, self.ineq, self.eq, self.eq_tolerance, within))
+        return readings_at(self, within)
 
     def _repr_html_(self) -> str:
         return result_html.html_of(self)
@@ -305,6 +321,9 @@ class Result:
 
     def _remarks(self) -> dict[str, Any]:
         remarks = {"at_bounds": self.at_bounds, "active": self.active if self.feasible else ()}
+        remarks["requirements"] = {
+            row.name: " ".join(row.verdict).strip() for row in self._readings() if row.verdict
+        }
         return {name: named for name, named in remarks.items() if named}
 
     def __repr__(self) -> str:

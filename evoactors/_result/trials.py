@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .._scores.info import Info
+from .._scores.info import Info, without_notes
 from .._scores.layout import Layout, fitted, prevailing, user_values
 from .._scores.names import is_unclear, kind_of
 from .._scores.objectives import Objectives
@@ -82,7 +82,7 @@ def columns_of(
     columns = {_free("id", "trial_", variables | own): ids} | variables
     for name, values in own.items():
         columns[_free(name, "trial_", columns)] = values
-    rows = rows or (evaluations.info_by_row() if info else [])
+    rows = rows or (list(map(without_notes, evaluations.info_by_row())) if info else [])
     for name in dict.fromkeys(name for row in rows for name in row):
         misleading = kind_of(name) or is_unclear(name) or name.casefold() == "state"
         columns[_free("info_" + name if misleading else name, "info_", columns)] = [

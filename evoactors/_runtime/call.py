@@ -25,7 +25,7 @@ from .backends.executors import ExecutorBackend
 from .backends.names import backend_class, backend_names
 from .files import exclusive
 from .objectives.objective import Objective, is_problem, own_objectives
-from .objectives.program import Program
+from .objectives.program import Program, among
 from .recovery.checkpoint import Checkpoint
 from .remote import RemoteArchipelago, RunCore
 from .reporting import say
@@ -44,7 +44,7 @@ class Call:
         self.path = given["checkpoint"]
         given["objectives"] = _objectives(objective, given["objectives"], given["maximize"])
         if isinstance(objective, Program) and given["objectives"] is not None:
-            objective = objective.among(Objectives.of(given["objectives"], given["maximize"]))
+            objective = among(objective, Objectives.of(given["objectives"], given["maximize"]))
         with self._locked() as held:
             saved = None if self.path is None else Checkpoint(self.path, budget)
             core = _core(objective.space if space is None else space, budget, backend, saved, given)

@@ -4,6 +4,7 @@ import contextlib
 import math
 import time
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,12 +14,14 @@ from .._optimizer.batch import Batch
 from .._optimizer.interface import TrialSource
 from .._result.activity import Span
 from .._result.result import Result
+from .._scores.info import notes_in
 from .._scores.scores import were_skipped
 from ..events import EvaluationFailed, Event
 from .interrupts import Interrupts
 from .notes import Notes
+from .objectives.consistency import Consistency
 from .objectives.objective import SLOW, Evaluated
-from .recovery.failures import FailureStreak, FirstEvaluations
+from .recovery.failures import EvaluationError, FailureStreak, FirstEvaluations
 
 TICK = 0.1  # seconds between looks at the progress
 
@@ -49,6 +52,7 @@ class Collector:
         self.journals_asked = journaled and not synchronous  # a resume would ask for other points
         self.interrupts, self.pace = Interrupts(), Pace()
         self.notes = Notes(repeatable=synchronous)
+        self.consistency = Consistency()
         self.busy = (0, 0)  # a pool's workers that are evaluating, and all of them
         self.next_tick = math.inf
         self.yields = False  # whether the back end's loop is to return, to be called again
@@ -84,6 +88,8 @@ class Collector:
     def _tell(self, batch: Batch, results: Evaluated, began: float) -> None:
         source = self.source
         ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
+        if results.readings.info:
+            self.compare(filter(None, map(notes_in, results.readings.info)))
         source.tell(ids, results.readings, results.seconds)
         if results.repeated:
             self.notes.repeated += results.repeated
@@ -124,6 +130,14 @@ class Collector:
         if results.count and not self.interrupts.requested:
             self.notes.repeated += 1 + results.repeated
             self.streak.probed(results, began)
+
+    def compare(self, read: Iterable[dict[str, Any]]) -> None:
+        """Take the notes on how a program's outputs were read. One whose unit has changed ends the run."""
+        try:
+            for notes in read:
+                self.consistency.add(notes)
+        except ValueError as error:
+            raise EvaluationError(str(error)) from None
 
     def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:
         """For the record, and if they are `slow` for the journal."""

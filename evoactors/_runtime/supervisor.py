@@ -16,11 +16,13 @@ from .._islands.core import ArchipelagoCore
 from .._optimizer.stop import STOPPED
 from .._reader.journal import Journal
 from .._result.result import Result
+from .._scores.info import notes_in
 from .._start.start import sources_of
 from .._storage.container import FilePath
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunFinished, RunStarted
 from .collector import TICK, Collector
 from .objectives.identity import changed_parts, identity_of
+from .objectives.program import Program
 from .progress import Bar
 from .record import RecordWriter
 from .recovery.checkpoint import Checkpoint
@@ -71,6 +73,10 @@ class Supervisor(Collector):
     def note_objective(self, objective: Any) -> None:
         """Take its names of constraints. Say if the run resumes, and if it began with another objective."""
         self.constraint_names = _constraint_names(objective)
+        if isinstance(objective, Program) and not self.is_remote:
+            converted = {name.casefold() for name in objective.answer.forms.units}
+            for info in (info for part in self.core.result().log for info in part.info.values()):
+                self.consistency.recall(notes_in(info), converted)
         if self.checkpoint is None:
             return
         path, now = self.checkpoint.path, identity_of(objective)

@@ -9,6 +9,29 @@ Info: TypeAlias = dict[str, Any]
 DEEPEST = 100  # levels of lists and dicts; JSON and pickle give up at some hundreds
 MOST_BITS = 14_000  # of an int: Python writes and reads no more than 4,300 decimal digits
 
+# Beside a program's outputs, this key has notes on how they were read. Each note may be absent.
+#   values    the outputs that are the value
+#   used      all that the value and the requirements use
+#   units     the unit of each output that has one
+#   labels    the longer names that outputs were found under
+#   drawn     the keys of what was drawn from tables
+#   measured  for each requirement, the number that it limits
+#   doubts    by output, another way to read it
+#   folder    where the trial's files are kept
+NOTES = "evoactors"
+
+
+def notes_in(info: Info | None) -> dict[str, Any]:
+    return notes if info and isinstance(notes := info.get(NOTES), dict) else {}
+
+
+def without_notes(info: Info) -> Info:
+    """What a result shows: neither the notes, nor its value once more."""
+    if not (notes := notes_in(info)):
+        return info
+    hidden = {NOTES, *notes.get("values", ())}
+    return {name: item for name, item in info.items() if name not in hidden}
+
 
 def plain_info(given: Any) -> Info:
     if not isinstance(given, Mapping):

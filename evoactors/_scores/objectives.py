@@ -77,7 +77,9 @@ def _parsed(text: Any) -> tuple[Any, bool | None]:
     if text.strip().lower() in _DIRECTIONS:
         raise ValueError(f"{text!r} is a direction, and no name: objectives is {_FORMS}")
     name, colon, word = text.rpartition(":")
-    return (name.strip(), _is_maximized(name, word)) if colon else (text.strip(), None)
+    if not colon or word.count("]") + word.count(")") > word.count("[") + word.count("("):  # max(U[:, 1])
+        return text.strip(), None
+    return name.strip(), _is_maximized(name, word)
 
 
 def _is_maximized(name: Any, word: Any) -> bool:

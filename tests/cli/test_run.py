@@ -197,7 +197,7 @@ def test_a_program_with_named_outputs_from_a_guess(cli):
     )
     printed = cli(options, "--", "echo", "f = {a}, g: {b} in 3 s").out.splitlines()
     assert [" ".join(line.split()) for line in printed[:6]] == [
-        "best value 0.5", "feasible NO, mean violation 0.75: g>=1", "g>=1 violated (0.75)",
+        "best value 0.5", "feasible NO, mean violation 0.75: g>=1", "g>=1 0.25 violated",
         "outputs", "g 0.25", "h 3.0",
     ]  # fmt: skip
     assert "one value for each of a, b" in cli(f"{options} --x0 a=1 -- true", status=1).err

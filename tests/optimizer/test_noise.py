@@ -174,7 +174,12 @@ def test_each_trial_has_a_seed_of_its_own():
     assert optimizer.ask(1)[0].seed == batch[5:9][2].seed == batch.seeds[7]
     assert ea.Optimizer(BOX, seed=2).ask(1)[0].seed != batch[0].seed
     result = ea.minimize(
-        ea.Program(["sh", "-c", "echo {seed}", "{x0}"]), BOX, 6, algorithm="de", seed=1, workers=2
+        ea.Program(["sh", "-c", "echo {seed}", "{x0}", "{x1}", "{x2}"]),
+        BOX,
+        6,
+        algorithm="de",
+        seed=1,
+        workers=2,
     )
     assert result.trials["value"].tolist() == batch.seeds[:6].tolist()
 

@@ -73,7 +73,7 @@ def test_a_full_disk_is_an_outage(tmp_path):
             (tmp_path / "runs").rename(tmp_path / f"runs{event.generation}")
             (tmp_path / "runs").touch()  # no folder can be made in it
 
-    program = ea.Program(["echo", "{x0}"], folder=tmp_path / "runs")
+    program = ea.Program(["sh", "-c", "echo {x0} # {x1} {x2}"], folder=tmp_path / "runs")
     with pytest.raises(ea.EvaluationError, match=r"(?s)an outage.*NotADirectoryError") as error:
         ea.minimize(program, BOX, 100, algorithm=DE(population=10), on_event=block)
     assert error.value.result.nfev == 10

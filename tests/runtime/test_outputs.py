@@ -15,7 +15,7 @@ iter 1: gain = 12.5, drag: 9
 iter 2: gain=3.05D+01 dB;drag: 1.5e-3 (converged)
 v(out)  =  -2.5.
 Total mass (kg): 1,5
-gain: recomputing
+Recomputing the margin: done
 Cd   0.31
 """
 
@@ -104,9 +104,9 @@ def test_a_skipped_simulation_may_lack_outputs(read):
 @pytest.mark.parametrize(
     "text",
     [
-        "gain > 3",
+        "gain",
         "gain = 3",
-        "1 <= gain <= 2",
+        "1 <= 2",
         "gain >= 3dB",
         "gain >= __import__('os')",
         "gain >= 1,000",
@@ -158,7 +158,8 @@ def test_files_are_copied_in_and_read_from_each_trials_own_folder(tmp_path, monk
     program = ea.Program(["sh", "sim.sh", "{x0}", "out.txt"], copy=["data"], read="out.txt", value="f")
     trials = ea.minimize(program, [(0, 1)], 12, workers=4).trials
     assert (
-        trials["value"].tolist() == trials["x0"].tolist() and (tmp_path / "out.txt").read_text() == "f = -2"
+        trials["value"] == pytest.approx(trials["x0"], rel=1e-15)
+        and (tmp_path / "out.txt").read_text() == "f = -2"
     )
     with pytest.raises(ChildProcessError, match=r"wrote no file out.txt; its folder holds \['data'\]"):
         ea.Program(["true"], copy="data", read="out.txt")({})

@@ -30,6 +30,7 @@ def test_templates_are_rendered_into_each_trials_folder(tmp_path):
     (tmp_path / "deck").write_bytes(b'{"value": {rate:.2f}, "ineq": [{id}]}\r\n# \xb0C {other}')
     program = python(
         "print(open('in/deck', 'rb').readline().decode())",
+        "{alloy}",
         folder=tmp_path / "runs",
         templates={"in/deck": tmp_path / "deck"},
     )
@@ -70,7 +71,7 @@ def test_a_timeout_ends_the_program_and_its_children(tmp_path):
     script = (
         'case $1 in 1) setsid sleep 300 & echo $! > pids; sleep 300 & echo $! >> pids; wait;; esac; echo "$1"'
     )
-    program = ea.Program(["sh", "-c", script, "sh", "{id}", "{alloy}"], folder=tmp_path)
+    program = ea.Program(["sh", "-c", script, "sh", "{id}", "{alloy}", "{rate}"], folder=tmp_path)
     result = ea.minimize(program, SPACE, 4, algorithm="de", workers=2, timeout=1, retries=1)
     assert result.failures == 1 and "timeout of 1 s" in result.traceback and not result.repeatable
     pids = [int(pid) for file in tmp_path.glob("1*/pids") for pid in file.read_text().split()]

@@ -43,7 +43,9 @@ def no_actor_is_left(ray_cluster):
 
 def test_no_simulation_outlives_its_worker(tmp_path):
     script = f"cd {tmp_path}; [ -e pid ] && exec echo {{x0}}; echo $$ > pid; sleep 1; kill -9 $PPID; sleep 60"
-    result = ea.minimize(ea.Program(["sh", "-c", script]), BOX, 2, backend="ray", workers=1, **SMALL)
+    result = ea.minimize(
+        ea.Program(["sh", "-c", script, "{x1}", "{x2}"]), BOX, 2, backend="ray", workers=1, **SMALL
+    )
     assert (result.nfev, result.failures, result.repeated) == (2, 0, 1)
     with contextlib.suppress(psutil.NoSuchProcess):
         assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._space.space import placed
 from ..front_text import labels, point_count
-from ..limits import bound_texts, readings
+from ..limits import bound_texts, cells_of, readings_at
 from .columns import Part, listed, shown
 
 ENDINGS = {
@@ -76,8 +76,8 @@ def remarks_of(result: Any) -> list[str]:
 def best_of(result: Any) -> Part:
     if not result.success:
         return None
-    rows = list(readings(result.constraint_names, result.ineq, result.eq, result.eq_tolerance))
-    constraints = [[row.name, shown(row.value), row.relation, row.status] for row in rows]
+    rows = readings_at(result)
+    constraints = [[row.name, *cells_of(row, shown)] for row in rows]
     if result.has_front:
         return (
             {

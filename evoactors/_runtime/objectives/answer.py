@@ -4,20 +4,21 @@ import contextlib
 import copy
 import json
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..._base.cells import Numbers
+from ..._scores.info import NOTES, Info, notes_in
 from ..._scores.names import KINDS, is_unclear, kind_of, unclear
 from ..._scores.numbers import flat
 from ..._scores.objectives import Objectives
 from ..._scores.outcome import Outcome
 from ..._scores.residuals import KEY, summed
-from .outputs import Outputs
-from .requirements import Requirement
+from .outputs import MOST_KEPT, Cases, Converted, Forms, Output, Outputs, Values, says_its_unit
+from .requirements import Scope, Term, requirements_in
+from .tables import Table, last_row
 
-MOST_INFO = 200  # a talkative log may name thousands of numbers
+Kinds = dict[str, dict[str, Any]]  # the constraints by name, under "ineq" and "eq"
 
 
 class Remarked(Outcome):
@@ -25,94 +26,177 @@ class Remarked(Outcome):
 
 
 class Answer:
-    """Reads what a program wrote. Its errors go on from the command's name."""
+    """Judges what a program wrote. Its errors go on from the command's name."""
 
-    def __init__(
-        self, values: tuple[str, ...], require: Sequence[str] | str, patterns: Mapping[str, str]
-    ) -> None:
-        self.values, self.objectives = values, Objectives.of(1)
-        self.requirements = list(
-            dict.fromkeys(map(Requirement.parsed, [require] if isinstance(require, str) else require))
-        )
-        if not isinstance(patterns, Mapping):
-            raise TypeError(f"patterns must be a dict such as {{'drag': r'Cd\\s+(\\S+)'}}, got {patterns!r}")
-        self.patterns = {name: _compiled(name, pattern) for name, pattern in patterns.items()}
+    def __init__(self, values: tuple[str, ...], require: Sequence[str] | str, forms: Forms) -> None:
+        self.values, self.forms, self.objectives = values, forms, Objectives.of(1)
+        self.terms = list(map(Term.parsed, values))
+        texts = [require] if isinstance(require, str) else require
+        self.requirements = list(dict.fromkeys(each for text in texts for each in requirements_in(text)))
 
     def among(self, objectives: Objectives) -> "Answer":
         """For a run with these objectives."""
         answer = copy.copy(self)
         answer.objectives = objectives
+        if not self.values and objectives.are_named:
+            answer.terms = list(map(Term.parsed, objectives.names))
         return answer
 
     @property
-    def sought(self) -> tuple[str, ...]:
-        """The outputs that are the values, if they have names."""
-        return self.values or (self.objectives.names if self.objectives.are_named else ())
+    def sought(self) -> list[Term]:
+        """The values, if they have names. A named last line begins with them, as NOMAD has it."""
+        return self.terms or [Term(name, None) for name in self.forms.row[: len(self.objectives)]]
 
     @property
-    def wanted(self) -> list[str]:
-        return [*self.sought, *(each.output for each in self.requirements)]
+    def wanted(self) -> list[Term]:
+        return [*self.sought, *(term for each in self.requirements for term in each.terms if term.names)]
 
     @property
     def is_named(self) -> bool:
         """Whether more than the last line counts."""
-        return bool(self.wanted or self.patterns)
+        return bool(self.wanted or self.forms.patterns or self.forms.tables)
 
     def describe(self) -> str:
-        patterns = {name: pattern.pattern for name, pattern in self.patterns.items()}
+        patterns = {name: pattern.pattern for name, pattern in self.forms.patterns.items()}
         return json.dumps([self.values, [each.text for each in self.requirements], patterns])
 
-    def __call__(self, text: str) -> Any:
-        outputs = Outputs(text, self.wanted, self.patterns)
-        (value, names), info = self._value(text, outputs), outputs.readable()
-        for name in names:
-            info.pop(name, None)
-        kinds = self._own_constraints(outputs, info)
-        numbers = value if type(value) is list else [value]
-        skipped = any(each is None or each != each for each in numbers)  # then it may lack the costly outputs
-        for each in self.requirements:
-            with contextlib.suppress(ValueError) if skipped else contextlib.nullcontext():
-                kinds[each.kind][each.text] = each.excess(outputs.number(each.output))
+    def scope(self, calls: Mapping[str, Outputs], fields: Mapping[str, Any]) -> Scope:
+        """`calls` has the outputs of each case by its label, or of the only call under ""."""
+        sources = {label: Converted(outputs, self.forms) for label, outputs in calls.items()}
+        return Scope(sources.get("") or Cases(sources), fields, {})
+
+    def outcome(self, scope: Scope, single: Outputs | None) -> Any:
+        """A trial's result. `single` is its outputs, unless it has cases."""
+        kept = scope.source.kept()
+        value, names = self._value(scope, single)
+        keyed = single.json if single else None
+        kinds, doubts = self._own_constraints(kept, keyed is not None)
+        if not names and single and "value" in single.data:
+            kept.pop("value", None)
+        info = {name: output.value for name, output in kept.items() if _is_plain(output)}
         if isinstance(info.get("info"), dict):
             info |= info.pop("info")
-        info = dict(list(info.items())[-MOST_INFO:])
-        if not (any(kinds.values()) or outputs.json or self.is_named):
-            return Remarked(value, info=info) if info else value
+        info = dict(list(info.items())[-MOST_KEPT:])
+        units = {name: output.unit for name, output in kept.items() if output.unit and name in info}
+        outcome = self._judged(scope, value, kinds, info, {"values": names, "units": units, "doubts": doubts})
+        if not (any(kinds.values()) or keyed or self.is_named):
+            return Remarked(value, info=outcome.info) if info else value
+        return outcome
+
+    def judged(
+        self, info: Info, earlier: Outcome | None = None, fields: Mapping[str, Any] | None = None
+    ) -> Outcome:
+        """A trial's result under the present `value`, `require` and `units`, from the `info` that it stored.
+
+        `earlier` is the result that it had then, with its constraints by name. It supplies what no output
+        holds: a value from the last line, and the constraints that the program itself reported.
+        `fields` are the trial's params, for expressions that use variables.
+        The new outcome's info can be judged again. A ValueError says why this one cannot.
+        """
+        notes = notes_in(info)
+        info = {name: item for name, item in info.items() if name != NOTES}
+        drawn = {key: info[key] for key in notes.get("drawn", ()) if key in info}
+        outputs = Values({name: item for name, item in info.items() if name not in drawn})
+        scope = Scope(Converted(outputs, self.forms, notes.get("units")), fields or {}, drawn)
+        if self.sought:
+            value, names = self._named_value(scope)
+        elif earlier is None or notes.get("values"):
+            raise ValueError("has no stored result of its last line")
+        else:
+            value, names = earlier.value, []
+        kinds: Kinds = {kind: {} for kind in KINDS}
+        for kind, given in zip(KINDS, (earlier.ineq, earlier.eq) if earlier else (), strict=False):
+            if isinstance(given, Mapping):
+                kinds[kind] = {name: each for name, each in given.items() if _is_programs_own(name, notes)}
+            elif given is not None and len(given):
+                kinds[kind] = {kind: given}
+        kept = {name: notes[name] for name in ("units", "drawn", "folder") if name in notes}
+        return self._judged(scope, value, kinds, info, kept | {"values": names})
+
+    def _judged(self, scope: Scope, value: Any, kinds: Kinds, info: Info, notes: dict[str, Any]) -> Outcome:
+        numbers = value if type(value) is list else [value]
+        skipped = any(each is None or each != each for each in numbers)  # then it may lack the costly outputs
+        measured: dict[str, float | None] = {}
+        for each in self.requirements:
+            measured[each.text] = None
+            with contextlib.suppress(ValueError) if skipped else contextlib.nullcontext():
+                kinds[each.kind][each.text], measured[each.text] = each.judged(scope)
+        used = {name: output for name, output in scope.used.items() if _is_plain(output)}
+        stored = Values(info).nodes
+        info = info | {name: o.value for name, o in used.items() if name in info or name not in stored}
+        notes |= {
+            "used": [name for name, output in used.items() if says_its_unit(output)],
+            "units": notes.get("units", {}) | {name: each.unit for name, each in used.items() if each.unit},
+            "labels": {name: output.label for name, output in used.items() if output.label},
+            "drawn": list(dict.fromkeys([*notes.get("drawn", ()), *scope.drawn])),
+            "measured": measured,
+            "doubts": notes.get("doubts", {})
+            | {name: _doubt(output) for name, output in scope.used.items() if output.doubt},
+        }
+        notes = {name: note for name, note in notes.items() if note}
+        info |= scope.drawn | ({NOTES: notes} if notes else {})
         return Outcome(value, *map(_as_given, kinds.values()), info=info or None)
 
-    def _value(self, text: str, outputs: Outputs) -> tuple[Any, list[str]]:
-        """One number or a list of them, and the outputs that they were taken from."""
-        has_none = not {name.casefold() for name in self.sought} & {name.casefold() for name in outputs.cells}
-        if not self.values and has_none and (last := _last_numbers(text, outputs, len(self.objectives))):
-            return last, ["value"]
-        if not self.sought or (not self.values and has_none and "value" in (outputs.json or ())):
-            return _last_line(text, outputs), ["value"]
-        numbers = list(map(outputs.number, self.sought))
-        return numbers if numbers[1:] else numbers[0], list(map(outputs.name_of, self.sought))
+    def _value(self, scope: Scope, single: Outputs | None) -> tuple[Any, list[str]]:
+        """One number or a list of them, and the outputs that they are."""
+        if single is None and not self.sought:
+            raise ValueError("has cases, so say what to optimise over them, as with value='mean(drag)'")
+        if single is not None and not self.values and not any(scope.find(t.text) for t in self.sought):
+            if last := _last_numbers(single, len(self.objectives)):
+                return last, []
+            if not self.sought or "value" in single.data:
+                return _last_line(single), []
+        return self._named_value(scope)
 
-    def _own_constraints(self, outputs: Outputs, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
-        """The outputs whose names say that they are constraints. They are taken out of `info`."""
-        kinds: dict[str, dict[str, Any]] = {kind: {} for kind in KINDS}
-        spoken_for = set(map(_stem, self.wanted))
-        for name in outputs.json or outputs.cells:
+    def _named_value(self, scope: Scope) -> tuple[Any, list[str]]:
+        numbers = list(map(scope.number, self.sought))
+        outputs = (scope.find(term.text) for term in self.sought)
+        names = [
+            output.name if output else term.text for output, term in zip(outputs, self.sought, strict=True)
+        ]
+        return numbers if numbers[1:] else numbers[0], names
+
+    def _own_constraints(self, kept: dict[str, Output], is_json: bool) -> tuple[Kinds, dict[str, str]]:
+        """The outputs that are named as constraints, taken out of `kept`; and doubts about others."""
+        doubts = {}
+        kinds: Kinds = {kind: {} for kind in KINDS}
+        spoken_for = {_stem(name) for term in self.wanted for name in (term.text, *term.names)}
+        for name, output in list(kept.items()):
             if _stem(name) in spoken_for:
                 continue
             kind = kind_of(name)
-            if outputs.json is not None:
+            if is_json:
                 if is_unclear(name):
                     raise ValueError(f"gave JSON in which {unclear(name)}")
-                if kind and ((given := info.pop(name)) not in (None, []) or name != kind):
+                if kind and ((given := kept.pop(name).value) not in (None, []) or name != kind):
                     kinds[kind] |= given if isinstance(given, dict) else {name: given}
-            elif kind == "ineq" and self.is_named:
-                kinds[kind][name] = outputs.number(name)
-                del info[name]
+            elif kind == "ineq" and (self.is_named or output.log is None):
+                if kept.pop(name).error:
+                    raise ValueError(f"gave an output {name!r} that cannot be read: {output.error}")
+                kinds[kind] |= output.value if isinstance(output.value, dict) else {name: output.value}
             elif kind == "ineq" or (self.is_named and (kind or is_unclear(name))):
                 relation = "==" if kind == "eq" else "<="
-                message = (
+                doubts[name] = (
                     f"the output {name} is kept as info; if it is a constraint, require '{name} {relation} 0'"
                 )
-                warnings.warn(message, stacklevel=2)
-        return kinds
+        return kinds, doubts
+
+
+def _is_plain(output: Output) -> bool:
+    return not output.error and not isinstance(output.value, Table)
+
+
+def _is_programs_own(constraint: str, notes: Mapping[str, Any]) -> bool:
+    """A requirement is named by its text, which holds a relation unless the notes list it."""
+    return constraint not in notes.get("measured", ()) and not re.search("[<>=≤≥]", constraint)
+
+
+def _doubt(output: Output) -> str:
+    line = f" from {output.log.line_at(output.position)[:120]!r}" if output.log else ""
+    remedy = (
+        "" if isinstance(output.value, Table) else " If that is wrong, give its whole name, or a pattern."
+    )
+    return f"the output {output.name!r} is read{line}, but {output.doubt}.{remedy}"
 
 
 def _stem(name: str) -> str:
@@ -124,41 +208,25 @@ def _as_given(constraints: dict[str, Any]) -> Any:
     """A plain list under "ineq" or "eq" has no names."""
     if not constraints:
         return None
-    return flat(*constraints.popitem()) if list(constraints) in (["ineq"], ["eq"]) else constraints
+    return flat(*next(iter(constraints.items()))) if list(constraints) in (["ineq"], ["eq"]) else constraints
 
 
-def _compiled(name: str, pattern: str | re.Pattern[str]) -> re.Pattern[str]:
-    try:
-        compiled = pattern if isinstance(pattern, re.Pattern) else re.compile(pattern, re.MULTILINE)
-    except (re.error, TypeError) as error:
-        raise ValueError(f"the pattern for {name!r} is no regular expression: {error}") from None
-    if compiled.groups > 1:
-        raise ValueError(
-            f"the pattern for {name!r} has {compiled.groups} groups: keep one, and write others as (?:...)"
-        )
-    return compiled
-
-
-def _last_numbers(text: str, outputs: Outputs, count: int) -> list[float] | None:
+def _last_numbers(outputs: Outputs, count: int) -> list[float] | None:
     """Those of a last line that holds so many, and nothing else. Two with a bare comma could be one."""
-    line = text.strip().rpartition("\n")[2].strip().strip("[]()")
-    if count > 1 and outputs.json is None and not re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", line):
+    text = outputs.logs[-1].text.rstrip().rpartition("\n")[2]
+    if count > 1 and outputs.json is None and not re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", text.strip()):
         with contextlib.suppress(ValueError):
-            numbers = [
-                float(cell) for cell in line.split(";" if ";" in line else "," if "," in line else None)
-            ]
-            return numbers if len(numbers) == count else None
+            return last_row(text, count)
     return None
 
 
-def _last_line(text: str, outputs: Outputs) -> Any:
-    if not (lines := text.strip().splitlines()):
+def _last_line(outputs: Outputs) -> Any:
+    if "value" in outputs.data:
+        return outputs.data["value"]
+    if isinstance(outputs.data.get(KEY), list):
+        return summed(outputs.data[KEY], None, None)[0]
+    if not (line := outputs.logs[-1].text.rstrip().rpartition("\n")[2].strip()):
         raise ValueError("printed nothing; its last line must be the result")
-    line = lines[-1].strip()
-    if outputs.json is not None and "value" in outputs.json:
-        return outputs.json["value"]
-    if outputs.json is not None and isinstance(outputs.json.get(KEY), list):
-        return summed(outputs.json[KEY], None, None)[0]
     with contextlib.suppress(ValueError):
         return float(line)
     if line == "null":
@@ -166,6 +234,6 @@ def _last_line(text: str, outputs: Outputs) -> Any:
     if not re.search(r"\d \d|^[^.]*\d,\d{3}$", line):  # several numbers, or thousands
         with contextlib.suppress(ValueError):
             return Numbers(".").number(line)
-    names = ", ".join(list(outputs.cells)[-10:])
+    names = ", ".join(list(outputs.kept())[-10:])
     hint = f". To optimise one of its outputs ({names}), name it with --value or value=" * bool(names)
     raise ValueError(f'ended with the line {line[:200]!r}; expected a number, or JSON with a "value"{hint}')

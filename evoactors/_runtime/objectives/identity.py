@@ -17,6 +17,18 @@ def identity_of(objective: Any) -> dict[str, str]:
         parts["the command"] = "\0".join(objective.command)
         if objective.answer.is_named or objective.read:
             parts["the outputs that count"] = f"{objective.read} {objective.answer.describe()}"
+        setup, forms = objective.setup, objective.answer.forms
+        further = {
+            "the standard input": setup.stdin and setup.stdin.text,
+            "fail_if": [pattern.pattern for pattern in setup.fail_if],
+            "the tables": {name: patterns[0].pattern for name, patterns in forms.tables.items()},
+            "the names of the last line": forms.row,
+            "the cases": setup.cases,
+            "let": {name: expression.key for name, expression in setup.let.items()},
+            "the source of prepare": setup.prepare and _source(setup.prepare),
+            "the source of parse": setup.parse and _source(setup.parse),
+        }
+        parts |= {name: repr(part) for name, part in further.items() if part}
         for name, path in objective.copies.items():
             if path.is_file() and path.stat().st_size < MOST_DIGESTED:
                 parts[f"the copy {name}"] = path.read_bytes().decode("latin-1")

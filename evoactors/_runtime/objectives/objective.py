@@ -23,7 +23,8 @@ from ..._scores.reading import Readings, read_result
 from ..._scores.several import read_any, read_point
 from ..._space.space import Space
 from .coroutines import Awaited, is_async
-from .program import Program
+from .current import UNDER_WAY
+from .program import Program, launcher_of
 
 SLOW = 0.002  # seconds; a result that took this long is reported at once
 LONGEST_CALL = 0.05
@@ -69,7 +70,7 @@ class Objective:
         self.may_write = not problem  # to the points that it is given
         if not callable(self.function):
             raise TypeError(f"the objective must be a function, a problem or a Program, got {function!r}")
-        self.program = function.launcher() if isinstance(function, Program) else None
+        self.program = launcher_of(function) if isinstance(function, Program) else None
         if self.program is not None:
             if vectorized:
                 raise ValueError("a Program evaluates one point at a time, so it cannot be vectorized")
@@ -140,6 +141,7 @@ class Objective:
         attempts, last, end = _Attempts(single, self.retries, self.objectives), start, start + LONGEST_CALL
         answers, slow = attempts.answers, -1.0 if program else SLOW
         plain = float if self.objectives is None else ()  # what needs no reading
+        outer = UNDER_WAY.set((batch, self.seed, answers))
         try:
             for argument in arguments:
                 try:
@@ -155,6 +157,8 @@ class Objective:
                 last = now
         except KeyboardInterrupt:
             return attempts.evaluated(interrupted=True)
+        finally:
+            UNDER_WAY.reset(outer)
         return attempts.evaluated()
 
 

@@ -2,56 +2,134 @@
 
 import difflib
 import json
+import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..._base.checks import unknown
+from ..._base.expressions import Expression
 from ..._space.space import Space, placed
+
+WIDEST = 20  # characters of a number; CalculiX and Abaqus ignore the rest, and with it the exponent
 
 _ANY_NAME = r"[A-Za-z_][\w.-]*"
 _SPACED = re.compile(rf"(?<![${{])\{{[ \t]*({_ANY_NAME})[ \t]*(?::[^{{}}\n]*)?\}}")
+_ARITHMETIC = re.compile(r"(?<![${])\{([\w \t.,()+*/^-]{1,200})(?::[\w.+-]*)?\}")
 
 
-def fields_of(params: Any, trial: int, seed: int = 1) -> dict[str, Any]:
-    """What each placeholder stands for."""
-    if not isinstance(params, Mapping):
-        params = {f"x{i}": float(value) for i, value in enumerate(params)}
-    return {"id": trial, "seed": seed, **params}
+def variables_of(params: Any) -> dict[str, Any]:
+    return dict(params) if isinstance(params, Mapping) else {f"x{i}": float(v) for i, v in enumerate(params)}
 
 
-def render(text: str, fields: dict[str, Any]) -> str:
+def with_let(fields: Mapping[str, Any], let: Mapping[str, Expression]) -> dict[str, Any]:
+    """Each may use those before it."""
+    fields = dict(fields)
+    for name, expression in let.items():
+        try:
+            fields[name] = expression(fields)
+        except ValueError as error:
+            raise ValueError(f"in let {name}: {error}") from None
+    return fields
+
+
+def render(text: str, fields: Mapping[str, Any]) -> str:
     """Fill in the known names, once. All other braces stay, so JSON and scripts need no escaping."""
     return _pattern(map(re.escape, fields)).sub(lambda match: _text(fields[match[1]], match[2]), text)
 
 
-def check(command: Sequence[str], templates: Iterable[str], space: Space) -> None:
-    """Report, before anything runs, what would fail every trial or keep a variable from the program."""
-    fields, texts = fields_of(space.params(space.lower), 0), [*command, *templates]
+def check(
+    command: Sequence[str],
+    templates: Sequence[str],
+    space: Space,
+    cases: Mapping[str, Sequence[Any]],
+    let: Mapping[str, Expression],
+    is_prepared: bool,
+) -> None:
+    """Report, before anything runs, what would fail every trial or keep a variable from the program.
+
+    If each folder `is_prepared` by a function, that may hand over any variable.
+    """
+    variables, texts = variables_of(space.params(space.lower)), [*command, *templates]
+    if twice := variables.keys() & {*cases, *let}:
+        raise ValueError(f"{min(twice)!r} is a variable, so it cannot also be one of the cases or of let")
+    fields = with_let({"id": 0, "seed": 1, **variables, **{name: v[0] for name, v in cases.items()}}, let)
     filled = _found(_pattern(map(re.escape, fields)), texts)
     choices = {name: domain.labels for name, domain, _ in placed(space) if domain.labels and space.names}
-    for match in filled:  # only a Choice takes values of several types
-        _check_format(match, choices.get(match[1], [fields[match[1]]]))
-    variables = fields.keys() - ({"id", "seed"} - {*(space.names or ())})
-    unused = variables - {match[1] for match in filled}
-    lowered = [name.lower() for name in unused]
+    for match in filled:  # only these take values of several types
+        _check_format(match, cases.get(match[1]) or choices.get(match[1], [fields[match[1]]]))
+    used = {match[1] for match in filled}
+    for name in reversed(list(let)):
+        used |= set(let[name].names) if name in used else set()
+    own = [*variables, *cases, *let]
+    unused = [name for name in own if name not in used]
+    _refuse_misspelt(command, texts, fields, [] if is_prepared else unused)
+    left = [_pattern(map(re.escape, fields)).sub("0", text) for text in texts]
+    reported = set()
+    for name, message in dict.fromkeys(_unfilled(left, own, unused)):
+        reported.add(name)
+        warnings.warn(message, stacklevel=2)
+    for name in {"id", "seed"} & used - {*own}:
+        _check_own(name, templates)
+    lost = [name for name in unused if name not in reported and name not in let]
+    if lost and not is_prepared:
+        what = "use no variable, so the program never sees the point"
+        if used & variables.keys():
+            what = f"leave out {', '.join(lost[:20])}, which the program then never sees"
+        warnings.warn(
+            f"the command and its templates {what}. A placeholder is written {{{lost[0]}}}; "
+            "after a $ or in double braces it is left as it is.",
+            stacklevel=2,
+        )
+
+
+def _refuse_misspelt(
+    command: Sequence[str], texts: list[str], fields: Iterable[str], unused: list[str]
+) -> None:
     for match in _found(_pattern([_ANY_NAME]), texts):
         if (name := match[1]) not in fields:
             # Scripts and templates have braces of their own, so there only a near miss counts.
             alone = any(part.rpartition("=")[2] == f"{{{name}}}" for part in command)
             if alone or difflib.get_close_matches(name.lower(), unused, cutoff=0.7):
                 raise ValueError(f"in the placeholder {{{name}}}: {unknown('variable', name, fields)}")
+
+
+def _unfilled(texts: list[str], names: list[str], unused: list[str]) -> Iterator[tuple[str, str]]:
+    """The variables in braces that will not be filled in, each with what to tell the user."""
+    by_lower = {name.lower(): name for name in names}
     for match in _found(_SPACED, texts):
-        if close := difflib.get_close_matches(match[1].lower(), lowered, 1, 0.7):
-            meant = next(name for name in unused if name.lower() == close[0])
-            warnings.warn(f"{match[0]} is left as it is; the variable is written {{{meant}}}", stacklevel=2)
-    if unused == variables:
-        warnings.warn(
-            "the command and its templates use no variable, so the program never sees the point. Write one "
-            f"as {{{min(unused, default='name')}}}; after a $ or in double braces it is left as it is.",
-            stacklevel=2,
-        )
+        close = difflib.get_close_matches(match[1].lower(), [name.lower() for name in unused], 1, 0.7)
+        if meant := by_lower.get(close[0] if close else match[1].lower()):
+            yield meant, f"{match[0]} is left as it is; the variable is written {{{meant}}}"
+    for match in _found(_ARITHMETIC, texts):
+        inside = match[1].strip()
+        held = [by_lower[w] for w in re.findall(r"(?<![\w.])[^\W\d]\w*", inside.lower()) if w in by_lower]
+        is_code = re.search(r"\w\s+\w|^(print|printf|exit|return)\b", inside)
+        if held and re.search(r"[-+*/^(]", inside) and not is_code:
+            yield (
+                held[0],
+                (
+                    f"{match[0]} is left as it is, so it does not follow the variable {held[0]}. Write "
+                    f"{{{held[0]}}} inside it, or give the expression a name with let= or --let"
+                ),
+            )
+
+
+def _check_own(name: str, templates: Iterable[str]) -> None:
+    """A netlist's drain current, or a script's loop, may be called id too."""
+    assigned = rf"{name}[ \t]*=(?!=)(?![^\n;,]*\{{{name}\b)"
+    defines = rf"(?<![\w.$-])(?:{assigned}|for[ \t]+{name}[ \t]+in\b|def .*\b{name}\b)"
+    for text in templates:
+        if re.search(rf"(?<![${{])\{{{name}[:}}]", text) and re.search(defines, text, re.IGNORECASE):
+            warnings.warn(
+                f"a template defines its own {name}, but {{{name}}} is replaced by the trial's {name}. "
+                f"If its own is meant, rename it, or write {{ {name} }}",
+                stacklevel=3,
+            )
+            return
 
 
 def _pattern(names: Iterable[str]) -> re.Pattern[str]:
@@ -73,6 +151,19 @@ def _check_format(match: re.Match[str], values: Iterable[Any]) -> None:
 
 
 def _text(value: Any, form: str | None) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     if isinstance(value, list | tuple):
         return ",".join(_text(item, form) for item in value)
+    if isinstance(value, float) and not form:
+        return _fitted(value)
     return format(json.dumps(value) if value is None or isinstance(value, bool) else value, form or "")
+
+
+def _fitted(value: float) -> str:
+    """With as many digits as fit, in a form that Fortran, JSON and SPICE all read."""
+    text, digits = repr(value), 17
+    while len(text) > WIDEST or (math.isinf(float(text)) and math.isfinite(value)):
+        digits -= 1
+        text = np.format_float_scientific(value, digits, exp_digits=1, trim="0").replace("e+", "e")
+    return text

@@ -257,6 +257,7 @@ class IslandDriver:
         for message in update.warnings:
             warnings.warn(message, stacklevel=1)
         supervisor.emit(update.events)
+        supervisor.compare(update.read)
 
 
 def _joined(parts: list[bytes]) -> list[IslandSummary]:

@@ -194,6 +194,7 @@ class IslandHost:
             entries=collector.entries,
             asked=collector.asked,
             warnings=self.warnings,
+            read=collector.read,
             repeated=collector.notes.repeated,
             repeatable=collector.notes.repeatable,
             longest=collector.longest,
@@ -217,6 +218,7 @@ class IslandHost:
         )
         collector.events, collector.entries, collector.asked, self.warnings = [], [], [], []
         collector.notes.repeated, collector.longest = 0, 0.0
+        collector.read = []
         if collector.yields:
             self._schedule()
         return update

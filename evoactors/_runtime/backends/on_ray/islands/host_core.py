@@ -119,6 +119,7 @@ class HostCollector(Collector):
         self.events: list[Event] = []
         self.entries: list[Entry] = []
         self.asked: list[Entry] = []
+        self.read: list[dict[str, Any]] = []
         self.longest, self.has_failed = 0.0, False
         self.watch_failures(core.earlier(), own.budget and max(1, own.budget // len(own.hosts)))
         self.first.armed &= own.is_new_run and own.rank == 0
@@ -140,6 +141,10 @@ class HostCollector(Collector):
         if len(self.core.outbox) >= self.core.full_parcel:
             self.send()
         super().take_looped(spent)
+
+    def compare(self, read: Iterable[dict[str, Any]]) -> None:
+        """Only the driver sees the trials of all hosts."""
+        self.read += read
 
     def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:
         self.entries += entries

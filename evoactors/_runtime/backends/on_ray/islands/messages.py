@@ -39,6 +39,7 @@ class HostUpdate:
     entries: list[Entry]
     asked: list[Entry]
     warnings: list[str]
+    read: list[dict[str, Any]]  # notes on how a program's outputs were read
     repeated: int
     repeatable: bool
     longest: float  # seconds, of a call of the objective

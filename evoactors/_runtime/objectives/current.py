@@ -1,0 +1,26 @@
+"""The trial that an objective is being called for."""
+
+import contextvars
+from collections.abc import Sized
+
+from ..._optimizer.batch import Batch, Trial
+
+# The batch under way, the run's seed, and the answers so far. It is set once for a batch, to cost nothing.
+UNDER_WAY: contextvars.ContextVar[tuple[Batch, int, Sized] | None] = contextvars.ContextVar(
+    "evoactors_trial", default=None
+)
+
+
+def current_trial() -> Trial | None:
+    """Inside an objective, on any back end, the trial that is being evaluated: its `id`, `seed` and `island`.
+
+    It is None anywhere else, and in an objective that gets whole batches.
+    """
+    if (under_way := UNDER_WAY.get()) is None:
+        return None
+    batch, seed, answers = under_way
+    if len(answers) >= len(batch):  # a task that has outlived its evaluation
+        return None
+    trial = batch.seeded(seed)[len(answers)]
+    trial.x = trial.x.copy()
+    return trial
