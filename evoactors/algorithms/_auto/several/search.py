@@ -259,5 +259,6 @@ def _front_1_to_2(old: State, run: Run) -> Front:
     elif old.kind == EVOLVE:
         state.now = runner.start(Stage(GDE3(), window=None), run, old.known)
         state.now.inner = old.evolving
+        state.now.generation = 1
         state.now.version = 1
     return state
