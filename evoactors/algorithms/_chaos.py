@@ -1,6 +1,6 @@
 """Chaotic maps as a source of numbers.
 
-    randomness: Source = setting("tent", as_source)             # a name, a ChaoticMap or a function
+    randomness: Randomness = setting("tent", as_randomness)     # a name, a ChaoticMap or a function
     state.orbit = new_orbit(self.randomness, run)
     numbers = draw(self.randomness, state.orbit, run, (n, d))   # in [0, 1); signed=True: as they fall
 
@@ -60,10 +60,10 @@ class ChaoticMap:
     dim: int = setting(1, whole_number, 1, kw_only=True, validator=attrs.validators.le(2))
 
 
-Source: TypeAlias = str | ChaoticMap
+Randomness: TypeAlias = str | ChaoticMap
 
 
-def as_source(name: str, value: Any, also: tuple[str, ...] = ()) -> Source:
+def as_randomness(name: str, value: Any, also: tuple[str, ...] = ()) -> Randomness:
     """A check for `setting`: "uniform", a built-in map, a `ChaoticMap`, or a function on [0, 1]."""
     if isinstance(value, ChaoticMap):
         return value
@@ -72,37 +72,37 @@ def as_source(name: str, value: Any, also: tuple[str, ...] = ()) -> Source:
     return ChaoticMap(value) if callable(value) else one_of(name, value, ("uniform", *MAPS, *also))
 
 
-def new_orbit(source: Source, run: Run, count: int = 1) -> Floats:
+def new_orbit(randomness: Randomness, run: Run, count: int = 1) -> Floats:
     """`count` fresh orbits, one per row, to be kept in the state."""
     orbits = np.zeros((count, ORBIT_WIDTH))
-    if source != "uniform":
-        orbits[:, A:] = (described := _described(source))[-2:]
+    if randomness != "uniform":
+        orbits[:, A:] = (described := _described(randomness))[-2:]
         _start(described, orbits, run.stream)
     return orbits
 
 
 def draw(
-    source: Source, orbit: Floats, run: Run, shape: int | tuple[int, ...], *, signed: bool = False
+    randomness: Randomness, orbit: Floats, run: Run, shape: int | tuple[int, ...], *, signed: bool = False
 ) -> Floats:
     """The next numbers of the orbit, in [0, 1); if `signed`, the map's own values.
 
     With several orbits, each fills an equal part of the result. "uniform" gives uniform numbers either way.
     """
-    if source == "uniform":
+    if randomness == "uniform":
         return run.rng.random(shape)
     numbers = np.empty(shape)
     rows = numbers.reshape(len(orbit), numbers.size // len(orbit))
-    if isinstance(source, ChaoticMap):
-        _walk_own(source, orbit, rows, signed, run.stream)
+    if isinstance(randomness, ChaoticMap):
+        _walk_own(randomness, orbit, rows, signed, run.stream)
     else:
-        _walk(_described(source), orbit, rows, signed, run.stream)
+        _walk(_described(randomness), orbit, rows, signed, run.stream)
     return numbers
 
 
-def _described(source: Source) -> tuple[Any, ...]:
-    if isinstance(source, ChaoticMap):
-        return tuple(Map(-1, *source.bounds, STRETCHED, source.start or source.bounds))
-    return tuple(map_of(source))
+def _described(randomness: Randomness) -> tuple[Any, ...]:
+    if isinstance(randomness, ChaoticMap):
+        return tuple(Map(-1, *randomness.bounds, STRETCHED, randomness.start or randomness.bounds))
+    return tuple(map_of(randomness))
 
 
 @inline

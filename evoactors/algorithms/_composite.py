@@ -52,21 +52,50 @@ class Composite(Algorithm):
     only_samples_first: ClassVar[bool] = False  # any random points will do for its first batch
 
     def width(self, run: Run) -> int:
-        """Its batches are filled up with extras to a multiple of this, so that no worker idles."""
+        """Its batches are filled up with extras to a multiple of this, so that no worker idles.
+
+        Parameters
+        ----------
+        run
+            What the algorithm may know of the run.
+        """
         return 1
 
     def searches(self, state: State) -> tuple[Floats, int] | None:
-        """If its members speak for one stage only: the scores that speak for the whole run, and the
-        generation in which its latest search from a fresh start ended.
+        """What the rules for stopping go by, if the members speak for one stage only.
+
+        That is the scores that speak for the whole run, and the generation in which the latest search from a
+        fresh start ended.
+
+        Parameters
+        ----------
+        state
+            The algorithm's state.
         """
         return None
 
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
-        """`compete`, by the inner algorithm that asked for each point."""
+        """`compete`, by the inner algorithm that asked for each point.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        points
+            The trials with their scores, and when each was asked.
+        """
         raise NotImplementedError
 
     def upgraded(self, state: State, run: Run, version: int) -> State | None:
-        """A saved state of that version in its present form, or None if it must be started afresh."""
+        """A saved state in its present form, or None if the algorithm must be started afresh.
+
+        Parameters
+        ----------
+        state, run
+            The saved state, which is left as it is, and what the algorithm may know of the run.
+        version
+            The `state_version` that it was saved with.
+        """
         return state if version == self.state_version else None
 
 

@@ -21,7 +21,7 @@ Moves = tuple[Floats, Ints]
 
 @attrs.frozen(kw_only=True)
 class Moving(Algorithm):
-    """A variant writes `moves`, and in `update` finds in `state.kept` which moves the batch holds.
+    """A variant writes `_moves`, and in `update` finds in `state.kept` which moves the batch holds.
 
     Parameters
     ----------
@@ -34,7 +34,7 @@ class Moving(Algorithm):
     population: int = population_setting(10, 2)
     boundary: str = setting("reinitialize", one_of, BOUNDARIES)
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
         raise NotImplementedError
 
     def size(self, run: Run) -> int:
@@ -46,11 +46,11 @@ class Moving(Algorithm):
     def propose(self, state: State, run: Run) -> Floats:
         # `conservative` might otherwise drop every move for ever.
         rule = BOUNDARIES.index(self.boundary) if state.idle < MOST_IDLE_BATCHES else REINITIALIZE
-        v, state.kept = self.moves(state, run, rule)
+        v, state.kept = self._moves(state, run, rule)
         state.idle = 0 if len(v) else state.idle + 1
         return v
 
-    def keys(self, run: Run, x: Floats, y: Floats) -> Floats:
+    def _keys(self, run: Run, x: Floats, y: Floats) -> Floats:
         return run.keys(penalized(self.boundary, run, x, y))
 
 

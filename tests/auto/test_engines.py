@@ -8,7 +8,7 @@ import problems
 from evoactors._base.registry import ALGORITHMS
 from evoactors._jit.random import new_stream
 from evoactors.algorithms._local.anneal import neighbours
-from evoactors.algorithms._local.line import next_length
+from evoactors.algorithms._local.quasi_newton import next_length
 from evoactors.algorithms._model.gaussian_process import GaussianProcess, first_settings
 
 

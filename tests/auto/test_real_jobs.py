@@ -7,8 +7,8 @@ import pytest
 
 import evoactors as ea
 from evoactors.algorithms import Auto
-from evoactors.algorithms._local.curvature import first_curvature, learn, newton_step
 from evoactors.algorithms._local.precision import roughness, rounding
+from evoactors.algorithms._local.quasi_newton import first_curvature, learn, newton_step
 from evoactors.algorithms._model.interpolation import gauss_newton, interpolate, step_in_box
 
 BOX = [(-5, 5)] * 10

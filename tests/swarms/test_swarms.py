@@ -43,7 +43,7 @@ def test_chaos_multiplies_the_wolves_reach(stepper):
 
 def test_the_chaotic_factor_follows_the_tent_map(stepper):
     run = stepper(CGWO())
-    reach = [run.optimizer.algorithm.reach(run.state, run.optimizer._core.view) for _ in range(70)]
+    reach = [run.optimizer.algorithm._reach(run.state, run.optimizer._core.view) for _ in range(70)]
     c = np.array(reach) / (2 * (1 - 30 / 100_000))
     assert_allclose(c[1:], np.where(c < 0.7, c / 0.7, (1 - c) * 10 / 3)[:-1], atol=1e-12)
 

@@ -9,7 +9,7 @@ from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, valueless
 from .._chain.stage import Engine
-from .._local.axes import new_star, next_points, take_scores
+from .._local.differences import new_star, next_points, take_scores
 from .._model.local_model import snapped
 
 STRIDES = (1, 2, 4, 9)  # of an ordered variable, each way

@@ -9,10 +9,9 @@ from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._chain.stage import Engine, Findings
+from .._local.differences import forward_probes, jacobians
 from .._local.precision import survey_line, surveyed
 from .._threads import one_thread
-from .differences import jacobians, probes
-from .quadratic import solve_quadratic
 
 # All lengths are shares of the span.
 PROBE = 1e-8
@@ -71,7 +70,7 @@ class SQP(Engine):
             state.width = run.span(state.x[0]).copy()
         if state.probe is None:
             return survey_line(run, state.x[0], state.width[~run.discrete])
-        return probes(run, state.x, state.probe, state.width)
+        return forward_probes(run, state.x, state.probe, state.width)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         with np.errstate(all="ignore"), one_thread:
@@ -201,3 +200,34 @@ def _give_up(state: State, run: Run) -> None:
     if not state.converged:
         state.hessian = None
         _aim(state, run)
+
+
+def solve_quadratic(
+    hessian: Floats, gradient: Floats, rows: Floats, limits: Floats
+) -> tuple[Floats, Floats] | None:
+    """The d that minimises ½d·hessian·d + gradient·d where rows·d ≤ limits, and the rows' multipliers.
+
+    It is solved as a least-distance problem (Lawson and Hanson 1974, chapter 23).
+    None if the rows contradict each other, or the numbers are too extreme to tell.
+    """
+    from scipy.optimize import nnls
+
+    try:
+        # With d = free + basis·w, the objective is ½‖w‖² plus a constant.
+        basis = np.linalg.inv(np.linalg.cholesky(hessian)).T
+        free = -basis @ (gradient @ basis)
+        normals = rows @ basis
+        lengths = np.linalg.norm(normals, axis=1)
+        lengths[lengths == 0] = np.inf
+        excess = (rows @ free - limits) / lengths
+        if (unit := excess.max()) <= 0:
+            return free, np.zeros(len(rows))
+        system = np.vstack([-normals.T / lengths, np.maximum(excess / unit, -1e9)])
+        weights, miss = nnls(system, np.eye(len(system))[-1], maxiter=20 * len(rows))
+    except (ValueError, RuntimeError):
+        return None
+    if miss < 1e-6:
+        return None
+    multipliers = weights * unit / (miss**2 * lengths)
+    step = free - basis @ (multipliers @ normals)
+    return (step, multipliers) if np.isfinite(step).all() else None

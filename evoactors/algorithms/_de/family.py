@@ -16,7 +16,9 @@ from ..._run import Run
 from ..._scores.layout import failures
 from .. import _chaos
 from .._bounds import BOUNDARIES, CONSERVATIVE, PENALTY, REINITIALIZE, penalized
-from .._chaos import ORBIT_WIDTH, Source, as_source
+from .._chaos import ORBIT_WIDTH
+from .._chaos import Randomness as Source
+from .._chaos import as_randomness as as_source
 from .._compiled_loop import Loopable, LoopLimits, LoopReport
 from . import diagnostics
 from .generation import WORK_COLUMNS, Kernels

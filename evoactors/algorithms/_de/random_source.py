@@ -22,7 +22,7 @@ _SPARE = 16  # numbers for a trial's parameters and donors, beyond those for its
 
 
 def new_tape(
-    chaotic_map: _chaos.Source, orbits: Floats, run: Run, count: int, per_coordinate: int
+    chaotic_map: _chaos.Randomness, orbits: Floats, run: Run, count: int, per_coordinate: int
 ) -> RandomSource:
     """Column 0 counts the numbers that each row has given."""
     tape = np.zeros((count, 1 + _SPARE + per_coordinate * run.dim))

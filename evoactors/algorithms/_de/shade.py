@@ -32,25 +32,25 @@ class SuccessMemory(DifferentialEvolution):
     strict = True
     phases: ClassVar[tuple[Phase, ...]] = (Phase(),)
 
-    def first_memory(self) -> list[tuple[float, float]]:
+    def _first_memory(self) -> list[tuple[float, float]]:
         raise NotImplementedError
 
-    def elite(self) -> Elite:
+    def _elite(self) -> Elite:
         raise NotImplementedError
 
-    def learning(self) -> Learning:
+    def _learning(self) -> Learning:
         raise NotImplementedError
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
-        state.memory, state.cell = np.array(self.first_memory()), np.zeros(1, np.int64)
+        state.memory, state.cell = np.array(self._first_memory()), np.zeros(1, np.int64)
         return state
 
     def control(self, state: State, run: Run) -> Control:
         return state.memory, state.cell, self._options.constants
 
     def constants(self) -> Floats:
-        return memory.as_table(self.elite(), self.learning(), self.phases)
+        return memory.as_table(self._elite(), self._learning(), self.phases)
 
 
 @attrs.frozen(kw_only=True)
@@ -84,13 +84,13 @@ class JADE(SuccessMemory):
     def archive_per_member(self) -> float:
         return self.archive
 
-    def first_memory(self) -> list[tuple[float, float]]:
+    def _first_memory(self) -> list[tuple[float, float]]:
         return [(0.5, 0.5)]
 
-    def elite(self) -> Elite:
+    def _elite(self) -> Elite:
         return Elite(self.p, self.p)
 
-    def learning(self) -> Learning:
+    def _learning(self) -> Learning:
         return Learning(memory.EQUALLY, memory.ARITHMETIC, self.c, written=1, visited=1)
 
 
@@ -120,13 +120,13 @@ class SHADE(SuccessMemory):
     def archive_per_member(self) -> float:
         return self.archive_rate
 
-    def first_memory(self) -> list[tuple[float, float]]:
+    def _first_memory(self) -> list[tuple[float, float]]:
         return [(0.5, 0.5)] * self.memory_size
 
-    def elite(self) -> Elite:
+    def _elite(self) -> Elite:
         return Elite(0.2, 0.2, drawn=True)
 
-    def learning(self) -> Learning:
+    def _learning(self) -> Learning:
         return Learning(memory.BY_IMPROVEMENT, memory.ARITHMETIC, 1.0, self.memory_size, self.memory_size)
 
 
@@ -181,11 +181,11 @@ class LSHADE(Shrinking):
     def size(self, run: Run) -> int:
         return self.population or 18 * run.dim
 
-    def elite(self) -> Elite:
+    def _elite(self) -> Elite:
         return Elite(self.p, self.p)
 
-    def learning(self) -> Learning:
-        return super().learning()._replace(cr_mean=TERMINAL_CR[self.terminal_cr])
+    def _learning(self) -> Learning:
+        return super()._learning()._replace(cr_mean=TERMINAL_CR[self.terminal_cr])
 
 
 @attrs.frozen(kw_only=True)
@@ -217,17 +217,17 @@ class JSO(Shrinking):
     def size(self, run: Run) -> int:
         return self.population or max(20, round(25 * math.sqrt(run.dim) * math.log(run.dim)))
 
-    def first_memory(self) -> list[tuple[float, float]]:
+    def _first_memory(self) -> list[tuple[float, float]]:
         return [(self.first_f, 0.8)] * (self.memory_size - 1) + [(0.9, 0.9)]
 
-    def elite(self) -> Elite:
+    def _elite(self) -> Elite:
         return Elite(0.25, 0.125, early_rule=OTHER_PBEST)
 
-    def learning(self) -> Learning:
+    def _learning(self) -> Learning:
         # An update that falls on the fixed cell is lost.
         return (
             super()
-            .learning()
+            ._learning()
             ._replace(cr_mean=memory.TERMINAL_AT_ZERO, rate=0.5, written=self.memory_size - 1)
         )
 
@@ -244,9 +244,9 @@ class DISH(JSO):
     first_f = 0.5
     strict = False
 
-    def elite(self) -> Elite:
+    def _elite(self) -> Elite:
         return Elite(0.125, 0.25, early_rule=DISTINCT_PBEST, late_rule=DISTINCT_PBEST)
 
-    def learning(self) -> Learning:
+    def _learning(self) -> Learning:
         cells = self.memory_size - 1
         return Learning(memory.BY_DISTANCE, memory.KEPT_AT_ZERO, 0.5, written=cells, visited=cells)

@@ -1,4 +1,4 @@
-"""One quasi-Newton descent: BFGS on finite differences, within the box."""
+"""What the descents share, and the quasi-Newton one: BFGS on finite differences, within the box."""
 
 import math
 
@@ -10,13 +10,10 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, worst_index
-from .._chain.stage import Findings
+from .._chain.stage import Engine, Findings, Points, Stage
 from . import precision
-from .axes import next_points, take_scores
-from .curvature import dot, first_curvature, learn, newton_step
-from .downhill import Downhill, both_ways
-from .gradient import derivatives, probes
-from .line import MOST_TRIES, next_length
+from .differences import derivatives, next_points, probes, take_scores
+from .quasi_newton import MOST_TRIES, dot, first_curvature, learn, newton_step, next_length
 
 STEEPEST = 3e4  # times the values' scale: a first slope beyond that is noise, divided by a tiny step
 FIRST_PROBE = 1e-7  # as a share of the latest step
@@ -24,6 +21,30 @@ SIZING_PROBE = 1e-4  # long enough to show second derivatives
 MOST_SKEW = 1e4  # of a variable's first curvature, below the median one
 SUSPICIOUS = 3  # more tries in a line search than a sound gradient needs
 ACCEPTED = 0.3  # the share of the linear gain at which a step whose probes are out is taken as it is
+
+
+@attrs.frozen(kw_only=True)
+class Downhill(Engine):
+    """One descent, from the best of `sample` points."""
+
+    sequential = True
+    descends = True
+
+    parallel: int = 1
+    sample: int = 1
+
+    def stage(
+        self, evaluations: int | None = None, role: str = "local", origin: Points | None = None
+    ) -> Stage:
+        return Stage(self, evaluations, role, origin, isolated=True, window=5, lag=30.0)
+
+    def size(self, run: Run) -> int:
+        return max(self.sample, self.parallel)
+
+
+def both_ways(count: int) -> list[int]:
+    """0, −1, 1, −2, ...: the powers by which further workers vary a step's length."""
+    return [(k + 1) // 2 * (-1) ** k for k in range(count)]
 
 
 @attrs.frozen(kw_only=True)

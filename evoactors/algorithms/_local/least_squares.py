@@ -13,9 +13,8 @@ from ..._scores.ranking import VALUE
 from .._model.interpolation import step_in_box
 from .._threads import one_thread
 from . import precision
-from .axes import next_points, take_scores
-from .downhill import Downhill, both_ways
-from .gradient import probes
+from .descent import Downhill, both_ways
+from .differences import next_points, probes, take_scores
 
 PROBE = 1e-8  # as a share of the span, where the residuals are exact
 FIRST_RADIUS = 0.3  # times the norm of the residuals

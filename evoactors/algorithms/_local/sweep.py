@@ -12,7 +12,7 @@ from ..._jit.kernel import inline, tiered
 from ..._run import Run
 from ..._scores.ranking import VALUE
 from .._chain.stage import Engine
-from .axes import new_star, next_points, take_scores
+from .differences import new_star, next_points, take_scores
 
 ADDITIVE = 1e-3  # how far the whole may be from the sum of its parts
 MOST_DOUBTS = 6  # rounds in a row in which the joined moves were worse than the best alone

@@ -12,7 +12,6 @@ from ..._run import Run
 from ..._scores.ranking import failed
 from .._composite import Unbatched, batch_ids, extra_ids
 from .._threads import one_thread
-from .challenge import next_slab
 from .gaussian_process import first_settings
 from .local_model import LocalModel, among, snapped, value_counts
 from .model_search import ModelSearch
@@ -127,7 +126,7 @@ class Surrogate(ModelSearch):
         state.picks += 1
         if state.picks % (HOME_EVERY if state.barren < BARREN else HOME_EVERY_IF_BARREN) == 0:
             return None
-        slab = None if run.rng.random() < WIDE_SHARE else next_slab(state, run)
+        slab = None if run.rng.random() < WIDE_SHARE else _next_slab(state, run)
         box, centre = slab or (None, state.seen_x[0])
         view = LocalModel.of(state, run, centre, wide=box is None)
         return None if view is None else view.most_promising(state, box, wide=box is None)
@@ -145,3 +144,48 @@ def _settle(state: State, ids: Ints) -> None:
     still_out = ~np.isin(state.pending_ids, ids)
     state.pending = state.pending[still_out]
     state.pending_ids = state.pending_ids[still_out]
+
+
+# Once the model has settled in a basin: which other part of the space deserves the next point. A slab is the
+# box with one variable confined: to another category, or well to one side of the best point. Within it the
+# other variables are free, so a category is tried with the settings that suit it.
+
+APART = 0.3  # of the span, between the best point and a slab beside it
+CLOSING = 0.8  # tries are in vain until a slab's gap to the best point has shrunk to this share
+LEAST_COST = 0.2  # so that even a slab without a gap gives way after some tries
+ORDERED_COST = 2  # the model can see across an ordered variable by itself
+
+
+def _next_slab(state: State, run: Run) -> tuple[Floats, Floats] | None:
+    """Its bounds, and the point to search around: that of the least gap, for the fewest vain tries."""
+    x, values = state.seen_x, run.values(state.seen_y) / 4
+    found = []
+    for name, column, low, high in _slabs(run, x[0]):
+        inside = np.flatnonzero((low <= x[:, column]) & (x[:, column] <= high))
+        gap = float(values[inside[0]] - values[0]) if len(inside) else 0.0
+        vain, before = state.challenges.get(name, (0, np.inf))
+        vain = 0 if gap < CLOSING * before else vain
+        behind = min(gap / max(state.value_scale, 1e-300), 1.0)
+        cost = (behind + LEAST_COST) * (1 + vain) * (1 if run.unordered[column] else ORDERED_COST)
+        found.append((cost, name, column, low, high, inside[:1], [vain + 1, gap if not vain else before]))
+    if not found:
+        return None
+    _, name, column, low, high, row, state.challenges[name] = min(found, key=lambda slab: slab[0])
+    box = snapped(run, np.array([run.lower, run.upper]))
+    box[:, column] = low, high
+    return box, np.clip(x[row[0] if len(row) else 0], *box)
+
+
+def _slabs(run: Run, best: Floats) -> list[tuple[str, int, float, float]]:
+    slabs: list[tuple[str, int, float, float]] = []
+    lower, upper = snapped(run, np.array([run.lower, run.upper]))
+    below, above = snapped(run, best + np.outer([-APART, APART], run.span(best)))
+    for j in range(run.dim):
+        if run.unordered[j]:
+            slabs += [(f"{j}={v}", j, v, v) for v in range(int(upper[j]) + 1) if v != best[j]]
+            continue
+        if best[j] - below[j] > APART / 2 * run.span(best)[j]:
+            slabs.append((f"{j}<", j, lower[j], below[j]))
+        if above[j] - best[j] > APART / 2 * run.span(best)[j]:
+            slabs.append((f"{j}>", j, above[j], upper[j]))
+    return slabs

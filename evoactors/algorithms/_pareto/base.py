@@ -16,17 +16,17 @@ NO_SLOT = -1  # of a point from outside
 
 @attrs.frozen(kw_only=True)
 class Pareto(Algorithm):
-    """A variant writes `trials` and `select`. With one objective each still works, if not at its best."""
+    """A variant writes `_trials` and `_select`. With one objective each still works, if not at its best."""
 
     most_objectives = math.inf
 
     population: int = population_setting(100, 4)
 
-    def trials(self, state: State, run: Run, slots: Ints) -> Floats:
+    def _trials(self, state: State, run: Run, slots: Ints) -> Floats:
         """One for each of these members' places."""
         raise NotImplementedError
 
-    def select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
+    def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         """Let evaluated trials compete with whoever the members are by now."""
         raise NotImplementedError
 
@@ -34,20 +34,20 @@ class Pareto(Algorithm):
         return self.population
 
     def propose(self, state: State, run: Run) -> Floats:
-        return self.trials(state, run, np.arange(len(state.x)))
+        return self._trials(state, run, np.arange(len(state.x)))
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self.select(state, run, x, y, np.arange(len(x)))
+        self._select(state, run, x, y, np.arange(len(x)))
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        return self.trials(state, run, tags % len(state.x))
+        return self._trials(state, run, tags % len(state.x))
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        self.select(state, run, x, y, tags % len(state.x))
+        self._select(state, run, x, y, tags % len(state.x))
         return True
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        self.select(state, run, x, y, np.full(len(x), NO_SLOT))
+        self._select(state, run, x, y, np.full(len(x), NO_SLOT))
 
 
 def pooled(state: State, x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -41,10 +41,10 @@ class GDE3(Pareto):
     f: float = setting(0.5, positive, 2)
     cr: tuple[float, float] = setting((0.1, 0.9), _rates)
 
-    def trials(self, state: State, run: Run, slots: Ints) -> Floats:
+    def _trials(self, state: State, run: Run, slots: Ints) -> Floats:
         return rand_1_bin(state.x, slots, self.f, self.cr, run.lower, run.upper, run.stream)
 
-    def select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
+    def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         size, (x, y) = len(state.x), pooled(state, x, y)
         keys, trials = run.pareto_keys(y), size + np.flatnonzero(slots != NO_SLOT)
         parents, alive = slots[trials - size], np.ones(len(x), np.bool_)

@@ -46,33 +46,33 @@ class NSGA2(Pareto):
         return state
 
     def propose(self, state: State, run: Run) -> Floats:
-        return self.trials(state, run, np.arange(self.offspring or len(state.x)))
+        return self._trials(state, run, np.arange(self.offspring or len(state.x)))
 
-    def trials(self, state: State, run: Run, slots: Ints) -> Floats:
+    def _trials(self, state: State, run: Run, slots: Ints) -> Floats:
         mutation = 1 / run.dim if self.mutation is None else self.mutation
         rates = self.crossover, self.crossover_eta, mutation, self.mutation_eta
         return children(state.x, state.mating, len(slots), rates, run.lower, run.upper, run.stream)
 
-    def select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
+    def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         x, y = pooled(state, x, y)
-        rows, ranks = self.surviving(state, run, keys := run.pareto_keys(y))
+        rows, ranks = self._surviving(state, run, keys := run.pareto_keys(y))
         state.x, state.y = x.take(rows, axis=0), y.take(rows, axis=0)
-        state.mating = self.mating_keys(keys.take(rows, axis=0), ranks)
+        state.mating = self._mating_keys(keys.take(rows, axis=0), ranks)
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         super().replace(state, run, slots, x, y)
         self._rank(state, run)
 
-    def surviving(self, state: State, run: Run, keys: Floats) -> tuple[Ints, Ints]:
+    def _surviving(self, state: State, run: Run, keys: Floats) -> tuple[Ints, Ints]:
         """The rows that stay, and their ranks."""
         return survivors(keys, len(state.x))
 
-    def mating_keys(self, keys: Floats, ranks: Ints) -> Floats:
+    def _mating_keys(self, keys: Floats, ranks: Ints) -> Floats:
         """What parents' tournaments compare: the first column, and then the second."""
         return crowding_keys(keys, ranks)
 
     def _rank(self, state: State, run: Run) -> None:
-        state.mating = self.mating_keys(keys := run.pareto_keys(state.y), front_ranks(keys))
+        state.mating = self._mating_keys(keys := run.pareto_keys(state.y), front_ranks(keys))
 
 
 @attrs.frozen(kw_only=True)
@@ -85,10 +85,10 @@ class SMSEMOA(NSGA2):
     name = "sms-emoa"
     most_objectives = 3
 
-    def surviving(self, state: State, run: Run, keys: Floats) -> tuple[Ints, Ints]:
+    def _surviving(self, state: State, run: Run, keys: Floats) -> tuple[Ints, Ints]:
         return survivors(keys, len(state.x), by_volume)
 
-    def mating_keys(self, keys: Floats, ranks: Ints) -> Floats:
+    def _mating_keys(self, keys: Floats, ranks: Ints) -> Floats:
         return np.column_stack([ranks, np.zeros(len(ranks))])
 
 
@@ -104,7 +104,7 @@ class NSGA3(NSGA2):
     crossover: float = setting(1.0, number, 0, 1)
     crossover_eta: float = setting(30.0, number, 0)
 
-    def surviving(self, state: State, run: Run, keys: Floats) -> tuple[Ints, Ints]:
+    def _surviving(self, state: State, run: Run, keys: Floats) -> tuple[Ints, Ints]:
         ranks, size = front_ranks(keys), len(state.x)
         last = np.partition(ranks, size - 1)[size - 1]
         rows = np.argsort(ranks, kind="stable")[: (ranks <= last).sum()]
@@ -113,6 +113,6 @@ class NSGA3(NSGA2):
             rows = rows[niched(keys[rows, 1:], ranks[rows], size, weights, run.stream)]
         return rows[:size], ranks[rows[:size]]
 
-    def mating_keys(self, keys: Floats, ranks: Ints) -> Floats:
+    def _mating_keys(self, keys: Floats, ranks: Ints) -> Floats:
         """Feasible members mate at random."""
         return np.column_stack([keys[:, 0], np.zeros(len(ranks))])

@@ -52,14 +52,14 @@ class MOEAD(Pareto):
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         return State(x=x, y=y, ideal=np.full(run.objectives, LARGEST), local=np.ones(len(x), np.bool_))
 
-    def trials(self, state: State, run: Run, slots: Ints) -> Floats:
+    def _trials(self, state: State, run: Run, slots: Ints) -> Floats:
         state.local[slots] = run.rng.random(len(slots)) < self.locality
         near = _neighbourhoods(run.objectives, len(state.x), self.neighbours)
         return _trials(
             state.x, slots, state.local, near, self.f, self.mutation_eta, run.lower, run.upper, run.stream
         )
 
-    def select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
+    def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         size, (x, y) = len(state.x), pooled(state, x, y)
         keys = run.pareto_keys(y).copy()
         values, feasible = np.clip(keys[:, 1:], -LARGEST, LARGEST), keys[:, 0] == 0

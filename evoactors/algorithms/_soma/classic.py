@@ -43,17 +43,17 @@ class SOMA(MaskedWalking):
         state.leader = 0  # of `all_to_all_adaptive`, where all visit one leader after the other
         return state
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
         everyone = np.arange(len(state.x))
         if self.strategy == "all_to_one":
-            walkers, leaders = toward_best(self.teams(state, run))
+            walkers, leaders = toward_best(self._teams(state, run))
         elif self.strategy == "all_to_random":
             walkers, leaders = toward_random(everyone, run, self.random_leader == "shared")
         elif self.strategy == "all_to_all":
             walkers, leaders = np.divmod(np.flatnonzero(everyone[:, None] != everyone), len(everyone))
         else:
             walkers, leaders = everyone[everyone != state.leader], np.full(len(everyone) - 1, state.leader)
-        return self.walks(state, run, rule, walkers, leaders)
+        return self._walks(state, run, rule, walkers, leaders)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         super().update(state, run, x, y)
@@ -68,8 +68,8 @@ class GSOMA(MaskedWalking):
 
     name = "gsoma"
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
-        return self.walks(state, run, rule, *toward_best(self.teams(state, run)), mask=GAUSSIAN)
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
+        return self._walks(state, run, rule, *toward_best(self._teams(state, run)), mask=GAUSSIAN)
 
 
 @attrs.frozen(kw_only=True)
@@ -94,19 +94,19 @@ class SOMABalanced(MaskedWalking):
         state.split = len(x) // 2
         return state
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
         everyone = shuffled(run.stream, len(state.x))
         state.parts = led, free = [everyone[: state.split], everyone[state.split :]]
-        led = led[order(self.keys(run, state.x, state.y)[led])]
+        led = led[order(self._keys(run, state.x, state.y)[led])]
         pairs = zip(
             toward_best(led[None]), toward_random(free, run, self.random_leader == "shared"), strict=True
         )
         walkers, leaders = map(np.concatenate, pairs)
-        return self.walks(state, run, rule, walkers, leaders)
+        return self._walks(state, run, rule, walkers, leaders)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         super().update(state, run, x, y)
-        keys = self.keys(run, state.x, state.y)
+        keys = self._keys(run, state.x, state.y)
         led, free = (keys[part[best_index(keys[part])], :2].tolist() for part in state.parts)
         split = state.split + (led < free) - (free < led)
         state.split = min(max(split, SMALLEST_PART), len(keys) - SMALLEST_PART)
@@ -140,17 +140,19 @@ class SOMAAdaptivePRT(MaskedWalking):
         state.prt = float(run.rng.random()) if self.random_start else self.prt
         return state
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
-        walkers, leaders = toward_best(self.teams(state, run))
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
+        walkers, leaders = toward_best(self._teams(state, run))
         down, up = 0.1 * run.rng.random(2)
         # The present value comes first, so that it stays where the thirds tie.
         thirds = np.array([state.prt, max(state.prt - down, 0.0), min(state.prt + up, 1.0)])
         state.tried = thirds[3 * np.arange(len(walkers)) // len(walkers)]
-        return self.walks(state, run, rule, walkers[shuffled(run.stream, len(walkers))], leaders, state.tried)
+        return self._walks(
+            state, run, rule, walkers[shuffled(run.stream, len(walkers))], leaders, state.tried
+        )
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         if len(x):
-            state.prt = float(state.tried[state.kept[best_index(self.keys(run, x, y))] // self.jumps])
+            state.prt = float(state.tried[state.kept[best_index(self._keys(run, x, y))] // self.jumps])
         return super().update(state, run, x, y)
 
     def diagnose(self, state: State, run: Run) -> dict[str, float]:

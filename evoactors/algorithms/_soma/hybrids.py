@@ -23,7 +23,7 @@ from .walk import FORCED, MaskedWalking, masked_walks, settle
 
 @attrs.frozen(kw_only=True)
 class Hybrid(MaskedWalking):
-    """A round has two halves: the worst member's walk to the best, and the variant's `offspring`.
+    """A round has two halves: the worst member's walk to the best, and the variant's `_offspring`.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ class Hybrid(MaskedWalking):
 
     updating: str = setting("deferred", one_of, ("deferred", "immediate"))
 
-    def offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
+    def _offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
         """Points in the box, and the member whom the first one challenges; the next challenges the next."""
         raise NotImplementedError
 
@@ -45,12 +45,12 @@ class Hybrid(MaskedWalking):
         state.first_half, state.everyone = True, np.arange(len(x))
         return state
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
-        keys, both = self.keys(run, state.x, state.y), self.updating == "deferred"
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
+        keys, both = self._keys(run, state.x, state.y), self.updating == "deferred"
         walking = both or state.first_half == self.walks_first
         if walking:
             state.walker = worst_index(keys)
-        points, slot = self.offspring(state, run, keys) if both or not walking else (state.x[:0], 0)
+        points, slot = self._offspring(state, run, keys) if both or not walking else (state.x[:0], 0)
         if not walking:
             return points, np.arange(slot, slot + len(points))
         return _walk_and_add(
@@ -59,7 +59,7 @@ class Hybrid(MaskedWalking):
         )  # fmt: skip
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
-        keys, new_keys = self.keys(run, state.x, state.y), self.keys(run, x, y)
+        keys, new_keys = self._keys(run, state.x, state.y), self._keys(run, x, y)
         settle(state.x, state.y, keys, state.everyone, 1, state.kept, x, y, new_keys, False)
         state.first_half = self.updating == "deferred" or not state.first_half
         return state.first_half
@@ -77,7 +77,7 @@ class SOMAQI(Hybrid):
 
     population: int = population_setting(10, 3)
 
-    def offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
+    def _offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
         values = run.values(penalized(self.boundary, run, state.x, state.y))
         return _interpolated(state.x, keys, values, run.lower, run.upper, run.stream), state.walker
 
@@ -109,7 +109,7 @@ class SOMGA(Hybrid):
         state.lengths, state.cells = coding.lengths, coding.cells
         return state
 
-    def offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
+    def _offspring(self, state: State, run: Run, keys: Floats) -> tuple[Floats, int]:
         variation = self.coding == "gray", self.crossover_rate, self.mutation_rate
         box = run.lower, run.upper
         return children_of(state.x, keys, state.lengths, state.cells, *variation, *box, run.stream), 0

@@ -15,7 +15,7 @@ from ..._scores.ranking import VIOLATION, beats
 from ...constraints import Feasibility, Handler, Squared
 from ...constraints._handler import as_handler
 from .._bounds import penalized
-from .._chaos import Source, as_source, draw, new_orbit
+from .._chaos import Randomness, as_randomness, draw, new_orbit
 from .._moves import Moves, confined
 from .._population import population_setting
 from .interpolation import interpolate
@@ -53,8 +53,8 @@ class SOMAM3QI(Walking):
     range: float = setting(1.0, number, 0)
     shift: float = setting(0.0, number)
     target: str = setting("qi", one_of, TARGETS)
-    randomness: Source = setting("chebyshev", as_source)
-    infeasible_randomness: Source = setting("icmic_absolute", as_source, metadata=changed("icmic"))
+    randomness: Randomness = setting("chebyshev", as_randomness)
+    infeasible_randomness: Randomness = setting("icmic_absolute", as_randomness, metadata=changed("icmic"))
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -72,7 +72,7 @@ class SOMAM3QI(Walking):
         state.stage, state.stages = 0, -(-self.jumps // 3)  # a stage is three probes of each walker
         return state
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
         if state.stage == 0:
             self._set_out(state, run)
         return _probe(
@@ -81,7 +81,7 @@ class SOMAM3QI(Walking):
         )  # fmt: skip
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
-        keys, probe_keys = self.keys(run, state.x, state.y), self.keys(run, x, y)
+        keys, probe_keys = self._keys(run, state.x, state.y), self._keys(run, x, y)
         _advance(
             state.x, state.y, keys, state.walkers, state.kept, x, y, probe_keys, state.targets, self.step
         )
@@ -94,7 +94,7 @@ class SOMAM3QI(Walking):
         state.walkers, state.targets = first_targets(
             state.x,
             values,
-            self.teams(state, run),
+            self._teams(state, run),
             TARGETS.index(self.target),
             run.lower,
             run.upper,

@@ -51,19 +51,19 @@ class Clustered(Walking):
         state.groups, state.scattered, state.under_way = None, [], False
         return state
 
-    def teams(self, state: State, run: Run) -> Ints:
+    def _teams(self, state: State, run: Run) -> Ints:
         """The present groups, ranked within and by their leaders."""
-        (ranked,) = super().teams(state, run)
+        (ranked,) = super()._teams(state, run)
         places = np.sort(ranked.argsort()[state.groups])
         return ranked[places[places[:, 0].argsort()]]
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
         if not state.under_way:
             self._form_groups(state, run)
             state.under_way = True
         if state.scattered:
             return run.uniform(len(state.scattered)), np.arange(len(state.scattered))
-        return super().moves(state, run, rule)
+        return super()._moves(state, run, rule)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         if state.scattered:
@@ -79,10 +79,10 @@ class Clustered(Walking):
         if is_due and self.grouping == "random":
             state.groups = shuffled(run.stream, len(state.x)).reshape(self.groups, -1)
         elif is_due:
-            (ranked,) = super().teams(state, run)
+            (ranked,) = super()._teams(state, run)
             state.groups = cluster(state.x, ranked, sizes).reshape(self.groups, -1)
         if self.restart:
-            teams = self.teams(state, run)
+            teams = self._teams(state, run)
             state.scattered = teams[crowded(state.x, teams.ravel(), sizes)].ravel().tolist()
 
 

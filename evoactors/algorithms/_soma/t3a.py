@@ -58,8 +58,8 @@ class SOMAT3A(Moving):
         state.turn = 0
         return state
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
-        keys = self.keys(run, state.x, state.y)
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
+        keys = self._keys(run, state.x, state.y)
         if state.turn == 0:
             state.prt, state.step = 0.05 + 0.90 * run.progress, 0.15 - 0.08 * run.progress
             state.teams = draw_teams(keys, self.migrants, self.migrant_pool, self.leader_pool, run.stream)
@@ -81,7 +81,7 @@ class SOMAT3A(Moving):
         )
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
-        keys, probe_keys = self.keys(run, state.x, state.y), self.keys(run, x, y)
+        keys, probe_keys = self._keys(run, state.x, state.y), self._keys(run, x, y)
         settle(state.x, state.y, keys, state.walkers, self.jumps, state.kept, x, y, probe_keys, True)
         state.turn %= self.migrants
         return state.turn == 0

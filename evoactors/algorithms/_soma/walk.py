@@ -47,9 +47,9 @@ class Walking(Moving):
         """How many multiples of the step fall short of the path's end, rounding errors aside."""
         return math.ceil(self.path_length / self.step - 1e-9) - 1
 
-    def teams(self, state: State, run: Run) -> Ints:
+    def _teams(self, state: State, run: Run) -> Ints:
         """The members' numbers, a row per group, each led by its best. Here all are one group."""
-        return order(self.keys(run, state.x, state.y))[None]
+        return order(self._keys(run, state.x, state.y))[None]
 
 
 @attrs.frozen(kw_only=True)
@@ -67,10 +67,10 @@ class MaskedWalking(Walking):
     prt: float = setting(0.9, number, 0, 1)
     mask: str = setting("probe", one_of, ("probe", "walk"), metadata=added("probe"))
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
-        return self.walks(state, run, rule, *toward_best(self.teams(state, run)))
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
+        return self._walks(state, run, rule, *toward_best(self._teams(state, run)))
 
-    def walks(
+    def _walks(
         self,
         state: State,
         run: Run,
@@ -99,7 +99,7 @@ class MaskedWalking(Walking):
         )
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
-        keys, probe_keys = self.keys(run, state.x, state.y), self.keys(run, x, y)
+        keys, probe_keys = self._keys(run, state.x, state.y), self._keys(run, x, y)
         settle(state.x, state.y, keys, state.walkers, self.jumps, state.kept, x, y, probe_keys, False)
         return True
 

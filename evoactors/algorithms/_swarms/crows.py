@@ -43,14 +43,14 @@ class CSA(Swarm):
         state.traits = x.copy()
         return state
 
-    def flight(self, state: State, run: Run, rule: int) -> Moves:
+    def _flight(self, state: State, run: Run, rule: int) -> Moves:
         return follow(
             state.traits, state.x, self.awareness, self.flight_length, rule, run.lower, run.upper, run.stream
         )
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        keys = self.keys(run, state.x, state.y)
-        _land(state.traits, state.x, state.y, keys, state.kept, x, y, self.keys(run, x, y))
+        keys = self._keys(run, state.x, state.y)
+        _land(state.traits, state.x, state.y, keys, state.kept, x, y, self._keys(run, x, y))
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         super().replace(state, run, slots, x, y)

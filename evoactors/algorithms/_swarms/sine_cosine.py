@@ -39,7 +39,7 @@ class SCA(LedSwarm):
     amplitude: float = setting(2.0, positive, metadata=added(2.0))
     weight: float = setting(2.0, positive, metadata=added(2.0))
 
-    def flight(self, state: State, run: Run, rule: int) -> Moves:
+    def _flight(self, state: State, run: Run, rule: int) -> Moves:
         r1 = self.amplitude * (1.0 - run.progress)
         return swing(state.x, state.leaders.x, r1, self.weight, rule, run.lower, run.upper, run.stream)
 

@@ -17,16 +17,16 @@ from .._population import population_setting
 
 @attrs.frozen(kw_only=True)
 class Swarm(Moving):
-    """A variant writes `flight`: one move of each member, drawn anew at each call."""
+    """A variant writes `_flight`: one move of each member, drawn anew at each call."""
 
-    def flight(self, state: State, run: Run, rule: int) -> Moves:
+    def _flight(self, state: State, run: Run, rule: int) -> Moves:
         raise NotImplementedError
 
-    def moves(self, state: State, run: Run, rule: int) -> Moves:
+    def _moves(self, state: State, run: Run, rule: int) -> Moves:
         if rule != RESAMPLE:
-            return self.flight(state, run, rule)
-        v, kept = self.flight(state, run, PENALTY)  # the rule that leaves points outside
-        confine("resample", run, v, state.x, redraw=lambda rows: self.flight(state, run, PENALTY)[0][rows])
+            return self._flight(state, run, rule)
+        v, kept = self._flight(state, run, PENALTY)  # the rule that leaves points outside
+        confine("resample", run, v, state.x, redraw=lambda rows: self._flight(state, run, PENALTY)[0][rows])
         return v, kept
 
 
@@ -49,8 +49,8 @@ class LedSwarm(Swarm):
     def propose(self, state: State, run: Run) -> Floats:
         # Done here and not in `update`, so that migrants and injected points can lead too.
         leaders = state.leaders
-        keys = self.keys(run, leaders.x, leaders.y)
-        promote(leaders.x, leaders.y, keys, state.x, state.y, self.keys(run, state.x, state.y))
+        keys = self._keys(run, leaders.x, leaders.y)
+        promote(leaders.x, leaders.y, keys, state.x, state.y, self._keys(run, state.x, state.y))
         return super().propose(state, run)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:

@@ -10,7 +10,7 @@ from ..._base.state import State
 from ..._jit.kernel import kernel
 from ..._jit.random import reserve, uniform_at
 from ..._run import Run
-from .._chaos import Source, as_source, draw, new_orbit
+from .._chaos import Randomness, as_randomness, draw, new_orbit
 from .._moves import Moves, confined
 from .swarm import LedSwarm
 
@@ -27,12 +27,12 @@ class GWO(LedSwarm):
     name = "gwo"
     leaders = 3
 
-    def reach(self, state: State, run: Run) -> Floats:
+    def _reach(self, state: State, run: Run) -> Floats:
         """The published a: how far from a leader each wolf may land."""
         return np.full(len(state.x), 2.0 * (1.0 - run.progress))
 
-    def flight(self, state: State, run: Run, rule: int) -> Moves:
-        return hunt(state.x, state.leaders.x, self.reach(state, run), rule, run.lower, run.upper, run.stream)
+    def _flight(self, state: State, run: Run, rule: int) -> Moves:
+        return hunt(state.x, state.leaders.x, self._reach(state, run), rule, run.lower, run.upper, run.stream)
 
 
 @attrs.frozen(kw_only=True)
@@ -49,7 +49,7 @@ class CGWO(GWO):
 
     name = "cgwo"
 
-    randomness: Source = setting("tent", as_source)
+    randomness: Randomness = setting("tent", as_randomness)
     chaos_per: str = setting("generation", one_of, ("generation", "wolf"), metadata=added("generation"))
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
@@ -57,12 +57,12 @@ class CGWO(GWO):
         state.orbit, state.chaos = new_orbit(self.randomness, run), []
         return state
 
-    def reach(self, state: State, run: Run) -> Floats:
+    def _reach(self, state: State, run: Run) -> Floats:
         if self.chaos_per == "wolf":
-            return super().reach(state, run) * draw(self.randomness, state.orbit, run, len(state.x))
+            return super()._reach(state, run) * draw(self.randomness, state.orbit, run, len(state.x))
         if not state.chaos:
             state.chaos = draw(self.randomness, state.orbit, run, DRAWN_AT_ONCE).tolist()
-        return super().reach(state, run) * state.chaos.pop(0)
+        return super()._reach(state, run) * state.chaos.pop(0)
 
 
 @kernel

@@ -10,7 +10,7 @@ from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VIOLATION, failed
 from .._algorithm import Algorithm
 from .._bounds import confine
-from .._constrained.differences import jacobians, probes
+from .._local.differences import forward_probes, jacobians
 from .._threads import one_thread
 from .wrapper import Wrapper
 
@@ -45,9 +45,9 @@ class Repaired(Wrapper):
     def propose(self, state: State, run: Run) -> Floats:
         if (job := state.job) is None:
             return self.inner.propose(state.inner, run)
-        return (
-            probes(run, _origins(run, job), STEP, run.upper - run.lower) if job.moved is None else job.moved
-        )
+        if job.moved is not None:
+            return job.moved
+        return forward_probes(run, _origins(run, job), STEP, run.upper - run.lower)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         if (job := state.job) is None:

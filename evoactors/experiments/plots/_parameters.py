@@ -11,7 +11,7 @@ from ..._ask_tell.optimizer import Optimizer
 from ..._base.checks import one_of, whole_number
 from ..._optimizer.diagnostics import CELLS, as_tables, from_tables
 from ..._result.figures import COLOURS, text
-from ...algorithms._chaos import as_source, draw, new_orbit
+from ...algorithms._chaos import as_randomness, draw, new_orbit
 from ._canvas import panels
 from ._data import Plottable, samples_of, title
 
@@ -70,7 +70,8 @@ def histogram(sources: Any, count: int = 100_000, *, seed: int | None = None) ->
         Decides where the orbits start.
     """
     sources = [
-        as_source("source", each) for each in (sources if isinstance(sources, list | tuple) else [sources])
+        as_randomness("source", each)
+        for each in (sources if isinstance(sources, list | tuple) else [sources])
     ]
     if not sources:
         raise ValueError("there is nothing to plot: the list of sources is empty")
