@@ -68,6 +68,8 @@ class Auto(Chain):
 
 
 class Decision(NamedTuple):
+    """The name of the chosen rule, its stage, and the notes that hold from now on."""
+
     rule: str
     stage: Stage
     notes: Notes
