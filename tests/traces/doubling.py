@@ -8,7 +8,9 @@ was compiled with, so a constant that only kernels read counts as unnoticed.
 """
 
 import ast
+import contextlib
 import functools
+import itertools
 import json
 import pkgutil
 import sys
@@ -66,6 +68,22 @@ def constants():
                         yield inner, node.id, users_of(module, node.id), vars(module)[node.id], changed
 
 
+@contextlib.contextmanager
+def set_to(constant, users, value, changed):
+    for module in users:
+        setattr(module, constant, changed)
+    yield
+    for module in users:
+        setattr(module, constant, value)
+
+
+def decides_otherwise(plan, expected):
+    try:
+        return any(a != b for a, b in itertools.zip_longest(test_rules.answers(plan), expected))
+    except Exception:
+        return True
+
+
 def is_changed(name, recorded):
     try:
         return test_traces.traced(name) != recorded[name]
@@ -73,49 +91,43 @@ def is_changed(name, recorded):
         return True
 
 
-def decides_otherwise(plan):
-    try:
-        return test_rules.decisions(plan) != test_rules.recorded()[plan]
-    except Exception:
-        return True
+def quickest_traces(recorded):
+    seconds = {}
+    for name, (*_, options) in test_traces.RUNS.items():
+        if "auto" in repr(options.get("algorithm", "auto")).lower() and "study" not in options:
+            start = time.process_time()
+            if is_changed(name, recorded):
+                sys.exit(f"the trace {name!r} differs before anything is doubled")
+            seconds[name] = time.process_time() - start
+    return sorted(seconds, key=seconds.get)
 
 
-def witness_of(label, traces, recorded):
-    is_front = label.startswith("several")
-    for plan in (
-        ["front"] if is_front else sorted(test_rules.CASES, key=lambda plan: not label.startswith(plan))
-    ):
-        if decides_otherwise(plan):
-            return f"rules, {plan}"
-    names = (name for name in traces if ("front" in name) == is_front)
-    return next((f"trace, {name}" for name in names if is_changed(name, recorded)), None)
+def is_of_fronts(label):
+    return label.startswith("several")
 
 
 def main(wanted):
-    recorded, seconds, witnesses = json.loads(test_traces.FILE.read_text()), {}, {}
-    if any(map(decides_otherwise, test_rules.CASES)):
-        sys.exit("the rules decide otherwise before anything is doubled")
-    for name, (*_, options) in test_traces.RUNS.items():
-        if "auto" in repr(options.get("algorithm", "auto")).lower() and "study" not in options:
-            start = time.perf_counter()
-            if is_changed(name, recorded):
-                sys.exit(f"the trace {name!r} differs before anything is doubled")
-            seconds[name] = time.perf_counter() - start
-    for label, constant, users, value, changed in constants():
-        if wanted and not any(part in label for part in wanted):
-            continue
-        for module in users:
-            setattr(module, constant, changed)
-        witnesses[label] = witness_of(label, sorted(seconds, key=seconds.get), recorded) or "UNNOTICED"
-        for module in users:
-            setattr(module, constant, value)
-        print(f"{label}: {witnesses[label]}", flush=True)
-    single = [witness for label, witness in witnesses.items() if not label.startswith("several")]
-    for title, found in [("one objective", single), ("all", list(witnesses.values()))]:
-        quick = sum(witness.startswith("rules") for witness in found)
-        print(
-            f"{title}: {len(found) - found.count('UNNOTICED')} of {len(found)} noticed, {quick} by the rules"
-        )
+    doublings = {label: rest for label, *rest in constants() if any(part in label for part in wanted or [""])}
+    expected = {plan: list(test_rules.answers(plan)) for plan in test_rules.CASES}
+    witnesses = {}
+    for label, doubling in doublings.items():
+        plans = ["front"] if is_of_fronts(label) else sorted(expected, key=lambda p: not label.startswith(p))
+        with set_to(*doubling):
+            witnesses[label] = next((plan for plan in plans if decides_otherwise(plan, expected[plan])), None)
+    by_rules = {label for label, witness in witnesses.items() if witness}
+    print(f"the rules notice {len(by_rules)} of {len(doublings)}", flush=True)
+
+    recorded = json.loads(test_traces.FILE.read_text())
+    traces = quickest_traces(recorded)
+    for label in (label for label in doublings if label not in by_rules):
+        names = [name for name in traces if ("front" in name) == is_of_fronts(label)]
+        with set_to(*doublings[label]):
+            witnesses[label] = next((name for name in names if is_changed(name, recorded)), None)
+        print(f"{label}: {witnesses[label] or 'UNNOTICED'}", flush=True)
+    single = [label for label in doublings if not is_of_fronts(label)]
+    for title, labels in [("one objective", single), ("all", list(doublings))]:
+        noticed = sum(witnesses[label] is not None for label in labels)
+        print(f"{title}: {noticed} of {len(labels)}, {len(by_rules.intersection(labels))} by the rules")
 
 
 if __name__ == "__main__":

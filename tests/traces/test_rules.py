@@ -204,14 +204,19 @@ def front(dice, run):
     yield f"stage: {kind}", fronts.SEARCHES[kind](facts)
 
 
-def decisions(plan):
-    """For each rule: how often it was chosen, and a digest of what it gave."""
-    found = collections.defaultdict(list)
+def answers(plan):
     dice, rng, stream = Dice(1), np.random.default_rng(1), new_stream(1)
     for _ in range(CASES[plan]):
         run = some_run(dice, plan, rng, stream)
         for name, answer in front(dice, run) if plan == "front" else single(dice, plan, run):
-            found[name].append(text(answer))
+            yield name, text(answer)
+
+
+def decisions(plan):
+    """For each rule: how often it was chosen, and a digest of what it gave."""
+    found = collections.defaultdict(list)
+    for name, answer in answers(plan):
+        found[name].append(answer)
     return {
         name: f"{len(texts)} {hashlib.blake2b(str(texts).encode(), digest_size=6).hexdigest()}"
         for name, texts in sorted(found.items())
