@@ -94,9 +94,8 @@ FOR_EQUALITIES = (("emag-es", 0.6), ("dish", 0.95))
 SINGLE = (("dish", 0.95),)
 LEAST_DESCENT_SHARE = 0.02  # of a round
 MOST_DESCENT_SHARE = 0.5
-SCOUT_SHARE = (
-    0.25  # the most on discrete variables; none beside real ones, which would have to move with them
-)
+# The most on discrete variables; none beside real ones, which would have to move with them.
+SCOUT_SHARE = 0.25
 
 
 def _in_round(f: Facts) -> Notes:
@@ -167,7 +166,7 @@ EMAG_POPULATION = 4  # per variable
 WINDOW = 100  # generations: under the ε-order the members' values say little about their progress
 REFINING_SIGMA = 0.01  # of CMA-ES after a global search
 SEARCHING_SIGMA = 0.2  # and in place of one
-FIRST_CMAES_FIFTHS = 4  # of its evaluations, with discrete variables: the rest polish what it finds
+FIRST_CMAES_SHARE = 0.8  # of its evaluations, with discrete variables: the rest polish what it finds
 
 
 def _cmaes(f: Facts) -> Stage:
@@ -176,7 +175,7 @@ def _cmaes(f: Facts) -> Stage:
     is_repeated = f.last.role == "cmaes"
     is_refining = bool(f.past.runs.keys() - {*LOCAL, "cmaes"}) and not is_repeated
     engine = Strategy(population=population, sigma=REFINING_SIGMA if is_refining else SEARCHING_SIGMA)
-    length = None if f.is_real or f.runs("cmaes") else _search_length(f) * FIRST_CMAES_FIFTHS // 5
+    length = None if f.is_real or f.runs("cmaes") else int(FIRST_CMAES_SHARE * _search_length(f))
     return engine.stage(f.run, length, origin=None if is_repeated else best_points(f.past, population))
 
 

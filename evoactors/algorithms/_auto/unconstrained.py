@@ -80,7 +80,7 @@ FEW_VARIABLES = 5  # in which the model can find the best basin within a small b
 STEPS = 14  # with a budget for so many, a descent goes first
 STEPS_FROM_GUESS = 4
 STEPS_TO_SHARE = 25  # with a budget for so many, the model leaves some to descents
-MODEL_THIRDS = 2  # of what is left, which it then takes
+MODEL_SHARE = 2 / 3  # of what is left, which it then takes
 
 
 def _wants_model(f: Facts) -> bool:
@@ -108,7 +108,7 @@ def _model(f: Facts, length: int) -> Stage:
 def _model_of_small_budget(f: Facts) -> Stage:
     """Unless it shares the budget, it may outlast it, for the budget may yet be extended."""
     is_shared = f.descends and f.left >= STEPS_TO_SHARE * f.step_cost
-    return _model(f, min(MODELLED, f.left * MODEL_THIRDS // 3) if is_shared else MODELLED)
+    return _model(f, min(MODELLED, int(MODEL_SHARE * f.left)) if is_shared else MODELLED)
 
 
 # Polish: downhill from each new best point, by single moves on discrete variables, and then by slope
@@ -116,7 +116,7 @@ def _model_of_small_budget(f: Facts) -> Stage:
 LEAST_POLISH = 150  # evaluations per variable
 FIRST_POLISH = 1 / 4  # of what is left
 LATER_POLISH = 1 / 10
-MIXED_POLISH_PARTS = 3  # after single moves it gets one in so many of the evaluations left
+MIXED_POLISH = 1 / 3  # after single moves
 RESTART_STEPS = 40  # a descent from elsewhere shows within so many whether its basin is better
 
 
@@ -139,7 +139,7 @@ def _polish(f: Facts) -> Stage:
 
 
 def _polish_after_moves(f: Facts) -> Stage:
-    return descent(f, max(f.left // MIXED_POLISH_PARTS, RESTART_STEPS * f.step_cost), "polish", f.best)
+    return descent(f, max(int(MIXED_POLISH * f.left), RESTART_STEPS * f.step_cost), "polish", f.best)
 
 
 # The sweep
@@ -278,7 +278,8 @@ MODELLED_SIGMA = 0.05  # with less, after the model
 LAST_STEPS = 8  # that CMA-ES leaves for a descent
 LEAST_TO_LEAVE = 24  # if it has more than so many
 NARROW_SIGMAS = -2.5, -1.3  # powers of ten: the sizes of basins that a wide CMA-ES steps over
-LEAST_FOR_DOUBLE = 500  # evaluations per variable, from which a narrow CMA-ES can afford twice the population
+NARROW_GROWTH = 2  # of its population over the default
+LEAST_FOR_GROWTH = 500  # evaluations per variable, from which it can afford that
 LEAST_FOR_PROBATION = 500  # evaluations per variable
 PROBATION = 0.2  # from there on, the first CMA-ES gets this share of the budget at a time
 FUNNEL_SIGMA = 0.016  # it goes on if its steps have shrunk to this
@@ -318,7 +319,7 @@ def _is_too_late_for_cmaes(f: Facts) -> bool:
 def _narrow(f: Facts) -> Stage:
     """A small CMA-ES with short steps: in turn from the best point and from a random one."""
     run = f.run
-    population = default_population(run.dim) * (2 if f.left >= LEAST_FOR_DOUBLE * run.dim else 1)
+    population = default_population(run.dim) * (NARROW_GROWTH if f.left >= LEAST_FOR_GROWTH * run.dim else 1)
     sigma = 10 ** run.rng.uniform(*NARROW_SIGMAS)
     engine = Strategy(population=in_batches(population, f.parallel), sigma=sigma)
     return engine.stage(run, role="narrow", origin=None if f.runs("narrow") % 2 else f.best)
@@ -401,7 +402,7 @@ RULES: tuple[Rule[Facts, Stage], ...] = (
     Rule(
         "model of a modest budget",
         lambda f: f.horizon <= MODEST and not (f.is_real and f.descends) and _wants_model(f),
-        lambda f: _model(f, min(SMALL, f.left * MODEL_THIRDS // 3)),
+        lambda f: _model(f, min(SMALL, int(MODEL_SHARE * f.left))),
     ),
     *WARM_START,
     Rule("island's sweep", lambda f: f.duties.sweeps_first and _can_sweep(f), _sweep),
