@@ -124,6 +124,16 @@ def test_hosts_pay_for_no_line_of_a_released_journal_again(ray_cluster, root, tm
     assert (result.nfev, len((tmp_path / "all").read_text().splitlines())) == (120, 120 - 32 - 30)
 
 
+def test_the_results_of_hosts_reach_the_journal_between_saves(ray_cluster, tmp_path):
+    options = {"islands": 2, "backend": "ray", "workers": 2, "checkpoint_every": 1e6, **SMALL}
+    journal, deadline = tmp_path / "run.journal", time.monotonic() + 200
+    with ea.start(lambda x: time.sleep(0.01) or x[0], CUBE, 10**7, checkpoint=tmp_path / "run", **options):
+        while not journal.exists() or journal.read_text().count('{"id"') < 20:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        assert ea.load(tmp_path / "run").nfev == 0
+
+
 def test_a_snapshot_holds_the_migrants_that_are_under_way(ray_cluster, tmp_path):
     """One host is slow, so the other's mail waits there whenever a snapshot is taken."""
 

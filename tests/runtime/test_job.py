@@ -105,7 +105,8 @@ def test_a_job_answers_during_an_evaluation_and_keeps_its_result_when_stopped():
     begun, go_on = threading.Event(), threading.Event()
     with ea.start(lambda x: begun.set() or go_on.wait(60) * 7.0, BOX, 100) as job:
         assert begun.wait(60) and job.result().nfev == 0
-        threading.Timer(0.2, go_on.set).start()
+        interrupts = job._supervisor.interrupts
+        threading.Thread(target=lambda: soon(lambda: interrupts.requested) and go_on.set()).start()
     assert (job.result().nfev, job.result().fun) == (1, 7)
 
 

@@ -13,6 +13,8 @@ from collections import Counter
 import psutil
 import pytest
 
+from evoactors._reader.stored_run import StoredRun
+
 pytestmark = pytest.mark.slow
 
 BUDGET, WORKERS = 90, 3
@@ -21,7 +23,8 @@ import asyncio, concurrent.futures, json, subprocess, sys
 import evoactors as ea
 
 kind, synchronous = sys.argv[1], sys.argv[2] == "True"
-command = ["sh", "-c", "sleep 0.08; echo $0,$1 >> finished; echo $0"]
+wait = "while [ $(wc -l < finished) -ge $(cat limit) ]; do sleep 0.05; done"  # so that no blow comes too late
+command = ["sh", "-c", f"{wait}; sleep 0.08; echo $0,$1 $PPID >> finished; echo $0"]
 
 def simulate(x):
     return float(subprocess.run([*command, *map(repr, x.tolist())], check=True, capture_output=True).stdout)
@@ -55,7 +58,22 @@ CASES = [
 
 
 def finished(folder):
-    return (folder / "finished").read_text().splitlines()
+    """Each simulation that has run to its end: its point, and the process that started it."""
+    return [line.split() for line in (folder / "finished").read_text().splitlines()]
+
+
+def lost_by_hosts(folder, since):
+    """The simulations that the run's files lack. Of those `since` the last blow, only each host's latest.
+
+    A host holds its results until the driver asks, so their number is a matter of timing.
+    """
+    trials, simulations = StoredRun(folder / "run").result.trials, finished(folder)
+    stored = Counter(f"{x0},{x1}" for x0, x1 in zip(trials["x0"], trials["x1"], strict=True))
+    times = Counter(point for point, _ in simulations)
+    for host in {host for _, host in simulations[since:]}:
+        kept = [point in stored for point, own in simulations[since:] if own == host and times[point] == 1]
+        assert kept == sorted(kept, reverse=True)
+    return times - stored
 
 
 def processes_in(folder):
@@ -94,9 +112,12 @@ def test_every_finished_evaluation_counts_once(kind, synchronous, tmp_path):
         (signal.SIGTERM, True),
         (rng.choice([signal.SIGHUP, signal.SIGINT]), False),
     ]
+    unheard = Counter()
     try:
         for number, to_all in rng.sample(blows, 3 if "EVOACTORS_KILL_SEED" in os.environ else 2):
-            goal = len(finished(tmp_path)) + rng.randint(4, 18)
+            before = len(finished(tmp_path))
+            goal = before + rng.randint(4, 18)
+            (tmp_path / "limit").write_text(str(goal + 2 * WORKERS))
             with subprocess.Popen(
                 command,
                 cwd=tmp_path,
@@ -108,8 +129,11 @@ def test_every_finished_evaluation_counts_once(kind, synchronous, tmp_path):
                 assert driver.poll() is None
                 job = psutil.Process(driver.pid)
                 send(number, [*job.children(recursive=True)[::-1], job] if to_all else [job])
+                (tmp_path / "limit").write_text("9999")
                 driver.wait(100)
             assert wait_until(lambda: has_ended(tmp_path), 20), (number, processes_in(tmp_path))
+            if kind == "islands":
+                unheard = lost_by_hosts(tmp_path, before)
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0 and wait_until(lambda: has_ended(tmp_path), 20), done.stderr
     finally:
@@ -118,13 +142,15 @@ def test_every_finished_evaluation_counts_once(kind, synchronous, tmp_path):
     trials = json.loads(done.stdout.splitlines()[-1])
     counted, paid = (
         Counter(map(",".join, zip(trials["x0"], trials["x1"], strict=True))),
-        Counter(finished(tmp_path)),
+        Counter(point for point, _ in finished(tmp_path)),
     )
     assert trials["status"] == ["done"] * BUDGET and len(set(trials["id"])) == BUDGET
     assert trials["value"] == trials["x0"] and not counted - paid
-    # Only what was under way at a blow may have run to its end unheard.
-    assert (paid - counted).total() <= len(blows) * WORKERS
-    if kind != "islands":
+    if kind == "islands":  # what had reached the disk at a blow was not simulated again
+        assert paid - counted == unheard
+    else:
+        # Only what was under way at a blow may have run to its end unheard.
+        assert (paid - counted).total() <= len(blows) * WORKERS
         lines = [json.loads(line) for line in (tmp_path / "all.jsonl").read_text().splitlines()]
         assert max(Counter(line["id"] for line in lines).values()) == 1 and len(lines) >= BUDGET - 1
         assert not paid.keys() - counted.keys() and not any("error" in line for line in lines)

@@ -180,9 +180,15 @@ def test_the_journal_saves_slow_evaluations_from_a_kill(islands, synchronous, tm
 
 
 @pytest.mark.parametrize("islands", [None, 2])
-def test_a_resumed_run_has_its_seconds_again(islands, tmp_path):
+def test_a_resumed_run_has_its_seconds_again(islands, tmp_path, monkeypatch):
+    def timed(x):
+        clock[0] += 0.001
+        return point(x)
+
+    clock = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
     options = SMALL | {"islands": islands, "stop": ea.Stop(seconds=0.1), "checkpoint": tmp_path / "run"}
-    first, second = (ea.minimize(point, BOX, **options) for _ in range(2))
+    first, second = (ea.minimize(timed, BOX, **options) for _ in range(2))
     assert second.nfev > first.nfev and second.stop_reason == "seconds" and not second.repeatable
 
 

@@ -1,6 +1,5 @@
 """Real Ray, on one node."""
 
-import contextlib
 import os
 import signal
 import subprocess
@@ -8,7 +7,6 @@ import threading
 import time
 
 import numpy as np
-import psutil
 import pytest
 
 import evoactors as ea
@@ -41,14 +39,13 @@ def no_actor_is_left(ray_cluster):
         time.sleep(0.05)
 
 
-def test_no_simulation_outlives_its_worker(tmp_path):
+def test_no_simulation_outlives_its_worker(await_end, tmp_path):
     script = f"cd {tmp_path}; [ -e pid ] && exec echo {{x0}}; echo $$ > pid; sleep 1; kill -9 $PPID; sleep 60"
     result = ea.minimize(
         ea.Program(["sh", "-c", script, "{x1}", "{x2}"]), BOX, 2, backend="ray", workers=1, **SMALL
     )
     assert (result.nfev, result.failures, result.repeated) == (2, 0, 1)
-    with contextlib.suppress(psutil.NoSuchProcess):
-        assert psutil.Process(int((tmp_path / "pid").read_text())).status() == psutil.STATUS_ZOMBIE
+    await_end(int((tmp_path / "pid").read_text()))
 
 
 def test_a_relative_script_is_found_by_ray_workers_that_started_elsewhere(tmp_path, monkeypatch):
@@ -107,9 +104,16 @@ def test_asynchronous_islands_spend_the_exact_total_by_their_speed(tmp_path):
             if not file.tell():
                 print(os.getpid(), file=file, flush=True)
             file.seek(0)
-            time.sleep(0.02 if int(file.readline()) == os.getpid() else 0.001)
+            is_slow = int(file.readline()) == os.getpid()
+        with open(tmp_path / ("slow" if is_slow else "fast"), "a") as file:
+            file.write(".")
+        if is_slow:  # by at least four to one, however busy the machine is
+            time.sleep(0.05)
+            while os.path.getsize(tmp_path / "fast") < min(4 * os.path.getsize(tmp_path / "slow"), 1100):
+                time.sleep(0.01)
         return float(x @ x)
 
+    (tmp_path / "fast").touch()
     options = {"islands": topologies.pde(2, 1), "synchronous": False, "checkpoint_every": 0.2, **SMALL}
     result = ea.minimize(slow_on_one_worker, BOX, 1501, backend="ray", workers=2, **options)
     fewer, more = sorted(island.nfev for island in result.islands)
@@ -128,7 +132,7 @@ def test_spread_evaluations_give_the_bits_of_one_core(islands):
     assert result.failures and "ZeroDivisionError" in result.traceback
 
 
-def test_hangs_and_deaths_fail_only_their_points(tmp_path):
+def test_hangs_and_deaths_fail_only_their_points(await_end, tmp_path):
     asked = ea.Optimizer(BOX, 20, **SMALL).ask().x
 
     def treacherous(x):
@@ -139,8 +143,7 @@ def test_hangs_and_deaths_fail_only_their_points(tmp_path):
 
     result = ea.minimize(treacherous, BOX, 10, backend="ray", workers=2, timeout=2, retries=0, **SMALL)
     assert (result.nfev, result.failures, result.repeatable) == (10, 2, False)
-    child = int((tmp_path / "pid").read_text())
-    assert not psutil.pid_exists(child) or psutil.Process(child).status() == "zombie"
+    await_end(int((tmp_path / "pid").read_text()))
 
 
 def test_a_typo_on_the_islands_shows_its_traceback():

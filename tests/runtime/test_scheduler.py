@@ -41,6 +41,12 @@ def is_alive(pid):
     return False
 
 
+def is_at_rest(pid):
+    """A thread that only waits for a core counts as running."""
+    threads = psutil.Process(pid).threads()
+    return all(psutil.Process(thread.id).status() == psutil.STATUS_SLEEPING for thread in threads)
+
+
 class Job:
     def __init__(self, folder, workers):
         self.folder, self.workers = folder, workers
@@ -70,7 +76,7 @@ def job(request, tmp_path):
     with job.driver:
         try:
             wait_until(lambda: len(job.simulators()) == 2 * job.workers, 200)
-            time.sleep(0.3)  # for the driver to take note of them
+            wait_until(lambda: is_at_rest(job.driver.pid), 200)  # it has taken note of them
             yield job
         finally:
             job.driver.kill()

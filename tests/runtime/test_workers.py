@@ -101,8 +101,12 @@ def test_coroutines_run_workers_at_a_time_on_one_loop():
 
     async def simulate(offset, x):
         running.append(x), loops.add(asyncio.get_running_loop())
-        await asyncio.sleep(0.05)
-        counts.append(len(running)), running.pop()
+        counts.append(len(running))
+        async with asyncio.timeout(60):
+            while max(counts) < 5:
+                await asyncio.sleep(0.001)
+        await asyncio.sleep(0.005)
+        running.pop()
         return float(x @ x) + offset
 
     async def notebook():
@@ -154,7 +158,7 @@ def test_processes_take_a_lambda_and_give_the_bits_of_one_core(no_process_left):
 
 
 @pytest.mark.slow
-def test_processes_end_a_timeout_with_its_children_and_survive_a_death(no_process_left, tmp_path):
+def test_processes_end_a_timeout_with_its_children_and_survive_a_death(no_process_left, await_end, tmp_path):
     def simulate(x):
         if x[0] == 1:
             (tmp_path / "pid").write_text(str(subprocess.Popen(["sleep", "300"]).pid))
@@ -167,8 +171,7 @@ def test_processes_end_a_timeout_with_its_children_and_survive_a_death(no_proces
     causes = sorted(event.traceback for event in events if isinstance(event, ea.events.EvaluationFailed))
     assert (result.nfev, result.failures) == (10, 2)
     assert "timeout of 2 s" in causes[0] and causes[1] == "the worker died: it exited with code 3"
-    pid = int((tmp_path / "pid").read_text())
-    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    await_end(int((tmp_path / "pid").read_text()))
 
 
 @pytest.mark.slow
