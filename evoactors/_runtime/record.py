@@ -25,7 +25,8 @@ class RecordWriter:
         maximized = task.objectives.maximized if task.objectives else (task.maximize,)
         self.direction = {"maximized": list(maximized)} if any(maximized) else {}
         self.is_own = not _is_a_stream(self.path)
-        if self.is_own and self.path.is_file() and self.path.stat().st_size:
+        self.existed = self.is_own and self.path.is_file()
+        if self.existed and self.path.stat().st_size:
             if goes_on:
                 _mend(self.path)
             else:
@@ -39,7 +40,7 @@ class RecordWriter:
     def write_missing(self, entries: Iterable[Entry]) -> None:
         """Those of a journal's entries that a crash or a full disk has kept out of the file."""
         missing = dict.fromkeys(map(self._line, entries))
-        if not (missing and self.is_own and self.path.is_file()):
+        if not (missing and self.existed):
             return
         with self.path.open(encoding="utf-8", errors="replace") as file:
             for line in file:

@@ -31,7 +31,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 MAGIC = b"evoactors state\n"
 VERSION = 3
 _HEADER = struct.Struct("<IQQI")
-_RESERVED_KEY = re.compile(r'([{,]")(?=\$+(?:array|state|parts)":)')  # in the JSON text, up to its first "$"
+_RESERVED_KEY = re.compile(r'"\$(?<=[{,]"\$)(?=\$*(?:array|state|parts)":)')  # its start, in the JSON text
 _ESCAPED_KEY = re.compile(r"\A\$(?=\$+(?:array|state|parts)\Z)")
 
 
@@ -101,7 +101,7 @@ def _pieces(tree: Any) -> Iterator[bytes]:
         return {f"{ours}$array": [value.dtype.str, value.shape, offsets[id(value)]]}
 
     unescaped = json.dumps(tree, default=encode, separators=(",", ":"))
-    text = _RESERVED_KEY.sub(r"\1$", unescaped).replace(ours, "").encode()
+    text = _RESERVED_KEY.sub('"$$', unescaped).replace(ours, "").encode()
     header = _HEADER.pack(VERSION, len(text), len(arrays), zlib.crc32(arrays, zlib.crc32(text)))
     head = b"".join([MAGIC, header, text, arrays])
     return itertools.chain([head], (parts.content(items) for parts in lists for items in parts.ranges()))
