@@ -107,13 +107,17 @@ def test_asynchronous_islands_spend_the_exact_total_by_their_speed(tmp_path):
             is_slow = int(file.readline()) == os.getpid()
         with open(tmp_path / ("slow" if is_slow else "fast"), "a") as file:
             file.write(".")
-        if is_slow:  # by at least four to one, however busy the machine is
-            time.sleep(0.05)
-            while os.path.getsize(tmp_path / "fast") < min(4 * os.path.getsize(tmp_path / "slow"), 1100):
-                time.sleep(0.01)
+        # However busy the machine is, the slow one makes some generations, at a quarter of the other's rate.
+        time.sleep(0.02 * is_slow)
+        while True:
+            slow, fast = (os.path.getsize(tmp_path / name) for name in ("slow", "fast"))
+            if fast >= min(4 * slow, 1100) if is_slow else slow >= min(fast // 8, 60):
+                break
+            time.sleep(0.005)
         return float(x @ x)
 
     (tmp_path / "fast").touch()
+    (tmp_path / "slow").touch()
     options = {"islands": topologies.pde(2, 1), "synchronous": False, "checkpoint_every": 0.2, **SMALL}
     result = ea.minimize(slow_on_one_worker, BOX, 1501, backend="ray", workers=2, **options)
     fewer, more = sorted(island.nfev for island in result.islands)
