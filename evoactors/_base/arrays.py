@@ -22,3 +22,9 @@ def grown(table: NDArray[Any], used: int, rows: int) -> NDArray[Any]:
 def distinct_rows(table: Floats) -> Ints:
     """The number of the first of each set of equal rows, in rising order."""
     return np.sort(np.unique(table, return_index=True, axis=0)[1])
+
+
+def among(rows: Floats, others: Floats) -> Flags:
+    """Which rows are also rows of `others`."""
+    known = {row.tobytes() for row in others + 0.0}
+    return np.array([row.tobytes() in known for row in rows + 0.0], np.bool_)

@@ -172,7 +172,7 @@ def _outcomes(
     table: TextTable, columns: Columns, as_written: bool, outputs: Sequence[str] = ()
 ) -> Iterator[tuple[int, str, Outcome | None]]:
     """Each row that is not dropped, with the meaning of its status, and its outcome."""
-    values, kinds = _value_columns(table, columns), _constraint_columns(table, columns, as_written)
+    values, kinds = _value_columns(table, columns, outputs), _constraint_columns(table, columns, as_written)
     statuses = _own_column(table, columns, "status", "state", "trial_status", "trial_state")
     results = [*values, *(index for kind in kinds for index in kind.values())]
     drawn = [column for name, column in _info_columns(table, columns, outputs).items() if name in outputs]
@@ -206,10 +206,12 @@ def _outcomes(
     question_verdicts(table, {*variables, *results, *drawn, -1 if statuses is None else statuses}, feasible)
 
 
-def _value_columns(table: TextTable, columns: Columns) -> list[int]:
-    """One for each objective, or none."""
+def _value_columns(table: TextTable, columns: Columns, outputs: Sequence[str]) -> list[int]:
+    """One for each objective, or none. With `outputs`, the values may yet come from those."""
     found = {name: _own_column(table, columns, key(name)) for name in columns.values}
     present = [column for column in found.values() if column is not None]
+    if len(present) < len(found) and any(map(table.has, outputs)):
+        return []
     if len(present) < len(found) and (present or _own_column(table, columns, "value") is not None):
         lacking = ", ".join(name for name, column in found.items() if column is None)
         raise ValueError(f"{table.name} needs a column for each objective, and has none for {lacking}")

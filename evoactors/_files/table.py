@@ -162,6 +162,7 @@ def _table(
         too_many = separator and "".join(row[len(header) :]).strip()  # in a sheet they are remarks
         if too_many or (separator == " " and len(row) < len(header)):
             hint = ": a decimal comma needs quotes, or another separator" * (separator == ",")
+            hint += "; and a last column needs a name" * (len(row) == len(header) + 1 and separator != " ")
             raise ValueError(f"{name}, row {line}: {len(row)} cells under {len(header)} column names{hint}")
         rows.append(row + [""] * (len(header) - len(row)))
         lines.append(line)

@@ -38,7 +38,7 @@ def in_our_terms(table: TextTable, columns: Columns, outputs: Sequence[str] = ()
     is_dakota = table.separator == " " and keys[0].startswith("%")
     is_dakota |= bool({"%eval_id", "eval_id"} & set(keys))
     table = _variables(_last_reports(table), columns)
-    table = _constraints(_objectives(table, columns, is_optuna), columns)
+    table = _constraints(_objectives(table, columns, is_optuna, outputs), columns)
     if is_dakota or "arm_name" in keys:
         _question_metrics(table, columns, outputs)
     return table
@@ -96,7 +96,7 @@ def _variables(table: TextTable, columns: Columns) -> TextTable:
     return _renamed(table, names)
 
 
-def _objectives(table: TextTable, columns: Columns, is_optuna: bool) -> TextTable:
+def _objectives(table: TextTable, columns: Columns, is_optuna: bool, outputs: Sequence[str]) -> TextTable:
     """By name where both sides have names, and else by position."""
     are_named = not all(re.fullmatch(r"value(_\d+)?", name) for name in columns.values)
     ours = [f"trial_{name}" if key(name) in map(key, columns.names) else name for name in columns.values]
@@ -107,7 +107,7 @@ def _objectives(table: TextTable, columns: Columns, is_optuna: bool) -> TextTabl
             found[table.column(present[0])] = own
     plain = _matching(table, columns, "value")
     if len(found) == len(ours):
-        for column in found if len(ours) == 1 and plain else ():
+        for column in found if len(ours) == 1 and plain and not outputs else ():
             if table.cells(column) != table.cells(plain[0]):
                 used = table.header[column].strip()
                 warnings.warn(f"{table.name}: {used} and value differ, and {used} is used", stacklevel=2)
@@ -174,10 +174,10 @@ def _question_metrics(table: TextTable, columns: Columns, outputs: Sequence[str]
     used = {*map(key, (*columns.names, *columns.values, *outputs))}
     others = [
         table.header[index].strip()
-        for index in _matching(table, columns, "(?!ineq|eq_|info_).*")
+        for index in _matching(table, columns, "(?!ineq|eq_|info_|(trial_)?status$|is_feasible$).*")
         if key(table.header[index]) not in used
         and not BOOKKEEPING.fullmatch(key(table.header[index]))
-        and table.has_numbers(index)
+        and _varies(table, index)
     ]
     if others:
         warnings.warn(

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._base.arrays import Floats, Ints
 from .._optimizer.batch import Batch
 from .._optimizer.interface import UNLIMITED
@@ -63,6 +65,16 @@ class ArchipelagoCore(IslandSet):
         for island, rows, own in self._split(ids):
             island.core.retract(own, x[rows])
         self._revive()
+
+    def succeed(self, earlier: "ArchipelagoCore", ids: Ints, x: Floats, readings: Readings) -> None:
+        """As for an `OptimizerCore`, island by island. The epochs are counted anew."""
+        own, indices = np.divmod(ids, self.island_count)
+        for island, before in zip(self.all, earlier.all, strict=True):
+            rows = np.flatnonzero(indices == island.index)
+            island.core.succeed(before.core, own[rows], x[rows], readings.only(rows))
+            island.due = max(island.core.generation, 1) + self.migration.every
+        self.take_stock(self.next_barrier)
+        self._settle(self.all)
 
     def drop(self, ids: Ints) -> None:
         parts = [(i, i.core.droppable(own, self._public_id(i))) for i, _, own in self._split(ids)]

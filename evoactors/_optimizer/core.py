@@ -1,11 +1,11 @@
 """The cycle of ask and tell behind an `Optimizer`, an island and a study."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._base.arrays import Flags, Floats, Ints
+from .._base.arrays import Flags, Floats, Ints, among
 from .._base.state import State
 from .._jit.objective import CompiledObjective
 from .._result.result import Population, Result
@@ -616,13 +616,35 @@ class OptimizerCore:
     def successor(self) -> "OptimizerCore":
         """One with these settings, budget and guesses, that knows no result and goes on with the next id."""
         core = OptimizerCore(self.task, self._codec, self.algorithm, self.budget, self.seed)
-        self._abandon_batch()
-        core._table.queue = self._table.queue
-        core._table.next_id = self._table.next_id
-        for name in ("generation", "anchor", "workers"):
-            setattr(core._run, name, getattr(self._run, name))
-        core._search.reseed(self._table.next_id)
+        core._follow(self)
         return core
+
+    def succeed(self, earlier: Self, ids: Ints, x: Floats, readings: Readings) -> None:
+        """As a new core, go on from `earlier`, whose told trials now have these results.
+
+        Its pending trials stay pending, and its budget stays spent, also on trials that are not among these.
+        """
+        self._follow(earlier)
+        pending = sorted(earlier._table.others.ids())
+        own = np.concatenate([ids, np.array(pending, np.int64)])
+        rising = np.argsort(own)
+        self.take_over(own[rising], np.concatenate([x, earlier._table.others.get(pending)[1]])[rising])
+        self._table.handed = earlier.handed
+        self._run.evaluations = earlier.nfev - len(ids)
+        if len(ids):
+            known = ~readings.valueless
+            y, layout = self._scored(readings, True)
+            self.exclude(x[known], y[known], layout)
+            self.tell(ids, readings, strict=True)
+            self._table.queue = self._table.queue[~among(self._table.queue, x[known])]
+
+    def _follow(self, earlier: Self) -> None:
+        earlier._abandon_batch()
+        self._table.queue = earlier._table.queue
+        self._table.next_id = earlier._table.next_id
+        for name in ("budget", "generation", "anchor", "workers"):
+            setattr(self._run, name, getattr(earlier._run, name))
+        self._search.reseed(self._table.next_id)
 
     def take_over(self, ids: Ints, x: Floats) -> None:
         """Count these trials of a predecessor as handed out."""

@@ -70,7 +70,7 @@ class StoredRun:
         self.result = attrs.evolve(result, algorithm=_algorithm_name(saved))
 
     def _with_journal(self, notes: dict[str, Any]) -> Result:
-        journal = Journal(container.journal_beside(self.path))
+        self.journal = journal = Journal(container.journal_beside(self.path))
         with contextlib.suppress(FileNotFoundError):  # the run has just ended
             journal.read(self.core)
         activity = Activity(notes.get("activity"))

@@ -17,16 +17,18 @@ from .._optimizer.task import Task, checked_budget
 from .._result.result import Result
 from .._scores.objectives import Objectives
 from .._space.codec import Codec
-from .._start.start import read_start
+from .._start.start import is_among, read_start
 from ..algorithms._algorithm import as_algorithm
 from ..algorithms._open_settings import for_workers
 from .backends.backend import Backend
 from .backends.executors import ExecutorBackend
 from .backends.names import backend_class, backend_names
 from .files import exclusive
+from .objectives.judge import ProgramJudge, judge_of
 from .objectives.objective import Objective, is_problem, own_objectives
 from .objectives.program import Program, among
 from .recovery.checkpoint import Checkpoint
+from .recovery.rejudging import judge_record
 from .remote import RemoteArchipelago, RunCore
 from .reporting import say
 from .supervisor import Supervisor
@@ -50,8 +52,9 @@ class Call:
             core = _core(objective.space if space is None else space, budget, backend, saved, given)
             if budget is None and core.task.stop == Stop():
                 raise ValueError("the run would never end: pass a budget, or a stop such as Stop(seconds=60)")
+            judge = judge_of(objective, core.task.space)
             if not (saved and saved.saved):
-                read_start(core.task.space, given, core.task.objectives).hand_to(core.inject)
+                read_start(core.task.space, given, core.task.objectives, judge).hand_to(core.inject)
             evaluator = Objective(
                 objective,
                 core.task.space,
@@ -64,6 +67,8 @@ class Call:
                 objectives=core.task.objectives,
             )
             backend.prepare(core, evaluator, given)
+            if judge is not None:
+                _judge_files(core, judge, saved, given)
             self.supervisor = Supervisor(core, saved, given)
             self.supervisor.note_objective(objective)
             self.held = held.pop_all()
@@ -96,6 +101,17 @@ class Call:
                 with contextlib.suppress(Exception):  # whatever went wrong first is the news
                     error.result = attrs.evolve(self.supervisor.result(), stop_reason="error")  # type: ignore[attr-defined]
             raise
+
+
+def _judge_files(core: RunCore, judge: ProgramJudge, saved: Checkpoint | None, given: dict[str, Any]) -> None:
+    """Bring the files that the run goes on with up to the program's present value and requirements."""
+    if saved is not None:
+        saved.judge_again(core, judge)
+    record = given["record"]
+    if record is None or not Path(record).is_file():
+        return
+    if saved.is_rebuilt if saved and saved.saved else is_among(record, given["warm_start"]):
+        judge_record(Path(record), core.task, judge)
 
 
 def _as_backend(value: Any) -> Backend:

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import itertools
 import os
+import shutil
 import sys
 import threading
 from collections.abc import Iterator
@@ -15,8 +16,16 @@ _holding = threading.Lock()
 
 def move_aside(path: Path) -> Path:
     """Rename a file or folder to the first free of name.1, name.2, ..."""
+    return path.rename(_free_name(path))
+
+
+def copy_aside(path: Path) -> Path:
+    return Path(shutil.copy(path, _free_name(path)))
+
+
+def _free_name(path: Path) -> Path:
     names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
-    return path.rename(next(name for name in names if not name.exists()))
+    return next(name for name in names if not name.exists())
 
 
 @contextlib.contextmanager

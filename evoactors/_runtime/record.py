@@ -58,9 +58,16 @@ class RecordWriter:
                     starts.remove(start)
                 else:
                     kept.append(line)
-            write_atomically(self.path, b"".join(reversed(kept)))
-            self.file.close()
-            self.file = LineWriter(self.path)
+            self._rewrite(b"".join(reversed(kept)))
+
+    def replace(self, entries: Iterable[Entry]) -> None:
+        """All its lines by these."""
+        self._rewrite("".join(map(self._line, entries)).encode())
+
+    def _rewrite(self, content: bytes) -> None:
+        write_atomically(self.path, content)
+        self.file.close()
+        self.file = LineWriter(self.path)
 
     def close(self) -> None:
         self.file.close()

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
@@ -17,8 +16,7 @@ from .._optimizer.stop import STOPPED
 from .._reader.journal import Journal
 from .._result.result import Result
 from .._scores.info import notes_in
-from .._start.start import sources_of
-from .._storage.container import FilePath
+from .._start.start import is_among
 from ..events import CheckpointSaved, EvaluationFailed, Event, RunFinished, RunStarted
 from .collector import TICK, Collector
 from .objectives.identity import changed_parts, identity_of
@@ -54,7 +52,8 @@ class Supervisor(Collector):
         core.drive(self.synchronous, self.listening)
         if checkpoint is not None and (notes := checkpoint.resume(core)) is not None:
             self.notes = notes
-            self.journal.read(core)
+            if not checkpoint.is_rebuilt:
+                self.journal.read(core)
             self.notes.repeatable &= self.synchronous and not self.journal.was_damaged
             self._replayed = list(self.journal.entries.values())
             self.recover()
@@ -131,7 +130,7 @@ class Supervisor(Collector):
         with contextlib.ExitStack() as opened:
             opened.callback(self.journal.close)
             if record is not None:
-                goes_on = core.nfev > 0 or _is_among(record, self.options["warm_start"])
+                goes_on = core.nfev > 0 or is_among(record, self.options["warm_start"])
                 self.record = RecordWriter(record, core.task, goes_on)
                 opened.callback(self.record.close)
                 self.record.write_missing(self._replayed)  # before a save empties the journal
@@ -265,11 +264,6 @@ class Supervisor(Collector):
             repeated=self.notes.repeated,
             repeatable=result.repeatable and self.notes.repeatable,
         )
-
-
-def _is_among(record: FilePath, warm_start: Any) -> bool:
-    paths = [each.source for each in sources_of(warm_start) if isinstance(each.source, str | os.PathLike)]
-    return os.path.realpath(record) in map(os.path.realpath, paths)
 
 
 def _constraint_names(objective: Any) -> tuple[str, ...]:

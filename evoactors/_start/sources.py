@@ -17,7 +17,6 @@ from .._files.tools import table_of_rows, tune_table
 from .._files.workbook import is_workbook
 from .._reader.stored_run import STUDY, StoredRun, kind_of_file
 from .._result.front import Front
-from .._result.front_result import FrontResult
 from .._result.result import Result
 from .._result.trials import readings_of
 from .._scores.names import are_numbered
@@ -81,15 +80,10 @@ def read_source(given: TableOptions, sought: Sought) -> Iterable[Found]:
 
 def _from_result(result: Result, space: Space, is_table: bool = False) -> Iterable[Found]:
     """Constraints that came from a table may have names that only number them."""
-    theirs = result.front.objectives if isinstance(result, FrontResult) else None
-    signs = theirs.signs if theirs else result.objectives.signs.item()
     for part in result.log:
-        layout = part.layout
-        if is_table and layout and are_numbered(layout.names):
-            layout = layout._replace(names=())
-        info = part.info_by_row()
-        readings = readings_of(part.y, layout, signs)._replace(info=[*info] if any(info) else None)
-        yield Found(as_points(part.x, result.space, space), readings, theirs)
+        if is_table and part.layout and are_numbered(part.layout.names):
+            part = part._replace(layout=part.layout._replace(names=()))
+        yield Found.logged(as_points(part.x, result.space, space), part, result)
 
 
 def _from_file(given: TableOptions, sought: Sought) -> Iterable[Found]:
@@ -133,7 +127,7 @@ def _from_rows(rows: Sequence[Mapping[str, Any]], name: str, sought: Sought) -> 
         others = [{key: row[key] for key in row if key not in ("params", "x")} for row in rows]
         question_guesses(table_of_rows(others, name), (), ("value",))
     outcomes = [outcome_of(row) if "value" in row else None for row in rows]
-    return Found.split(points, outcomes, objectives_in(rows))
+    return [Found(points, outcomes, objectives_in(rows))]
 
 
 def _from_table(table: TextTable, sought: Sought) -> Iterable[Found]:
@@ -141,4 +135,4 @@ def _from_table(table: TextTable, sought: Sought) -> Iterable[Found]:
     rows = rows_by_point(table, columns, lenient=True, as_written=False, outputs=sought.outputs)
     outcomes = [row.outcome and attrs.evolve(row.outcome, info=row.info or None) for row in rows]
     several = sought.objectives if len(columns.values) > 1 else None
-    return Found.split([row.what for row in rows], outcomes, several, [row.info for row in rows])
+    return [Found([row.what for row in rows], outcomes, several, [row.info for row in rows])]

@@ -12,7 +12,8 @@ from .._base.arrays import Floats, Ints
 from .._scores.objectives import Objectives
 from .._scores.reading import Readings
 from .._space.space import Space
-from .found import placed
+from .._storage.container import FilePath
+from .found import Found, Judge, placed
 from .sources import Sought, TableOptions, read_source
 
 
@@ -30,26 +31,33 @@ class Start:
             inject(self.guesses, None)
 
 
-def read_start(space: Space, options: Mapping[str, Any], objectives: Objectives | None) -> Start:
+def read_start(
+    space: Space, options: Mapping[str, Any], objectives: Objectives | None, judge: Judge | None = None
+) -> Start:
+    """`objectives` are the run's, if it has several."""
     x0, warm_start = options["x0"], options["warm_start"]
     if x0 is None and warm_start is None:
         return Start([], np.empty((0, space.dim)))
     guesses, earlier = [_guesses(space, x0)], []
-    if objectives is None and options.get("objectives") is not None:
-        objectives = Objectives.of(options["objectives"])
-        objectives = objectives if objectives.are_named else None
-    sought = Sought(space, objectives)
+    named = objectives or Objectives.of(options.get("objectives") or 1)
+    sought = Sought(space, named if objectives or named.are_named else None, judge.outputs if judge else ())
     seen: set[bytes] = set()  # a result may stand in two sources, or twice in a record
     for source in sources_of(warm_start):
         name, outside, count, cause = source.name, 0, 0, ""
+        parts = []
         for found in read_source(source, sought):
             x, inside, why = placed(found.points, space, name)
             outside, count, cause = outside + int((~inside).sum()), count + len(x), cause or why
-            rows = np.flatnonzero(inside)
-            if (readings := found.values_for(objectives, name)) is None:
-                guesses.append(space.points(x[rows]))
-            elif len(rows := rows[_unseen(np.column_stack([x, readings.values])[rows], seen)]):
-                earlier.append((space.points(x[rows]), readings.only(rows)))
+            parts.append((found, x, np.flatnonzero(inside)))
+        if judge is not None and parts:
+            x = np.concatenate([x[rows] for _, x, rows in parts])
+            stored = [outcome for found, _, rows in parts for outcome in found.stored(rows)]
+            parts = [(Found((), judge(x, stored, name), objectives), x, np.arange(len(x)))]
+        for found, x, rows in parts:
+            told, readings = found.read(rows, sought.objectives, name)
+            guesses.append(space.points(x[np.setdiff1d(rows, told)]))
+            if len(new := _unseen(np.column_stack([x[told], readings.values]), seen)):
+                earlier.append((space.points(x[told[new]]), readings.only(new)))
         if not count:
             warnings.warn(f"{name} holds no points to start from", stacklevel=3)
         if outside:
@@ -65,6 +73,11 @@ def sources_of(warm_start: Any) -> list[TableOptions]:
     )
     sources = [] if warm_start is None else warm_start if is_list else [warm_start]
     return [each if isinstance(each, TableOptions) else TableOptions(each) for each in sources]
+
+
+def is_among(file: FilePath, warm_start: Any) -> bool:
+    paths = [each.source for each in sources_of(warm_start) if isinstance(each.source, str | os.PathLike)]
+    return os.path.realpath(file) in map(os.path.realpath, paths)
 
 
 def _guesses(space: Space, x0: Any) -> Floats:

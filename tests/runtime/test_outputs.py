@@ -181,9 +181,9 @@ def test_bad_options_are_refused_at_once(options, cause):
         ea.Program(["true"], **options)
 
 
-def test_a_resumed_run_tells_of_another_value(tmp_path):
-    def run(value, budget):
-        program = ea.Program(["echo", "a = {x0}, b = 1"], value=value)
+def test_a_resumed_run_tells_of_another_pattern(tmp_path):
+    def run(name, budget):
+        program = ea.Program(["echo", "a = {x0}, b = 1"], value="f", patterns={"f": name + r" = ([\d.]+)"})
         ea.minimize(program, [(0, 1)], budget, checkpoint=tmp_path / "run")
 
     run("a", 2)

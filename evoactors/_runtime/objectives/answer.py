@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -55,10 +54,6 @@ class Answer:
     def is_named(self) -> bool:
         """Whether more than the last line counts."""
         return bool(self.wanted or self.forms.patterns or self.forms.tables)
-
-    def describe(self) -> str:
-        patterns = {name: pattern.pattern for name, pattern in self.forms.patterns.items()}
-        return json.dumps([self.values, [each.text for each in self.requirements], patterns])
 
     def scope(self, calls: Mapping[str, Outputs], fields: Mapping[str, Any]) -> Scope:
         """`calls` has the outputs of each case by its label, or of the only call under ""."""

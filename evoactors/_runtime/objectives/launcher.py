@@ -81,6 +81,11 @@ class Setup:
             dict(zip(self.cases, row, strict=True)) for row in zip(*self.cases.values(), strict=True)
         ] or [{}]
 
+    def fields_at(self, params: Any) -> dict[str, Any]:
+        """What a value or a requirement can use besides the outputs."""
+        known = {"id": 0, "seed": 1, **placeholders.variables_of(params)}
+        return _over_cases([placeholders.with_let(known | case, self.let) for case in self.each_case()])
+
 
 class Launcher:
     """Runs a program's trials, and knows their processes, so that another thread can end them."""

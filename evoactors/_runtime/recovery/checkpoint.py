@@ -3,13 +3,18 @@
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from ..._optimizer.task import changed_options
-from ..._reader.stored_run import read_saved
+from ..._reader.stored_run import StoredRun, read_saved
 from ..._storage import container
 from ...algorithms._open_settings import as_saved
 from ..notes import Notes
+from ..objectives.identity import COMMAND, REQUIREMENTS, VALUE, changed_parts, identity_of, upgraded_identity
+from ..objectives.judge import ProgramJudge
 from ..options import RunOptions
 from ..remote import RunCore
+from .rejudging import rebuilt
 
 
 class Scratch(str):
@@ -27,6 +32,7 @@ class Checkpoint:
         self.is_scratch = isinstance(path, Scratch)
         self.journal = container.journal_beside(path)
         self.saved = read_saved(path) if self.path.exists() else None
+        self.is_rebuilt = False  # then `saved` holds the journal's results too
 
     def seed(self, given: int | None) -> int | None:
         return self.saved["arguments"]["seed"] if given is None and self.saved else given
@@ -34,6 +40,31 @@ class Checkpoint:
     def algorithm(self, given: Any) -> Any:
         """A run keeps its width and its populations, on any number of workers."""
         return as_saved(given, self.saved["algorithm"]) if self.saved else given
+
+    def judge_again(self, core: RunCore, judge: ProgramJudge) -> None:
+        """Before `resume`: if the program's value or requirements have changed, so do the saved results."""
+        if (saved := self.saved) is None:
+            return
+        notes, now = Notes.restored(saved.get("notes", {})), identity_of(judge.program)
+        if COMMAND not in notes.objective or notes.objective == now:
+            return
+        run = StoredRun(self.path)
+        notes.objective, values = upgraded_identity(
+            notes.objective, judge.program, run.result.constraint_names
+        )
+        changed = set(changed_parts(notes.objective, now))
+        fresh, arguments = core.saved(), saved["arguments"]
+        if VALUE in changed:
+            arguments = arguments | {name: fresh["arguments"][name] for name in ("maximize", "objectives")}
+        if _differences(saved | {"arguments": arguments}, fresh):
+            return  # `resume` says so
+        if changed & {VALUE, REQUIREMENTS}:
+            notes.objective |= {part: now[part] for part in (VALUE, REQUIREMENTS)}
+            if (new := rebuilt(run, core, attrs.evolve(judge, earlier_values=values))) is not None:
+                saved |= {"arguments": arguments, "state": new.saved()["state"]}
+                notes.repeatable = False
+                self.is_rebuilt = True
+        saved["notes"] = notes.saved()
 
     def resume(self, core: RunCore) -> Notes | None:
         """Put the saved state into `core`. Returns the saved notes, or None if there was no checkpoint."""
