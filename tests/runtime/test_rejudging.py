@@ -235,11 +235,12 @@ def test_an_amplifier_meets_a_new_requirement_without_a_simulation(root):
             program, ea.read_space(root / "examples/amplifier/amp.toml"), budget, seed=1, **options
         )
 
-    first = size(1, 80, checkpoint="amp.run", record="amp.jsonl")
-    trials = pandas.DataFrame(first.trials).query("gain >= 30 and flo <= 40 and swing >= 1.1")
-    warm = size(1.1, 1, warm_start="amp.jsonl", folder="warm")
-    again = size(1.1, 80, checkpoint="amp.run")
+    ample = {"rtop": 9e5, "rbottom": 2e5, "rc": 4.6e4, "re": 7.5e3, "cin": 4.7e-6, "ce": 1e-4}  # swings 1.6 V
+    first = size(1, 80, x0=ample, checkpoint="amp.run", record="amp.jsonl")
+    trials = pandas.DataFrame(first.trials).query("gain >= 30 and flo <= 40 and swing >= 1.5")
+    warm = size(1.5, 1, warm_start="amp.jsonl", folder="warm")
+    again = size(1.5, 80, checkpoint="amp.run")
     assert again.feasible and warm.fun <= again.fun == trials["value"].min() > first.fun
     assert (len(list(Path("runs").iterdir())), len(list(Path("warm").iterdir()))) == (80, 1)
-    longer = size(1.1, 120, checkpoint="amp.run")
-    assert longer.info["swing"] >= 1.1 and longer.fun < again.fun and len(list(Path("runs").iterdir())) == 120
+    longer = size(1.5, 120, checkpoint="amp.run")
+    assert longer.info["swing"] >= 1.5 and longer.fun < again.fun and len(list(Path("runs").iterdir())) == 120
