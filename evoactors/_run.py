@@ -15,6 +15,7 @@ from ._scores.dominance import dominates
 from ._scores.layout import Layout
 from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
 from ._scores.residuals import Residuals
+from ._space.codec import Codec
 
 # A range this many times a starting value says nothing about that variable's size. Where the range
 # holds both signs, a small value may be chance, so it takes more.
@@ -54,6 +55,7 @@ class Run:
     unordered: Flags
     discrete: Flags
     permutations: tuple[tuple[int, int], ...] = ()  # first and end of the sort keys of each
+    codec: Codec | None = None  # which knows the rules, what applies to a point, and where a search starts
     tolerance: float
     stream: Stream  # randomness for kernels
     rng: np.random.Generator

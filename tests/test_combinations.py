@@ -23,11 +23,49 @@ VARIABLES = [
     ea.Choice(["air", "steam", None]),
     ea.Choice([1, 2, 5], ordered=True),
     ea.Permutation(3),
+    ea.Real(0, [1, 2], default=0.5),
+    ea.Integer(0, 2, shape=2),
+    ea.Choice(["air", "steam"], shape=(1, 2)),
+    ea.Real(scale=3),
+    ea.Real(1, None, default=2),
+    ea.Integer(None, 5),
 ]
+MIX = {"mix": ea.Real(0, 1, shape=3)}
+SIZES = {"a": ea.Integer(0, 3), "b": ea.Choice([0, 2, 3], ordered=True)}
+BRANCHES = {
+    "mode": ea.Choice(["plain", "fancy"]),
+    "level": ea.Integer(1, 2, when="mode == 'fancy'", default=1),
+    "depth": ea.Integer(0, 2, when="level == 2"),
+}
+
+
+def is_odd(params):
+    return (params["a"] + params["b"]) % 2 == 1
+
+
+def keeps_to_its_branch(p):
+    return ("level" in p) == (p["mode"] == "fancy") and ("depth" in p) == (p.get("level") == 2)
+
+
+# More variables, their rules, and a test of those that owes nothing to the package
+RELATIONS = {
+    "none": ({}, [], lambda p: True),
+    "blend": (MIX, ["sum(mix) == 1"], lambda p: abs(p["mix"].sum() - 1) < 1e-8),
+    "ball": (MIX, ["sum(mix**2) <= 0.5"], lambda p: p["mix"] @ p["mix"] <= 0.5 + 1e-9),
+    "order": (SIZES, ["a < b"], lambda p: p["a"] < p["b"]),
+    "function": (SIZES, [is_odd], is_odd),
+    "branches": (BRANCHES, [], keeps_to_its_branch),
+    "both": (
+        BRANCHES | SIZES,
+        ["level <= a"],
+        lambda p: keeps_to_its_branch(p) and p.get("level", 1) <= p["a"],
+    ),
+}
 NOISE = 0.05
 FEATURES = st.fixed_dictionaries(
     {
         "variables": st.lists(st.sampled_from(VARIABLES), min_size=1, max_size=4),
+        "relation": st.sampled_from(["none"] * 6 + list(RELATIONS)),
         "budget": st.sampled_from([1, 2, 3, 7, 12, 31, 60, 130]),
         "algorithm": st.sampled_from(["auto", "auto", "auto", "wide", "de", "dish", "cmaes"]),
         "objectives": st.sampled_from([None, None, 2]),
@@ -46,7 +84,12 @@ FEATURES = st.fixed_dictionaries(
         "seed": st.integers(0, 999),
     }
 )
-PLAIN = {"maximize": False, "guesses": 0, "earlier": 0, "left_out": 0, "meddling": set()}
+PLAIN = {"relation": "none", "maximize": False, "guesses": 0, "earlier": 0, "left_out": 0, "meddling": set()}
+
+
+def key(x):
+    """What points are compared by, since NaN equals nothing."""
+    return tuple(None if math.isnan(number) else number for number in x)
 
 
 class Run:
@@ -55,7 +98,11 @@ class Run:
     def __init__(self, features, folder):
         vars(self).update(features)
         self.folder = folder
-        self.space = ea.Space({f"v{index}": each for index, each in enumerate(self.variables)})
+        related, rules, self.is_allowed = RELATIONS[self.relation]
+        self.space = ea.Space(
+            {f"v{index}": each for index, each in enumerate(self.variables)} | related, rules
+        )
+        self.functions = [rule for rule in rules if callable(rule)] or None
         self.rng = np.random.default_rng(self.seed)
         self.sign = -1 if self.maximize else 1
         self.is_noisy = self.noise in ("hidden", "declared")
@@ -89,11 +136,12 @@ class Run:
     def random_points(self, count):
         """With few digits, as people write them, so that no search coordinate gives them back exactly."""
         x = ea.Optimizer(self.space, algorithm="de", seed=self.rng.integers(10**6)).ask(count).x
-        return np.clip(x.round(3), self.space.lower, self.space.upper)
+        short = np.clip(x.round(3), self.space.lower, self.space.upper)
+        return np.where(self.space.holds(short)[:, None], short, x)
 
     def earlier_run(self):
         earlier = ea.Optimizer(self.space, 1, objectives=self.objectives, maximize=self.maximize)
-        self.inject(earlier, np.unique(self.random_points(self.earlier), axis=0))
+        self.inject(earlier, {key(x): x for x in self.random_points(self.earlier)}.values())
         return earlier.result()
 
     def inject(self, optimizer, points):
@@ -103,7 +151,8 @@ class Run:
             optimizer.inject(x, outcome)
 
     def simulate(self, x):
-        z = (x - self.space.lower) / np.maximum(self.space.upper - self.space.lower, 1e-9)
+        lower, upper = np.maximum(self.space.lower, -9), np.minimum(self.space.upper, 300)
+        z = np.nan_to_num((x - lower) / np.maximum(upper - lower, 1e-9)).clip(-3, 3)
         z = z * np.linspace(1, 1.4, len(z))
         if self.fails and math.sin(40 * z.sum()) > 0.8:
             return ea.Outcome(None)
@@ -131,7 +180,8 @@ class Run:
         assert self.space.holds(batch.x).all() and (n is None or len(batch) <= n)
         for trial in batch:
             assert trial.id not in self.told and trial.id not in self.dropped and trial.id not in self.out
-            assert (self.asked.setdefault(trial.id, trial.x.copy()) == trial.x).all()
+            assert key(self.asked.setdefault(trial.id, trial.x.copy())) == key(trial.x)
+            assert self.is_allowed(trial.params)
             self.out.append(trial.id)
         assert len(self.told) + len(self.out) <= self.optimizer.budget
 
@@ -155,7 +205,7 @@ class Run:
             optimizer.extend(5)
         if "save" in does and self.host != "study":
             optimizer.save(self.folder / "saved")
-            self.optimizer = ea.load(self.folder / "saved")
+            self.optimizer = ea.load(self.folder / "saved", rules=self.functions)
         assert sorted(self.out) == self.optimizer.pending.ids.tolist()
 
     def feasible_results(self):
@@ -175,7 +225,7 @@ def check_the_end(run, result):
     if result.stop_reason == "budget":
         assert result.nfev == run.optimizer.budget
     else:
-        points = {tuple(x) for x in [*run.asked.values(), *(x for x, _ in run.given)]}
+        points = {key(x) for x in [*run.asked.values(), *(x for x, _ in run.given)]}
         assert len(points) == run.space.size
     ids = np.array(result.trials.get("id", []))
     assert sorted(ids[ids >= 0]) == sorted(run.told)
@@ -190,17 +240,19 @@ def check_an_exact_answer(run, result, feasible):
         assert run.sign * result.fun == min(values[0] for _, values in feasible)
         answers = [(-1 if result.id is None else result.id, result.x, run.sign * result.fun)]
     for trial, x, values in answers:
-        assert any((x == point).all() and (values == told).all() for point, told in feasible)
+        assert any(key(x) == key(point) and (values == told).all() for point, told in feasible)
         assert (
-            (run.asked[trial] == x).all() if trial >= 0 else any((x == point).all() for point, _ in run.given)
+            key(run.asked[trial]) == key(x)
+            if trial >= 0
+            else any(key(x) == key(point) for point, _ in run.given)
         )
 
 
 def check_a_raced_answer(run, result, feasible):
     """It is a mean of values at its very point, and truly little worse than what the run began with."""
-    there = [values[0] for x, values in feasible if (x == result.x).all()]
+    there = [values[0] for x, values in feasible if key(x) == key(result.x)]
     assert len(there) >= result.samples and min(there) <= run.sign * result.fun <= max(there)
-    assert (run.asked[result.id] == result.x).all()
+    assert key(run.asked[result.id]) == key(result.x)
     if run.earlier and not run.left_out and not run.meddling:
         earlier = [values[0] for x, values in feasible if any(x is point for point, _ in run.given)]
         assert run.sign * result.fun <= min(earlier, default=math.inf) + 10 * NOISE

@@ -16,6 +16,7 @@ def load(
     *,
     algorithm: Any = None,
     islands: Any = None,
+    rules: Any = None,
     on_event: Callable[[Event], object] | None = None,
 ) -> Any:
     """The `Optimizer` or `Archipelago` in a saved file or checkpoint. No code from the file is run.
@@ -26,13 +27,15 @@ def load(
         The file.
     algorithm, islands : optional
         An algorithm, topology or policy of your own was saved by name only: hand it in again.
+    rules : list of callable, optional
+        Likewise the rules of the space that are functions, in their order.
     on_event : callable, optional
         As for `Optimizer`. A listener is never saved.
     """
     saved = read_saved(path)
     if saved["kind"] == "optimizer" and islands is not None:
         raise ValueError(f"{path} holds a run without islands, but islands={islands!r} was given")
-    core = restored_core(saved, algorithm, islands)
+    core = restored_core(saved, algorithm, islands, rules)
     if isinstance(core, OptimizerCore):
         return optimizer_around(core, on_event)
     return archipelago_around(core, on_event)

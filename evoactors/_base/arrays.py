@@ -1,4 +1,4 @@
-"""The array types that pass between the layers, and two things that NumPy lacks."""
+"""The array types that pass between the layers, and a few things that NumPy lacks."""
 
 from typing import Any, TypeAlias
 
@@ -19,12 +19,17 @@ def grown(table: NDArray[Any], used: int, rows: int) -> NDArray[Any]:
     return larger
 
 
+def comparable(table: Floats) -> Floats:
+    """With infinity for NaN, so that rows are equal where the same variables do not apply."""
+    return np.where(np.isnan(table), np.inf, table)
+
+
 def distinct_rows(table: Floats) -> Ints:
     """The number of the first of each set of equal rows, in rising order."""
-    return np.sort(np.unique(table, return_index=True, axis=0)[1])
+    return np.sort(np.unique(comparable(table), return_index=True, axis=0)[1])
 
 
 def among(rows: Floats, others: Floats) -> Flags:
     """Which rows are also rows of `others`."""
-    known = {row.tobytes() for row in others + 0.0}
-    return np.array([row.tobytes() in known for row in rows + 0.0], np.bool_)
+    known = {row.tobytes() for row in comparable(others) + 0.0}
+    return np.array([row.tobytes() in known for row in comparable(rows) + 0.0], np.bool_)

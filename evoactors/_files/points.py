@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._scores.objectives import Objectives
-from .._space.space import Space, placed, variable_names
+from .._space.space import Space, placed, variable_names, with_names
 
 
 class Columns:
@@ -12,7 +12,7 @@ class Columns:
     def __init__(self, space: Space, objectives: Objectives | None = None) -> None:
         self.values = objectives.names if objectives else ("value",)
         self.names = variable_names(space)
-        self.named = Space(dict(zip(self.names, space.variables, strict=True)))
+        self.named = with_names(space)
         self.domains = {name: domain for name, domain, _ in placed(space)}
 
     def cells(self, x: Any) -> list[Any]:

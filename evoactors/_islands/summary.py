@@ -103,7 +103,8 @@ def _best(
         id(result): island.has_migrant_as_best for result, island in zip(results, islands, strict=True)
     }
     best = min(counted, key=lambda r: (r.violation, sign * r.fun if r.success else 0.0, is_copy[id(r)]))
-    fits = [r.fit for r in results if r.fit and r.fit.jacobian is not None and np.array_equal(r.x, best.x)]  # type: ignore[arg-type]
+    there = (r for r in results if r.fit and np.array_equal(r.x, best.x, equal_nan=True))  # type: ignore[arg-type]
+    fits = [r.fit for r in there if r.fit and r.fit.jacobian is not None] if best.x is not None else []
     has_jacobian = best.fit is not None and best.fit.jacobian is not None
     return attrs.evolve(best, fit=fits[0]) if fits and not has_jacobian else best
 

@@ -599,7 +599,7 @@ class OptimizerCore:
         if self._filters.test is not None:
             self._filters.test.forget(trial)
         table.adopt(ids, Trials.at(self._codec, x[None], GIVEN))
-        table.queue = table.queue[(table.queue != x).any(axis=1)]
+        table.queue = table.queue[~among(table.queue, x[None])]
         self._search.reseed(trial)
         if scored and readings:
             self.exclude(x[None], *scored)

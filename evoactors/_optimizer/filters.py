@@ -1,4 +1,4 @@
-"""The one list that every asked point passes: memory, the test for noise, width, and the race."""
+"""The one list that every asked point passes: rules, memory, the test for noise, width, and the race."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats
 from .._scores.layout import Layout, failures
+from .._space.repair import Repair
 from ..algorithms import Algorithm
 from ..algorithms._composite import Composite
 from .filter import Filter
@@ -17,6 +18,47 @@ from .noise.race import Race
 from .search import Search
 from .task import Task
 from .trials import OpenBatch, Trials, TrialTable
+
+MOST_REDRAWS = 100
+
+
+class Allowed(Filter):
+    """Moves each point that breaks a rule to the one that is evaluated for it, so that the search knows it.
+
+    A first sample is drawn again instead, lest it all lie on the faces of what is allowed.
+    """
+
+    def __init__(self, search: Search, repair: Repair) -> None:
+        self.search = search
+        self.codec = search.codec
+        self.repair = repair
+
+    def screen(self, batch: OpenBatch) -> None:
+        if batch.own is None:  # the race's finalists are allowed
+            return
+        u = batch.u
+        if batch.is_first and not self.search.run.started_by_user:
+            u = self._drawn_again(u)
+        batch.move(self.codec.repaired(u))
+
+    def screen_extras(self, extras: Trials) -> bool:
+        if extras.x is None:
+            u = extras.u if self.search.state is not None else self._drawn_again(extras.u)
+            extras.u = self.codec.repaired(u)
+        return True
+
+    def _drawn_again(self, u: Floats) -> Floats:
+        run, codec, rules = self.search.run, self.codec, self.repair.rules
+        u = u.copy()
+        broken = np.flatnonzero(~rules.allow(codec.decode_freely(u)))
+        for _ in range(0 if rules.rows.is_equality.any() else MOST_REDRAWS):
+            if not len(broken):
+                break
+            u[broken] = run.uniform(len(broken))
+            broken = broken[~rules.allow(codec.decode_freely(u[broken]))]
+        if len(broken) and len(rules.rows.limits):
+            u[broken] = codec.encode(self.repair.wandered(codec.decode_freely(u[broken]), run.rng))
+        return u
 
 
 class Width(Filter):
@@ -42,6 +84,8 @@ class Filters:
     def __init__(self, task: Task, algorithm: Algorithm, search: Search, table: TrialTable) -> None:
         self.search = search
         self.table = table
+        repair = search.codec.repair
+        self.allowed = None if repair is None else Allowed(search, repair)
         self.memory: Memory | None = None
         self.test: NoiseTest | None = None
         self.width = None if search.composite is None else Width(search, self.extras)
@@ -128,5 +172,6 @@ class Filters:
         self._list()
 
     def _list(self) -> None:
-        self.active = [each for each in (self.memory, self.test, self.width, self.race) if each is not None]
+        ordered = self.allowed, self.memory, self.test, self.width, self.race
+        self.active = [each for each in ordered if each is not None]
         self.source = self.race or self.search

@@ -64,9 +64,11 @@ class Memory(Filter):
             anew = run.rng.random((len(rows), run.dim)) < 2.0**variation / run.dim
             u[rows] = np.where(anew, run.uniform(len(rows)), u[rows])
         drawn = run.uniform(int(min(MOST_DRAWN, 16 * max(self.codec.space.size, len(rows)))))
-        x = decode(drawn)
-        unknown = np.flatnonzero(~self.known.recall(x)[0])
-        unknown = unknown[distinct_rows(x[unknown])][: len(rows)]
+        x, unknown = np.empty((0, self.codec.space.dim)), rows[:0]
+        while len(unknown) < len(rows) and len(x) < len(drawn):  # in parts, since rules make it dear
+            x = np.vstack([x, decode(drawn[len(x) : 4 * (len(x) + len(rows))])])
+            unknown = np.flatnonzero(~self.known.recall(x)[0])
+            unknown = unknown[distinct_rows(x[unknown])][: len(rows)]
         u[rows[: len(unknown)]] = drawn[unknown]
         new[rows[len(unknown) :]] = False
         self.known.recall(x[unknown], self.remembers_own)

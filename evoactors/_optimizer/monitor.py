@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, comparable
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, failed, spread_of
 from .memory import Memory
 from .search import Search
@@ -113,12 +113,16 @@ class StopMonitor:
         if stop.std is not None and len(y) >= least and _deviation(y) <= stop.std:
             self.fire("std")
         is_measured = stop.diameter is not None and searched_in_vain
-        if is_measured and _is_within(self.search.codec.decode(members.x), stop.diameter or 0.0):
+        if is_measured and _is_within(
+            np.nan_to_num(self.search.codec.decode(members.x)), stop.diameter or 0.0
+        ):
             self.fire("diameter")
 
     def _count_points(self, results: Trials) -> None:
         if self.seen is not None:
-            self.seen.update(map(tuple, results.codec.decode(results.u[~failed(results.y)]).tolist()))
+            self.seen.update(
+                map(tuple, comparable(results.codec.decode(results.u[~failed(results.y)])).tolist())
+            )
             if len(self.seen) >= self.size and self.memory is None:
                 self.fire("exhausted")
 

@@ -42,6 +42,7 @@ class Search:
         self.codec = codec
         self.run = (ParetoRun if task.objectives else Run)(
             objectives=task.objective_count,
+            codec=codec,
             lower=codec.lower,
             upper=codec.upper,
             integer=codec.integer,

@@ -128,7 +128,7 @@ def _fit(codec: Codec, run: Run, u: Floats, residuals: Floats) -> Fit:
     if not near.all() or len(jacobian) != len(residuals):
         return Fit(residuals)
     ends = np.clip(u + np.outer([-1e-6, 1e-6], span * real), run.lower, run.upper)
-    in_units = np.full((len(residuals), len(x := codec.decode(ends).T)), np.nan)
+    in_units = np.full((len(residuals), len(x := codec.decode_freely(ends).T)), np.nan)
     columns = np.flatnonzero(x[:, 0] != x[:, 1])  # fixed variables have no search coordinate
     in_units[:, columns] = jacobian * np.ptp(ends, axis=0)[real] / np.ptp(x[columns], axis=1)
     at_bound = np.zeros(len(x), np.bool_)

@@ -11,7 +11,7 @@ from .._scores.layout import user_values
 from .._scores.objectives import Objectives
 from .._space.space import Space
 from .._storage.container import VERSION
-from .._storage.settings import describe, differences, rebuild
+from .._storage.settings import describe, differences, rebuild, restored_space
 from .options import StoredOptions
 from .stop import Stop
 
@@ -43,10 +43,11 @@ class Task:
                 )
 
     @classmethod
-    def restored(cls, saved: dict[str, Any]) -> "Task":
-        """From the content of a saved file."""
-        arguments = {name: rebuild(value) for name, value in saved["arguments"].items()}
-        return cls(arguments["space"], arguments)
+    def restored(cls, saved: dict[str, Any], rules: Any = None, only_to_read: bool = False) -> "Task":
+        """From the content of a saved file, and those of its rules that are functions."""
+        arguments = dict(saved["arguments"])
+        space = restored_space(arguments.pop("space"), rules, only_to_read=only_to_read)
+        return cls(space, {name: rebuild(value) for name, value in arguments.items()})
 
     @property
     def objective_count(self) -> int:

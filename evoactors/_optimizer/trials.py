@@ -187,6 +187,23 @@ class OpenBatch(Trials):
             joined.x = np.insert(self.points(), at, more.points(), axis=0)
         self._become(joined)
 
+    def move(self, u: Floats) -> None:
+        """The rows are evaluated at these coordinates instead, and the algorithm is told so."""
+        rows = np.flatnonzero((u != self.u).any(axis=1))
+        rows = rows[rows >= self.guesses]
+        if not len(rows) or self.own is None:
+            return
+        self.u = self.u.copy()
+        self.u[rows] = u[rows]
+        if self.x is not None:
+            self.x[rows] = self.codec.decode(u[rows])
+        if self.slots is None:
+            self.own = self.u
+        else:
+            rows = rows[self.slots[rows] != NO_SLOT]
+            self.own = self.own.copy()
+            self.own[self.slots[rows]] = u[rows]
+
     def relabel(self, row: int, origin: int, parent: int) -> None:
         self.origin = self.origin.copy()
         self.parent = self.parent.copy()

@@ -95,7 +95,9 @@ class Journal:
     def answer(self, core: TrialSource, batch: Batch) -> list[int]:
         """Tell those of these trials that have a line, and give their ids."""
         entries = self.entries
-        if trials := [t.id for t in batch if t.id in entries and entries[t.id]["x"] == t.x.tolist()]:
+        written = (trial for trial in batch if trial.id in entries)
+        trials = [t.id for t in written if np.array_equal(np.array(entries[t.id]["x"], float), t.x, True)]
+        if trials:
             core.tell(np.array(trials), _readings(core, [entries.pop(trial) for trial in trials]))
         return trials
 

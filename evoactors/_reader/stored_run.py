@@ -43,13 +43,15 @@ def read_saved(path: container.FilePath) -> dict[str, Any]:
     return upgraded(saved)
 
 
-def restored_core(saved: dict[str, Any], algorithm: Any = None, islands: Any = None) -> Any:
+def restored_core(
+    saved: dict[str, Any], algorithm: Any = None, islands: Any = None, rules: Any = None
+) -> Any:
     """A core that can go on. What was the user's own is handed in again."""
     given = algorithm and (as_algorithm if saved["kind"] == "optimizer" else as_algorithms)(algorithm)
     algorithm = restored("algorithm", saved["algorithm"], given and as_saved(given, saved["algorithm"]))
     if saved["kind"] == "archipelago":
         islands = restored("islands", saved["islands"], islands and as_islands(islands))
-    return _core(saved, algorithm, islands, saved["state"])
+    return _core(saved, Task.restored(saved, rules), algorithm, islands, saved["state"])
 
 
 class StoredRun:
@@ -100,19 +102,21 @@ class _NoEngine(Composite):
 
 
 def _core_without_engine(saved: dict[str, Any]) -> Any:
-    state = saved["state"]
+    state, task = saved["state"], Task.restored(saved, only_to_read=True)
     if saved["kind"] == "optimizer":
-        return _core(saved, _NoEngine(), None, state | {"engine": None})
+        return _core(saved, task, _NoEngine(), None, state | {"engine": None})
     try:
         islands = rebuild(saved["islands"])
     except ValueError:  # the user's own, or from a package that is not installed here
         islands = Islands(saved["islands"]["settings"]["count"])
     each = [island | {"optimizer": island["optimizer"] | {"engine": None}} for island in state["islands"]]
-    return _core(saved, (_NoEngine(),), islands, state | {"islands": each})
+    return _core(saved, task, (_NoEngine(),), islands, state | {"islands": each})
 
 
-def _core(saved: dict[str, Any], algorithm: Any, islands: Islands | None, state: dict[str, Any]) -> Any:
-    task, budget = Task.restored(saved), saved["arguments"]["budget"]
+def _core(
+    saved: dict[str, Any], task: Task, algorithm: Any, islands: Islands | None, state: dict[str, Any]
+) -> Any:
+    budget = saved["arguments"]["budget"]
     core: Any
     if islands is None:
         core = OptimizerCore(task, Codec(task.space, task.seed), algorithm, budget, task.seed)

@@ -12,7 +12,7 @@ from .._base.arrays import Floats, Ints
 from .._scores.layout import values_in
 from .._scores.objectives import Objectives
 from .._space.codec import Codec
-from .._space.space import Space, placed, variable_names
+from .._space.space import Space, placed, typical_point, variable_names
 from ..algorithms._model.gaussian_process import GaussianProcess, first_settings, rprop_step
 from .trials import Evaluations, is_whole, joined
 
@@ -68,7 +68,7 @@ def importance_of(
 
 def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
     x, values, rng = x[np.isfinite(values)], values[np.isfinite(values)], np.random.default_rng(0)
-    owners = _features(space, space.lower[None])[1]
+    owners = _features(space, typical_point(space)[None])[1]
     if len(owners) > MOST_FEATURES:
         return Importance(
             note=f"It takes up to {MOST_FEATURES} numbers and options, and the space has {len(owners):,}."

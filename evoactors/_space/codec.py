@@ -1,16 +1,17 @@
 """The box that algorithms search, and the way between it and the user's units.
 
-Every variable becomes real coordinates, as its `Domain` says. Fixed variables get none.
+Every variable becomes real coordinates, as its `Domain` says. Fixed variables get none. Any coordinates
+decode to a point of the space: one that would break a rule is repaired.
 """
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Flags, Floats
 from .._jit.kernel import bare
 from .._jit.random import derive_seed
 from .._jit.simd import ALL, WIDTH, bits, block
 from .domains import Domain
-from .space import Space, per_column, placed
+from .space import Space, conditions_of, per_column, placed, repair_for, typical_point
 
 
 class Codec:
@@ -18,14 +19,23 @@ class Codec:
 
     def __init__(self, space: Space, seed: int) -> None:
         self.space = space
-        self._least = space.lower
-        self._greatest = space.upper
+        self._least = per_column(space, lambda domain: domain.least).astype(float)
+        self._greatest = per_column(space, lambda domain: domain.greatest).astype(float)
         varies = self._least < self._greatest
-        self.plain = bool(varies.all() and per_column(space, lambda domain: domain.is_plain).all())
+        self.conditions = conditions_of(space)
+        self.repair = repair_for(space)
+        self._is_identity = bool(varies.all() and per_column(space, lambda domain: domain.is_plain).all())
+        self.plain = self._is_identity and self.conditions is None and self.repair is None
         # Algorithms need a coordinate even if it means nothing.
         self._free = np.flatnonzero(varies) if varies.any() else np.array([0])
-        self.lower = per_column(space, lambda domain: float(domain.box[0]))[self._free]
-        self.upper = per_column(space, lambda domain: float(domain.box[1]))[self._free] + (not varies.any())
+        self.lower = per_column(space, lambda domain: domain.box[0] * 1.0)[self._free]
+        self.upper = per_column(space, lambda domain: domain.box[1] * 1.0)[self._free] + (not varies.any())
+        # The part of the box from which first samples and steps are taken; None if that is all of it.
+        self.start: tuple[Floats, Floats] | None = None
+        if not self._is_identity and varies.any():
+            low = per_column(space, lambda domain: domain.start[0] * 1.0)[self._free]
+            high = per_column(space, lambda domain: domain.start[1] * 1.0)[self._free]
+            self.start = (low, high) if (high - low < self.upper - self.lower).any() else None
         self.integer = per_column(space, lambda domain: domain.is_rounded)[self._free]
         self.unordered = per_column(space, lambda domain: domain.is_unordered)[self._free]
         self.discrete = per_column(space, lambda domain: domain.is_discrete)[self._free]
@@ -33,7 +43,7 @@ class Codec:
         groups: dict[object, tuple[Domain, list[int]]] = {}
         permutations = []
         for _, domain, columns in placed(space):
-            if domain.is_plain or not varies[columns.start]:
+            if domain.is_plain or not varies[columns].any():
                 continue
             key = domain.coding or columns.start
             if key not in groups:
@@ -44,12 +54,34 @@ class Codec:
                 permutations.append((first, first + domain.width))
         self._groups = [(domain, np.array(columns)) for domain, columns in groups.values()]
         self.permutations = tuple(permutations)
+        self._typical = None if self.conditions is None else typical_point(space)
 
     def decode(self, u: Floats) -> Floats:
         """New points in the user's units. Coordinates outside the box land on its faces."""
+        x = self.decode_freely(u)
+        if self.repair is not None:
+            x = self.repair.repaired(x)
+        return x if self.conditions is None else self.conditions.masked(x)
+
+    def repaired(self, u: Floats) -> Floats:
+        """The coordinates of the points that these decode to. Only those that a repair moves are changed."""
+        if self.repair is None:
+            return u
+        x = self.decode_freely(u)
+        repaired = self.repair.repaired(x)
+        if repaired is x:
+            return u
+        return np.where((repaired != x)[:, self._free], self.encode(repaired), u)
+
+    def applying(self, u: Floats) -> Flags:
+        """Which coordinates belong to variables that apply to their point."""
+        return ~np.isnan(self.decode(u)[:, self._free])
+
+    def decode_freely(self, u: Floats) -> Floats:
+        """Heedless of rules and conditions."""
         inside = np.empty(u.shape)
         _clip(np.ascontiguousarray(u), self.lower, self.upper, inside)
-        if self.plain:
+        if self._is_identity:
             return inside
         x = inside
         if len(self._free) < self.space.dim:
@@ -60,6 +92,9 @@ class Codec:
         return np.clip(x, self._least, self._greatest, out=x)
 
     def encode(self, x: Floats) -> Floats:
+        """What does not apply gets a constant."""
+        if self._typical is not None:
+            x = np.where(np.isnan(x), self._typical, x)
         u = x.copy()
         for domain, columns in self._groups:
             u[:, columns] = domain.encode(x[:, columns])

@@ -6,11 +6,13 @@ its class.
 
 import contextlib
 import functools
+import itertools
 import math
 import re
+import reprlib
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -23,6 +25,26 @@ from .._jit.random import derive_seed
 LARGEST_INTEGER = 2**51  # half-way points between integers are exact up to here
 ON_GRID = 1e-9  # steps by which rounding may have moved a value
 AT_A_BOUND = 1e-6  # of the range
+# In units of a variable's scale: how far an open side reaches, and from where a value counts as running away.
+REACH, RUNAWAY = 1e15, 1e13
+START = 1.5  # search coordinates on either side of the centre, within which a search with a scale starts
+
+
+class Placed(NamedTuple):
+    """A variable within its space. Without a name of its own it is x0, x1 and so on."""
+
+    name: str
+    domain: "Domain"
+    columns: slice
+
+
+class Unknowns(NamedTuple):
+    """One column's number for a linear programme: `offset + weights @ t`, with each t within the `bounds`."""
+
+    offset: float
+    weights: Floats
+    bounds: tuple[float, float]
+    picks_one: bool = False  # the t add up to 1
 
 
 class Domain:
@@ -31,8 +53,9 @@ class Domain:
     # Its columns
 
     width = 1
-    least: float = 0  # of each column
-    greatest: float
+    shape: tuple[int, ...] = ()  # of its value, if that is an array
+    least: Any = 0  # of all columns, or of each. On an open side it is as far as the search reaches
+    greatest: Any
     count: float  # how many values it has
 
     def holds(self, x: Floats) -> Flags:
@@ -43,17 +66,53 @@ class Domain:
         """Rows that it holds, with the very bits that it hands out."""
         return x
 
-    def value(self, columns: list[float]) -> Any:
+    def value(self, columns: Any) -> Any:
         """One row as an objective gets it."""
         raise NotImplementedError
 
-    def columns(self, value: Any) -> list[float]:
+    def columns(self, value: Any) -> Any:
         """The reverse, whether or not the value lies within the bounds."""
         raise NotImplementedError
 
     def values(self, x: Floats) -> Any:
         """Its column in a table of trials."""
-        return [self.value(row) for row in x.tolist()]
+        return [self.value(row) if row[0] == row[0] else None for row in x.tolist()]
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        """As the user gave them, and so infinite on an open side."""
+        return self.least, self.greatest
+
+    def listed(self) -> Floats:
+        """All its values, as rows. Ask only if they are few."""
+        return np.arange(self.least, self.greatest + 1.0)[:, None]
+
+    def elements(self, name: str) -> "list[tuple[str, Domain]]":
+        """Its parts, each of which has one column in a table."""
+        return [(name, self)]
+
+    # Its numbers, for rules. These four work on any array of columns.
+
+    is_numeric = False
+
+    @property
+    def number_range(self) -> tuple[Any, Any]:
+        return self.least, self.greatest
+
+    def numbers(self, x: Floats) -> Floats:
+        return x
+
+    def nearest(self, numbers: Floats) -> Floats:
+        """The columns of the values that are nearest to these numbers."""
+        return np.clip(self.snapped(numbers), self.least, self.greatest)
+
+    def lengths(self, numbers: Floats) -> Floats:
+        """How far each moves over the search's first range, at its present pace."""
+        low, high = self.number_range
+        return np.zeros_like(numbers) + (high - low)
+
+    def as_unknowns(self) -> list[Unknowns]:
+        raise NotImplementedError
 
     # Its coordinates, one for each column
 
@@ -65,9 +124,14 @@ class Domain:
     coding: object = None  # domains with the same one work column by column, and are decoded together
 
     @property
-    def box(self) -> tuple[float, float]:
+    def box(self) -> tuple[Any, Any]:
         """Half a step beyond each end makes the ends as likely as the rest."""
         return self.least - 0.5, self.greatest + 0.5
+
+    @property
+    def start(self) -> tuple[Any, Any]:
+        """The part of the box from which first samples and steps are taken."""
+        return self.box
 
     def seeded(self, seed: int) -> "Domain":
         """As one run searches it."""
@@ -108,7 +172,7 @@ class Domain:
         raise NotImplementedError
 
     def bound_at(self, x: Floats) -> str | None:
-        """The side, "lower" or "upper", if all these values are at it."""
+        """The side, "lower" or "upper", if all these values are at it; or "unbounded" if they run away."""
         return None
 
     def line(self, count: int) -> Floats:
@@ -117,42 +181,93 @@ class Domain:
 
 
 class Interval(Domain):
-    """Real numbers. Without `log` they keep their units, and so their precision."""
+    """Real numbers. The bounds are numbers, or for the elements of an array a row of them.
+
+    A coordinate is the number itself, and so keeps its precision; or its logarithm; or, with an open side or
+    a scale, the u of `centre + unit * sinh(u)`, which is linear near the centre and then counts magnitudes.
+    """
 
     is_discrete = False
     is_rounded = False
+    is_numeric = True
+    largest = 1e300
 
-    def __init__(self, low: float, high: float, log: bool) -> None:
-        self.least = low
-        self.greatest = high
-        self.range = low, high
+    def __init__(self, low: Any, high: Any, log: bool, scale: Any = None) -> None:
+        self.low = self.least = low
+        self.high = self.greatest = high
         self.scale = "log" if log else "linear"
-        self.count = 1 if low == high else math.inf
-        self.log = log and low < high
-        self.is_plain = not self.log and not self.is_discrete
-        self.coding = type(self), self.log
+        self.given_scale = scale
+        is_uniform = type(low) is not np.ndarray and type(high) is not np.ndarray
+        is_closed = bool(np.isfinite(high - low).all()) if not is_uniform else math.isfinite(high - low)
+        varies = low < high if is_uniform else bool((low < high).any())
+        self.range = (low, high) if is_uniform and is_closed else None
+        self.count = math.inf if varies else 1
+        self.log = log and varies
+        self.unit: Any = None
+        if varies and (scale is not None or not is_closed):
+            self.unit = 1.0 if scale is None else scale
+            self.centre = np.clip(self.unit if log else 0.0, low, high)
+            reach = np.minimum(REACH * np.maximum(self.unit, np.abs(self.centre)), self.largest)
+            self.least = np.where(np.isfinite(low), low, -reach)[()]
+            self.greatest = np.where(np.isfinite(high), high, reach)[()]
+        self.is_warped = self.log or self.unit is not None
+        self.is_plain = not self.is_warped and not self.is_discrete
+        self.coding = (type(self), self.log) if self.unit is None else None
+
+    def element(self, index: int) -> "Interval":
+        low, high, scale = _at(index, self.low, self.high, self.given_scale)
+        return type(self)(low, high, self.scale == "log", scale)
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        return self.low, self.high
 
     def holds(self, x: Floats) -> Flags:
         return np.asarray(((x >= self.least) & (x <= self.greatest)).all(axis=1))
 
-    def value(self, columns: list[float]) -> Any:
-        return columns[0]
+    def value(self, columns: Any) -> Any:
+        return float(columns[0])
 
-    def columns(self, value: Any) -> list[float]:
+    def columns(self, value: Any) -> Any:
         return [number("the value", value)]
 
     def values(self, x: Floats) -> Any:
         return x[:, 0].copy()
 
+    def lengths(self, numbers: Floats) -> Floats:
+        if not self.is_warped:
+            return super().lengths(numbers)
+        low, high = self.start
+        return (high - low) * (numbers if self.log else np.hypot(self.unit, numbers - self.centre))
+
+    def as_unknowns(self) -> list[Unknowns]:
+        if self.range is None:
+            unit = 1.0 if self.is_discrete else self.unit
+            return [Unknowns(0.0, np.array([unit]), (self.low / unit, self.high / unit))]
+        unit = 1.0 if self.is_discrete else self.high - self.low
+        return [Unknowns(self.low, np.array([unit]), (0, (self.high - self.low) / (unit or 1.0)))]
+
     @property
-    def box(self) -> tuple[float, float]:
+    def box(self) -> tuple[Any, Any]:
         return self._searched(self.least, self.greatest)
 
+    @property
+    def start(self) -> tuple[Any, Any]:
+        low, high = self.box
+        if self.unit is None:
+            return low, high
+        centre = self.encode(self.centre)
+        return np.maximum(low, centre - START), np.minimum(high, centre + START)
+
     def decode(self, u: Floats) -> Floats:
-        return np.exp(u) if self.log else u
+        if self.log:
+            return np.exp(u)
+        return u if self.unit is None else self.centre + self.unit * np.sinh(u)
 
     def encode(self, x: Floats) -> Floats:
-        return np.log(x) if self.log else x
+        if self.log:
+            return np.log(x)
+        return x if self.unit is None else np.arcsinh((x - self.centre) / self.unit)
 
     def read(self, numbers: Numbers, text: str, lenient: bool = False) -> Any:
         return numbers.number(text)
@@ -165,37 +280,48 @@ class Interval(Domain):
         return bool(abs(given - value) > max(last_place(text, given), 1e-6 * abs(value)))
 
     def features(self, x: Floats) -> Floats:
+        if self.unit is not None:
+            low, high = self.start
+            return (self.encode(x) - low) / (high - low)
         scaled = np.log if self.scale == "log" else np.asarray
-        low, high = scaled(np.array(self.range, float))
-        return (scaled(x) - low) / ((high - low) or 1.0)
+        low, high = scaled(self.low * 1.0), scaled(self.high * 1.0)
+        return (scaled(x) - low) / np.where(high > low, high - low, 1.0)
 
     def bound_at(self, x: Floats) -> str | None:
-        if self.count <= 2:  # it always is
+        if self.count <= 2 or np.isnan(x).any():  # with two values it always is
             return None
+        if self.range is None and np.abs(x).min() >= RUNAWAY / REACH * max(-self.least, self.greatest):
+            is_open = math.isinf(self.high if x.min() > 0 else self.low)
+            if is_open:
+                return "unbounded"
         shares = self.features(x)
-        if shares.max() <= AT_A_BOUND:
+        lowest, highest = self.features(np.array([self.least, self.high if self.range else self.greatest]))
+        if shares.max() <= lowest + AT_A_BOUND:
             return "lower"
-        return "upper" if shares.min() >= 1 - AT_A_BOUND or x.min() >= self.greatest else None
+        return "upper" if shares.min() >= highest - AT_A_BOUND or x.min() >= self.greatest else None
 
     def line(self, count: int) -> Floats:
         low, high = np.array(self.range, float)
         spaced = np.geomspace if self.scale == "log" else np.linspace
         return np.unique(self.snapped(spaced(low, high, count)))
 
-    def _searched(self, low: float, high: float) -> tuple[float, float]:
-        first, last = np.log([low, high]) if self.log else (low, high)
-        return first, last
+    def _searched(self, low: Any, high: Any) -> tuple[Any, Any]:
+        return (Interval.encode(self, low), Interval.encode(self, high)) if self.is_warped else (low, high)
 
 
 class Wholes(Interval):
     """Whole numbers."""
 
     is_discrete = True
+    largest = LARGEST_INTEGER
 
-    def __init__(self, low: int, high: int, log: bool) -> None:
-        super().__init__(low, high, log)
+    def __init__(self, low: Any, high: Any, log: bool, scale: Any = None) -> None:
+        super().__init__(low, high, log, scale)
         self.count = high - low + 1
-        self.is_rounded = not self.log
+        self.is_rounded = not self.is_warped
+        if self.unit is not None:
+            self.least = np.ceil(self.least)
+            self.greatest = np.floor(self.greatest)
 
     def holds(self, x: Floats) -> Flags:
         return _whole_between(x, self.least, self.greatest)
@@ -203,17 +329,17 @@ class Wholes(Interval):
     def snapped(self, x: Floats) -> Floats:
         return x.round()
 
-    def value(self, columns: list[float]) -> Any:
+    def value(self, columns: Any) -> Any:
         return int(columns[0])
 
-    def columns(self, value: Any) -> list[float]:
+    def columns(self, value: Any) -> Any:
         return [whole_number("the value", value)]
 
     def values(self, x: Floats) -> Any:
-        return x[:, 0].astype(np.int64)
+        return x[:, 0].copy() if np.isnan(x).any() else x[:, 0].astype(np.int64)
 
     @property
-    def box(self) -> tuple[float, float]:
+    def box(self) -> tuple[Any, Any]:
         return self._searched(self.least - 0.5, self.greatest + 0.5)
 
     def decode(self, u: Floats) -> Floats:
@@ -230,18 +356,32 @@ class Grid(Interval):
 
     is_discrete = True
 
-    def __init__(self, low: float, high: float, log: bool, step: float) -> None:
+    def __init__(self, low: Any, high: Any, log: bool, step: float) -> None:
         Interval.__init__(self, low, high, log)
-        self.high = high
         self.step = step
-        self.last = math.floor((high - low) / step + ON_GRID)  # the number of the greatest value
-        decimals = max(-int(Decimal(repr(part)).as_tuple().exponent) for part in (low, step))
-        is_exact = 0 < decimals <= 22 and max(-low, high) * 10.0**decimals < LARGEST_INTEGER
+        self.last = np.floor((high - low) / step + ON_GRID)  # the number of the greatest value
+        written = [*np.unique(low).tolist(), step]
+        decimals = max(-int(Decimal(repr(part)).as_tuple().exponent) for part in written)
+        is_exact = 0 < decimals <= 22 and max(-np.min(low), np.max(high)) * 10.0**decimals < LARGEST_INTEGER
         self.decimals = decimals if is_exact else None
-        self.greatest = float(self._at(self.last))
+        self.greatest = self._at(self.last)
         self.count = self.last + 1
         self.is_rounded = not self.log
         self.coding = None
+
+    def element(self, index: int) -> Interval:
+        low, high = _at(index, self.low, self.high)
+        return type(self)(low, high, self.scale == "log", self.step)
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        return self.least, self.greatest
+
+    def listed(self) -> Floats:
+        return self._at(np.arange(self.last + 1))[:, None]
+
+    def as_unknowns(self) -> list[Unknowns]:
+        return [Unknowns(self.low, np.array([self.step * 1.0]), (0, self.last))]
 
     def holds(self, x: Floats) -> Flags:
         slack = ON_GRID * self.step + 4 * np.spacing(np.abs(x))
@@ -251,10 +391,12 @@ class Grid(Interval):
         return self._at(self._nearest(x))
 
     @property
-    def box(self) -> tuple[float, float]:
+    def box(self) -> tuple[Any, Any]:
         if not self.log:
             return -0.5, self.last + 0.5
-        return self._searched(max(self.least - self.step / 2, self.least / 2), self.greatest + self.step / 2)
+        return self._searched(
+            np.maximum(self.least - self.step / 2, self.least / 2), self.greatest + self.step / 2
+        )
 
     def decode(self, u: Floats) -> Floats:
         return self.snapped(np.exp(u)) if self.log else self._at(np.floor(u + 0.5))
@@ -291,11 +433,28 @@ class Categories(Domain):
         self.greatest = self.count - 1
         self.is_unordered = not self.ordered
         self.coding = Categories if self.ordered else None
+        self.is_numeric = all(type(label) in (int, float) for label in self.labels)
 
-    def value(self, columns: list[float]) -> Any:
+    def element(self, index: int) -> Domain:
+        return self
+
+    @property
+    def number_range(self) -> tuple[Any, Any]:
+        return min(self.labels), max(self.labels)
+
+    def numbers(self, x: Floats) -> Floats:
+        return np.array(self.labels, float)[np.nan_to_num(x).astype(int)]
+
+    def nearest(self, numbers: Floats) -> Floats:
+        return np.abs(numbers[..., None] - np.array(self.labels, float)).argmin(axis=-1).astype(float)
+
+    def as_unknowns(self) -> list[Unknowns]:
+        return [Unknowns(0.0, np.array(self.labels, float), (0, 1), picks_one=True)]
+
+    def value(self, columns: Any) -> Any:
         return self.labels[int(columns[0])]
 
-    def columns(self, value: Any) -> list[float]:
+    def columns(self, value: Any) -> Any:
         for index, known in enumerate(self.labels):
             if identity(known) == identity(value):
                 return [index]
@@ -367,10 +526,13 @@ class Orders(Domain):
     def holds(self, x: Floats) -> Flags:
         return (np.sort(x, axis=1) == np.arange(self.width)).all(axis=1)
 
-    def value(self, columns: list[float]) -> Any:
+    def listed(self) -> Floats:
+        return np.array(list(itertools.permutations(range(self.width))), float)
+
+    def value(self, columns: Any) -> Any:
         return [int(column) for column in columns]
 
-    def columns(self, value: Any) -> list[float]:
+    def columns(self, value: Any) -> Any:
         if np.shape(value) != (self.width,):
             raise ValueError(f"the value must be an order of 0 to {self.greatest}, got {value!r}")
         return [whole_number("each entry", entry) for entry in value]
@@ -388,6 +550,121 @@ class Orders(Domain):
         return x.argsort(axis=1) / max(self.greatest, 1)
 
 
+class Array(Domain):
+    """Many elements of one kind, flattened. That kind's formulas work on all their columns at once."""
+
+    def __init__(self, kind: Interval | Categories, shape: tuple[int, ...]) -> None:
+        self.kind = kind
+        self.shape = shape
+        self.width = math.prod(shape)
+        self.least = kind.least
+        self.greatest = kind.greatest
+        self.is_discrete = kind.is_discrete
+        self.is_rounded = kind.is_rounded
+        self.is_unordered = kind.is_unordered
+        self.is_plain = kind.is_plain
+        self.is_numeric = kind.is_numeric
+        self.labels = kind.labels
+        self.scale = kind.scale
+        with np.errstate(over="ignore"):
+            self.count = float(np.prod(np.broadcast_to(kind.count, self.width), dtype=float))
+
+    def holds(self, x: Floats) -> Flags:
+        return self.kind.holds(x)
+
+    def snapped(self, x: Floats) -> Floats:
+        return self.kind.snapped(x)
+
+    def value(self, columns: Any) -> Any:
+        x = np.array(columns, float).reshape(self.shape)
+        if self.labels is not None:
+            return self._label_array[x.astype(int)]
+        return x.astype(np.int64) if isinstance(self.kind, Wholes) else x
+
+    def columns(self, value: Any) -> Any:
+        """One value stands for all elements."""
+        if self.labels is not None:
+            items = _flattened(value, self.shape, self.labels)
+            return np.resize([self.kind.columns(item)[0] for item in items], self.width)
+        array = np.asarray(value)
+        if array.dtype.kind not in "iuf" or array.shape not in ((), self.shape, (self.width,)):
+            raise ValueError(f"the value must be numbers of shape {self.shape}, got {reprlib.repr(value)}")
+        return np.resize(array.astype(float), self.width)
+
+    @property
+    def bounds(self) -> tuple[Any, Any]:
+        return self.kind.bounds
+
+    def elements(self, name: str) -> list[tuple[str, Domain]]:
+        names = (f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(self.shape))
+        return [(each, self.kind.element(index)) for index, each in enumerate(names)]
+
+    @property
+    def number_range(self) -> tuple[Any, Any]:
+        return self.kind.number_range
+
+    def numbers(self, x: Floats) -> Floats:
+        return self.kind.numbers(x)
+
+    def nearest(self, numbers: Floats) -> Floats:
+        return self.kind.nearest(numbers)
+
+    def lengths(self, numbers: Floats) -> Floats:
+        return self.kind.lengths(numbers)
+
+    def as_unknowns(self) -> list[Unknowns]:
+        return [self.kind.element(index).as_unknowns()[0] for index in range(self.width)]
+
+    @property
+    def box(self) -> tuple[Any, Any]:
+        return self.kind.box
+
+    @property
+    def start(self) -> tuple[Any, Any]:
+        return self.kind.start
+
+    def seeded(self, seed: int) -> Domain:
+        return self.kind.seeded(seed)
+
+    def decode(self, u: Floats) -> Floats:
+        return self.kind.decode(u)
+
+    def encode(self, x: Floats) -> Floats:
+        return self.kind.encode(x)
+
+    def features(self, x: Floats) -> Floats:
+        if self.labels is None:
+            return self.kind.features(x)
+        return self.kind.features(x.reshape(-1, 1)).reshape(len(x), -1)
+
+    @functools.cached_property
+    def _label_array(self) -> Any:
+        """Of numbers or of texts if they are all such, and else of objects."""
+        labels = self.labels or ()
+        if self.is_numeric or set(map(type, labels)) in ({str}, {bool}):
+            return np.array(labels)
+        return np.fromiter(labels, object, len(labels))
+
+
+def _flattened(value: Any, shape: tuple[int, ...], labels: Sequence[Any]) -> list[Any]:
+    """The items of a nested or flat list. A tuple that is one of the labels is one item."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if not isinstance(value, list | tuple) or identity(value) in map(identity, labels):
+        return [value]
+    known = set(map(identity, labels))
+    is_flat = all(not isinstance(item, list | tuple) or identity(item) in known for item in value)
+    items = list(value)
+    if not is_flat and len(value) == shape[0] and shape[1:]:
+        items = [item for row in value for item in _flattened(row, shape[1:], labels)]
+    if len(items) != math.prod(shape):
+        raise ValueError(f"the value must have the shape {shape}, got {reprlib.repr(value)}")
+    return items
+
+
+def _at(index: int, *settings: Any) -> list[Any]:
+    return [setting[index].item() if isinstance(setting, np.ndarray) else setting for setting in settings]
+
+
 def identity(value: Any) -> tuple[Any, ...]:
     """What the values of a choice are compared by. Python holds True equal to 1."""
     if isinstance(value, tuple | list):
@@ -395,7 +672,7 @@ def identity(value: Any) -> tuple[Any, ...]:
     return isinstance(value, bool | np.bool_), value
 
 
-def _whole_between(x: Floats, low: float, high: float) -> Flags:
+def _whole_between(x: Floats, low: Any, high: Any) -> Flags:
     return np.asarray(((x >= low) & (x <= high) & (x == np.rint(x))).all(axis=1))
 
 

@@ -26,11 +26,37 @@ def describe(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {"mapping": {str(key): describe(item) for key, item in value.items()}}
     if isinstance(value, Space):
-        return {"names": describe(value.names), "variables": describe(value.variables)}
+        rules = {"rules": [_described_rule(rule) for rule in value.rules]} if value.rules else {}
+        return {"names": describe(value.names), "variables": describe(value.variables), **rules}
     if not attrs.has(type(value)):
         return {"own": getattr(value, "__name__", type(value).__name__)}
     settings = {field.alias: describe(getattr(value, field.name)) for field in fields_of(value)}
     return _identify(type(value)) | {"settings": settings}
+
+
+def _described_rule(rule: Any) -> Any:
+    return rule if isinstance(rule, str) else {"own": getattr(rule, "__name__", type(rule).__name__)}
+
+
+def restored_space(described: dict[str, Any], rules: Any, *, only_to_read: bool = False) -> Space:
+    """Of a rule that is a function only the name was saved, so it is among `rules`, or is left out."""
+    names, variables, saved = described["names"], rebuild(described["variables"]), described.get("rules", [])
+    space = dict(zip(names, variables, strict=True)) if names else variables
+    given = [] if rules is None else list(rules) if isinstance(rules, list | tuple) else [rules]
+    functions = [rule for rule in given if not isinstance(rule, str)]
+    had = [rule["own"] for rule in saved if not isinstance(rule, str)]
+    if only_to_read:
+        return Space(space, [rule for rule in saved if isinstance(rule, str)])
+    if had and not functions:
+        raise ValueError(
+            f"this run was saved with your own rule {' and '.join(had)}, which the file only names: "
+            "hand it in again with load(path, rules=[...])"
+        )
+    if had != [_described_rule(rule)["own"] for rule in functions] or any(
+        isinstance(rule, str) and rule not in saved for rule in given
+    ):
+        raise ValueError(f"the file was saved with other rules: {[label_of(rule) for rule in saved]}")
+    return Space(space, [rule if isinstance(rule, str) else functions.pop(0) for rule in saved])
 
 
 def fields_of(settings: Any) -> list["attrs.Attribute[Any]"]:
@@ -41,7 +67,7 @@ def fields_of(settings: Any) -> list["attrs.Attribute[Any]"]:
 
 
 def _is_same(value: Any, other: Any) -> bool:
-    return type(value) is type(other) and value == other
+    return type(value) is type(other) and bool(value == other)
 
 
 def _identify(maker: type) -> dict[str, Any]:
@@ -62,8 +88,7 @@ def rebuild(described: Any) -> Any:
     if "mapping" in described:
         return {key: rebuild(item) for key, item in described["mapping"].items()}
     if "variables" in described:
-        names, variables = described["names"], rebuild(described["variables"])
-        return Space(dict(zip(names, variables, strict=True)) if names else variables)
+        return restored_space(described, None, only_to_read=True)
     return _maker(described)(**{key: rebuild(item) for key, item in _settings(described).items()})
 
 
@@ -74,6 +99,8 @@ def _maker(described: dict[str, Any]) -> Any:
 def _settings(described: dict[str, Any]) -> dict[str, Any]:
     """With those that `fields_of` left out."""
     added = added_settings(_maker(described)) if "kind" in described else {}
+    if "variables" in described:
+        added = {"rules": []}
     return added | described.get("settings", described)
 
 

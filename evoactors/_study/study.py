@@ -50,19 +50,23 @@ class Study:
         A file that `Study.create` or `evoactors init` has made.
     algorithm
         Needed again only if the study was made with an algorithm of your own.
+    rules : list of callable, optional
+        Likewise the rules of its space that are functions.
     """
 
-    def __init__(self, path: container.FilePath, *, algorithm: Algorithm | None = None) -> None:
+    def __init__(
+        self, path: container.FilePath, *, algorithm: Algorithm | None = None, rules: Any = None
+    ) -> None:
         self.path = Path(path).absolute()
         with transaction(self.path) as database:
             saved = database.saved_optimizer()
-        self._task = Task.restored(saved)
-        self.space: Space = self._task.space
         try:
+            self._task = Task.restored(saved, rules)
             given = algorithm and as_algorithm(algorithm)
             self.algorithm: Algorithm = restored("algorithm", saved["algorithm"], given)
         except ValueError as error:
             raise ValueError(str(error).replace("load(path", "Study(path")) from None
+        self.space: Space = self._task.space
         self.columns = Columns(self.space, self._task.objectives)
 
     @classmethod
@@ -114,7 +118,7 @@ class Study:
                     found += differences(earlier[name], settings[name], name)
                 if found:
                     raise ValueError(f"{file} exists with other settings: {'; '.join(found)}")
-        return cls(file, algorithm=algorithm)
+        return cls(file, algorithm=algorithm, rules=task.space.rules)
 
     @property
     def budget(self) -> int | None:
@@ -352,7 +356,9 @@ class Study:
         if write:
             _start_numba()
         with transaction(self.path, write=write) as database:
-            visit = Visit(database, restored_core(database.saved_optimizer(), self.algorithm))
+            visit = Visit(
+                database, restored_core(database.saved_optimizer(), self.algorithm, None, self.space.rules)
+            )
             yield visit
             if write:
                 visit.save()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import threadpoolctl
 
-from evoactors.algorithms._threads import _libraries, one_thread
+from evoactors._base.threads import _libraries, one_thread
 
 
 def counts():

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Floats
+from ..._base.arrays import Floats, comparable
 from ..._scores.layout import Layout
 from ..._scores.ranking import VALUE, best_index, valueless
 from ..filter import Filter
@@ -97,8 +97,8 @@ class NoiseTest(Filter):
         self.withdraw(displaced)
         if batch.own is not None:
             if batch.known is not None:
-                decode = batch.codec.decode
-                batch.own[(decode(batch.own) == decode(displaced)).all(axis=1)] = batch.u[0]
+                x = comparable(batch.codec.decode(np.vstack([displaced, batch.own])))
+                batch.own[(x[1:] == x[0]).all(axis=1)] = batch.u[0]
             batch.own[batch.slot(-1)] = batch.u[0]
         batch.u[-1] = batch.u[0]
         if batch.x is not None:

@@ -8,12 +8,12 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.registry import PARTS
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._chain.stage import Findings
 from .._linear import colour, whiten
 from .._model.regression import Quadratic, coefficients
-from .._threads import one_thread
 from .folding import fold
 from .strategy import Strategy
 

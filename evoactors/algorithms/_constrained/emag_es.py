@@ -8,13 +8,13 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import number, positive, setting
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ...constraints._handler import Handler, as_handler
 from ...constraints._orders import Epsilon
 from .._algorithm import Algorithm
 from .._bounds import confine
 from .._population import population_setting
-from .._threads import one_thread
 from .._wrappers.repair import Repaired
 
 LEAST_SIGMA, GREATEST_SIGMA = 1e-100, 0.5

@@ -6,12 +6,12 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._chain.stage import Engine, Findings
 from .._local.differences import forward_probes, jacobians
 from .._local.precision import survey_line, surveyed
-from .._threads import one_thread
 
 # All lengths are shares of the span.
 PROBE = 1e-8

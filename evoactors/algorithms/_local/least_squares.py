@@ -8,10 +8,10 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, distinct_rows
 from ..._base.registry import PARTS
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import VALUE
 from .._model.interpolation import step_in_box
-from .._threads import one_thread
 from . import precision
 from .descent import Downhill, both_ways
 from .differences import next_points, probes, take_scores

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from .._threads import one_thread
+from ..._base.threads import one_thread
 from .interpolation import step_in_ball
 
 MOST_FULL = 20  # variables, beyond which the products of two cost too much

@@ -8,10 +8,10 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import failed
 from .._composite import Unbatched, batch_ids, extra_ids
-from .._threads import one_thread
 from .gaussian_process import first_settings
 from .local_model import LocalModel, among, snapped, value_counts
 from .model_search import ModelSearch

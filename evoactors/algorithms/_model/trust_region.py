@@ -8,11 +8,11 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import VALUE, valueless
 from .._chain.convergence import ROUNDING
 from .._chain.stage import Points, Stage
-from .._threads import one_thread
 from .interpolation import gauss_newton, interpolate, step_in_box
 from .model_search import ModelSearch
 

@@ -6,12 +6,12 @@ import numpy as np
 from ..._base.arrays import Flags, Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import CONSTRAINTS, VIOLATION, failed
 from .._algorithm import Algorithm
 from .._bounds import confine
 from .._local.differences import forward_probes, jacobians
-from .._threads import one_thread
 from .wrapper import Wrapper
 
 ROUNDS = 3

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...._base.arrays import Flags, Floats, Ints, Stream
 from ...._base.state import State
+from ...._base.threads import one_thread
 from ...._jit.kernel import inline, kernel
 from ...._jit.random import normal
 from ...._run import Run
@@ -14,7 +15,6 @@ from ...._scores.dominance import merged
 from ...._scores.hypervolume import added_area
 from ...._scores.ranking import CONSTRAINTS, valueless
 from ..._model.radial_basis import interpolant, nearest_apart, predict
-from ..._threads import one_thread
 from .known import CORNER, is_feasible, scaled_scores
 
 MOST_VARIABLES, MOST_FITTED = 40, 60
