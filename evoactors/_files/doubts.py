@@ -14,6 +14,7 @@ _YES = {"true", "yes", "y", "1", "1.0", "wahr", "vrai"}
 _GOOD = re.compile(
     "feasible|feasibility|valid|converged|success(ful)?|succeeded|ok|passed|completed?|finished"
 )
+_OTHERS = {"error", "status", "state", "iteration"}
 _BAD = re.compile(
     "infeasible|invalid|fail(ed|ures?)?|diverged|crashed|pruned|stopped|violat(ed|ions?)|maxcv|exception"
     "|exit|exitcode|returncode|constraints?|constr|ineq"
@@ -90,6 +91,9 @@ def question_verdicts(table: TextTable, used: Collection[int], rows: Sequence[in
 def _doubted(name: str, cells: set[str]) -> set[str]:
     """Those that speak against their rows."""
     parts = re.split(r"[\W_\d]+", key(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name)))
+    may_judge = any(_BAD.fullmatch(part) or _GOOD.fullmatch(part) or part in _OTHERS for part in parts)
+    if not may_judge:  # then only words can, and a long column of numbers needs no reading
+        cells = {cell for cell in cells if cell.lstrip()[:1].isalpha()}
     words = {cell: word_of(cell) for cell in cells if not is_blank(cell)}
     are_flags = set(words.values()) <= _YES | _NO
     if key(name) == "training_iteration":  # Ray Tune: it was stopped early, or failed

@@ -1,5 +1,6 @@
 """Telling what kind of source a warm start is, and reading it."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from .._files.doubts import question_guesses
 from .._files.entries import objectives_in, outcome_of, parse_entries
 from .._files.points import Columns
 from .._files.results import rows_by_point
+from .._files.statuses import MEANINGS, word_of
 from .._files.table import LARGEST_TABLE, TextTable, parse_table, table_of
 from .._files.text import decode, label, read_bytes
 from .._files.tools import table_of_rows, tune_table
@@ -21,6 +23,7 @@ from .._result.result import Result
 from .._result.trials import readings_of
 from .._scores.names import are_numbered
 from .._scores.objectives import Objectives
+from .._scores.outcome import Outcome
 from .._space.space import Space
 from .found import Found, as_points
 
@@ -126,8 +129,16 @@ def _from_rows(rows: Sequence[Mapping[str, Any]], name: str, sought: Sought) -> 
     if not any("value" in row for row in rows):
         others = [{key: row[key] for key in row if key not in ("params", "x")} for row in rows]
         question_guesses(table_of_rows(others, name), (), ("value",))
-    outcomes = [outcome_of(row) if "value" in row else None for row in rows]
+    outcomes = list(map(_outcome_in, rows))
     return [Found(points, outcomes, objectives_in(rows))]
+
+
+def _outcome_in(entry: Mapping[str, Any]) -> Outcome | None:
+    """As in a table, a status overrules the value."""
+    meaning = MEANINGS.get(word_of(str(entry.get("status", entry.get("state", "")))))
+    if "value" not in entry or meaning in ("unfinished", "dropped"):
+        return None
+    return Outcome(math.nan) if meaning == "failed" else outcome_of(entry)
 
 
 def _from_table(table: TextTable, sought: Sought) -> Iterable[Found]:

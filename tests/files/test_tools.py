@@ -240,7 +240,7 @@ def test_rows_with_a_dict_of_params():
         with pytest.warns(UserWarning, match="If target holds their results"):
             started(source)
     rows = [{"value": 0, "state": "FAIL"} | rows[0], {"value": 1, "state": "COMPLETE"} | rows[1]]
-    assert started(rows).fun == 1
+    assert started(rows).fun == started([row | {"id": 1} for row in rows]).fun == 1
 
 
 def test_the_zero_that_xlsxwriter_stores_for_a_formula_is_refused():
