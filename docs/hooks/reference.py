@@ -26,7 +26,6 @@ MODULES = [
     "topologies",
 ]
 MARK = "<!-- reference -->"
-INTERNAL = "For our own layers"
 ALIASES = {
     r"ndarray\[tuple\[[^\]]*\], dtype\[(float|int|bool)\w*\]\]": r"array of \1",
     r"str \| PathLike\[str\]": "path",
@@ -51,24 +50,28 @@ def reference():
     """As Markdown, with all that lacks an explanation or a type."""
     lines, faults, modules = [], [], list(map(importlib.import_module, MODULES))
     public = [getattr(module, key) for module in modules for key in module.__all__]
+    explained = set()
     for module in modules:
         lines += [f"## `{module.__name__}`", inspect.getdoc(module)]
         for key in module.__all__:
             thing = getattr(module, key)
             if inspect.isclass(thing) or inspect.isfunction(thing):
                 lines += entry(key, thing, 3, faults)
-                for member, method in members(thing, public):
+                for member, method in members(thing, public, explained):
                     lines += entry(f"{key}.{member}", method, 4, faults)
     return "\n\n".join(lines), faults
 
 
-def members(cls, public):
-    """Its methods and properties, but not those that a public base explains, or that another library does."""
+def members(cls, public, explained):
+    """Its methods and properties, but not those that a public base explains, or that another library does.
+
+    What variants share is explained once, with the first of them.
+    """
     if not inspect.isclass(cls):
         return
     bases = [base for base in cls.__mro__[1:] if base in public or not is_ours(base)]
     is_variant = any(base in public for base in bases)
-    for name in () if is_variant else dir(cls):
+    for name in dir(cls):
         own = inspect.getattr_static(cls, name)
         is_member = inspect.isfunction(own) or isinstance(
             own, property | functools.cached_property | classmethod
@@ -78,9 +81,10 @@ def members(cls, public):
             and not name.startswith(("_", "test_"))
             and not any(hasattr(base, name) for base in bases)
         ):
-            member = getattr(cls, name)
-            if INTERNAL not in (member.__doc__ or ""):
-                yield name, member
+            owner = next(base for base in reversed(cls.__mro__) if name in vars(base))
+            if not is_variant or (owner, name) not in explained:
+                explained.add((owner, name))
+                yield name, getattr(cls, name)
 
 
 def is_ours(cls):

@@ -51,20 +51,20 @@ class Archive:
 
     def evaluations(self, layout: Layout | None) -> tuple[Evaluations, list[Info]]:
         """Its points, and the info of each."""
-        keys, rows, info = self.record()[:3]
+        keys, rows, info = self.snapshot()[:3]
         ids, dim = keys[:, self.objectives], self.codec.space.dim
         ids = np.where(ids == _LAST_ID, NO_ID, ids).astype(np.int64)
         return Evaluations(ids, rows[:, :dim], rows[:, dim:], layout, {}), info
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         places = self.keys[:, -1].astype(np.int64)
         info = [self.info.get(place, {}) for place in places.tolist()] if self.info else []
         return [self.keys[:, :-1], self.rows[places], info, self.entries, self.is_thinned]
 
-    def restored(self, record: list[Any]) -> "Archive":
+    def restored(self, saved: list[Any]) -> "Archive":
         """A new one of this kind."""
         archive = Archive(self.codec, self.objectives)
-        keys, archive.rows, info, archive.entries, archive.is_thinned = record
+        keys, archive.rows, info, archive.entries, archive.is_thinned = saved
         archive.keys, archive.used = np.column_stack([keys, np.arange(len(keys))]), len(keys)
         archive.info = {row: each for row, each in enumerate(info) if each}
         return archive
@@ -75,7 +75,7 @@ class Archive:
             self.rows[self.used : end], self.used = rows, end
             return
         self.rows = np.concatenate([self.rows[: self.used], rows]) if self.used else rows
-        vars(self).update(vars(self.restored(self.record())))  # without the rows that have left
+        vars(self).update(vars(self.restored(self.snapshot())))  # without the rows that have left
         self.rows = np.concatenate([self.rows, np.empty((self.used + 256, rows.shape[1]))])
 
 

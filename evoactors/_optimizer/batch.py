@@ -78,11 +78,6 @@ class Batch:
         """Each trial's `seed`."""
         return np.array([trial_seed(self.run_seed, trial) for trial in self.ids.tolist()], np.int64)
 
-    def seeded(self, run_seed: int) -> "Batch":
-        """For our own layers: with the run's seed, from which its trials derive theirs."""
-        self.run_seed = run_seed
-        return self
-
     @property
     def params(self) -> list[Any]:
         """Each point as an objective gets it."""

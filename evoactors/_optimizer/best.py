@@ -68,7 +68,7 @@ class BestSoFar:
         self.count, self.failures = self.count - failures, self.failures - failures
         self.history[: self.rows, 2] = np.minimum(self.history[: self.rows, 2], self.count)
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         return [
             self.count,
             self.failures,
@@ -81,9 +81,9 @@ class BestSoFar:
         ]
 
     @classmethod
-    def restored(cls, record: list[Any]) -> "BestSoFar":
+    def restored(cls, saved: list[Any]) -> "BestSoFar":
         best = cls()
-        best.count, best.failures, best.u, best.x, best.y, best.history, best.info, best.id = record
+        best.count, best.failures, best.u, best.x, best.y, best.history, best.info, best.id = saved
         best.rows = len(best.history)
         return best
 

@@ -707,22 +707,22 @@ class OptimizerCore:
         return self.task.saved("optimizer", self.budget, self.snapshot(), algorithm=self.algorithm)
 
     def snapshot(self) -> dict[str, Any]:
-        """The record, which every later release opens whole, and the engine's state, which it may discard."""
-        record = self._search.record() | self._observers.record()
-        record |= {"allowance": self.allowance, "busiest": self._busiest, "stop": self._monitor.record()}
-        record |= {"trials": self._table.record(), "filters": self._filters.record()}
-        return {"record": record, "engine": self._search.engine_state()}
+        """What every later release opens whole, and the engine's state, which it may discard."""
+        saved = self._search.snapshot() | self._observers.snapshot()
+        saved |= {"allowance": self.allowance, "busiest": self._busiest, "stop": self._monitor.snapshot()}
+        saved |= {"trials": self._table.snapshot(), "filters": self._filters.snapshot()}
+        return {"record": saved, "engine": self._search.engine_state()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        record = state["record"]
-        self.allowance = record["allowance"]
-        self._busiest = record["busiest"]
-        self._table.restore(record["trials"])
-        self._observers.restore(record)
-        self._monitor.restore(record["stop"])
-        self._filters.restore(record["filters"], Layout.restored(record["layout"]))
+        saved = state["record"]
+        self.allowance = saved["allowance"]
+        self._busiest = saved["busiest"]
+        self._table.restore(saved["trials"])
+        self._observers.restore(saved)
+        self._monitor.restore(saved["stop"])
+        self._filters.restore(saved["filters"], Layout.restored(saved["layout"]))
         self._arrange()
-        if self._search.restore(record, state["engine"]):
+        if self._search.restore(saved, state["engine"]):
             self._abandon_batch()
             self._search.go_on_from([(each.u, each.y) for each in self._observers.leaders()])
         self.events()

@@ -131,24 +131,24 @@ class Filters:
             if each is not None:
                 each.refit(old, layout)
 
-    def record(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         parts = {"memory": self.memory, "test": self.test, "race": self.race}
-        return {name: part and part.record() for name, part in parts.items()}
+        return {name: part and part.snapshot() for name, part in parts.items()}
 
-    def restore(self, record: dict[str, Any] | None, layout: Layout | None) -> None:
-        """A run of the first release has no record. It goes on with an empty memory, and is not tested."""
+    def restore(self, saved: dict[str, Any] | None, layout: Layout | None) -> None:
+        """A run of the first release saved no filters. It goes on with an empty memory, and is not tested."""
         self.test = None
-        if record is not None:
+        if saved is not None:
             self.memory = None
             self.race = None
-            if record["memory"]:
-                self._with_memory().restore(record["memory"])
-            if record["test"]:
+            if saved["memory"]:
+                self._with_memory().restore(saved["memory"])
+            if saved["test"]:
                 self.test = NoiseTest(self.search, self._withdraw, self._conclude)
-                self.test.restore(record["test"])
-            if record["race"]:
+                self.test.restore(saved["test"])
+            if saved["race"]:
                 self.race = FinalRace(self.search, self.table)
-                self.race.restore(record["race"])
+                self.race.restore(saved["race"])
         elif layout is not None:
             self.refit(None, layout)
         self._list()

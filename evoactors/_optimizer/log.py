@@ -112,18 +112,18 @@ class TrialLog:
             if not self._set_limits():
                 self._overflow()
 
-    def record(self) -> list[Any] | None:
+    def snapshot(self) -> list[Any] | None:
         return [*self._columns(), list(self.info.items()), self.is_whole] if self.is_open else None
 
-    def restore(self, record: list[Any] | None) -> None:
-        if record is None:
+    def restore(self, saved: list[Any] | None) -> None:
+        if saved is None:
             self.close()
             return
-        self.is_open, self.is_whole, self.info = True, True, dict(record[3])
-        self._replace(*record[:3])
+        self.is_open, self.is_whole, self.info = True, True, dict(saved[3])
+        self._replace(*saved[:3])
         self._set_limits()
-        if not record[4]:
-            self.best_kept = self.best_kept or len(record[0])
+        if not saved[4]:
+            self.best_kept = self.best_kept or len(saved[0])
             self._overflow()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -101,14 +101,14 @@ class Memory(Filter):
         self.known.forget(self.codec.decode(u))
 
     def refit(self, old: Layout | None, layout: Layout) -> None:
-        digests, y = self.known.record()
+        digests, y = self.known.snapshot()
         self.known = KnownPoints(digests, fitted_with_claims(y, old, layout))
 
-    def record(self) -> list[Any]:
-        return [*self.known.record(), self.remembers_own, self.idle]
+    def snapshot(self) -> list[Any]:
+        return [*self.known.snapshot(), self.remembers_own, self.idle]
 
-    def restore(self, record: list[Any]) -> None:
-        digests, y, self.remembers_own, self.idle = record
+    def restore(self, saved: list[Any]) -> None:
+        digests, y, self.remembers_own, self.idle = saved
         self.known = KnownPoints(digests, y)
 
 
@@ -144,7 +144,7 @@ class KnownPoints:
             self.y[places[~known]] = np.nan
         return known, self.y[places[known]]
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         """The oldest first."""
         size = len(self.digests)
         order = np.arange(max(0, self.written - size), self.written) % size
@@ -154,7 +154,7 @@ class KnownPoints:
     def _find(self, x: Floats, claim: bool) -> tuple[Ints, Flags]:
         more, size = len(x) * claim, len(self.digests)
         if self.written + more > (size if size < self.most else 2 * size):
-            self._fill(*self.record(), more)  # type: ignore[call-arg]
+            self._fill(*self.snapshot(), more)  # type: ignore[call-arg]
         digests, places, known = (
             np.empty(len(x), np.int64),
             np.empty(len(x), np.int64),

@@ -132,12 +132,12 @@ class StopMonitor:
 
     # Keeping it
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         seen = None if self.seen is None else np.array(sorted(self.seen))
         return [self.reason, self.improved_at, self.seconds if self.timed else 0.0, seen]
 
-    def restore(self, record: list[Any]) -> None:
-        self.reason, self.improved_at, self.earlier_seconds, seen = record
+    def restore(self, saved: list[Any]) -> None:
+        self.reason, self.improved_at, self.earlier_seconds, seen = saved
         self.started = None
         self.seen = None if seen is None else set(map(tuple, seen.tolist()))
 

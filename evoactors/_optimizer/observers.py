@@ -44,14 +44,14 @@ class Observers:
     def best_with(self, told: Trials | None) -> BestSoFar:
         if told is None:
             return self.best
-        best = BestSoFar.restored(self.best.record())
+        best = BestSoFar.restored(self.best.snapshot())
         best.observe(told)
         return best
 
     def archive_with(self, told: Trials | None) -> Archive | None:
         if self.archive is None or told is None:
             return self.archive
-        archive = self.archive.restored(self.archive.record())
+        archive = self.archive.restored(self.archive.snapshot())
         archive.observe(told)
         return archive
 
@@ -102,14 +102,14 @@ class Observers:
             self.best.y = fitted(self.best.y[None], old, layout)[0]
         self.log.refit(old, layout)
 
-    def record(self) -> dict[str, Any]:
-        archive = None if self.archive is None else self.archive.record()
-        return {"best": self.best.record(), "log": self.log.record(), "archive": archive}
+    def snapshot(self) -> dict[str, Any]:
+        archive = None if self.archive is None else self.archive.snapshot()
+        return {"best": self.best.snapshot(), "log": self.log.snapshot(), "archive": archive}
 
-    def restore(self, record: dict[str, Any]) -> None:
-        self.best = BestSoFar.restored(record["best"])
-        self.archive = None if self.archive is None else self.archive.restored(record["archive"])
-        self.log.restore(record["log"])
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.best = BestSoFar.restored(saved["best"])
+        self.archive = None if self.archive is None else self.archive.restored(saved["archive"])
+        self.log.restore(saved["log"])
 
     def _best_and_members(
         self, best: BestSoFar, layout: Layout | None, members: State | None

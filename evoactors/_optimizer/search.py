@@ -290,7 +290,7 @@ class Search:
 
     # Keeping it
 
-    def record(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         run, members = self.run, self.members
         return {
             "clock": [run.budget, run.evaluations, run.generation, run.batches, run.anchor],
@@ -298,7 +298,7 @@ class Search:
             "members": members and [members.x, members.y],
             "waiting": self.waiting,
             "user": [run.workers, run.earlier, run.started_by_user, run.scale],
-            "residuals": run.residuals.record(),
+            "residuals": run.residuals.snapshot(),
             "stages": self.stages(),
             "diagnostics": self.diagnostics,
             "frequencies": diagnostics.as_tables(self.frequencies),
@@ -314,22 +314,22 @@ class Search:
             "extras": self.extras_made,
         }
 
-    def restore(self, record: dict[str, Any], engine: dict[str, Any] | None) -> bool:
+    def restore(self, saved: dict[str, Any], engine: dict[str, Any] | None) -> bool:
         """Returns whether the state was another engine's, so that this one began anew from the members.
 
         Without an `engine` the run is only to be read, and its state is just the members.
         """
-        run, stages = self.run, [(name, began) for name, began in record["stages"]]
-        run.budget, run.evaluations, run.generation, run.batches, anchor = record["clock"]
+        run, stages = self.run, [(name, began) for name, began in saved["stages"]]
+        run.budget, run.evaluations, run.generation, run.batches, anchor = saved["clock"]
         run.anchor = tuple(anchor)
-        run.layout = Layout.restored(record["layout"])
-        run.workers, run.earlier, run.started_by_user, run.scale = record["user"]
-        run.residuals = Residuals(*record["residuals"])
-        self.waiting = record["waiting"]
-        self.diagnostics = record["diagnostics"]
-        self.frequencies = diagnostics.from_tables(record["frequencies"])
+        run.layout = Layout.restored(saved["layout"])
+        run.workers, run.earlier, run.started_by_user, run.scale = saved["user"]
+        run.residuals = Residuals(*saved["residuals"])
+        self.waiting = saved["waiting"]
+        self.diagnostics = saved["diagnostics"]
+        self.frequencies = diagnostics.from_tables(saved["frequencies"])
         if engine is None:
-            self.state = record["members"] and State(x=record["members"][0], y=record["members"][1])
+            self.state = saved["members"] and State(x=saved["members"][0], y=saved["members"][1])
             self.earlier_stages = stages
             return False
         run.weights = engine["weights"]
@@ -344,7 +344,7 @@ class Search:
         self.state = upgraded(self.engine, self.state, run, engine["version"])
         if self.state is not None:
             return False
-        u, y = record["members"]
+        u, y = saved["members"]
         self._start(u.copy(), y.copy())
         self.between = False  # so that nothing displaces a member before the next ask
         self.earlier_stages = [*stages, (UPGRADED, run.evaluations)]

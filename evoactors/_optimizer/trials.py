@@ -264,17 +264,17 @@ class OpenBatch(Trials):
         if self.known is not None:
             self.known = fitted_with_claims(self.known, old, layout)
 
-    def record(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         names = ("first", "number", "u", "x", "origin", "parent", "own", "slots", "known", "guesses")
         names += ("is_first", "handed", "overtaken", "status", "info")  # type: ignore[assignment]
         return {name: getattr(self, name) for name in names} | {"y": self.y if self.has_results else None}
 
     @classmethod
-    def restored(cls, codec: Codec, record: dict[str, Any]) -> "OpenBatch":
-        batch = cls(codec, record["first"], record["u"], record["number"])
-        for name, value in record.items():
+    def restored(cls, codec: Codec, saved: dict[str, Any]) -> "OpenBatch":
+        batch = cls(codec, saved["first"], saved["u"], saved["number"])
+        for name, value in saved.items():
             setattr(batch, name, value)
-        batch.has_results = record["y"] is not None
+        batch.has_results = saved["y"] is not None
         batch.missing -= int(np.count_nonzero(batch.status))
         batch.asked = Batch(batch.first + np.arange(batch.size), batch.points(), codec.space)
         return batch
@@ -575,12 +575,12 @@ class TrialTable:
             store.put(np.array(ids, np.int64), *self.others.get(ids))
         self.others = store
 
-    def record(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         ids = self.others.ids() if isinstance(self.others, RowsInMemory) else []
         return {
             "next_id": self.next_id,
             "handed": self.handed,
-            "batch": None if self.batch is None else self.batch.record(),
+            "batch": None if self.batch is None else self.batch.snapshot(),
             "others": [np.array(ids, np.int64), *self.others.get(ids)] if ids else None,
             "released": np.array(list(self.released), np.int64),
             "dropped": list(self.dropped),
@@ -588,22 +588,22 @@ class TrialTable:
             "results": self._results[self._results[:, 0] > 0],
         }
 
-    def restore(self, record: dict[str, Any]) -> None:
-        self.next_id = record["next_id"]
-        self.handed = record["handed"]
-        self.queue = record["queue"]
-        self.released = dict.fromkeys(np.asarray(record["released"], np.int64).tolist())
-        self.dropped = dict.fromkeys(record["dropped"])
-        self.batch = record["batch"] and OpenBatch.restored(self.codec, record["batch"])
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.next_id = saved["next_id"]
+        self.handed = saved["handed"]
+        self.queue = saved["queue"]
+        self.released = dict.fromkeys(np.asarray(saved["released"], np.int64).tolist())
+        self.dropped = dict.fromkeys(saved["dropped"])
+        self.batch = saved["batch"] and OpenBatch.restored(self.codec, saved["batch"])
         if self.batch is not None:
             self.batch.is_partial = bool((self.batch.status == DROPPED).any())
         self.others = RowsInMemory(self.codec)
-        if record["others"]:
-            self.others.put(*record["others"])
+        if saved["others"]:
+            self.others.put(*saved["others"])
         if self.next_id > self._grows_at:
             self._grow()
         if len(self._results):
-            results = record["results"]
+            results = saved["results"]
             self._results[(results[:, 0].astype(np.int64) - 1) % len(self._results)] = results
 
     def _grow(self) -> None:

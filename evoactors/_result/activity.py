@@ -25,14 +25,14 @@ class Span(NamedTuple):
 class Activity:
     """The latest slow calls, and the failures by their kind of message."""
 
-    def __init__(self, record: dict[str, Any] | None = None, *, hears_errors: bool = True) -> None:
+    def __init__(self, saved: dict[str, Any] | None = None, *, hears_errors: bool = True) -> None:
         """`hears_errors` is False for a study, which is told of a failure but never of its cause."""
-        record, self.hears_errors = record or {}, hears_errors
+        saved, self.hears_errors = saved or {}, hears_errors
         self.spans = collections.deque(
-            (Span(*row) for row in np.asarray(record.get("spans", [])).tolist()), MOST_SPANS
+            (Span(*row) for row in np.asarray(saved.get("spans", [])).tolist()), MOST_SPANS
         )
-        self.examples: dict[str, str] = dict(record.get("examples", ()))  # the first traceback of each kind
-        kinds, numbered = list(self.examples), np.asarray(record.get("kinds", [])).tolist()
+        self.examples: dict[str, str] = dict(saved.get("examples", ()))  # the first traceback of each kind
+        kinds, numbered = list(self.examples), np.asarray(saved.get("kinds", [])).tolist()
         self.kinds = {trial: kinds[number] for trial, number in numbered}  # by id
 
     @property
@@ -67,7 +67,7 @@ class Activity:
         copy.spans, copy.examples, copy.kinds = self.spans.copy(), dict(self.examples), dict(self.kinds)
         return copy
 
-    def record(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         numbers = {kind: number for number, kind in enumerate(self.examples)}
         return {
             "spans": np.array(self.spans, float),

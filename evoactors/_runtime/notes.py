@@ -35,7 +35,7 @@ class Notes:
             "repeated": self.repeated,
             "repeatable": self.repeatable,
             "objective": self.objective,
-            "activity": self.activity.record(),
+            "activity": self.activity.snapshot(),
         }
 
     def add_failure(self, traceback: str) -> None:

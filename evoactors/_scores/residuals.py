@@ -100,5 +100,5 @@ class Residuals:
         if self.slopes is None or value <= self.slopes[2]:
             self.slopes = [point.copy(), jacobian, value]
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         return [self.best, self.slopes, [[np.frombuffer(point), r] for point, r in self.latest.items()]]

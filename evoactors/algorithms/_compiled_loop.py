@@ -43,4 +43,15 @@ class Loopable(Algorithm):
     def run_loop(
         self, state: State, run: Run, objective: CompiledObjective, limits: LoopLimits
     ) -> LoopReport:
+        """Run whole generations in compiled code, with the same bits as ask and tell.
+
+        Parameters
+        ----------
+        state, run
+            The algorithm's state, and what it may know of the run.
+        objective
+            The compiled objective.
+        limits
+            When to return.
+        """
         raise NotImplementedError

@@ -50,7 +50,7 @@ def test_one_generation_of_dish_by_hand():
         def initial(self, run):
             return np.array([[1.0, 2], [3, -1], [-4, 2], [8, -6]])
 
-        def tape(self, state, run, count, from_members):
+        def _tape(self, state, run, count, from_members):
             return np.array([[0, *row, *[0] * (12 - len(row))] for row in script])
 
     optimizer = ea.Optimizer([(-10, 9), (-10, 10)], 40, algorithm=Scripted(randomness="tent"), seed=1)
@@ -223,7 +223,7 @@ def test_lsrtde_mutates_between_its_two_populations():
     np.testing.assert_allclose(plan[:, column.TAKEN], taken.mean(axis=1))
     assert (f.mean(), f.std()) == pytest.approx((0.4 + 0.25 * math.tanh(1), 0.02), abs=0.002)
 
-    control, draw = optimizer.algorithm.control(state, run), numba.njit(lsrtde.draw_donors)
+    control, draw = optimizer.algorithm._control(state, run), numba.njit(lsrtde.draw_donors)
     a, b, c, d, *_ = np.array(
         [draw(plan, i, state.y, state.ranked, 0, control, run.stream) for i in range(4000)]
     ).T

@@ -84,11 +84,11 @@ class NoiseTest(Filter):
     def refit(self, old: Layout | None, layout: Layout) -> None:
         self.best = self.score = None
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         return [self.repeats, self.due, self.original, self.score, self.best]
 
-    def restore(self, record: list[Any]) -> None:
-        self.repeats, self.due, self.original, self.score, best = record
+    def restore(self, saved: list[Any]) -> None:
+        self.repeats, self.due, self.original, self.score, best = saved
         self.best = best and Tried(*best)
 
     def _make_twin(self, batch: OpenBatch) -> None:

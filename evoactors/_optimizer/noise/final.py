@@ -111,17 +111,17 @@ class FinalRace(Filter):
         self.evidence = Evidence()
         self.race = None
 
-    def record(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         return {
-            "evidence": self.evidence.record(),
-            "race": self.race and self.race.record(),
+            "evidence": self.evidence.snapshot(),
+            "race": self.race and self.race.snapshot(),
             "flags": [self.run.reserve, self.is_racing, self.must_end, self.deferred],
         }
 
-    def restore(self, record: dict[str, Any]) -> None:
-        self.evidence = Evidence(*record["evidence"])
-        self.race = record["race"] and self.kind(*record["race"])
-        self.run.reserve, self.is_racing, self.must_end, self.deferred = record["flags"]
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.evidence = Evidence(*saved["evidence"])
+        self.race = saved["race"] and self.kind(*saved["race"])
+        self.run.reserve, self.is_racing, self.must_end, self.deferred = saved["flags"]
 
 
 class NoisyStopMonitor(StopMonitor):

@@ -42,7 +42,7 @@ class Evidence:
         if len(self.latest) > 64:
             self._gather()
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         self._gather()
         return [self.latest[0] if self.latest else None, self.best]
 

@@ -128,7 +128,7 @@ class Race:
         mean = _mean_score(run, y, 0.0)
         return Estimate(self.ids[finalist], self.x[finalist].copy(), mean, constraints, _errors(y), len(y))
 
-    def record(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         return list(attrs.astuple(self, recurse=False))
 
 

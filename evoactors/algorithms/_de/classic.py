@@ -101,14 +101,14 @@ class DE(DifferentialEvolution):
     def size(self, run: Run) -> int:
         return self.population
 
-    def archive_per_member(self) -> float:
+    def _archive_per_member(self) -> float:
         return self.mutation == "current-to-pbest/1"
 
-    def crossover_and_jitter(self) -> tuple[str, float, float]:
+    def _crossover_and_jitter(self) -> tuple[str, float, float]:
         width = self.f[1] - self.f[0] if self.jitter and isinstance(self.f, tuple) else 0.0
         return self.crossover, width, width if self.k is None else 0.0
 
-    def constants(self) -> Control:
+    def _constants(self) -> Control:
         low, high = self.f if isinstance(self.f, tuple) else (self.f, self.f)
         if self.jitter:
             low = high = (low + high) / 2

@@ -16,9 +16,7 @@ from ..._run import Run
 from ..._scores.layout import failures
 from .. import _chaos
 from .._bounds import BOUNDARIES, CONSERVATIVE, PENALTY, REINITIALIZE, penalized
-from .._chaos import ORBIT_WIDTH
-from .._chaos import Randomness as Source
-from .._chaos import as_randomness as as_source
+from .._chaos import ORBIT_WIDTH, Randomness, as_randomness
 from .._compiled_loop import Loopable, LoopLimits, LoopReport
 from . import diagnostics
 from .generation import WORK_COLUMNS, Kernels
@@ -40,7 +38,7 @@ class Options:
     crossover: int
     jitter: tuple[float, ...]
     archive_rate: float
-    map: Source
+    map: Randomness
     own_orbits: bool  # adaptive Lozi: each member has an orbit, and its trials try new parameters for it
     constants: Any
     in_turns: bool
@@ -78,7 +76,7 @@ class DifferentialEvolution(Loopable):
 
     boundary: str | None = setting(None, one_of, BOUNDARIES)
     integers: str = setting("round_on_evaluation", one_of, INTEGERS)
-    randomness: Source = setting("uniform", as_source, tuple(ADAPTIVE_LOZI))
+    randomness: Randomness = setting("uniform", as_randomness, tuple(ADAPTIVE_LOZI))
 
     def __attrs_post_init__(self) -> None:
         if self.integers == "discrete_mutation" and self.boundary not in (None, "wrap"):
@@ -89,48 +87,48 @@ class DifferentialEvolution(Loopable):
 
     # What a variant decides
 
-    def control(self, state: State, run: Run) -> tuple[Any, ...] | Floats:
+    def _control(self, state: State, run: Run) -> tuple[Any, ...] | Floats:
         """The settings and arrays that the variant's compiled steps work on."""
         return self._options.constants
 
-    def constants(self) -> Any:
+    def _constants(self) -> Any:
         """The part of `control` that depends on the settings alone. It is kept in `_options`."""
 
-    def archive_per_member(self) -> float:
+    def _archive_per_member(self) -> float:
         return 0.0
 
-    def final_size(self, first_size: int) -> int:
+    def _final_size(self, first_size: int) -> int:
         return first_size
 
-    def first_traits(self, count: int) -> Floats:
+    def _first_traits(self, count: int) -> Floats:
         """The parameters that each member carries, as the first columns of `state.traits`."""
         return np.empty((count, 0))
 
-    def crossover_and_jitter(self) -> tuple[str, float, float]:
+    def _crossover_and_jitter(self) -> tuple[str, float, float]:
         """The crossover, and the widths within which F and K vary by coordinate."""
         return "bin", 0.0, 0.0
 
-    def updates_in_turn(self) -> bool:
+    def _updates_in_turn(self) -> bool:
         """Whether a generation takes several batches."""
         return False
 
-    def open_rows(self, state: State) -> Floats:
+    def _open_rows(self, state: State) -> Floats:
         """If so, the rows of the plan that make the present batch."""
         return state.plan
 
     # The cycle
 
     def initial(self, run: Run) -> Floats:
-        return self.as_members(run.uniform(self.size(run)), run)
+        return self._as_members(run.uniform(self.size(run)), run)
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         # After an upgrade the members may be fewer than those that the schedule began with.
         first_size = max(self.size(run), len(x))
-        state = State(x=x, y=y, traits=self.first_traits(len(x)), plan=plan_for(np.arange(len(x))), idle=0)
-        state.archive = np.zeros((round(self.archive_per_member() * len(x)), run.dim))
+        state = State(x=x, y=y, traits=self._first_traits(len(x)), plan=plan_for(np.arange(len(x))), idle=0)
+        state.archive = np.zeros((round(self._archive_per_member() * len(x)), run.dim))
         state.archived = np.zeros(1, np.int64)
         # A default population is a subclass of int, whose type Numba would look up in every call.
-        state.sizes = [int(first_size), int(self.final_size(first_size))]
+        state.sizes = [int(first_size), int(self._final_size(first_size))]
         if self.randomness != "uniform":
             state.orbit = _chaos.new_orbit(self._options.map, run)
         if self._options.own_orbits:
@@ -142,9 +140,9 @@ class DifferentialEvolution(Loopable):
         if len(state.plan) != len(state.x):
             _fit_plan(state)
         options = self._options
-        plan = self.open_rows(state) if options.in_turns else state.plan
+        plan = self._open_rows(state) if options.in_turns else state.plan
         source = (
-            run.stream if options.map == "uniform" else self.tape(state, run, len(plan), options.own_orbits)
+            run.stream if options.map == "uniform" else self._tape(state, run, len(plan), options.own_orbits)
         )
         if options.rule != CONSERVATIVE:
             return self._trials(options, state, run, plan, source, options.rule)
@@ -157,37 +155,37 @@ class DifferentialEvolution(Loopable):
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         options, (first, final) = self._options, state.sizes
-        plan = self.open_rows(state) if options.in_turns else state.plan
+        plan = self._open_rows(state) if options.in_turns else state.plan
         if len(x) < len(plan):
             x, y = _with_dropped(run, plan, x, y)
         members, scores = state.x, state.y
         keys, trial_keys = scores, y
         if run.weights is not None or options.rule == PENALTY:
-            keys, trial_keys = self.rank(run, members, scores), self.rank(run, x, y)
+            keys, trial_keys = self._rank(run, members, scores), self._rank(run, x, y)
         if options.own_orbits:
             mark_successes(plan, keys, trial_keys, self.strict)
             won = plan[:, SUCCESS] > 0
             state.traits[won, -ORBIT_WIDTH:] = state.trial_orbits[won]
         control, progress = options.constants, 0.0
         if options.varies:
-            control, progress = self.control(state, run), run.progress
+            control, progress = self._control(state, run), run.progress
         size = self.kernels.select_trials(
             plan, x, y, trial_keys, members, scores, keys, state.traits, state.archive, state.archived,
             options.strict, options.archive_rate, first, final, control, progress, run.stream,
         )  # fmt: skip
         if size < len(members):
-            self.keep(state, slice(size))
+            self._keep(state, slice(size))
         return None
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
         options = self._options
         plan, rule = plan_for(tags % len(state.x)), options.rule
-        source = run.stream if self.randomness == "uniform" else self.tape(state, run, len(tags))
+        source = run.stream if self.randomness == "uniform" else self._tape(state, run, len(tags))
         # An extra is owed to the caller, so it cannot be dropped.
         return self._trials(options, state, run, plan, source, REINITIALIZE if rule == CONSERVATIVE else rule)
 
     def compete(self, state: State, run: Run, x: Floats, y: Floats, tags: Ints) -> bool:
-        keys, trial_keys = self.rank(run, state.x, state.y), self.rank(run, x, y)
+        keys, trial_keys = self._rank(run, state.x, state.y), self._rank(run, x, y)
         replace_targets(plan_for(tags % len(state.x)), state.x, state.y, keys, x, y, trial_keys)
         return True
 
@@ -228,7 +226,7 @@ class DifferentialEvolution(Loopable):
             (state.plan, state.x, state.y, state.traits, state.archive, state.archived),
             (run.lower, run.upper, self._options.rule, self._options.crossover),
             (self.strict, self._options.archive_rate, *state.sizes),
-            self.control(state, run),
+            self._control(state, run),
             run.stream,
             (trials, limits.points, scores, best, counts),
         )
@@ -240,7 +238,7 @@ class DifferentialEvolution(Loopable):
         except Exception:  # the objective raised: the caller finds out on which point
             raised = True
         evaluations, generations, size, best_generation = counts.tolist()
-        self.keep(state, slice(size))
+        self._keep(state, slice(size))
         _fit_plan(state)
         last = limits.points[evaluations:] if len(limits.points) else trials
         unevaluated = last[:size].copy() if raised else None
@@ -248,7 +246,7 @@ class DifferentialEvolution(Loopable):
 
     # Its parts
 
-    def tape(self, state: State, run: Run, count: int, from_members: bool = False) -> RandomSource:
+    def _tape(self, state: State, run: Run, count: int, from_members: bool = False) -> RandomSource:
         """Chaotic numbers for `count` trials: from the run's orbit, or each from its target's."""
         # A coordinate takes a number for crossover, for jitter, and for each difference of discrete mutation.
         options = self._options
@@ -261,16 +259,16 @@ class DifferentialEvolution(Loopable):
         state.traits[unchanged, -ORBIT_WIDTH:] = orbits[unchanged]
         return tape
 
-    def as_members(self, x: Floats, run: Run) -> Floats:
+    def _as_members(self, x: Floats, run: Run) -> Floats:
         """These points as the population keeps them."""
         return x if self.integers == "round_on_evaluation" else rounded(x, run)
 
-    def rank(self, run: Run, x: Floats, y: Floats) -> Floats:
+    def _rank(self, run: Run, x: Floats, y: Floats) -> Floats:
         """The keys of these points."""
         y = penalized("penalty", run, x, y) if self._options.rule == PENALTY else y
         return y if run.weights is None else run.keys(y)
 
-    def keep(self, state: State, rows: Ints | slice) -> None:
+    def _keep(self, state: State, rows: Ints | slice) -> None:
         """Make these members the population."""
         state.x, state.y, state.traits = state.x[rows], state.y[rows], state.traits[rows]
 
@@ -280,7 +278,7 @@ class DifferentialEvolution(Loopable):
         x, keys, archive = state.x, state.y, state.archive
         lower, upper, scales = run.lower, run.upper, None
         if run.weights is not None or options.rule == PENALTY:
-            keys = self.rank(run, x, keys)
+            keys = self._rank(run, x, keys)
         if options.has_integers or options.jitter[0]:
             if self.integers == "transform":
                 x, archive, lower, upper = forward(run, x, archive, lower, upper)
@@ -291,7 +289,7 @@ class DifferentialEvolution(Loopable):
             work = run.scratch = np.empty(WORK_COLUMNS * (len(x) + len(plan)), np.int64)
         control, progress = options.constants, 0.0
         if options.varies:
-            control, progress = self.control(state, run), run.progress
+            control, progress = self._control(state, run), run.progress
         self.kernels.make_trials(
             plan, v, work, x, keys, archive, state.archived, lower, upper, rule, options.crossover, scales,
             control, progress, run.stream, source,
@@ -304,7 +302,7 @@ class DifferentialEvolution(Loopable):
 
     @functools.cached_property
     def _options(self) -> Options:
-        (crossover, *jitter), usual = self.crossover_and_jitter(), self.published_boundary
+        (crossover, *jitter), usual = self._crossover_and_jitter(), self.published_boundary
         own_orbits = isinstance(self.randomness, str) and self.randomness in ADAPTIVE_LOZI
         return Options(
             rule=BOUNDARIES.index(
@@ -312,11 +310,11 @@ class DifferentialEvolution(Loopable):
             ),
             crossover=CROSSOVERS.index(crossover),
             jitter=tuple(jitter),
-            archive_rate=float(self.archive_per_member()),
+            archive_rate=float(self._archive_per_member()),
             map=ADAPTIVE_LOZI[str(self.randomness)] if own_orbits else self.randomness,
             own_orbits=own_orbits,
-            constants=self.constants(),
-            in_turns=self.updates_in_turn(),
+            constants=self._constants(),
+            in_turns=self._updates_in_turn(),
             strict=self.strict,
             varies=self.adapts or self.needs_budget,
             has_integers=self.integers != "round_on_evaluation",

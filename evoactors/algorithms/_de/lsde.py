@@ -41,12 +41,12 @@ class LSDE(DE):
         if not state.second:
             return super().propose(state, run)
         x = state.x.take(state.searching, 0)
-        best = state.x[ranking.best_index(self.rank(run, state.x, state.y))]
+        best = state.x[ranking.best_index(self._rank(run, state.x, state.y))]
         v = x - run.rng.random((len(x), 1)) * best  # 1 − r is as uniform as r
         outside = confine(BOUNDARIES[self._options.rule], run, v, x)
         if self._options.rule == CONSERVATIVE:
             v, state.searching = v[outside == 0], state.searching[outside == 0]
-        return self.as_members(v, run)
+        return self._as_members(v, run)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
         if state.second:

@@ -172,7 +172,7 @@ class LSRTDE(DifferentialEvolution):
     def size(self, run: Run) -> int:
         return self.population or 20 * run.dim
 
-    def final_size(self, first_size: int) -> int:
+    def _final_size(self, first_size: int) -> int:
         return self.final_population
 
     def can_loop(self) -> bool:
@@ -187,20 +187,20 @@ class LSRTDE(DifferentialEvolution):
         state.counters, state.plan[:, TARGET] = np.array([0, 0, 0, len(x), 0]), ANY_TARGET
         return state
 
-    def constants(self) -> tuple[float, ...]:
+    def _constants(self) -> tuple[float, ...]:
         return *self.f_centre, *self.spreads, *self.elite, self.pressure
 
-    def control(self, state: State, run: Run) -> tuple[Any, ...]:
+    def _control(self, state: State, run: Run) -> tuple[Any, ...]:
         keys, top_keys = state.y, state.archive_y
         if not state.counters[SORTED]:
-            keys, top_keys = self.rank(run, state.x, keys), self.rank(run, state.archive, top_keys)
+            keys, top_keys = self._rank(run, state.x, keys), self._rank(run, state.archive, top_keys)
         learnt = state.plan, state.memory, state.success_rate, state.counters
         return self._options.constants, *learnt, keys, state.ranked, state.archive_y, top_keys, state.top
 
-    def updates_in_turn(self) -> bool:
+    def _updates_in_turn(self) -> bool:
         return self.updating != "deferred"
 
-    def open_rows(self, state: State) -> Floats:
+    def _open_rows(self, state: State) -> Floats:
         return state.plan[state.counters[DONE] :][:1]
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
@@ -222,7 +222,7 @@ class LSRTDE(DifferentialEvolution):
         """The top becomes the best of itself and these points, best first."""
         used, size = state.top[: state.counters[USED]], len(state.x)
         x, y = np.concatenate((state.archive[used], x)), np.concatenate((state.archive_y[used], y))
-        best = ranking.order(self.rank(run, x, y))[:size]
+        best = ranking.order(self._rank(run, x, y))[:size]
         state.archive[used[:size]], state.archive_y[used[:size]], state.counters[USED] = (
             x[best],
             y[best],

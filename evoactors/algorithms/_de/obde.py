@@ -52,7 +52,7 @@ class OBDE(DE):
             size = len(state.x)
             state.x, state.y = np.concatenate((state.x, x)), np.concatenate((state.y, y))
             state.traits = np.concatenate((state.traits, state.traits))  # an opposite takes its original's
-            self.keep(state, ranking.order(self.rank(run, state.x, state.y))[:size])
+            self._keep(state, ranking.order(self._rank(run, state.x, state.y))[:size])
             state.jumping = False
         else:
             super().update(state, run, x, y)

@@ -130,5 +130,5 @@ class SaDE(DifferentialEvolution):
         state.rates = np.zeros((4, self.window * len(x)))  # per strategy, those successes' CR, rising
         return state
 
-    def control(self, state: State, run: Run) -> Control:
+    def _control(self, state: State, run: Run) -> Control:
         return state.chances, state.centres, state.recent, state.counts, state.rates, state.age

@@ -67,10 +67,10 @@ class JDE(DifferentialEvolution):
     def size(self, run: Run) -> int:
         return self.population
 
-    def first_traits(self, count: int) -> Floats:
+    def _first_traits(self, count: int) -> Floats:
         return np.tile([0.5, 0.9], (count, 1))
 
-    def control(self, state: State, run: Run) -> tuple[Floats, float]:
+    def _control(self, state: State, run: Run) -> tuple[Floats, float]:
         return state.traits, self.tau
 
 
@@ -128,7 +128,7 @@ class EPSDE(DifferentialEvolution):
     def size(self, run: Run) -> int:
         return self.population
 
-    def first_traits(self, count: int) -> Floats:
+    def _first_traits(self, count: int) -> Floats:
         """The triple's number, or -1 for a member that needs a new one."""
         return np.full((count, 1), -1.0)
 
@@ -138,5 +138,5 @@ class EPSDE(DifferentialEvolution):
         state.stored = np.zeros(_TRIPLES, np.int64)
         return state
 
-    def control(self, state: State, run: Run) -> tuple[Floats, Ints]:
+    def _control(self, state: State, run: Run) -> tuple[Floats, Ints]:
         return state.traits, state.stored

@@ -46,10 +46,10 @@ class SuccessMemory(DifferentialEvolution):
         state.memory, state.cell = np.array(self._first_memory()), np.zeros(1, np.int64)
         return state
 
-    def control(self, state: State, run: Run) -> Control:
+    def _control(self, state: State, run: Run) -> Control:
         return state.memory, state.cell, self._options.constants
 
-    def constants(self) -> Floats:
+    def _constants(self) -> Floats:
         return memory.as_table(self._elite(), self._learning(), self.phases)
 
 
@@ -81,7 +81,7 @@ class JADE(SuccessMemory):
     def size(self, run: Run) -> int:
         return self.population
 
-    def archive_per_member(self) -> float:
+    def _archive_per_member(self) -> float:
         return self.archive
 
     def _first_memory(self) -> list[tuple[float, float]]:
@@ -117,7 +117,7 @@ class SHADE(SuccessMemory):
     def size(self, run: Run) -> int:
         return self.population or 100
 
-    def archive_per_member(self) -> float:
+    def _archive_per_member(self) -> float:
         return self.archive_rate
 
     def _first_memory(self) -> list[tuple[float, float]]:
@@ -149,7 +149,7 @@ class Shrinking(SHADE):
         if fault := growth(self.population, self.final_population):
             raise ValueError(fault)
 
-    def final_size(self, first_size: int) -> int:
+    def _final_size(self, first_size: int) -> int:
         return self.final_population
 
 
