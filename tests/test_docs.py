@@ -1,5 +1,7 @@
 """Runs the code of the README and the manual, each page as one script, and checks the reference."""
 
+import importlib
+import inspect
 import os
 import re
 import runpy
@@ -70,3 +72,20 @@ def test_every_public_parameter_is_explained_and_has_a_type():
 
     hook["entry"]("careless", careless, 3, faults)
     assert faults == ["careless: a lacks a type", "careless: b lacks an explanation"]
+
+
+def test_every_public_method_is_in_the_reference():
+    hook = runpy.run_path(ROOT / "docs/hooks/reference.py")
+    text = hook["reference"]()[0]
+    modules = map(importlib.import_module, hook["MODULES"])
+    classes = filter(inspect.isclass, (getattr(module, key) for module in modules for key in module.__all__))
+    methods = {
+        name
+        for cls in classes
+        for base in filter(hook["is_ours"], cls.__mro__)
+        for name, member in vars(base).items()
+        if inspect.isfunction(member)
+        and not name.startswith(("_", "test_"))
+        and not any(hasattr(other, name) for other in cls.__mro__ if not hook["is_ours"](other))
+    }
+    assert "ask" in methods and [name for name in methods if f".{name}`" not in text] == []

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._base.checks import whole_number
-from .._optimizer.batch import Batch, as_ids
+from .._optimizer.batch import Batch, as_ids, seeded
 from .._optimizer.interface import Core, added_budget
 from .._optimizer.options import checked_listener
 from .._optimizer.stop import STOPPED
@@ -52,7 +52,7 @@ class AskTell:
     def pending(self) -> Batch:
         """The trials that were asked, and neither told nor released."""
         with self._lock:
-            return self._core.pending().seeded(self.seed)
+            return seeded(self._core.pending(), self.seed)
 
     def ask(self, n: int | None = None) -> Batch:
         """Points to evaluate. The batch is empty at the end, and while the algorithm waits for results.

@@ -114,6 +114,12 @@ def joined(parts: Sequence[Batch], space: Space) -> Batch:
     return Batch(np.concatenate([p.ids for p in parts]), np.concatenate([p.x for p in parts]), space)
 
 
+def seeded(batch: Batch, run_seed: int) -> Batch:
+    """The same batch, with the seed from which its trials derive theirs."""
+    batch.run_seed = run_seed
+    return batch
+
+
 def as_ids(what: Any) -> Ints:
     """The ids of a Batch, a Trial, an id, or a collection of trials or ids."""
     if type(what) is Batch:

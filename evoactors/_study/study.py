@@ -14,7 +14,7 @@ from .._base.options import checked, takes
 from .._files import results
 from .._files.points import Columns
 from .._files.table import read_table
-from .._optimizer.batch import Batch, as_ids
+from .._optimizer.batch import Batch, as_ids, seeded
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, injected
 from .._optimizer.log import most_rows
@@ -139,7 +139,7 @@ class Study:
     def pending(self) -> Batch:
         """The trials that were asked, and neither told nor released."""
         with self._visit() as visit:
-            return visit.core.pending().seeded(visit.core.task.seed)
+            return seeded(visit.core.pending(), visit.core.task.seed)
 
     def result(self) -> Result:
         """The best so far, with the trials unless they are too many. `status` is quicker without them."""
@@ -165,7 +165,7 @@ class Study:
         if n is not None and (n := whole_number("n", n, 0)) > MOST_ASKED:
             raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={n}")
         with self._visit(write=True) as visit:
-            return visit.ask(n).seeded(visit.core.task.seed)
+            return seeded(visit.ask(n), visit.core.task.seed)
 
     def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None, correct: bool = False) -> int:
         """Report results, and get how many were new or corrected.

@@ -116,3 +116,16 @@ def test_a_start_a_drop_and_a_correction(cli, tmp_path):
 def test_two_values_for_one_objective_are_remarked_on(cli):
     ea.Study.create("s.db", [(0, 1)], 5).ask(1)
     assert "only the last counts" in cli("tell s.db --id 0 --value 1 --value 2").err
+
+
+@pytest.mark.parametrize("islands", [None, 2])
+def test_status_and_export_read_a_checkpoint(cli, islands):
+    space = {"rate": (0, 1), "alloy": ea.Choice(["tin", "zinc"])}
+    result = ea.minimize(lambda p: p["rate"], space, 40, seed=1, islands=islands, checkpoint="run")
+    before = Path("run").read_bytes()
+    status = cli("status run --json").json
+    assert (status["nfev"], status["fun"], status["params"]) == (40, result.fun, result.params)
+    rows = list(csv.DictReader(io.StringIO(cli("export run").out)))
+    assert sorted(float(row["value"]) for row in rows) == sorted(result.trials["value"])
+    assert all(row["rate"] == row["value"] and row["alloy"] in ("tin", "zinc") for row in rows)
+    assert Path("run").read_bytes() == before

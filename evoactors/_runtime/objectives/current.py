@@ -3,7 +3,7 @@
 import contextvars
 from collections.abc import Sized
 
-from ..._optimizer.batch import Batch, Trial
+from ..._optimizer.batch import Batch, Trial, seeded
 
 # The batch under way, the run's seed, and the answers so far. It is set once for a batch, to cost nothing.
 UNDER_WAY: contextvars.ContextVar[tuple[Batch, int, Sized] | None] = contextvars.ContextVar(
@@ -21,6 +21,6 @@ def current_trial() -> Trial | None:
     batch, seed, answers = under_way
     if len(answers) >= len(batch):  # a task that has outlived its evaluation
         return None
-    trial = batch.seeded(seed)[len(answers)]
+    trial = seeded(batch, seed)[len(answers)]
     trial.x = trial.x.copy()
     return trial

@@ -15,7 +15,7 @@ from numba.core.dispatcher import Dispatcher
 from ..._base.arrays import Floats
 from ..._files.code import UserFunction
 from ..._jit.objective import FUNCTION, Compilable, CompiledObjective, copied
-from ..._optimizer.batch import Batch
+from ..._optimizer.batch import Batch, seeded
 from ..._scores.objectives import Objectives
 from ..._scores.outcome import Outcome
 from ..._scores.ranking import best_index
@@ -131,7 +131,7 @@ class Objective:
 
         def single(row: int) -> Any:
             return (
-                program.evaluate(batch.seeded(self.seed)[row], self.timeout)
+                program.evaluate(seeded(batch, self.seed)[row], self.timeout)
                 if program
                 else function(params(batch.x[row]))
             )
