@@ -21,8 +21,8 @@ _LEAD = 160  # characters before a name that are looked at
 _NAME = r"[^\W\d][\w.#/-]*+(?:\([\w.,#:-]*\)|\[[\w.,-]*\])*+"
 _LABEL = re.compile(rf"(?:^|-|\.\.)({_NAME})( \(.*\)| \[.*\])?$")
 _INSIDE = r"(?:[^][()=:\n]|(?<=\w):(?=\w)){0,40}+"
-_LABEL_BACKWARDS = re.compile(rf"""[=:][ \t\xa0.]*+["']?((?:[)\]]{_INSIDE}[(\[] ?)*+[\w.#/-]*+)""")
-_SEPARATOR = re.compile(r"""(["']?)[ \t\xa0.]*+(:=|=>|[=:])(?![=:])[ \t\xa0]*+["']?""")
+_LABEL_BACKWARDS = re.compile(rf"""[=:][ \t\xa0.]*+(?:["'`]|\*\*)?((?:[)\]]{_INSIDE}[(\[] ?)*+[\w.#/-]*+)""")
+_SEPARATOR = re.compile(r"""(["'`]|\*\*|)[ \t\xa0.]*+(:=|=>|[=:])(?![=:])[ \t\xa0]*+["']?""")
 _VALUE_LIKE = re.compile(r"[-+−–]?[.,]?\d|[*#]{2}|[-+]?(nan|inf|∞|n/a|diverg|fail|null|none)", re.IGNORECASE)
 # Colours and cursor moves, window titles and links, and character sets.
 _ESCAPES = re.compile(r"\x1b(?:\[[0-?]*+[ -/]*+[@-~]|\][^\x07\x1b\n]*+\x07?|[ -/]*+[0-~])|[\x0e\x0f]")
@@ -34,9 +34,11 @@ _COUNTED = re.compile(r"(?<![\w.'-])([^\W\d]++)\s+#?0+\s+$")
 _COUNTERS = re.compile(
     r"it|iter\w*|\w*step|time|cycle|epoch|gen\w*|inc\w*|pass|round|sweep|[tnki]", re.IGNORECASE
 )
-_NO_PART = re.compile(r"INFO|DEBUG|NOTE|RESULTS?|(?i:the|with|and|at|gives|giving|where|so|then)")
+_NO_PART = re.compile(r"INFO|DEBUG|NOTE|RESULTS?|(?i:with|at|gives|giving|where|so|then)")
 _ASIDE = re.compile(
     r"""^\s*(?:#(?![#0])|//|%).*$|["']\s*:\s*\{[^{}]*$|(?<![^\s"'])--?$|(?:[^\W\d]\)?\s*|[0)])[*/+^]\s*$"""
+    r"|\w*(?:[^\W\d](?:::|->|%)|\$)$|^\s*(?-i:[a-z]+) (?:-|\([a-z]+\)) $"
+    r"|\b(?:0(?:st|nd|rd|th)|(?:max|min|avg|tot|rel|abs|approx|std|init|est|ref|norm)\.)\s+$"
     r"|\b(?:baseline|reference|initial|previous|expected|target|limit|default|input)\w*\s*:[^:=]*$",
     re.IGNORECASE,
 )
@@ -68,6 +70,8 @@ def text_of(content: bytes) -> str:
         text = decode(content, "the output", warn=False)
     except ValueError:  # binary bytes among the lines
         text = content.decode(errors="replace").replace("\ufeff", "")
+    if not text.isascii():
+        text = text.replace("：", ":").replace("＝", "=")
     if "\x1b" in text:
         text = _ESCAPES.sub("", text)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
@@ -129,11 +133,17 @@ class Log:
         return None
 
     def unmarked_after(self, mention: Mention) -> int | None:
-        """Where a later line gives the name a value without = or a colon, or is cut off after the name."""
+        """Where a later line gives the name a value in another form, or is cut off after the name."""
         value = r"(?:[ \t]+is|[ \t]*(?:≈|~|-+>|==>?))?[ \t]+(?:[-+]?\.?\d|diverged|failed|(?i:nan)\b)"
-        pattern = re.compile(rf"\n[ \t]*+({re.escape(mention.name)})(?:{value}|[ \t]*\Z)")
-        found = pattern.search(self.text, mention.start)
-        return found and found.start(1)
+        name = re.escape(mention.name)
+        for pattern in (
+            rf"\n[ \t]*+({name})(?:{value}|[ \t]*\Z|\s*+=(?!=)|(?:, ?\w+)+ *=)",  # also "x, y = 1, 2"
+            rf"\n[ \t]*+\((?:\w+, ?)*?({name})(?:, ?\w+)*\) *=",
+            rf"\n[ \t]*+(?:[-+]?\d*\.\d++|(?i:done|ok)\.)({name}) *=",  # a line that lacked its end
+        ):
+            if found := re.compile(pattern).search(self.text, mention.start):
+                return found.start(1)
+        return None
 
     @functools.cached_property
     def _backwards(self) -> str:
@@ -176,7 +186,7 @@ class Log:
                 yield mention
                 if mention.is_whole:
                     return
-                seen.add(label)
+                seen.add(mention.label)
 
     def _mention(self, name: str, label: str, start: int, end: int) -> Mention | None:
         if not (found := _SEPARATOR.match(self.text, end)):
@@ -197,7 +207,8 @@ def _belonging(lead: str) -> int:
     if not (found := _WORDS.search(lead)):
         return 0
     before, words = lead[: found.start()].rstrip(), re.findall(r"\S+\s+", found[0])
-    if _NO_PART.fullmatch(words[-1].strip()):
+    is_joined = words[-1].strip().lower() in ("the", "and") and (not words[1:] or re.search("[=:]", before))
+    if is_joined or _NO_PART.fullmatch(words[-1].strip()):
         return 0
     if re.search("[=:]", before):  # a field of its own begins after a gap
         gaps = [index for index, word in enumerate(words) if not word.endswith(" ") or word.endswith("  ")]

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..._base.cells import Numbers, proven_marks, shown, tidy
 from ..._scores.info import plain_info
-from ..._scores.names import is_unclear, kind_of
 from .logs import Log, Mention
 from .quantities import LONGEST, Quantity, cell_of, converted, is_unit, number_of, quantity_of, unit_at
 from .tables import Table, block_after, last_row
@@ -115,8 +114,9 @@ class Text:
         if self.json is not None:
             return self.embedded.kept()
         kept: dict[str, Output] = {}
-        for name in reversed(self.log.names):
-            if len(kept) < MOST_KEPT or kind_of(name) or is_unclear(name):
+        for count, name in enumerate(reversed(self.log.names)):
+            has_room = len(kept) < MOST_KEPT and count < 10 * MOST_KEPT
+            if has_room or name.lower().startswith(("ineq", "eq", "constr")):
                 own = [each for each in self.log.candidates(name) if each.name == name]
                 keyed = name in self.embedded.nodes and own and own[0].start < self.json_end
                 output = self.embedded.find(name) if keyed else self._read(own[0]) if own else None
@@ -132,6 +132,8 @@ class Text:
         name, rest, lead = mention.name, mention.rest, self.log.lead_of(mention.start)
         label = "" if mention.is_whole else mention.label
         output = Output(name, cell_of(rest), label=label, log=self.log, position=mention.start)
+        if lead.startswith("{") and "}" not in rest and "," not in rest and self.log.text.endswith(rest):
+            return output._replace(error="its line is cut off")
         if mention.separator == ":" and not lead and (found := _MEASURED.match(rest)):
             rest = rest[found.end() :].rpartition(" AT ")[2]  # which WHEN has found
         if listed := re.search(r"(?:^|[\s:(])((?:[^\W\d][\w-]*, ?)+)$", lead):  # "initial, final = 41.5 3.1"

@@ -33,11 +33,12 @@ _COMPOUND = (  # 2 min 30 s, 5 ft 3 in, 12 deg 30'
     rf"|m {_NUMBER} ?(?:s|cm)\b"
 )
 _GOES_ON = re.compile(
-    rf"\s*=|\s*(?:[*/^×x+]|\*\*|-+>|=>|→|\.\.+)\s*\(?{_NUMBER}|\s+to\s+{_NUMBER}"
+    rf"\s*(?:(?:±|\+/?-)\s*[\d.]++|\(\d+\))\)?\s*(?:(?<!\d)[eE][-+]?\d|[x×*·]\s*10)|"
+    rf"\s*=(?!>)|\s*(?:[*/^×x+]|\*\*|-+>|=>|→|\.\.+)\s*\(?{_NUMBER}|\s+to\s+{_NUMBER}"
     rf"|\s*[-−–]\s+{_NUMBER}\s*(?:$|[ij]\b)|\s+[-−]{_NUMBER}[ij]\b|\s+\d+/\d+\s*(?:$|in\b)|\s+[eE][-+]?$"
-    rf"|\s+(?i:thousand|[mb]illion)|\s+(?:{_COMPOUND})"
+    rf"|\s+(?i:thousand|[mb]illion|pi\b|π)|\s+(?:{_COMPOUND})"
 )
-_SECOND = re.compile(rf"\s+{_NUMBER}(?![\w.:%])|,\s*{_NUMBER}\s*(?:$|[,;)\]])")
+_SECOND = re.compile(rf"\.?\s+{_NUMBER}(?![\w.:%])|\s*[*^]\s*[^\W\d]|\s*[,;]\s*{_NUMBER}\s*(?:$|[,;)\]])")
 _FILLERS = frozenset(
     "a after and at but by for from is of on or to was when with".split()  # noqa: SIM905
 )
@@ -107,7 +108,7 @@ def quantity_of(text: str, numbers: Numbers, may_touch: bool = False) -> Quantit
         return Quantity(value)
     if _GOES_ON.match(rest):
         raise ValueError(f"{shown(text.strip())} goes on after {cell}")
-    return Quantity(value, unit_at(rest), f"more numbers follow {cell}" if _SECOND.match(rest) else "")
+    return Quantity(value, unit_at(rest), f"more follows {cell}" if _SECOND.match(rest) else "")
 
 
 def unit_at(text: str) -> str:
