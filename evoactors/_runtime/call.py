@@ -65,6 +65,7 @@ class Call:
                 timeout=given["timeout"],
                 killable=backend.can_kill,
                 objectives=core.task.objectives,
+                islands=given["islands"] and given["islands"].count,
             )
             backend.prepare(core, evaluator, given)
             if judge is not None:

@@ -27,7 +27,7 @@ def here(tmp_path, monkeypatch):
 def on(backend, request):
     if backend == "ray":
         request.getfixturevalue("ray_cluster")
-    return {"backend": backend, "workers": 2, "algorithm": "de", "seed": 1}
+    return {"backend": backend, "workers": 1 if backend == "local" else 2, "algorithm": "de", "seed": 1}
 
 
 def sh(script, **options):
@@ -105,7 +105,7 @@ def test_bad_options_are_refused_at_once(options, cause):
 def test_stored_outputs_are_judged_again():
     script = "echo mass = {a} g; echo y = 2; echo sag; seq 300 | sed 's/$/ 0.5/'"
     first = sh(script, tables={"U": "sag"}, value="mass", require=["max(U[:, 1]) <= 1", "U[:, 0] <= 600"])
-    (info,) = ea.minimize(first, SPACE, 1, x0={"a": 1}).log[0].info.values()
+    (info,) = ea.minimize(first, SPACE, 1, x0={"a": 1}).log[-1].info.values()
     require = ["2 * max(U[:,1]) <= 0.5", "U[:, 0] <= 200", "mass <= 500"]
     answer = sh(script, tables={"U": "sag"}, value="y", require=require, units={"mass": "mg"}).answer
     for _ in range(2):

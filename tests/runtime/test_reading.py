@@ -30,13 +30,17 @@ def doubts(outcome):
 @pytest.mark.parametrize(
     "last",
     [
-        *("drag = 3.5 mm", "t=2,drag=3.5,n=1", "iter 2: drag = 3.5", "step 2 drag = 3.5", "t = 1 s drag = 3.5"),
-        *("state = ok drag = 3.5", "12:00:01 INFO drag = 3.5", "loss: 1 - drag: 3.5 - 2s/epoch", "drag := 3.5"),
+        *("drag = 3.5 mm", "t=2,drag=3.5,n=1", "iter 2: drag = 3.5"),
+        *("step 2 drag = 3.5", "t = 1 s drag = 3.5"),
+        *("state = ok drag = 3.5", "12:00:01 INFO drag = 3.5"),
+        *("loss: 1 - drag: 3.5 - 2s/epoch", "drag := 3.5"),
         *("Converged with drag = 3.5 in 3 s", "*** drag = 3.5 ***", "**drag** = 3.5", "drag ....: 3.5"),
         *("drag = 3.5 +/- 0.1", "drag = 3.5 at= 1e-3", "drag = 3.5 e = 2", "drag = 3.5   =>  lift = 2"),
         *("drag = 0.35E 01", "drag = 0.350 e 1", "drag = 35 x 10^-1", "drag = 35×10⁻¹", "drag = .35 D+01"),
-        *("drag = np.float64(3.5)", "drag = [3.5]", "\x1b]0;run\x07\x1b[1mdrag\x1b(B\x1b[m = 3.5", "5%\rdrag = 3.5"),
-        *("drag: MAX(v(o))=3.5 FROM 0 TO 1", "lift, drag = 9, 3.5", '{"drag": 3.5, "old": {"drag": 9}}\nDone.'),
+        *("drag = np.float64(3.5)", "drag = [3.5]"),
+        *("\x1b]0;run\x07\x1b[1mdrag\x1b(B\x1b[m = 3.5", "5%\rdrag = 3.5"),
+        *("drag: MAX(v(o))=3.5 FROM 0 TO 1", "lift, drag = 9, 3.5"),
+        '{"drag": 3.5, "old": {"drag": 9}}\nDone.',
     ],
 )  # fmt: skip
 def test_the_last_mention_counts(last):
@@ -47,8 +51,10 @@ def test_the_last_mention_counts(last):
 @pytest.mark.parametrize(
     "cell",
     [
-        *("", "diverged", "N/A", "**", "- 3.5", "3.5e-", "3.5 e-", "[3.5, 2]", "3.5 + 2i", "7 / 2", "3 1/2", "9 -> 3"),
-        *("3 to 5", "3.5 million", "2 min 30 s", "5 ft 3 in", "3.5 ± 0.1 x 10^-3", "-1.5-2.5", "2 pi", "1" * 400),
+        *("", "diverged", "N/A", "**", "- 3.5", "3.5e-"),
+        *("3.5 e-", "[3.5, 2]", "3.5 + 2i", "7 / 2", "3 1/2", "9 -> 3"),
+        *("3 to 5", "3.5 million", "2 min 30 s", "5 ft 3 in"),
+        *("3.5 ± 0.1 x 10^-3", "-1.5-2.5", "2 pi", "1" * 400),
     ],
 )  # fmt: skip
 def test_a_number_is_read_to_its_end_or_not_at_all(cell):

@@ -48,8 +48,8 @@ def test_the_airfoil(root, tmp_path):
     drags, moments = by_hand(result["params"])
     assert (result["info"]["CD"], result["info"]["Cm"]) == (drags, moments)
     assert result["feasible"] and min(moments) >= -0.06 and result["fun"] == pytest.approx(sum(drags) / 3)
-    guess, _ = by_hand({"thickness": 0.12, "crest": 0.3, "camber": 0.02, "arch": 0.4})
-    assert sum(drags) < 0.98 * sum(guess)
+    guess, _ = by_hand({"thickness": 0.14, "crest": 0.3, "camber": 0.01, "arch": 0.4})
+    assert sum(drags) < 0.92 * sum(guess)
     assert "CL 0.9" in Path(result["folder"], "2/stdin.txt").read_text()
 
 

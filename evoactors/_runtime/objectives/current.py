@@ -3,10 +3,10 @@
 import contextvars
 from collections.abc import Sized
 
-from ..._optimizer.batch import Batch, Trial, seeded
+from ..._optimizer.batch import Batch, Trial
 
-# The batch under way, the run's seed, and the answers so far. It is set once for a batch, to cost nothing.
-UNDER_WAY: contextvars.ContextVar[tuple[Batch, int, Sized] | None] = contextvars.ContextVar(
+# The batch under way, the run's seed and count of islands, and the answers so far. It is set once per batch.
+UNDER_WAY: contextvars.ContextVar[tuple[Batch, int, int | None, Sized] | None] = contextvars.ContextVar(
     "evoactors_trial", default=None
 )
 
@@ -18,9 +18,8 @@ def current_trial() -> Trial | None:
     """
     if (under_way := UNDER_WAY.get()) is None:
         return None
-    batch, seed, answers = under_way
+    batch, seed, islands, answers = under_way
     if len(answers) >= len(batch):  # a task that has outlived its evaluation
         return None
-    trial = seeded(batch, seed)[len(answers)]
-    trial.x = trial.x.copy()
-    return trial
+    number, x = int(batch.ids[len(answers)]), batch.x[len(answers)].copy()
+    return Trial(number, x, batch.space, number % islands if islands else None, seed)

@@ -60,10 +60,11 @@ class Objective:
         timeout: float | None,
         killable: bool = False,
         objectives: Objectives | None = None,
+        islands: int | None = None,
     ) -> None:
         """`killable`: the back end can end a worker, and so sees to the timeout of a Python function."""
         self.retries, self.timeout, self.seed = retries, timeout, seed
-        self.objectives = objectives
+        self.objectives, self.islands = objectives, islands
         self.batched = vectorized or problem
         self.function = function.evaluate if problem else function
         self.compiled = isinstance(function, Dispatcher) and not vectorized and space.names is None
@@ -141,7 +142,7 @@ class Objective:
         attempts, last, end = _Attempts(single, self.retries, self.objectives), start, start + LONGEST_CALL
         answers, slow = attempts.answers, -1.0 if program else SLOW
         plain = float if self.objectives is None else ()  # what needs no reading
-        outer = UNDER_WAY.set((batch, self.seed, answers))
+        outer = UNDER_WAY.set((batch, self.seed, self.islands, answers))
         try:
             for argument in arguments:
                 try:
