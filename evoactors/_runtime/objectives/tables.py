@@ -118,7 +118,8 @@ def block_after(text: str, position: int) -> Block:
         (line for _, line in itertools.islice(lines, 8) if _is_row(line) or not _is_rule(line)), ""
     )
     doubt = ""
-    if _is_rule(ending) and _is_row(following) and len(cells_of(following)) == width:
+    is_gap = _is_rule(ending) or re.search(r"(?i)warning|error|note\b|^\W*(n/a)?[\s,;]+[-+.]?\d", ending)
+    if is_gap and _is_row(following) and len(cells_of(following)) == width:
         doubt = f"the table ends after {len(rows)} rows, though more rows follow a gap"
     elif width > 1 and not headers and all(_ONE_OR_TWO.fullmatch(line.strip()) for line in texts):
         doubt = f"the comma in {shown(texts[0].strip())} is taken to separate columns"
