@@ -138,7 +138,7 @@ def test_experiments_still_recognise_the_built_in_parts():
         assert fingerprint(part) == expected, key
 
 
-@pytest.mark.parametrize(("name", "nfev"), [("study-1-named", 3), ("study-2", 4)])
+@pytest.mark.parametrize(("name", "nfev"), [("study-1-named", 3), ("study-2", 4), ("study-3", 4)])
 def test_a_study_keeps_its_names_and_its_extra_trials(name, nfev, tmp_path):
     study = ea.Study(shutil.copy(FORMATS / f"{name}.sqlite", tmp_path))
     for _ in range(2):  # as it is, and after its first change
