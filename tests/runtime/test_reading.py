@@ -105,6 +105,11 @@ def test_a_longer_name_serves_where_there_is_no_other():
     assert (outcome.value, doubts(outcome)) == (3.5, "")
 
 
+@pytest.mark.parametrize("name", ["<E>", "1", "C*", "time in s", "max(|u|)"])
+def test_a_name_can_be_almost_anything(name):
+    assert judged(f"{name} = 3.5", name).value == 3.5
+
+
 def test_a_pattern_does_not_cut_a_number():
     with pytest.raises(ValueError, match="goes on with 'E-03'"):
         judged("Cd 1.5E-03", patterns={"drag": r"Cd ([\d.]+)"})

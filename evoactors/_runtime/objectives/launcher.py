@@ -130,7 +130,8 @@ class Launcher:
     ) -> Any:
         """Evaluate one point, in a `folder` that is kept, if any. `calls` gets each call's outputs."""
         setup, calls = self.setup, {} if calls is None else calls
-        deadline = None if timeout is None else time.monotonic() + timeout
+        began = time.monotonic()
+        has_streams = folder is not None or setup.parse is not None  # else nobody could look at them
         variables, everywhere = placeholders.variables_of(params), []
         with contextlib.ExitStack() as stack:
             if folder is None and setup.needs_folder:
@@ -141,24 +142,24 @@ class Launcher:
                 place = folder / str(index) if folder and case else folder
                 label = ", ".join(f"{name}={value}" for name, value in case.items())
                 label = label and f"case {index} ({label})"
-                call = _Call(setup, fields, place, label)
+                call = _Call(setup, fields, place, label, has_streams)
                 call.furnish(variables | case if case else params)
-                try:
-                    calls[label] = self._outputs(call, deadline)
-                except subprocess.TimeoutExpired:
-                    raise TimeoutError(f"{call.name} exceeded the timeout of {timeout:g} s") from None
+                calls[label] = self._outputs(call, timeout, began)
         try:
             scope = self.answer.scope(calls, _over_cases(everywhere))
             return self.answer.outcome(scope, calls.get(""))
         except ValueError as error:
             raise ChildProcessError(f"{shlex.join(call.command)} {error}{call.said}") from None
 
-    def _outputs(self, call: "_Call", deadline: float | None) -> Outputs:
+    def _outputs(self, call: "_Call", timeout: float | None, began: float) -> Outputs:
         home = self.home if os.path.isdir(self.home) else None  # another node may lack it
         cwd = call.folder if self.setup.needs_folder else home
         with call.streams() as (given, out, err):
             with self._process(call.command, cwd=cwd, stdin=given, stdout=out, stderr=err) as process:
-                code = process.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
+                try:
+                    code = process.wait(timeout and max(began + timeout - time.monotonic(), 0))
+                except subprocess.TimeoutExpired:
+                    raise TimeoutError(f"{call.name} exceeded the timeout of {timeout:g} s") from None
             said = (_tail(err, _TAIL).strip() or (_tail(out, _TAIL).strip() if code else ""))[-2000:]
             call.said = said and f"; it said:\n{said}"
             try:
@@ -203,7 +204,11 @@ class Launcher:
 class _Call:
     """The files of one call of the program, before and after it."""
 
-    def __init__(self, setup: Setup, fields: dict[str, Any], folder: Path | None, label: str) -> None:
+    def __init__(
+        self, setup: Setup, fields: dict[str, Any], folder: Path | None, label: str, has_streams: bool
+    ) -> None:
+        """`has_streams`: the folder gets stdin.txt, stdout.txt and stderr.txt."""
+        self.has_streams = has_streams
         self.setup, self.fields, self.folder, self.said = setup, fields, folder, ""
         self.command = [placeholders.render(part, fields) for part in setup.command]
         self.name = shlex.join(self.command) + (label and f", in {label},")
@@ -234,7 +239,8 @@ class _Call:
         with contextlib.ExitStack() as stack:
 
             def opened(name: str) -> IO[bytes]:
-                if self.folder is None or name in self.setup.templates or name in self.setup.copies:
+                is_taken = name in self.setup.templates or name in self.setup.copies
+                if self.folder is None or is_taken or not self.has_streams:
                     return stack.enter_context(tempfile.TemporaryFile())
                 return stack.enter_context((self.folder / name).open("w+b"))
 

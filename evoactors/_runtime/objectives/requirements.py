@@ -21,7 +21,7 @@ _ORDERS = ("<=", ">=", "==", "<", ">")
 _AGAINST_A_NUMBER = re.compile(r"(?!not )([^<>=≤≥!`]+?)\s*(<=|>=|==|≤|≥|<|>)\s*([^<>=]+)")
 # An output's name can be almost anything, but not this.
 _BROKEN = re.compile(
-    r"""[<>=`]|\(\s*["']|__\w+__|\s[-+*/^]$|^[*/^]|[-+*/]\s+[*/]|\w\s*\^\s*[\d(]\S*\s*[-+*/]"""
+    r"""\s[<>=]|`|\(\s*["']|__\w+__|\s[-+*/^]$|^[*/^]|[-+*/]\s+[*/]|\w\s*\^\s*[\d(]\S*\s*[-+*/]"""
 )
 
 
@@ -64,6 +64,8 @@ class Scope:
         return self._found[name]
 
     def number(self, term: Term) -> float:
+        if not term.names:  # a constant is no value, so it is a name such as the key "1"
+            term = Term(term.text, None)
         numbers = self.numbers(term)
         if numbers.size != 1:
             raise ValueError(
