@@ -16,11 +16,15 @@ from ._scores.layout import Layout
 from ._scores.ranking import CONSTRAINTS, VALUE, VIOLATION
 from ._scores.residuals import Residuals
 from ._space.codec import Codec
+from ._space.domains import START
 
 # A range this many times a starting value says nothing about that variable's size. Where the range
 # holds both signs, a small value may be chance, so it takes more.
 GENEROUS, GENEROUS_WITH_ONE_SIGN = 1000, 30
 REACH = 10  # the search around such a value spans this many times its size
+VAST = 1e15  # bounds beyond this on both sides stand for none
+
+Box = tuple[Floats, Floats, Floats]  # for kernels: the lower and upper bounds, and the widths for steps
 
 
 @attrs.define(eq=False, kw_only=True, slots=False, on_setattr=attrs.setters.NO_OP)
@@ -74,6 +78,8 @@ class Run:
     earlier: int = 0  # how many results the user has brought along
     started_by_user: bool = False  # whether guesses or earlier results came before the first population
     scale: Floats | None = None  # the size of each coordinate in what the user has brought
+    start: Floats | None = None  # the corners of the part of the box where the search starts; None for all
+    vast: Flags | None = None  # the coordinates whose bounds stand for none, if there are any
     objectives: int = 1
     island: int = 0
     team: int = 1  # how many islands exchange migrants
@@ -102,26 +108,33 @@ class Run:
         return progress_of(self.evaluations, (self.budget or 0) - self.reserve, anchor, anchor_progress)
 
     def uniform(self, count: int) -> Floats:
-        """Points drawn uniformly from the box.
+        """Points drawn uniformly from the box or, with open bounds or a scale, from where the search starts.
+
+        Within bounds beyond ±1e15 the points are of all magnitudes.
 
         Parameters
         ----------
         count
             How many.
         """
-        return uniform_points(self.stream, self.lower, self.upper, count)
+        x = uniform_points(self.stream, *start_box(self), count)
+        if self.vast is not None:  # each point has one magnitude, and the small ones are the likelier
+            reach = np.maximum(self.upper, -self.lower)[self.vast]
+            x[:, self.vast] *= reach ** (self.rng.random((count, 1)) ** 3 - 1)
+        return x
 
     def span(self, x: Floats) -> Floats:
         """The lengths that steps from these points are measured by.
 
-        They are the widths of the box, except where the user's start shows a bound to be merely generous.
+        They are the widths of the part of the box where the search starts, except where a bound is merely
+        generous: there they follow the size of the value.
 
         Parameters
         ----------
         x
             The points.
         """
-        width = self.upper - self.lower
+        width = start_widths(self)
         if self.scale is None:
             return np.broadcast_to(width, x.shape)
         reach = np.where(self.scale > 0, REACH * np.maximum(self.scale, np.abs(x)), width)
@@ -253,13 +266,49 @@ def with_one_objective(run: Run) -> Run:
     return copy
 
 
+def start_box(run: Run) -> tuple[Floats, Floats]:
+    """The corners between which random points are drawn."""
+    return (run.lower, run.upper) if run.start is None else (run.start[0], run.start[1])
+
+
+def start_widths(run: Run) -> Floats:
+    lower, upper = start_box(run)
+    return upper - lower
+
+
+def box_of(run: Run) -> Box:
+    return run.lower, run.upper, start_widths(run)
+
+
+def applies_to(run: Run, x: Floats) -> Flags:
+    """Which coordinates of these points belong to variables that apply."""
+    return np.ones(x.shape, np.bool_) if run.codec is None else run.codec.applying(x)
+
+
+def note_bounds(run: Run, codec: Codec) -> None:
+    """Take from the space where the search starts, and by what it measures its steps."""
+    run.start = None if codec.start is None else np.array(codec.start)
+    vast = (run.lower <= -VAST) & (run.upper >= VAST) & ~run.discrete
+    if vast.any():
+        run.vast = vast
+        run.scale = vast.astype(np.float64)
+
+
+def start_around(run: Run, x: Floats) -> None:
+    """Move the start of the variables with open bounds or a scale to these points."""
+    if run.start is not None:
+        around = np.array([x.min(axis=0) - START, x.max(axis=0) + START]).clip(run.lower, run.upper)
+        run.start = np.where(start_widths(run) < run.upper - run.lower, around, run.start)
+
+
 def note_start(run: Run, x: Floats) -> None:
-    """Take the run's `scale` from these good points. It is 0 where the bounds say as much."""
+    """Start around these good points, and take the `scale` from them: 0 where the bounds say as much."""
+    start_around(run, x)
     size = np.abs(x).max(axis=0)
     one_sign = (size > 0) & ((run.lower >= 0) | (run.upper <= 0))
-    size = np.where(size > 0, size, size.max())
+    size = np.where(size > 0, size, size.max() or 1.0)  # zeros have no size, so the usual unit stands in
     generous = np.where(one_sign, GENEROUS_WITH_ONE_SIGN, GENEROUS)
-    scale = np.where(run.discrete | (generous * size > run.upper - run.lower), 0.0, size)
+    scale = np.where(run.discrete | (generous * size > start_widths(run)), 0.0, size)
     run.started_by_user = True
     run.scale = scale if scale.any() else None
 

@@ -147,6 +147,7 @@ class IslandSet(IslandScheduler):
         for taker in takers:
             rows = slice(taker.index - targets.start, None, len(targets))
             if y is None:
+                taker.core.start_near(x)
                 taker.core.inject(x[rows], None)
             elif len(x[rows]):
                 info = readings and readings.info and readings.info[rows]

@@ -9,7 +9,7 @@ from .._base.arrays import Flags, Floats, Ints, among
 from .._base.state import State
 from .._jit.objective import CompiledObjective
 from .._result.result import Population, Result
-from .._run import Run
+from .._run import Run, start_around
 from .._scores.info import Info
 from .._scores.layout import UNCONSTRAINED, Layout, reconciled, same_columns, true_violation
 from .._scores.ranking import CONSTRAINTS, VALUE
@@ -425,6 +425,11 @@ class OptimizerCore:
         elif len(x):
             self._table.queue = np.concatenate([self._table.queue, x])
             self._search.expect_guesses(x)
+
+    def start_near(self, x: Floats) -> None:
+        """Other islands have these guesses. In open bounds they are all that says where to look."""
+        if len(x) and self._search.state is None:
+            start_around(self._run, self._codec.encode(x))
 
     def accept_earlier(
         self, x: Floats, y: Floats, layout: Layout | None, info: list[Info | None] | None

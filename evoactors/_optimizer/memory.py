@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints, distinct_rows
 from .._jit.kernel import tiered
-from .._jit.random import mix
+from .._jit.random import mix, uniform_points
 from .._run import Run
 from .._scores.layout import Layout
 from .._scores.ranking import failed
@@ -63,7 +63,7 @@ class Memory(Filter):
                 return new
             anew = run.rng.random((len(rows), run.dim)) < 2.0**variation / run.dim
             u[rows] = np.where(anew, run.uniform(len(rows)), u[rows])
-        drawn = run.uniform(int(min(MOST_DRAWN, 16 * max(self.codec.space.size, len(rows)))))
+        drawn = _ever_further(run, int(min(MOST_DRAWN, 16 * max(self.codec.space.size, len(rows)))))
         x, unknown = np.empty((0, self.codec.space.dim)), rows[:0]
         while len(unknown) < len(rows) and len(x) < len(drawn):  # in parts, since rules make it dear
             x = np.vstack([x, decode(drawn[len(x) : 4 * (len(x) + len(rows))])])
@@ -110,6 +110,18 @@ class Memory(Filter):
     def restore(self, saved: list[Any]) -> None:
         digests, y, self.remembers_own, self.idle = saved
         self.known = KnownPoints(digests, y)
+
+
+def _ever_further(run: Run, count: int) -> Floats:
+    """Random points: the first from where the search starts, and the later ones from more of the box."""
+    near = run.uniform(count)
+    if run.start is None:
+        return near
+    anywhere = uniform_points(run.stream, run.lower, run.upper, count)
+    shares = np.minimum(np.linspace(0, 2, count), 1)[:, None]
+    return np.where(
+        run.start[1] - run.start[0] < run.upper - run.lower, near + shares * (anywhere - near), near
+    )
 
 
 class KnownPoints:

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Floats, Ints, distinct_rows
 from .._base.state import State
 from .._jit.random import derive_seed, new_stream
-from .._run import ParetoRun, Run, note_start
+from .._run import ParetoRun, Run, note_bounds, note_start
 from .._scores.layout import Layout, fitted
 from .._scores.ranking import failed
 from .._scores.residuals import Residuals
@@ -55,6 +55,7 @@ class Search:
             handler=algorithm.constraint_handling,
             budget=budget,
         )
+        note_bounds(self.run, codec)
         self.use(algorithm)
         for part in (self.engine, self.run.handler):
             if budget is None and part.needs_budget:
@@ -298,6 +299,7 @@ class Search:
             "members": members and [members.x, members.y],
             "waiting": self.waiting,
             "user": [run.workers, run.earlier, run.started_by_user, run.scale],
+            "start": run.start,
             "residuals": run.residuals.snapshot(),
             "stages": self.stages(),
             "diagnostics": self.diagnostics,
@@ -324,6 +326,7 @@ class Search:
         run.anchor = tuple(anchor)
         run.layout = Layout.restored(saved["layout"])
         run.workers, run.earlier, run.started_by_user, run.scale = saved["user"]
+        run.start = saved.get("start", run.start)
         run.residuals = Residuals(*saved["residuals"])
         self.waiting = saved["waiting"]
         self.diagnostics = saved["diagnostics"]

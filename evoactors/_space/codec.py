@@ -74,8 +74,11 @@ class Codec:
         return np.where((repaired != x)[:, self._free], self.encode(repaired), u)
 
     def applying(self, u: Floats) -> Flags:
-        """Which coordinates belong to variables that apply to their point."""
-        return ~np.isnan(self.decode(u)[:, self._free])
+        """Which coordinates belong to variables that apply to their point, as it is before any repair."""
+        if self.conditions is None:
+            return np.ones(u.shape, np.bool_)
+        applies = ~np.isnan(self.conditions.masked(self.decode_freely(u))[:, self._free])
+        return applies | ~applies.any(axis=1, keepdims=True)  # an algorithm needs something to move
 
     def decode_freely(self, u: Floats) -> Floats:
         """Heedless of rules and conditions."""

@@ -36,7 +36,9 @@ def minimized(fun=bowl, x0=(3, 3), options=(), **keywords):
     return optimize.minimize(fun, x0, method=method, options=options, **{"bounds": BOX} | keywords)
 
 
-@pytest.mark.parametrize("bounds", [BOX, Bounds(-5, 6), Bounds([-5, -3], [4, 6])])
+@pytest.mark.parametrize(
+    "bounds", [BOX, Bounds(-5, 6), Bounds([-5, -3], [4, 6]), None, [(None, 4), (0, None)], Bounds(-5, np.inf)]
+)
 def test_method_finds_the_minimum(bounds):
     result = minimized(lambda x, centre: np.array([bowl(x, centre)]), args=((-1, 3),), bounds=bounds)
     assert isinstance(result, optimize.OptimizeResult) and (result.success, result.status) == (True, 0)
@@ -86,8 +88,8 @@ def test_method_calls_back_in_both_styles():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"bounds": None}, "bounds must be a finite"),
-        ({"bounds": [(0, None), (0, 1)]}, "bounds must be a finite"),
+        ({"bounds": [(0, 1, 2)] * 2}, "bounds must be a .min, max."),
+        ({"bounds": [(0, np.nan), (0, 1)]}, "nan"),
         ({"bounds": [(0, 1)] * 3}, "x0 has 2 entries"),
         ({"constraints": {"type": "less", "fun": sum}}, "'eq' or 'ineq'"),
         ({"options": {"maxfev": 5}}, "same option"),

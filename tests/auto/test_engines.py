@@ -56,7 +56,16 @@ def test_neighbours_are_valid_and_cover_every_kind_of_move():
     integer, unordered, blocks = np.isin(range(8), [5, 6]), np.arange(8) == 5, np.zeros((8, 2), np.int64)
     blocks[:5] = 0, 5
     here = np.array([-0.3, 0.2, 0.3, 3.0, 4.4, 1.2, 9.4, 1.9])
-    x = neighbours(here, 4000, lower, upper, integer, unordered, blocks, new_stream(1))
+    x = neighbours(
+        here,
+        4000,
+        np.arange(len(here)),
+        (lower, upper, upper - lower),
+        integer,
+        unordered,
+        blocks,
+        new_stream(1),
+    )
     assert ((lower <= x) & (x <= upper)).all() and (np.sort(x[:, :5]) == np.arange(5)).all()
     assert set(x[:, 5]) == {0, 1, 2} and set(x[:, 6]) <= set(range(10))
     swap, move, reversal = (3, 1, 2, 0, 4), (3, 0, 1, 2, 4), (3, 2, 1, 0, 4)

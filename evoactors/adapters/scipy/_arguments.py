@@ -15,12 +15,17 @@ class WrongReturn(RuntimeError, ValueError):
 
 
 def box(bounds: Any, dim: int | None = None) -> Floats:
-    """The bounds as (D, 2). One pair stands for all of `dim` variables."""
+    """The bounds as (D, 2). With the `dim` of a guess they may be open, and one pair stands for all."""
+    if bounds is None and dim is not None:
+        bounds = [(None, None)]
     pairs = (
         np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)) if isinstance(bounds, Bounds) else bounds
     )
-    pairs = np.array(pairs, float)
-    if pairs.shape[1:] != (2,) or not np.isfinite(pairs).all():
+    given = np.array(pairs, object)
+    if given.shape[1:] != (2,):
+        raise ValueError(f"bounds must be a (min, max) for each variable, got {bounds!r}")
+    pairs = np.where(np.equal(given, None), [-np.inf, np.inf], given).astype(float)  # type: ignore[call-overload]
+    if dim is None and not np.isfinite(pairs).all():
         raise ValueError(f"bounds must be a finite (min, max) for each variable, got {bounds!r}")
     if dim is not None and len(pairs) not in (1, dim):
         raise ValueError(f"x0 has {dim} entries, and bounds has {len(pairs)}")

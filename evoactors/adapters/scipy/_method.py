@@ -45,8 +45,8 @@ def method(
         `fun(x, *args)` is minimised.
     x0 : array
         The first point to evaluate.
-    bounds : list of pairs, or Bounds
-        A finite (min, max) for each variable.
+    bounds : list of pairs, or Bounds, optional
+        A (min, max) for each variable. None or infinity leaves a side open.
     constraints : constraint, or a list of them
         `LinearConstraint`, `NonlinearConstraint` or dicts.
     callback : callable, optional

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ..._base.arrays import Floats
-from ..._run import Run
+from ..._run import Run, start_box
 from .._chain.stage import Stage, is_descent
 from .._cmaes.strategy import Strategy, default_population
 from .rules import Duties, Facts
@@ -61,7 +61,8 @@ def in_own_region(run: Run, count: int, turn: int = 0) -> Floats:
     place, size = _place(run)
     axis = turn % run.dim
     x = run.uniform(count)
-    lower, width = run.lower[axis], (run.upper - run.lower)[axis]
+    lower, upper = (corner[axis] for corner in start_box(run))
+    width = upper - lower
     x[:, axis] = lower + (x[:, axis] - lower) / size + place * (width / size)
     return np.minimum(x, run.upper)
 

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from ..._run import Run
+from ..._run import Run, start_widths
 from .._chain.stage import Points, Stage
 from .._cmaes.strategy import Strategy, default_population
 from .._de.lsrtde import LSRTDE
@@ -230,7 +230,7 @@ def _hop(f: Facts) -> Stage:
     anew = run.rng.random((count, run.dim)) < run.rng.uniform(0, HOP_CHANCE)
     anew[:, run.rng.integers(run.dim)] = True
     drawn = run.uniform(count)
-    is_near = np.abs(drawn - best) < HOP_DISTANCE * (run.upper - run.lower)
+    is_near = np.abs(drawn - best) < HOP_DISTANCE * start_widths(run)
     drawn = np.where(is_near, run.uniform(count), drawn)
     return attrs.evolve(_restart(f), role="hop", sample=np.where(anew, drawn, best), afresh=False)
 

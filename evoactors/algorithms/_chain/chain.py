@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
-from ..._run import Run
+from ..._run import Run, start_widths
 from ..._scores import ranking
 from .._algorithm import Algorithm
 from .._composite import Composite, Unbatched
@@ -48,7 +48,7 @@ class Chain(Composite):
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         past = new_past(x, y)
-        if (np.ptp(x, axis=0) < (run.upper - run.lower) / GATHERED).all():  # as after an upgrade
+        if (np.ptp(x, axis=0) < start_widths(run) / GATHERED).all():  # as after an upgrade
             past.value_scale = None
         now = runner.start(Stage(FirstBatch()), run, past)
         now.inner = State(x=x, y=y)

@@ -179,9 +179,10 @@ def limit_spread(mean: Floats, spread: Floats, box: Floats, floor: Floats) -> bo
     real = moving = False
     for j in range(len(mean)):
         width = box[1, j] - box[0, j]
-        spread[j] = max(min(spread[j], width / 3), floor[j], 1e-18 * width)
+        size = min(width, 100 * box[2, j]) if box[2, j] else width  # in generous bounds the margin says more
+        spread[j] = max(min(spread[j], width / 3), floor[j], 1e-18 * size)
         if floor[j]:  # beyond the last integer the floor would not reach the one before
             mean[j] = min(max(mean[j], box[0, j] + 0.5), box[1, j] - 0.5)
         else:
-            real, moving = True, moving or spread[j] > 1e-15 * max(width, abs(mean[j]))
+            real, moving = True, moving or spread[j] > 1e-15 * max(size, abs(mean[j]))
     return real and not moving

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
-from ..._run import Run, with_fields
+from ..._run import Run, start_widths, with_fields
 from ..._scores.ranking import VIOLATION
 from .._chain.stage import Engine, Findings, Points, Stage
 from .._linear import colour, whiten
@@ -24,7 +24,7 @@ def default_population(dim: int) -> int:
 
 def step_size(state: State, run: Run) -> float:
     """As a share of the range, in the geometric mean over the variables."""
-    return float(np.exp(np.log(state.spread / (run.upper - run.lower)).mean()))
+    return float(np.exp(np.log(state.spread / start_widths(run)).mean()))
 
 
 @attrs.frozen(kw_only=True)

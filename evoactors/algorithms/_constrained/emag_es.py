@@ -9,7 +9,7 @@ from ..._base.arrays import Floats, Ints
 from ..._base.checks import number, positive, setting
 from ..._base.state import State
 from ..._base.threads import one_thread
-from ..._run import Run
+from ..._run import Run, start_widths
 from ...constraints._handler import Handler, as_handler
 from ...constraints._orders import Epsilon
 from .._algorithm import Algorithm
@@ -74,7 +74,7 @@ class EMAgES(Algorithm):
 def _draw(state: State, run: Run, count: int) -> tuple[Floats, Floats, Floats]:
     z = run.rng.standard_normal((count, run.dim))
     d = z @ state.m.T
-    return z, d, state.mean + state.sigma * (run.upper - run.lower) * d
+    return z, d, state.mean + state.sigma * start_widths(run) * d
 
 
 def _reflected(run: Run, drawn: Floats) -> Floats:
@@ -92,7 +92,7 @@ def _learn(state: State, run: Run) -> None:
     c_mu = min(1 - c_1, 2 * (mu_w - 2 + 1 / mu_w) / ((dim + 2) ** 2 + mu_w))
 
     z, d = _steps(state, run, parents)
-    state.mean = np.clip(state.mean + state.sigma * (run.upper - run.lower) * (w @ d), run.lower, run.upper)
+    state.mean = np.clip(state.mean + state.sigma * start_widths(run) * (w @ d), run.lower, run.upper)
     s = (1 - c_s) * state.path + math.sqrt(mu_w * c_s * (2 - c_s)) * (w @ z)
     m = (1 - c_1 / 2 - c_mu / 2) * state.m + c_1 / 2 * np.outer(state.m @ s, s) + c_mu / 2 * (d.T * w) @ z
     if not np.abs(m).max() < 1e12:
@@ -105,7 +105,7 @@ def _steps(state: State, run: Run, parents: Ints) -> tuple[Floats, Floats]:
     """z and d = Mz of the parents, worked back from the point wherever that is not the one drawn."""
     x, z, d = state.x[parents], state.z[parents], state.d[parents]
     if (moved := (x != state.drawn[parents]).any(axis=1)).any():
-        d[moved] = (x[moved] - state.mean) / (state.sigma * (run.upper - run.lower))
+        d[moved] = (x[moved] - state.mean) / (state.sigma * start_widths(run))
         z[moved] = d[moved] @ np.linalg.pinv(state.m, rcond=1e-12).T
         # A migrant may lie any number of σ away. Its step is cut to a usual length (Hansen 2011).
         foreign = (x != state.offspring[parents]).any(axis=1)

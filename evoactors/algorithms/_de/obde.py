@@ -6,7 +6,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.checks import number, setting
 from ..._base.state import State
-from ..._run import Run
+from ..._run import Run, start_box
 from ..._scores import ranking
 from .classic import DE
 
@@ -29,7 +29,8 @@ class OBDE(DE):
 
     def initial(self, run: Run) -> Floats:
         x = super().initial(run)
-        return np.concatenate([x, run.lower + (run.upper - x)])
+        lower, upper = start_box(run)
+        return np.concatenate([x, lower + (upper - x)])
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         best = run.order(y)[: self.population]

@@ -10,7 +10,7 @@ from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, uniform
-from ..._run import Run
+from ..._run import Box, Run, applies_to, box_of
 from ..._scores.ranking import VALUE, VIOLATION, beats, worst_index
 from .._chain.stage import Engine, Points, Stage
 
@@ -54,15 +54,10 @@ class Anneal(Engine):
         )
 
     def propose(self, state: State, run: Run) -> Floats:
-        return self._neighbours(state, run, max(self.parallel, int(state.width)))
+        return neighbours_of(run, state.here[0], max(self.parallel, int(state.width)), state.blocks)
 
     def extras(self, state: State, run: Run, tags: Ints) -> Floats:
-        return self._neighbours(state, run, len(tags))
-
-    def _neighbours(self, state: State, run: Run, count: int) -> Floats:
-        return neighbours(
-            state.here[0], count, run.lower, run.upper, run.integer, run.unordered, state.blocks, run.stream
-        )
+        return neighbours_of(run, state.here[0], len(tags), state.blocks)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         if self.heat and run.generation % 16 == 0 and (seen := state.uphill[: state.counts[0]]).size:
@@ -98,6 +93,12 @@ def blocks_of(run: Run) -> Ints:
     for first, end in run.permutations:
         blocks[first:end] = first, end
     return blocks
+
+
+def neighbours_of(run: Run, here: Floats, count: int, blocks: Ints) -> Floats:
+    """Only variables that apply are moved."""
+    movable = applies_to(run, here[None])[0].nonzero()[0]
+    return neighbours(here, count, movable, box_of(run), run.integer, run.unordered, blocks, run.stream)
 
 
 def climb(run: Run, parallel: int, evaluations: int | None, origin: Points | None) -> Stage:
@@ -140,8 +141,8 @@ def accepted(
 def neighbours(
     here: Floats,
     count: int,
-    lower: Floats,
-    upper: Floats,
+    movable: Ints,
+    box: Box,
     integer: Flags,
     unordered: Flags,
     blocks: Ints,
@@ -149,6 +150,7 @@ def neighbours(
 ) -> Floats:
     """Points that differ from `here` by one move, or now and then by a few."""
     dim = len(here)
+    lower, upper, widths = box
     start, x = here.copy(), np.empty((count, dim))
     for j in range(dim):
         if blocks[j, 1]:  # the keys of a permutation become its items' places
@@ -160,22 +162,23 @@ def neighbours(
     for i in range(count):
         for j in range(dim):
             x[i, j] = start[j]
-        j = first = below(stream, dim)
+        j = first = movable[below(stream, len(movable))]
         while True:
             if blocks[j, 1]:
                 _reorder(x, i, j, blocks[j, 0], blocks[j, 1], stream)
             else:
-                x[i, j] = _changed(x[i, j], lower[j], upper[j], integer[j], unordered[j], stream)
-            j = below(stream, dim)
+                x[i, j] = _changed(x[i, j], lower[j], upper[j], widths[j], integer[j], unordered[j], stream)
+            j = movable[below(stream, len(movable))]
             if j == first or uniform(stream) > (0.1 if blocks[j, 1] else 0.35):
                 break
     return x
 
 
 @inline
-def _changed(value: float, low: float, high: float, integer: bool, unordered: bool, stream: Stream) -> float:
+def _changed(
+    value: float, low: float, high: float, width: float, integer: bool, unordered: bool, stream: Stream
+) -> float:
     """Any other value of an unordered variable; for the rest, a step of any order of magnitude."""
-    width = high - low
     if unordered:
         return (value + 1 + below(stream, int(width) - 1)) % width
     size = (

@@ -9,7 +9,7 @@ from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._jit.kernel import inline, tiered
-from ..._run import Run
+from ..._run import Run, start_box
 from ..._scores.ranking import VALUE
 from .._chain.stage import Engine
 from .differences import new_star, next_points, take_scores
@@ -63,7 +63,8 @@ class Sweep(Engine):
         if state.known == 1:
             moved = joined = run.uniform(1)[0]
         else:
-            moved = next_places(places, changes, state.known, run.lower[own], run.upper[own])
+            lower, upper = start_box(run)
+            moved = next_places(places, changes, state.known, lower[own], upper[own])
             joined = (state.x[run.best(state.y)] if state.guest is None else state.guest).copy()
             joined[own] = places[np.arange(len(places)), changes[:, : state.known].argmin(axis=1)]
         state.star = new_star(state.base, np.arange(run.dim)[own], moved)

@@ -6,7 +6,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import number, setting, whole_number
 from ..._base.state import State
-from ..._run import Run
+from ..._run import Run, box_of
 from ..._scores.crowding import crowding_keys, survivors
 from ..._scores.dominance import front_ranks
 from ..._scores.hypervolume import by_volume
@@ -51,7 +51,7 @@ class NSGA2(Pareto):
     def _trials(self, state: State, run: Run, slots: Ints) -> Floats:
         mutation = 1 / run.dim if self.mutation is None else self.mutation
         rates = self.crossover, self.crossover_eta, mutation, self.mutation_eta
-        return children(state.x, state.mating, len(slots), rates, run.lower, run.upper, run.stream)
+        return children(state.x, state.mating, len(slots), rates, box_of(run), run.stream)
 
     def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         x, y = pooled(state, x, y)

@@ -10,7 +10,7 @@ from ..._base.checks import number, positive, setting, whole_number
 from ..._base.state import State
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, shuffled
-from ..._run import Run
+from ..._run import Box, Run, box_of
 from ..._scores.dominance import LARGEST
 from .base import NO_SLOT, Pareto, pooled
 from .directions import directions
@@ -55,9 +55,7 @@ class MOEAD(Pareto):
     def _trials(self, state: State, run: Run, slots: Ints) -> Floats:
         state.local[slots] = run.rng.random(len(slots)) < self.locality
         near = _neighbourhoods(run.objectives, len(state.x), self.neighbours)
-        return _trials(
-            state.x, slots, state.local, near, self.f, self.mutation_eta, run.lower, run.upper, run.stream
-        )
+        return _trials(state.x, slots, state.local, near, self.f, self.mutation_eta, box_of(run), run.stream)
 
     def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         size, (x, y) = len(state.x), pooled(state, x, y)
@@ -88,8 +86,7 @@ def _trials(
     near: Ints,
     f: float,
     eta: float,
-    lower: Floats,
-    upper: Floats,
+    box: Box,
     stream: Stream,
 ) -> Floats:
     v = np.empty((len(slots), x.shape[1]))
@@ -99,8 +96,8 @@ def _trials(
         b = (a + 1 + below(stream, pool - 1)) % pool
         a, b = (near[slot, a], near[slot, b]) if local[slot] else (a, b)
         for j in range(x.shape[1]):
-            v[i, j] = min(max(x[slot, j] + f * (x[a, j] - x[b, j]), lower[j]), upper[j])
-        mutate(v, i, 1 / x.shape[1], eta, lower, upper, stream)
+            v[i, j] = min(max(x[slot, j] + f * (x[a, j] - x[b, j]), box[0][j]), box[1][j])
+        mutate(v, i, 1 / x.shape[1], eta, box, stream)
     return v
 
 

@@ -6,6 +6,7 @@ from ..._base.arrays import Floats, Ints, Row, Stream
 from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, uniform
 from ..._jit.rows import copy_row
+from ..._run import Box
 from .._ga import tournament
 
 
@@ -15,8 +16,7 @@ def children(
     keys: Floats,
     count: int,
     rates: tuple[float, float, float, float],
-    lower: Floats,
-    upper: Floats,
+    box: Box,
     stream: Stream,
 ) -> Floats:
     """Of parents that win binary tournaments on `keys`.
@@ -29,10 +29,10 @@ def children(
         a, b = tournament(keys, stream), tournament(keys, stream)
         copy_row(v, i, x, a)
         copy_row(v, i + 1, x, b)
-        crossed = uniform(stream) < crossover and _cross(v, i, crossover_eta, lower, upper, stream)
+        crossed = uniform(stream) < crossover and _cross(v, i, crossover_eta, box[0], box[1], stream)
         for row in (i, i + 1):
-            if not mutate(v, row, mutation, mutation_eta, lower, upper, stream) and not crossed:
-                _move(v, row, below(stream, x.shape[1]), mutation_eta, lower, upper, stream)  # no mere copy
+            if not mutate(v, row, mutation, mutation_eta, box, stream) and not crossed:
+                _move(v, row, below(stream, x.shape[1]), mutation_eta, box, stream)  # no mere copy
     return v[:count]
 
 
@@ -53,22 +53,21 @@ def _cross(v: Floats, i: int, eta: float, lower: Floats, upper: Floats, stream: 
 
 
 @inline
-def mutate(
-    v: Floats, i: Row, chance: float, eta: float, lower: Floats, upper: Floats, stream: Stream
-) -> bool:
+def mutate(v: Floats, i: Row, chance: float, eta: float, box: Box, stream: Stream) -> bool:
     changed = False
     for j in range(v.shape[1]):
         if uniform(stream) < chance:
-            _move(v, i, j, eta, lower, upper, stream)
+            _move(v, i, j, eta, box, stream)
             changed = True
     return changed
 
 
 @inline
-def _move(v: Floats, i: Row, j: int, eta: float, lower: Floats, upper: Floats, stream: Stream) -> None:
+def _move(v: Floats, i: Row, j: int, eta: float, box: Box, stream: Stream) -> None:
+    lower, upper, widths = box
     u = uniform(stream)
     step = (2 * u) ** (1 / (eta + 1)) - 1 if u < 0.5 else 1 - (2 - 2 * u) ** (1 / (eta + 1))
-    v[i, j] = min(max(v[i, j] + step * (upper[j] - lower[j]), lower[j]), upper[j])
+    v[i, j] = min(max(v[i, j] + step * widths[j], lower[j]), upper[j])
 
 
 @kernel

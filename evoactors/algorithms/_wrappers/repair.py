@@ -7,7 +7,7 @@ from ..._base.arrays import Flags, Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._base.threads import one_thread
-from ..._run import Run
+from ..._run import Run, start_widths
 from ..._scores.ranking import CONSTRAINTS, VIOLATION, failed
 from .._algorithm import Algorithm
 from .._bounds import confine
@@ -47,7 +47,7 @@ class Repaired(Wrapper):
             return self.inner.propose(state.inner, run)
         if job.moved is not None:
             return job.moved
-        return forward_probes(run, _origins(run, job), STEP, run.upper - run.lower)
+        return forward_probes(run, _origins(run, job), STEP, start_widths(run))
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool | None:
         if (job := state.job) is None:
@@ -58,7 +58,7 @@ class Repaired(Wrapper):
         elif job.moved is None:
             origins, scores = _origins(run, job), job.y[job.rows]
             jacobian = jacobians(
-                run, origins, scores[:, CONSTRAINTS:], x, y[:, CONSTRAINTS:], run.upper - run.lower
+                run, origins, scores[:, CONSTRAINTS:], x, y[:, CONSTRAINTS:], start_widths(run)
             )
             steps = _newton_steps(run, scores, jacobian, self.hold)
             usable = np.isfinite(steps).all(axis=1) & steps.any(axis=1)
@@ -113,4 +113,4 @@ def _newton_steps(run: Run, y: Floats, jacobian: Floats, hold: bool) -> Floats:
         residuals = np.where(violated | equality, values, 0.0) / sizes
         inverse = np.linalg.pinv(jacobian / sizes[:, :, None], rcond=1e-12)
         steps[:, ~run.discrete] = -(inverse @ residuals[:, :, None])[:, :, 0]
-        return steps * (run.upper - run.lower)
+        return steps * start_widths(run)

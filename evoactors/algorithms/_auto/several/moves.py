@@ -10,7 +10,7 @@ from ...._jit.kernel import inline, kernel
 from ...._jit.random import below, normal, uniform
 from ...._jit.rows import squared_distance
 from ...._run import Run
-from ..._local.anneal import blocks_of, neighbours
+from ..._local.anneal import blocks_of, neighbours_of
 from .known import CORNER, is_feasible, scaled
 from .model import can_model, modelled
 
@@ -49,8 +49,7 @@ def trials(known: State, credit: State, run: Run, count: int) -> tuple[Floats, I
     if not is_feasible(known):  # there is no front to go beyond, so look anywhere
         x[moves == BEYOND] = run.uniform(int((moves == BEYOND).sum()))
     for row in np.flatnonzero(moves == DISCRETE):
-        box = run.lower, run.upper, run.integer, run.unordered, blocks_of(run)
-        x[row] = neighbours(known.x[rows[row, 0]], 1, *box, run.stream)
+        x[row] = neighbours_of(run, known.x[rows[row, 0]], 1, blocks_of(run))
     return np.clip(x, run.lower, run.upper), moves
 
 
