@@ -78,7 +78,7 @@ def save_plot(result: Result, path: Path | None) -> None:
 
 def print_run(result: Result, seconds: float) -> None:
     counts = f"{result.nfev:,}, {result.failures:,} failed, in {seconds:.2f} s"
-    counts += f"; {result.repeated:,} repeated after a crash" * bool(result.repeated)
+    counts += f"; {result.repeated:,} more were repeats after a failure" * bool(result.repeated)
     lines = [*best_lines(result), ("evaluations", counts), ("ended by", str(result.stop_reason))]
     lines.append(("algorithm", setup(result) + ", not repeatable" * (not result.repeatable)))
     if result.islands:

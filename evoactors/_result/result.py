@@ -128,7 +128,7 @@ class Result:
     repeatable
         Whether the same call with this seed gives the same bits.
     repeated
-        Evaluations that were done again after a crash. They are not part of `nfev`.
+        Evaluations that were done again, after a crash or as a retry or a probe. They are not part of `nfev`.
     diagnostics
         With `diagnostics=True`, the algorithm's figures for each generation, by name.
     frequencies

@@ -203,3 +203,22 @@ def test_what_will_not_be_filled_in_is_reported(text, message, tmp_path):
     (tmp_path / "deck").write_text(text)
     with pytest.warns(UserWarning, match=message) if message else warnings.catch_warnings(action="error"):
         ea.minimize(ea.Program(["echo", "1"], templates={"in": "deck"}), SPACE | {"b": (0, 1)}, 1)
+
+
+def test_a_name_behind_a_colon_belongs_to_what_stands_before_it():
+    with pytest.warns(UserWarning, match="wing:drag"):
+        assert sh("echo drag = 2; echo wing:drag = 9", value="drag")({}).value == 2
+    assert sh("echo drag = 2; echo INFO:root:drag = 3", value="drag")({}).value == 3
+
+
+def test_parse_takes_no_old_result_from_a_copied_folder(tmp_path):
+    (case := tmp_path / "case").mkdir()
+    (case / "mesh").write_text("10")
+    (case / "result").write_text("1")
+
+    def parse(folder):
+        return {"drag": sum(float((folder / "case" / name).read_text()) for name in ("mesh", "result"))}
+
+    assert sh("echo 2 > case/result", copy=[case], parse=parse, value="drag")({}).value == 12
+    with pytest.raises(ChildProcessError, match="may be an old result"):
+        sh("true", copy=[case], parse=parse, value="drag")({})

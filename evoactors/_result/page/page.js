@@ -54,7 +54,7 @@ function best(section) {
     section.firstChild.textContent = part.heading;
     content.replaceChildren(
       plainTable(["variable", "value", "range"], part.point.map(variable)),
-      plainTable(["constraint", "needs", "status"], part.constraints.map(constraint)),
+      plainTable(["constraint", "value", "status"], part.constraints.map(constraint)),
       plainTable(["output", "value"], part.info.map((row) => row.map((text) => cell(text)))),
     );
   };

@@ -26,6 +26,7 @@ from ..interrupts import await_own_signal
 from . import placeholders
 from .answer import Answer, Remarked
 from .logs import Log, text_of
+from .opened_files import opened_files
 from .outputs import Outputs
 
 STANDARD_OUTPUT = "-"
@@ -215,6 +216,7 @@ class _Call:
         self.paths = {name: folder / placeholders.render(name, fields) for name in setup.files_read if folder}
         # What lies outside the trial's folder may be left from another run.
         self.before = {path: _stamp(path) for path in self.paths.values()}
+        self.copied: dict[Path, tuple[int, int] | None] = {}  # what `parse` might take for a result
 
     def furnish(self, params: Any) -> None:
         if (folder := self.folder) is None:
@@ -222,6 +224,8 @@ class _Call:
         folder.mkdir(exist_ok=True)
         for name, source in self.setup.copies.items():
             (shutil.copytree if source.is_dir() else shutil.copy2)(source, folder / name)
+            if self.setup.parse is not None and source.is_dir():
+                self.copied |= {path: _stamp(path) for path in (folder / name).rglob("*")}
         for path in self.paths.values():
             if self.before[path] is None:  # so it came with a copy, and is an old result
                 path.unlink(missing_ok=True)
@@ -278,7 +282,15 @@ class _Call:
     def parsed(self) -> Mapping[str, Any] | None:
         if self.setup.parse is None or self.folder is None:
             return None
-        outputs = self.setup.parse(self.folder)
+        with contextlib.ExitStack() as stack:
+            opened = stack.enter_context(opened_files()) if self.copied else []
+            outputs = self.setup.parse(self.folder)
+        own = [path for path in opened if path.is_relative_to(self.folder) and path.is_file()]
+        if own and all(_stamp(path) == self.copied.get(path) for path in own):
+            raise ChildProcessError(
+                f"{self.name} wrote nothing that parse read: {own[0].relative_to(self.folder)} came with a "
+                "copied folder, and may be an old result. If it is an input, copy it by itself."
+            )
         if not isinstance(outputs, Mapping) or not all(isinstance(name, str) for name in outputs):
             raise TypeError(f"parse must return a dict of outputs by name, got {outputs!r:.200}")
         return outputs

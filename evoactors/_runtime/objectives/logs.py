@@ -38,6 +38,7 @@ _NO_PART = re.compile(r"INFO|DEBUG|NOTE|RESULTS?|(?i:with|at|gives|giving|where|
 _ASIDE = re.compile(
     r"""^\s*(?:#(?![#0])|//|%).*$|["']\s*:\s*\{[^{}]*$|(?<![^\s"'])--?$|(?:[^\W\d]\)?\s*|[0)])[*/+^]\s*$"""
     r"|\w*(?:[^\W\d](?:::|->|%)|\$)$|^\s*(?-i:[a-z]+) (?:-|\([a-z]+\)) $"
+    r"|(?<![\w:.])(?!info|debug|note|warning|result|final|converged)[^\W\d]\w*:$"  # but not INFO:root:
     r"|\b(?:0(?:st|nd|rd|th)|(?:max|min|avg|tot|rel|abs|approx|std|init|est|ref|norm)\.)\s+$"
     r"|\b(?:baseline|reference|initial|previous|expected|target|limit|default|input)\w*\s*:[^:=]*$",
     re.IGNORECASE,
