@@ -39,6 +39,8 @@ class Codec:
         self.integer = per_column(space, lambda domain: domain.is_rounded)[self._free]
         self.unordered = per_column(space, lambda domain: domain.is_unordered)[self._free]
         self.discrete = per_column(space, lambda domain: domain.is_discrete)[self._free]
+        ruled = () if self.repair is None else self.repair.rules.columns
+        self.has_ruled_reals = bool(len(ruled) and np.isin(self._free[~self.discrete], ruled).any())
 
         groups: dict[object, tuple[Domain, list[int]]] = {}
         permutations = []
@@ -72,6 +74,14 @@ class Codec:
         if repaired is x:
             return u
         return np.where((repaired != x)[:, self._free], self.encode(repaired), u)
+
+    def tangents(self, u: Floats) -> tuple[Floats, Floats, Flags]:
+        """The rules at one point: their slopes per coordinate, their room, and which are equalities."""
+        if self.repair is None:
+            return np.zeros((0, len(u))), np.zeros(0), np.zeros(0, np.bool_)
+        slopes, room, is_equality = self.repair.linearised(self.decode_freely(u[None])[0])
+        low, high = self.start or (self.lower, self.upper)
+        return slopes[:, self._free] / (high - low), room, is_equality
 
     def applying(self, u: Floats) -> Flags:
         """Which coordinates belong to variables that apply to their point, as it is before any repair."""

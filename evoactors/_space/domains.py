@@ -443,10 +443,10 @@ class Categories(Domain):
         return min(self.labels), max(self.labels)
 
     def numbers(self, x: Floats) -> Floats:
-        return np.array(self.labels, float)[np.nan_to_num(x).astype(int)]
+        return self._numbers[np.fmax(x, 0).astype(int)]  # NaN, where it does not apply, counts as the first
 
     def nearest(self, numbers: Floats) -> Floats:
-        return np.abs(numbers[..., None] - np.array(self.labels, float)).argmin(axis=-1).astype(float)
+        return np.abs(numbers[..., None] - self._numbers).argmin(axis=-1).astype(float)
 
     def as_unknowns(self) -> list[Unknowns]:
         return [Unknowns(0.0, np.array(self.labels, float), (0, 1), picks_one=True)]
@@ -502,6 +502,10 @@ class Categories(Domain):
         if self.ordered or self.count < 3:
             return x / max(self.greatest, 1)
         return (x == np.arange(self.count)) * 1.0
+
+    @functools.cached_property
+    def _numbers(self) -> Floats:
+        return np.array(self.labels, float)
 
     @functools.cached_property
     def _lookalikes(self) -> set[str]:

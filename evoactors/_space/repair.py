@@ -4,6 +4,8 @@ Linear rules, and the tangents of smooth ones, are met by projection, which slid
 that leaves broken is met by bisection toward a point that is known to be allowed.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._base.arrays import Flags, Floats
@@ -30,6 +32,7 @@ class Repair:
         self.variables = variables
         domains = [each.domain for each in rules.numeric]
         widths = [domain.width for domain in domains]
+        self.edges = np.cumsum([0, *widths]).tolist()  # of each variable's values
         self.low, self.high = (
             np.concatenate(
                 [[], *(np.broadcast_to(domain.number_range[side], domain.width) for domain in domains)]
@@ -47,8 +50,11 @@ class Repair:
             return x
         x = x.copy()
         with one_thread, np.errstate(all="ignore"):
-            for row in broken:
-                x[row] = self._allowed_near(x[row])
+            projected = np.array([self._projected(point) for point in x[broken]])
+            for row in np.flatnonzero(~self.rules.allow(projected)):
+                again = self._projected(projected[row])  # a long way has cost digits
+                projected[row] = again if self._allows(again) else self._bisected(x[broken[row]])
+        x[broken] = projected
         return x
 
     def wandered(self, x: Floats, rng: np.random.Generator) -> Floats:
@@ -75,12 +81,22 @@ class Repair:
         values = np.where(lengths > 0, values, self.rules.values(x))
         return np.array([self._with_values(point, own) for point, own in zip(x, values, strict=True)])
 
+    def linearised(self, x: Floats) -> tuple[Floats, Floats, Flags]:
+        """The rules at one point: their slopes, the room that each leaves, and which are equalities.
+
+        There is a slope for each column of `x`, per length of its variable; it is 0 unless that is real.
+        """
+        rules, values = self.rules, self.rules.values(x[None])[0]
+        rows = rules.rows.joined(self._tangents(x)) if rules.others else rules.rows
+        slopes = np.zeros((len(rows.limits), len(x)))
+        slopes[:, rules.columns] = rows.matrix * self._lengths(values) * ~self.is_discrete
+        size = np.abs(rows.matrix) @ np.abs(values) + np.abs(rows.limits)
+        room = rows.limits - rows.matrix @ values - STRICTLY_INSIDE * size * rows.is_strict
+        return slopes, room, rows.is_equality
+
     # One point
 
-    def _allowed_near(self, x: Floats) -> Floats:
-        projected = self._projected(x)
-        if self._allows(projected):
-            return projected
+    def _bisected(self, x: Floats) -> Floats:
         on_the_rows = self._rounded(x, self.rules.rows)
         distances = sum(
             ((domain.features(self.anchors[:, own]) - domain.features(x[None, own])) ** 2).sum(axis=1)
@@ -119,31 +135,34 @@ class Repair:
         rows = self.rules.rows
         x = self._rounded(x, rows)
         for _ in range(TANGENTS if self.rules.others else 0):
-            tangents = None if self._allows(x) else self._tangents(x)
-            if tangents is None:
+            if self._allows(x) or all(each.holds or not len(each.numbers) for each in self.rules.margins(x)):
+                break
+            tangents = self._tangents(x)
+            tangents = tangents.only(tangents.matrix.any(axis=1))
+            is_broken = tangents.matrix @ self.rules.values(x[None])[0] >= tangents.limits
+            if not (is_broken | tangents.is_equality).any():
                 break
             x = self._rounded(x, rows.joined(tangents))
         return x
 
-    def _tangents(self, x: Floats) -> Rows | None:
-        """Along the real variables. None if no broken rule has a slope."""
+    def _tangents(self, x: Floats) -> Rows:
+        """Along the real variables. A row is 0 where its rule has no slope."""
         margins = self.rules.margins(x)
-        if not any(len(each.numbers) and not each.holds for each in margins):
-            return None
         here, values = np.concatenate([each.numbers for each in margins]), self.rules.values(x[None])[0]
         steps = DIFFERENCE * self._lengths(values)
         steps = np.where(values + steps <= self.high, steps, -steps)
         matrix = np.zeros((len(here), len(values)))
-        for place in np.flatnonzero(~self.is_discrete & (self.low < self.high)):
+        for place in np.flatnonzero(~self.is_discrete & (self.low < self.high)) if len(here) else ():
             probe = x.copy()
             probe[self.rules.columns[place]] += steps[place]
             there = np.concatenate([each.numbers for each in self.rules.margins(probe)])
             if there.shape == here.shape:
                 matrix[:, place] = (there - here) / steps[place]
         is_equality = np.concatenate([np.full(len(each.numbers), each.is_equality) for each in margins])
-        rows = Rows(matrix, matrix @ values - here, is_equality, ~is_equality, np.zeros(len(here), np.int64))
-        usable = np.isfinite(rows.limits) & matrix.any(axis=1)
-        return rows.only(usable) if (usable & ((here > 0) | is_equality)).any() else None
+        limits = matrix @ values - here
+        unusable = ~np.isfinite(limits)
+        matrix[unusable], limits[unusable] = 0.0, 0.0
+        return Rows(matrix, limits, is_equality, ~is_equality, np.zeros(len(here), np.int64))
 
     def _rounded(self, x: Floats, rows: Rows) -> Floats:
         """Projected, with the discrete variables then rounded: all at once, or failing that one by one."""
@@ -163,28 +182,41 @@ class Repair:
         return self._with_values(x, values)
 
     def _rounded_in_turn(self, x: Floats, values: Floats, lengths: Floats, left: Flags, rows: Rows) -> Floats:
-        """Each is settled at its nearest value, or the next, and the others make up for it."""
-        lengths = lengths.copy()
-        for place in np.flatnonzero(left).tolist():
-            lengths[place] = 0.0
-            for tried in self._two_nearest(x, values, place):
+        """Half are settled at their nearest values, and the others make up for it; and so on with those.
+
+        Where they cannot, fewer are settled at once. A single one may also take its next nearest value.
+        """
+        places = np.flatnonzero(left)
+        count = (len(places) + 1) // 2
+        while len(places):
+            now, free, found = places[:count], lengths.copy(), None
+            free[now] = 0.0
+            for tried in (
+                self._two_nearest(x, values, now[0]) if count == 1 else [self._on_grids(x, values)[now]]
+            ):
                 settled = values.copy()
-                settled[place] = tried
-                found = self._projection(settled, lengths, rows)
+                settled[now] = tried
+                found = self._projection(settled, free, rows)
                 if found is not None:
                     values = found
                     break
+            if found is None and count > 1:
+                count //= 2
+            else:
+                lengths, places = free, places[count:]
+                count = (len(places) + 1) // 2
         return values
 
-    def _two_nearest(self, x: Floats, values: Floats, place: int) -> list[float]:
+    def _two_nearest(self, x: Floats, values: Floats, place: int) -> Iterator[float]:
         nearest = self._on_grids(x, values)[place]
+        yield nearest
         further = values.copy()
-        for _ in range(60):
+        for _ in range(60 if values[place] != nearest else 0):
             further[place] += further[place] - nearest
             other = self._on_grids(x, further)[place]
             if other != nearest:
-                return [nearest, other]
-        return [nearest]
+                yield other
+                return
 
     def _projection(self, values: Floats, lengths: Floats, rows: Rows) -> Floats | None:
         """The nearest values within the rows and the bounds, or None. Those of length 0 stay."""
@@ -195,6 +227,8 @@ class Repair:
         excess = np.where(rows.is_equality, np.abs(room), -room)
         if (~can_move & np.where(rows.is_strict, excess >= 0, excess > INSIDE * size)).any():
             return None
+        if not can_move.any():
+            return values
         inside = np.where(rows.is_strict, STRICTLY_INSIDE, INSIDE) * (size + np.abs(matrix).sum(axis=1))
         # Where rules leave no interior, as a <= b <= a does, only their tolerance is left.
         for aim in (inside, -inside * ~rows.is_strict):
@@ -209,8 +243,7 @@ class Repair:
 
     def _lengths(self, values: Floats) -> Floats:
         """What counts as one unit of distance, for each column."""
-        edges = np.cumsum([0, *(each.domain.width for each in self.rules.numeric)])
-        parts = zip(self.rules.numeric, edges, edges[1:], strict=False)
+        parts = zip(self.rules.numeric, self.edges, self.edges[1:], strict=False)
         return np.concatenate([[], *(each.domain.lengths(values[first:end]) for each, first, end in parts)])
 
     def _with_values(self, x: Floats, values: Floats) -> Floats:
@@ -326,6 +359,17 @@ def _row_space(matrix: Floats) -> Floats:
     return basis[sizes > 1e-11]
 
 
+def null_space(matrix: Floats) -> Floats:
+    """An orthonormal basis of it, as columns, for rows of about length 1. Untouched axes stay as they are."""
+    touched = matrix.any(axis=0)
+    basis = np.eye(len(touched))
+    if not touched.any():
+        return basis
+    _, sizes, turn = np.linalg.svd(matrix[:, touched])
+    basis[np.ix_(touched, touched)] = turn.T
+    return np.delete(basis, np.flatnonzero(touched)[: np.count_nonzero(sizes > 1e-10)], axis=1)
+
+
 def _least_step(
     matrix: Floats, limits: Floats, is_equality: Flags, low: Floats, high: Floats
 ) -> Floats | None:
@@ -340,8 +384,9 @@ def _least_step(
     matrix, limits = matrix / norms[:, None], limits / norms
     base, across = np.zeros(matrix.shape[1]), matrix[:0]
     if is_equality.any():
-        base = np.linalg.lstsq(matrix[is_equality], limits[is_equality], rcond=1e-11)[0]
-        across = _row_space(matrix[is_equality])
+        turn, sizes, across = np.linalg.svd(matrix[is_equality], full_matrices=False)
+        across = across[sizes > 1e-11]
+        base = (limits[is_equality] @ turn)[: len(across)] / sizes[: len(across)] @ across
         if np.abs(matrix[is_equality] @ base - limits[is_equality]).max() > 1e-10:
             return None
     walls, limits = matrix[~is_equality], limits[~is_equality]

@@ -125,7 +125,7 @@ class Rules:
         rows, values = self.rows, self.values(x)
         if not len(rows.limits):
             return np.zeros((len(x), 0), np.bool_)
-        values = np.nan_to_num(values)  # no linear rule names a variable that may not apply
+        values = np.where(values == values, values, 0.0)  # no linear rule names a variable that may not apply
         excess = values @ rows.matrix.T - rows.limits
         tolerance = ROUNDING if exactly else TOLERANCE
         slack = tolerance * (np.abs(values) @ np.abs(rows.matrix).T + np.abs(rows.limits))

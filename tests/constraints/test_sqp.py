@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 import evoactors as ea
 import problems
-from evoactors.algorithms._constrained.sqp import SQP, solve_quadratic
+from evoactors.algorithms._constrained.sqp import SQP
+from evoactors.algorithms._region import solve_quadratic
 
 
 def test_a_quadratic_programme_by_hand():

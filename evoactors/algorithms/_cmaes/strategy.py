@@ -16,6 +16,7 @@ from .adaptation import adapt, limit_spread, refactor
 from .folding import fold, unfold
 
 MOST_FULL = 200  # beyond this dimension a whole matrix costs too much, and is learnt too slowly
+PENALTY = 1.0  # generations' worth of ranks, for a repair by one spread in every coordinate
 
 
 def default_population(dim: int) -> int:
@@ -102,6 +103,8 @@ class Strategy(Engine):
             z, steps = np.vstack([z, more_z]), np.vstack([steps, colour(state.factor, more_z)])
             scores = np.vstack([y, more_y])
         order = run.order(scores)
+        if run.codec is not None and run.codec.repair is not None:
+            order = _with_penalty(state, order, scores, x, steps[: len(x)])
         whole = scores[order[-1], VIOLATION] < np.inf
         successes = len(scores) if whole else int((scores[:, VIOLATION] < np.inf).sum())
         if successes:
@@ -138,6 +141,17 @@ class Strategy(Engine):
         with np.errstate(all="ignore"):  # the steps of a converged run may have vanished
             size = step_size(state, run)
         return Findings(step_size=size, population=self.population, paused=self.pause(state))
+
+
+def _with_penalty(state: State, order: Ints, scores: Floats, x: Floats, steps: Floats) -> Ints:
+    """The order, with each sample set back by the square of its distance from the repaired point `x`.
+
+    Without that, all samples beyond a face would look alike, and the mean would drift away from it.
+    """
+    offsets = (fold(state.mean, state.spread, steps, state.box) - x) / state.spread
+    ranks = np.argsort(order).astype(float)
+    ranks[: len(x)] += PENALTY * len(order) * (offsets**2).mean(axis=1)
+    return np.lexsort((ranks, ~(scores[:, VIOLATION] < np.inf)))
 
 
 @attrs.frozen(kw_only=True)

@@ -12,6 +12,7 @@ from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._chain.stage import Engine, Findings
 from .._local.differences import forward_probes, jacobians
 from .._local.precision import survey_line, surveyed
+from .._region import Region, solve_quadratic
 
 # All lengths are shares of the span.
 PROBE = 1e-8
@@ -70,6 +71,8 @@ class SQP(Engine):
             state.width = run.span(state.x[0]).copy()
         if state.probe is None:
             return survey_line(run, state.x[0], state.width[~run.discrete])
+        if region := _region(state, run):
+            return region.probes(state.probe)
         return forward_probes(run, state.x, state.probe, state.width)
 
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> bool:
@@ -114,6 +117,10 @@ class SQP(Engine):
 PARTS.add(SQP)
 
 
+def _region(state: State, run: Run) -> Region | None:
+    return Region.at(run, state.x[0], state.width[~run.discrete])
+
+
 def _functions(state: State, run: Run, y: Floats) -> Floats:
     """Per score, f and then all that must not exceed 0. An equality makes two inequalities."""
     split = CONSTRAINTS + run.inequalities
@@ -136,17 +143,23 @@ def _merit(state: State, run: Run, y: Floats) -> Floats:
 
 
 def _take_slopes(state: State, run: Run, x: Floats, probed: Floats) -> None:
-    state.slopes = jacobians(run, state.x, _functions(state, run, state.y), x, probed, state.width)[0]
-    _learn(state)
+    values, region = _functions(state, run, state.y), _region(state, run)
+    if region:
+        state.slopes = region.slopes(x, probed - values)
+    else:
+        state.slopes = jacobians(run, state.x, values, x, probed, state.width)[0]
+    _learn(state, region)
     _aim(state, run)
 
 
-def _learn(state: State) -> None:
+def _learn(state: State, region: Region | None) -> None:
     """The BFGS update for the Lagrangian, damped so that it stays positive definite (Powell 1978)."""
     if (last := state.last) is None:
         return
     change = state.slopes - last.slopes
     s, r = last.moved, change[0] + last.multipliers @ change[1:]
+    if region:
+        r = r + region.bending(s, state.slopes[0] + last.multipliers @ state.slopes[1:])
     bent = state.hessian @ s
     expected, found = s @ bent, s @ r
     if found < expected:  # BFGS is slow to mend a model that is too stiff, so all of it is eased
@@ -169,10 +182,15 @@ def _aim(state: State, run: Run) -> None:
     room = np.concatenate(
         [((run.upper - state.x[0]) / width)[free], ((state.x[0] - run.lower) / width)[free]]
     )
+    hessian, region = state.hessian + 1e-5 * steepness * identity, _region(state, run)
     # Where the linearised constraints cannot be met, ask for only a share of each violation to go.
     for share in (1.0, 0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-5):
-        limits = np.concatenate([np.where(excess > 0, -share * excess, -excess), room])
-        if solved := solve_quadratic(state.hessian + 1e-5 * steepness * identity, gradient, rows, limits):
+        limits = np.where(excess > 0, -share * excess, -excess)
+        if region:
+            solved = region.minimum(hessian, gradient, state.slopes[1:], limits)
+        else:
+            solved = solve_quadratic(hessian, gradient, rows, np.concatenate([limits, room]))
+        if solved:
             break
     if solved is None or not np.abs(solved[0]).max() > LEAST_STEP:
         return _give_up(state, run)
@@ -200,34 +218,3 @@ def _give_up(state: State, run: Run) -> None:
     if not state.converged:
         state.hessian = None
         _aim(state, run)
-
-
-def solve_quadratic(
-    hessian: Floats, gradient: Floats, rows: Floats, limits: Floats
-) -> tuple[Floats, Floats] | None:
-    """The d that minimises ½d·hessian·d + gradient·d where rows·d ≤ limits, and the rows' multipliers.
-
-    It is solved as a least-distance problem (Lawson and Hanson 1974, chapter 23).
-    None if the rows contradict each other, or the numbers are too extreme to tell.
-    """
-    from scipy.optimize import nnls
-
-    try:
-        # With d = free + basis·w, the objective is ½‖w‖² plus a constant.
-        basis = np.linalg.inv(np.linalg.cholesky(hessian)).T
-        free = -basis @ (gradient @ basis)
-        normals = rows @ basis
-        lengths = np.linalg.norm(normals, axis=1)
-        lengths[lengths == 0] = np.inf
-        excess = (rows @ free - limits) / lengths
-        if (unit := excess.max()) <= 0:
-            return free, np.zeros(len(rows))
-        system = np.vstack([-normals.T / lengths, np.maximum(excess / unit, -1e9)])
-        weights, miss = nnls(system, np.eye(len(system))[-1], maxiter=20 * len(rows))
-    except (ValueError, RuntimeError):
-        return None
-    if miss < 1e-6:
-        return None
-    multipliers = weights * unit / (miss**2 * lengths)
-    step = free - basis @ (multipliers @ normals)
-    return (step, multipliers) if np.isfinite(step).all() else None

@@ -1,4 +1,4 @@
-"""What the descents share, and the quasi-Newton one: BFGS on finite differences, within the box."""
+"""What the descents share, and the quasi-Newton one: BFGS on finite differences, within box and rules."""
 
 import math
 
@@ -8,11 +8,13 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
+from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION, worst_index
 from .._chain.stage import Engine, Findings, Points, Stage
+from .._region import Region, allowed, has_region
 from . import precision
-from .differences import derivatives, next_points, probes, take_scores
+from .differences import all_points, derivatives, next_points, probes, region_of, take_scores
 from .quasi_newton import MOST_TRIES, dot, first_curvature, learn, newton_step, next_length
 
 STEEPEST = 3e4  # times the values' scale: a first slope beyond that is noise, divided by a tiny step
@@ -92,7 +94,7 @@ class Descent(Downhill):
             return next_points(state.star)
         x = np.repeat(state.here[None], len(state.trying), axis=0)
         x[:, state.axes] += np.array(state.trying)[:, None] * (state.direction * state.width)
-        x = np.minimum(np.maximum(x, run.lower), run.upper)
+        x = allowed(run, x)
         if len(x) == self.parallel:
             return x
         state.star = self._probes(state, run, x[0].copy())
@@ -122,7 +124,8 @@ class Descent(Downhill):
     def _probes(self, state: State, run: Run, centre: Floats) -> State:
         """Their length balances the error of the values against the curvature."""
         noise, first = precision.error(state.precision, _value(state)), state.curvature is None
-        central, length = state.central or (first and self.sizing), FIRST_PROBE * state.stride
+        sizing = first and self.sizing and not has_region(run)  # whose probes do not follow the axes
+        central, length = state.central or sizing, FIRST_PROBE * state.stride
         with np.errstate(all="ignore"):
             bend = (self.value_scale or abs(_value(state))) if first else state.curvature.diagonal
             length = np.fmax(length, 2 * np.sqrt(share := noise / np.float64(bend)))
@@ -130,9 +133,7 @@ class Descent(Downhill):
                 length = np.fmax(length, np.cbrt(share) / 2)
         if state.setbacks:  # the objective may lose more digits than its value shows
             length = np.fmax(10 * length, 1e-10)
-        return probes(
-            run, centre, state.width, np.fmax(length, SIZING_PROBE * (first and self.sizing)), central
-        )
+        return probes(run, centre, state.width, np.fmax(length, SIZING_PROBE * sizing), central)
 
     def _take_probes(self, state: State, run: Run, part: Floats) -> None:
         if (y := take_scores(star := state.star, part)) is None:
@@ -142,13 +143,21 @@ class Descent(Downhill):
             return
         precision.see(state.precision, y[:, VALUE])
         diagonal = None if state.curvature is None else state.curvature.diagonal
-        gradient, bends = derivatives(star, state.width, _changes(state, run, y), diagonal)
+        changes, offsets = _changes(state, run, y), star.places - star.centre[star.axes]
+        if region := region_of(star, run, state.width):
+            gradient, bends = region.slopes(all_points(star), changes[:, None], star.central)[0], None
+            state.reach = float(np.linalg.norm(offsets / state.width, axis=1).max())
+        else:
+            gradient, bends = derivatives(star, state.width, changes, diagonal)
+            state.reach = float(np.abs(offsets[: len(gradient)] / state.width).min())
         if state.step is not None:
-            learn(state.curvature, state.step, gradient - state.gradient)
+            change = gradient - state.gradient
+            learn(
+                state.curvature,
+                state.step,
+                change + region.bending(state.step, gradient) if region else change,
+            )
         state.gradient, state.step, state.fatal = gradient, None, False
-        state.reach = float(
-            np.abs((star.places - star.centre[star.axes])[: len(gradient)] / state.width).min()
-        )
         steepness = math.sqrt(dot(gradient, gradient))
         steepest = STEEPEST * self.value_scale if self.value_scale and diagonal is None else math.inf
         if not 0 < steepness < steepest:
@@ -158,28 +167,20 @@ class Descent(Downhill):
         if diagonal is None and self.sizing and bends is not None:
             bends = np.maximum(np.abs(np.nan_to_num(bends, posinf=0, neginf=0)), 10 * np.abs(gradient))
             state.curvature = first_curvature(np.maximum(bends, np.median(bends[bends > 0]) / MOST_SKEW))
-        self._aim(state, run)
+        self._aim(state, _step_in_region(state, region) if region else _step_in_box(state, run))
 
-    def _aim(self, state: State, run: Run) -> None:
-        """Begin a line search along the Newton step of the variables that are free to move."""
-        here, axes, gradient = state.here[state.axes], state.axes, state.gradient
-        at_lower, at_upper = here <= run.lower[axes], here >= run.upper[axes]
-        free = ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))
-        if not (steepness := math.sqrt(dot(gradient[free], gradient[free]))) > 0:
+    def _aim(self, state: State, direction: Floats | None) -> None:
+        """Begin a line search, unless there is no way down."""
+        if direction is None:
             state.converged = True
             return
-        direction = None if state.curvature is None else newton_step(state.curvature, gradient, free)
-        if direction is None:
-            state.curvature, state.stride = first_curvature(np.full(len(axes), steepness)), 1.0
-            direction = np.where(free, -gradient / steepness, 0.0)
-        direction[(at_lower & (direction < 0)) | (at_upper & (direction > 0))] = 0.0
-        state.slope, size = dot(direction, gradient), math.sqrt(dot(direction, direction))
+        state.slope, size = dot(direction, state.gradient), math.sqrt(dot(direction, direction))
         if not (state.slope < 0 and 0 < size < math.inf):
             self._set_back(state)
             return
         state.direction, state.lengths, state.gains = direction, [], []
         state.found, state.found_score, state.tries = state.here, state.score, 0
-        self._try(state, min(1.0, min(0.3 * math.sqrt(len(axes)), 30 * state.stride) / size))
+        self._try(state, min(1.0, min(0.3 * math.sqrt(len(state.axes)), 30 * state.stride) / size))
 
     # The line search
 
@@ -202,6 +203,11 @@ class Descent(Downhill):
         if run.better(y[best : best + 1], state.found_score)[0]:
             state.found, state.found_score = x[best].copy(), y[best : best + 1].copy()
         length = None if taken else next_length(state.lengths, state.gains, state.slope)
+        if length and length > max(state.lengths) and (region := Region.at(run, state.here, state.width)):
+            length = min(length, max(region.reach(state.direction), 1.0))
+            length = (
+                length if length > 1.05 * max(state.lengths) or length == 1 > max(state.lengths) else None
+            )
         noise = precision.error(state.precision, _value(state))
         if length and state.tries < MOST_TRIES and noise < -length * state.slope < math.inf:
             self._try(state, length)
@@ -253,6 +259,37 @@ class Descent(Downhill):
         if len(y) and run.better(y[best := run.order(y)[:1]], state.score)[0]:
             state.here, state.score = x[best[0]].copy(), y[best]
             state.step = state.star = state.direction = None
+
+
+def _step_in_box(state: State, run: Run) -> Floats | None:
+    """The Newton step of the variables that are free to move."""
+    here, axes, gradient = state.here[state.axes], state.axes, state.gradient
+    at_lower, at_upper = here <= run.lower[axes], here >= run.upper[axes]
+    free = ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))
+    if not (steepness := math.sqrt(dot(gradient[free], gradient[free]))) > 0:
+        return None
+    direction = None if state.curvature is None else newton_step(state.curvature, gradient, free)
+    if direction is None:
+        _forget_curvature(state, steepness)
+        direction = np.where(free, -gradient / steepness, 0.0)
+    direction[(at_lower & (direction < 0)) | (at_upper & (direction > 0))] = 0.0
+    return direction
+
+
+def _step_in_region(state: State, region: Region) -> Floats | None:
+    """The step to the model's minimum among the points that the rules allow."""
+    with one_thread:
+        if not (steepness := float(np.linalg.norm(region.unopposed(state.gradient)))) > 0:
+            return None
+        solved = state.curvature and region.minimum(state.curvature.matrix, state.gradient)
+        if not solved:
+            _forget_curvature(state, steepness)
+            solved = region.minimum(state.curvature.matrix, state.gradient)
+    return solved[0] if solved else None
+
+
+def _forget_curvature(state: State, steepness: float) -> None:
+    state.curvature, state.stride = first_curvature(np.full(len(state.axes), steepness)), 1.0
 
 
 def _value(state: State) -> float:

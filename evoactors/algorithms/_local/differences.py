@@ -1,6 +1,6 @@
 """Finite differences: points that differ from another on a single axis each, and the slopes that they show.
 
-Lengths are shares of each variable's span.
+Lengths are shares of each variable's span. Under rules the points lie along the directions of a `Region`.
 """
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.state import State
 from ..._run import Run
+from .._region import Region
 from .precision import EPSILON
 
 # A star: such points around one centre, asked in parts where they are many
@@ -16,13 +17,30 @@ MOST_CELLS = 1 << 21  # coordinates in one batch
 
 
 def new_star(centre: Floats, axes: Ints, places: Floats) -> State:
-    """Point k has `places[k]` on `axes[k]`. `scores` gathers the results."""
+    """Point k has `places[k]` on `axes[k]`. Where `places` has rows, it has row k on all the axes.
+
+    `scores` gathers the results.
+    """
     return State(centre=centre, axes=axes, places=places, scores=[], known=0)
 
 
 def next_points(star: State, most: int | None = None) -> Floats:
     part = slice(star.known, star.known + (most or max(1, MOST_CELLS // len(star.centre))))
+    if star.places.ndim == 2:
+        return all_points(star)[part]
     return _on_axes(star.centre[None], star.axes[part], star.places[None, part])
+
+
+def all_points(star: State) -> Floats:
+    """Of a star whose `places` has rows."""
+    x = np.repeat(star.centre[None], len(star.places), axis=0)
+    x[:, star.axes] = star.places
+    return x
+
+
+def region_of(star: State, run: Run, span: Floats) -> Region | None:
+    """That along which its points lie, if they do."""
+    return Region.at(run, star.centre, span) if star.places.ndim == 2 else None
 
 
 def _on_axes(centres: Floats, axes: Ints, places: Floats) -> Floats:
@@ -47,11 +65,17 @@ def take_scores(star: State, y: Floats) -> Floats | None:
 # The gradient of one function, from a star
 
 SHORTEST, LONGEST = 1e-14, 0.03
+SHORTEST_SLANTED = 1e-9  # a point meets an equality only to within its rounding
 
 
 def probes(run: Run, centre: Floats, span: Floats, lengths: Floats | float, central: bool) -> State:
     """A point beside `centre` on each real axis, inward at a bound; for central differences, two."""
     axes = np.flatnonzero(~run.discrete)
+    if region := Region.at(run, centre, span):
+        length = float(np.median(np.clip(lengths, SHORTEST_SLANTED, LONGEST)))
+        star = new_star(centre, axes, region.probes(length, central)[:, axes])
+        star.central = central
+        return star
     here, lower, upper = centre[axes], run.lower[axes], run.upper[axes]
     reach = np.maximum(np.clip(lengths, SHORTEST, LONGEST) * span, 16 * EPSILON * np.abs(here))
     reach = _inward(here, reach, upper)

@@ -12,9 +12,10 @@ from ..._base.threads import one_thread
 from ..._run import Run
 from ..._scores.ranking import VALUE
 from .._model.interpolation import step_in_box
+from .._region import Region, allowed
 from . import precision
 from .descent import Downhill, both_ways
-from .differences import next_points, probes, take_scores
+from .differences import all_points, next_points, probes, region_of, take_scores
 
 PROBE = 1e-8  # as a share of the span, where the residuals are exact
 FIRST_RADIUS = 0.3  # times the norm of the residuals
@@ -104,10 +105,15 @@ def _begin_at(state: State, run: Run, point: Floats) -> None:
 def _take_probes(state: State, run: Run, part: Floats) -> None:
     if (found := take_scores(star := state.star, part)) is None:
         return
-    slopes = np.ascontiguousarray((found - state.residuals).T / (star.places - star.centre[star.axes]))
+    if region := region_of(star, run, state.span):
+        slopes = region.slopes(all_points(star), found - state.residuals) / state.span
+        is_sound = np.isfinite(found).all() and region.is_spanned_by(all_points(star))
+    else:
+        slopes = np.ascontiguousarray((found - state.residuals).T / (star.places - star.centre[star.axes]))
+        is_sound = not (run.codec and run.codec.has_ruled_reals)  # or the repair may have moved a probe
     whole = np.isfinite(slopes).all(axis=0)
     state.star, state.jacobian, state.misses, state.is_fresh = None, np.where(whole, slopes, 0.0), 0, True
-    if whole.all():
+    if whole.all() and is_sound:
         run.residuals.note_slopes(state.here, slopes, _value(state))
     size = math.sqrt(_value(state))
     state.scales = np.maximum(0.5 * state.scales, np.linalg.norm(state.jacobian, axis=0))
@@ -153,12 +159,17 @@ def _aim(state: State, run: Run, count: int) -> None:
     curvatures, turn = np.linalg.eigh(scaled.T @ scaled)
     slopes, axes = state.residuals @ scaled @ turn, turn / state.scales[:, None]
     radii = state.radius * (1 + 6 / max(count, 4)) ** np.array(both_ways(count))
-    moves = np.array([step_in_box(slopes, np.maximum(curvatures, 0), r, axes, least, most) for r in radii])
+    curvatures = np.maximum(curvatures, 0)
+    if region := Region.at(run, state.here, state.span):
+        moves = np.array([region.step_in_ball(slopes, curvatures, radius, axes) for radius in radii])
+    else:
+        moves = np.array([step_in_box(slopes, curvatures, radius, axes, least, most) for radius in radii])
     moves = moves[distinct_rows(moves)]
     promises = _value(state) - ((state.residuals + moves @ state.jacobian.T) ** 2).sum(axis=1)
     if not promises.max() > 1e-14 * _value(state) or not (np.abs(moves) > 4e-16 * np.abs(here)).any():
         state.converged, state.jacobian = state.is_fresh, None
         return
     state.trials = np.repeat(state.here[None], len(moves), axis=0)
-    state.trials[:, state.free] = np.clip(here + moves, lower, upper)
+    state.trials[:, state.free] = here + moves
+    state.trials = allowed(run, state.trials)
     state.promises, state.lengths = np.maximum(promises, 1e-300), np.linalg.norm(moves * state.scales, axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.state import State
 from ..._run import Run
+from .._region import Region
 
 EPSILON = 2.2e-16
 MOST_DIGITS = 12  # of a value that counts as printed
@@ -87,7 +88,12 @@ def roughness(values: Floats) -> Floats:
 
 
 def short_line(run: Run, centre: Floats, span: Floats, spacing: float) -> Floats:
-    """Points for `roughness`: from `centre` on, in a random direction that stays within the box."""
+    """Points for `roughness`: from `centre` on, in a random direction that stays within the box and the rules."""
+    if region := Region.at(run, centre, span):
+        directions = region.directions(LINE * spacing)
+        move = run.rng.uniform(0.5, 1.0, len(directions)) @ directions * spacing
+        move *= min(1.0, region.reach(move) / LINE)
+        return region.points(np.arange(1, LINE + 1)[:, None] * move)
     step = np.zeros(run.dim)
     step[~run.discrete] = (
         spacing * span * run.rng.uniform(0.5, 1.0, len(span)) * run.rng.choice([-1, 1], len(span))
