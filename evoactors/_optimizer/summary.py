@@ -15,6 +15,7 @@ from .._scores.objectives import Objectives
 from .._scores.ranking import VALUE, VIOLATION
 from .._scores.residuals import KEY, residuals_in
 from .._space.codec import Codec
+from ..algorithms._region import NEGLIGIBLE, Region
 from .archive import Archive
 from .best import BestSoFar
 from .diagnostics import SIGNED, as_tables
@@ -24,6 +25,7 @@ from .search import Search
 from .task import Task
 from .trials import Trials
 
+ON_A_FACE, BESIDE_A_TEST = 1e-7, 1e-3  # of the span
 NEAR = 1e-3  # of the span: a Jacobian from this close is taken for the best point's
 
 
@@ -133,4 +135,25 @@ def _fit(codec: Codec, run: Run, u: Floats, residuals: Floats) -> Fit:
     in_units[:, columns] = jacobian * np.ptp(ends, axis=0)[real] / np.ptp(x[columns], axis=1)
     at_bound = np.zeros(len(x), np.bool_)
     at_bound[columns] = (np.minimum(u - run.lower, run.upper - u) <= 1e-9 * span)[real]
-    return Fit(residuals, in_units, at_bound)
+    if not codec.has_ruled_reals:
+        return Fit(residuals, in_units, at_bound)
+    region = Region.at(run, u, span[real])
+    if region is None or _meets_a_test(codec, u, span * real):
+        return Fit(residuals)
+    face = region.face(ON_A_FACE)
+    along = np.zeros((len(x), face.basis.shape[1]))
+    along[columns] = (
+        face.basis * (span[real] * np.ptp(x[columns], axis=1) / np.ptp(ends, axis=0)[real])[:, None]
+    )
+    can_move, could_move = (np.linalg.norm(each.basis, axis=1) > NEGLIGIBLE for each in (face, region))
+    at_bound[columns] |= could_move & ~can_move
+    return Fit(residuals, in_units, at_bound, along[:, along.any(axis=0)], region.meets_a_rule(ON_A_FACE))
+
+
+def _meets_a_test(codec: Codec, u: Floats, span: Floats) -> bool:
+    """Whether a rule that only says yes or no fails close by. Nothing shows which way its limit runs."""
+    if codec.repair is None:
+        return False
+    around = codec.decode_freely(u + BESIDE_A_TEST * np.vstack([np.diag(span), -np.diag(span)]))
+    margins = (each for x in around for each in codec.repair.rules.margins(x))
+    return any(not (each.holds or len(each.numbers)) for each in margins)

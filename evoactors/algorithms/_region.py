@@ -61,6 +61,14 @@ class Region:
             region = cls(run, centre, span, identity, walls / norms[:, None], room)
             return region._held(matrix[is_equality])._opened(TOUCHING)[0]
 
+    def face(self, distance: float) -> "Region":
+        """Without the moves that leave the walls within this distance."""
+        return self._held(self.walls[self._within(distance)])
+
+    def meets_a_rule(self, distance: float) -> bool:
+        """Whether one of those walls is an inequality, and not a bound."""
+        return bool(self._within(distance)[: -2 * len(self.span)].any())
+
     def moves_to(self, x: Floats) -> Floats:
         return (x - self.centre)[:, ~self.run.discrete] / self.span
 

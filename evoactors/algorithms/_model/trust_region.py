@@ -13,6 +13,7 @@ from ..._run import Run
 from ..._scores.ranking import VALUE, valueless
 from .._chain.convergence import ROUNDING
 from .._chain.stage import Points, Stage
+from .._region import Region, allowed
 from .interpolation import gauss_newton, interpolate, step_in_box
 from .model_search import ModelSearch
 
@@ -54,7 +55,9 @@ class TrustRegion(ModelSearch):
         state = State(x=x[kept], y=y[kept], here=x[kept[0]].copy(), value=math.inf, free=free, span=span)
         # A point is here + axes @ z. The model has no mixed terms in z.
         state.axes, state.inverse = np.diag(span), np.diag(1 / span)
-        state.radius, state.move, state.promise = self.radius * math.sqrt(len(free)), None, None
+        if region := Region.at(run, state.here, span):  # z has no coordinate across an equality
+            state.axes, state.inverse = state.axes @ region.basis, region.basis.T @ state.inverse
+        state.radius, state.move, state.promise = self.radius * math.sqrt(len(state.inverse)), None, None
         state.seen, state.unfitted = x[:0, free], 0
         state.results = np.empty((0, 1 + run.residuals.count * self.squares))  # the value, and the residuals
         state.directions, state.steps, state.since_step = x[:0, free], [], STEP_EVERY
@@ -100,7 +103,7 @@ class TrustRegion(ModelSearch):
     # Choosing
 
     def choose(self, state: State, run: Run, count: int) -> Floats:
-        x, dim = np.repeat(state.here[None], count, axis=0), len(state.free)
+        x, dim = np.repeat(state.here[None], count, axis=0), len(state.inverse)
         every, share = FOR_SQUARES if self.squares else (STEP_EVERY, SAMPLE_RADIUS)
         with one_thread, np.errstate(all="ignore"):
             is_due = state.unfitted >= max(1, self.parallel // 4, dim // 5)
@@ -113,6 +116,7 @@ class TrustRegion(ModelSearch):
                 state.since_step += 1
                 if state.promise is not None and state.since_step >= every:
                     point[state.free] = state.target
+                    point[:] = allowed(run, point[None])[0]
                     weight = MOST_WEIGHT if self.squares else min(state.since_step / every, MOST_WEIGHT)
                     state.steps = [*state.steps[-self.parallel :], [point.copy(), weight, *state.promise]]
                     state.promise, state.since_step = None, 0
@@ -127,7 +131,7 @@ PARTS.add(TrustRegion)
 def _sample(state: State, run: Run, share: float) -> Floats:
     """Each D samples in a row lie in orthogonal directions."""
     if not len(state.directions):
-        turn, triangle = np.linalg.qr(run.rng.standard_normal((len(state.free),) * 2))
+        turn, triangle = np.linalg.qr(run.rng.standard_normal((len(state.inverse),) * 2))
         state.directions = (turn * np.sign(triangle.diagonal())).T.copy()
     direction, state.directions = state.directions[0], state.directions[1:]
     lead = 0.0 if state.move is None else SAMPLE_LEAD * state.move
@@ -136,7 +140,11 @@ def _sample(state: State, run: Run, share: float) -> Floats:
 
 def _fit(state: State, run: Run) -> None:
     """Fit the model to the nearest points, adapt the metric, and find the step."""
-    dim, here, radius = len(state.free), state.here[state.free], state.radius
+    dim, here, radius = len(state.inverse), state.here[state.free], state.radius
+    region = Region.at(run, state.here, state.span)
+    if region and region.basis.shape[1] == dim < len(here):  # a curved equality has turned meanwhile
+        axes = region.basis @ (region.basis.T @ (state.axes / state.span[:, None]))
+        state.axes, state.inverse = axes * state.span[:, None], np.linalg.pinv(axes) / state.span
     z = (state.seen - here) @ (state.inverse.T / radius)
     count = min(MOST_POINTS, int(POINTS_PER_COEFFICIENT * (dim + 1) * (dim + 2) / 2) + 2)
     near = np.argsort((z * z).sum(axis=1), kind="stable")[: 2 * count]
@@ -162,7 +170,10 @@ def _fit(state: State, run: Run) -> None:
         raise np.linalg.LinAlgError
     state.axes, state.inverse = state.axes @ turn * stretch, (turn / stretch).T @ state.inverse
     lower, upper = run.lower[state.free], run.upper[state.free]
-    state.move = step_in_box(slopes, curvatures, 1.0, radius * state.axes, lower - here, upper - here)
+    if region:
+        state.move = region.step_in_ball(slopes, curvatures, 1.0, radius * state.axes)
+    else:
+        state.move = step_in_box(slopes, curvatures, 1.0, radius * state.axes, lower - here, upper - here)
     step, state.target = state.inverse @ state.move / radius, np.clip(here + state.move, lower, upper)
     gain, length = -2 * scale * (slopes + curvatures * step / 2) @ step, math.sqrt(step @ step)
     state.promise = [state.value, float(gain), length, radius] if length > 1e-3 and gain > 0 else None
