@@ -14,7 +14,7 @@ from .._scores.info import Info, notes_in, without_notes
 from .._scores.layout import Layout, true_violation
 from .._scores.objectives import Objectives
 from .._scores.ranking import CONSTRAINTS, VALUE
-from .._space.space import Space
+from .._space.space import Space, elements
 from .._storage.container import FilePath
 from . import result_html
 from .activity import Activity
@@ -259,8 +259,8 @@ class Result:
     @functools.cached_property
     def covariance(self) -> Floats | None:
         """Of the fitted `x`; None unless Gauss–Newton steps have measured the Jacobian there."""
-        names = self.space.names or [f"x{index}" for index in range(self.space.dim)]
-        return None if self.fit is None else self.fit.covariance(list(names))
+        names = [name for name, domain, _ in elements(self.space) for _ in range(domain.width)]
+        return None if self.fit is None else self.fit.covariance(names)
 
     @property
     def x_stderr(self) -> Floats | None:

@@ -59,11 +59,11 @@ class Region:
             norms[norms == 0] = 1.0
             room = np.maximum(np.concatenate([room[~is_equality], *box]) / norms, 0.0)
             region = cls(run, centre, span, identity, walls / norms[:, None], room)
-            return region._held(matrix[is_equality])._opened(TOUCHING)[0]
+            return region.held(matrix[is_equality]).opened(TOUCHING)[0]
 
     def face(self, distance: float) -> "Region":
         """Without the moves that leave the walls within this distance."""
-        return self._held(self.walls[self._within(distance)])
+        return self.held(self.walls[self._within(distance)])
 
     def meets_a_rule(self, distance: float) -> bool:
         """Whether one of those walls is an inequality, and not a bound."""
@@ -87,7 +87,7 @@ class Region:
         inward direction, unless the other needs no tilt; that keeps them independent.
         """
         with one_thread, np.errstate(all="ignore"):
-            region, near, inward = self._opened(NEAR * length)
+            region, near, inward = self.opened(NEAR * length)
             normals = region.walls[near] @ region.basis
             room, retreat = region.room[near, None] / length, -(normals @ inward)[:, None]
             signs = np.where(inward < 0, -1.0, 1.0)
@@ -202,7 +202,7 @@ class Region:
 
     # Equalities
 
-    def _held(self, rows: Floats) -> "Region":
+    def held(self, rows: Floats) -> "Region":
         """Without the moves that change these rows."""
         norms = np.linalg.norm(rows, axis=1, keepdims=True)
         basis = self.basis @ null_space(rows / np.where(norms > 0, norms, 1) @ self.basis)
@@ -212,7 +212,7 @@ class Region:
         sizes = np.linalg.norm(self.walls @ self.basis, axis=1)
         return np.asarray((sizes > NEGLIGIBLE) & (self.room <= distance * sizes))
 
-    def _opened(self, distance: float) -> tuple["Region", Flags, Floats]:
+    def opened(self, distance: float) -> tuple["Region", Flags, Floats]:
         """A region, its walls within this distance, and a direction in its basis away from all of those.
 
         Walls that leave no such direction, as those of a <= b and b <= a, are held as equalities.
@@ -225,7 +225,7 @@ class Region:
         weights, miss = _least_nonnegative(system, np.eye(len(system))[-1])
         if miss > 1e-6:
             return self, near, -weights @ normals
-        return self._held(self.walls[near][weights > 1e-6 * weights.max()])._opened(distance)
+        return self.held(self.walls[near][weights > 1e-6 * weights.max()]).opened(distance)
 
 
 def _least_nonnegative(matrix: Floats, target: Floats) -> tuple[Floats, float]:

@@ -57,7 +57,7 @@ def test_a_local_search_reaches_an_optimum_on_the_rules(case, search):
 @given(st.integers(0, 10**6), st.sampled_from([BLEND, ORDERED, HIDDEN]), st.booleans())
 def test_probes_at_any_corner_show_the_slope_along_the_rules(seed, space, central):
     rng = np.random.default_rng(seed)
-    run = ea.Optimizer(space)._core.search.run
+    run = ea.Optimizer(space)._core._search.run
     centre, gradient = run.codec.repaired(rng.integers(-2, 3, (1, 4)) * 0.5 + 0.25)[0], rng.normal(size=4)
     region = Region.at(run, np.clip(centre, 0, 1), np.ones(4))
     probes = region.probes(1e-5, central)

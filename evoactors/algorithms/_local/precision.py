@@ -88,7 +88,7 @@ def roughness(values: Floats) -> Floats:
 
 
 def short_line(run: Run, centre: Floats, span: Floats, spacing: float) -> Floats:
-    """Points for `roughness`: from `centre` on, in a random direction that stays within the box and the rules."""
+    """Points for `roughness`: from `centre` on, in a random direction that the box and the rules allow."""
     if region := Region.at(run, centre, span):
         directions = region.directions(LINE * spacing)
         move = run.rng.uniform(0.5, 1.0, len(directions)) @ directions * spacing
