@@ -362,7 +362,7 @@ def _row_space(matrix: Floats) -> Floats:
 def null_space(matrix: Floats) -> Floats:
     """An orthonormal basis of it, as columns, for rows of about length 1. Untouched axes stay as they are."""
     touched = matrix.any(axis=0)
-    basis = np.eye(len(touched))
+    basis = np.eye(matrix.shape[1])
     if not touched.any():
         return basis
     _, sizes, turn = np.linalg.svd(matrix[:, touched])
