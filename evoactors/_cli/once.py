@@ -97,7 +97,7 @@ def _of_program(
         facts["folder"] = Path(tempfile.mkdtemp(prefix="evoactors-once-"))
     else:
         facts["folder"] = new_folder(program.folder, numbered("once"))
-    outcome = launcher.run(trial.params, trial.id, trial.seed, facts["folder"], timeout, calls)
+    outcome = launcher.run(trial.params, trial.id, trial.seed, facts["folder"], timeout, calls, trial.space)
     return read_any(objectives if len(objectives) > 1 else None, [outcome], 1)
 
 

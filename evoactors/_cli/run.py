@@ -71,6 +71,7 @@ def run(
     dim: Annotated[int | None, _option("N", "How many variables.")] = None,
     bounds: Annotated[list[str] | None, _option("LOW:HIGH", "For all variables, or once for each.")] = None,
     space: Annotated[str | None, _option("FILE", "The variables, as TOML or specimen XML.")] = None,
+    rules: settings.Rules = None,
     encoding: settings.Encoding = None,
     objectives: settings.Objectives = None,
     budget: Annotated[int | None, _option("N", "How many evaluations, over all islands.")] = None,
@@ -168,6 +169,8 @@ def run(
         if plan is None and len(algorithms) > 1:
             raise ValueError("several algorithms need islands to run on: add --islands N")
         function, variables = request.build()
+        if rules:
+            variables = Space(variables or function.space, rules)
         if once:
             options |= start_arguments(
                 variables or Space(function.space), guesses, warm_start, encoding, decimal

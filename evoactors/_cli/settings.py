@@ -60,6 +60,10 @@ WarmStart = Annotated[
         "--warm-start", metavar="FILE", help="Earlier results: a table, record, checkpoint or study."
     ),
 ]
+Rules = Annotated[
+    list[str] | None,
+    typer.Option("--rule", metavar="TEXT", help="No point may break it, as in 't1 <= t2'; may be repeated."),
+]
 Plot = Annotated[
     Path | None,
     typer.Option("--plot", metavar="FILE", help="Draw the run, or its front, as in run.png."),

@@ -25,7 +25,7 @@ def start_arguments(
 
 
 def _point(columns: Columns, text: str) -> Any:
-    domains = columns.domains
+    domains = columns.variables
     try:
         if text.lstrip().startswith("{"):
             return columns.named.points(json.loads(text))[0]
@@ -35,10 +35,17 @@ def _point(columns: Columns, text: str) -> Any:
         if all("=" in part for part in parts):
             cells = {name.strip(): cell.strip() for name, _, cell in (part.partition("=") for part in parts)}
         else:
-            cells = dict(zip(domains, parts, strict=False)) if "=" not in text else {}
-        if len(cells) != len(parts) or cells.keys() != domains.keys():
+            names = columns.names if len(parts) == len(columns.names) else domains
+            cells = (
+                dict(zip(names, parts, strict=True)) if "=" not in text and len(parts) == len(names) else {}
+            )
+        params = columns.params(
+            {name: columns.read(name, Numbers("."), cell) for name, cell in cells.items()}
+            if len(cells) == len(parts) and cells.keys() <= {*domains, *columns.names}
+            else {}
+        )
+        if not params or not params.keys() >= set(columns.needed):
             raise ValueError(f"expected a file, or one value for each of {', '.join(domains)}")
-        params = {name: domains[name].read(Numbers("."), cell) for name, cell in cells.items()}
         return columns.named.points(params)[0]
     except (TypeError, ValueError) as error:
         raise ValueError(f"--x0 {text}: {str(error).replace('point 0', 'it')}") from None

@@ -16,6 +16,7 @@ from .._optimizer.batch import Batch
 from .._optimizer.options import StudyOptions
 from .._reader.stored_run import SAVED, StoredRun, kind_of_file
 from .._result.trials import is_whole
+from .._space.space import Space
 from .._study import tables
 from .._study.study import Study
 from . import settings
@@ -46,6 +47,7 @@ def init(
     study: StudyFile,
     space: Annotated[str, typer.Option(metavar="FILE", help="The variables, as TOML or specimen XML.")],
     budget: Annotated[int, typer.Option(parser=settings.count, metavar="N", help="How many evaluations.")],
+    rules: settings.Rules = None,
     algorithm: Annotated[str, typer.Option(metavar="NAME", help="See `evoactors list`.")] = "auto",
     algorithm_settings: settings.Set = None,
     objectives: settings.Objectives = None,
@@ -61,7 +63,7 @@ def init(
     """Create a study: a file for ask and tell from any program."""
     if any(map(settings.is_own, [algorithm, *(algorithm_settings or ())])):
         raise ValueError("a study runs no code from files: use your own algorithm through evoactors.Study")
-    variables = read_space(space, encoding=encoding)
+    variables = Space(read_space(space, encoding=encoding), rules)
     created = Study.create(
         study,
         variables,

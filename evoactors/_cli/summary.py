@@ -9,7 +9,7 @@ import numpy as np
 from .._result.front import Front
 from .._result.front_result import FrontResult
 from .._result.front_text import handful, summary_of
-from .._result.limits import Reading, bound_texts, readings_at
+from .._result.limits import Reading, bound_texts, readings_at, runaway_text
 from .._result.result import Result
 from .output import note, to_json
 
@@ -151,7 +151,9 @@ def _front_lines(result: FrontResult) -> list[tuple[str, str]]:
 def _bound_lines(result: Result) -> list[tuple[str, str]]:
     named = bound_texts(result.at_bounds)
     text = ", ".join(named[:MOST_SHOWN]) + ", ..." * (len(named) > MOST_SHOWN)
-    return [("at a bound", f"{text}: a wider range may do better")] if named else []
+    lines = [("at a bound", f"{text}: a wider range may do better")] if named else []
+    runaway = runaway_text(result.at_bounds)
+    return [*lines, ("no limit", runaway)] if runaway else lines
 
 
 def constraint_lines(rows: list[Reading]) -> list[tuple[str, str]]:
@@ -167,6 +169,8 @@ def constraint_lines(rows: list[Reading]) -> list[tuple[str, str]]:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.size > MOST_SHOWN:
+        return f"{to_json(value.flat[:MOST_SHOWN])[:-1]}, ... (--json gives all)"
     return value if isinstance(value, str) else to_json(value)
 
 

@@ -20,7 +20,7 @@ from .._storage.database import INJECTED
 from .doubts import question_decimal_commas, question_guesses, question_last_line, question_verdicts
 from .points import Columns
 from .statuses import meanings_of
-from .table import TextTable, key
+from .table import TextTable, key, parse_table
 from .tools import BOOKKEEPING, in_our_terms
 
 
@@ -45,6 +45,21 @@ def rows_by_id(table: TextTable, columns: Columns) -> list[Row]:
     return rows
 
 
+def table_of_points(
+    content: bytes, name: str, columns: Columns, encoding: str | None, decimal: str | None
+) -> TextTable:
+    """Its header may lack the variables that have a default or a condition."""
+    try:
+        return parse_table(content, name, list(columns.variables), encoding, decimal)
+    except ValueError:
+        if 0 < len(columns.needed) < len(columns.variables):
+            return parse_table(content, name, columns.needed, encoding, decimal)
+        for variable in () if columns.needed else columns.variables:
+            with contextlib.suppress(ValueError):
+                return parse_table(content, name, [variable], encoding, decimal)
+        raise
+
+
 def rows_by_point(
     table: TextTable, columns: Columns, *, lenient: bool, as_written: bool, outputs: Sequence[str] = ()
 ) -> list[Row]:
@@ -54,8 +69,8 @@ def rows_by_point(
     """
     table = in_our_terms(table, columns, outputs)
     readers = {
-        name: (table.column(name), functools.partial(domain.read, lenient=lenient))
-        for name, domain in columns.domains.items()
+        name: (table.column(name), functools.partial(columns.read, name, lenient=lenient))
+        for name in _variable_columns(table, columns, outputs)
     }
     variables = [column for column, _ in readers.values()]
     if len(set(variables)) < len(readers):
@@ -65,11 +80,43 @@ def rows_by_point(
         has_ended = meaning not in ("failed", "unfinished")
         if not has_ended and any(_is_lacking(table, row, *how) for how in readers.values()):
             continue  # it never drew all its variables
-        point = {name: table.read(row, *how) for name, how in readers.items()}
+        point = columns.params({name: table.read(row, *how) for name, how in readers.items()})
         cells = {name: table.read(row, column, _remark) for name, column in remarks.items() if has_ended}
         info = {name: cell for name, cell in cells.items() if cell is not None}
         rows.append(Row(table.place(row), row, point, outcome, info))
     return rows
+
+
+def _variable_columns(table: TextTable, columns: Columns, outputs: Sequence[str]) -> list[str]:
+    """Those to be read. An array has a column for each element, or one for all."""
+    keys, names, lacking = list(map(key, table.header)), [], []
+    for name in columns.variables:
+        labels = columns.arrays.get(name, [])
+        count = sum(each.startswith(f"{key(name)}[") for each in keys) if labels else 0
+        if count and count != len(labels):
+            raise ValueError(
+                f"{table.name} has {count} columns for {name}, and the space has {labels[0]} to {labels[-1]}"
+            )
+        if count or name in columns.needed or key(name) in keys:
+            names += labels if count else [name]
+        else:
+            lacking.append(name)
+    if not names:
+        raise ValueError(f"{table.name} has no column for any of the variables {', '.join(lacking)}")
+    known = {*map(key, (*names, *columns.values, *outputs))}
+    spare = [
+        table.header[index].strip()
+        for index, name in enumerate(keys if lacking else ())
+        if not (name in known or kind_of(name) or BOOKKEEPING.fullmatch(name))
+        and not re.fullmatch(r"(info|user_attrs)_.*|(trial_)?(status|state|id)", name)
+    ]
+    if spare:
+        warnings.warn(
+            f"{table.name} has no column for {', '.join(lacking)}, so any default stands in. If "
+            f"{' or '.join(spare[:5])} holds such values, rename it; if not, begin its name with info_.",
+            stacklevel=2,
+        )
+    return names
 
 
 def _is_lacking(table: TextTable, row: int, column: int, read: Callable[..., Any]) -> bool:
@@ -118,6 +165,8 @@ def question_points(table: TextTable, columns: Columns, rows: list[Row], points:
         if not found and [key(other) for other in columns.names].count(key(name)) == 1:
             found = [index for index, given in enumerate(table.header) if key(given) == key(name)]
         for row, params in zip(rows, points, strict=True) if len(found) == 1 else ():
+            if name not in params:  # it does not apply
+                continue
             if table.read(row.index, found[0], functools.partial(domain.contradicts, params[name])):
                 cell = shown(table.rows[row.index][found[0]])
                 doubts.setdefault(

@@ -37,9 +37,11 @@ def variables_in(name: str) -> list[str]:
 
 
 def _offered(header: Sequence[str], required: Sequence[str]) -> set[str]:
-    """The keys of its columns. Those of variables may have a prefix, unless the table is one of ids."""
+    """The keys of its columns. Those of variables may have an index, and outside a table of ids a prefix."""
     prefixed = [] if "id" in required else [name for column in header for name in variables_in(column)]
-    return set(map(key, [*header, *prefixed]))
+    names = [*header, *prefixed]
+    arrays = [name.partition("[")[0] for name in names if re.search(r"\[[\d, ]+\]\s*$", name)]
+    return set(map(key, [*names, *arrays]))
 
 
 @attrs.frozen(slots=False)

@@ -67,7 +67,7 @@ def _varies(table: TextTable, column: int) -> bool:
 
 def _variables(table: TextTable, columns: Columns) -> TextTable:
     """params_rate is the variable rate. A column that is just named rate is then something else."""
-    wanted, names, unknown = set(map(key, columns.names)), dict[int, str](), []
+    wanted, names, unknown = set(map(key, (*columns.names, *columns.arrays))), dict[int, str](), []
     offers = {index: variables_in(given) for index, given in enumerate(table.header)}
     whole = {key(offered[0]) for offered in offers.values() if offered}
     for index, offered in offers.items():

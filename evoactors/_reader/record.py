@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from .._files.entries import Entry, objectives_in, outcome_of, parse_entries
@@ -20,7 +21,7 @@ from .._scores.objectives import Objectives
 from .._scores.scores import score
 from .._scores.several import read_any
 from .._space.codec import Codec
-from .._space.space import Space
+from .._space.space import Space, placed
 from .._space.variables import Choice, Integer, Permutation, Real, Variable
 
 
@@ -78,7 +79,8 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
         )
     if not any(objectives.maximized):
         remarks.append("The record is read as one that minimises; --maximize says otherwise.")
-    if len(np.unique(x, axis=0)) < len(np.unique(np.hstack([x, y]), axis=0)):
+    points = np.nan_to_num(x, nan=np.inf)  # NaN would differ from itself
+    if len(np.unique(points, axis=0)) < len(np.unique(np.hstack([points, y]), axis=0)):
         remarks.append(
             "Some points gave other values when repeated, so the best single value is a lucky one."
         )
@@ -108,17 +110,55 @@ def _entries(path: Path) -> list[Entry]:
 
 
 def _points(entries: list[Entry], space: Space | None, path: Path) -> tuple[Space, Any]:
-    x, is_named = np.array([entry["x"] for entry in entries], float), "params" in entries[0]
-    if space is None and is_named:
-        space = Space(
-            {name: _variable([entry["params"][name] for entry in entries]) for name in entries[0]["params"]}
-        )
-    elif space is None:
-        return Space(list(map(_variable, x.T.tolist()))), x
+    is_named = "params" in entries[0]
+    points = [entry["params" if is_named and (space is None or space.names) else "x"] for entry in entries]
+    if space is None:
+        return _inferred(points, len(entries[-1]["x"]))
     try:
-        return space, space.points([entry["params"] for entry in entries] if is_named and space.names else x)
+        return space, space.points(points)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path} does not fit that space: {error}") from None
+
+
+def _inferred(points: list[Any], dim: int) -> tuple[Space, Any]:
+    """The narrowest space for these dicts or rows, and their `x` in it."""
+    is_named = isinstance(points[0], dict)
+    if not is_named:
+        points = [{f"x{index}": v for index, v in enumerate(row) if v is not None} for row in points]
+    names = [name for point in points for name in point] if is_named else [f"x{i}" for i in range(dim)]
+    values = {name: [point[name] for point in points if name in point] for name in dict.fromkeys(names)}
+    variables: dict[str, Any] = {name: _variable(own or [0.0]) for name, own in values.items()}
+    # A list is one value of a choice, unless `x` has more columns than that would explain.
+    if Space(variables).dim < dim:
+        variables |= {name: array for name, own in values.items() if (array := _array(own, variables[name]))}
+    for name, own in values.items():
+        if len(own) < len(points):
+            variables[name] = attrs.evolve(variables[name], when=_condition(name, points, values))
+    space = Space(variables if is_named else list(variables.values()))
+    x = np.full((len(points), space.dim), np.nan)
+    for name, domain, columns in placed(space):
+        if values[name]:
+            x[[name in point for point in points], columns] = list(map(domain.columns, values[name]))
+    return space, x
+
+
+def _array(values: list[Any], read_as: Variable) -> Variable | None:
+    table = np.array(values, object)
+    if table.ndim < 2 or isinstance(read_as, Permutation):
+        return None
+    element: Any = _variable(table.ravel().tolist())
+    return None if isinstance(element, Permutation) else attrs.evolve(element, shape=table.shape[1:])
+
+
+def _condition(name: str, points: list[dict[str, Any]], values: dict[str, list[Any]]) -> str:
+    """The values of another variable that tell which points have this one, if there are such."""
+    for parent, own in values.items():
+        is_plain = set(map(type, own)) <= {str, int, float, bool}
+        if is_plain and len(own) > len(values[name]) and len(set(own)) <= min(20, len(own) / 2):
+            having = {point.get(parent) for point in points if name in point}
+            if None not in having and all(p.get(parent) not in having for p in points if name not in p):
+                return f"`{parent}` in {sorted(having, key=repr)}"
+    return "True"
 
 
 def _variable(values: Sequence[Any]) -> Variable:

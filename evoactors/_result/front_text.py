@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from .._space.space import elements
+
 HANDFUL, MOST_VARIABLES, WIDEST = 8, 6, 24
 
 
@@ -24,11 +26,13 @@ def labels(front: Any) -> list[str]:
 
 def handful(front: Any) -> list[list[str]]:
     """A header and a few rows: the objectives, and then the first variables."""
-    names = front.space.names or [f"x{index}" for index in range(front.space.dim)]
-    more = ["…"] * (len(names) > MOST_VARIABLES)
-    rows = [[*labels(front), *names[:MOST_VARIABLES], *more]]
+    shown = elements(front.space)
+    more = ["…"] * (len(shown) > MOST_VARIABLES)
+    shown = shown[:MOST_VARIABLES]
+    rows = [[*labels(front), *(each.name for each in shown), *more]]
     for point in front.spread(HANDFUL):
-        variables = list(point.params.values() if front.space.names else point.params)[:MOST_VARIABLES]
+        x = point.x.tolist()
+        variables = [domain.value(x[own]) if x[own.start] == x[own.start] else "" for _, domain, own in shown]
         rows.append([*map(_cell, [*point.values, *variables]), *more])
     return rows
 

@@ -12,7 +12,8 @@ from .._base.arrays import Floats, Ints
 from .._scores.layout import values_in
 from .._scores.objectives import Objectives
 from .._space.codec import Codec
-from .._space.space import Space, placed, typical_point, variable_names
+from .._space.domains import Placed
+from .._space.space import Space, elements, placed, typical_point, variable_names
 from ..algorithms._model.gaussian_process import GaussianProcess, first_settings, rprop_step
 from .trials import Evaluations, is_whole, joined
 
@@ -66,13 +67,26 @@ def importance_of(
     return each
 
 
+def by_importance(space: Space, importance: Mapping[str, float]) -> list[Placed]:
+    """The variables and elements that an axis can show, those of the chief variables first."""
+    shares = np.repeat([importance.get(each.name, 0.0) for each in placed(space)], _widths(space))
+    single = [each for each in elements(space) if each.domain.width == 1]
+    return sorted(single, key=lambda each: -shares[each.columns.start])
+
+
+def _widths(space: Space) -> list[int]:
+    return [each.domain.width for each in placed(space)]
+
+
 def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
     x, values, rng = x[np.isfinite(values)], values[np.isfinite(values)], np.random.default_rng(0)
-    owners = _features(space, typical_point(space)[None])[1]
-    if len(owners) > MOST_FEATURES:
+    typical = typical_point(space)[None]
+    size = sum(domain.features(typical[:, own]).shape[1] for _, domain, own in placed(space))
+    if size > MOST_FEATURES:
         return Importance(
-            note=f"It takes up to {MOST_FEATURES} numbers and options, and the space has {len(owners):,}."
+            note=f"It takes up to {MOST_FEATURES} numbers and options, and the space has {size:,}."
         )
+    owners = _features(space, typical)[1]
     # The early points are the most scattered.
     rows = (
         np.unique(np.geomspace(1, max(len(x), 1), 2 * MOST_CANDIDATES).astype(int) - 1)
@@ -82,7 +96,7 @@ def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
     points = _features(space, x[rows])[0]
     spread = _spread_out(points)
     points, values = points[spread], values[rows][spread]
-    least = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * len(space.variables)))
+    least = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * (int(owners[-1]) + 1)))
     if len(points) < least:
         return Importance(
             note=f"It takes {least} different points with a value, and there are {len(points)}."
@@ -91,15 +105,17 @@ def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
         return Importance(note="All values are the same.")
 
     codec, count = Codec(space, 0), int(np.clip(40_000 // len(space.variables), 512, 4096))
-    first, second = (
-        _features(space, codec.decode(rng.uniform(codec.lower, codec.upper, (count, len(codec.lower)))))[0]
-        for _ in range(2)
-    )
-    model, trust = _fitted(points, values, owners, first)
+    first, second = (_drawn(codec, count, rng) for _ in range(2))
+
+    def features(x: Floats) -> Floats:
+        return _features(space, x if codec.conditions is None else codec.conditions.masked(x))[0]
+
+    probes = features(first)
+    model, trust = _fitted(points, values, owners, probes)
     what = "value"
     if trust < GOOD_TRUST:  # a few extreme values may have spoilt it
         of_ranks, rank_trust = _fitted(
-            points, np.searchsorted(np.sort(values), values).astype(float), owners, first
+            points, np.searchsorted(np.sort(values), values).astype(float), owners, probes
         )
         if rank_trust > trust + 0.1:
             model, trust, what = of_ranks, rank_trust, "rank of the value"
@@ -110,20 +126,33 @@ def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
             note=f"The evaluations are too few, too close or too noisy to tell: a {explains}.",
         )
     # Jansen's (1999) estimator: how much the value changes when one variable alone is drawn again.
-    base = model(first)
+    base, variables = model(probes), np.repeat(np.arange(len(space.variables)), _widths(space))
     totals = np.array(
         [
-            np.mean((base - model(np.where(owners == v, second, first))) ** 2)
+            np.mean((base - model(features(np.where(variables == v, second, first)))) ** 2)
             for v in range(len(space.variables))
         ]
     )
     shares = dict(zip(variable_names(space), (totals / totals.sum()).tolist(), strict=True))
-    return Importance(shares, trust, f"{'Reliable' if trust >= GOOD_TRUST else 'Rough'}: a {explains}.")
+    note = f"{'Reliable' if trust >= GOOD_TRUST else 'Rough'}: a {explains}."
+    note += " Variables that a rule ties together may stand in for each other." * bool(space.rules)
+    note += " An open side or a scale counts as far as the first samples reach." * (codec.start is not None)
+    return Importance(shares, trust, note)
+
+
+def _drawn(codec: Codec, count: int, rng: np.random.Generator) -> Floats:
+    """Allowed points with a value for every variable, since a new parent may make any apply."""
+    low, high = codec.start or (codec.lower, codec.upper)
+    x = codec.decode_freely(rng.uniform(low, high, (count, len(low))))
+    return x if codec.repair is None else codec.repair.repaired(x)
 
 
 def _features(space: Space, x: Floats) -> tuple[Floats, Ints]:
-    """The points within ±½, and the variable of each column."""
-    parts = [domain.features(x[:, own]) - 0.5 for _, domain, own in placed(space)]
+    """The points within ±½, at 0 for what does not apply; and the variable or element of each column."""
+    parts = [
+        np.where(np.isnan(x[:, own.start, None]), 0.0, domain.features(x[:, own]) - 0.5)
+        for _, domain, own in elements(space)
+    ]
     return np.hstack(parts), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
 
 

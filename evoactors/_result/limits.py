@@ -78,11 +78,23 @@ def _labels(names: tuple[str, ...], inequalities: int, equalities: int) -> list[
 
 
 def at_bounds(space: Space, x: Floats) -> dict[str, str]:
-    """The variables that are at the same bound in all these points."""
-    sides = {name: domain.bound_at(x[..., columns]) for name, domain, columns in placed(space)}
-    return {name: side for name, side in sides.items() if side}
+    """The variables and elements that are at the same bound in all these points, or run away in all."""
+    sides: dict[str, str] = {}
+    for name, domain, columns in placed(space):
+        sides |= domain.bounds_at(name, x[..., columns])
+    return sides
 
 
 def bound_texts(sides: dict[str, str]) -> list[str]:
-    """What `at_bounds` has found, for a reader."""
-    return [f"{name} ({side})" for name, side in sides.items()]
+    """The bounds that `at_bounds` has found, for a reader."""
+    return [f"{name} ({side})" for name, side in sides.items() if side != "unbounded"]
+
+
+def runaway_text(sides: dict[str, str]) -> str:
+    """Empty if no value runs away."""
+    names = [name for name, side in sides.items() if side == "unbounded"]
+    listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
+    return (
+        listed
+        and f"{listed} ran away without limit, so there may be no optimum: check the model, or give a bound"
+    )

@@ -214,7 +214,10 @@ class Result:
 
     @property
     def at_bounds(self) -> dict[str, str]:
-        """The variables whose best value is their "lower" or "upper" bound: a wider range may do better."""
+        """The variables whose best value is their "lower" or "upper" bound: a wider range may do better.
+
+        One that runs away on an open side is "unbounded". An array's elements count singly, as "pipes[3]".
+        """
         return at_bounds(self.space, self.x) if self.success and self.x is not None else {}
 
     def plot(self, path: FilePath | None = None) -> "Figure":

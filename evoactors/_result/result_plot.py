@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from .._base.arrays import Floats
 from .._scores.layout import values_in
 from .._scores.ranking import VIOLATION
-from .._space.space import placed, variable_names
 from .._storage.container import FilePath
 from .axes import axis_limits, axis_scale
 from .course import curve_of, evaluation_numbers
 from .figures import COLOURS, Plot, plain, text
+from .importance import by_importance
 from .trials import is_whole, joined
 
 MOST_PANELS, MOST_BARS, MOST_DOTS, MOST_STAGES = 6, 12, 3_000, 12
@@ -25,12 +25,11 @@ GREY = "#bbbbbb"
 def draw(result: Any, path: FilePath | None) -> Figure:
     if not result.success:
         raise ValueError("there is nothing to plot: no evaluation has given a value")
-    found, space, names = joined(result.log), result.space, variable_names(result.space)
+    found = joined(result.log)
     rows = np.unique(np.linspace(0, len(found.ids) - 1, MOST_DOTS).astype(int))
     values = (values_in(found.y, 1) * result.objectives.signs)[rows, 0]
     feasible = found.y[rows, VIOLATION] == 0
-    chief = [names.index(name) for name in result.importance or names]
-    chief = [index for index in chief if placed(space)[index].domain.width == 1][:MOST_PANELS]
+    chief = by_importance(result.space, result.importance)[:MOST_PANELS]
     lines = math.ceil(len(chief) / 3)
     figure = Plot(figsize=(9.6, 3.4 + 2.1 * lines), layout="constrained")
     grid = figure.add_gridspec(1 + lines, 3, height_ratios=[1.5] + [1] * lines)
@@ -40,9 +39,8 @@ def draw(result: Any, path: FilePath | None) -> Figure:
         _dots(course, evaluation_numbers(found.ids)[rows], values, feasible, result.maximize)
     _course(course, result)
     _bars(figure.add_subplot(grid[0, 2]), result.importance)
-    for place, index in enumerate(chief):
+    for place, (name, domain, columns) in enumerate(chief):
         ax = figure.add_subplot(grid[1 + place // 3, place % 3])
-        _, domain, columns = placed(space)[index]
         column = columns.start
         _dots(ax, found.x[rows, column], values, feasible, result.maximize)
         ax.plot(
@@ -55,7 +53,7 @@ def draw(result: Any, path: FilePath | None) -> Figure:
             clip_on=False,
         )
         ax.set(
-            xlabel=text(names[index], 36),
+            xlabel=text(name, 36),
             ylabel="value" * (place % 3 == 0),
             xscale=domain.scale,
         )

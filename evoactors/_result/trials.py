@@ -12,7 +12,7 @@ from .._scores.names import is_unclear, kind_of
 from .._scores.objectives import Objectives
 from .._scores.ranking import CONSTRAINTS, failed, valueless
 from .._scores.reading import Readings
-from .._space.space import Space, placed
+from .._space.space import Space, elements
 
 NO_ID = -1  # of a result from outside
 
@@ -72,7 +72,7 @@ def columns_of(
 ) -> dict[str, Any]:
     """`rows` is the info of each, where ids do not tell it."""
     ids, x, y, layout, info = evaluations
-    variables = {name: domain.values(x[:, columns]) for name, domain, columns in placed(space)}
+    variables = {name: domain.values(x[:, columns]) for name, domain, columns in elements(space)}
     own = dict(zip(objectives.names, user_values(y, objectives.signs).T, strict=True))
     for column, name in enumerate(layout.headers if layout else (), CONSTRAINTS):
         own[name] = np.where(y[:, column] == np.inf, np.nan, y[:, column])

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._files.entries import VERSION, Entry, as_strict_json
 from .._optimizer.task import Task
 from .._storage.container import FilePath, write_atomically
@@ -77,8 +79,8 @@ class RecordWriter:
         remarks = {key: _portable(entry[key]) for key in ("info", "error") if key in entry}
         row = {"format": VERSION} | as_strict_json(entry | remarks) | self.direction
         if self.space.names:
-            row["params"] = self.space.params(row["x"])
-        return json.dumps(row) + "\n"
+            row["params"] = self.space.params(entry["x"])
+        return json.dumps(row, default=np.ndarray.tolist) + "\n"
 
 
 def _portable(value: Any) -> Any:

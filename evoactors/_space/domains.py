@@ -175,6 +175,11 @@ class Domain:
         """The side, "lower" or "upper", if all these values are at it; or "unbounded" if they run away."""
         return None
 
+    def bounds_at(self, name: str, x: Floats) -> dict[str, str]:
+        """The same by name, for those of its `elements` that have a side."""
+        side = self.bound_at(x)
+        return {name: side} if side else {}
+
     def line(self, count: int) -> Floats:
         """Up to so many values, spread evenly over the `range`."""
         raise NotImplementedError
@@ -215,6 +220,8 @@ class Interval(Domain):
         self.coding = (type(self), self.log) if self.unit is None else None
 
     def element(self, index: int) -> "Interval":
+        if not any(type(each) is np.ndarray for each in (self.low, self.high, self.given_scale)):
+            return self
         low, high, scale = _at(index, self.low, self.high, self.given_scale)
         return type(self)(low, high, self.scale == "log", scale)
 
@@ -282,7 +289,7 @@ class Interval(Domain):
     def features(self, x: Floats) -> Floats:
         if self.unit is not None:
             low, high = self.start
-            return (self.encode(x) - low) / (high - low)
+            return (self.encode(x) - low) / np.where(high > low, high - low, 1.0)
         scaled = np.log if self.scale == "log" else np.asarray
         low, high = scaled(self.low * 1.0), scaled(self.high * 1.0)
         return (scaled(x) - low) / np.where(high > low, high - low, 1.0)
@@ -370,6 +377,8 @@ class Grid(Interval):
         self.coding = None
 
     def element(self, index: int) -> Interval:
+        if self.range is not None:
+            return self
         low, high = _at(index, self.low, self.high)
         return type(self)(low, high, self.scale == "log", self.step)
 
@@ -600,7 +609,7 @@ class Array(Domain):
         return self.kind.bounds
 
     def elements(self, name: str) -> list[tuple[str, Domain]]:
-        names = (f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(self.shape))
+        names = (_indexed(name, index) for index in np.ndindex(self.shape))
         return [(each, self.kind.element(index)) for index, each in enumerate(names)]
 
     @property
@@ -636,10 +645,34 @@ class Array(Domain):
     def encode(self, x: Floats) -> Floats:
         return self.kind.encode(x)
 
+    def read(self, numbers: Numbers, text: str, lenient: bool = False) -> Any:
+        """All its elements from one cell."""
+        if isinstance(text, Typed) and not isinstance(text.value, str):
+            return text.value
+        parts = re.findall(r"""[^\s,;'"()\[\]]+""", text)
+        items = [self.kind.read(numbers, part, lenient) for part in parts]
+        return items[0] if len(items) == 1 else items
+
     def features(self, x: Floats) -> Floats:
         if self.labels is None:
             return self.kind.features(x)
         return self.kind.features(x.reshape(-1, 1)).reshape(len(x), -1)
+
+    def bounds_at(self, name: str, x: Floats) -> dict[str, str]:
+        if self.labels is not None:
+            return {}
+        # Only the elements near an end of their reach are looked at one by one.
+        x = x.reshape(-1, self.width)
+        least, greatest = (np.resize(end, self.width) * 1.0 for end in (self.least, self.greatest))
+        first, lowest, highest = self.features(np.array([x[0], least, greatest]))
+        is_near = (first <= lowest + AT_A_BOUND) | (first >= highest - AT_A_BOUND)
+        is_far = np.abs(x[0]) >= RUNAWAY / REACH * np.maximum(-least, greatest)
+        is_open = np.isinf(self.bounds[1] - self.bounds[0])
+        sides: dict[str, str] = {}
+        for index in np.flatnonzero(is_near | (is_far & is_open)).tolist():
+            label = _indexed(name, np.unravel_index(index, self.shape))
+            sides |= self.kind.element(index).bounds_at(label, x[:, index])
+        return sides
 
     @functools.cached_property
     def _label_array(self) -> Any:
@@ -648,6 +681,10 @@ class Array(Domain):
         if self.is_numeric or set(map(type, labels)) in ({str}, {bool}):
             return np.array(labels)
         return np.fromiter(labels, object, len(labels))
+
+
+def _indexed(name: str, index: Sequence[Any]) -> str:
+    return f"{name}[{','.join(map(str, index))}]"
 
 
 def _flattened(value: Any, shape: tuple[int, ...], labels: Sequence[Any]) -> list[Any]:

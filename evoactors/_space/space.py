@@ -181,9 +181,10 @@ class Space:
             outside = np.flatnonzero(~domain.holds(x[:, columns]) & applies[:, columns.start])
             if len(outside):
                 value = x[outside[0], columns].squeeze().tolist()
+                found = "missing" if self._conditions and np.isnan(value).all() else reprlib.repr(value)
                 raise ValueError(
                     f"point {outside[0]} is outside the space: {self._label(index)} is "
-                    f"{reprlib.repr(value)}, expected a value of {self.variables[index]}"
+                    f"{found}, expected a value of {self.variables[index]}"
                 )
             x[:, columns] = domain.snapped(x[:, columns])
         for row in np.flatnonzero(~self._rules.allow(x))[:1] if self._rules else ():
@@ -216,8 +217,7 @@ class Space:
         """
         if self.names is None:
             raise ValueError(f"this space has no names: give rows of {self.dim} numbers, not {params!r}")
-        pairs = zip(self.names, self.variables, strict=True)
-        needed = [name for name, each in pairs if each.when is None and each.default is NO_DEFAULT]
+        needed = needed_names(self)
         if not set(needed) <= set(params) <= set(self.names):
             optional = [name for name in self.names if name not in needed]
             others = f", and may have {optional}" if optional else ""
@@ -342,6 +342,12 @@ def variable_names(space: Space) -> tuple[str, ...]:
     return tuple(each.name for each in placed(space))
 
 
+def needed_names(space: Space) -> list[str]:
+    """Of the variables that no point may leave out: they always apply, and have no default."""
+    pairs = zip(variable_names(space), space.variables, strict=True)
+    return [name for name, each in pairs if each.when is None and each.default is NO_DEFAULT]
+
+
 def elements(space: Space) -> list[Placed]:
     """As `placed`, but with each element of an array apart, as tables and pictures have them."""
     found = []
@@ -374,6 +380,11 @@ def defaults_of(space: Space) -> Floats:
     """For each column; NaN where its variable has none."""
     defaults = space._defaults  # noqa: SLF001
     return np.full(space.dim, np.nan) if defaults is None else defaults
+
+
+def with_defaults(space: Space, x: Floats) -> Floats:
+    """Points in which a variable that does not apply has its default, if there is one."""
+    return x if conditions_of(space) is None else np.where(np.isnan(x), defaults_of(space), x)
 
 
 def conditions_of(space: Space) -> Conditions | None:

@@ -1,6 +1,7 @@
 """What a source holds, and its place in the present space."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -8,7 +9,6 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
-from .._files.points import Columns
 from .._result.result import Result
 from .._result.trials import Evaluations, readings_of
 from .._scores.info import Info
@@ -16,7 +16,8 @@ from .._scores.objectives import Objectives
 from .._scores.outcome import Outcome
 from .._scores.reading import Readings
 from .._scores.several import read_any
-from .._space.space import Space
+from .._space.space import Space, needed_names, variable_names, with_defaults, with_names
+from .._space.space import placed as variables_in
 
 
 class Judge(Protocol):
@@ -46,6 +47,14 @@ class Found(NamedTuple):
         readings = readings_of(part.y, part.layout, signs if several else signs.item())
         info = part.info_by_row()
         return cls(points, readings._replace(info=[*info] if any(info) else None), several)
+
+    def has_results(self) -> Flags:
+        if isinstance(self.results, Readings):
+            return np.ones(len(self.results.values), np.bool_)
+        outputs = self.outputs or [{}] * len(self.results)
+        return np.array(
+            [bool(a is not None or b) for a, b in zip(self.results, outputs, strict=True)], np.bool_
+        )
 
     def stored(self, rows: Ints) -> list[Outcome | None]:
         """For a `Judge`: a failure is NaN, and several values bear their names if they have any."""
@@ -92,32 +101,88 @@ class Found(NamedTuple):
 
 
 def as_points(x: Floats, theirs: Space, space: Space) -> Sequence[Any]:
-    """Another run's points: by name where both spaces have names, and else by position."""
-    return [theirs.params(row) for row in x] if theirs.names and space.names and theirs != space else list(x)
+    """Another run's points: by name where both spaces have names, and else by position.
+
+    What did not apply there may apply here, and then has the default that stood in for it there.
+    """
+    if theirs == space:
+        return list(x)
+    x = with_defaults(theirs, x)
+    if not (theirs.names and space.names):
+        return list(x)
+    unknown = dict.fromkeys(theirs.names, math.nan)
+    return [unknown | theirs.params(row) for row in x]
 
 
-def placed(points: Sequence[Any], space: Space, source: str) -> tuple[Floats, Flags, str]:
-    """The points as rows, which of them lie in the space, and what is wrong with the first that does not."""
-    named, x = Columns(space).named, np.full((len(points), space.dim), np.nan)
-    for row, point in zip(x, points, strict=True):
+class Placement(NamedTuple):
+    """Some points in the present space."""
+
+    x: Floats  # complete where they are inside
+    inside: Flags
+    breaks_a_rule: Flags  # though it lies within the bounds
+    assumed: Flags  # by point and variable: the source has the variable, and yet a default stands in
+    cause: str  # what is wrong with the first that is not inside
+
+
+def placed(points: Sequence[Any], space: Space, source: str) -> Placement:
+    named, names, needed = with_names(space), set(variable_names(space)), set(needed_names(space))
+    x, errors, known = np.full((len(points), space.dim), np.nan), {}, set()
+    arrays = [name for name, domain, _ in variables_in(space) if domain.shape and domain.width > 1]
+    for number, point in enumerate(points):
         if not isinstance(point, Mapping):
             if np.shape(point) != (space.dim,):
                 raise ValueError(
                     f"{source} has points of {np.size(point)} numbers, and the space has {space.dim}"
                 )
-            row[:] = point
-        elif set(point) != set(named.names or ()):
+            x[number], known = point, names
+        elif not needed <= point.keys() <= names:
+            hint = ". A variable that was added since needs a default" * (point.keys() <= names)
             raise ValueError(
-                f"{source} has the variables {list(point)}, and the space has {list(named.names or ())}"
+                f"{source} has the variables {list(point)}, and the space has {list(named.names or ())}{hint}"
             )
         else:
+            known.update(point)
             try:
-                row[:] = named.row(point)
-            except (TypeError, ValueError):
-                continue
-    inside = space.holds(x)
+                x[number] = named.row(point)
+                _refuse_single_values(point, arrays)
+            except (TypeError, ValueError) as error:
+                errors[number] = str(error)
+    is_read = ~np.isin(np.arange(len(x)), list(errors))
+    inside = within_bounds = is_read & space.holds(x)
+    if space.rules:
+        within_bounds = is_read & Space(dict(zip(variable_names(space), space.variables, strict=True))).holds(
+            x
+        )
+    cause = "" if inside.all() else errors.get(int(inside.argmin())) or _cause(x[inside.argmin()], space)
+    was_missing = np.isnan(x)
+    x[inside] = space.points(x[inside])
+    assumed = np.logical_or.reduceat(was_missing & ~np.isnan(x), [own.start for own in space.slices], axis=1)
+    assumed &= np.array([name in known for name in variable_names(space)])
+    return Placement(x, inside, within_bounds & ~inside, assumed, cause)
+
+
+def question_defaults(assumed: Flags, space: Space, source: str) -> None:
+    """A gap in a result may be older than the variable, or its value may have been lost."""
+    if assumed.any():
+        names = ", ".join(np.array(variable_names(space))[assumed.any(axis=0)])
+        warnings.warn(
+            f"{source}: {assumed.any(axis=1).sum()} of {len(assumed)} results have no value for {names}, "
+            "which applies to them. They count as results at the default.",
+            stacklevel=2,
+        )
+
+
+def _refuse_single_values(point: Mapping[str, Any], arrays: list[str]) -> None:
+    """In a guess one value stands for all elements. In a result it is from before there was an array."""
+    for name in arrays:
+        value = point.get(name, math.nan)
+        if np.isscalar(value) and value == value:
+            raise ValueError(f"variable {name!r} is an array, got the single value {value!r}")
+
+
+def _cause(x: Floats, space: Space) -> str:
     try:
-        named.points([points[int(inside.argmin())]] if len(points) else [])
-    except (TypeError, ValueError) as error:
-        return x, inside, str(error).removeprefix("point 0 is outside the space: ")
-    return x, inside, ""
+        space.points(x)
+    except ValueError as error:
+        return str(error).removeprefix("point 0 is outside the space: ")
+    return ""

@@ -11,9 +11,9 @@ import attrs
 from .._files.doubts import question_guesses
 from .._files.entries import objectives_in, outcome_of, parse_entries
 from .._files.points import Columns
-from .._files.results import rows_by_point
+from .._files.results import rows_by_point, table_of_points
 from .._files.statuses import MEANINGS, word_of
-from .._files.table import LARGEST_TABLE, TextTable, parse_table, table_of
+from .._files.table import LARGEST_TABLE, TextTable, table_of
 from .._files.text import decode, label, read_bytes
 from .._files.tools import table_of_rows, tune_table
 from .._files.workbook import is_workbook
@@ -24,7 +24,7 @@ from .._result.trials import readings_of
 from .._scores.names import are_numbered
 from .._scores.objectives import Objectives
 from .._scores.outcome import Outcome
-from .._space.space import Space
+from .._space.space import Space, variable_names
 from .found import Found, as_points
 
 _OWN_KEYS = {"id", "x", "ineq", "eq", "constraints", "objectives", "info"}
@@ -100,8 +100,8 @@ def _from_file(given: TableOptions, sought: Sought) -> Iterable[Found]:
         text = decode(content, name, given.encoding, warn=False)
         if text.lstrip()[:2].rstrip() in ('{"', "[{", "{", "[", "[]") or not text:
             return _from_rows(parse_entries(text, name), name, sought)
-    variables = Columns(sought.space).names
-    return _from_table(parse_table(content, name, variables, given.encoding, given.decimal), sought)
+    table = table_of_points(content, name, Columns(sought.space), given.encoding, given.decimal)
+    return _from_table(table, sought)
 
 
 def _are_entries(rows: Sequence[Mapping[str, Any]], space: Space) -> bool:
@@ -109,7 +109,7 @@ def _are_entries(rows: Sequence[Mapping[str, Any]], space: Space) -> bool:
 
     Other tools have a dict of params too, beside keys of their own. Such rows are read as a table.
     """
-    keys = {"params", "x"} - set(Columns(space).names)
+    keys = {"params", "x"} - set(variable_names(space))
 
     def is_entry(row: Mapping[str, Any]) -> bool:
         if not isinstance(row.get("params"), Mapping):

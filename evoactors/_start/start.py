@@ -13,7 +13,7 @@ from .._scores.objectives import Objectives
 from .._scores.reading import Readings
 from .._space.space import Space
 from .._storage.container import FilePath
-from .found import Found, Judge, placed
+from .found import Found, Judge, Placement, placed, question_defaults
 from .sources import Sought, TableOptions, read_source
 
 
@@ -43,28 +43,39 @@ def read_start(
     sought = Sought(space, named if objectives or named.are_named else None, judge.outputs if judge else ())
     seen: set[bytes] = set()  # a result may stand in two sources, or twice in a record
     for source in sources_of(warm_start):
-        name, outside, count, cause = source.name, 0, 0, ""
-        parts = []
+        name, parts, placements = source.name, [], []
         for found in read_source(source, sought):
-            x, inside, why = placed(found.points, space, name)
-            outside, count, cause = outside + int((~inside).sum()), count + len(x), cause or why
-            parts.append((found, x, np.flatnonzero(inside)))
+            placement = placed(found.points, space, name)
+            placements.append(placement)
+            parts.append((found, placement.x, np.flatnonzero(placement.inside)))
+            question_defaults(placement.assumed[found.has_results()], space, name)
         if judge is not None and parts:
             x = np.concatenate([x[rows] for _, x, rows in parts])
             stored = [outcome for found, _, rows in parts for outcome in found.stored(rows)]
             parts = [(Found((), judge(x, stored, name), objectives), x, np.arange(len(x)))]
         for found, x, rows in parts:
             told, readings = found.read(rows, sought.objectives, name)
-            guesses.append(space.points(x[np.setdiff1d(rows, told)]))
+            guesses.append(x[np.setdiff1d(rows, told)])
             if len(new := _unseen(np.column_stack([x[told], readings.values]), seen)):
-                earlier.append((space.points(x[told[new]]), readings.only(new)))
-        if not count:
-            warnings.warn(f"{name} holds no points to start from", stacklevel=3)
-        if outside:
-            message = f"{name}: {outside} of {count} points lie outside the space, and are skipped."
-            warnings.warn(f"{message} In the first, {cause}", stacklevel=3)
+                earlier.append((x[told[new]], readings.only(new)))
+        _report_skipped(placements, name)
     x = np.concatenate(guesses)
     return Start(earlier, x[_unseen(x, {row.tobytes() for told, _ in earlier for row in told + 0.0})])
+
+
+def _report_skipped(placements: list[Placement], source: str) -> None:
+    count = sum(len(each.x) for each in placements)
+    if not count:
+        warnings.warn(f"{source} holds no points to start from", stacklevel=4)
+    if skipped := sum(int((~each.inside).sum()) for each in placements):
+        breaking = sum(int(each.breaks_a_rule.sum()) for each in placements)
+        what = "break a rule" if breaking == skipped else "lie outside the space"
+        what += f" ({breaking} by breaking a rule)" * (0 < breaking < skipped)
+        cause = next(each.cause for each in placements if not each.inside.all())
+        warnings.warn(
+            f"{source}: {skipped} of {count} points {what}, and are skipped. In the first, {cause}",
+            stacklevel=4,
+        )
 
 
 def sources_of(warm_start: Any) -> list[TableOptions]:

@@ -13,7 +13,8 @@ from .._base.checks import number, whole_number
 from .._base.options import checked, takes
 from .._files import results
 from .._files.points import Columns
-from .._files.table import read_table
+from .._files.table import LARGEST_TABLE, read_table
+from .._files.text import label, read_bytes
 from .._optimizer.batch import Batch, as_ids, seeded
 from .._optimizer.core import OptimizerCore
 from .._optimizer.interface import added_budget, injected
@@ -278,9 +279,7 @@ class Study:
             visit.check_columns(readings, table.name)
             if any(map(table.has, self.columns.names)):
                 points = (unpacked(visit.known(row.what, "x", f"{row.place}: ")[0]) for row in told)
-                results.question_points(
-                    table, self.columns, told, list(map(self.columns.named.params, points))
-                )
+                results.question_points(table, self.columns, told, list(map(self.columns.values_at, points)))
             new, corrected = visit.tell(ids, readings, correct, places)
         counts = {"new": new, "repeated": len(told) - new - corrected, "empty": len(rows) - len(told)}
         return counts | ({"corrected": corrected} if correct else {})
@@ -306,9 +305,10 @@ class Study:
         skip_outside
             Whether to leave out the points that lie outside the space, rather than refuse the table.
         """
-        table = read_table(path, self.columns.names, encoding, decimal)
+        content = read_bytes(path, LARGEST_TABLE)
+        table = results.table_of_points(content, label(path), self.columns, encoding, decimal)
         rows = results.rows_by_point(table, self.columns, lenient=skip_outside, as_written=True)
-        inside = tables.rows_inside(rows, self.columns, skip_outside)
+        inside = tables.rows_inside(rows, self.columns, skip_outside, table.name)
         told = [row for row in inside if row.outcome is not None]
         readings = read_any(self._task.objectives, [row.outcome for row in told], len(told))
         with self._visit(write=True) as visit:

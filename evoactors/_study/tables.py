@@ -17,6 +17,7 @@ from .._result.trials import NO_ID, is_whole, joined, readings_of
 from .._scores.layout import UNCONSTRAINED, Layout
 from .._scores.objectives import Objectives
 from .._scores.ranking import failed, valueless
+from .._start.found import placed, question_defaults
 from .._storage.container import FilePath
 from .._storage.database import DONE, FAILED, INJECTED, PENDING, SKIPPED, StoredTrial
 
@@ -31,16 +32,14 @@ def check_names(columns: Columns) -> None:
             raise ValueError(f"a study's tables cannot hold an objective named {name!r}: rename it")
 
 
-def rows_inside(rows: Sequence[Row], columns: Columns, skip_outside: bool) -> list[Row]:
+def rows_inside(rows: Sequence[Row], columns: Columns, skip_outside: bool, source: str) -> list[Row]:
     """Those whose points lie in the space, with each point as an array."""
-    inside = []
-    for row in rows:
-        try:
-            inside.append(attrs.evolve(row, what=columns.named.points(row.what)[0]))
-        except (TypeError, ValueError) as error:
-            if not skip_outside:
-                raise ValueError(f"{row.place}: {str(error).replace('point 0', 'the point')}") from None
-    return inside
+    found = placed([row.what for row in rows], columns.space, source)
+    if found.cause and not skip_outside:
+        place = rows[int(found.inside.argmin())].place
+        raise ValueError(f"{place}: the point is outside the space: {found.cause}")
+    question_defaults(found.assumed[[row.outcome is not None for row in rows]], columns.space, source)
+    return [attrs.evolve(rows[row], what=found.x[row]) for row in np.flatnonzero(found.inside).tolist()]
 
 
 def stored_trials(run: StoredRun) -> tuple[list[StoredTrial], Layout]:

@@ -77,7 +77,11 @@ def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None 
         return record | {"failure": f"{result.traceback or ''}\nno evaluation gave a value".strip()}
     if indicator is None:
         record.update(fun=max(-LARGEST, min(result.fun, LARGEST)), x=np.asarray(result.x).tolist())
-        record |= {"params": json.loads(json.dumps(result.params))} if result.space.names else {}
+        record |= (
+            {"params": json.loads(json.dumps(result.params, default=np.ndarray.tolist))}
+            if result.space.names
+            else {}
+        )
     else:
         shown = result.front.spread(MOST_SAMPLES)
         record.update(indicator.figures(result.front), fun=min(indicator(result.front), LARGEST))

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._space.space import placed
+from ..._space.space import elements, with_names
 from ..front_text import labels, point_count
-from ..limits import bound_texts, cells_of, readings_at
+from ..limits import bound_texts, cells_of, readings_at, runaway_text
 from .columns import Part, listed, shown
 
 ENDINGS = {
@@ -43,10 +43,7 @@ def answer_of(result: Any) -> dict[str, Any]:
     else:
         headline = f"{'Greatest' if result.maximize else 'Least'} value {result.fun:.8g}"
         headline += "" if result.stderr is None else f" ± {result.stderr:.2g}"
-        texts = {
-            name: f"{value:.6g}" if isinstance(value, float) else shown(value)
-            for name, value in _point(result)
-        }
+        texts = {name: _brief(value) for name, value in with_names(result.space).params(result.x).items()}
         point = "at " + listed([f"{name} = {text}" for name, text in texts.items()])
     return {
         "headline": headline if result.feasible else "No point is feasible",
@@ -54,18 +51,21 @@ def answer_of(result: Any) -> dict[str, Any]:
     }
 
 
-def _point(result: Any) -> list[tuple[str, Any]]:
-    return [(name, domain.value(result.x[own].tolist())) for name, domain, own in placed(result.space)]
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"[{listed([_brief(each) for each in value.ravel().tolist()], 6)}]"
+    return f"{value:.6g}" if isinstance(value, float) else shown(value)
 
 
 def remarks_of(result: Any) -> list[str]:
-    bounds = bound_texts(result.at_bounds)
+    bounds, runaway = bound_texts(result.at_bounds), runaway_text(result.at_bounds)
     remarks = [
         result.algorithm
         and not result.stop_reason
         and "The run is not finished, so all this is as far as it has come.",
         result.success and not result.feasible and f"Violated: {listed(result.violated)}.",
         bounds and f"At a bound: {listed(bounds)}. A wider range may do better.",
+        runaway and f"{runaway}.",
         result.feasible and result.active and f"Active constraints: {listed(result.active)}.",
         result.samples > 1
         and f"The value is the mean of {result.samples} fresh evaluations, with its standard error.",
@@ -90,13 +90,17 @@ def best_of(result: Any) -> Part:
             else None
         )
     point, sides, errors = [], result.at_bounds, result.x_stderr
-    for name, domain, own in placed(result.space):
+    for name, domain, own in elements(result.space):
+        if np.isnan(result.x[own.start]):
+            point.append({"name": name, "value": "does not apply", "side": None})
+            continue
         row = {"name": name, "value": shown(domain.value(result.x[own].tolist())), "side": sides.get(name)}
         if errors is not None and not np.isnan(errors[own.start]):
             row["value"] = f"{row['value']} ± {errors[own.start]:.2g}"
         if domain.range:
             row["range"] = [f"{bound:.6g}" for bound in domain.range]
-            row["share"] = domain.features(result.x[own]).item()
+            low, high, best = domain.features(np.array([*domain.range, result.x[own.start]])).tolist()
+            row["share"] = (best - low) / (high - low or 1.0)
         point.append(row)
     return {
         "heading": "The best point",

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..._scores.layout import values_in
 from ..._scores.ranking import VIOLATION, order, valueless
-from ..._space.space import placed, variable_names
+from ..._space.space import elements
 from ..axes import axis_limits, axis_scale
 from ..course import Curve, evaluation_numbers
 from ..front_text import labels, summary_of
+from ..importance import by_importance
 from ..trials import Evaluations, columns_of, is_whole
 from .columns import Part, numbers, shown, table
 
@@ -22,19 +23,20 @@ def dots_of(result: Any, found: Evaluations) -> Part:
     rows, space, objectives = _sampled(found, MOST_DOTS), result.space, result.objectives
     if not len(rows := rows[~valueless(found.y[rows])]):
         return None
-    names, values = variable_names(space), values_in(found.y[rows], len(objectives)) * objectives.signs
+    values = values_in(found.y[rows], len(objectives)) * objectives.signs
     has_all = is_whole(result.log, result.nfev)
-    ranked = [names.index(name) for name in (not result.has_front and result.importance) or names]
+    ranked = by_importance(space, {} if result.has_front else result.importance)
     variables = [
         {
             "name": name,
             "values": numbers(found.x[rows, columns.start]),
             "scale": domain.scale,
             "labels": domain.labels and list(map(shown, domain.labels)),
-            "best": None if result.has_front else result.x[columns.start],
+            "best": None
+            if result.has_front or np.isnan(result.x[columns.start])
+            else result.x[columns.start],
         }
-        for name, domain, columns in (placed(space)[index] for index in ranked[:MOST_VARIABLES])
-        if domain.width == 1
+        for name, domain, columns in ranked[:MOST_VARIABLES]
     ]
     return {
         "ids": numbers(found.ids[rows]),
@@ -82,12 +84,13 @@ def front_of(result: Any) -> Part:
 
 
 def trials_of(result: Any, found: Evaluations) -> Part:
-    width = len(result.space.variables) + found.y.shape[1] + len(next(iter(found.info.values()), ()))
+    variables = len(elements(result.space))
+    width = variables + found.y.shape[1] + len(next(iter(found.info.values()), ()))
     rows = _sampled(found, max(MOST_CELLS // width, MOST_DOTS))
     kept = found.only(rows)
     columns = columns_of(kept, result.space, result.objectives)
     # What a reader looks for first comes first.
-    names, count = list(columns), 1 + len(result.space.variables)
+    names, count = list(columns), 1 + variables
     status = names[count + len(result.objectives) + (found.layout.size if found.layout else 0)]
     infeasible = (kept.y[:, VIOLATION] > 0) & ~valueless(kept.y)
     columns[status] = np.where(infeasible, "infeasible", columns[status])

@@ -82,7 +82,7 @@ class ProgramJudge:
         answer, info, fields = (
             self.program.answer,
             self.completed(stored),
-            self.program.setup.fields_at(params),
+            self.program.setup.fields_at(params, self.space),
         )
         if not answer.sought and (stored.value is None or self.earlier_values):
             raise ValueError("has no stored result of its last line")

@@ -82,9 +82,9 @@ class Setup:
             dict(zip(self.cases, row, strict=True)) for row in zip(*self.cases.values(), strict=True)
         ] or [{}]
 
-    def fields_at(self, params: Any) -> dict[str, Any]:
+    def fields_at(self, params: Any, space: Space) -> dict[str, Any]:
         """What a value or a requirement can use besides the outputs."""
-        known = {"id": 0, "seed": 1, **placeholders.variables_of(params)}
+        known = {"id": 0, "seed": 1, **placeholders.stand_ins(space), **placeholders.variables_of(params)}
         return _over_cases([placeholders.with_let(known | case, self.let) for case in self.each_case()])
 
 
@@ -109,13 +109,13 @@ class Launcher:
 
     def evaluate(self, trial: Trial, timeout: float | None) -> Any:
         if self.setup.folder is None:
-            return self.run(trial.params, trial.id, trial.seed, None, timeout)
+            return self.run(trial.params, trial.id, trial.seed, None, timeout, space=trial.space)
         if (
             folder := self.setup.folder / str(trial.id)
         ).exists():  # an earlier attempt or run keeps its files
             move_aside(folder)
         folder.mkdir(parents=True)
-        outcome = self.run(trial.params, trial.id, trial.seed, folder, timeout)
+        outcome = self.run(trial.params, trial.id, trial.seed, folder, timeout, space=trial.space)
         outcome = outcome if isinstance(outcome, Outcome) else Remarked(outcome)
         notes = notes_in(outcome.info) | {"folder": str(folder)}
         return attrs.evolve(outcome, info=(outcome.info or {}) | {NOTES: notes})
@@ -128,6 +128,7 @@ class Launcher:
         folder: Path | None,
         timeout: float | None = None,
         calls: dict[str, Outputs] | None = None,
+        space: Space | None = None,
     ) -> Any:
         """Evaluate one point, in a `folder` that is kept, if any. `calls` gets each call's outputs."""
         setup, calls = self.setup, {} if calls is None else calls
@@ -138,7 +139,8 @@ class Launcher:
             if folder is None and setup.needs_folder:
                 folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             for index, case in enumerate(setup.each_case()):
-                fields = placeholders.with_let({"id": trial, "seed": seed, **variables, **case}, setup.let)
+                known = {"id": trial, "seed": seed, **placeholders.stand_ins(space), **variables, **case}
+                fields = placeholders.with_let(known, setup.let)
                 everywhere.append(fields)
                 place = folder / str(index) if folder and case else folder
                 label = ", ".join(f"{name}={value}" for name, value in case.items())

@@ -31,7 +31,7 @@ class Program:
     ----------
     command : list of str
         In it and in the templates, {name} or {name:.3f} stands for a variable (x0, x1, ... in an unnamed
-        space), {id} for the trial's id, and {seed} for its seed.
+        space), {name[3]} for an element of an array, {id} for the trial's id, and {seed} for its seed.
     folder : path, optional
         Each trial runs in `folder`/<id>, which is kept, along with its stdout.txt and stderr.txt.
     templates : dict, optional
@@ -143,7 +143,11 @@ class Program:
             )
             number = number if trial else int(folder.name)
         result = launcher_of(self).run(
-            params, trial.id if trial else number, trial.seed if trial else 1, folder
+            params,
+            trial.id if trial else number,
+            trial.seed if trial else 1,
+            folder,
+            space=trial.space if trial else None,
         )
         if not isinstance(result, Outcome):
             return result

@@ -72,7 +72,7 @@ def judge_record(path: Path, task: Task, judge: ProgramJudge) -> None:
     if not all(entry.keys() >= {"id", "x", "value"} for entry in entries):
         return
     points = [entry.get("params", entry["x"]) if task.space.names else entry["x"] for entry in entries]
-    x, inside, _ = placed(points, task.space, str(path))
+    x, inside, *_ = placed(points, task.space, str(path))
     stored = Found(points, list(map(outcome_of, entries)), objectives_in(entries)).stored(
         np.flatnonzero(inside)
     )
