@@ -61,7 +61,7 @@ def test_a_step_in_a_specimen_is_not_dropped_silently(read):
         ("version = 2", "format version 2"),
         ('[variables]\na = {type = "rael"}', "variable 'a'.*did you mean 'real'"),
         ('[variables]\na = {type = "real", low = 0, hihg = 1}', "did you mean 'high'"),
-        ('[variables]\na = {type = "real", low = 0}', "needs high"),
+        ('[variables]\na = {type = "permutation"}', "needs n"),
         ('[variables]\na = {type = "real", low = 0, high = "1,000"}', "or 1000: write it without separators"),
         ('[variables]\na = {type = "real", low = 2, high = 1}', "low must not exceed high"),
         ('[variables]\na = {type = "permutation", n = 1000000000}', "limit of 100,000"),

@@ -29,7 +29,7 @@ def test_what_does_not_apply_is_left_out_and_makes_no_new_point():
 def test_a_point_is_completed_by_defaults_and_cleared_of_what_does_not_apply():
     x = NESTED.points([{"kind": "tree", "depth": 2}, {"kind": "line", "depth": 3, "prune": True}])
     assert np.array_equal(x, [[2, 1, 0], [math.nan, 0, math.nan]], equal_nan=True)
-    with pytest.raises(ValueError, match="'depth' is nan"):
+    with pytest.raises(ValueError, match="'depth' is missing"):
         NESTED.points({"kind": "tree"})
 
 
