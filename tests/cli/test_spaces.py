@@ -38,7 +38,8 @@ SPACE = ea.Space(
     },
     ["sum(mix) == 1", "diff(pipes) <= 0"],
 )
-COLUMNS = "mode steam nozzle pipes[0] pipes[1] mix[0] mix[1] mix[2] w[0,0] w[0,1] w[1,0] w[1,1] rate".split()
+COLUMNS = ["mode", "steam", "nozzle", "pipes[0]", "pipes[1]", "mix[0]", "mix[1]", "mix[2]"]
+COLUMNS += ["w[0,0]", "w[0,1]", "w[1,0]", "w[1,1]", "rate"]
 
 
 def cost(p):

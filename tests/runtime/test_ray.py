@@ -98,6 +98,28 @@ def test_every_model_gives_the_same_bits(islands, algorithm, target):
     same_islands(local, ea.minimize(PROBLEM, backend="ray", workers=2, **options))
 
 
+def test_rules_conditions_arrays_open_bounds_and_defaults_give_the_same_bits():
+    variables = {
+        "mode": ea.Choice(["air", "steam"]),
+        "steam": ea.Real(0.5, 1.5, when="mode == 'steam'", default=0),
+        "pipes": ea.Choice([4, 6, 8], ordered=True, shape=2, default=4),
+        "mix": ea.Real(0, 1, shape=3),
+        "rate": ea.Real(0, None, default=1),
+    }
+    space = ea.Space(variables, ["sum(mix) == 1", "diff(pipes) <= 0", lambda p: p["rate"] * p["mix"][0] - 2])
+
+    def cost(p):
+        return ((p["mix"] - 0.3) ** 2).sum() + p["pipes"].sum() + abs(p["rate"] - 3) + p.get("steam", 0.4)
+
+    options = {"budget": 600, "x0": {"mode": "air", "mix": [0.5, 0.5, 0]}, **SMALL}
+    islands = {"islands": topologies.ibdde(3, every=3), "algorithm": [DE(population=10), "auto", "cmaes"]}
+    for more in ({}, islands):
+        local = ea.minimize(cost, space, **options | more)
+        same_islands(local, on_ray := ea.minimize(cost, space, backend="ray", workers=2, **options | more))
+        x = np.concatenate([part.x for part in on_ray.log])
+        assert np.isnan(x).any() and space.holds(x).all() and bool(local.migrations) == bool(more)
+
+
 def test_asynchronous_islands_spend_the_exact_total_by_their_speed(tmp_path):
     def slow_on_one_worker(x):
         with open(tmp_path / "claim", "a+") as file:

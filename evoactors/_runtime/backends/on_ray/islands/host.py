@@ -28,6 +28,7 @@ from ....._storage import container
 from ....._storage.parts import encoded
 from ...local import Inline
 from ...pool import Pool
+from ...serialization import pickler
 from ..actors import ProcessId, loaded
 from ..placement import Placement
 from ..workers import RayWorkers
@@ -238,7 +239,8 @@ class IslandHost:
         ]
 
     def summaries(self) -> bytes:
-        return pickle.dumps([IslandSummary.of(island) for island in self.core.all])
+        """They hold the space, whose rules may be lambdas."""
+        return pickler(on_ray=True).dumps([IslandSummary.of(island) for island in self.core.all])  # type: ignore[no-any-return]
 
     def population(self, island: int | None) -> Population:
         return self.core.population(island)
