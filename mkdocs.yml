@@ -15,6 +15,7 @@ nav:
   - Guides:
       - guides/simulator.md
       - guides/own-loop.md
+      - guides/design.md
       - guides/fitting.md
       - guides/noise.md
       - guides/two-objectives.md
@@ -22,7 +23,7 @@ nav:
       - guides/slurm.md
       - guides/comparing.md
   - Running: [ask-tell.md, simulations.md, seeing.md, steering.md, command-line.md, studies.md, clusters.md, adapters.md]
-  - Kinds of problem: [constraints.md, noise-and-fits.md, objectives.md, problems.md]
+  - Kinds of problem: [spaces.md, constraints.md, noise-and-fits.md, objectives.md, problems.md]
   - Algorithms: [algorithms.md, differential-evolution.md, soma-and-swarms.md, islands.md, deviations.md, extending.md]
   - Research: [experiments.md, statistics.md, benchmarks.md]
   - Look-up: [reference.md, expressions.md, glossary.md, formats.md, architecture.md]
