@@ -203,11 +203,6 @@ class Descent(Downhill):
         if run.better(y[best : best + 1], state.found_score)[0]:
             state.found, state.found_score = x[best].copy(), y[best : best + 1].copy()
         length = None if taken else next_length(state.lengths, state.gains, state.slope)
-        if length and length > max(state.lengths) and (region := Region.at(run, state.here, state.width)):
-            length = min(length, max(region.reach(state.direction), 1.0))
-            length = (
-                length if length > 1.05 * max(state.lengths) or length == 1 > max(state.lengths) else None
-            )
         noise = precision.error(state.precision, _value(state))
         if length and state.tries < MOST_TRIES and noise < -length * state.slope < math.inf:
             self._try(state, length)
