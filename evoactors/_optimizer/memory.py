@@ -11,6 +11,7 @@ from .._run import Run
 from .._scores.layout import Layout
 from .._scores.ranking import failed
 from .._space.codec import Codec
+from .._space.space import MOST_COUNTED
 from .filter import Filter
 from .trials import EARLIER, GIVEN, OpenBatch, Trials, fitted_with_claims
 
@@ -19,6 +20,7 @@ MOST_CELLS = 1 << 21  # of all scores together, where there are many constraints
 MOST_IDLE = 20  # batches in a row that held only known points, after which such points are varied
 VARIATIONS = 6  # of a known point, before one is sought anywhere
 MOST_DRAWN = 1 << 15  # in that search
+MOST_REPAIRED = 16  # or so many for each point, where rules may allow far fewer than the space's size says
 _FREE = -1
 _FORGOTTEN = -1  # in place of a digest, which is never negative
 
@@ -63,7 +65,10 @@ class Memory(Filter):
                 return new
             anew = run.rng.random((len(rows), run.dim)) < 2.0**variation / run.dim
             u[rows] = np.where(anew, run.uniform(len(rows)), u[rows])
-        drawn = _ever_further(run, int(min(MOST_DRAWN, 16 * max(self.codec.space.size, len(rows)))))
+        size = self.codec.space.size
+        is_uncounted = self.codec.repair is not None and size > MOST_COUNTED
+        most = min(MOST_DRAWN, MOST_REPAIRED * len(rows)) if is_uncounted else MOST_DRAWN
+        drawn = _ever_further(run, int(min(most, 16 * max(size, len(rows)))))
         x, unknown = np.empty((0, self.codec.space.dim)), rows[:0]
         while len(unknown) < len(rows) and len(x) < len(drawn):  # in parts, since rules make it dear
             x = np.vstack([x, decode(drawn[len(x) : 4 * (len(x) + len(rows))])])

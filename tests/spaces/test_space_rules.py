@@ -111,3 +111,24 @@ def test_a_function_is_handed_in_again_on_loading(tmp_path):
     with pytest.raises(ValueError, match="is_small"):
         ea.load(tmp_path / "run")
     assert (ea.load(tmp_path / "run", rules=[is_small]).ask().x == optimizer.ask().x).all()
+
+
+def test_rules_that_leave_one_point_do_not_set_off_a_long_search_for_others():
+    tests = []
+    space = ea.Space(PAIR, ["a == 0.3", "a + b == 1", lambda p: tests.append(p) is None])
+    _, result = asked_by(space, lambda p: p["a"], 20)
+    assert result.x == pytest.approx([0.3, 0.7])
+    assert len(tests) < 2000 * 20  # it used to draw 32,768 points for each evaluation
+
+
+def test_whole_numbers_are_rounded_to_meet_a_sum_and_an_order():
+    space = ea.Space(
+        {"p": ea.Choice([12, 16, 20, 24, 30, 40], ordered=True, shape=34)},
+        ["diff(p[:5]) <= 0", "sum(p) <= 700"],
+    )
+    codec = Codec(space, 0)
+    u = np.random.default_rng(1).uniform(codec.lower, codec.upper, (40, 34))
+    x = codec.decode(u)
+    sizes = np.array([space.params(point)["p"] for point in x])
+    assert (np.diff(sizes[:, :5]) <= 0).all() and (sizes.sum(axis=1) <= 700).all()
+    assert (x <= codec.decode_freely(u))[:, 5:].all()  # a pull toward an anchor would let some grow
