@@ -60,7 +60,7 @@ class Repair:
     def wandered(self, x: Floats, rng: np.random.Generator) -> Floats:
         """With the variables of the linear rules drawn evenly within those: hit-and-run (Smith 1984)."""
         rows = self.rules.rows
-        centre = self.rules.values(self.anchors).mean(axis=0)
+        centre = self.rules.values(self._anchors_near_the_start()).mean(axis=0)
         lengths = self._lengths(centre) * rows.matrix.any(axis=0) * (self.low < self.high)
         # No walk may stray far along an open side.
         low, high = np.maximum(self.low, centre - lengths), np.minimum(self.high, centre + lengths)
@@ -285,6 +285,12 @@ class Repair:
                 "True or False."
             )
         return np.array(anchors[:MOST_ANCHORS])
+
+    def _anchors_near_the_start(self) -> Floats:
+        """Along an open side the others lie many orders of magnitude away."""
+        shares = np.hstack([domain.features(self.anchors[:, own]) for _, domain, own in self.rules.numeric])
+        distances = np.abs(shares - 0.5).max(axis=1)
+        return self.anchors[distances <= max(1.0, distances.min())]
 
     def _wandered_from(self, first: Floats, x: Floats, rng: np.random.Generator) -> Floats:
         """`wandered`, before there are anchors."""

@@ -132,3 +132,10 @@ def test_whole_numbers_are_rounded_to_meet_a_sum_and_an_order():
     sizes = np.array([space.params(point)["p"] for point in x])
     assert (np.diff(sizes[:, :5]) <= 0).all() and (sizes.sum(axis=1) <= 700).all()
     assert (x <= codec.decode_freely(u))[:, 5:].all()  # a pull toward an anchor would let some grow
+
+
+@pytest.mark.parametrize("low", [None, 0])
+def test_first_samples_under_an_equality_keep_to_the_scale_of_open_variables(low):
+    space = ea.Space({"p": ea.Real(low, None, shape=4)}, ["p[0] + p[1] - p[2] == 1", "p[0] - p[3] >= 1"])
+    x = ea.Optimizer(space, algorithm=ea.algorithms.DE(population=50), seed=1).ask().x
+    assert np.abs(x).max() < 50 and x.std(axis=0).min() > 0.1
