@@ -160,9 +160,12 @@ def _remark(numbers: Numbers, text: str) -> Any:
 def question_points(table: TextTable, columns: Columns, rows: list[Row], points: list[Any]) -> None:
     """Warn of rows by id whose variable columns show other points than their trials have."""
     doubts: dict[int, str] = {}
+    exact: dict[str, list[int]] = {}
+    for index, given in enumerate(table.header):
+        exact.setdefault(text_of(given), []).append(index)
     for name, domain in columns.domains.items():
-        found = [index for index, given in enumerate(table.header) if text_of(given) == name]
-        if not found and [key(other) for other in columns.names].count(key(name)) == 1:
+        found = exact.get(name, [])
+        if not found and table.has(name) and [key(other) for other in columns.names].count(key(name)) == 1:
             found = [index for index, given in enumerate(table.header) if key(given) == key(name)]
         for row, params in zip(rows, points, strict=True) if len(found) == 1 else ():
             if name not in params:  # it does not apply
@@ -251,7 +254,8 @@ def _outcomes(
             ineq, eq = (kind if keep else list(kind.values()) for kind, keep in zip(read, named, strict=True))
             feasible += [row] * (not skipped and all(excess <= 0 for excess in read[0].values()))
             yield row, meaning, Outcome(value, ineq, eq)
-    variables = [index for index, name in enumerate(table.header) if key(name) in map(key, columns.names)]
+    names = set(map(key, columns.names))
+    variables = [index for index, name in enumerate(table.header) if key(name) in names]
     question_verdicts(table, {*variables, *results, *drawn, -1 if statuses is None else statuses}, feasible)
 
 

@@ -1,5 +1,6 @@
 """Spaces from files: our TOML, or the specimen XML."""
 
+import difflib
 import math
 import unicodedata
 import warnings
@@ -76,7 +77,8 @@ def _take_rules(document: dict[str, Any], name: str) -> list[str]:
     for table in (document, *tables):
         for key, value in list(table.items()):
             is_variable = table is variables and isinstance(value, dict)
-            if is_variable or tidy(key) not in ("rules", "rule", "constraints"):
+            is_near = table is document and difflib.get_close_matches(tidy(key), ["rules"], cutoff=0.8)
+            if is_variable or not (is_near or tidy(key) in ("rules", "rule", "constraints")):
                 continue
             if tidy(key) == "rules" and isinstance(value, list) and all(type(each) is str for each in value):
                 rules += table.pop(key)

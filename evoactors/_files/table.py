@@ -60,7 +60,7 @@ class TextTable:
         return f"{self.name}, row {self.lines[row]}"
 
     def has(self, name: str) -> bool:
-        return key(name) in map(key, self.header)
+        return key(name) in self._by_key
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -70,9 +70,10 @@ class TextTable:
 
     def column(self, name: str) -> int:
         """The column with this very name, else the one with this name in another case."""
-        found = [index for index, given in enumerate(self.header) if text_of(given) == name]
+        alike = self._by_key.get(key(name), [])
+        found = [index for index in alike if text_of(self.header[index]) == name]
         if not found or name in ("id", "value"):
-            found = [index for index, given in enumerate(self.header) if key(given) == key(name)]
+            found = alike
         if len(found) != 1:
             raise ValueError(f"{self.name} has {len(found)} columns named {name!r}, expected one")
         return found[0]
@@ -87,6 +88,13 @@ class TextTable:
             return convert(self._numbers[column], self.rows[row][column])
         except (TypeError, ValueError) as error:
             raise ValueError(f"{self.place(row)}, column {self.header[column].strip()}: {error}") from None
+
+    @functools.cached_property
+    def _by_key(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for index, name in enumerate(self.header):
+            columns.setdefault(key(name), []).append(index)
+        return columns
 
     @functools.cached_property
     def _numbers(self) -> list[Numbers]:

@@ -26,7 +26,7 @@ def labels(front: Any) -> list[str]:
 
 def handful(front: Any) -> list[list[str]]:
     """A header and a few rows: the objectives, and then the first variables."""
-    shown = elements(front.space)
+    shown = elements(front.space, MOST_VARIABLES + 1)
     more = ["…"] * (len(shown) > MOST_VARIABLES)
     shown = shown[:MOST_VARIABLES]
     rows = [[*labels(front), *(each.name for each in shown), *more]]

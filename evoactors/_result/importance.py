@@ -67,15 +67,14 @@ def importance_of(
     return each
 
 
-def by_importance(space: Space, importance: Mapping[str, float]) -> list[Placed]:
-    """The variables and elements that an axis can show, those of the chief variables first."""
-    shares = np.repeat([importance.get(each.name, 0.0) for each in placed(space)], _widths(space))
-    single = [each for each in elements(space) if each.domain.width == 1]
-    return sorted(single, key=lambda each: -shares[each.columns.start])
-
-
-def _widths(space: Space) -> list[int]:
-    return [each.domain.width for each in placed(space)]
+def by_importance(space: Space, importance: Mapping[str, float], count: int) -> list[Placed]:
+    """So many of the variables that an axis can show, the chief ones first, and then further elements."""
+    ranks = {}
+    for name, domain, columns in placed(space):
+        for index in range(min(domain.width, count)):
+            ranks[columns.start + index] = index, -importance.get(name, 0.0)
+    single = [each for each in elements(space, count) if each.domain.width == 1]
+    return sorted(single, key=lambda each: ranks[each.columns.start])[:count]
 
 
 def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
@@ -126,7 +125,8 @@ def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
             note=f"The evaluations are too few, too close or too noisy to tell: a {explains}.",
         )
     # Jansen's (1999) estimator: how much the value changes when one variable alone is drawn again.
-    base, variables = model(probes), np.repeat(np.arange(len(space.variables)), _widths(space))
+    base = model(probes)
+    variables = np.repeat(np.arange(len(space.variables)), [each.domain.width for each in placed(space)])
     totals = np.array(
         [
             np.mean((base - model(features(np.where(variables == v, second, first)))) ** 2)

@@ -29,7 +29,7 @@ def draw(result: Any, path: FilePath | None) -> Figure:
     rows = np.unique(np.linspace(0, len(found.ids) - 1, MOST_DOTS).astype(int))
     values = (values_in(found.y, 1) * result.objectives.signs)[rows, 0]
     feasible = found.y[rows, VIOLATION] == 0
-    chief = by_importance(result.space, result.importance)[:MOST_PANELS]
+    chief = by_importance(result.space, result.importance, MOST_PANELS)
     lines = math.ceil(len(chief) / 3)
     figure = Plot(figsize=(9.6, 3.4 + 2.1 * lines), layout="constrained")
     grid = figure.add_gridspec(1 + lines, 3, height_ratios=[1.5] + [1] * lines)

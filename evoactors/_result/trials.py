@@ -68,11 +68,15 @@ def joined(parts: Sequence[Evaluations]) -> Evaluations:
 
 
 def columns_of(
-    evaluations: Evaluations, space: Space, objectives: Objectives, rows: Sequence[Info] | None = None
+    evaluations: Evaluations,
+    space: Space,
+    objectives: Objectives,
+    rows: Sequence[Info] | None = None,
+    most: int | None = None,
 ) -> dict[str, Any]:
-    """`rows` is the info of each, where ids do not tell it."""
+    """`rows` is the info of each, where ids do not tell it. `most` limits the elements of each array."""
     ids, x, y, layout, info = evaluations
-    variables = {name: domain.values(x[:, columns]) for name, domain, columns in elements(space)}
+    variables = {name: domain.values(x[:, columns]) for name, domain, columns in elements(space, most)}
     own = dict(zip(objectives.names, user_values(y, objectives.signs).T, strict=True))
     for column, name in enumerate(layout.headers if layout else (), CONSTRAINTS):
         own[name] = np.where(y[:, column] == np.inf, np.nan, y[:, column])

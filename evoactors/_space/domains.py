@@ -87,7 +87,7 @@ class Domain:
         """All its values, as rows. Ask only if they are few."""
         return np.arange(self.least, self.greatest + 1.0)[:, None]
 
-    def elements(self, name: str) -> "list[tuple[str, Domain]]":
+    def elements(self, name: str, most: int | None = None) -> "list[tuple[str, Domain]]":
         """Its parts, each of which has one column in a table."""
         return [(name, self)]
 
@@ -608,8 +608,8 @@ class Array(Domain):
     def bounds(self) -> tuple[Any, Any]:
         return self.kind.bounds
 
-    def elements(self, name: str) -> list[tuple[str, Domain]]:
-        names = (_indexed(name, index) for index in np.ndindex(self.shape))
+    def elements(self, name: str, most: int | None = None) -> list[tuple[str, Domain]]:
+        names = (_indexed(name, index) for index in itertools.islice(np.ndindex(self.shape), most))
         return [(each, self.kind.element(index)) for index, each in enumerate(names)]
 
     @property

@@ -348,12 +348,12 @@ def needed_names(space: Space) -> list[str]:
     return [name for name, each in pairs if each.when is None and each.default is NO_DEFAULT]
 
 
-def elements(space: Space) -> list[Placed]:
-    """As `placed`, but with each element of an array apart, as tables and pictures have them."""
+def elements(space: Space, most: int | None = None) -> list[Placed]:
+    """As `placed`, but with each element of an array apart, or the first `most`, for tables and pictures."""
     found = []
     for name, domain, columns in placed(space):
         first = columns.start
-        for label, part in domain.elements(name):
+        for label, part in domain.elements(name, most):
             found.append(Placed(label, part, slice(first, first + part.width)))
             first += part.width
     return found

@@ -16,7 +16,7 @@ from .._scores.objectives import Objectives
 from .._scores.outcome import Outcome
 from .._scores.reading import Readings
 from .._scores.several import read_any
-from .._space.space import Space, needed_names, variable_names, with_defaults, with_names
+from .._space.space import Space, defaults_of, needed_names, variable_names, with_defaults, with_names
 from .._space.space import placed as variables_in
 
 
@@ -121,6 +121,7 @@ class Placement(NamedTuple):
     inside: Flags
     breaks_a_rule: Flags  # though it lies within the bounds
     assumed: Flags  # by point and variable: the source has the variable, and yet a default stands in
+    dropped: Flags  # likewise: it does not apply, and yet has another value than its default
     cause: str  # what is wrong with the first that is not inside
 
 
@@ -154,22 +155,27 @@ def placed(points: Sequence[Any], space: Space, source: str) -> Placement:
             x
         )
     cause = "" if inside.all() else errors.get(int(inside.argmin())) or _cause(x[inside.argmin()], space)
-    was_missing = np.isnan(x)
+    given, defaults, starts = x.copy(), defaults_of(space), [own.start for own in space.slices]
     x[inside] = space.points(x[inside])
-    assumed = np.logical_or.reduceat(was_missing & ~np.isnan(x), [own.start for own in space.slices], axis=1)
+    assumed = np.logical_or.reduceat(np.isnan(given) & ~np.isnan(x), starts, axis=1)
     assumed &= np.array([name in known for name in variable_names(space)])
-    return Placement(x, inside, within_bounds & ~inside, assumed, cause)
+    dropped = np.logical_or.reduceat(np.isnan(x) & (np.abs(given - defaults) > 0), starts, axis=1)
+    return Placement(x, inside, within_bounds & ~inside, assumed, dropped, cause)
 
 
-def question_defaults(assumed: Flags, space: Space, source: str) -> None:
-    """A gap in a result may be older than the variable, or its value may have been lost."""
-    if assumed.any():
-        names = ", ".join(np.array(variable_names(space))[assumed.any(axis=0)])
-        warnings.warn(
-            f"{source}: {assumed.any(axis=1).sum()} of {len(assumed)} results have no value for {names}, "
-            "which applies to them. They count as results at the default.",
-            stacklevel=2,
-        )
+def question_defaults(placement: Placement, has_result: Any, space: Space, source: str) -> None:
+    """Warn of the results that count for a point at which they may not have been made."""
+    for flags, what in (
+        (placement.assumed[has_result], "have no value for {}, which applies to them"),
+        (placement.dropped[has_result], "have a value for {}, which does not apply to them"),
+    ):
+        if flags.any():
+            names = ", ".join(np.array(variable_names(space))[flags.any(axis=0)])
+            warnings.warn(
+                f"{source}: {flags.any(axis=1).sum()} of {len(flags)} results {what.format(names)}. "
+                "They count as results at the default.",
+                stacklevel=2,
+            )
 
 
 def _refuse_single_values(point: Mapping[str, Any], arrays: list[str]) -> None:

@@ -48,7 +48,7 @@ def read_start(
             placement = placed(found.points, space, name)
             placements.append(placement)
             parts.append((found, placement.x, np.flatnonzero(placement.inside)))
-            question_defaults(placement.assumed[found.has_results()], space, name)
+            question_defaults(placement, found.has_results(), space, name)
         if judge is not None and parts:
             x = np.concatenate([x[rows] for _, x, rows in parts])
             stored = [outcome for found, _, rows in parts for outcome in found.stored(rows)]

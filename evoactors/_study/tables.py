@@ -38,7 +38,7 @@ def rows_inside(rows: Sequence[Row], columns: Columns, skip_outside: bool, sourc
     if found.cause and not skip_outside:
         place = rows[int(found.inside.argmin())].place
         raise ValueError(f"{place}: the point is outside the space: {found.cause}")
-    question_defaults(found.assumed[[row.outcome is not None for row in rows]], columns.space, source)
+    question_defaults(found, [row.outcome is not None for row in rows], columns.space, source)
     return [attrs.evolve(rows[row], what=found.x[row]) for row in np.flatnonzero(found.inside).tolist()]
 
 

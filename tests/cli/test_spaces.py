@@ -83,7 +83,7 @@ def test_rules_are_found_in_any_table_and_a_variable_may_bear_their_name(tmp_pat
 
 def test_what_only_looks_like_rules_is_reported(tmp_path):
     variables = '\n[variables]\na = {type="real", low=0, high=1}'
-    for line in ('rules = "see the handbook"', 'rule = ["a <= 0.5"]', '[rules]\nthin = "a <= 0.5"'):
+    for line in ('rules = "see the handbook"', 'rulse = ["a <= 0.5"]', '[rules]\nthin = "a <= 0.5"'):
         with pytest.warns(UserWarning, match="is not read"):
             assert ea.read_space(written(tmp_path, line + variables)) == ea.Space({"a": (0, 1)})
     with pytest.raises(ValueError, match=r"space\.toml: the rule 'b <= 1'"):
@@ -195,6 +195,9 @@ def test_a_result_is_not_taken_for_another_point():
         earlier(space, {"a": [0.5], "bb": [7], "value": [1]})
     with pytest.warns(UserWarning, match="1 of 2 results have no value for b"):
         assert earlier(space, {"a": [0.5, 0.6], "b": [7, None], "value": [1, 2]})[:, 1].tolist() == [7, 3]
+    branch = space | {"b": ea.Real(0, 9, when="a > 0.5", default=0)}
+    with pytest.warns(UserWarning, match="1 of 3 results have a value for b, which does not apply"):
+        earlier(branch, {"a": [0.1, 0.2, 0.9], "b": [0, 7, 7], "value": [1, 2, 3]})
     choice = {"c": ea.Choice(["x", "y"], default="x")}
     with pytest.warns(UserWarning, match="1 of 2 points lie outside"):
         assert earlier(choice, {"c": ["gone", "y"], "value": [1, 2]}).tolist() == [[1]]
@@ -236,6 +239,24 @@ def test_placeholders_of_elements_and_of_what_does_not_apply(tmp_path):
     ea.minimize(program, PLANT, 2, algorithm="de", x0=guesses)
     assert Path(tmp_path, "0/seen").read_text() == "air 0.0 0.0 3 02 1,3 1,2,3,4"
     assert Path(tmp_path, "1/seen").read_text() == "steam 1.2 2.5 0 00 0,0 0,0,0,0"
+
+
+def test_once_shows_a_point_with_arrays_and_a_branch(cli, tmp_path):
+    written(tmp_path, FILE.replace('"wide"], ', '"wide"], default = "none", '))
+    parts = ["{mode}", "{steam}", "{nozzle}", "{pipes}", "{mix}", "{w}", "{rate}"]
+    guess = "air,,,[8,4],[0.5,0.25,0.25],2,3"
+    shown = cli("run --space space.toml --once --json --folder out --x0", guess, "--", *ECHO, *parts).json
+    assert Path(shown["folder"], "seen").read_text() == "air 0.0 none 8,4 0.5,0.25,0.25 2,2,2,2 3.0"
+    assert "steam" not in shown["params"]
+
+
+def test_a_large_array_is_shown_in_part():
+    optimizer = ea.Optimizer({"w": ea.Real(0, 1, shape=5000), "last": (0, 1)}, algorithm="de")
+    optimizer.inject({"w": 0.5, "last": 1}, 1.0)
+    view = view_of(optimizer.result(), "run")
+    assert [row["name"] for row in view["best"]["point"][-2:]] == ["w[199]", "last"]
+    assert [each["name"] for each in view["dots"]["variables"][:3]] == ["w[0]", "last", "w[1]"]
+    assert "Of an array, the first 200 elements are shown." in view["answer"]["remarks"]
 
 
 def test_placeholders_are_checked_before_anything_runs(tmp_path):

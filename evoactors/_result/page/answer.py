@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._space.space import elements, with_names
+from ..._space.space import elements, placed, with_names
 from ..front_text import labels, point_count
 from ..limits import bound_texts, cells_of, readings_at, runaway_text
-from .columns import Part, listed, shown
+from .columns import MOST_ELEMENTS, Part, listed, shown
 
 ENDINGS = {
     "budget": "The budget is spent",
@@ -53,7 +53,7 @@ def answer_of(result: Any) -> dict[str, Any]:
 
 def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray):
-        return f"[{listed([_brief(each) for each in value.ravel().tolist()], 6)}]"
+        return f"[{listed(list(map(_brief, value.ravel().tolist())), 6)}]"
     return f"{value:.6g}" if isinstance(value, float) else shown(value)
 
 
@@ -67,6 +67,8 @@ def remarks_of(result: Any) -> list[str]:
         bounds and f"At a bound: {listed(bounds)}. A wider range may do better.",
         runaway and f"{runaway}.",
         result.feasible and result.active and f"Active constraints: {listed(result.active)}.",
+        any(domain.shape and domain.width > MOST_ELEMENTS for _, domain, _ in placed(result.space))
+        and f"Of an array, the first {MOST_ELEMENTS} elements are shown.",
         result.samples > 1
         and f"The value is the mean of {result.samples} fresh evaluations, with its standard error.",
     ]
@@ -90,7 +92,7 @@ def best_of(result: Any) -> Part:
             else None
         )
     point, sides, errors = [], result.at_bounds, result.x_stderr
-    for name, domain, own in elements(result.space):
+    for name, domain, own in elements(result.space, MOST_ELEMENTS):
         if np.isnan(result.x[own.start]):
             point.append({"name": name, "value": "does not apply", "side": None})
             continue

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 LONGEST_CELL = 300
+MOST_ELEMENTS = 200  # of each array
 Part = dict[str, Any] | None  # of a view
 
 

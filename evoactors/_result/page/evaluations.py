@@ -12,7 +12,7 @@ from ..course import Curve, evaluation_numbers
 from ..front_text import labels, summary_of
 from ..importance import by_importance
 from ..trials import Evaluations, columns_of, is_whole
-from .columns import Part, numbers, shown, table
+from .columns import MOST_ELEMENTS, Part, numbers, shown, table
 
 MOST_CELLS = 1_200_000  # of the table of trials
 MOST_DOTS, MOST_ON_THE_FRONT, MOST_VARIABLES = 1_000, 500, 200
@@ -25,7 +25,7 @@ def dots_of(result: Any, found: Evaluations) -> Part:
         return None
     values = values_in(found.y[rows], len(objectives)) * objectives.signs
     has_all = is_whole(result.log, result.nfev)
-    ranked = by_importance(space, {} if result.has_front else result.importance)
+    ranked = by_importance(space, {} if result.has_front else result.importance, MOST_VARIABLES)
     variables = [
         {
             "name": name,
@@ -36,7 +36,7 @@ def dots_of(result: Any, found: Evaluations) -> Part:
             if result.has_front or np.isnan(result.x[columns.start])
             else result.x[columns.start],
         }
-        for name, domain, columns in ranked[:MOST_VARIABLES]
+        for name, domain, columns in ranked
     ]
     return {
         "ids": numbers(found.ids[rows]),
@@ -84,11 +84,11 @@ def front_of(result: Any) -> Part:
 
 
 def trials_of(result: Any, found: Evaluations) -> Part:
-    variables = len(elements(result.space))
+    variables = len(elements(result.space, MOST_ELEMENTS))
     width = variables + found.y.shape[1] + len(next(iter(found.info.values()), ()))
     rows = _sampled(found, max(MOST_CELLS // width, MOST_DOTS))
     kept = found.only(rows)
-    columns = columns_of(kept, result.space, result.objectives)
+    columns = columns_of(kept, result.space, result.objectives, most=MOST_ELEMENTS)
     # What a reader looks for first comes first.
     names, count = list(columns), 1 + variables
     status = names[count + len(result.objectives) + (found.layout.size if found.layout else 0)]
