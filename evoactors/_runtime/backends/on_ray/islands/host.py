@@ -240,7 +240,7 @@ class IslandHost:
 
     def summaries(self) -> bytes:
         """They hold the space, whose rules may be lambdas."""
-        return pickler(on_ray=True).dumps([IslandSummary.of(island) for island in self.core.all])  # type: ignore[no-any-return]
+        return pickler(on_ray=True).dumps([IslandSummary.of(island) for island in self.core.all])
 
     def population(self, island: int | None) -> Population:
         return self.core.population(island)
