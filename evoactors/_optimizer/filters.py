@@ -96,7 +96,7 @@ class Filters:
         may_repeat = run.discrete.any() or (run.budget or 0) <= MOST_REMEMBERED
         if noisy:
             self.race = FinalRace(search, table)
-        elif noisy is False or (finds_out and may_repeat):
+        elif noisy is False or (finds_out and may_repeat) or search.codec.conditions is not None:
             self._with_memory().remembers_own = True
         if noisy is None and finds_out and (run.budget or LEAST_BUDGET) >= LEAST_BUDGET:
             self.test = NoiseTest(search, self._withdraw, self._conclude)

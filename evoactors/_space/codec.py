@@ -4,6 +4,9 @@ Every variable becomes real coordinates, as its `Domain` says. Fixed variables g
 decode to a point of the space: one that would break a rule is repaired.
 """
 
+import functools
+import math
+
 import numpy as np
 
 from .._base.arrays import Flags, Floats
@@ -12,6 +15,8 @@ from .._jit.random import derive_seed
 from .._jit.simd import ALL, WIDTH, bits, block
 from .domains import Domain
 from .space import Space, conditions_of, per_column, placed, repair_for, typical_point
+
+SAMPLED = 64  # points, to see how many variables usually apply
 
 
 class Codec:
@@ -89,6 +94,21 @@ class Codec:
             return np.ones(u.shape, np.bool_)
         applies = ~np.isnan(self.conditions.masked(self.decode_freely(u))[:, self._free])
         return applies | ~applies.any(axis=1, keepdims=True)  # an algorithm needs something to move
+
+    def canonical(self, u: Floats) -> Floats:
+        """With a constant for what does not apply, so that the same point has the same coordinates."""
+        if self._typical is None:
+            return u
+        return np.where(self.applying(u), u, self.encode(self._typical[None]))
+
+    @functools.cached_property
+    def usual_dim(self) -> int:
+        """How many coordinates apply to a random point, on average."""
+        if self.conditions is None:
+            return len(self.lower)
+        shares = np.random.default_rng(0).random((SAMPLED, len(self.lower)))
+        lower, upper = self.start or (self.lower, self.upper)
+        return math.ceil(self.applying(lower + shares * (upper - lower)).sum(axis=1).mean())
 
     def decode_freely(self, u: Floats) -> Floats:
         """Heedless of rules and conditions."""

@@ -32,15 +32,35 @@ class Conditions:
             raise ValueError(f"the conditions go round in a circle: {' -> '.join(error.args[1])}") from None
         self.order = [name for name in order if name in self.tests]
         self._answers: dict[tuple[str, bytes], bool] = {}
-        for name in self.order:
+        self._idle: dict[bytes, Flags] = {}  # by the values of all parents
+        self._owners = np.full(variables[-1].columns.stop, len(self.order))  # of each column, in `order`
+        self._deciding = np.zeros(len(self._owners), np.bool_)  # the columns of all parents
+        for index, name in enumerate(self.order):
+            self._owners[self.variables[name].columns] = index
+            for parent in self.tests[name].names:
+                self._deciding[self.variables[parent].columns] = True
             check_labels(self.tests[name], self.variables, f"variable {name!r}, when={texts[name]!r}")
 
     def masked(self, x: Floats) -> Floats:
         """A copy, with NaN for what does not apply."""
-        x = x.copy()
-        for name in self.order:
-            x[~self.applies(name, x), self.variables[name].columns] = np.nan
-        return x
+        idle = np.empty((len(x), len(self.order) + 1), np.bool_)
+        for row, parents in enumerate(x[:, self._deciding]):
+            flags = self._idle.get(key := parents.tobytes())
+            if flags is None:
+                flags = self._idle_at(x[row])
+                if len(self._idle) < MOST_CACHED:
+                    self._idle[key] = flags
+            idle[row] = flags
+        return np.where(idle.take(self._owners, axis=1), np.nan, x)
+
+    def _idle_at(self, point: Floats) -> Flags:
+        """Which variables do not apply, in their `order`. A last False stands for those that always do."""
+        x, idle = point[None].copy(), np.zeros(len(self.order) + 1, np.bool_)
+        for index, name in enumerate(self.order):
+            if not self.applies(name, x)[0]:
+                x[:, self.variables[name].columns] = np.nan
+                idle[index] = True
+        return idle
 
     def applies(self, name: str, x: Floats) -> Flags:
         """To each of these points, whose parents are masked already."""

@@ -4,6 +4,7 @@ import math
 import threading
 from typing import Any
 
+import attrs
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.samplers import BaseSampler, RandomSampler
@@ -15,9 +16,11 @@ from .._base.checks import whole_number
 from .._jit.random import chosen_seed, derive_seed
 from .._optimizer.batch import Trial
 from .._scores.outcome import Outcome
-from .._space.variables import Real
+from .._space.domains import LARGEST_INTEGER
+from .._space.variables import Choice, Real, Variable
 from ..algorithms._algorithm import Algorithm, as_algorithm, check_objectives
-from ._axes import Axis, categories, grid, integers
+from ._axes import Axis, Indexed, categories, grid, integers
+from ._branches import Branch, branch_of
 
 __all__ = ["Sampler"]
 
@@ -27,6 +30,7 @@ _LOCK = threading.Lock()  # n_jobs shares a sampler among threads, and a lock of
 class Sampler(BaseSampler):
     """Searches all the parameters that completed trials have used, conditional ones too.
 
+    Where a category or an integer decides whether a parameter is used, the search learns that condition.
     The study may have several directions.
 
     Parameters
@@ -52,9 +56,13 @@ class Sampler(BaseSampler):
         self._finished: dict[int, FrozenTrial] = {}
         self._distributions: dict[str, BaseDistribution | None] = {}  # None where the range varies
         self._constraints: list[str] = []
+        self._branches: dict[str, Branch | None] = {}  # None where the trials show no reason for its absence
         self._axes: dict[str, Axis] = {}
         self._optimizer: Optimizer | None = None
         self._asked: dict[int, tuple[int, dict[str, Any]]] = {}  # by trial number: our id, and the point
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_branches": {}} | state)  # earlier releases knew none
 
     def _recognise(self, study: Study, trial: FrozenTrial) -> None:
         """Begin anew on another study. Its name may be the same, but its trials began at other times."""
@@ -80,8 +88,10 @@ class Sampler(BaseSampler):
             if trial.number not in self._asked and not trial.system_attrs.get("fixed_params"):
                 self._learn(study, trial.number)
                 if (asked := self._ask()) is not None:
-                    self._asked[trial.number] = asked.id, asked.params
-            if trial.number in self._asked and param_name in self._axes:
+                    names = self._own_names().items()
+                    point = {name: asked.params[own] for name, own in names if own in asked.params}
+                    self._asked[trial.number] = asked.id, point
+            if trial.number in self._asked and param_name in self._asked[trial.number][1]:
                 value = self._asked[trial.number][1][param_name]
                 if self._distributions[param_name] is None:
                     return _at_share(param_distribution, value)
@@ -105,7 +115,8 @@ class Sampler(BaseSampler):
         news = [t for t in study.get_trials(deepcopy=False, states=states) if t.number not in self._finished]
         self._finished |= {trial.number: trial for trial in news}
         self._began |= {trial.number: trial.datetime_start for trial in news}
-        if self._widen([trial for trial in news if trial.state == TrialState.COMPLETE]):
+        complete = [trial for trial in news if trial.state == TrialState.COMPLETE]
+        if self._widen(complete) or not all(map(self._keeps_to_branches, complete)):
             self._start(study, number)
             news = list(self._finished.values())
         if self._optimizer is None:
@@ -133,11 +144,45 @@ class Sampler(BaseSampler):
                     self._distributions[name] = None
         return bool(self._distributions) and (self._distributions, self._constraints) != before
 
+    def _keeps_to_branches(self, trial: FrozenTrial) -> bool:
+        """Whether it used just the parameters that it was expected to."""
+        values = _numbers(trial)
+        always = self._distributions.keys() - self._branches.keys()
+        known = ((name, branch) for name, branch in self._branches.items() if branch is not None)
+        return always <= values.keys() and all(
+            each.is_open(values) == (name in values) for name, each in known
+        )
+
+    def _find_branches(self) -> dict[str, Branch | None]:
+        trials = [_numbers(trial) for trial in self._finished.values() if trial.state == TrialState.COMPLETE]
+        known = sorted(self._distributions.items())
+        choices = [name for name, each in known if isinstance(each, CategoricalDistribution)]
+        counts = [name for name, each in known if _is_count(each)]
+        sometimes = [name for name, _ in known if not all(name in values for values in trials)]
+        return {name: branch_of(name, trials, choices, counts) for name in sometimes}
+
+    def _own_names(self) -> dict[str, str]:
+        """A condition can name only identifiers, and Optuna's names are any text."""
+        has_conditions = any(self._branches.values())
+        return {name: f"p{index}" if has_conditions else name for index, name in enumerate(self._axes)}
+
+    def _variables(self) -> dict[str, Variable]:
+        own, variables = self._own_names(), {}
+        for name, axis in self._axes.items():
+            branch = self._branches.get(name)
+            when = None if branch is None else branch.text(own[branch.parent])
+            variables[own[name]] = attrs.evolve(axis.variable, when=when)  # type: ignore[misc]
+        return variables
+
     def _start(self, study: Study, number: int) -> None:
-        self._axes = {name: _axis(self._distributions[name]) for name in sorted(self._distributions)}
+        self._branches = self._find_branches()
+        parents = {branch.parent for branch in self._branches.values() if branch is not None}
+        self._axes = {
+            name: _axis(each, name in parents) for name, each in sorted(self._distributions.items())
+        }
         self._asked = {}
         self._optimizer = Optimizer(
-            {name: axis.variable for name, axis in self._axes.items()},
+            self._variables(),
             self._budget and self._budget - number % self._budget,
             algorithm=self._algorithm,
             # With the number, a resumed study or a second process does not repeat the first one's points.
@@ -162,14 +207,27 @@ class Sampler(BaseSampler):
                     _share(used, trial.params[name]) if known is None else axis.from_host(trial.params[name])
                 )
         try:
-            return optimizer.space.points(point)
+            return optimizer.space.points({own: point[name] for name, own in self._own_names().items()})
         except ValueError:  # Optuna only warns of an enqueued value outside its range
             return None
 
 
-def _axis(distribution: Any) -> Axis:
+def _numbers(trial: FrozenTrial) -> dict[str, float]:
+    return {name: trial.distributions[name].to_internal_repr(value) for name, value in trial.params.items()}
+
+
+def _is_count(distribution: Any) -> bool:
+    """Whether its variable is an integer with the very same values."""
+    if not isinstance(distribution, IntDistribution):
+        return False
+    return distribution.step == 1 and max(-distribution.low, distribution.high) <= LARGEST_INTEGER
+
+
+def _axis(distribution: Any, is_parent: bool) -> Axis:
     if distribution is None:
         return Axis(Real(0, 1))
+    if isinstance(distribution, CategoricalDistribution) and is_parent:  # conditions name its indices
+        return Indexed(Choice(range(len(distribution.choices))), tuple(distribution.choices))
     if isinstance(distribution, CategoricalDistribution):
         return categories(distribution.choices)
     if isinstance(distribution, IntDistribution) and distribution.step == 1:

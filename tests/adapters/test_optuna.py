@@ -71,6 +71,30 @@ def test_conditional_parameters_and_moving_ranges_are_searched_too():
     assert optimized(objective, 800).best_value < 1e-5
 
 
+def test_the_conditions_of_a_study_are_learnt():
+    def objective(trial):
+        if trial.suggest_categorical("the kind", [None, "net", 2.5]) != "net":
+            return 3.3
+        layers = trial.suggest_int("net.layers", 1, 3)
+        return sum((trial.suggest_float(f"width {i}", 0, 1) - 0.8) ** 2 - 1 for i in range(layers))
+
+    study = optimized(objective, 60, Sampler(60, seed=1))
+    space = study.sampler._optimizer.space
+    conditions = [variable.when for variable in space.variables]
+    assert conditions == ["p1 not in [0, 2]", None, "p1 not in [0, 2]", "p0 > 1.0", "p0 > 2.0"]
+    assert study.best_value == pytest.approx(-3, abs=1e-3)
+    assert sum(trial.value == 3.3 for trial in study.trials) < 10
+
+
+def test_a_branch_that_no_parameter_explains_is_still_searched():
+    def objective(trial):
+        x, kind = trial.suggest_float("x", 0, 1), trial.suggest_categorical("kind", ["a", "b"])
+        extra = (trial.suggest_float("y", 0, 1) - 0.2) ** 2 if x > 0.4 else 1
+        return (x - 0.7) ** 2 + extra + (kind == "a")
+
+    assert optimized(objective, 150).best_value < 1e-3
+
+
 def test_constraints_steer_the_search():
     def objective(trial):
         value = bowl(trial)

@@ -12,7 +12,7 @@ from .._chain.stage import Points, Stage
 from .._de.classic import DE
 from .._local.descent import Descent
 from .._local.least_squares import LeastSquares
-from .._model.surrogate import Surrogate, can_model
+from .._model.surrogate import BranchSurrogate, Surrogate, can_model, has_branches
 from .._model.trust_region import MOST_VARIABLES, TrustRegion
 from .rules import Facts, Notes, Rule, has_earlier_results
 
@@ -66,6 +66,12 @@ def trust_region(f: Facts, most: int, radius: float) -> Stage:
     return engine.stage(most, origin=(f.past.x, f.past.y))
 
 
+def surrogate(f: Facts) -> Surrogate:
+    if has_branches(f.run):
+        return BranchSurrogate(parallel=f.parallel, results=f.horizon + f.run.earlier)
+    return Surrogate(parallel=f.parallel)
+
+
 def _is_warm(f: Facts) -> bool:
     return has_earlier_results(f.run) and f.at_start and not f.notes.built_on_earlier
 
@@ -105,7 +111,7 @@ WARM_START: tuple[Rule[Facts, Stage], ...] = (
     Rule(
         "model of earlier results",
         lambda f: _is_warm(f) and can_model(f.run, f.parallel),
-        lambda f: _warm(f, Surrogate(parallel=f.parallel)),
+        lambda f: _warm(f, surrogate(f)),
         _built_on,
     ),
     Rule(

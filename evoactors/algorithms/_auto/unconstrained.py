@@ -13,7 +13,7 @@ from .._de.shade import LSHADE
 from .._local import precision
 from .._local.anneal import Anneal, climb_before_descent
 from .._local.sweep import Sweep
-from .._model.surrogate import Surrogate, can_model
+from .._model.surrogate import can_model
 from .._model.trust_region import MOST_VARIABLES
 from .rules import Facts, Notes, Plan, Rule, always, has_guess
 from .stages import (
@@ -23,6 +23,7 @@ from .stages import (
     generations_needed,
     in_batches,
     sample_size,
+    surrogate,
     trust_region,
 )
 
@@ -102,7 +103,7 @@ def _is_small(f: Facts) -> bool:
 
 
 def _model(f: Facts, length: int) -> Stage:
-    return Stage(Surrogate(parallel=f.parallel), length, origin=(f.past.x, f.past.y), window=None)
+    return Stage(surrogate(f), length, "model", origin=(f.past.x, f.past.y), window=None)
 
 
 def _model_of_small_budget(f: Facts) -> Stage:

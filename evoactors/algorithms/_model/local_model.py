@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Flags, Floats, Ints
 from ..._base.state import State
-from ..._run import Run
+from ..._run import Run, applies_to
 from .gaussian_process import GaussianProcess, rprop_step
 
 CANDIDATES = 60
@@ -35,8 +35,9 @@ class LocalModel:
         offsets = _offsets(run, state.seen_x, centre)
         relevance = np.exp(state.settings[owners] - state.settings[:-3].max())
         near = np.argsort(((offsets * relevance) ** 2).sum(axis=1), kind="stable")
-        close = close and len(near) > 2 * run.dim + 4
-        count = 2 * run.dim + 4 if close else 20 + 6 * run.dim
+        dim = int(applies_to(run, centre[None]).sum())
+        close = close and len(near) > 2 * dim + 4
+        count = 2 * dim + 4 if close else 20 + 6 * dim
         near = (_spaced(offsets) if wide else near[:count])[:MOST_FITTED]
         values = run.values(state.seen_y[near]) / 4
         values = np.minimum(values, values[np.isfinite(values)].max(initial=-np.inf)) - values.min()
@@ -65,9 +66,9 @@ class LocalModel:
         sizes = self.extent * 10 ** rng.uniform(-1.8, 0.0, CANDIDATES)
         x = np.vstack([self._newton_steps(), self.around(np.tile(self.centre, (CANDIDATES, 1)), sizes)])
         if wide:
-            kappa, x = WIDE_KAPPA, np.vstack([x[-CANDIDATES:], snapped(run, run.uniform(4 * CANDIDATES))])
+            kappa, x = WIDE_KAPPA, np.vstack([x[-CANDIDATES:], settled(run, run.uniform(4 * CANDIDATES))])
         for last in (False, True):
-            x = x if box is None else np.clip(x, *box)
+            x = x if box is None else settled(run, np.clip(x, *box))
             mean, deviation = self.process.predict(_offsets(run, x, self.centre) / self.extent, pending)
             ranked = x[np.argsort(mean - kappa * deviation, kind="stable")]
             if not last:
@@ -76,21 +77,29 @@ class LocalModel:
                 sizes = np.minimum(away, self.extent) * 10 ** rng.uniform(-1.2, -0.2, len(parents))
                 x = np.vstack([ranked[:20], self.around(parents, sizes)])
         fresh = (point for point in ranked if not among(point[None], taken)[0])
-        return next(fresh, snapped(run, run.uniform(1))[0])
+        return next(fresh, settled(run, run.uniform(1))[0])
 
     def around(self, x: Floats, sizes: Floats) -> Floats:
         """Random steps of these lengths. One point in two also has a discrete variable changed outright."""
         run, rng = self.run, self.run.rng
         shape = np.exp(self.process.settings[:-3].mean() - self.process.settings[:-3]) ** 0.5
-        steps = rng.standard_normal(x.shape) * (sizes[:, None] / math.sqrt(run.dim)) * shape
+        applied = applies_to(run, x)
+        dims = applied.sum(axis=1, keepdims=True)
+        steps = rng.standard_normal(x.shape) * (sizes[:, None] / np.sqrt(dims)) * shape
         x = x + np.where(run.unordered, 0.0, steps) * run.span(self.centre)
         if run.integer.any():
             rows = np.flatnonzero(rng.random(len(x)) < 0.5)
-            columns = rng.choice(np.flatnonzero(run.integer), len(rows))
+            if applied.all():
+                columns = rng.choice(np.flatnonzero(run.integer), len(rows))
+            else:
+                draws = rng.random((len(rows), run.dim)) + applied[rows]  # those that apply come first
+                columns = np.where(run.integer, draws, -1.0).argmax(axis=1)
             anywhere = rng.uniform(run.lower[columns], run.upper[columns])
             nearby = x[rows, columns] + rng.choice([-1.0, 1.0], len(rows))
             x[rows, columns] = np.where(run.unordered[columns], anywhere, nearby)
-        return snapped(run, x)
+        if not applied.all():  # what has only now come to apply has no value to be near to
+            x = np.where(applied, x, run.uniform(len(x)))
+        return settled(run, x)
 
     def _newton_steps(self) -> Floats:
         """The minima of the model's Taylor expansion within ever smaller distances, bounds respected."""
@@ -98,6 +107,7 @@ class LocalModel:
         columns = np.cumsum(value_counts(run)) - 1
         slope = gradient[columns]
         held = ((self.centre <= run.lower) & (slope > 0)) | ((self.centre >= run.upper) & (slope < 0))
+        held |= ~applies_to(run, self.centre[None])[0]
         steps = []
         for free in [~(run.unordered | held), ~(run.integer | held)][: 1 + run.integer.any()]:
             if free.any() and np.isfinite(hessian).all():
@@ -109,7 +119,7 @@ class LocalModel:
                 lengths = np.sqrt((step * step).sum(axis=1, keepdims=True))
                 steps.append(np.nan_to_num(step * np.minimum(1.0, 1 / lengths), posinf=0, neginf=0))
         moves = np.vstack([np.empty((0, run.dim)), *steps]) * self.extent * run.span(self.centre)
-        return snapped(run, self.centre + moves)
+        return settled(run, self.centre + moves)
 
 
 def _spaced(offsets: Floats) -> Ints:
@@ -141,6 +151,12 @@ def snapped(run: Run, x: Floats) -> Floats:
         return np.minimum(np.maximum(x, run.lower), run.upper)
     margin = 0.5 * run.integer
     return np.clip(np.where(run.integer, np.floor(x + 0.5), x), run.lower + margin, run.upper - margin)
+
+
+def settled(run: Run, x: Floats) -> Floats:
+    """The same, and with a constant for what does not apply, which the model thus cannot see."""
+    x = snapped(run, x)
+    return x if run.codec is None else run.codec.canonical(x)
 
 
 def among(x: Floats, others: Floats) -> Flags:
