@@ -118,9 +118,10 @@ class Run:
             How many.
         """
         x = uniform_points(self.stream, *start_box(self), count)
-        if self.vast is not None:  # each point has one magnitude, and the small ones are the likelier
+        # Each point has one magnitude, and small ones are likelier. A third take the bounds at their word.
+        if self.vast is not None:
             reach = np.maximum(self.upper, -self.lower)[self.vast]
-            x[:, self.vast] *= reach ** (self.rng.random((count, 1)) ** 3 - 1)
+            x[:, self.vast] *= reach ** (np.minimum(1.5 * self.rng.random((count, 1)), 1) ** 3 - 1)
         return x
 
     def span(self, x: Floats) -> Floats:

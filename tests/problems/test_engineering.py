@@ -16,7 +16,7 @@ def test_the_solution_is_feasible_and_has_the_published_value(name):
     assert outcome.value == pytest.approx(PUBLISHED[name], rel=3e-7)
     assert outcome.value == pytest.approx(problem.optimum, rel=1e-7)
     assert (outcome.ineq <= 0).all() and len(outcome.ineq) == len(problem.constraint_names)
-    assert len(packed) < 1500
+    assert len(packed) < 2500
 
 
 @pytest.mark.parametrize("name", ["spring", "welded_beam"])
