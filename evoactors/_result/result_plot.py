@@ -57,8 +57,10 @@ def draw(result: Any, path: FilePath | None) -> Figure:
             ylabel="value" * (place % 3 == 0),
             xscale=domain.scale,
         )
-        if domain.labels and len(domain.labels) <= 8:
-            ax.set_xticks(range(len(domain.labels)), [text(str(value), 10) for value in domain.labels])
+        if domain.labels:
+            count = len(domain.labels)
+            ticks = range(0, count, 1 if count <= 8 else -(-count // 4))
+            ax.set_xticks(ticks, [text(str(domain.labels[tick]), 10) for tick in ticks])
     title = f"Best value {result.fun:.6g}" if result.feasible else "No feasible point"
     title += f" after {result.nfev:,} evaluations"
     figure.suptitle(

@@ -317,3 +317,20 @@ def test_a_front_shows_elements():
     )
     assert "pipes[1]" in result._repr_html_() and "mix[2]" in result.front.columns
     json.dumps(view_of(result, "run"), allow_nan=False)
+
+
+def test_a_switch_reaches_the_program_through_what_it_switches():
+    def run(modes):
+        space = {"mode": ea.Choice(modes), "steam": ea.Real(1, 2, when="mode == 'steam'", default=0)}
+        return ea.minimize(ea.Program(["echo", "{steam}"]), space, 6, seed=1)
+
+    assert run(["air", "steam"]).fun == 0
+    with pytest.warns(UserWarning, match="leave out mode"):
+        run(["air", "water", "steam"])
+
+
+def test_a_long_catalogue_is_drawn_with_its_values():
+    sizes = [10 * number for number in range(11, 23)]
+    result = ea.minimize(lambda p: p["size"] + p["a"], {"size": ea.Choice(sizes), "a": (0, 1)}, 30, seed=1)
+    (panel,) = (ax for ax in result.plot().axes if ax.get_xlabel() == "size")
+    assert [label.get_text() for label in panel.get_xticklabels()] == ["110", "140", "170", "200"]

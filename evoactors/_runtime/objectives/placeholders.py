@@ -81,6 +81,7 @@ def check(
         _check_elements(name, fields, [match[1] for match in filled])
     for name in reversed(list(let)):
         used |= set(let[name].names) if name in used else set()
+    used |= _switches(space, used)
     own = [*variables, *cases, *let]
     unused = [name for name in own if name not in used]
     _refuse_misspelt(command, texts, fields, [] if is_prepared else unused)
@@ -102,6 +103,15 @@ def check(
             "after a $ or in double braces it is left as it is.",
             stacklevel=2,
         )
+
+
+def _switches(space: Space, used: set[str]) -> set[str]:
+    """The variables of two values that the program sees by whether one of the `used` ones applies."""
+    conditions = conditions_of(space)
+    if conditions is None:
+        return set()
+    parents = {name for child in used & conditions.tests.keys() for name in conditions.tests[child].names}
+    return {name for name in parents if conditions.variables[name].domain.count == 2}
 
 
 def _refuse_without_default(space: Space, used: set[str]) -> None:
