@@ -42,7 +42,7 @@ options = {"workers": 3, "record": "all.jsonl"} | {
     "islands": {"backend": "ray", "islands": 3, "record": None},
 }.get(kind, {})
 result = ea.minimize(
-    objective, [(0, 1)] * 2, 90, algorithm=ea.algorithms.DE(population=9, f=(0.4, 0.9)), seed=1,
+    objective, [(1, 2)] * 2, 90, algorithm=ea.algorithms.DE(population=9, f=(0.4, 0.9)), seed=1,
     synchronous=synchronous, checkpoint="run", checkpoint_every=0.5, **options,
 )
 print(json.dumps({name: list(map(str, column)) for name, column in result.trials.items()}))

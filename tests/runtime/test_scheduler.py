@@ -132,7 +132,7 @@ def test_a_checkpoint_is_held_within_a_process_too_and_then_let_go(tmp_path):
 
 
 def test_a_simulation_that_a_signal_ends_by_itself_has_failed():
-    program = ea.Program(["sh", "-c", "[ {id} = 1 ] && kill -TERM $$; echo {x0}"])
+    program = ea.Program(["sh", "-c", "[ {id} = 1 ] && kill -TERM $$; echo {x0} # {x1}"])
     result = run(3, program)
     assert (result.nfev, result.failures) == (3, 1) and "killed by signal 15" in result.traceback
 
@@ -164,13 +164,13 @@ def test_a_resumed_run_says_so_and_names_what_has_changed(tmp_path, capsys):
         return capsys.readouterr().err
 
     with warnings.catch_warnings(action="error"):
-        assert resume(2, "echo {x0}") == ""
-        assert "c after 2 evaluations" in resume(3, "echo {x0}")
-        assert "is finished, with 3 evaluations" in resume(3, "echo {x0}")
+        assert resume(2, "echo {x0} # {x1}") == ""
+        assert "c after 2 evaluations" in resume(3, "echo {x0} # {x1}")
+        assert "is finished, with 3 evaluations" in resume(3, "echo {x0} # {x1}")
     with pytest.warns(UserWarning, match="was saved: the template job. Its 3 results"):
-        resume(4, "echo {x1}")
+        resume(4, "echo {x1} # {x0}")
     with pytest.warns(UserWarning, match="was saved: the command. Its 4 results"):
-        resume(5, "echo {x1}", "--fine")
+        resume(5, "echo {x1} # {x0}", "--fine")
 
 
 def test_a_resumed_run_notices_another_function(tmp_path):

@@ -61,8 +61,10 @@ class IslandDriver:
         supervisor, core = self.supervisor, self.core
         crashes, nfev, began, lost = 0, core.nfev, time.monotonic(), list[int]()
         while True:
+            has_begun = False
             try:
                 self._arrange(lost)
+                has_begun = True
                 lost = []
                 if self._work():
                     return
@@ -73,6 +75,8 @@ class IslandDriver:
                 lost += (latest := self.deployment.retire())
                 supervisor.recover()
                 supervisor.emit([IslandLost(island, str(crash)) for island in latest])
+                if not has_begun and "node has died" in str(crash):
+                    continue  # Ray goes on placing hosts on a node until it has noticed that node's death
                 if core.nfev - nfev > (core.budget or math.inf) / 20 or time.monotonic() - began > 60:
                     crashes = 0
                 crashes, nfev, began = crashes + 1, core.nfev, time.monotonic()
