@@ -65,6 +65,7 @@ class Search:
         self.waiting: list[tuple[Floats, Floats]] = []  # evaluated points for `absorb`
         self.earlier_stages: list[tuple[str, int]] = []  # up to the latest upgrade that restarted the engine
         self.extras_made = 0
+        self.first_budget = budget or 0  # an asynchronous island that starts late expects less, for a while
         self.diagnostics: dict[str, list[float]] | None = {} if algorithm.diagnostics else None
         self.frequencies: diagnostics.Frequencies = {}
 
@@ -132,8 +133,9 @@ class Search:
     def _first_batch(self, first: int, queue: Floats) -> OpenBatch:
         run = self.run
         sample = self._checked(self.engine.initial(run))
-        if run.batches == 1 and not self.waiting and LEAST_WARNED < (run.budget or 0) <= len(sample):
-            warnings.warn(ALL_SAMPLED.format(self.engine, len(sample), run.budget), stacklevel=2)
+        budget = max(run.budget or 0, self.first_budget)
+        if run.batches == 1 and not self.waiting and LEAST_WARNED < budget <= len(sample):
+            warnings.warn(ALL_SAMPLED.format(self.engine, len(sample), budget), stacklevel=2)
         guesses = Trials.at(self.codec, queue, GIVEN)
         if (self.waiting or len(queue)) and _draws_at_random(self.engine):
             batch = self._seeded(first, sample, guesses.u)

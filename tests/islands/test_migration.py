@@ -212,3 +212,13 @@ def test_no_island_pays_for_a_point_that_it_has_held(migration):
         run.tell(batch, ((batch.x - 7) ** 2).sum(axis=1))
         for island, points in enumerate(held):
             points.update(map(tuple, run.population(island).x))
+
+
+def test_an_asynchronous_island_that_starts_late_is_not_warned_of_its_budget(recwarn):
+    # The first island has spent so much that the second one expects fewer evaluations than it has members.
+    archipelago = ea.Archipelago(BOX, 20_000, islands=2, algorithm=DE(population=200), synchronous=False)
+    batch = archipelago.ask(200)
+    while not archipelago.done:
+        archipelago.tell(batch, (batch.x**2).sum(axis=1))
+        batch = archipelago.ask(200)
+    assert not recwarn.list
