@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import catalogue, experiments, run, studies, viewing
+from . import catalogue, experiments, run, studies, viewing, work
 from .output import note
 from .startup import tune_process
 
@@ -22,6 +22,7 @@ GROUPS = [
     run,
     catalogue,
     studies,
+    work,
     experiments,
     viewing,
 ]

@@ -1,11 +1,12 @@
-"""What `run` optimises: a built-in problem, a function in a file, or a program."""
+"""What `run` and `work` evaluate: a built-in problem, a function in a file, or a program."""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import attrs
 from numba.core.dispatcher import Dispatcher
+from typer.core import TyperCommand
 
 from .._base.checks import whole_number
 from .._base.registry import PROBLEMS
@@ -16,11 +17,54 @@ from .._runtime.objectives.objective import is_problem
 from .._runtime.objectives.program import Program
 from .._space.space import Space
 from . import settings
+from .settings import option
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _PAIR = re.compile(
     rf"[\s\[(]*(?:([^\s=,]+)\s*=\s*)?[\[(]?({_NUMBER})\s*[:,\s]\s*({_NUMBER})[\s\])]*(?:[,;\s]|$)"
 )
+_One, _Many = str | None, list[str] | None
+PROGRAM_FLAGS = {
+    "folder": Annotated[Path | None, option("FOLDER", "Run a program in FOLDER/<id>.", "--folder")],
+    "template": Annotated[_Many, option("[NAME=]FILE", "Rendered into each trial's folder.")],
+    "copy": Annotated[_Many, option("FILE", "Copied into each trial's folder.")],
+    "stdin": Annotated[_One, option("FILE", "A template that is fed to the program.")],
+    "let": Annotated[_Many, option("NAME=FORMULA", "A further placeholder, as in r2=2*res.")],
+    "case": Annotated[_Many, option("NAME=VALUES", "Call the program for each, as in cl=0.3,0.6,0.9.")],
+    "prepare": Annotated[_One, option("FILE.py:NAME", "Called with params and folder before the program.")],
+    "value": Annotated[
+        _Many,
+        option(
+            "NAME", "The output or formula to optimise, as in gain:max; repeat it for several.", "--value"
+        ),
+    ],
+    "require": Annotated[_Many, option("CONDITION", "On an output, as in 'gain >= 30'.")],
+    "fail_if": Annotated[_Many, option("REGEX", "Fail a trial whose output has a match.")],
+    "read": Annotated[
+        _Many, option("FILE", "Take outputs from this file in the trial's folder; - is stdout.")
+    ],
+    "pattern": Annotated[_Many, option("NAME=REGEX", "An output, with the number as its group.")],
+    "table": Annotated[_Many, option("NAME=REGEX", "The rows of numbers after this heading.")],
+    "outputs": Annotated[_One, option("NAMES", "For a last line of bare numbers, as in f,c1,c2.")],
+    "unit": Annotated[_Many, option("NAME=UNIT", "Convert an output, as in isup=mA.")],
+    "parse": Annotated[_One, option("FILE.py:NAME", "Called with the folder; returns further outputs.")],
+}
+
+
+class CommandWithProgram(TyperCommand):
+    """A command whose arguments need a look before Click parses them."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Sets aside all that follows `--`, and accepts `--bounds -5 5` in two words."""
+        if "--" in args:
+            args, ctx.meta["command"] = args[: args.index("--")], args[args.index("--") + 1 :]
+        words: list[str] = []
+        for word in args:
+            if words[-2:-1] == ["--bounds"] and _is_number(words[-1]) and _is_number(word):
+                words[-1] += f":{word}"
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
 
 
 @attrs.frozen(kw_only=True)
@@ -45,9 +89,7 @@ class Request:
             )
         if self.command:
             return _program(self.command, self.program), self._needed_space()
-        if given := [flag for flag, option in self.program.items() if option]:
-            flags = " and ".join(f"--{flag.replace('_', '-')}" for flag in given)
-            raise ValueError(f"{flags} {'are' if given[1:] else 'is'} for a program, given after --")
+        _refuse_program_flags(self.program)
         name = self.name or ""
         if not re.search(r"\.py(:|$)", name):
             return self._problem(name), None
@@ -93,7 +135,27 @@ class Request:
         return Space(dict(zip(names, pairs, strict=True)) if names else pairs)
 
 
-def is_number(text: str) -> bool:
+def objective_of(function: str | None, command: list[str] | None, flags: dict[str, Any]) -> Any:
+    """A function or a program, for a space that is known already."""
+    if command and not function:
+        return _program(command, flags)
+    if command or not function or not re.search(r"\.py(:|$)", function):
+        raise ValueError(
+            "name one objective: a function as in model.py:cost, or a program after --, as in -- ./sim {rate}"
+        )
+    _refuse_program_flags(flags)
+    found = load_function(function)
+    return found.value if is_async(found.value) else found
+
+
+def _refuse_program_flags(flags: dict[str, Any]) -> None:
+    if given := [f"--{flag.replace('_', '-')}" for flag, value in flags.items() if value]:
+        raise ValueError(
+            f"{' and '.join(given)} {'are' if given[1:] else 'is'} for a program, given after --"
+        )
+
+
+def _is_number(text: str) -> bool:
     return re.fullmatch(_NUMBER, text) is not None
 
 

@@ -3,9 +3,10 @@
 import math
 import tempfile
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Annotated, Any, TextIO
 
 import numpy as np
+import typer
 
 from .._ask_tell.optimizer import Optimizer
 from .._optimizer.batch import Batch, Trial
@@ -26,6 +27,10 @@ from .._space.space import Space
 from .._start.start import read_start
 from .output import to_json
 from .summary import constraint_lines, print_lines
+
+Once = Annotated[
+    bool, typer.Option("--once", help="Evaluate one point, show what was read from where, and store nothing.")
+]
 
 
 def run_once(objective: Any, space: Space | None, options: dict[str, Any], json_to: TextIO | None) -> None:

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import attrs
 import typer
-from typer.core import TyperCommand
 
 from .._base.registry import MODELS, TOPOLOGIES
 from .._files.code import send_by_value
@@ -24,122 +23,56 @@ from .._runtime.options import RunOptions
 from .._runtime.recovery.failures import EvaluationError
 from .._space.space import Space
 from . import settings
-from .objective import Request, is_number
-from .once import run_once
+from .objective import PROGRAM_FLAGS, CommandWithProgram, Request
+from .once import Once, run_once
 from .output import INTERRUPTED, AsJson, event_log, is_watched, kept_clean, note, to_json
+from .settings import option
 from .start import start_arguments
 from .summary import print_run, run_summary, save_plot
 from .viewing import Port, watched
 
 commands = typer.Typer()
-_FOR_A_PROGRAM = (
-    *("folder", "template", "copy", "stdin", "let", "case", "prepare"),
-    *("value", "require", "fail_if", "read", "pattern", "table", "outputs", "unit", "parse"),
-)
-
-
-class _Command(TyperCommand):
-    """The `run` command, whose arguments need a look before Click parses them."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Sets aside all that follows `--`, and accepts `--bounds -5 5` in two words."""
-        if "--" in args:
-            args, ctx.meta["command"] = args[: args.index("--")], args[args.index("--") + 1 :]
-        words: list[str] = []
-        for word in args:
-            if words[-2:-1] == ["--bounds"] and is_number(words[-1]) and is_number(word):
-                words[-1] += f":{word}"
-            else:
-                words.append(word)
-        return super().parse_args(ctx, words)
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, parser=settings.count if metavar == "N" else None)
 
 
 @commands.command(
-    cls=_Command, epilog="Example: evoactors run rastrigin --dim 30 --algorithm dish --budget 3e5"
+    cls=CommandWithProgram, epilog="Example: evoactors run rastrigin --dim 30 --algorithm dish --budget 3e5"
 )
 @settings.flags_of(RunOptions)
+@settings.further_flags(PROGRAM_FLAGS)
 def run(
     context: typer.Context,
     objective: Annotated[
         str | None,
         typer.Argument(metavar="OBJECTIVE | -- PROGRAM", help="A problem's name, or file.py:function."),
     ] = None,
-    dim: Annotated[int | None, _option("N", "How many variables.")] = None,
-    bounds: Annotated[list[str] | None, _option("LOW:HIGH", "For all variables, or once for each.")] = None,
-    space: Annotated[str | None, _option("FILE", "The variables, as TOML or specimen XML.")] = None,
+    dim: Annotated[int | None, option("N", "How many variables.")] = None,
+    bounds: Annotated[list[str] | None, option("LOW:HIGH", "For all variables, or once for each.")] = None,
+    space: Annotated[str | None, option("FILE", "The variables, as TOML or specimen XML.")] = None,
     rules: settings.Rules = None,
     encoding: settings.Encoding = None,
     objectives: settings.Objectives = None,
-    budget: Annotated[int | None, _option("N", "How many evaluations, over all islands.")] = None,
+    budget: Annotated[int | None, option("N", "How many evaluations, over all islands.")] = None,
     target: settings.Target = None,
     stop: settings.StopRules = None,
     algorithm: Annotated[
-        list[str] | None, _option("NAME", "As in de:f=0.7; auto by default. Repeat to mix them on islands.")
+        list[str] | None, option("NAME", "As in de:f=0.7; auto by default. Repeat to mix them on islands.")
     ] = None,
     algorithm_settings: settings.Set = None,
     guesses: settings.Guesses = None,
     warm_start: settings.WarmStart = None,
     decimal: settings.Decimal = None,
-    islands: Annotated[int | None, _option("N", "How many islands.")] = None,
-    model: Annotated[str | None, _option("NAME", "As in pde:phi=0.1; ibdde by default.")] = None,
-    topology: Annotated[
-        str | None, _option("NAME", "In place of the model's, as in neighbours:mu=4.")
-    ] = None,
+    islands: Annotated[int | None, option("N", "How many islands.")] = None,
+    model: Annotated[str | None, option("NAME", "As in pde:phi=0.1; ibdde by default.")] = None,
+    topology: Annotated[str | None, option("NAME", "In place of the model's, as in neighbours:mu=4.")] = None,
     migration: Annotated[
-        list[str] | None, _option("KEY=VALUE", "every, migrants, probability, select or replace.")
+        list[str] | None, option("KEY=VALUE", "every, migrants, probability, select or replace.")
     ] = None,
     backend: Annotated[
-        str | None, _option("NAME", f"One of {backend_names()}; by default what the options need.")
+        str | None, option("NAME", f"One of {backend_names()}; by default what the options need.")
     ] = None,
-    resources: Annotated[list[str] | None, _option("KEY=VALUE", "Per Ray worker, as in CPU=2,GPU=1.")] = None,
-    folder: Annotated[Path | None, _option("FOLDER", "Run a program in FOLDER/<id>.", "--folder")] = None,
-    template: Annotated[
-        list[str] | None, _option("[NAME=]FILE", "Rendered into each trial's folder.")
-    ] = None,
-    copy: Annotated[list[str] | None, _option("FILE", "Copied into each trial's folder.")] = None,
-    stdin: Annotated[str | None, _option("FILE", "A template that is fed to the program.")] = None,
-    let: Annotated[
-        list[str] | None, _option("NAME=FORMULA", "A further placeholder, as in r2=2*res.")
-    ] = None,
-    case: Annotated[
-        list[str] | None, _option("NAME=VALUES", "Call the program for each, as in cl=0.3,0.6,0.9.")
-    ] = None,
-    prepare: Annotated[
-        str | None, _option("FILE.py:NAME", "Called with params and folder before the program.")
-    ] = None,
-    value: Annotated[
-        list[str] | None,
-        _option(
-            "NAME", "The output or formula to optimise, as in gain:max; repeat it for several.", "--value"
-        ),
-    ] = None,
-    require: Annotated[list[str] | None, _option("CONDITION", "On an output, as in 'gain >= 30'.")] = None,
-    fail_if: Annotated[list[str] | None, _option("REGEX", "Fail a trial whose output has a match.")] = None,
-    read: Annotated[
-        list[str] | None, _option("FILE", "Take outputs from this file in the trial's folder; - is stdout.")
-    ] = None,
-    pattern: Annotated[
-        list[str] | None, _option("NAME=REGEX", "An output, with the number as its group.")
-    ] = None,
-    table: Annotated[
-        list[str] | None, _option("NAME=REGEX", "The rows of numbers after this heading.")
-    ] = None,
-    outputs: Annotated[
-        str | None, _option("NAMES", "For a last line of bare numbers, as in f,c1,c2.")
-    ] = None,
-    unit: Annotated[list[str] | None, _option("NAME=UNIT", "Convert an output, as in isup=mA.")] = None,
-    parse: Annotated[
-        str | None, _option("FILE.py:NAME", "Called with the folder; returns further outputs.")
-    ] = None,
-    once: Annotated[
-        bool,
-        typer.Option("--once", help="Evaluate one point, show what was read from where, and store nothing."),
-    ] = False,
-    events: Annotated[str | None, _option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
+    resources: Annotated[list[str] | None, option("KEY=VALUE", "Per Ray worker, as in CPU=2,GPU=1.")] = None,
+    once: Once = False,
+    events: Annotated[str | None, option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
     progress: Annotated[bool | None, typer.Option(help="A bar; by default on a terminal.")] = None,
     watch: Annotated[bool, typer.Option("--watch", help="Serve a live page about the run.")] = False,
     port: Port = 0,
@@ -159,7 +92,7 @@ def run(
         bounds=bounds,
         space=space,
         encoding=encoding,
-        program={flag: context.params[flag] for flag in _FOR_A_PROGRAM},
+        program={flag: options.pop(flag) for flag in PROGRAM_FLAGS},
         objectives=settings.make_objectives(objectives),
     )
     checkpoint = options["checkpoint"]

@@ -74,23 +74,37 @@ Decimal = Annotated[
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's code page, such as cp1250.")]
 
 
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, parser=count if metavar == "N" else None)
+
+
 def flags_of(group: Any) -> Callable[[Function], Function]:
     """Give a command that takes `**options` the flags of the group's options."""
+    hints, defaults = {}, {}
+    for name, each in declared(group).items():
+        if each.flag is not None:
+            kind, text, metavar, names = each.flag
+            parser = count if kind is int else None
+            flag = typer.Option(
+                names or f"--{name.replace('_', '-')}", metavar=metavar, help=text, parser=parser
+            )
+            hints[name] = Annotated[kind | None if each.default is None else kind, flag]
+            defaults[name] = each.default
+    return further_flags(hints, defaults)
+
+
+def further_flags(
+    hints: dict[str, Any], defaults: dict[str, Any] | None = None
+) -> Callable[[Function], Function]:
+    """Give a command that takes `**options` these parameters. Without a default of its own, each has None."""
 
     def with_flags(command: Any) -> Any:
         signature = inspect.signature(command)
         parameters = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-        for name, option in declared(group).items():
-            if option.flag is not None:
-                kind, text, metavar, names = option.flag
-                parser = count if kind is int else None
-                flag = typer.Option(
-                    names or f"--{name.replace('_', '-')}", metavar=metavar, help=text, parser=parser
-                )
-                hint = Annotated[kind | None if option.default is None else kind, flag]  # type: ignore[valid-type]
-                keyword = inspect.Parameter.KEYWORD_ONLY
-                parameters.append(inspect.Parameter(name, keyword, default=option.default, annotation=hint))
-                command.__annotations__[name] = hint
+        for name, hint in hints.items():
+            keyword, default = inspect.Parameter.KEYWORD_ONLY, (defaults or {}).get(name)
+            parameters.append(inspect.Parameter(name, keyword, default=default, annotation=hint))
+        command.__annotations__ |= hints
         command.__signature__ = signature.replace(parameters=parameters)
         return command
 

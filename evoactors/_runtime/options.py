@@ -14,7 +14,7 @@ from .backends.names import backend_names
 
 
 class Evaluating(TypedDict, total=False):
-    """Where the objective is called, and how patiently."""
+    """Where the objective is called."""
 
     vectorized: Annotated[
         bool,
@@ -46,6 +46,11 @@ class Evaluating(TypedDict, total=False):
         Mapping[str, float] | None,
         Option(None, 'What each Ray worker needs; {"CPU": 1} by default.', "dict, optional"),
     ]
+
+
+class Attempts(TypedDict, total=False):
+    """How patiently it is called."""
+
     timeout: Annotated[
         float | None,
         Option(
@@ -111,7 +116,7 @@ class Keeping(TypedDict, total=False):
     ]
 
 
-class MinimizeOptions(SearchOptions, TaskOptions, Evaluating, Waiting, Keeping, Listening):
+class MinimizeOptions(SearchOptions, TaskOptions, Evaluating, Attempts, Waiting, Keeping, Listening):
     """Those of `minimize` and `maximize`."""
 
 

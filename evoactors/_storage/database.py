@@ -41,6 +41,12 @@ _ADDED_IN_VERSION = {
     3: "CREATE TABLE pending (id INTEGER PRIMARY KEY, u BLOB NOT NULL, x BLOB NOT NULL,"
     " origin INTEGER NOT NULL, parent INTEGER NOT NULL, stage INTEGER NOT NULL)",
 }
+_MADE_BY_ANY_WRITER = (
+    "CREATE TABLE IF NOT EXISTS told (id INTEGER PRIMARY KEY, time REAL NOT NULL)",
+    # The open trials that a worker, or a client of a server, has had. Once released they have no holder.
+    "CREATE TABLE IF NOT EXISTS held (id INTEGER PRIMARY KEY, holder TEXT, client INTEGER NOT NULL,"
+    " losses INTEGER NOT NULL)",
+)
 PENDING, RELEASED, DROPPED = "pending", "released", "dropped"
 DONE, FAILED, SKIPPED, INJECTED = "done", "failed", "skipped", "injected"
 HEADER = b"SQLite format 3\0"
@@ -103,10 +109,26 @@ class Database:
         return self.execute(f"SELECT {columns} FROM trials WHERE id = ?", (trial,)).fetchone()
 
     def note_told(self, trials: list[int]) -> None:
-        self.execute("CREATE TABLE IF NOT EXISTS told (id INTEGER PRIMARY KEY, time REAL NOT NULL)")
         self.executemany(
             "INSERT OR REPLACE INTO told VALUES (?, ?)", [(trial, time.time()) for trial in trials]
         )
+
+    def hold(self, trials: list[int], holder: str, client: int) -> None:
+        self.executemany(
+            "INSERT INTO held VALUES (?1, ?2, ?3, 0) ON CONFLICT (id) DO UPDATE SET holder = ?2, client = ?3",
+            [(trial, holder, client) for trial in trials],
+        )
+
+    def holders(self) -> set[str]:
+        return {name for (name,) in self.execute("SELECT holder FROM held WHERE holder NOT NULL")}
+
+    def losses(self, trial: int) -> int:
+        """How often its holder has died."""
+        return sum(count for (count,) in self.execute("SELECT losses FROM held WHERE id = ?", (trial,)))
+
+    def info(self, trial: int) -> dict[str, Any]:
+        row = self.execute("SELECT content FROM info WHERE id = ?", (trial,)).fetchone()
+        return json.loads(row[0]) if row else {}
 
     def times(self) -> list[tuple[int, str, float, float]]:
         """Each trial's id and status, and when it was asked and told, if the file knows."""
@@ -237,3 +259,5 @@ def _check_format(connection: sqlite3.Connection, path: Path, create: bool, writ
             if version < since:
                 connection.execute(statement)
         connection.execute(f"PRAGMA user_version={VERSION}")
+    for statement in _MADE_BY_ANY_WRITER if write else ():
+        connection.execute(statement)

@@ -1,8 +1,6 @@
 """An optimizer that lives in a file."""
 
-import contextlib
 import errno
-import functools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Unpack
@@ -21,7 +19,6 @@ from .._optimizer.interface import added_budget, injected
 from .._optimizer.log import most_rows
 from .._optimizer.options import StudyOptions
 from .._optimizer.task import Task, changed_options, checked_budget
-from .._reader.stored_run import restored_core
 from .._reader.study import result_with_trials, result_without_trials
 from .._result.result import Result
 from .._scores.layout import failures
@@ -34,7 +31,7 @@ from .._storage.database import transaction, unpacked
 from .._storage.settings import describe, differences, restored
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from . import tables
-from .visit import Visit
+from .visit import Visit, visiting
 
 MOST_ASKED = 1_000_000
 
@@ -139,12 +136,12 @@ class Study:
     @property
     def pending(self) -> Batch:
         """The trials that were asked, and neither told nor released."""
-        with self._visit() as visit:
+        with visiting(self) as visit:
             return seeded(visit.core.pending(), visit.core.task.seed)
 
     def result(self) -> Result:
         """The best so far, with the trials unless they are too many. `status` is quicker without them."""
-        with self._visit() as visit:
+        with visiting(self) as visit:
             core = visit.core
             fits_a_log = core.nfev <= most_rows(core.task.space.dim + failures(0, core.layout).shape[1])
             return result_with_trials(visit.database, core) if fits_a_log else result_without_trials(core)
@@ -165,7 +162,8 @@ class Study:
         """
         if n is not None and (n := whole_number("n", n, 0)) > MOST_ASKED:
             raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={n}")
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
+            visit.release_lost()
             return seeded(visit.ask(n), visit.core.task.seed)
 
     def tell(self, what: Any, values: Any, *, ineq: Any = None, eq: Any = None, correct: bool = False) -> int:
@@ -186,7 +184,7 @@ class Study:
         ids = as_ids(what)
         # A generator of values runs outside the lock.
         readings = read_any(self._task.objectives, values, len(ids), ineq, eq)
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
             return sum(visit.tell(ids, readings, correct))
 
     def release(self, what: Any = None, *, older_than: float | None = None) -> list[int]:
@@ -200,7 +198,7 @@ class Study:
             Spares those that were asked fewer seconds ago.
         """
         age = None if older_than is None else number("older_than", older_than, 0)
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
             return visit.release(as_ids(visit.core.pending() if what is None else what), age)
 
     def drop(self, what: Any) -> list[int]:
@@ -212,7 +210,7 @@ class Study:
             The trials. One that has a result is refused.
         """
         ids = as_ids(what)
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
             return visit.drop(ids)
 
     def inject(self, x: Any, values: Any = None, *, ineq: Any = None, eq: Any = None) -> int:
@@ -228,7 +226,7 @@ class Study:
             Their constraints, as for `tell`.
         """
         points, readings = injected(self._task, x, values, ineq, eq)
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
             return visit.inject(points, readings)
 
     def extend(self, evaluations: int) -> None:
@@ -239,7 +237,7 @@ class Study:
         evaluations
             How many more.
         """
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
             visit.core.extend(added_budget(visit.core.budget, evaluations))
 
     def tell_file(
@@ -275,7 +273,7 @@ class Study:
         told = [row for row in rows if row.outcome is not None]
         ids, places = np.array([row.what for row in told], np.int64), [row.place for row in told]
         readings = read_any(self._task.objectives, [row.outcome for row in told], len(told))
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
             visit.check_columns(readings, table.name)
             if any(map(table.has, self.columns.names)):
                 points = (unpacked(visit.known(row.what, "x", f"{row.place}: ")[0]) for row in told)
@@ -311,7 +309,7 @@ class Study:
         inside = tables.rows_inside(rows, self.columns, skip_outside, table.name)
         told = [row for row in inside if row.outcome is not None]
         readings = read_any(self._task.objectives, [row.outcome for row in told], len(told))
-        with self._visit(write=True) as visit:
+        with visiting(self, write=True) as visit:
             visit.check_columns(readings, table.name)
             new = visit.inject(self.space.points([row.what for row in told]), readings)
             queued = visit.inject(*injected(self._task, [row.what for row in inside if row.outcome is None]))
@@ -324,7 +322,7 @@ class Study:
         A trial also has its constraints by name, and its info, where it was told any. With several objectives
         its value is a list, and `objectives` has the same by name.
         """
-        with self._visit() as visit:
+        with visiting(self) as visit:
             trials, layout = list(visit.database.trials()), visit.layout
         return [tables.as_dict(trial, layout, self.columns, self._task.objectives) for trial in trials]
 
@@ -340,7 +338,7 @@ class Study:
 
     def table(self) -> Iterator[list[Any]]:
         """The rows that `export` writes, the header first."""
-        with self._visit() as visit:
+        with visiting(self) as visit:
             trials, layout = list(visit.database.trials()), visit.layout
         yield from tables.as_table(trials, layout, self.columns)
 
@@ -348,23 +346,5 @@ class Study:
         return f"Study({str(self.path)!r})"
 
     def _core(self) -> OptimizerCore:
-        with self._visit() as visit:
+        with visiting(self) as visit:
             return visit.core
-
-    @contextlib.contextmanager
-    def _visit(self, *, write: bool = False) -> Iterator[Visit]:
-        if write:
-            _start_numba()
-        with transaction(self.path, write=write) as database:
-            visit = Visit(
-                database, restored_core(database.saved_optimizer(), self.algorithm, None, self.space.rules)
-            )
-            yield visit
-            if write:
-                visit.save()
-
-
-@functools.cache
-def _start_numba() -> None:
-    """The first kernel of a process takes longer than all the rest of a call: run one before locking."""
-    Codec(Space([(0, 1)]), 0).decode(np.zeros((1, 1)))

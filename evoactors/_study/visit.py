@@ -1,10 +1,13 @@
 """One visit to a study: its optimizer and its record of trials, changed together."""
 
+import contextlib
+import functools
 import json
 import math
 import time
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -12,11 +15,14 @@ from .._base.arrays import Floats, Ints
 from .._optimizer.batch import Batch
 from .._optimizer.core import OptimizerCore
 from .._optimizer.trials import told_before, told_dropped
+from .._reader.stored_run import restored_core
 from .._reader.study import study_readings
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, reconciled, same_columns
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._scores.reading import Readings
 from .._scores.scores import score
+from .._space.codec import Codec
+from .._space.space import Space
 from .._storage.database import (
     DONE,
     DROPPED,
@@ -27,11 +33,22 @@ from .._storage.database import (
     Database,
     StoredRows,
     packed,
+    transaction,
     unpacked,
 )
+from ..algorithms._algorithm import Algorithm
+from .holders import living
 
 # The status, the value, and the constraints with the further values.
 Told: TypeAlias = tuple[str, float | None, tuple[float, ...]]
+
+
+class Opened(Protocol):
+    """A study's file, and the code that it does not hold."""
+
+    path: Path
+    algorithm: Algorithm
+    space: Space
 
 
 class Visit:
@@ -53,12 +70,15 @@ class Visit:
     def save(self) -> None:
         self.database.save_optimizer(self.core.saved())
 
-    def ask(self, n: int | None) -> Batch:
+    def ask(self, n: int | None, holder: str | None = None, client: int = 0) -> Batch:
+        """The trials of a `holder` are released if it dies."""
         batch, now = self.core.ask(n), time.time()
         rows = (
             (trial, PENDING, packed(x), now) for trial, x in zip(batch.ids.tolist(), batch.x, strict=True)
         )
         self.database.executemany("INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, NULL, NULL)", rows)
+        if holder is not None:
+            self.database.hold(batch.ids.tolist(), holder, client)
         return batch
 
     def tell(
@@ -88,6 +108,7 @@ class Visit:
         if new:
             self.core.tell(ids[new], readings.only(new), strict=True)
             self.database.note_told(ids[new].tolist())
+            self._forget_holders(ids[new].tolist())
         for row in new + corrected:
             status, value, constraints = told[trial := int(ids[row])]
             content = status, value, None if status == FAILED else packed(constraints), trial
@@ -108,12 +129,35 @@ class Visit:
                 lost.append(trial)
         self.core.release(np.array(lost, np.int64))
         self._mark(lost, RELEASED)
+        self.database.executemany("UPDATE held SET holder = NULL WHERE id = ?", ((t,) for t in lost))
         return lost
+
+    def release_held(self, holder: str, client: int | None = None) -> None:
+        """Those of one client, or of all."""
+        query = "SELECT id FROM held WHERE holder = ? AND client = coalesce(?, client)"
+        self.release(np.array(self.database.execute(query, (holder, client)).fetchall()).ravel(), None)
+
+    def release_lost(self) -> None:
+        """The trials of workers and servers that have died."""
+        for holder in self.database.holders() - living(self.database.path):
+            query = "UPDATE held SET losses = losses + 1 WHERE holder = ? AND client = 0"  # no server's
+            self.database.execute(query, (holder,))
+            self.release_held(holder)
+
+    def retract(self, trials: list[int]) -> None:
+        """Take back the failures among these, with their budget, and release them."""
+        if failed := sorted(trial for trial in trials if self.known(trial, "status")[0] == FAILED):
+            points = [unpacked(self.known(trial, "x")[0]) for trial in failed]
+            self.core.retract(np.array(failed), np.array(points))
+            self._mark(failed, RELEASED)
+            for table in ("told", "info"):
+                self.database.executemany(f"DELETE FROM {table} WHERE id = ?", ((t,) for t in failed))
 
     def drop(self, ids: Ints) -> list[int]:
         left = [trial for trial in dict.fromkeys(ids.tolist()) if self.known(trial, "status")[0] != DROPPED]
         self.core.drop(np.array(left, np.int64))
         self._mark(left, DROPPED)
+        self._forget_holders(left)
         return left
 
     def inject(self, points: Floats, readings: Readings | None) -> int:
@@ -153,6 +197,12 @@ class Visit:
         if (found := self.database.trial(trial, columns)) is None:
             raise ValueError(f"{place}unknown id {trial}: expected an id that ask handed out")
         return found
+
+    def is_open(self, trial: int) -> bool:
+        return self.known(trial, "status")[0] in (PENDING, RELEASED)
+
+    def _forget_holders(self, ids: list[int]) -> None:
+        self.database.executemany("DELETE FROM held WHERE id = ?", ((trial,) for trial in ids))
 
     def _mark(self, ids: list[int], status: str) -> None:
         self.database.executemany("UPDATE trials SET status = ? WHERE id = ?", ((status, t) for t in ids))
@@ -202,3 +252,21 @@ class Visit:
         core.release(np.array([t.id for t in own if t.status == RELEASED], np.int64))
         self.database.execute("DELETE FROM pending")
         self._attach(core)
+
+
+@contextlib.contextmanager
+def visiting(study: Opened, *, write: bool = False) -> Iterator[Visit]:
+    if write:
+        _start_numba()
+    with transaction(study.path, write=write) as database:
+        saved = database.saved_optimizer()
+        visit = Visit(database, restored_core(saved, study.algorithm, None, study.space.rules))
+        yield visit
+        if write:
+            visit.save()
+
+
+@functools.cache
+def _start_numba() -> None:
+    """The first kernel of a process takes longer than all the rest of a call: run one before locking."""
+    Codec(Space([(0, 1)]), 0).decode(np.zeros((1, 1)))
