@@ -73,6 +73,7 @@ FEATURES = st.fixed_dictionaries(
         "constraint": st.sampled_from([None, None, "named", "skipping", "equality"]),
         "fails": st.booleans(),
         "noise": st.sampled_from(["none", "none", "denied", "hidden", "declared"]),
+        "seeds": st.sampled_from([None, None, "shared"]),
         "guesses": st.sampled_from([0, 0, 1, 3]),
         "earlier": st.sampled_from([0, 0, 1, 9]),
         "host": st.sampled_from(
@@ -85,6 +86,7 @@ FEATURES = st.fixed_dictionaries(
     }
 )
 PLAIN = {"relation": "none", "maximize": False, "guesses": 0, "earlier": 0, "left_out": 0, "meddling": set()}
+PLAIN |= {"seeds": None}
 
 
 def key(x):
@@ -105,7 +107,8 @@ class Run:
         self.functions = [rule for rule in rules if callable(rule)] or None
         self.rng = np.random.default_rng(self.seed)
         self.sign = -1 if self.maximize else 1
-        self.is_noisy = self.noise in ("hidden", "declared")
+        self.is_noisy = self.noise in ("hidden", "declared") or (self.noise == "none" and bool(self.seeds))
+        self.seed_of = {}
         self.out, self.asked, self.told, self.given, self.dropped = [], {}, {}, [], set()
         self.optimizer = self.begin()
 
@@ -121,6 +124,7 @@ class Run:
         options = {
             "algorithm": algorithm or named.get(self.algorithm, "auto"),
             "noisy": {"denied": False, "declared": True}.get(self.noise),
+            "seeds": self.seeds,
             "x0": self.random_points(self.guesses) if self.guesses else None,
             "warm_start": self.earlier_run() if self.earlier else None,
         }
@@ -181,6 +185,7 @@ class Run:
         for trial in batch:
             assert trial.id not in self.told and trial.id not in self.dropped and trial.id not in self.out
             assert key(self.asked.setdefault(trial.id, trial.x.copy())) == key(trial.x)
+            assert self.seed_of.setdefault(trial.id, trial.seed) == trial.seed
             assert self.is_allowed(trial.params)
             self.out.append(trial.id)
         assert len(self.told) + len(self.out) <= self.optimizer.budget

@@ -15,11 +15,12 @@ _ID = np.dtype(np.int64)
 # simulator's own Lehmer generator.
 _PRIME, _ROOT, _STRIDE = 2**31 - 1, 7, 1_000_000_007
 _NO_COLLECTIONS = (np.ndarray, str, bytes)
+OWN_SEED = 0  # in place of the number of a seed that trials share
 
 
-def trial_seed(run_seed: int, trial: int) -> int:
+def trial_seed(run_seed: int, trial: int, shared: int = OWN_SEED) -> int:
     """Powers of a primitive root take every value once, and lie far apart for neighbouring ids."""
-    return pow(_ROOT, derive_seed(run_seed, "trials") + trial * _STRIDE, _PRIME)
+    return pow(_ROOT, derive_seed(run_seed, "trials") + (-shared or trial) * _STRIDE, _PRIME)
 
 
 @attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
@@ -41,11 +42,12 @@ class Trial:
     space: Space = attrs.field(repr=False)
     island: int | None = None
     run_seed: int = attrs.field(default=0, repr=False)
+    shared: int = attrs.field(default=OWN_SEED, repr=False)
 
     @property
     def seed(self) -> int:
-        """For the simulator's own randomness: from 1 to 2³¹ − 2, and another for each trial of a run."""
-        return trial_seed(self.run_seed, self.id)
+        """For the simulator's own randomness: from 1 to 2³¹ − 2, and its own unless `seeds="shared"`."""
+        return trial_seed(self.run_seed, self.id, self.shared)
 
     @property
     def params(self) -> Any:
@@ -72,11 +74,14 @@ class Batch:
     space: Space = attrs.field(repr=False)
     island: Ints | None = None
     run_seed: int = attrs.field(default=0, repr=False)
+    shared: Ints | None = attrs.field(default=None, repr=False)  # it must travel with `ids` to a worker
 
     @property
     def seeds(self) -> Ints:
         """Each trial's `seed`."""
-        return np.array([trial_seed(self.run_seed, trial) for trial in self.ids.tolist()], np.int64)
+        shared = [OWN_SEED] * len(self.ids) if self.shared is None else self.shared.tolist()
+        pairs = zip(self.ids.tolist(), shared, strict=True)
+        return np.array([trial_seed(self.run_seed, *pair) for pair in pairs], np.int64)
 
     @property
     def params(self) -> list[Any]:
@@ -95,6 +100,7 @@ class Batch:
     def __getitem__(self, index: slice | Sequence[int] | np.ndarray[Any, Any]) -> "Batch": ...
     def __getitem__(self, index: Any) -> "Trial | Batch":
         island = None if self.island is None else self.island[index]
+        shared = None if self.shared is None else self.shared[index]
         if isinstance(index, int | np.integer):
             return Trial(
                 int(self.ids[index]),
@@ -102,8 +108,9 @@ class Batch:
                 self.space,
                 None if island is None else int(island),
                 self.run_seed,
+                OWN_SEED if shared is None else int(shared),
             )
-        return Batch(self.ids[index], self.x[index], self.space, island, self.run_seed)
+        return Batch(self.ids[index], self.x[index], self.space, island, self.run_seed, shared)
 
 
 def joined(parts: Sequence[Batch], space: Space) -> Batch:
@@ -111,7 +118,10 @@ def joined(parts: Sequence[Batch], space: Space) -> Batch:
         return parts[0]
     if not parts:
         return Batch(np.empty(0, np.int64), np.empty((0, space.dim)), space)
-    return Batch(np.concatenate([p.ids for p in parts]), np.concatenate([p.x for p in parts]), space)
+    batch = Batch(np.concatenate([p.ids for p in parts]), np.concatenate([p.x for p in parts]), space)
+    if shared := [p.shared for p in parts if p.shared is not None]:
+        batch.shared = np.concatenate(shared)
+    return batch
 
 
 def seeded(batch: Batch, run_seed: int) -> Batch:

@@ -27,6 +27,7 @@ from .interface import UNLIMITED, Looped
 from .memory import Memory
 from .monitor import StopMonitor
 from .noise.final import NoisyStopMonitor
+from .noise.seeds import SharingTable
 from .observers import Observer, Observers, ProgressEmitter
 from .search import Search
 from .stop import STOPPED
@@ -88,7 +89,7 @@ class OptimizerCore:
         self._run = self._search.run
         self._run.island = place.island or 0
         self._run.team = place.team
-        self._table = TrialTable(codec)
+        self._table = (SharingTable if task.options["seeds"] else TrialTable)(codec)
         self._filters = Filters(task, algorithm, self._search, self._table)
         keeps_best = isinstance(algorithm, Composite) and algorithm.keeps_best_trials
         self._observers = Observers(codec, task.objective_count, budget, place.islands, keeps_best)

@@ -15,6 +15,7 @@ from .memory import MOST_REMEMBERED, Memory
 from .noise.detection import LEAST_BUDGET, NoiseTest
 from .noise.final import FinalRace
 from .noise.race import Race
+from .noise.seeds import SharedSeeds, SharingTable
 from .search import Search
 from .task import Task
 from .trials import OpenBatch, Trials, TrialTable
@@ -91,11 +92,14 @@ class Filters:
         self.width = None if search.composite is None else Width(search, self.extras)
         self.race: FinalRace | None = None
         run, noisy = search.run, task.options["noisy"]
+        self.seeds = SharedSeeds(search, table) if isinstance(table, SharingTable) else None
+        if noisy is None and self.seeds is not None:
+            noisy = True
         finds_out = isinstance(algorithm, Composite) and algorithm.tests_for_noise
         # A long run on real variables hardly ever repeats a point, so it is spared the cost of a memory.
         may_repeat = run.discrete.any() or (run.budget or 0) <= MOST_REMEMBERED
         if noisy:
-            self.race = FinalRace(search, table)
+            self.race = self._new_race()
         elif noisy is False or (finds_out and may_repeat) or search.codec.conditions is not None:
             self._with_memory().remembers_own = True
         if noisy is None and finds_out and (run.budget or LEAST_BUDGET) >= LEAST_BUDGET:
@@ -147,7 +151,7 @@ class Filters:
                 self.test = NoiseTest(self.search, self._withdraw, self._conclude)
                 self.test.restore(saved["test"])
             if saved["race"]:
-                self.race = FinalRace(self.search, self.table)
+                self.race = self._new_race()
                 self.race.restore(saved["race"])
         elif layout is not None:
             self.refit(None, layout)
@@ -168,10 +172,13 @@ class Filters:
         self.test = None
         if is_noisy:
             self.memory = None
-            self.race = FinalRace(self.search, self.table)
+            self.race = self._new_race()
         self._list()
 
+    def _new_race(self) -> FinalRace:
+        return FinalRace(self.search, self.table, (self.seeds or self.search).propose)
+
     def _list(self) -> None:
-        ordered = self.allowed, self.memory, self.test, self.width, self.race
+        ordered = self.allowed, self.memory, self.test, self.width, self.seeds, self.race
         self.active = [each for each in ordered if each is not None]
         self.source = self.race or self.search

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, TypedDict
 
-from .._base.checks import flag, number
+from .._base.checks import flag, number, one_of
 from .._base.options import Flag, Option
 from ..algorithms import Algorithm
 from ..events import Event
@@ -65,6 +65,17 @@ class TaskOptions(TypedDict, total=False):
             flag=Flag(
                 bool, "Whether a point gives other values when evaluated again.", None, "--noisy/--no-noisy"
             ),
+        ),
+    ]
+    seeds: Annotated[
+        str | None,
+        Option(
+            None,
+            'With "shared", trials that are compared get the same `trial.seed`, so that its luck cancels, '
+            'and the objective counts as noisy. By default, or with "own", each trial has another.',
+            check=lambda name, value: None if one_of(name, value, ("own", "shared")) == "own" else value,
+            must_match=True,
+            flag=Flag(str, "With shared, trials that are compared get the same {seed}.", "own|shared"),
         ),
     ]
     objectives: Annotated[

@@ -90,6 +90,11 @@ class Search:
         samples = self.composite is not None and self.composite.only_samples_first
         return samples and self.state is None and not self.run.started_by_user
 
+    @property
+    def forgets_values(self) -> bool:
+        """Whether the batch that it has just proposed is compared with no earlier one."""
+        return self.composite is not None and self.state is not None and self.composite.forgets(self.state)
+
     def stages(self) -> list[tuple[str, int]]:
         since = self.earlier_stages[-1][1] if self.earlier_stages else 0
         own = [] if self.state is None else self.engine.stages(self.state)

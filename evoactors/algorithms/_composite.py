@@ -74,6 +74,16 @@ class Composite(Algorithm):
         """
         return None
 
+    def forgets(self, state: State) -> bool:
+        """Whether it now ranks each batch by itself, so that each may have another shared seed.
+
+        Parameters
+        ----------
+        state
+            The algorithm's state.
+        """
+        return False
+
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         """`compete`, by the inner algorithm that asked for each point.
 

@@ -1,6 +1,7 @@
 """The end of a noisy run: the filter that keeps a reserve for the race, and the `Stop` that waits for it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,12 @@ class FinalRace(Filter):
 
     needs_every_result = True
 
-    def __init__(self, search: Search, table: TrialTable) -> None:
+    def __init__(
+        self, search: Search, table: TrialTable, propose: Callable[[int, Floats], OpenBatch]
+    ) -> None:
+        """`propose` gives the batches until the race."""
         self.search = search
+        self.searching = propose
         self.run = search.run
         self.table = table
         self.kind = Race if self.run.objectives == 1 else FrontRace
@@ -50,7 +55,7 @@ class FinalRace(Filter):
         race = self._due_race(first)
         self.is_racing = race is not None
         if race is None:
-            return self.search.propose(first, queue)
+            return self.searching(first, queue)
         batch = OpenBatch(self.search.codec, first, race.points[:0], self.run.batches)
         batch.add(self._trials(race, *race.next_round(self.run, self.table.handed)))
         batch.own = None

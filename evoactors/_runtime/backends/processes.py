@@ -105,7 +105,7 @@ class ProcessWorkers(OwnWorkers):
         return self.waiting.submit(worker.exchange, self.packed), worker
 
     def call(self, worker: _Worker, batch: Batch) -> Future[Any]:
-        return self.waiting.submit(worker.exchange, (batch.ids, batch.x))
+        return self.waiting.submit(worker.exchange, (batch.ids, batch.x, batch.shared))
 
     def end(self, worker: _Worker, identity: Any = None) -> None:
         worker.end(0.0)
@@ -140,8 +140,8 @@ def serve(descriptor: int) -> None:
         while True:
             sys.stdout.flush()
             driver.send(answer)
-            ids, x = driver.recv()
+            ids, x, shared = driver.recv()
             try:
-                answer = objective(Batch(ids, x, space))
+                answer = objective(Batch(ids, x, space, shared=shared))
             except (TypeError, ValueError) as error:  # a vectorized objective's answer cannot be read
                 answer = error

@@ -3,6 +3,8 @@
 import contextvars
 from collections.abc import Sized
 
+import attrs
+
 from ..._optimizer.batch import Batch, Trial
 
 # The batch under way, the run's seed and count of islands, and the answers so far. It is set once per batch.
@@ -21,5 +23,7 @@ def current_trial() -> Trial | None:
     batch, seed, islands, answers = under_way
     if len(answers) >= len(batch):  # a task that has outlived its evaluation
         return None
-    number, x = int(batch.ids[len(answers)]), batch.x[len(answers)].copy()
-    return Trial(number, x, batch.space, number % islands if islands else None, seed)
+    trial = batch[len(answers)]
+    return attrs.evolve(
+        trial, x=trial.x.copy(), island=trial.id % islands if islands else None, run_seed=seed
+    )

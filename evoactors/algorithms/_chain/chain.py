@@ -116,6 +116,10 @@ class Chain(Composite):
         else:
             super().replace(state, run, slots, x, y)
 
+    def forgets(self, state: State) -> bool:
+        engine = runner.rebuilt((state.next or state.now).engine)
+        return isinstance(engine, Engine) and engine.forgets
+
     def members(self, state: State) -> State:
         return runner.members(state.now)
 

@@ -45,6 +45,7 @@ class Engine(Algorithm):
 
     sequential: ClassVar[bool] = False  # each batch needs the results of the last, so extras are of no use
     descends: ClassVar[bool] = False  # it follows the slope from the best point of its first batch
+    forgets: ClassVar[bool] = False  # it ranks each batch by itself
 
     def findings(self, state: State, run: Run) -> Findings:
         return Findings()

@@ -34,6 +34,7 @@ class Strategy(Engine):
 
     name = "cmaes"
     state_version = 1
+    forgets = True
 
     population: int
     sigma: float = 0.2

@@ -31,6 +31,9 @@ class Wrapper(Composite):
     def searches(self, state: State) -> tuple[Floats, int] | None:
         return self.inner.searches(state.inner) if isinstance(self.inner, Composite) else None
 
+    def forgets(self, state: State) -> bool:
+        return isinstance(self.inner, Composite) and self.inner.forgets(state.inner)
+
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         return deliver(self.inner, state.inner, run, points)
 

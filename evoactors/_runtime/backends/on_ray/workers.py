@@ -22,8 +22,8 @@ class EvaluationWorker:
         self.objective.warm_up()  # or compiling would count toward the first timeout
         return ProcessId.here()
 
-    def evaluate(self, ids: Ints, x: Floats) -> Evaluated:
-        return self.objective(Batch(ids, x.copy(), self.space))
+    def evaluate(self, ids: Ints, x: Floats, shared: Ints | None) -> Evaluated:
+        return self.objective(Batch(ids, x.copy(), self.space, shared=shared))
 
 
 class RayWorkers(OwnWorkers):
@@ -41,7 +41,7 @@ class RayWorkers(OwnWorkers):
         return actor.load.remote(self.packed, ProcessId.here()).future(), actor
 
     def call(self, worker: Any, batch: Batch) -> Future[Any]:
-        return worker.evaluate.remote(batch.ids, batch.x).future()
+        return worker.evaluate.remote(batch.ids, batch.x, batch.shared).future()
 
     def end(self, worker: Any, identity: ProcessId | None = None) -> None:
         self.placement.end(worker, identity)
