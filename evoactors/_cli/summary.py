@@ -62,9 +62,7 @@ def run_summary(result: Result) -> dict[str, Any]:
 
 
 def _history(result: Result) -> dict[str, Any]:
-    if isinstance(result, FrontResult):
-        return {}
-    return {"history": {name: result.history[name] for name in ("nfev", "fun", "violation")}}
+    return {"history": {name: result.history[name] for name in result.history.dtype.names or ()}}
 
 
 def save_plot(result: Result, path: Path | None) -> None:

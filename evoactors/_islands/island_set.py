@@ -44,6 +44,9 @@ class IslandSet(IslandScheduler):
         each = [island.core.standing() for island in self.all]
         return best_of(best for best, _ in each), sum(failures for _, failures in each)
 
+    def front_values(self) -> Floats:
+        return np.vstack([island.core.front_values() for island in self.all])
+
     def population(self, island: int | None = None) -> Population:
         """The members of one island, or of all that are here."""
         chosen = self.all if island is None else [self.islands[island]]

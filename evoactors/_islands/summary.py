@@ -56,7 +56,10 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
     counted = [result for result in counted if len(result.ineq) or len(result.eq)] or counted
     if model.task.objectives:
         front = joined_fronts([result.front for result in counted])
-        best, found = counted[0], {"front": front, **worst_constraints(front)}
+        best, found = (
+            counted[0],
+            {"front": front, "milestones": _milestones(results), **worst_constraints(front)},
+        )
     else:
         best = _best(counted, results, islands, sign)
         found = {"history": _history(results, sign, model.synchronous)}
@@ -117,6 +120,14 @@ def numbered(part: Evaluations, island: int, count: int) -> Evaluations:
     """With the ids that the caller knows."""
     ids = np.where(part.ids == NO_ID, NO_ID, part.ids * count + island)
     return part._replace(ids=ids, info=keyed(ids, part.info_by_row() if part.info else []))
+
+
+def _milestones(results: Sequence[Any]) -> Floats:
+    """Those of all islands, with the ids that the caller knows."""
+    parts = [result.milestones.copy() for result in results]
+    for island, part in enumerate(parts):
+        part[:, -1] = np.where(part[:, -1] == NO_ID, NO_ID, part[:, -1] * len(parts) + island)
+    return np.vstack(parts)
 
 
 def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.recarray[Any, Any]:

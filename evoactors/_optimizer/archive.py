@@ -17,6 +17,8 @@ from .._space.codec import Codec
 from .trials import Trials
 
 MOST_POINTS, KEPT_SHARE = 10_000, 0.8
+MILESTONE_POINTS = 64
+MILESTONE_RATIO = 1.3  # of the entries at one milestone and at the one before
 _LAST_ID = 2.0**62  # of equal values the lowest id stays, and any trial before a result from outside
 
 
@@ -25,6 +27,9 @@ class Archive:
 
     `keys` has a row for each, sorted: the values, the id, and its row in `rows`, which holds the point and
     its score. That table is only appended to, so that a newcomer moves no points.
+
+    `milestones` has the values and ids of samples of earlier fronts, for the history of a run whose log is
+    not whole.
     """
 
     def __init__(self, codec: Codec, objectives: int) -> None:
@@ -33,6 +38,8 @@ class Archive:
         self.info: dict[int, Info] = {}  # by row
         self.entries = 0  # how many points have ever entered
         self.is_thinned = False
+        self.milestones = np.empty((0, objectives + 1))
+        self.next_milestone = 0.0  # in entries
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -48,6 +55,12 @@ class Archive:
         if len(self.keys) > MOST_POINTS:
             self.keys = self.keys[thinned(self.keys[:, :-2], int(KEPT_SHARE * MOST_POINTS))]
             self.is_thinned = True
+        if self.entries >= self.next_milestone:
+            self._add_milestone()
+
+    @property
+    def values(self) -> Floats:
+        return self.keys[:, : self.objectives]
 
     def evaluations(self, layout: Layout | None) -> tuple[Evaluations, list[Info]]:
         """Its points, and the info of each."""
@@ -59,15 +72,25 @@ class Archive:
     def snapshot(self) -> list[Any]:
         places = self.keys[:, -1].astype(np.int64)
         info = [self.info.get(place, {}) for place in places.tolist()] if self.info else []
-        return [self.keys[:, :-1], self.rows[places], info, self.entries, self.is_thinned]
+        saved = [self.keys[:, :-1], self.rows[places], info, self.entries, self.is_thinned]
+        return [*saved, self.milestones, self.next_milestone]
 
     def restored(self, saved: list[Any]) -> "Archive":
         """A new one of this kind."""
         archive = Archive(self.codec, self.objectives)
-        keys, archive.rows, info, archive.entries, archive.is_thinned = saved
+        keys, archive.rows, info, archive.entries, archive.is_thinned = saved[:5]
+        if len(saved) > 5:
+            archive.milestones, archive.next_milestone = saved[5:]
         archive.keys, archive.used = np.column_stack([keys, np.arange(len(keys))]), len(keys)
         archive.info = {row: each for row, each in enumerate(info) if each}
         return archive
+
+    def _add_milestone(self) -> None:
+        count = min(len(self.keys), MILESTONE_POINTS)
+        sample = self.keys[np.linspace(0, len(self.keys) - 1, count).round().astype(np.int64), :-1]
+        sample[sample[:, -1] == _LAST_ID, -1] = NO_ID
+        self.milestones = np.vstack([self.milestones, sample])
+        self.next_milestone = MILESTONE_RATIO * self.entries
 
     def _append(self, rows: Floats) -> None:
         end, self.entries = self.used + len(rows), self.entries + len(rows)

@@ -93,7 +93,8 @@ class OptimizerCore:
         self._filters = Filters(task, algorithm, self._search, self._table)
         keeps_best = isinstance(algorithm, Composite) and algorithm.keeps_best_trials
         self._observers = Observers(codec, task.objective_count, budget, place.islands, keeps_best)
-        self._monitor = StopMonitor(task.stop, task.sign, self._search)
+        front = self.front_values if task.objectives else None
+        self._monitor = StopMonitor(task.stop, task.sign, self._search, front)
         self._progress = ProgressEmitter(codec, task.sign, place.island)
         self._is_driven = False
         self._busiest = 0  # the most trials that were outstanding at once, since the latest batch opened
@@ -671,6 +672,10 @@ class OptimizerCore:
     def standing(self) -> tuple[Floats | None, int]:
         best = self._observers.best_with(self._told())
         return best.y, best.failures
+
+    def front_values(self) -> Floats:
+        archive = self._observers.archive_with(self._told())
+        return np.empty((0, 1)) if archive is None else archive.values
 
     def best_point(self) -> tuple[Floats, Floats] | None:
         """Of the results that were committed: a row of search coordinates, and its score."""

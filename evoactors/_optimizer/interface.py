@@ -84,6 +84,9 @@ class Core(TrialSource, Protocol):
     def standing(self) -> tuple[Floats | None, int]:
         """The best score so far, and how many evaluations have failed."""
 
+    def front_values(self) -> Floats:
+        """With several objectives, the minimised values on the front; or on those of all islands."""
+
     def saved(self) -> dict[str, Any]:
         """The content of a saved file. `restore` takes its "state"."""
 

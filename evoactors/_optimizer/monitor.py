@@ -2,12 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from .._base.arrays import Floats, comparable
+from .._result.front_volume import reference_of, volume
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, best_index, failed, spread_of
 from .memory import Memory
 from .search import Search
@@ -15,6 +17,7 @@ from .stop import Stop
 from .trials import Trials
 
 SMALL_SPACE = 4096
+LEAST_GROWTH = 1e-4  # of a front's hypervolume, within the generations of `stagnation`
 
 
 class StopMonitor:
@@ -25,9 +28,13 @@ class StopMonitor:
     checks: bool
     checks_parts: bool
 
-    def __init__(self, stop: Stop, sign: float, search: Search) -> None:
+    def __init__(self, stop: Stop, sign: float, search: Search, front: Callable[[], Floats] | None) -> None:
+        """With several objectives, `front` gives the values on it."""
         self.stop = stop
         self.search = search
+        self.front = front
+        self.earlier_front: Floats | None = None  # to measure its growth against
+        self.earlier_front_at = 0  # the generation of that
         self.target = math.nan if stop.target is None else sign * stop.target  # not even -inf reaches NaN
         self.reason: str | None = None
         self.improved_at = 0  # the generation of the latest best point
@@ -101,9 +108,11 @@ class StopMonitor:
         before_limit, before_stagnation = self.generations_left()
         members, stop, searches = self.search.members, self.stop, self._searches()
         searched_in_vain = searches is None or searches[1] > self.improved_at
+        if not searched_in_vain:
+            self.earlier_front = None
         if before_limit <= 0:
             self.fire("generations")
-        elif before_stagnation <= 0 and searched_in_vain:
+        elif searched_in_vain and (before_stagnation <= 0 or self._has_front_settled()):
             self.fire("stagnation")
         if members is None:
             return
@@ -117,6 +126,20 @@ class StopMonitor:
             np.nan_to_num(self.search.codec.decode(members.x)), stop.diameter or 0.0
         ):
             self.fire("diameter")
+
+    def _has_front_settled(self) -> bool:
+        """Points never cease to enter a continuous front, so its volume is compared once in a while."""
+        if self.front is None or self.stop.stagnation is None:
+            return False
+        earlier, generation = self.earlier_front, self.search.run.generation
+        if earlier is not None and generation < self.earlier_front_at + self.stop.stagnation:
+            return False
+        self.earlier_front = front = self.front().copy()
+        self.earlier_front_at = generation
+        if earlier is None or not len(earlier):
+            return False
+        reference = reference_of(front)
+        return volume(front, reference) <= (1 + LEAST_GROWTH) * volume(earlier, reference) < math.inf
 
     def _count_points(self, results: Trials) -> None:
         if self.seen is not None:
@@ -134,10 +157,12 @@ class StopMonitor:
 
     def snapshot(self) -> list[Any]:
         seen = None if self.seen is None else np.array(sorted(self.seen))
-        return [self.reason, self.improved_at, self.seconds if self.timed else 0.0, seen]
+        saved = [self.reason, self.improved_at, self.seconds if self.timed else 0.0, seen]
+        return saved if self.earlier_front is None else [*saved, self.earlier_front, self.earlier_front_at]
 
     def restore(self, saved: list[Any]) -> None:
-        self.reason, self.improved_at, self.earlier_seconds, seen = saved
+        self.reason, self.improved_at, self.earlier_seconds, seen = saved[:4]
+        self.earlier_front, self.earlier_front_at = saved[4:] or (None, 0)
         self.started = None
         self.seen = None if seen is None else set(map(tuple, seen.tolist()))
 

@@ -26,7 +26,7 @@ class Stop:
     seconds
         This much time has passed since the first ask.
     stagnation
-        The best has not improved for this many generations.
+        The best has not improved for this many generations; or a front's hypervolume, by 0.01%.
     spread
         The members' values, and their violations, differ by no more than this.
     std

@@ -97,7 +97,7 @@ def _front(
     else:
         found = Evaluations(np.array([best.trial]), point[None], best.y[None], run.layout, {})
         front = front_among(task.space, objectives, found, [best.info or {}])
-    return FrontResult(front=front, **worst_constraints(front), **facts)
+    return FrontResult(front=front, milestones=archive.milestones, **worst_constraints(front), **facts)
 
 
 def _common(task: Task, search: Search, best: BestSoFar, facts: dict[str, Any]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ class Task:
             if getattr(self.stop, name) is not None:
                 raise ValueError(
                     f"a {name} has no meaning with several objectives: stop by the budget, seconds, "
-                    "generations, or stagnation, which counts the generations since a point entered the front"
+                    "generations, or stagnation, which ends a front that has stopped growing"
                 )
 
     @classmethod

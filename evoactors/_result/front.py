@@ -1,6 +1,7 @@
 """The best trade-offs that a run found."""
 
 import functools
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,11 @@ from .._scores.dominance import non_dominated, normalised
 from .._scores.info import Info, without_notes
 from .._scores.layout import true_violation, values_in
 from .._scores.objectives import Objectives
+from .._scores.penalties import penalised, sure_penalties, unpenalised
 from .._scores.ranking import VIOLATION, order
 from .._space.space import Space
 from .._storage.container import FilePath
+from .front_volume import reference_of, volume
 from .trials import NO_ID, Evaluations, columns_of, joined, readings_of
 
 if TYPE_CHECKING:
@@ -135,9 +138,7 @@ class Front:
             The worst value to accept: the most for an objective that is minimised, and else the least. None
             stands for no limit.
         """
-        if not self.feasible:
-            raise ValueError("no point was feasible, so there is none to pick: see result.violated")
-        values, signs = self._minimised(), self.objectives.signs
+        scaled, values, signs = self._scaled(), self._minimised(), self.objectives.signs
         shares = np.ones(len(signs)) if weights is None else self._for_each("weights", weights, 0.0)
         if (shares < 0).any() or not shares.any():
             raise ValueError(f"weights must be at least 0, and one above it, got {weights!r}")
@@ -145,8 +146,15 @@ class Front:
         if not (within := ~(values > most).any(axis=1)).any():
             reach = ", ".join(f"{name} from {v.min():.6g} to {v.max():.6g}" for name, v in self._by_name())
             raise ValueError(f"no point of the front is within the limits {limits!r}. It has {reach}.")
-        sums = normalised(values) @ (shares / shares.max() + 1e-12)
+        sums = scaled @ (shares / shares.max() + 1e-12)
         return self[int(np.where(within, sums, np.inf).argmin())]
+
+    def compromise(self) -> FrontPoint:
+        """The point nearest to the ideal one, which has the best value of every objective.
+
+        Each objective is scaled to its range on the front. Unlike `pick`, it can choose on a concave part.
+        """
+        return self[int(np.hypot.reduce(self._scaled(), axis=1).argmin())]
 
     def spread(self, count: int) -> "Front":
         """So many points, or all, as evenly spread as can be and with the extremes among them.
@@ -156,21 +164,27 @@ class Front:
         count : int
             How many.
         """
-        return self._only(np.sort(thinned(self._minimised(), whole_number("count", count, 1))))
+        count, values = whole_number("count", count, 1), self._minimised()
+        rows = np.flatnonzero(~penalised(values))
+        if len(rows) < count:
+            rows = np.arange(len(values))
+        return self._only(np.sort(rows[thinned(values[rows], count)]))
 
-    def hypervolume(self, reference: Any) -> float:
+    def hypervolume(self, reference: Any = None) -> float:
         """The volume that the front dominates, in the objectives' own units; 0 if nothing was feasible.
 
         Parameters
         ----------
-        reference : list or dict by name
+        reference : list or dict by name, optional
             For each objective the worst value that counts. Volumes compare only under the same reference.
+            By default it lies beyond this front's worst values, by a tenth of its range.
         """
-        import moocore
-
-        corner = self.objectives.signs * self._for_each("reference", reference, None)
-        inside = self._minimised()[(self._minimised() < corner).all(axis=1)]
-        return float(moocore.hypervolume(inside, ref=corner)) if self.feasible and len(inside) else 0.0
+        values = self._minimised()
+        if reference is None:
+            corner = reference_of(values)
+        else:
+            corner = self.objectives.signs * self._for_each("reference", reference, None)
+        return volume(values, corner, exact=True) if self.feasible else 0.0
 
     def igd_plus(self, known: Any) -> float:
         """IGD+ (Ishibuchi et al. 2015): how far this front stays behind a known one, in the mean.
@@ -227,6 +241,13 @@ class Front:
     def _minimised(self) -> Floats:
         return values_in(self.evaluations.y, len(self.names)) if len(self) else np.empty((0, len(self.names)))
 
+    def _scaled(self) -> Floats:
+        """For a choice among the points: each objective from 0 at its best to 1 at its worst."""
+        if not self.feasible:
+            raise ValueError("no point was feasible, so there is none to pick: see result.violated")
+        values = self._minimised()
+        return normalised(values, by=unpenalised(values))
+
     def _by_name(self) -> Iterator[tuple[str, Floats]]:
         return zip(self.names, self.values.T, strict=True)
 
@@ -277,7 +298,23 @@ def front_among(
     # Of equal values a trial stays, since its copies on other islands lack its id and its info.
     feasible = feasible[np.argsort(found.ids[feasible] == NO_ID, kind="stable")]
     rows = feasible[non_dominated(values_in(y[feasible], len(objectives)))]
+    rows = rows[_without_penalties(values_in(y[rows], len(objectives)), objectives)]
     return among[rows[::-1] if objectives.maximized[0] else rows]
+
+
+def _without_penalties(values: Floats, objectives: Objectives) -> Ints:
+    """The rows of a front that count, with a warning of the others."""
+    cells = sure_penalties(values)
+    if cells.any(axis=1).all():
+        return np.arange(len(values))
+    for j in np.flatnonzero(cells.any(axis=0)):
+        penalty = objectives.signs[j] * values[cells[:, j], j].min()
+        warnings.warn(
+            f"{objectives.names[j]} = {penalty:.3g} is taken for a penalty, so such points are in "
+            "result.trials but not on the front. Return None for a failure.",
+            stacklevel=1,
+        )
+    return np.flatnonzero(~cells.any(axis=1))
 
 
 def joined_fronts(fronts: Sequence[Front]) -> Front:

@@ -6,9 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .._base.arrays import Floats
 from .._scores.objectives import Objectives
 from .._storage.container import FilePath
 from .front import Front
+from .front_volume import history_of, reference_of
 from .importance import Importance, importance_of
 from .limits import at_bounds
 from .result import Result
@@ -21,7 +23,6 @@ _INSTEAD = {
     "folder": 'the program\'s folder and result.front.columns["id"]',
     "info": "result.front.info",
     "stderr": "result.front.stderr",
-    "history": "result.trials, or result.front.hypervolume(reference) as the run goes on",
 }
 
 
@@ -33,6 +34,7 @@ class FrontResult(Result):
     """
 
     front: Front
+    milestones: Floats = attrs.field(factory=lambda: np.empty((0, 0)))  # see `Archive`
     x: Any = attrs.field(init=False)
     fun: Any = attrs.field(init=False)
     id: Any = attrs.field(init=False)
@@ -62,6 +64,10 @@ class FrontResult(Result):
         return len(self.front) > 0 and not np.isnan(self.front.values).any()
 
     def __getattr__(self, name: str) -> Any:
+        if name == "history":  # measured when it is first asked for
+            reference = reference_of(self.front.values * self.objectives.signs)
+            object.__setattr__(self, name, history_of(self.log, self.milestones, self.nfev, reference))
+            return self.history
         if name in _INSTEAD:
             raise AttributeError(
                 f"with several objectives there is no one best point, and no {name}: use {_INSTEAD[name]}"

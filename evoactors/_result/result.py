@@ -118,7 +118,7 @@ class Result:
         "budget", "exhausted", "interrupted", "stopped", "error", or the rule of a `Stop`; None while the run
         goes on.
     history : record array
-        The best so far, as the columns nfev, fun and violation.
+        The best so far, as the columns nfev, fun and violation. A front has `hypervolume` in place of `fun`.
     stages
         What `auto` ran, and from which evaluation on.
     traceback

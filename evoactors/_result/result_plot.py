@@ -13,10 +13,10 @@ from .._scores.layout import values_in
 from .._scores.ranking import VIOLATION
 from .._storage.container import FilePath
 from .axes import axis_limits, axis_scale
-from .course import curve_of, evaluation_numbers
+from .course import curve_of
 from .figures import COLOURS, Plot, plain, text
 from .importance import by_importance
-from .trials import is_whole, joined
+from .trials import evaluation_numbers, is_whole, joined
 
 MOST_PANELS, MOST_BARS, MOST_DOTS, MOST_STAGES = 6, 12, 3_000, 12
 GREY = "#bbbbbb"

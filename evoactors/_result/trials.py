@@ -95,6 +95,11 @@ def columns_of(
     return columns
 
 
+def evaluation_numbers(ids: Ints) -> Ints:
+    """Each row's place in the run, by id; 0 for a result from outside."""
+    return np.searchsorted(np.sort(ids[ids != NO_ID]), ids, side="right")
+
+
 def is_whole(log: Sequence[Evaluations], nfev: int) -> bool:
     """Whether these are all of a run's evaluations, and not only the best of a long one."""
     return sum(int((part.ids != NO_ID).sum()) for part in log) >= nfev

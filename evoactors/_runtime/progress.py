@@ -4,22 +4,31 @@ import datetime
 import math
 import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
 from .._base.arrays import Floats
 from .._optimizer.task import Task
+from .._result.front_volume import reference_of, volume
+from .._scores.dominance import non_dominated
+from .._scores.penalties import sure_penalties
 from .._scores.ranking import VALUE, VIOLATION
 
 WIDTH = 12  # of the bar, in characters
+MEASURING_SHARE = 0.02  # of the time, at most, for a front's hypervolume
+LONGEST_WAIT = 5.0  # seconds between two of those; the first may have to compile
 NOTEBOOK_SECONDS = 0.5  # between updates there, each of which is a message to the browser
 
 
 class Bar:
     """What is said, and on what."""
 
-    def __init__(self, nfev: int, task: Task) -> None:
+    def __init__(self, nfev: int, task: Task, front_values: Callable[[], Floats]) -> None:
         """`nfev` is where a resumed run begins."""
-        self.sign, self.label = task.sign, f"best {task.objectives.names[0]}" if task.objectives else "best"
+        self.sign = task.sign
+        self.front_values = front_values if task.objectives else None
+        self.front_text = ""
+        self.next_measure = 0.0
         self.first, self.began, self.line = nfev, time.monotonic(), Line()
 
     def show(
@@ -36,14 +45,32 @@ class Bar:
         ]
         self.line.show(nfev / budget if budget else None, ", ".join(str(part) for part in parts if part))
 
+    def expire(self) -> None:
+        """Have the front measured anew, for the last line."""
+        self.next_measure = 0.0
+
     def close(self) -> None:
         self.line.close()
 
     def _best(self, best: Floats | None) -> str:
         if best is None or best[VALUE] == math.inf:
             return "no value yet"
-        text = f"{self.label} {self.sign * best[VALUE]:.6g}"
+        if self.front_values is None:
+            text = f"best {self.sign * best[VALUE]:.6g}"
+        else:
+            text = "nothing feasible" if best[VIOLATION] else self._front(self.front_values)
         return f"{text} (violation {best[VIOLATION]:.3g})" if best[VIOLATION] else text
+
+    def _front(self, front_values: Callable[[], Floats]) -> str:
+        if (began := time.monotonic()) >= self.next_measure:
+            values = front_values()
+            values = values[non_dominated(values)]
+            values = values[~sure_penalties(values).any(axis=1)]
+            self.front_text = (
+                f"front of {len(values):,}, hypervolume {volume(values, reference_of(values)):.6g}"
+            )
+            self.next_measure = began + min((time.monotonic() - began) / MEASURING_SHARE, LONGEST_WAIT)
+        return self.front_text
 
 
 class Line:

@@ -5,6 +5,7 @@ import math
 from typing import Any, Protocol, TypeAlias
 
 import attrs
+import numpy as np
 
 from .._base.arrays import Floats
 from .._islands.commands import Command, Extend, Inject, Migrate, Reopen
@@ -45,6 +46,7 @@ class RemoteArchipelago:
         self.told: set[int] = set()  # those ids of the journal that the snapshot holds
         self.nfev, self.failures, self.done, self.listening = 0, 0, False, False
         self.best: Floats | None = None
+        self.fronts: list[Floats] = []  # each host's values, if the progress line needs them
         self.summaries: list[IslandSummary] | None = None  # at the end of the run
         self.layout: Layout | None = None
         self.hosts: LiveHosts | None = None
@@ -87,6 +89,9 @@ class RemoteArchipelago:
 
     def standing(self) -> tuple[Floats | None, int]:
         return self.best, self.failures
+
+    def front_values(self) -> Floats:
+        return np.vstack([np.empty((0, self.task.objective_count)), *self.fronts])
 
     def is_told(self, trial: int) -> bool:
         return trial in self.told

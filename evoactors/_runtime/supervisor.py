@@ -139,9 +139,10 @@ class Supervisor(Collector):
             if not self.is_remote:  # hosts save as soon as they have built their islands
                 self.save(announce=False)  # at once, so that a bad path costs no evaluation
             if progress:
-                self.bar = Bar(core.nfev, core.task)
+                self.bar = Bar(core.nfev, core.task, lambda: self.core.front_values())
                 opened.callback(self.bar.close)
                 opened.callback(self.show)
+                opened.callback(self.bar.expire)
             if progress or self.checkpoint is not None:
                 self.next_tick = 0.0
             yield

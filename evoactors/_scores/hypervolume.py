@@ -114,11 +114,11 @@ def _thin_solid(z: Floats, layers: Ints, count: int) -> Flags:
 
 
 @kernel
-def contributions(z: Floats) -> Floats:
+def contributions(z: Floats, corner: float) -> Floats:
     """The volume that each point of a front with three objectives covers alone."""
     among, stairs, volumes = np.ones(len(z), np.bool_), np.empty((len(z) + 2, 2)), np.empty(len(z))
     layers = z[:, 2].argsort(kind="mergesort")
     for i in range(len(z)):
         among[i] = False
-        volumes[i], among[i] = _added_volume(z, layers, among, z, i, CORNER, stairs), True
+        volumes[i], among[i] = _added_volume(z, layers, among, z, i, corner, stairs), True
     return volumes

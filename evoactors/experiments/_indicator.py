@@ -9,6 +9,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.checks import one_of
 from .._result.front import Front, front_among, joined_fronts
+from .._result.front_volume import reference_of
 from .._result.result import Result
 from .._result.trials import Evaluations, joined
 from .._scores.objectives import Objectives
@@ -46,14 +47,8 @@ class Indicator:
     @classmethod
     def around(cls, front: Front) -> "Indicator":
         """For a single result: the hypervolume from a tenth beyond the worst values of its front."""
-        values = np.nan_to_num(front.values * front.objectives.signs)
-        values = values if len(values) else np.zeros((1, len(front.names)))
-        width = np.ptp(values, axis=0)
-        return cls(
-            "hypervolume",
-            (values.max(axis=0) + np.where(width > 0, width / 10, 1)) * front.objectives.signs,
-            None,
-        )
+        signs = front.objectives.signs
+        return cls("hypervolume", reference_of(np.nan_to_num(front.values * signs)) * signs, None)
 
     @property
     def is_maximized(self) -> bool:

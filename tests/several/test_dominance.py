@@ -51,6 +51,7 @@ def test_ranks_are_those_of_peeling_off_fronts(values, seed, constrained):
 @quick
 @given(values=tables(least=2), seed=st.integers(0, 99), maximize=st.booleans())
 def test_the_front_is_that_of_everything_told_in_any_order(values, seed, maximize):
+    values = np.minimum(values, 1e5)  # more would be a penalty
     rng, (count, m) = np.random.default_rng(seed), values.shape
     sign, excess = -1 if maximize else 1, rng.choice([-1.0, -1.0, 1.0], count)
     algorithm = ea.algorithms.NSGA2(population=4)
@@ -134,7 +135,7 @@ def test_thinning_by_volume_is_greedy(m):
     z = z[non_dominated(z)]
     left, extremes = list(range(30)), set(z.argmin(axis=0).tolist())
     losses = [volume(z) - volume(np.delete(z, i, axis=0)) for i in left]
-    assert m == 2 or np.allclose(contributions(z), losses)
+    assert m == 2 or np.allclose(contributions(z, 1.1), losses)
     while len(left) > 10:
         left.remove(max(set(left) - extremes, key=lambda i: volume(z[[j for j in left if j != i]])))
     assert np.flatnonzero(by_volume(z, 10)).tolist() == left

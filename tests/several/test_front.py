@@ -2,7 +2,9 @@
 
 import collections
 import math
+import warnings
 
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,7 +108,7 @@ def test_maximize_directs_the_rest_and_one_objective_is_an_ordinary_run():
         _ = result.front
 
 
-@pytest.mark.parametrize("name", ["x", "fun", "params", "history", "info", "stderr"])
+@pytest.mark.parametrize("name", ["x", "fun", "params", "info", "stderr"])
 def test_what_has_no_meaning_says_what_to_use(name):
     with pytest.raises(AttributeError, match=rf"no {name}: use result\."):
         getattr(told([[1, 2], [3, 4], None]), name)
@@ -158,3 +160,111 @@ def test_pictures(front, tmp_path):
     lines = three.front.plot().axes[0].collections[0].get_segments()
     assert [line[:, 1].tolist() for line in lines] == [[1, 0, 0], [0.5, 0.5, 1], [0, 1, 0.5]]
     assert len(three.front.plot(kind="scatter").axes) == 3 and "&lt;c&gt; (min)" in three._repr_html_()
+
+
+def test_the_compromise_is_nearest_to_the_ideal_point(front):
+    assert front.compromise().named == {"cost": 2, "gain": 40}
+    # On a concave front every weighted sum is least at an end. Scaled, the middle point is (0.6, 0.6).
+    concave = told([[0, 0], [6, 400], [10, 1000]]).front
+    assert concave.compromise().named == {"cost": 6, "gain": 400} != concave.pick().named
+    with pytest.raises(ValueError, match="no point was feasible"):
+        told([[1, 2], [3, 4], [5, 6]], ineq=[[1], [2], [3]]).front.compromise()
+
+
+def test_the_history_is_the_hypervolume_so_far():
+    result = told([None, [4, 45], [2, 40], [12, 50]], count=4, ineq=[[0], [1], [0], [0]])
+    # The reference is (13, 39), a tenth beyond the last front.
+    assert result.history.tolist() == [(2, 0, 1), (3, 11, 0), (4, 21, 0)]
+    assert result.history.hypervolume[-1] == result.front.hypervolume()
+    assert len(told([None] * 3).history) == 0
+
+
+def spheres(x, m=2):
+    return np.column_stack([((x - 1 - np.eye(x.shape[1])[j]) ** 2).sum(axis=1) for j in range(m)])
+
+
+@pytest.mark.parametrize("islands", [None, 2])
+def test_a_long_run_has_a_history_too(islands):
+    seen = []
+
+    def watched(x):
+        seen.append(spheres(x))
+        return seen[-1].copy()
+
+    options = {"objectives": 2, "algorithm": "nsga2", "vectorized": True, "seed": 1, "islands": islands}
+    result = ea.minimize(watched, [(-2, 3)] * 60, 24_000, **options)
+    assert len(result.trials["id"]) < result.nfev
+    worst, width = result.front.values.max(axis=0), np.ptp(result.front.values, axis=0)
+    true = [moocore.hypervolume(np.vstack(seen)[:n], ref=worst + width / 10) for n in result.history.nfev]
+    assert true[-1] == pytest.approx(result.history.hypervolume[-1])
+    assert np.count_nonzero(result.history.hypervolume) > np.count_nonzero(true) - 3
+    assert np.abs(result.history.hypervolume - true).mean() < 0.05 * true[-1]
+
+
+def test_beyond_four_objectives_the_history_is_an_estimate():
+    units = np.array([1, 1e3, 1, 1e-3, 1])
+    options = {"objectives": 5, "algorithm": "nsga3", "vectorized": True, "seed": 1}
+    result = ea.minimize(lambda x: spheres(x, 5) * units, [(0, 3)] * 5, 500, **options)
+    assert result.history.hypervolume[-1] == pytest.approx(result.front.hypervolume(), rel=0.05)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "nsga2"])
+def test_stagnation_ends_a_continuous_front(algorithm, tmp_path):
+    def run(**more):
+        options = {"objectives": 2, "algorithm": algorithm, "vectorized": True, "seed": 1}
+        return ea.minimize(spheres, [(-2, 3)] * 2, 20_000, stop=ea.Stop(stagnation=10), **options, **more)
+
+    result = run()
+    assert result.stop_reason == "stagnation" and result.nfev < 10_000
+    assert result.front.hypervolume([2, 2]) > 0.995 * 10 / 3  # √f₁ + √f₂ = √2 leaves out 2/3
+
+    def interrupt(event):
+        if isinstance(event, ea.events.GenerationEnded) and event.generation == result.generations - 4:
+            raise StopIteration
+
+    assert run(checkpoint=tmp_path / "run", on_event=interrupt).nfev < result.nfev
+    assert run(checkpoint=tmp_path / "run").nfev == result.nfev
+
+
+@pytest.mark.parametrize("islands", [None, 2])
+def test_the_progress_line_shows_the_hypervolume(capsys, islands):
+    options = {"objectives": 2, "algorithm": "gde3", "vectorized": True, "seed": 1, "islands": islands}
+    front = ea.minimize(spheres, [(-2, 3)] * 2, 650, progress=True, **options).front
+    assert f"front of {len(front)}, hypervolume {front.hypervolume():.6g}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "budget", "penalty"),
+    [
+        ("auto", 400, 1e10),
+        ("auto", 400, 999_999),
+        ("auto", 400, 1.7e308),
+        *((name, 4000, 1e10) for name in ("nsga2", "nsga3", "sms-emoa", "gde3", "moead")),
+    ],
+)
+def test_a_penalty_in_one_objective_counts_as_a_failure(algorithm, budget, penalty):
+    def design(x, failure):
+        gain = np.where(x[:, 0] > 0.5, -((x - 2) ** 2).sum(axis=1), -failure)
+        return np.column_stack([(x**2).sum(axis=1), gain])
+
+    def front_with(failure):
+        options = {"objectives": GOALS, "algorithm": algorithm, "vectorized": True, "seed": 1}
+        return ea.minimize(lambda x: design(x, failure), [(-5, 5)] * 4, budget, **options).front
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "gain = -.* is taken for a penalty")
+        front = front_with(penalty)
+    assert front.values[:, 1].min() > -200
+    assert front.hypervolume([18, -18]) > 0.985 * front_with(np.nan).hypervolume([18, -18])
+
+
+def test_only_a_round_penalty_leaves_the_front():
+    values = [[1, 10], [2, 40], [8, 50]]
+    with pytest.warns(UserWarning, match=r"gain = -1e\+10 is taken for a penalty.*Return None"):
+        result = told([*values, [0, -1e10 - 35]], count=4)
+    assert result.front.values.tolist() == values and len(result.trials["id"]) == 4
+
+    front = told([*values, [0, -3.7e9]], count=4).front  # it may be true, but sets no scale
+    assert len(front) == 4 and front.spread(3).values.tolist() == values
+    assert front.pick().named == front.compromise().named == {"cost": 2, "gain": 40}
+    assert len(told([[1, 1], [1e4, 2], [1e6, 3]]).front) == 3  # no gap

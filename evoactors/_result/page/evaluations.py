@@ -8,10 +8,10 @@ from ..._scores.layout import values_in
 from ..._scores.ranking import VIOLATION, order, valueless
 from ..._space.space import elements
 from ..axes import axis_limits, axis_scale
-from ..course import Curve, evaluation_numbers
+from ..course import Curve
 from ..front_text import labels, summary_of
 from ..importance import by_importance
-from ..trials import Evaluations, columns_of, is_whole
+from ..trials import Evaluations, columns_of, evaluation_numbers, is_whole
 from .columns import MOST_ELEMENTS, Part, numbers, shown, table
 
 MOST_CELLS = 1_200_000  # of the table of trials

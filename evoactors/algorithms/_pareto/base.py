@@ -8,6 +8,8 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.state import State
 from ..._run import Run
+from ..._scores.penalties import LEAST, penalised
+from ..._scores.ranking import VIOLATION
 from .._algorithm import Algorithm
 from .._population import population_setting
 
@@ -48,6 +50,18 @@ class Pareto(Algorithm):
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
         self._select(state, run, x, y, np.full(len(x), NO_SLOT))
+
+
+def keys_of(run: Run, y: Floats) -> Floats:
+    """`Run.pareto_keys`, where a penalty in one objective counts as a violation of that size."""
+    keys = run.pareto_keys(y)
+    if keys.max() < LEAST:
+        return keys
+    rows = np.flatnonzero(keys[:, VIOLATION] == 0)
+    rows = rows[penalised(keys[rows, 1:])] if run.objectives > 1 else rows[:0]
+    keys = keys.copy()
+    keys[rows, VIOLATION] = keys[rows].max(axis=1)
+    return keys
 
 
 def pooled(state: State, x: Floats, y: Floats) -> tuple[Floats, Floats]:

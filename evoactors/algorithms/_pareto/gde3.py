@@ -11,7 +11,7 @@ from ..._base.state import State
 from ..._run import Run
 from ..._scores.crowding import survivors
 from ..._scores.dominance import dominates
-from .base import NO_SLOT, Pareto, pooled
+from .base import NO_SLOT, Pareto, keys_of, pooled
 from .variation import rand_1_bin
 
 
@@ -46,7 +46,7 @@ class GDE3(Pareto):
 
     def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         size, (x, y) = len(state.x), pooled(state, x, y)
-        keys, trials = run.pareto_keys(y), size + np.flatnonzero(slots != NO_SLOT)
+        keys, trials = keys_of(run, y), size + np.flatnonzero(slots != NO_SLOT)
         parents, alive = slots[trials - size], np.ones(len(x), np.bool_)
         loses = dominates(keys[parents], keys[trials])
         wins = ~loses & ((keys[trials] <= keys[parents]).all(axis=1) | dominates(keys[trials], keys[parents]))

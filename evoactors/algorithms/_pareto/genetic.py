@@ -10,7 +10,7 @@ from ..._run import Run, box_of
 from ..._scores.crowding import crowding_keys, survivors
 from ..._scores.dominance import front_ranks
 from ..._scores.hypervolume import by_volume
-from .base import Pareto, pooled
+from .base import Pareto, keys_of, pooled
 from .directions import directions, niched
 from .variation import children
 
@@ -55,7 +55,7 @@ class NSGA2(Pareto):
 
     def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         x, y = pooled(state, x, y)
-        rows, ranks = self._surviving(state, run, keys := run.pareto_keys(y))
+        rows, ranks = self._surviving(state, run, keys := keys_of(run, y))
         state.x, state.y = x.take(rows, axis=0), y.take(rows, axis=0)
         state.mating = self._mating_keys(keys.take(rows, axis=0), ranks)
 
@@ -72,7 +72,7 @@ class NSGA2(Pareto):
         return crowding_keys(keys, ranks)
 
     def _rank(self, state: State, run: Run) -> None:
-        state.mating = self._mating_keys(keys := run.pareto_keys(state.y), front_ranks(keys))
+        state.mating = self._mating_keys(keys := keys_of(run, state.y), front_ranks(keys))
 
 
 @attrs.frozen(kw_only=True)

@@ -12,7 +12,7 @@ from ..._jit.kernel import inline, kernel
 from ..._jit.random import below, shuffled
 from ..._run import Box, Run, box_of
 from ..._scores.dominance import LARGEST
-from .base import NO_SLOT, Pareto, pooled
+from .base import NO_SLOT, Pareto, keys_of, pooled
 from .directions import directions
 from .variation import mutate
 
@@ -59,7 +59,7 @@ class MOEAD(Pareto):
 
     def _select(self, state: State, run: Run, x: Floats, y: Floats, slots: Ints) -> None:
         size, (x, y) = len(state.x), pooled(state, x, y)
-        keys = run.pareto_keys(y).copy()
+        keys = keys_of(run, y).copy()
         values, feasible = np.clip(keys[:, 1:], -LARGEST, LARGEST), keys[:, 0] == 0
         state.ideal = np.minimum(state.ideal, values[feasible].min(axis=0, initial=LARGEST))
         width = values[:size][feasible[:size]].max(axis=0, initial=-LARGEST) - state.ideal

@@ -9,6 +9,7 @@ from ...._run import Run
 from ...._scores.crowding import nearest_to, thinned
 from ...._scores.dominance import LARGEST, lexicographic, merged, non_dominated, normalised
 from ...._scores.hypervolume import added_volumes, contributions
+from ...._scores.penalties import LEAST, penalised
 from ...._scores.ranking import VIOLATION, failed, order, valueless
 from ..._chain.runner import clipped_values
 from ..._model.local_model import snapped
@@ -33,14 +34,37 @@ def new_known(run: Run, x: Floats, y: Floats) -> State:
     ideal, width  the scale of the objectives
     sampled   how much they differ in the first batch: the width, while the front has none
     """
-    values = clipped_values(run, y[~valueless(y)])
-    sampled = np.median(values, axis=0) - values.min(axis=0) if len(values) else np.zeros(run.objectives)
-    known = State(x=x[:0], y=y[:0], values=values[:0], tries=np.zeros(0), worth=np.zeros(0))
+    known = State(x=x[:0], y=y[:0], values=clipped_values(run, y[:0]), tries=np.zeros(0), worth=np.zeros(0))
     known.latest_x, known.latest_y, known.unmeasured = x[:0], y[:0], 0
-    known.ideal = values.min(axis=0) if len(values) else sampled
-    known.sampled = known.width = np.where(sampled > 1 / LARGEST, sampled, 1.0)
+    y = screened(known, run, y)
+    _scale_by_sample(known, run, y)
     learn(known, run, x, y)
     return known
+
+
+def _scale_by_sample(known: State, run: Run, y: Floats) -> None:
+    values = clipped_values(run, y[~valueless(y)])
+    sampled = np.median(values, axis=0) - values.min(axis=0) if len(values) else np.zeros(run.objectives)
+    known.ideal = values.min(axis=0) if len(values) else sampled
+    known.sampled = known.width = np.where(sampled > 1 / LARGEST, sampled, 1.0)
+
+
+def screened(known: State, run: Run, y: Floats) -> Floats:
+    """These scores, with failures in place of penalties. Earlier ones that only now show are forgotten."""
+    if max(y.max(initial=0.0), known.values.max(initial=0.0)) < LEAST:
+        return y
+    scores = np.vstack([known.y, known.latest_y, y])
+    flags = penalised(clipped_values(run, scores))
+    if not flags.any() or valueless(scores[~flags]).all():
+        return y
+    on_front, among_latest, among_new = np.split(flags, [len(known.y), len(flags) - len(y)])
+    if (among_latest.any() or on_front.any()) and not on_front.all():  # the moves need a parent
+        known.latest_x, known.latest_y = known.latest_x[~among_latest], known.latest_y[~among_latest]
+        _keep(known, np.flatnonzero(~on_front))
+        _scale_by_sample(known, run, scores[~flags])
+        if is_feasible(known):
+            _measure(known)
+    return np.where(among_new[:, None], np.inf, y)
 
 
 def is_feasible(known: State) -> bool:
@@ -116,8 +140,8 @@ def _measure(known: State) -> None:
     width = proper.max(axis=0) - known.ideal
     known.width = np.where(width > 1e-9 * known.sampled, width, known.sampled)
     if z.shape[1] > 2:
-        # `contributions` has a nearer reference point than CORNER. The moves at the ends extend the front.
-        known.worth = (contributions if z.shape[1] == 3 else _isolation)(scaled(known, known.values))
+        z = scaled(known, known.values)
+        known.worth = contributions(z, CORNER) if z.shape[1] == 3 else _isolation(z)
 
 
 @kernel

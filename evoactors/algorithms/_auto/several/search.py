@@ -19,7 +19,7 @@ from ..._pareto.gde3 import GDE3
 from ..rules import Facts
 from ..stages import in_batches
 from . import moves, plan
-from .known import is_feasible, learn, new_known
+from .known import is_feasible, learn, new_known, screened
 from .plan import EVOLVE, FILL, Step
 
 BATCHES = 400  # of a fill, in a round
@@ -129,6 +129,7 @@ class FrontSearch(Composite):
         return x
 
     def update(self, state: Front, run: Run, x: Floats, y: Floats) -> bool:  # type: ignore[override]
+        y = screened(state.known, run, y)
         gains = _learn(state, run, x, y)
         now = state.now
         if now is None:
@@ -146,6 +147,7 @@ class FrontSearch(Composite):
         return _fill(state, run, extra_ids(tags))[0] if now is None else runner.extras(now, run, tags)
 
     def route(self, state: Front, run: Run, points: Unbatched) -> bool:  # type: ignore[override]
+        points = points._replace(y=screened(state.known, run, points.y))
         gains = _learn(state, run, points.x, points.y)
         is_own = points.asked_at >= state.first_batch
         for row, found in np.argwhere(points.ids[:, None] == state.out_ids):
@@ -157,11 +159,11 @@ class FrontSearch(Composite):
         return True
 
     def absorb(self, state: State, run: Run, x: Floats, y: Floats) -> None:
-        learn(state.known, run, x, y)
+        learn(state.known, run, x, screened(state.known, run, y))
 
     def replace(self, state: State, run: Run, slots: Ints, x: Floats, y: Floats) -> None:
         """No point leaves the front but for one that dominates it."""
-        learn(state.known, run, x, y)
+        self.absorb(state, run, x, y)
 
     def upgraded(self, state: State, run: Run, version: int) -> State | None:
         if version == 1:

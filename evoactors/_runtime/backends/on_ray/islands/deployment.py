@@ -59,6 +59,7 @@ class Deployment:
             "rules": self.rules,
             "listening": self.supervisor.listening,
             "recorded": self.supervisor.recorded,
+            "shows_front": self.supervisor.bar is not None and core.task.objectives is not None,
             "has_checkpoint": self.supervisor.checkpoint is not None,
             "is_new_run": not core.nfev,
         }

@@ -256,6 +256,7 @@ class IslandDriver:
         if len(updates) == len(self.group.working):
             core.nfev, core.best = sum(each.nfev for each in updates), best_of(each.best for each in updates)
             core.failures = sum(each.failures for each in updates)
+            core.fronts = [each.front for each in updates if each.front is not None]
             supervisor.busy = sum(each.busy[0] for each in updates), sum(each.busy[1] for each in updates)
             supervisor.show()
         for message in update.warnings:

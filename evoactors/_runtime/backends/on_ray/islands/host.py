@@ -202,6 +202,7 @@ class IslandHost:
             nfev=core.nfev,
             failures=failures,
             best=best,
+            front=core.front_values() if self.assignment.shows_front else None,
             activity=activity,
             busy=collector.busy
             if isinstance(self.loop, Pool)

@@ -27,6 +27,7 @@ class Assignment:
     rules: CallRules | None  # given if the host has evaluators
     listening: bool
     recorded: bool
+    shows_front: bool
     has_checkpoint: bool
     is_new_run: bool
 
@@ -46,6 +47,7 @@ class HostUpdate:
     nfev: int
     failures: int
     best: Floats | None
+    front: Floats | None  # its values, if the progress line shows it
     activity: Activity | None
     busy: tuple[int, int]  # its workers that are evaluating, and all of them
     layout: Layout | None
