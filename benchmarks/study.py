@@ -1,7 +1,11 @@
-"""How long the `ask` and `tell` commands take, start-up included, in a short study and in long ones."""
+"""How long the `ask` and `tell` commands take, start-up included, in a short study and in long ones;
+and how long the same two take through `serve`, from a client in Python that waits for each answer.
+"""
 
 import argparse
+import io
 import json
+import math
 import statistics
 import subprocess
 import sys
@@ -12,6 +16,7 @@ from pathlib import Path
 import evoactors as ea
 
 SPACE = {f"x{index}": ea.Real(-5, 5) for index in range(10)}
+OPTIMUM = [1.0] * len(SPACE)
 
 
 def filled(path: Path, trials: int) -> Path:
@@ -39,11 +44,49 @@ def ask_and_tell(study: Path) -> tuple[float, float]:
     return asking, command("tell", study, "--id", json.loads(printed)[0]["id"], "--value", 1.5)[0]
 
 
+def served(study: Path, pairs: int) -> float:
+    """Seconds for an ask and a tell. The server's start is left out, and its last save is not."""
+    line = [sys.executable, "-m", "evoactors", "serve", str(study)]
+    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as server:
+        answers = io.BufferedReader(server.stdout)
+
+        def say(request: bytes) -> bytes:
+            server.stdin.write(request)
+            return answers.readline()
+
+        def loop(count: int) -> None:
+            for _ in range(count):
+                trial, *x = say(b"ask\n").split()
+                answer = say(b"tell %b %r\n" % (trial, math.dist(list(map(float, x)), OPTIMUM)))
+                assert answer == b"ok\n", answer
+
+        loop(300)
+        start = time.perf_counter()
+        loop(pairs)
+        say(b'{"call": "pending"}\n')
+        seconds = time.perf_counter() - start
+        server.stdin.close()
+    return seconds / pairs
+
+
+def compare_with_serve(folder: str, pairs: int, rounds: int) -> None:
+    study = ea.Study.create(Path(folder, "de.study"), SPACE, 10**7, algorithm="de", seed=1).path
+    times = [(sum(ask_and_tell(study)), served(study, pairs)) for _ in range(rounds)]
+    commands, server = map(statistics.median, zip(*times, strict=True))
+    print(f"An ask and a tell with de and {len(SPACE)} variables, median of {rounds}:")
+    print(f"commands {commands:.2f} s, serve {1e6 * server:.0f} µs, ratio {commands / server:,.0f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    sizes, rounds = ((100, 2_000), 1) if parser.parse_args().quick else ((1_000, 100_000), 7)
+    parser.add_argument("--serve", action="store_true", help="only the comparison with serve")
+    given = parser.parse_args()
+    sizes, rounds = ((100, 2_000), 1) if given.quick else ((1_000, 100_000), 7)
     with tempfile.TemporaryDirectory() as folder:
+        compare_with_serve(folder, 10_000, rounds)
+        if given.serve:
+            return
         studies = [filled(Path(folder, f"{size}.study"), size) for size in sizes]
         studies.append(pending(Path(folder, "pending.study"), sizes[1]))
         ask_and_tell(studies[0])  # warms up the kernels' cache

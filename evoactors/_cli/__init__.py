@@ -14,8 +14,8 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import catalogue, experiments, run, studies, viewing, work
-from .output import note
+from . import catalogue, experiments, run, serve, studies, viewing, work
+from .output import message_of, note
 from .startup import tune_process
 
 GROUPS = [
@@ -23,10 +23,10 @@ GROUPS = [
     catalogue,
     studies,
     work,
+    serve,
     experiments,
     viewing,
 ]
-_EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 
 app = typer.Typer(
     add_completion=False,
@@ -73,14 +73,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if os.environ.get("EVOACTORS_TRACEBACK"):
                 raise
             sys.stdout.flush()
-            note(f"error: {_message(error)}")
+            note(f"error: {message_of(error)}")
             return 1
     return 0
-
-
-def _message(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename is not None:
-        return f"{error.filename}: {error.strerror}"
-    if isinstance(error, _EXPECTED):
-        return str(error)
-    return f"{type(error).__name__}: {error} (EVOACTORS_TRACEBACK=1 shows where)"

@@ -18,11 +18,20 @@ from ..events import Event
 
 EVENTS_VERSION = 1
 INTERRUPTED = 130  # the exit status after Ctrl-C
+_EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 
 
 def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def message_of(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, _EXPECTED):
+        return str(error)
+    return f"{type(error).__name__}: {error} (EVOACTORS_TRACEBACK=1 shows where)"
 
 
 def to_json(value: Any) -> str:

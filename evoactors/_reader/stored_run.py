@@ -22,7 +22,7 @@ from ..algorithms._algorithm import as_algorithm
 from ..algorithms._composite import Composite
 from ..algorithms._open_settings import as_saved
 from .journal import Journal
-from .study import result_with_trials
+from .study import credit_unseen, result_with_trials
 
 SAVED, STUDY = "saved run", "study"
 
@@ -64,6 +64,7 @@ class StoredRun:
             with database.transaction(self.path.absolute()) as study:
                 saved = study.saved_optimizer()
                 self.core = _core_without_engine(saved)
+                credit_unseen(study, self.core)
                 result = result_with_trials(study, self.core)
         else:
             saved = read_saved(path)

@@ -4,13 +4,32 @@ import attrs
 import numpy as np
 
 from .._optimizer.core import OptimizerCore
+from .._optimizer.trials import RowsInMemory
 from .._result.activity import Activity, Span
 from .._result.result import Result
 from .._result.trials import NO_ID, Evaluations, keyed
 from .._scores.layout import Layout
 from .._scores.reading import Readings
 from .._scores.scores import score
-from .._storage.database import FAILED, Database
+from .._space.codec import Codec
+from .._storage.database import FAILED, Database, StoredRows
+
+
+def credit_unseen(database: Database, core: OptimizerCore) -> None:
+    """Let the optimizer hear of what a server answered in the moment before it died."""
+    if not (trials := list(database.unseen())):
+        return
+    task = core.task
+    if not database.is_writing:
+        stored, copy = StoredRows(database), RowsInMemory(Codec(task.space, task.seed))
+        if ids := stored.ids():
+            copy.put(np.array(ids), *stored.get(ids))
+        core.keep_trials_in(copy)
+    layout = core.layout or Layout(0, 0, objectives=task.objective_count)
+    for trial, _, x, result, info in trials:
+        readings = study_readings([result], layout)._replace(info=[info] if info else None)
+        core.credit(trial or 0, x.copy(), readings if result else None)
+    core.release(np.array([trial.id for trial in trials if not trial.result], np.int64))
 
 
 def result_without_trials(core: OptimizerCore) -> Result:

@@ -9,10 +9,11 @@ import errno
 import json
 import math
 import os
+import secrets
 import sqlite3
 import time
 import urllib.parse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
@@ -20,11 +21,13 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from . import container
+from .unsaved import Change, Unsaved
 from .upgrades import upgraded
 
 APPLICATION = int.from_bytes(b"evoa")
 VERSION = 3
 PATIENCE = 600.0  # seconds to wait for other processes
+_SHORT_WAIT = 0.2  # at a time, since SQLite's own waiting is deaf to Ctrl-C
 _TABLES = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, content NOT NULL)",
     # x and constraints are little-endian doubles. The value is in the user's sign, and NULL unless "done".
@@ -49,6 +52,22 @@ _MADE_BY_ANY_WRITER = (
 )
 PENDING, RELEASED, DROPPED = "pending", "released", "dropped"
 DONE, FAILED, SKIPPED, INJECTED = "done", "failed", "skipped", "injected"
+# What a server may do to a trial within its turn. The first cell of a row is the id.
+_CHANGES = {
+    "asked": [f"INSERT OR REPLACE INTO trials VALUES (?, '{PENDING}', ?, ?, NULL, NULL)"],
+    "held": [
+        "INSERT INTO held VALUES (?1, ?2, ?3, 0) ON CONFLICT (id) DO UPDATE SET holder = ?2, client = ?3"
+    ],
+    "released": [
+        f"UPDATE trials SET status = '{RELEASED}' WHERE id = ?",
+        "UPDATE held SET holder = NULL WHERE id = ?",
+    ],
+    "result": ["UPDATE trials SET status = ?2, value = ?3, constraints = ?4 WHERE id = ?1"],
+    "info": ["INSERT OR REPLACE INTO info VALUES (?, ?)"],
+    "told": ["INSERT OR REPLACE INTO told VALUES (?, ?)"],
+    "closed": ["DELETE FROM held WHERE id = ?"],
+}
+_COLUMNS = "id, status, x, value, constraints"
 HEADER = b"SQLite format 3\0"
 
 
@@ -69,6 +88,7 @@ class Database:
         self.path = path
         self.is_writing = is_writing
         self.is_current = True  # False once an optimizer of an earlier version has been read
+        self.changes: list[Change] | None = None  # those that a server has yet to write down
         self.execute, self.executemany = connection.execute, connection.executemany
         self.version: int = connection.execute("PRAGMA user_version").fetchone()[0]
 
@@ -99,6 +119,7 @@ class Database:
 
     def save_optimizer(self, saved: dict[str, Any]) -> None:
         self.put("optimizer", container.to_bytes(saved))
+        self.execute("DELETE FROM facts WHERE name = 'unseen'")
         if not self.is_current:
             self.execute("DROP TABLE IF EXISTS unbatched")
 
@@ -108,16 +129,29 @@ class Database:
     def trial(self, trial: int, columns: str) -> Any:
         return self.execute(f"SELECT {columns} FROM trials WHERE id = ?", (trial,)).fetchone()
 
-    def note_told(self, trials: list[int]) -> None:
-        self.executemany(
-            "INSERT OR REPLACE INTO told VALUES (?, ?)", [(trial, time.time()) for trial in trials]
-        )
+    def change(self, name: str, *row: Any) -> None:
+        for statement in _CHANGES[name]:
+            self.execute(statement, row)
+        if self.changes is not None:
+            self.changes.append((name, row))
 
-    def hold(self, trials: list[int], holder: str, client: int) -> None:
-        self.executemany(
-            "INSERT INTO held VALUES (?1, ?2, ?3, 0) ON CONFLICT (id) DO UPDATE SET holder = ?2, client = ?3",
-            [(trial, holder, client) for trial in trials],
-        )
+    def take_up(self, changes: list[Change]) -> None:
+        """Those of a server that died. The fact "unseen" lists the trials that the optimizer lacks."""
+        for name, row in changes:
+            self.change(name, *row)
+        trials = {row[0] for _, row in changes}
+        for trial in trials:
+            if self.trial(trial, "status")[0] == PENDING:
+                self.change("released", trial)
+        self.put("unseen", sorted(trials.union(self.get("unseen") or ())))
+        self.new_turn()
+
+    def unseen(self) -> Iterator[StoredTrial]:
+        for trial in self.get("unseen") or ():
+            yield _stored(*self.trial(trial, _COLUMNS), self.info(trial))
+
+    def new_turn(self) -> None:
+        self.put("turn", secrets.token_hex(8))
 
     def holders(self) -> set[str]:
         return {name for (name,) in self.execute("SELECT holder FROM held WHERE holder NOT NULL")}
@@ -146,13 +180,8 @@ class Database:
                 numbers = unpacked(outcome)
                 result = _known(numbers.item(0), numbers[1:])
                 yield StoredTrial(None, INJECTED, unpacked(x), result, json.loads(info.get(-row, "{}")))
-        query = "SELECT id, status, x, value, constraints FROM trials ORDER BY id"
-        for trial, status, x, value, constraints in self.execute(query):
-            is_open = status in (PENDING, RELEASED, DROPPED)
-            result = (
-                [] if is_open else _known(math.nan if value is None else value, unpacked(constraints or b""))
-            )
-            yield StoredTrial(trial, status, unpacked(x), result, json.loads(info.get(trial, "{}")))
+        for row in self.execute(f"SELECT {_COLUMNS} FROM trials ORDER BY id"):
+            yield _stored(*row, json.loads(info.get(row[0], "{}")))
 
 
 class StoredRows:
@@ -191,26 +220,128 @@ def unpacked(content: bytes) -> Floats:
     return np.frombuffer(content, "<f8")
 
 
+def _stored(*row: Any) -> StoredTrial:
+    trial, status, x, value, constraints, info = row
+    is_open = status in (PENDING, RELEASED, DROPPED)
+    result = [] if is_open else _known(math.nan if value is None else value, unpacked(constraints or b""))
+    return StoredTrial(trial, status, unpacked(x), result, info)
+
+
 def _known(value: float, rest: Floats) -> list[float]:
     """The constraints that a skipped point lacks are stored as +inf."""
     return [value, *np.where((rest == np.inf) & math.isnan(value), np.nan, rest).tolist()]
 
 
+class Connection:
+    """A study's open file. Use it within `named_errors`."""
+
+    def __init__(self, path: Path, create: bool = False) -> None:
+        if path.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "a study is one file, and this is a folder", str(path))
+        if not create and not path.exists():
+            raise FileNotFoundError(errno.ENOENT, "no such study; `evoactors init` creates one", str(path))
+        self.path = path
+        self.unsaved = Unsaved(path)
+        self._create = create
+        address = f"{uri_of(path)}?mode={'rwc' if create else 'rw'}"
+        self._sqlite = sqlite3.connect(
+            address, timeout=_SHORT_WAIT, isolation_level=None, check_same_thread=False, uri=True
+        )
+
+    def begin(self, write: bool) -> Database:
+        """It sees all that a server has answered, if this user may write."""
+        if write:
+            return self._settled("BEGIN EXCLUSIVE", write)
+        if self.unsaved.path.exists() and os.access(self.path, os.W_OK):
+            self._settled("BEGIN IMMEDIATE", write)
+            self._sqlite.rollback()
+        return self._locked("BEGIN", write)
+
+    def begin_turn(self) -> Database:
+        """A server's transaction. It needs no reader to end, until its commit."""
+        self._sqlite.execute("PRAGMA cache_spill = OFF")
+        database = self._settled("BEGIN IMMEDIATE", True)
+        database.changes = []
+        self.unsaved.open(database.get("turn"))
+        return database
+
+    def stamp(self) -> int:
+        """It changes when another connection has written."""
+        return int(self._sqlite.execute("PRAGMA data_version").fetchone()[0])
+
+    def commit(self, wait: bool = True) -> bool:
+        """False if a reader is in the way. The transaction then goes on."""
+        if wait:
+            self._patiently(lambda: self._has_run("COMMIT"))
+            return True
+        self._sqlite.execute("PRAGMA busy_timeout = 0")
+        try:
+            return self._has_run("COMMIT")
+        finally:
+            self._sqlite.execute(f"PRAGMA busy_timeout = {1000 * _SHORT_WAIT:.0f}")
+
+    def roll_back(self) -> None:
+        self.unsaved.close()
+        self._sqlite.rollback()
+
+    def close(self) -> None:
+        self.unsaved.close()
+        self._sqlite.close()
+
+    def _settled(self, statement: str, write: bool) -> Database:
+        """Lock out all servers, and save what one that died has left."""
+        while True:
+            database = self._locked(statement, write)
+            if not self.unsaved.path.exists():
+                return database
+            if not (changes := self.unsaved.read(database.get("turn"))):
+                self.unsaved.path.unlink()
+                return database
+            database.take_up(changes)
+            self.commit()
+
+    def _locked(self, statement: str, write: bool) -> Database:
+        def attempt() -> bool:
+            self.unsaved.knock()
+            # A reader gets its lock with the first read.
+            if self._has_run(statement) and self._has_run("PRAGMA schema_version"):
+                return True
+            self._sqlite.rollback()
+            return False
+
+        self._patiently(attempt)
+        self.unsaved.forget_knock()
+        _check_format(self._sqlite, self.path, self._create, write)
+        return Database(self._sqlite, self.path, write)
+
+    def _has_run(self, statement: str) -> bool:
+        try:
+            self._sqlite.execute(statement)
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        return True
+
+    def _patiently(self, attempt: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while not attempt():
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"{self.path} has been locked by another process for {PATIENCE:g} s")
+
+
 @contextlib.contextmanager
 def transaction(path: Path, *, write: bool = False, create: bool = False) -> Iterator[Database]:
     """All that is done inside happens, or none of it. No connection outlives it, so forks are safe."""
-    if path.is_dir():
-        raise IsADirectoryError(errno.EISDIR, "a study is one file, and this is a folder", str(path))
-    if not create and not path.exists():
-        raise FileNotFoundError(errno.ENOENT, "no such study; `evoactors init` creates one", str(path))
+    with named_errors(path), contextlib.closing(Connection(path, create)) as connection:
+        yield connection.begin(write or create)
+        connection.commit()
+
+
+@contextlib.contextmanager
+def named_errors(path: Path) -> Iterator[None]:
     try:
-        address = f"{uri_of(path)}?mode={'rwc' if create else 'rw'}"
-        connection = sqlite3.connect(address, timeout=0.2, isolation_level=None, uri=True)
-        with contextlib.closing(connection):
-            _begin(connection, path, "BEGIN EXCLUSIVE" if write or create else "BEGIN")
-            _check_format(connection, path, create, write or create)
-            yield Database(connection, path, write or create)
-            connection.execute("COMMIT")
+        yield
     except sqlite3.OperationalError as error:
         raise OSError(f"{path}: {error}") from None
     except sqlite3.DatabaseError as error:
@@ -223,22 +354,6 @@ def uri_of(path: PurePath) -> str:
     """SQLite takes no host in a URI, so the server of a Windows network path stays part of the path."""
     text = path.as_posix()
     return f"file://{urllib.parse.quote(os.fsencode(text if text.startswith('/') else f'/{text}'), '/:')}"
-
-
-def _begin(connection: sqlite3.Connection, path: Path, statement: str) -> None:
-    """Take the lock. SQLite's own waiting is deaf to Ctrl-C, so it gets short turns."""
-    deadline = time.monotonic() + PATIENCE
-    while True:
-        try:
-            connection.execute(statement)
-            connection.execute("PRAGMA schema_version")  # a reader gets its lock with the first read
-            return
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
-                raise
-            connection.rollback()
-            if time.monotonic() > deadline:
-                raise TimeoutError(f"{path} has been locked by another process for {PATIENCE:g} s") from None
 
 
 def _check_format(connection: sqlite3.Connection, path: Path, create: bool, write: bool) -> None:

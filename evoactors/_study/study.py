@@ -148,9 +148,7 @@ class Study:
 
     def status(self) -> dict[str, Any]:
         """The "result", the count of "pending" trials, the "budget" and "done", all at one moment."""
-        core = self._core()
-        result, pending = result_without_trials(core), core.pending_count
-        return {"result": result, "pending": pending, "budget": core.budget, "done": core.done}
+        return status_of(self._core())
 
     def ask(self, n: int | None = None) -> Batch:
         """Points to evaluate.
@@ -160,8 +158,7 @@ class Study:
         n
             Exactly how many, while the budget lasts. By default the algorithm's next natural batch.
         """
-        if n is not None and (n := whole_number("n", n, 0)) > MOST_ASKED:
-            raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={n}")
+        n = asked_count(n)
         with visiting(self, write=True) as visit:
             visit.release_lost()
             return seeded(visit.ask(n), visit.core.task.seed)
@@ -348,3 +345,15 @@ class Study:
     def _core(self) -> OptimizerCore:
         with visiting(self) as visit:
             return visit.core
+
+
+def asked_count(n: Any) -> int | None:
+    count = None if n is None else whole_number("n", n, 0)
+    if count is not None and count > MOST_ASKED:
+        raise ValueError(f"one ask gives at most {MOST_ASKED:,} trials, got n={count}")
+    return count
+
+
+def status_of(core: OptimizerCore) -> dict[str, Any]:
+    result = result_without_trials(core)
+    return {"result": result, "pending": core.pending_count, "budget": core.budget, "done": core.done}

@@ -16,7 +16,7 @@ from .._optimizer.batch import Batch
 from .._optimizer.core import OptimizerCore
 from .._optimizer.trials import told_before, told_dropped
 from .._reader.stored_run import restored_core
-from .._reader.study import study_readings
+from .._reader.study import credit_unseen, study_readings
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, reconciled, same_columns
 from .._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, valueless
 from .._scores.reading import Readings
@@ -57,6 +57,12 @@ class Visit:
     def __init__(self, database: Database, core: OptimizerCore) -> None:
         self.database = database
         self._attach(core)
+        credit_unseen(database, core)
+
+    @classmethod
+    def of(cls, database: Database, study: Opened) -> "Visit":
+        saved = database.saved_optimizer()
+        return cls(database, restored_core(saved, study.algorithm, None, study.space.rules))
 
     def _attach(self, core: OptimizerCore) -> None:
         self.core = core
@@ -73,12 +79,10 @@ class Visit:
     def ask(self, n: int | None, holder: str | None = None, client: int = 0) -> Batch:
         """The trials of a `holder` are released if it dies."""
         batch, now = self.core.ask(n), time.time()
-        rows = (
-            (trial, PENDING, packed(x), now) for trial, x in zip(batch.ids.tolist(), batch.x, strict=True)
-        )
-        self.database.executemany("INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, NULL, NULL)", rows)
-        if holder is not None:
-            self.database.hold(batch.ids.tolist(), holder, client)
+        for trial, x in zip(batch.ids.tolist(), batch.x, strict=True):
+            self.database.change("asked", trial, packed(x), now)
+            if holder is not None:
+                self.database.change("held", trial, holder, client)
         return batch
 
     def tell(
@@ -86,11 +90,12 @@ class Visit:
     ) -> tuple[int, int]:
         """Returns how many results were new, and how many corrected. `places` name their rows in messages."""
         told: dict[int, Told] = {}
-        new, corrected = [], []
-        for row, (trial, result) in enumerate(zip(ids.tolist(), self._results(readings), strict=True)):
+        trials, new, corrected = ids.tolist(), [], []
+        for row, (trial, result) in enumerate(zip(trials, self._results(readings), strict=True)):
             place = f"{places[row]}: " if places else ""
             status, value, constraints = self.known(trial, "status, value, constraints", place)
-            earlier = told.get(trial, (status, value, tuple(unpacked(constraints or b"").tolist())))
+            numbers = tuple(unpacked(constraints).tolist()) if constraints else ()
+            earlier = told.get(trial, (status, value, numbers))
             if status == DROPPED:
                 raise ValueError(place + told_dropped(trial))
             if earlier[0] in (PENDING, RELEASED):
@@ -106,17 +111,17 @@ class Visit:
                 corrected.append(row)
             told[trial] = result
         if new:
-            self.core.tell(ids[new], readings.only(new), strict=True)
-            self.database.note_told(ids[new].tolist())
-            self._forget_holders(ids[new].tolist())
+            news = (ids, readings) if len(new) == len(ids) else (ids[new], readings.only(new))
+            self.core.tell(*news, strict=True)
+        change, now = self.database.change, time.time()
+        for row in new:
+            change("told", trials[row], now)
+            change("closed", trials[row])
         for row in new + corrected:
-            status, value, constraints = told[trial := int(ids[row])]
-            content = status, value, None if status == FAILED else packed(constraints), trial
-            self.database.execute(
-                "UPDATE trials SET status = ?, value = ?, constraints = ? WHERE id = ?", content
-            )
+            status, value, constraints = told[trial := trials[row]]
+            change("result", trial, status, value, None if status == FAILED else packed(constraints))
             if info := readings.info and readings.info[row]:
-                self.database.execute("INSERT OR REPLACE INTO info VALUES (?, ?)", (trial, json.dumps(info)))
+                change("info", trial, json.dumps(info))
         if corrected:
             self._rebuild()
         return len(new), len(corrected)
@@ -128,8 +133,8 @@ class Visit:
             if status == PENDING and (older_than is None or time.time() - asked >= older_than):
                 lost.append(trial)
         self.core.release(np.array(lost, np.int64))
-        self._mark(lost, RELEASED)
-        self.database.executemany("UPDATE held SET holder = NULL WHERE id = ?", ((t,) for t in lost))
+        for trial in lost:
+            self.database.change("released", trial)
         return lost
 
     def release_held(self, holder: str, client: int | None = None) -> None:
@@ -157,7 +162,8 @@ class Visit:
         left = [trial for trial in dict.fromkeys(ids.tolist()) if self.known(trial, "status")[0] != DROPPED]
         self.core.drop(np.array(left, np.int64))
         self._mark(left, DROPPED)
-        self._forget_holders(left)
+        for trial in left:
+            self.database.change("closed", trial)
         return left
 
     def inject(self, points: Floats, readings: Readings | None) -> int:
@@ -201,8 +207,20 @@ class Visit:
     def is_open(self, trial: int) -> bool:
         return self.known(trial, "status")[0] in (PENDING, RELEASED)
 
-    def _forget_holders(self, ids: list[int]) -> None:
-        self.database.executemany("DELETE FROM held WHERE id = ?", ((trial,) for trial in ids))
+    def is_routine(self, ids: Ints, readings: Readings) -> bool:
+        """Whether these are first results with the known constraints, so that `tell` will refuse none."""
+        trials, layout = ids.tolist(), self.core.layout
+        if not all(map(self.is_open, trials)) or len(set(trials)) < len(trials):
+            return False
+        ineq, eq = readings.ineq, readings.eq
+        sizes = (0, 0) if ineq is None or eq is None else (ineq.shape[1], eq.shape[1])
+        if layout is None or layout.provisional:
+            is_same = layout is not None and layout[:3] == (*sizes, readings.names)
+            return (is_same or sizes == (0, 0)) and bool(readings.valueless.all())
+        is_same = sizes == layout[:2] and (
+            not readings.names or are_alike(Layout(*sizes, readings.names), layout)
+        )
+        return (is_same and bool(layout.names or not readings.names)) or bool(readings.valueless.all())
 
     def _mark(self, ids: list[int], status: str) -> None:
         self.database.executemany("UPDATE trials SET status = ? WHERE id = ?", ((status, t) for t in ids))
@@ -210,10 +228,12 @@ class Visit:
     def _results(self, readings: Readings) -> list[Told]:
         """As they are stored. From here on the study has their constraints."""
         sign, old = self.core.task.sign, self.core.layout
-        y, layout = reconciled(*score(readings, self.core.task.signs, self.core.task.eq_tolerance), old)
-        if old and layout and not same_columns(old, layout):
-            self._refit(old, layout)
-        self.core.adopt_layout(layout)
+        y, found = score(readings, self.core.task.signs, self.core.task.eq_tolerance)
+        y, layout = (y, old) if found == old else reconciled(y, found, old)
+        if layout != old:
+            if old and layout and not same_columns(old, layout):
+                self._refit(old, layout)
+            self.core.adopt_layout(layout)
         if layout and layout.objectives > 1:
             y[~valueless(y), layout.further.start :] *= self.core.task.signs[1:]
         return [
@@ -259,8 +279,7 @@ def visiting(study: Opened, *, write: bool = False) -> Iterator[Visit]:
     if write:
         _start_numba()
     with transaction(study.path, write=write) as database:
-        saved = database.saved_optimizer()
-        visit = Visit(database, restored_core(saved, study.algorithm, None, study.space.rules))
+        visit = Visit.of(database, study)
         yield visit
         if write:
             visit.save()
