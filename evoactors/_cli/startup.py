@@ -5,11 +5,14 @@ import gc
 import importlib
 import sys
 
+from .._runtime.interrupts import be_mortal
+
 _BLAS = "scipy.linalg.cython_blas"
 
 
 def tune_process(command: str | None) -> None:
     """For a process of our own, never for one that merely calls `main`."""
+    be_mortal()
     atexit.register(gc.freeze)  # spares the last collection, over all of Numba's objects
     if command in ("ask", "tell", "status"):
         gc.disable()

@@ -24,6 +24,7 @@ from .backends.backend import Backend
 from .backends.executors import ExecutorBackend
 from .backends.names import backend_class, backend_names
 from .files import exclusive
+from .interrupts import be_mortal
 from .objectives.judge import ProgramJudge, judge_of
 from .objectives.objective import Objective, is_problem, own_objectives
 from .objectives.program import Program, among
@@ -41,6 +42,7 @@ class Call:
         """`given` has every one of `RunOptions`, checked."""
         if not (problem := is_problem(objective, space)) and space is None:
             raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
+        be_mortal()
         self.backend = backend = _as_backend(given["backend"])
         budget = checked_budget(budget)
         self.path = given["checkpoint"]

@@ -78,7 +78,10 @@ class Collector:
 
     def take(self, batch: Batch, results: Evaluated, began: float = math.inf) -> None:
         """Tell the results of a batch's first points, and see to all that follows from them."""
-        if self.interrupts.requested:  # what fails now may have died of the signal, so it stays pending
+        # What ends after a signal may have died of it, or answered with half a result. It stays pending.
+        if self.interrupts.is_fatal and not results.interrupted:
+            return
+        if self.interrupts.requested:
             batch, results = _without_failures(batch, results)
         if results.count:
             self._tell(batch, results, began)

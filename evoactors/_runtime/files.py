@@ -10,13 +10,17 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._storage.container import sync_folder
+
 _held: set[Path] = set()  # a process is never refused its own POSIX lock
 _holding = threading.Lock()
 
 
 def move_aside(path: Path) -> Path:
     """Rename a file or folder to the first free of name.1, name.2, ..."""
-    return path.rename(_free_name(path))
+    aside = path.rename(_free_name(path))
+    sync_folder(path.parent)
+    return aside
 
 
 def copy_aside(path: Path) -> Path:

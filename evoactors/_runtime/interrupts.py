@@ -1,6 +1,7 @@
-"""Ctrl-C, and a scheduler's SIGTERM or a terminal's SIGHUP, at moments when the state is whole."""
+"""Ctrl-C, a terminal's SIGHUP, and a scheduler's SIGUSR1 and SIGTERM, at moments when the state is whole."""
 
 import math
+import os
 import signal
 import threading
 import time
@@ -10,8 +11,11 @@ from typing import Any, TypeVar
 
 from .reporting import say
 
-SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+WARNING = getattr(signal, "SIGUSR1", None)  # that the job's time is nearly up
+FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+SIGNALS = [signal.SIGINT, *FATAL, *filter(None, [WARNING])]
 SECONDS_TO_ALL = 2.0  # within which a signal to a job has reached all of its processes
+HELD_SHARE = 0.01  # of an evaluation's time, for which its result waits for such a signal
 Argument = TypeVar("Argument")
 Answer = TypeVar("Answer")
 
@@ -21,6 +25,7 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.at = math.inf  # when the first signal came
+        self.warned = False  # whether what is under way is to finish, and nothing new to begin
         self._requested = False
         self._is_stop = False
         self._exposed = False
@@ -35,6 +40,11 @@ class Interrupts:
     def is_stop(self) -> bool:
         """Whether the request came from `stop`."""
         return self._is_stop
+
+    @property
+    def is_fatal(self) -> bool:
+        """Whether the process is to end. The signal may then have reached the simulations too."""
+        return self._fatal is not None
 
     def request(self) -> None:
         """As Ctrl-C does. For a KeyboardInterrupt that the user's code has raised."""
@@ -74,11 +84,15 @@ class Interrupts:
         if self._fatal is not None:
             say(f"ended by {self._fatal.name}. {advice}")
             signal.raise_signal(self._fatal)
+            _die(self._fatal)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
+        self.at = min(self.at, time.monotonic())
+        if number == WARNING:
+            self.warned = True
+            return
         again = self._requested
         self._requested = True
-        self.at = min(self.at, time.monotonic())
         if number != signal.SIGINT:
             self._fatal = signal.Signals(number)
         if self._exposed or (again and number == signal.SIGINT):
@@ -91,7 +105,25 @@ def await_own_signal(exit_code: int) -> None:
         time.sleep(SECONDS_TO_ALL)
 
 
+def hold_result(seconds: float) -> None:
+    """After an evaluation of that length. A solver may answer the job's signal before the others have it."""
+    time.sleep(min(HELD_SHARE * seconds, SECONDS_TO_ALL))
+
+
+def be_mortal() -> None:
+    """The kernel drops a signal that has no handler, if it is for a container's first process."""
+    if os.getpid() == 1 and threading.current_thread() is threading.main_thread():
+        for number in FATAL:
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, _die)
+
+
+def _die(number: int, frame: FrameType | None = None) -> None:
+    """With the status that a shell gives to a death by that signal."""
+    os._exit(128 + number)
+
+
 def _is_standard(handler: Any) -> bool:
     """The host program's own handlers stay in place."""
     from_ray = (getattr(handler, "__module__", None) or "").startswith("ray.")
-    return handler in (signal.SIG_DFL, signal.default_int_handler) or from_ray
+    return handler in (signal.SIG_DFL, signal.default_int_handler, _die) or from_ray

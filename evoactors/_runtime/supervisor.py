@@ -99,6 +99,8 @@ class Supervisor(Collector):
             try:
                 if not self.core.done:
                     evaluate(self)
+                if self.interrupts.warned and not self.core.done:
+                    self.interrupts.request()
                 self.emit(self.core.events())
                 if self.streak.outage:
                     self._retract(self.streak.suspects)

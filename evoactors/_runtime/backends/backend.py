@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..limits import core_count
 from ..objectives.objective import Objective
 from ..remote import RunCore
 from ..supervisor import Supervisor
 from .pool import CallRules, Pool
-from .workers import Workers, core_count
+from .workers import Workers
 
 
 class Backend:

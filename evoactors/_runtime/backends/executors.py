@@ -10,12 +10,13 @@ import numpy as np
 
 from ..._optimizer.batch import Batch
 from ..._scores.reading import Readings
+from ..limits import core_count
 from ..objectives.objective import Evaluated, Objective
 from ..recovery.failures import EvaluationError
 from ..remote import RunCore
 from .backend import Backend
 from .serialization import pack, unpack
-from .workers import Death, Workers, core_count
+from .workers import Death, Workers
 
 
 class ExecutorBackend(Backend):
@@ -123,8 +124,7 @@ class ExecutorWorkers(Workers):
         self.task.objective.close()
         for executor in self.owned:
             if executor in self.busy.values():
-                from ..process_trees import end_tree
+                from ..process_trees import end_trees
 
-                for pid in list(getattr(executor, "_processes", None) or ()):
-                    end_tree(pid)
+                end_trees(list(getattr(executor, "_processes", None) or ()))
             executor.shutdown(cancel_futures=True)

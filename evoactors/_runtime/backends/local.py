@@ -64,7 +64,7 @@ class Inline:
             collector.first,
             collector.streak,
         )
-        while not (interrupts.requested or collector.yields):
+        while not (interrupts.requested or interrupts.warned or collector.yields):
             done = core.done
             if streak.suspects and (probe := collector.due_probe(done)) is not None:
                 if (results := interrupts.exposed(self._evaluate, probe)) is not None:

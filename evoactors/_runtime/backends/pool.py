@@ -13,6 +13,7 @@ import attrs
 from ..._optimizer.batch import Batch
 from ..._optimizer.interface import TrialSource
 from ..collector import TICK, Collector
+from ..limits import Stopwatch
 from ..objectives.objective import Evaluated, Objective
 from ..recovery.failures import EvaluationError
 from .workers import Death, Workers
@@ -51,6 +52,8 @@ class Pool:
         self.sending = True  # False while what is under way is to finish, and nothing new to begin
         self.backlog: deque[tuple[Batch, int]] = deque()  # asked but not sent, and the most points per call
         self.running: dict[Future[Any], tuple[Batch, float]] = {}
+        self.stopwatch = Stopwatch()
+        self.deadlines: dict[Future[Any], float] = {}  # by the stopwatch
         self.attempts: Counter[int] = Counter()
         self.seconds_each = math.inf
         self.deaths, self.streak_began = 0, 0.0
@@ -63,11 +66,12 @@ class Pool:
         """Until the run ends, its islands wait for others, or the collector yields."""
         collector, workers = self.collector, self.workers
         while not (collector.interrupts.requested or collector.yields or self._is_over()):
-            if self.sending and self._send() and self.idling is not None:
+            sending = self.sending and not collector.interrupts.warned
+            if sending and self._send() and self.idling is not None:
                 outstanding = sum(len(batch) for batch, _ in [*self.running.values(), *self.backlog])
                 self.idling.note(outstanding, workers.size)
             collector.busy = len(self.running), workers.size
-            if not self.running and (not self.sending or (self.starved and not self.source.done)):
+            if not self.running and (not sending or (self.starved and not self.source.done)):
                 return
             if self._is_over():  # the asking itself ended the run
                 break
@@ -92,8 +96,7 @@ class Pool:
         if self.probe is None and (probe := self.collector.due_probe(core.done)) is not None:
             if not self.workers.has_idle():
                 return False
-            self.probe = self.workers.submit(probe)
-            self.running[self.probe] = probe, time.monotonic()
+            self.probe = self._submit(probe)
         has_asked = self.starved = False
         while not (streak.failed_probes or streak.outage or core.done) and self.workers.has_idle():
             size = self._points_per_call()
@@ -110,8 +113,14 @@ class Pool:
             batch, most = self.backlog.popleft()
             if len(batch) > (size := min(size, most)):
                 self.backlog.appendleft((batch[size:], most))
-            self.running[self.workers.submit(batch[:size])] = batch[:size], time.monotonic()
+            self._submit(batch[:size])
         return has_asked
+
+    def _submit(self, batch: Batch) -> Future[Any]:
+        future = self.workers.submit(batch)
+        self.running[future] = batch, time.monotonic()
+        self.deadlines[future] = self.stopwatch.read() + self.rules.timeout
+        return future
 
     def _points_per_call(self) -> int:
         if self.rules.singly:
@@ -124,9 +133,10 @@ class Pool:
         return max(1, min(most, int(SECONDS_PER_CALL / self.seconds_each)))
 
     def _receive(self) -> None:
+        now = self.stopwatch.read()
         for future, (batch, start) in list(self.running.items()):
             if future.done():
-                del self.running[future]
+                del self.running[future], self.deadlines[future]
                 answer = self.workers.collect(future)
                 if future is self.probe:
                     self._take_probe(answer, start)
@@ -134,8 +144,8 @@ class Pool:
                     self._died(batch, answer, time.monotonic() - start)
                 else:
                     self._take(batch, answer, start)
-            elif time.monotonic() - start > self.rules.timeout:
-                del self.running[future]
+            elif now > self.deadlines[future]:
+                del self.running[future], self.deadlines[future]
                 self.workers.abort(future)
                 cause = f"TimeoutError: the evaluation exceeded the timeout of {self.rules.timeout:g} s"
                 self.collector.notes.repeatable = False

@@ -16,12 +16,13 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from ..._optimizer.batch import Batch
+from ..limits import core_count
 from ..objectives.objective import Objective
-from ..process_trees import end_group, end_tree, guard
+from ..process_trees import Guard, end_children
 from ..remote import RunCore
 from .backend import Backend
 from .serialization import pack, unpack
-from .workers import Death, OwnWorkers, core_count
+from .workers import Death, OwnWorkers
 
 SECONDS_TO_EXIT = 2.0
 
@@ -32,6 +33,10 @@ class ProcessBackend(Backend):
     can_kill = True
 
     def prepare(self, core: RunCore, objective: Objective, options: Mapping[str, Any]) -> None:
+        if sys.platform == "win32":
+            raise ValueError(
+                "backend='processes' does not work on Windows: pass a ProcessPoolExecutor instead"
+            )
         super().prepare(core, objective, options)
         self.packed = pack((objective, core.task.space))
 
@@ -48,12 +53,13 @@ class _Worker:
 
     def __init__(self, threads: int) -> None:
         ours, theirs = socket.socketpair()
+        for each in (ours, theirs):
+            each.setblocking(True)  # whatever `socket.setdefaulttimeout` says
         code = (
             f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
         )
-        self.guarding = contextlib.ExitStack()
+        self.guard = Guard()
         with theirs:
-            watch = self.guarding.enter_context(guard())
             self.process = subprocess.Popen(
                 [sys.executable, "-c", code, str(theirs.fileno()), *map(os.path.abspath, sys.path)],
                 stdin=subprocess.DEVNULL,
@@ -61,7 +67,7 @@ class _Worker:
                 start_new_session=True,
                 env={"OMP_NUM_THREADS": str(threads)} | dict(os.environ),
             )
-        watch(self.process.pid)
+        self.guard.watch(self.process.pid)
         self.socket, self.connection = ours, Connection(os.dup(ours.fileno()))
 
     def exchange(self, request: Any) -> Any:
@@ -87,10 +93,10 @@ class _Worker:
     def end(self, patience: float) -> None:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(patience)
-        (end_tree if self.process.poll() is None else end_group)(self.process.pid)
+        end_children([self.process])
         self.process.wait()
         self.socket.close()
-        self.guarding.close()
+        self.guard.close()
 
 
 class ProcessWorkers(OwnWorkers):
@@ -119,6 +125,7 @@ class ProcessWorkers(OwnWorkers):
         idle, self.idle = [worker for worker, _ in self.idle], []
         for worker in idle:  # in good order, so that their files are flushed
             worker.dismiss()
+        end_children(worker.process for worker, _ in self.busy.values())  # all in one wait
         super().close()
         for worker in idle:
             worker.end(SECONDS_TO_EXIT)

@@ -1,6 +1,5 @@
 """What a pool needs of its workers, and the base of those that it may kill."""
 
-import os
 from concurrent.futures import Future
 from typing import Any
 
@@ -11,11 +10,6 @@ from ..objectives.objective import Evaluated
 from ..recovery.failures import EvaluationError
 
 MOST_FAILED_STARTS = 5
-
-
-def core_count() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @attrs.frozen

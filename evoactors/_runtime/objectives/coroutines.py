@@ -8,6 +8,8 @@ import os
 import threading
 from typing import Any
 
+from ..limits import LOOK_EVERY, Stopwatch
+
 
 def is_async(function: Any) -> bool:
     return inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__)
@@ -41,14 +43,25 @@ class Awaited:
 
     async def _evaluate(self, params: Any) -> tuple[Any, BaseException | None]:
         try:
-            async with asyncio.timeout(self.timeout) as limit:
-                return await self.function(params), None
+            async with asyncio.timeout(None) as limit:
+                watch = asyncio.create_task(self._time(limit))
+                try:
+                    return await self.function(params), None
+                finally:
+                    watch.cancel()
         except TimeoutError as error:
             if limit.expired():
                 return None, TimeoutError(f"the evaluation exceeded the timeout of {self.timeout:g} s")
             return None, error
         except (KeyboardInterrupt, SystemExit) as error:  # raised here, they would end the loop
             return None, error
+
+    async def _time(self, limit: asyncio.Timeout) -> None:
+        if self.timeout is not None:
+            stopwatch = Stopwatch()
+            while (left := self.timeout - stopwatch.read()) > 0:
+                await asyncio.sleep(min(left, LOOK_EVERY))
+            limit.reschedule(0)
 
 
 _starting = threading.Lock()

@@ -22,7 +22,8 @@ from ..._scores.info import NOTES, notes_in
 from ..._scores.outcome import Outcome
 from ..._space.space import Space
 from ..files import move_aside
-from ..interrupts import await_own_signal
+from ..interrupts import SECONDS_TO_ALL, await_own_signal, hold_result
+from ..limits import LOOK_EVERY, Stopwatch
 from . import placeholders
 from .answer import Answer, Remarked
 from .logs import Log, text_of
@@ -132,7 +133,7 @@ class Launcher:
     ) -> Any:
         """Evaluate one point, in a `folder` that is kept, if any. `calls` gets each call's outputs."""
         setup, calls = self.setup, {} if calls is None else calls
-        began = time.monotonic()
+        stopwatch = Stopwatch()
         has_streams = folder is not None or setup.parse is not None  # else nobody could look at them
         variables, everywhere = placeholders.variables_of(params), []
         with contextlib.ExitStack() as stack:
@@ -147,22 +148,18 @@ class Launcher:
                 label = label and f"case {index} ({label})"
                 call = _Call(setup, fields, place, label, has_streams)
                 call.furnish(variables | case if case else params)
-                calls[label] = self._outputs(call, timeout, began)
+                calls[label] = self._outputs(call, timeout, stopwatch)
         try:
             scope = self.answer.scope(calls, _over_cases(everywhere))
             return self.answer.outcome(scope, calls.get(""))
         except ValueError as error:
             raise ChildProcessError(f"{shlex.join(call.command)} {error}{call.said}") from None
 
-    def _outputs(self, call: "_Call", timeout: float | None, began: float) -> Outputs:
+    def _outputs(self, call: "_Call", timeout: float | None, stopwatch: Stopwatch) -> Outputs:
         home = self.home if os.path.isdir(self.home) else None  # another node may lack it
         cwd = call.folder if self.setup.needs_folder else home
         with call.streams() as (given, out, err):
-            with self._process(call.command, cwd=cwd, stdin=given, stdout=out, stderr=err) as process:
-                try:
-                    code = process.wait(timeout and max(began + timeout - time.monotonic(), 0))
-                except subprocess.TimeoutExpired:
-                    raise TimeoutError(f"{call.name} exceeded the timeout of {timeout:g} s") from None
+            code = self._exit_code(call, timeout, stopwatch, cwd=cwd, stdin=given, stdout=out, stderr=err)
             said = (_tail(err, _TAIL).strip() or (_tail(out, _TAIL).strip() if code else ""))[-2000:]
             call.said = said and f"; it said:\n{said}"
             try:
@@ -176,32 +173,46 @@ class Launcher:
                 raise ChildProcessError(f"{call.name} {error}{call.said}") from None
         return Outputs(logs, self.answer.forms, call.parsed())
 
-    @contextlib.contextmanager
-    def _process(self, command: list[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
-        from ..process_trees import end_group, end_tree, guard
+    def _exit_code(self, call: "_Call", timeout: float | None, stopwatch: Stopwatch, **options: Any) -> int:
+        from ..process_trees import Guard, end_children
 
-        with guard() as watch:
+        with contextlib.closing(Guard()) as guard:
             with self.lock:
                 if self.closed:
                     raise KeyboardInterrupt
-                process = subprocess.Popen(command, start_new_session=True, **options)
+                process = subprocess.Popen(call.command, start_new_session=True, **options)
                 self.processes.add(process)
+            began = time.monotonic()
             try:
-                watch(process.pid)
-                yield process
+                guard.watch(process.pid)
+                while process.returncode is None:
+                    left = timeout and timeout - stopwatch.read()
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(left and min(max(left, 0), LOOK_EVERY))
+                    if process.returncode is None and left is not None and left <= 0:
+                        raise TimeoutError(f"{call.name} exceeded the timeout of {timeout:g} s")
             finally:
-                (end_tree if process.poll() is None else end_group)(process.pid)
+                with self.lock:  # `close` may be ending it just now
+                    self.processes.discard(process)
+                end_children([process])
                 process.wait()
-                self.processes.discard(process)
+            if self.closed:
+                raise KeyboardInterrupt
+            if process.returncode == 0:
+                hold_result(time.monotonic() - began)
+                if guard.saw_signal():
+                    time.sleep(SECONDS_TO_ALL)  # for our own
+                    raise ChildProcessError(
+                        f"{call.name} may have been cut short by a signal to the whole job"
+                    )
+            return process.returncode
 
     def close(self) -> None:
-        from ..process_trees import end_tree
+        from ..process_trees import end_children
 
         with self.lock:
             self.closed = True
-            for process in list(self.processes):
-                if process.returncode is None:
-                    end_tree(process.pid)
+            end_children(self.processes)
 
 
 class _Call:

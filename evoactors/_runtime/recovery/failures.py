@@ -28,7 +28,7 @@ UNLIKELY_AT_THE_END = 0.05  # when no longer streak can come
 LEAST_STREAK, LEAST_AT_THE_END = 5, 2
 LEAST_PROBES, MOST_PROBES = 2, 30
 MOST_SIGNALLED = 4096
-_OF_A_SIGNAL = re.compile(r"signal|SIG[A-Z]+|worker died|KeyboardInterrupt|(code|status) (129|130|143)\b")
+_OF_A_SIGNAL = re.compile(r"signal|SIG[A-Z]+|worker died|KeyboardInterrupt|(code|status) (129|130|138|143)\b")
 
 
 class EvaluationError(RuntimeError):

@@ -10,7 +10,7 @@ import psutil
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from ...process_trees import die_with, end_tree
+from ...process_trees import die_with, end_trees
 from ..serialization import unpack
 from .cluster import live_nodes
 
@@ -49,11 +49,9 @@ class ProcessId:
             deadline = time.monotonic() + SECONDS_TO_EXIT
             while self.is_here() and time.monotonic() < deadline:
                 time.sleep(0.005)
-            for process in started:
-                if process.is_running():
-                    end_tree(process.pid)
+            end_trees(process.pid for process in started if process.is_running())
         if self.is_here():
-            end_tree(self.pid)
+            end_trees([self.pid])
 
 
 def loaded(packed: bytes, driver: ProcessId) -> Any:

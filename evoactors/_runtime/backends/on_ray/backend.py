@@ -78,7 +78,7 @@ class RayBackend(Backend):
             self.joined.callback(setattr, self, "quota", None)
             self.joined.callback(quota.close)
             with supervisor.interrupts:  # only now, since Ray sets a handler of its own as it starts
-                quota.first(lambda: supervisor.interrupts.requested)
+                quota.first(lambda: supervisor.interrupts.requested or supervisor.interrupts.warned)
         return quota
 
 

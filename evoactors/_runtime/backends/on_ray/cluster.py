@@ -14,7 +14,7 @@ from typing import Any
 import ray
 from ray.experimental import internal_kv
 
-from ..workers import core_count
+from ...limits import core_count
 
 MOST_WORKERS_PER_CORE = 8  # on a cluster of our own, for objectives that mostly wait
 SECONDS_TO_REPORT = 12.0  # an autoscaler publishes its status every five

@@ -113,6 +113,9 @@ class IslandDriver:
             updates = group.updates
             if supervisor.interrupts.requested or any(update.outage for update in updates):
                 return self._finish(False)
+            if supervisor.interrupts.warned:
+                self.deployment.halt(drain=True)
+                return self._finish(False)
             is_out_of_steps = any(
                 update.is_out_of_steps and update.round == group.round for update in updates
             )
