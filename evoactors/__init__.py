@@ -12,6 +12,7 @@ from ._optimizer.stop import Stop
 from ._result.front import Front, FrontPoint
 from ._result.importance import Importance
 from ._result.result import Population, Result
+from ._runtime.backends.slurm.commands import Slurm
 from ._runtime.job import Job, start
 from ._runtime.minimize import maximize, minimize
 from ._runtime.objectives.current import current_trial
@@ -43,6 +44,7 @@ __all__ = [
     "Real",
     "Regroup",
     "Result",
+    "Slurm",
     "Space",
     "Stop",
     "Study",

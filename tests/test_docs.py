@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-GUIDES = sorted(ROOT.glob("docs/guides/*.md"))
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")), *GUIDES]
+PAGES = [page for pattern in ("*.md", "docs/*.md", "docs/guides/*.md") for page in sorted(ROOT.glob(pattern))]
+GUIDES = [page for page in PAGES if page.parent.name == "guides" and page.stem != "slurm"]  # see tests/slurm
 
 
 def code(page, language):

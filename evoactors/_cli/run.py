@@ -16,6 +16,7 @@ from .._islands.plan import Islands
 from .._result.result import Result
 from .._runtime.backends.names import backend_names
 from .._runtime.backends.serialization import pickler
+from .._runtime.backends.slurm.commands import Slurm
 from .._runtime.minimize import maximize as find_greatest
 from .._runtime.minimize import minimize as find_least
 from .._runtime.objectives.coroutines import is_async
@@ -70,6 +71,9 @@ def run(
     backend: Annotated[
         str | None, option("NAME", f"One of {backend_names()}; by default what the options need.")
     ] = None,
+    sbatch: Annotated[
+        str | None, option("OPTIONS", "For each Slurm job, as in '--time=2:00:00 -c 8'.")
+    ] = None,
     resources: Annotated[list[str] | None, option("KEY=VALUE", "Per Ray worker, as in CPU=2,GPU=1.")] = None,
     once: Once = False,
     events: Annotated[str | None, option("FILE", "Append events as lines of JSON; - is stderr.")] = None,
@@ -114,6 +118,10 @@ def run(
             return
         if budget is None and target is None and not stop:
             raise ValueError("say when to end: --budget N, --target VALUE or --stop seconds=60")
+        if sbatch is not None:
+            if backend not in (None, "slurm"):
+                raise ValueError(f"--sbatch is for --backend slurm, and not for {backend}")
+            backend = "slurm"
         if backend is None:
             needs_workers = not (request.command or is_async(function)) and (
                 (options["workers"] or 1) > 1 or options["timeout"] is not None
@@ -136,7 +144,7 @@ def run(
                 stop=settings.make_stop(target, stop),
                 objectives=request.objectives,
                 islands=plan,
-                backend=backend,
+                backend=backend if sbatch is None else Slurm(sbatch),
                 resources=settings.parse_settings(resources) or None,
                 on_event=stack.enter_context(event_log(events)) if events else None,
                 progress=is_watched() if progress is None else progress,

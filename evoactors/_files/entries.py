@@ -132,7 +132,7 @@ def parse_entries(text: str, name: str) -> list[Entry]:
             raise ValueError(f"{name} must hold an object for each evaluation, got {entry!r:.80}")
         if (version := entry.get("format", VERSION)) != VERSION:
             raise ValueError(f"{name} has format version {version}; this evoactors reads {VERSION}")
-    return [entry for entry in entries if not entry.keys() & {"journal", "nfev", "asked"}]
+    return [entry for entry in entries if not entry.keys() & {"journal", "nfev", "asked", "job"}]
 
 
 class JournalLines(NamedTuple):

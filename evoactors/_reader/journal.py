@@ -34,6 +34,7 @@ class Journal:
         self.entries: dict[int, Entry] = {}
         # The points that an asynchronous run began, as read from disk.
         self.asked: dict[int, list[float]] = {}
+        self.jobs: dict[str, str] = {}  # a scheduler's id for each job under way, by the job's name
         self.reached = 0  # the most evaluations known to have been done
         self.was_damaged = False  # whether `read` left lines out
         self._file: LineWriter | None = None
@@ -41,6 +42,11 @@ class Journal:
     def add(self, entries: Iterable[Entry], seconds: float = 0.0) -> None:
         self.entries |= (added := {entry["id"]: entry for entry in entries})
         self.append(added.values(), sync=seconds >= 1)
+
+    def note_jobs(self, jobs: dict[str, str]) -> None:
+        if new := dict(jobs.items() - self.jobs.items()):
+            self.jobs |= new
+            self.append(_job_lines(new), sync=True)
 
     def mark(self, nfev: int) -> None:
         if nfev > self.reached:
@@ -54,7 +60,8 @@ class Journal:
         if self.path is not None:
             self.close()
             header = {"journal": JOURNAL_VERSION, "seed": core.task.seed, "nfev": self.reached}
-            container.write_atomically(self.path, journal_text([header, *self.entries.values()]).encode())
+            lines = [header, *self.entries.values(), *_job_lines(self.jobs)]
+            container.write_atomically(self.path, journal_text(lines).encode())
             self._file = LineWriter(self.path)
 
     def read(self, core: Saved) -> None:
@@ -67,6 +74,7 @@ class Journal:
             self.was_damaged = bool(found.damaged)
             self.entries = {line["id"]: line for line in found.lines if "id" in line}
             self.asked = {line["asked"]: line["x"] for line in found.lines if "asked" in line}
+            self.jobs = {line["name"]: line["job"] for line in found.lines if "job" in line}
             self.reached = max(line.get("nfev", 0) for line in [found.header, *found.lines])
 
     def part(self, islands: range = range(1), count: int = 1) -> "Journal":
@@ -127,6 +135,10 @@ class Journal:
     def append(self, lines: Iterable[Entry], sync: bool = False) -> None:
         if self._file is not None:
             self._file.write(journal_text(lines), sync)
+
+
+def _job_lines(jobs: dict[str, str]) -> list[Entry]:
+    return [{"job": job, "name": name} for name, job in jobs.items()]
 
 
 def _readings(core: TrialSource, entries: list[Entry]) -> Readings:

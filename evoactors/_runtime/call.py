@@ -23,6 +23,7 @@ from ..algorithms._open_settings import for_workers
 from .backends.backend import Backend
 from .backends.executors import ExecutorBackend
 from .backends.names import backend_class, backend_names
+from .backends.slurm.commands import Slurm
 from .files import exclusive
 from .interrupts import be_mortal
 from .objectives.judge import ProgramJudge, judge_of
@@ -120,11 +121,13 @@ def _judge_files(core: RunCore, judge: ProgramJudge, saved: Checkpoint | None, g
 def _as_backend(value: Any) -> Backend:
     if isinstance(value, str):
         return backend_class(value)()
+    if isinstance(value, Slurm):
+        return backend_class("slurm")(value)
     if isinstance(value, Backend):  # one with settings, which may serve further runs
         return copy.copy(value)
     if isinstance(value, type) or not hasattr(value, "submit"):
         names = backend_names("'")
-        raise TypeError(f"backend must be {names} or a concurrent.futures.Executor, got {value!r}")
+        raise TypeError(f"backend must be {names}, a Slurm or a concurrent.futures.Executor, got {value!r}")
     return ExecutorBackend(value)
 
 

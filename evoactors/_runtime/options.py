@@ -11,6 +11,7 @@ from .._islands.plan import Islands, as_islands
 from .._optimizer.options import Direction, Listening, SearchOptions, TaskOptions, Waiting
 from .._storage.container import FilePath
 from .backends.names import backend_names
+from .backends.slurm.commands import Slurm
 
 
 class Evaluating(TypedDict, total=False):
@@ -30,8 +31,8 @@ class Evaluating(TypedDict, total=False):
         Option(None, "An island model.", check=lambda _, value: as_islands(value), must_match=True),
     ]
     backend: Annotated[
-        str | Executor,
-        Option("local", "Where evaluations run.", "{" + backend_names('"') + "} or Executor"),
+        str | Slurm | Executor,
+        Option("local", "Where evaluations run.", "{" + backend_names('"') + "}, Slurm or Executor"),
     ]
     workers: Annotated[
         int | None,

@@ -71,7 +71,7 @@ class Worker:
     def _next(self) -> tuple[Batch, int] | None:
         """A trial, and how many workers died on it. When all are out, one worker stands by for lost ones."""
         pause = FIRST_PAUSE
-        while not self.interrupts.requested:
+        while not (self.interrupts.requested or self.interrupts.warned):
             with visiting(self.study, write=True) as visit:
                 visit.release_lost()
                 if batch := visit.ask(1, self._holder.name):

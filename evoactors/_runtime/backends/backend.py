@@ -7,6 +7,7 @@ from typing import Any
 from ..limits import core_count
 from ..objectives.objective import Objective
 from ..remote import RunCore
+from ..reporting import say
 from ..supervisor import Supervisor
 from .pool import CallRules, Pool
 from .workers import Workers
@@ -46,6 +47,9 @@ class Backend:
     @contextlib.contextmanager
     def opened(self, supervisor: Supervisor) -> Iterator[None]:
         """What must be done before the run is announced and first saved, and be undone after its end."""
+        if jobs := supervisor.journal.jobs:
+            say(f"this back end cannot take over the run's Slurm jobs: scancel {' '.join(jobs.values())}")
+            jobs.clear()
         yield
 
     def run(self, supervisor: Supervisor) -> None:

@@ -18,11 +18,16 @@ from .backend import Backend
 from .serialization import pack, unpack
 from .workers import Death, Workers
 
+# Packages whose `submit` gives futures of their own, and what serves instead.
+_FOREIGN = {"submitit": "backend='slurm'", "distributed": "client.get_executor()"}
+
 
 class ExecutorBackend(Backend):
     """An executor that the user has made."""
 
     def __init__(self, executor: Executor) -> None:
+        if not isinstance(executor, Executor):
+            _check_futures(executor)
         self.executor = executor
 
     def default_size(self) -> int:
@@ -35,6 +40,18 @@ class ExecutorBackend(Backend):
 
     def start_workers(self) -> Workers:
         return ExecutorWorkers(self.executor, self.size, self.objective)
+
+
+def _check_futures(executor: Any) -> None:
+    """Anything will do whose `submit` gives real futures. An unknown one is tried on a call of `int`."""
+    lead = (
+        f"backend={type(executor).__name__} cannot be driven: submit must return a concurrent.futures.Future"
+    )
+    for base in type(executor).__mro__:
+        if instead := _FOREIGN.get(base.__module__.partition(".")[0]):
+            raise TypeError(f"{lead}. Pass {instead} instead.")
+    if not isinstance(future := executor.submit(int), Future):
+        raise TypeError(f"{lead}, got {future!r:.200}")
 
 
 class _PicklableObjective:

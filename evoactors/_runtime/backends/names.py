@@ -10,6 +10,7 @@ BACKENDS = {
     "local": ".local:LocalBackend",
     "processes": ".processes:ProcessBackend",
     "ray": ".on_ray.backend:RayBackend",
+    "slurm": ".slurm.backend:SlurmBackend",
 }
 
 

@@ -16,7 +16,7 @@ from ..collector import TICK, Collector
 from ..limits import Stopwatch
 from ..objectives.objective import Evaluated, Objective
 from ..recovery.failures import EvaluationError
-from .workers import Death, Workers
+from .workers import Answer, Death, Overrun, Workers
 
 SECONDS_PER_CALL = 0.02  # cheap points travel together until a call takes about this long
 MOST_PER_CALL = 1024
@@ -79,6 +79,7 @@ class Pool:
             with collector.waiting:
                 _wait_for_any([*self.running, *workers.starting()], patience)
             self._receive()
+            workers.tend()
             if time.monotonic() >= collector.next_tick:
                 collector.tick()
         if collector.interrupts.requested:
@@ -135,29 +136,31 @@ class Pool:
     def _receive(self) -> None:
         now = self.stopwatch.read()
         for future, (batch, start) in list(self.running.items()):
-            if future.done():
-                del self.running[future], self.deadlines[future]
+            if not (is_done := future.done()) and now <= self.deadlines[future]:
+                continue
+            del self.running[future], self.deadlines[future]
+            if is_done:
                 answer = self.workers.collect(future)
-                if future is self.probe:
-                    self._take_probe(answer, start)
-                elif isinstance(answer, Death):
-                    self._died(batch, answer, time.monotonic() - start)
-                else:
-                    self._take(batch, answer, start)
-            elif now > self.deadlines[future]:
-                del self.running[future], self.deadlines[future]
+            else:
                 self.workers.abort(future)
-                cause = f"TimeoutError: the evaluation exceeded the timeout of {self.rules.timeout:g} s"
+                answer = Overrun.of_timeout(self.rules.timeout)
+            if isinstance(answer, Overrun):
                 self.collector.notes.repeatable = False
-                if future is self.probe:
-                    self._take_probe(Evaluated.failure(cause, self.rules.timeout), start)
-                else:
-                    self._retry_or_fail(batch, cause, self.rules.retries or 0, self.rules.timeout)
+            if future is self.probe:
+                self._take_probe(answer, start)
+            elif isinstance(answer, Death):
+                self._died(batch, answer, time.monotonic() - start)
+            elif isinstance(answer, Overrun):
+                self._retry_or_fail(batch, answer.cause, self.rules.retries or 0, answer.seconds)
+            else:
+                self._take(batch, answer, start)
 
-    def _take_probe(self, answer: Evaluated | Death, start: float) -> None:
+    def _take_probe(self, answer: Answer, start: float) -> None:
         self.probe = None
-        if not isinstance(answer, Death):
+        if isinstance(answer, Evaluated):
             self.collector.take_probe(answer, start)
+        elif isinstance(answer, Overrun):
+            self.collector.take_probe(Evaluated.failure(answer.cause, answer.seconds), start)
         elif answer.certain:
             self.collector.take_probe(Evaluated.failure(f"the worker died: {answer.cause}", 0.0))
 
@@ -206,6 +209,7 @@ class Pool:
                 and future.done()
                 and not future.cancelled()
                 and future.exception() is None
+                and isinstance(future.result(), Evaluated)
             ):
                 self.collector.take(batch, future.result(), start)
 

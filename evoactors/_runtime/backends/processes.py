@@ -44,6 +44,12 @@ class ProcessBackend(Backend):
         return ProcessWorkers(self.packed, self.size)
 
 
+def python_command(module: str, function: str, argument: str) -> list[str]:
+    """Calls that function in a new interpreter, which finds the same modules as this one."""
+    code = f"import sys; sys.path[:] = sys.argv[2:]; from {module} import {function}; {function}(sys.argv[1])"
+    return [sys.executable, "-c", code, argument, *map(os.path.abspath, sys.path)]
+
+
 class _Died(Exception):
     """The worker's process has ended."""
 
@@ -55,13 +61,10 @@ class _Worker:
         ours, theirs = socket.socketpair()
         for each in (ours, theirs):
             each.setblocking(True)  # whatever `socket.setdefaulttimeout` says
-        code = (
-            f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
-        )
         self.guard = Guard()
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", code, str(theirs.fileno()), *map(os.path.abspath, sys.path)],
+                python_command(__name__, "serve", str(theirs.fileno())),
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
@@ -132,11 +135,11 @@ class ProcessWorkers(OwnWorkers):
         self.waiting.shutdown()
 
 
-def serve(descriptor: int) -> None:
+def serve(descriptor: str) -> None:
     """A worker's life: it loads the objective, and evaluates batches until the driver hangs up."""
-    os.set_inheritable(descriptor, False)
+    os.set_inheritable(int(descriptor), False)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    with Connection(descriptor) as driver, contextlib.suppress(EOFError, ConnectionError):
+    with Connection(int(descriptor)) as driver, contextlib.suppress(EOFError, ConnectionError):
         packed = driver.recv()
         try:
             objective, space = unpack(packed)

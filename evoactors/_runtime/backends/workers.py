@@ -1,7 +1,7 @@
 """What a pool needs of its workers, and the base of those that it may kill."""
 
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -18,6 +18,21 @@ class Death:
 
     cause: str
     certain: bool = True  # False if the worker may have gone down with another, or with its node
+
+
+@attrs.frozen
+class Overrun:
+    """An evaluation was ended for taking too much time or memory."""
+
+    cause: str
+    seconds: float
+
+    @classmethod
+    def of_timeout(cls, timeout: float) -> "Overrun":
+        return cls(f"TimeoutError: the evaluation exceeded the timeout of {timeout:g} s", timeout)
+
+
+Answer: TypeAlias = Evaluated | Death | Overrun
 
 
 class Workers:
@@ -37,9 +52,12 @@ class Workers:
         """Begin to evaluate. If all goes well, the future's result is what the `Objective` returned."""
         raise NotImplementedError
 
-    def collect(self, future: Future[Any]) -> Evaluated | Death:
+    def collect(self, future: Future[Any]) -> Answer:
         """The outcome of a finished future, whose worker is then idle."""
         raise NotImplementedError
+
+    def tend(self) -> None:
+        """Called several times a second, when the run has taken all that was collected."""
 
     def abort(self, future: Future[Any]) -> None:
         """End an evaluation that has exceeded its timeout. Needed only where `Backend.can_kill`."""

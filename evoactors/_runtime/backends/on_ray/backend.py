@@ -52,7 +52,7 @@ class RayBackend(Backend):
 
     @contextlib.contextmanager
     def opened(self, supervisor: Supervisor) -> Iterator[None]:
-        with self.joined:
+        with self.joined, super().opened(supervisor):
             if self.needs_width and (count := self._join(supervisor).count):
                 cast(OptimizerCore | RemoteArchipelago, supervisor.core).widen(count)
                 self.needs_width = False
