@@ -18,11 +18,14 @@ class Analysis:
     def __init__(self, manifest: dict[str, Any], records: list[Record]) -> None:
         self.manifest = manifest
         found = {(r["problem"], r["dim"], r["configuration"], r["key"], r["seed"]): r for r in records}
-        self.samples: list[Sample] = []
+        samples: dict[tuple[str, int, str], Sample] = {}  # the cells of a problem's instances are one
         for about in manifest["cells"]:
-            cell = (about["problem"], about["dim"], about["configuration"], about["key"])
-            if runs := [found[key] for seed in manifest["seeds"] if (key := (*cell, seed)) in found]:
-                self.samples.append(Sample(about, runs))
+            cell = (about["problem"], about["dim"], about["configuration"])
+            if runs := [
+                found[key] for seed in manifest["seeds"] if (key := (*cell, about["key"], seed)) in found
+            ]:
+                samples.setdefault(cell, Sample(about, [])).records.extend(runs)
+        self.samples = list(samples.values())
 
     @property
     def records(self) -> list[Record]:

@@ -1,20 +1,19 @@
 """The problems of a plan: from the catalogue, from ioh's BBOB suite, or the user's own."""
 
 import collections
-import functools
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
-from .._base.arrays import Floats
 from .._base.checks import flag, number, one_of, whole_number
 from .._base.registry import PROBLEMS
 from .._runtime.objectives.objective import own_objectives
 from .._scores.objectives import Objectives
 from .._space.space import Space
+from ._bbob import Bbob, Logged, is_bbob, table_of
 from ._indicator import KEYS, Indicator
 from ._sweeps import expand, labelled, short_names, within
 
@@ -40,6 +39,8 @@ class Case:
     # Only with several objectives. `optimum` and `maximize` are then the indicator's.
     objectives: Objectives | None = None
     indicator: Indicator | None = None
+    # Only where the instances of a BBOB function are repeats: each is a case, under the same label.
+    instance: int | None = None
 
     @property
     def goal(self) -> dict[str, Any]:
@@ -56,85 +57,48 @@ class Case:
         return labelled(name, {key: item for key, item in self.options.items() if f"{key}=" not in name})
 
 
-@attrs.frozen
-class Bbob:
-    """A BBOB function of ioh. It holds only numbers, because ioh's objects cannot be sent to workers."""
-
-    function: int
-    instance: int
-    dim: int
-
-    @property
-    def name(self) -> str:
-        return f"bbob f{self.function}"
-
-    @property
-    def space(self) -> Space:
-        return Space([(-5, 5)] * self.dim)
-
-    @property
-    def optimum(self) -> float:
-        return _ioh_problem(self).optimum.y
-
-    def evaluate(self, x: Floats) -> Floats:
-        return np.array(_ioh_problem(self)(x.tolist()))
-
-    def __call__(self, point: Floats) -> float:
-        return _ioh_problem(self)(list(point))
-
-
-@functools.lru_cache(maxsize=32)
-def _ioh_problem(bbob: Bbob) -> Any:
-    try:
-        import ioh
-    except ImportError:
-        raise ValueError("BBOB problems need the package ioh: pip install ioh") from None
-    return ioh.get_problem(bbob.function, bbob.instance, bbob.dim)
-
-
-def _bbob(dim: Any = None, function: Any = None, instance: Any = 1, **others: Any) -> Bbob:
-    for name in others:
-        one_of("setting", name, ("function", "instance", "dim"))
-    if whole_number("function", function, 1) > 24:
-        raise ValueError(f"function must be between 1 and 24, got {function}")
-    return Bbob(int(function), whole_number("instance", instance, 1), whole_number("dim", dim, 2))
-
-
 def cases_of(entries: Any, dims: Any) -> list[Case]:
     if isinstance(entries, str | Mapping) or not isinstance(entries, Sequence) or not entries:
         raise ValueError(f"problems must be a list of at least one problem, got {entries!r}")
-    cases: list[Case] = []
+    problems: list[list[Case]] = []  # each with its instances
     for index, entry in enumerate(entries):
         with within(f"problem {index + 1}"):
-            cases += _cases(_as_table(entry), dims)
-    counts = collections.Counter((case.label, case.dim) for case in cases)
-    cases = [
-        attrs.evolve(case, label=labelled(case.name, case.options))
-        if counts[case.label, case.dim] > 1
-        else case
-        for case in cases
-    ]
-    for (label, dim), count in collections.Counter((case.label, case.dim) for case in cases).items():
+            problems += _problems(entry, dims)
+    counts = collections.Counter((first.label, first.dim) for first, *_ in problems)
+    for cases in problems:
+        if counts[cases[0].label, cases[0].dim] > 1:
+            label = labelled(cases[0].name, cases[0].options)
+            cases[:] = [attrs.evolve(case, label=label) for case in cases]
+    firsts = [cases[0] for cases in problems]
+    for (label, dim), count in collections.Counter((case.label, case.dim) for case in firsts).items():
         if count > 1:
             raise ValueError(f"{count} problems are called {label!r} at dim {dim}: give each its own label")
-    return cases
+    _warn_of_instances_apart(firsts)
+    return [case for cases in problems for case in cases]
 
 
-def _as_table(entry: Any) -> Mapping[str, Any]:
-    if isinstance(entry, str | Mapping):
-        return {"name": entry} if isinstance(entry, str) else entry
-    if any(base.__name__ == "BBOB" for base in type(entry).__mro__):
-        about = entry.meta_data
-        return {
-            "name": "bbob",
-            "function": about.problem_id,
-            "instance": about.instance,
-            "dim": about.n_variables,
-        }
-    return {"objective": entry}
+def _warn_of_instances_apart(cases: list[Case]) -> None:
+    bbob = (case for case in cases if isinstance(case.objective, Bbob | Logged))
+    apart = collections.Counter(
+        (case.name, case.dim) for case in bbob if case.label.startswith(f"{case.name} instance=")
+    )
+    if names := [name for (name, _), count in apart.items() if count > 1]:
+        warnings.warn(
+            f"each instance of {names[0]} counts as a problem of its own. To count them as repeats, give "
+            "them as one list: instance = [1, 2, 3], or a list of ioh's problems as one problem",
+            stacklevel=4,
+        )
 
 
-def _cases(entry: Mapping[str, Any], dims: Any) -> Iterator[Case]:
+def _problems(entry: Any, dims: Any) -> Iterator[list[Case]]:
+    listed = entry if isinstance(entry, list | tuple) and entry else [entry]
+    if all(map(is_bbob, listed)):
+        for cases in _problems(table_of(entry), dims):
+            pairs = zip(cases, listed, strict=True)
+            yield [attrs.evolve(case, objective=Logged(case.objective, given)) for case, given in pairs]
+        return
+    if not isinstance(entry, Mapping):
+        entry = {"name": entry} if isinstance(entry, str) else {"objective": entry}
     fixed = {key: entry[key] for key in (*OVERRIDES, *KEYS, "space") if key in entry}
     for table, swept in expand({key: item for key, item in entry.items() if key not in fixed}):
         choices = short_names({path: choice for path, choice in swept.items() if path != ("dim",)})
@@ -142,7 +106,30 @@ def _cases(entry: Mapping[str, Any], dims: Any) -> Iterator[Case]:
         if isinstance(given, list | tuple | range) and not given:
             raise ValueError("the list of dimensions is empty")
         for dim in given if isinstance(given, list | tuple | range) else [given]:
-            yield _case(table | fixed, None if dim is None else whole_number("dim", dim, 1), choices)
+            yield _instances(table | fixed, None if dim is None else whole_number("dim", dim, 1), choices)
+
+
+def _instances(table: dict[str, Any], dim: int | None, choices: dict[str, Any]) -> list[Case]:
+    listed = table.get("instance")
+    if table.get("name") != "bbob" or not isinstance(listed, list | tuple | range):
+        return [_case(table, dim, choices)]
+    numbers = [whole_number("instance", each, 1) for each in listed]
+    if not numbers or len(set(numbers)) < len(numbers):
+        raise ValueError(f"instance must be a number, or a list of different ones, got {numbers}")
+    cases = []
+    for instance in numbers:
+        case = _case(table | {"instance": instance}, dim, choices)
+        cases.append(
+            attrs.evolve(
+                case,
+                objective=attrs.evolve(case.objective, as_error=True),
+                optimum=case.optimum if "optimum" in table or case.maximize else 0.0,
+                options={"instances": numbers},
+                identity=[case.identity, "as error"],
+                instance=instance,
+            )
+        )
+    return cases
 
 
 def _scalable(table: Mapping[str, Any]) -> bool:
@@ -163,7 +150,7 @@ def _case(table: Mapping[str, Any], dim: int | None, choices: dict[str, Any]) ->
         name, options, identity = str(name or type(objective).__name__), {}, objective
     elif "name" in table:
         name, sized = str(table["name"]), {} if dim is None else {"dim": dim}
-        objective = _bbob(**sized, **options) if name == "bbob" else PROBLEMS.make(name, **sized, **options)
+        objective = Bbob.of(dim, options) if name == "bbob" else PROBLEMS.make(name, **sized, **options)
         plain = {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in options.items()}
         space, identity, options = objective.space, [name, plain], plain
         if "data" in options:  # what the folder holds counts, not where it is

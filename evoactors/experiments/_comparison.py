@@ -85,10 +85,10 @@ def _pairs(names: list[str], baseline: str | None) -> list[tuple[str, str]]:
 
 
 def _paired_keys(*samples: Sample) -> list[Floats]:
-    """Each sample's keys, for the seeds that all of them have."""
-    seeds = [[record["seed"] for record in sample.records] for sample in samples]
-    shared = list(set(seeds[0]).intersection(*seeds))
-    return [sample.keys[np.isin(own, shared)] for sample, own in zip(samples, seeds, strict=True)]
+    """Each sample's keys, for the instances and seeds that all of them have."""
+    runs = [[(record.get("instance"), record["seed"]) for record in sample.records] for sample in samples]
+    shared = set(runs[0]).intersection(*runs)
+    return [sample.keys[[run in shared for run in own]] for sample, own in zip(samples, runs, strict=True)]
 
 
 def _judged(tests: dict[tuple[str, str], _statistics.Test], alpha: float, too_few: str) -> Iterator[Row]:

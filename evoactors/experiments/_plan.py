@@ -135,7 +135,7 @@ class Plan:
         return len(self.cells) * len(self.seeds)
 
     def __repr__(self) -> str:
-        problems = len({id(cell.case) for cell in self.cells})
+        problems = len({(cell.case.label, cell.case.dim) for cell in self.cells})
         configurations = len({cell.about["configuration"] for cell in self.cells})
         return f"Plan({problems=}, {configurations=}, seeds={len(self.seeds)}, runs={len(self)})"
 
@@ -173,6 +173,8 @@ class Plan:
                         "call": _call(arguments),
                         "settings": _settings(case, arguments),
                     }
+                    if case.instance is not None:
+                        about["instance"] = case.instance
                     if case.objectives and case.indicator:
                         about |= {"objectives": case.objectives.texts, "indicator": case.indicator.name}
                     cells[label] = Cell(case, arguments, about, _earlier(case, problem, arguments, about))

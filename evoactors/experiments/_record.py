@@ -15,6 +15,7 @@ import numpy as np
 from .._base.arrays import Floats
 from .._result.result import Result
 from .._runtime.minimize import maximize, minimize
+from ._bbob import Logged
 from ._configurations import with_own_files
 from ._indicator import Indicator
 from ._plan import Cell
@@ -39,6 +40,9 @@ def perform(cell: Cell, seed: int) -> Record:
         )
     except (Exception, SystemExit) as error:
         return failed(seed, "".join(traceback.format_exception(error)), time.perf_counter() - started)
+    finally:
+        if isinstance(case.objective, Logged):
+            case.objective.end_run()
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
     return record_of(result, time.perf_counter() - started, case.indicator)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from .._base.checks import one_of
 from .._storage.container import FilePath
 from . import _store
 from ._analysis import Analysis
@@ -33,6 +34,22 @@ class Results(Analysis):
         from ._report import write
 
         return write(self, Path(folder))
+
+    def export(self, format: str, folder: FilePath) -> Path:
+        """Write the runs for another tool, and give the folder's path.
+
+        Parameters
+        ----------
+        format
+            "ioh": that of IOHprofiler, which IOHanalyzer and iohinspector read.
+        folder
+            It gets a subfolder for each configuration, which replaces that of an earlier export.
+        """
+        from ._ioh import export
+
+        one_of("format", format, ("ioh",))
+        export(self.samples, Path(folder))
+        return Path(folder)
 
 
 def load(folder: FilePath) -> Results:

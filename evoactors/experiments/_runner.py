@@ -12,12 +12,14 @@ from typing import Any
 from .._base.checks import one_of, unknown, whole_number
 from .._storage.container import FilePath
 from . import _store
+from ._bbob import Logged
 from ._plan import Cell, Plan
 from ._progress import showing
 from ._record import Record, perform
 from ._results import Results
 
 PlannedRun = tuple[Cell, int]
+_CELL = ("problem", "dim", "instance", "configuration")
 
 
 def run(
@@ -63,6 +65,7 @@ def run(
         if backend == "ray" and runs:
             from ._cluster import on_ray
 
+            _warn_of_loggers(runs)
             finished = on_ray(runs, workers)
         else:
             finished = _here(runs)
@@ -85,13 +88,20 @@ def _check_totals(totals: list[str], records: list[Record]) -> None:
 
 def _missing(cells: list[Cell], seeds: Sequence[int], records: list[Record]) -> list[PlannedRun]:
     """Seed by seed, so that a partial experiment is balanced and the time left is a fair estimate."""
-    done = {(r["problem"], r["dim"], r["configuration"], r["seed"]) for r in records}
+    done = {(*map(record.get, _CELL), record["seed"]) for record in records}
     return [
-        (cell, seed)
-        for seed in seeds
-        for cell in cells
-        if (cell.case.label, cell.case.dim, cell.about["configuration"], seed) not in done
+        (cell, seed) for seed in seeds for cell in cells if (*map(cell.about.get, _CELL), seed) not in done
     ]
+
+
+def _warn_of_loggers(runs: Sequence[PlannedRun]) -> None:
+    """ioh cannot send a problem to a worker, nor tell whether it has a logger."""
+    if labels := dict.fromkeys(c.case.label for c, _ in runs if isinstance(c.case.objective, Logged)):
+        warnings.warn(
+            f"Ray's workers make their own {', '.join(labels)}, so a logger that is attached to yours sees "
+            'nothing. Use results.export("ioh", folder), or the local back end',
+            stacklevel=3,
+        )
 
 
 def _here(runs: Sequence[PlannedRun]) -> Generator[tuple[Cell, Record], None, None]:

@@ -21,7 +21,7 @@ class Sample:
     """All runs of one configuration on one problem."""
 
     about: dict[str, Any]  # the cell's entry in experiment.json
-    records: list[Record]  # by seed
+    records: list[Record]  # by instance and seed
 
     @property
     def case(self) -> tuple[str, int]:
@@ -88,7 +88,7 @@ class Sample:
         errors = self.errors(self.values)
         for index, record in enumerate(self.records):
             row = {
-                "seed": record["seed"],
+                **{name: record[name] for name in ("instance", "seed") if name in record},
                 "fun": _figure(self.values[index]),
                 "error": _figure(errors[index]),
                 "violation": record["violation"],

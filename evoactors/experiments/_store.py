@@ -24,7 +24,7 @@ _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def header(about: dict[str, Any]) -> Record:
-    return {"format": VERSION, **{name: about[name] for name in HEADER}}
+    return {"format": VERSION, **{name: about[name] for name in (*HEADER, "instance") if name in about}}
 
 
 def read(folder: Path) -> tuple[dict[str, Any], list[Record]]:

@@ -149,6 +149,7 @@ def _best_points(results: Analysis) -> Iterator[Markup]:
         if not (record := sample.records[best])["x"]:  # all runs failed, or found fronts
             continue
         heading = f"{problem}, D = {dim}: {record['fun']:.8g} by {sample.name}, seed {record['seed']}"
+        heading += f", instance {record['instance']}" if "instance" in record else ""
         named = record.get("params") or {f"x{index}": value for index, value in enumerate(record["x"])}
         lines = tag("pre", "\n".join(f"{name} = {value!r}" for name, value in named.items()))
         is_short = len(named) * len(cases) <= 2 * MOST_UNFOLDED
@@ -158,7 +159,7 @@ def _best_points(results: Analysis) -> Iterator[Markup]:
 
 def _settings(results: Analysis, ranking: Ranking | None) -> Iterator[Markup]:
     """With the defaults, the best configuration first."""
-    cells = results.manifest["cells"]
+    cells = [sample.about for sample in results.samples]
     places = {name: place for place, name in enumerate(ranking.ranks if ranking else ())}
     used, problems = collections.defaultdict(list), {(cell["problem"], cell["dim"]) for cell in cells}
     for cell in sorted(cells, key=lambda cell: places.get(cell["configuration"], len(places))):
