@@ -5,7 +5,7 @@ from ._ask_tell.archipelago import Archipelago
 from ._ask_tell.loading import load
 from ._ask_tell.optimizer import Optimizer
 from ._files.space import read_space
-from ._islands.plan import Islands, Migration, Regroup
+from ._islands.plan import Island, Islands, Migration, Regroup
 from ._islands.topology import Topology
 from ._optimizer.batch import Batch, Trial
 from ._optimizer.stop import Stop
@@ -33,6 +33,7 @@ __all__ = [
     "FrontPoint",
     "Importance",
     "Integer",
+    "Island",
     "Islands",
     "Job",
     "Migration",

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from ._base.arrays import Floats
+from ._base.arrays import Floats, Ints
 from ._result.result import Result
 from ._scores.layout import Layout
 
@@ -173,6 +173,7 @@ class MigrantsSent(Event):
     points: Floats | None = attrs.field(default=None, repr=False, eq=False)
     scores: Floats | None = attrs.field(default=None, repr=False, eq=False)
     layout: Layout | None = attrs.field(default=None, repr=False, eq=False)
+    origins: Ints | None = attrs.field(default=None, repr=False, eq=False)
 
 
 @attrs.frozen
@@ -199,7 +200,7 @@ class MigrantAccepted(_Arrival):
     source, target, epoch
         The two islands, and the number of the migration.
     value : float or tuple
-        The migrant's.
+        The migrant's; the target's own value of it, if that evaluated it again.
     """
 
 

@@ -77,7 +77,8 @@ FEATURES = st.fixed_dictionaries(
         "guesses": st.sampled_from([0, 0, 1, 3]),
         "earlier": st.sampled_from([0, 0, 1, 9]),
         "host": st.sampled_from(
-            ["optimizer"] * 4 + ["islands", "islands", "asynchronous", "regrouped", "study"]
+            ["optimizer"] * 4
+            + ["islands", "islands", "asynchronous", "regrouped", "steered", "steered", "study"]
         ),
         "asks": st.lists(st.sampled_from([None, 1, 2, 5, 11]), min_size=1, max_size=3),
         "left_out": st.sampled_from([0, 0, 1, 6]),  # how many trials may wait while others are asked
@@ -92,6 +93,16 @@ PLAIN |= {"seeds": None}
 def key(x):
     """What points are compared by, since NaN equals nothing."""
     return tuple(None if math.isnan(number) else number for number in x)
+
+
+def steer(islands, state):
+    turn = state["calls"] = state.get("calls", 0) + 1
+    source, target = turn % 3, (turn + 1) % 3
+    islands.move_budget(source, target, 4)
+    islands.migrate(target, source)
+    islands.rewire([(source, target)])
+    if turn % 3 == 2:
+        islands.reset(target, algorithm="auto" if turn == 2 else None)
 
 
 class Run:
@@ -110,6 +121,7 @@ class Run:
         self.is_noisy = self.noise in ("hidden", "declared") or (self.noise == "none" and bool(self.seeds))
         self.seed_of = {}
         self.out, self.asked, self.told, self.given, self.dropped = [], {}, {}, [], set()
+        self.plan = None
         self.optimizer = self.begin()
 
     def begin(self):
@@ -135,6 +147,10 @@ class Run:
             return ea.Optimizer(self.space, self.budget, **options)
         islands = ea.Islands(3, migration=ea.Regroup() if self.host == "regrouped" else ea.Migration(1))
         synchronous = self.host != "asynchronous"
+        if self.host == "steered":
+            each = [ea.Island(share=share) for share in (2, 1, 3)]
+            islands = self.plan = ea.Islands(each, None, ea.Migration(1, reevaluate=True), steer)
+            synchronous = self.seed % 2 == 0
         return ea.Archipelago(self.space, self.budget, islands=islands, synchronous=synchronous, **options)
 
     def random_points(self, count):
@@ -210,7 +226,7 @@ class Run:
             optimizer.extend(5)
         if "save" in does and self.host != "study":
             optimizer.save(self.folder / "saved")
-            self.optimizer = ea.load(self.folder / "saved", rules=self.functions)
+            self.optimizer = ea.load(self.folder / "saved", islands=self.plan, rules=self.functions)
         assert sorted(self.out) == self.optimizer.pending.ids.tolist()
 
     def feasible_results(self):

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from .._base.options import checked, documented, takes
 from .._islands.core import ArchipelagoCore
-from .._islands.model import Model, as_algorithms
+from .._islands.model import Model, dealt
 from .._islands.plan import Islands, as_islands, checked_island, checked_route, chosen_island
 from .._optimizer.interface import injected
 from .._optimizer.options import ArchipelagoOptions
@@ -43,7 +43,8 @@ class Archipelago(AskTell):
     ) -> None:
         options = checked(ArchipelagoOptions, options, "Archipelago")
         task = Task(space, options)
-        model = Model(task, as_islands(islands), as_algorithms(options["algorithm"]), options["synchronous"])
+        plan = as_islands(islands)
+        model = Model(task, plan, dealt(options["algorithm"], plan), options["synchronous"])
         budget = checked_budget(budget)
         self._take(ArchipelagoCore(model.with_divided_populations(budget), budget), options["on_event"])
         self.algorithm = model.algorithms  # as given, before any population was divided

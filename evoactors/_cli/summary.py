@@ -84,6 +84,7 @@ def print_run(result: Result, seconds: float) -> None:
         lines.append(("islands", f"{len(result.islands)}; {accepted:,} of {arrived:,} migrants accepted"))
         for index, island in enumerate(result.islands[:MOST_ISLANDS]):
             flag = " (infeasible)" * (island.success and not island.feasible)
+            flag += " (another objective)" * island.has_other_objective
             found = (
                 f"front of {len(island.front):,}" if isinstance(island, FrontResult) else f"{island.fun:.6g}"
             )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from .._base.cells import is_blank, shown
 from .table import TextTable, key
 
+OTHER_OBJECTIVE = "other_objective"  # of an evaluation on an island that has an objective of its own
 _WORDS = {  # an export's "pending" row may be filled in
     "counts": "done ok success successful succeeded complete completed finished converged valid true yes 0 "
     "injected pending released terminated",
@@ -13,7 +14,7 @@ _WORDS = {  # an export's "pending" row may be filled in
     "diverged not_converged invalid out_of_memory node_fail pruned early_stopped false no",
     "unfinished": "running queued waiting submitted started paused candidate staged dispatched",
     "skipped": "skipped",
-    "dropped": "dropped abandoned stale",
+    "dropped": f"dropped abandoned stale {OTHER_OBJECTIVE}",
 }
 MEANINGS = {"": "counts"} | {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 

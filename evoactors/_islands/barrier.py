@@ -1,29 +1,19 @@
-"""Barriers: all islands pause at the same epoch, to test the target and to regroup."""
+"""Barriers: all islands pause at the same epoch, to test the target, to regroup and to be steered."""
 
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from .._base.arrays import Floats, Ints
 from .._scores.clustering import cluster, crowded
 from .._scores.crowding import crowded_keys
 from .._scores.layout import value_columns
 from .._scores.ranking import VIOLATION, order
-from .island import FINISHED
+from .control import IslandView, Steering, steer, view_of
+from .island import FINISHED, Members
 from .model import Model
 from .plan import Regroup
 from .scheduler import IslandScheduler
-
-
-@attrs.frozen(eq=False)
-class Members:
-    """An island's population, with the island that each member comes from."""
-
-    x: Floats
-    y: Floats
-    traits: Floats | None
-    sources: Ints
 
 
 @attrs.frozen
@@ -36,6 +26,7 @@ class BarrierReport:
     latest_epoch: int
     handed: int  # how many trials its islands have handed out
     members: dict[int, Members]
+    views: list[IslandView]  # for the controller
 
 
 @attrs.frozen
@@ -46,6 +37,7 @@ class BarrierDecision:
     stop: bool = False
     members: dict[int, Members | None] = attrs.field(factory=dict)  # None: scatter the island
     revive_at: int | None = None  # the epoch from which all islands go on, finished ones too
+    steering: Steering | None = None
 
     def for_islands(self, indices: range) -> "BarrierDecision":
         return attrs.evolve(self, members={i: own for i, own in self.members.items() if i in indices})
@@ -58,7 +50,8 @@ def report(scheduler: IslandScheduler) -> BarrierReport:
     finished = [island.state is FINISHED for island in islands]
     latest = max(island.sent_epoch for island in islands)
     handed = sum(island.core.handed for island in islands)
-    return BarrierReport(reached, all(finished), any(finished), latest, handed, members)
+    views = [] if scheduler.model.islands.controller is None else list(map(view_of, islands))
+    return BarrierReport(reached, all(finished), any(finished), latest, handed, members, views)
 
 
 def _members(scheduler: IslandScheduler) -> dict[int, Members]:
@@ -67,11 +60,14 @@ def _members(scheduler: IslandScheduler) -> dict[int, Members]:
     for index, island in scheduler.islands.items():
         own = island.core.members
         if island.state is not FINISHED and island.core.is_between_generations and own is not None:
-            members[index] = Members(own.x, own.y, getattr(own, "traits", None), np.full(len(own.x), index))
+            traits, sources = getattr(own, "traits", None), np.full(len(own.x), index)
+            members[index] = Members(own.x, own.y, traits, sources, island.origins(own.x))
     return members
 
 
 def decide(model: Model, next_barrier: int, reports: Sequence[BarrierReport]) -> BarrierDecision:
+    if not model.synchronous:  # it has no barriers, only a controller
+        return BarrierDecision(next_barrier)
     next_barrier += model.epochs_between_barriers
     if any(each.reached_target for each in reports):
         return BarrierDecision(next_barrier, stop=True)
@@ -107,14 +103,15 @@ def regroup(members: dict[int, Members], restart: bool, objectives: int = 1) -> 
     carried = [part.traits for part in parts if part.traits is not None]
     alike = len(carried) == len(parts) and len({traits.shape[1:] for traits in carried}) == 1
     traits = np.concatenate(carried) if alike else None
+    traced = [part.origins for part in parts if part.origins is not None]
+    origins = np.concatenate(traced) if traced else None
+    pool = Members(x, y, traits, sources, origins)
     sizes = np.array([len(part.x) for part in parts])
     keys = y if objectives == 1 else crowded_keys(y.take([VIOLATION, *value_columns(objectives)], axis=1))
     grouped = cluster(x, order(keys), sizes)
     scattered = crowded(x, grouped, sizes) if restart else np.zeros(len(sizes), np.bool_)
     return {
-        index: None
-        if scatter
-        else Members(x[rows], y[rows], None if traits is None else traits[rows], sources[rows])
+        index: None if scatter else pool.only(rows)
         for index, rows, scatter in zip(
             indices, np.split(grouped, sizes.cumsum()[:-1]), scattered, strict=True
         )
@@ -131,7 +128,9 @@ def carry_out(scheduler: IslandScheduler, decision: BarrierDecision) -> None:
         if (island := scheduler.islands.get(index)) is None:
             continue
         if members is None:
-            island.core.restart()
+            island.restart()
         else:
-            island.take_group(members.x, members.y, members.traits, members.sources, scheduler.unannounced)
+            island.take_group(members, scheduler.unannounced)
+    if decision.steering is not None:
+        steer(scheduler, decision.steering)
     scheduler.advance(scheduler.islands.values())

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._base.arrays import Floats, Ints
@@ -14,7 +15,8 @@ from .._optimizer.stop import STOPPED
 from .._result.result import Result
 from .._scores.reading import Readings
 from . import barrier
-from .island import Island, unpacked_message
+from .control import Controller, give
+from .island import LiveIsland, unpacked_message
 from .island_set import IslandSet
 from .model import Model
 from .summary import IslandSummary, summarise
@@ -25,6 +27,7 @@ class ArchipelagoCore(IslandSet):
 
     def __init__(self, model: Model, budget: int | None) -> None:
         super().__init__(model, range(model.islands.count), budget)
+        self.controller = Controller.of(model)
         self._settle(self.all)
 
     @property
@@ -49,7 +52,10 @@ class ArchipelagoCore(IslandSet):
 
     def tell(self, ids: Ints, readings: Readings, seconds: float = 0.0, strict: bool = False) -> None:
         if self.driven:
-            return super().tell(ids, readings, seconds)
+            super().tell(ids, readings, seconds)
+            if self.controller is not None and not self.model.synchronous:
+                self._settle()
+            return
         (y, layout), checked = self._scored(readings, strict), []
         for island, rows, own in self._split(ids):
             new = island.core.new_rows(own, y[rows], self._public_id(island))
@@ -59,7 +65,6 @@ class ArchipelagoCore(IslandSet):
             info = readings.info and readings.only(rows).info
             island.core.accept(own, *self._for_island(island, y[rows]), info)
         self._settle([island for island, _, _ in checked])
-        return None
 
     def retract(self, ids: Ints, x: Floats) -> None:
         for island, rows, own in self._split(ids):
@@ -72,7 +77,8 @@ class ArchipelagoCore(IslandSet):
         for island, before in zip(self.all, earlier.all, strict=True):
             rows = np.flatnonzero(indices == island.index)
             island.core.succeed(before.core, own[rows], x[rows], readings.only(rows))
-            island.due = max(island.core.generation, 1) + self.migration.every
+            island.due = max(island.core.generation, 1) + self.model.least_generations
+            island.core.allowance = before.core.allowance
         self.take_stock(self.next_barrier)
         self._settle(self.all)
 
@@ -80,7 +86,7 @@ class ArchipelagoCore(IslandSet):
         parts = [(i, i.core.droppable(own, self._public_id(i))) for i, _, own in self._split(ids)]
         for island, own in parts:
             island.core.drop(own)
-            self.shared_budget += 0 if self.model.synchronous else len(own)
+            self.shared_budget += len(own) if self.model.pools_budget else 0
         self._settle(self.all)
 
     def extend(self, evaluations: int) -> None:
@@ -95,7 +101,7 @@ class ArchipelagoCore(IslandSet):
         self._settle(self.all)
 
     def reset(self, index: int) -> None:
-        self.all[index].core.restart()
+        self.all[index].restart()
         self._settle([self.all[index]])
 
     def migrate(self, source: int | None, target: int | None) -> None:
@@ -108,19 +114,23 @@ class ArchipelagoCore(IslandSet):
 
     def saved(self) -> dict[str, Any]:
         state = {
-            "islands": [island.snapshot() for island in self.all],
+            "islands": list(self.snapshots()),
             "budget": self.budget,
             "done": self.done and {"seconds", STOPPED}.isdisjoint(self.stop_reasons()),
             "next_barrier": self.next_barrier,
             "turns": list(self.turns),
             "cursor": self.cursor,
+            "control": self.controller and self.controller.saved(),
         }
         return self.task.saved("archipelago", self.budget, state, **self.model.settings())
 
     def restore(self, state: dict[str, Any]) -> None:
         self.budget = state["budget"]
-        for island, saved in zip(self.all, state["islands"], strict=True):
-            island.restore(saved)
+        for index, saved in zip(self.indices, state["islands"], strict=True):
+            self.restore_island(index, saved)
+        if self.controller is not None:
+            self.controller.restore(state.get("control"))
+            self.wiring.rewire(self.controller.edges)
         self.take_stock(state["next_barrier"])
         self.turns, self.cursor = deque(state.get("turns", ())), state.get("cursor", 0)
         self.receive(unpacked_message(*message) for message in state.get("mail", ()))
@@ -131,11 +141,18 @@ class ArchipelagoCore(IslandSet):
         super().reopen(same_stop)
         self._revive(before != self.stop_reasons(), new_stop=not same_stop)
 
-    def _settle(self, islands: Sequence[Island] = ()) -> bool:
+    def _settle(self, islands: Sequence[LiveIsland] = ()) -> bool:
         self.advance(islands)
-        if self.active or len(self.last_epoch) == self.island_count:
+        controller, synchronous = self.controller, self.model.synchronous
+        is_due = not self.active if synchronous else controller and controller.is_due(self.slowest_epoch)
+        if not is_due or len(self.last_epoch) == self.island_count:
             return False
-        barrier.carry_out(self, barrier.decide(self.model, self.next_barrier, [barrier.report(self)]))
+        report = barrier.report(self)
+        decision = barrier.decide(self.model, self.next_barrier, [report])
+        if controller is not None and not decision.stop:
+            steering = controller.call(report.views, self.budget, lambda orders: [give(self, orders)])
+            decision = attrs.evolve(decision, steering=steering)
+        barrier.carry_out(self, decision)
         return True
 
     def _revive(self, has_work: bool = True, new_stop: bool = False) -> None:

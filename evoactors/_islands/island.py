@@ -8,24 +8,33 @@ An epoch is `Migration.every` generations. The scheduler moves an island through
     any         its budget is spent, or a `Stop` fires                       -> FINISHED
     FINISHED    the run is extended, or resumed with another `Stop`          -> RUNNING
 
+Migrants that must be evaluated again are a batch of their own, which comes before all else.
+
 In an asynchronous run WAITING ends at once, with whatever has come, and there are no barriers.
 """
 
 import enum
+import warnings
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
 from .._jit.kernel import kernel
 from .._jit.random import derive_seed
 from .._optimizer.core import OptimizerCore
+from .._result.result import Population
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, prevailing
 from .._scores.ranking import failed
+from .._storage.settings import describe, label_of, rebuild
+from ..algorithms import Algorithm
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
 from . import policies
+from .arrivals import Arrivals
+from .lineage import Lineage
 from .plan import Migration
 
 RECENT_RECORDS = 4096  # over all islands
@@ -33,11 +42,33 @@ IslandState = enum.Enum("IslandState", "RUNNING WAITING AT_BARRIER FINISHED")
 RUNNING, WAITING, AT_BARRIER, FINISHED = IslandState
 
 
-class Island:
+@attrs.frozen(eq=False)
+class Members:
+    """An island's population, with the island that each member is on, and the one that it descends from."""
+
+    x: Floats
+    y: Floats
+    traits: Floats | None
+    sources: Ints
+    origins: Ints | None
+
+    def only(self, rows: Ints) -> "Members":
+        traits = None if self.traits is None else self.traits[rows]
+        origins = None if self.origins is None else self.origins[rows]
+        return Members(self.x[rows], self.y[rows], traits, self.sources[rows], origins)
+
+
+class LiveIsland:
     """One optimizer's core, with its place in the exchange of migrants."""
 
-    def __init__(self, index: int, count: int, core: OptimizerCore, every: int) -> None:
-        self.index, self.core = index, core
+    def __init__(
+        self, index: int, count: int, core: OptimizerCore, every: int, trusted: frozenset[int]
+    ) -> None:
+        """`trusted` are the islands whose values it takes as they come."""
+        self.index, self.core, self.trusted = index, core, trusted
+        self.first_algorithm = core.algorithm
+        self.arrivals = Arrivals(core) if len(trusted) < count else None
+        self.lineage: Lineage | None = None  # given by the scheduler, if anyone may look at it
         self.rng = np.random.default_rng(derive_seed(core.seed, "migration"))
         self.state = RUNNING
         self.epoch = self.sent_epoch = 0  # the last one merged, and the last one whose messages are out
@@ -47,6 +78,29 @@ class Island:
         self.records: deque[tuple[int, int, Any, bool]] = deque(maxlen=max(2, RECENT_RECORDS // count))
         self.traffic: dict[int, list[int]] = {}  # by source: arrived, accepted
         self.busy = 0.0  # seconds spent on its evaluations
+
+    @property
+    def is_evaluating_migrants(self) -> bool:
+        return self.arrivals is not None and bool(self.arrivals.messages)
+
+    @property
+    def can_merge(self) -> bool:
+        return self.core.is_between_generations and self.core.open_batch is None
+
+    def population(self) -> Population:
+        members = self.core.members
+        return self.core.population() if members is None else self._shown(members.x, members.y)
+
+    def _shown(self, u: Floats, y: Floats) -> Population:
+        return attrs.evolve(self.core.shown(u, y), origin=self.origins(u))
+
+    def origins(self, u: Floats) -> Ints | None:
+        return None if self.lineage is None else self.lineage.origins_of(u)
+
+    def restart(self, algorithm: Algorithm | None = None) -> None:
+        self.core.restart(algorithm)
+        if self.lineage is not None:
+            self.lineage.begin_anew()
 
     def messages(
         self, migration: Migration, links: list[tuple[int, float]], *, always: bool
@@ -89,10 +143,13 @@ class Island:
         if isinstance(migration.select, str):
             ranks = policies.SELECTIONS[migration.select](len(ranked), count, self.rng)
         else:
-            chosen = migration.select(core.shown(u[ranked], y[ranked]), count, self.rng)
+            chosen = migration.select(self._shown(u[ranked], y[ranked]), count, self.rng)
             ranks = policies.checked_selection(chosen, len(ranked), count)
         rows = ranked[ranks]
-        return _frozen(core.task.values(y[rows]).tolist()), u[rows], y[rows], core.layout
+        u, y = u[rows], y[rows]
+        if self.arrivals is not None:  # they may come back
+            self.arrivals.remember(u, y)
+        return _frozen(core.task.values(y).tolist()), u, y, core.layout, self.origins(u)
 
     def merge(
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
@@ -100,12 +157,41 @@ class Island:
         """Take the migrants of these messages, between generations."""
         if not (messages := [message for message in messages if message.values]):
             return
+        self._take(migration, [message for message in messages if message.source in self.trusted], events)
+        if self.arrivals is not None:
+            self.arrivals.evaluate([message for message in messages if message.source not in self.trusted])
+            self.take_evaluated(migration, events)
+
+    def take_evaluated(self, migration: Migration, events: list[Event] | None) -> None:
+        """The migrants that were to be evaluated again, if that is over."""
+        if self.arrivals is not None:
+            messages = (
+                attrs.evolve(
+                    message, values=_frozen(self.core.task.values(y).tolist()), scores=y, layout=layout
+                )
+                for message, y, layout in self.arrivals.evaluated()
+            )
+            self._take(migration, list(messages), events)
+
+    def _take(
+        self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
+    ) -> None:
         core = self.core
-        if any(m.layout != core.layout for m in messages) and not (messages := self._agreeing(messages)):
+        if any(m.layout != core.layout for m in messages):
+            messages = self._agreeing(messages)
+        if not messages:
             return
         u = np.concatenate([m.points for m in messages])
         y = np.concatenate([fitted(np.asarray(m.scores), m.layout, core.layout) for m in messages])
-        accepted = self._admit(migration, u, y)
+        if self.lineage is None:
+            accepted = self._admit(migration, u, y, None)
+        else:
+            origins = np.concatenate(
+                [np.full(len(m.values), m.source) if m.origins is None else m.origins for m in messages]
+            )
+            self.lineage.take_stock()
+            accepted = self._admit(migration, u, y, origins)
+            self.lineage.add(u[accepted], origins[accepted])
         arrivals = ((message, value) for message in messages for value in message.values)
         for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):
             self.note(message.epoch, message.source, value, taken, events)
@@ -123,14 +209,14 @@ class Island:
         # An island that has met only plain penalties so far has nothing to give to one with constraints.
         return [message for message in messages if (message.layout or layout).size or not layout.size]
 
-    def _admit(self, migration: Migration, u: Floats, y: Floats) -> Flags:
+    def _admit(self, migration: Migration, u: Floats, y: Floats, origins: Ints | None) -> Flags:
         core, ranking, members = self.core, self.core.view, self.core.members
         if members is None:
             core.accept_migrants(u, y)
-            return np.ones(len(u), np.bool_)
+            return ~failed(y)
         accepted = np.zeros(len(u), np.bool_)
         rows = ranking.order(y)
-        rows = rows[_new(u, members.x)[rows]]
+        rows = rows[(_new(u, members.x) & ~failed(y))[rows]]
         if not len(rows):
             return accepted
         if core.task.objectives and isinstance(migration.replace, str):  # they compete like its own trials
@@ -143,20 +229,24 @@ class Island:
                 migration.replace, ranking.keys(members.y[ranked]), ranking.keys(y[rows]), self.rng
             )
         else:
-            shown = core.shown(members.x[ranked], members.y[ranked]), core.shown(u[rows], y[rows])
+            migrants = attrs.evolve(
+                core.shown(u[rows], y[rows]), origin=None if origins is None else origins[rows]
+            )
+            shown = self._shown(members.x[ranked], members.y[ranked]), migrants
             ranks = policies.checked_replacement(migration.replace(*shown, self.rng), len(ranked), len(rows))
         rows, slots = rows[ranks >= 0], ranked[ranks[ranks >= 0]]
         accepted[rows] = True
         core.accept_migrants(u[rows], y[rows], replaces=slots)
         return accepted
 
-    def take_group(
-        self, u: Floats, y: Floats, traits: Floats | None, sources: Ints, events: list[Event] | None
-    ) -> None:
+    def take_group(self, group: Members, events: list[Event] | None) -> None:
         """Swap all members for a group that was dealt from the pool."""
-        core = self.core
+        core, u, y, sources = self.core, group.x, group.y, group.sources
+        if self.lineage is not None and group.origins is not None:
+            self.lineage.begin_anew()
+            self.lineage.add(u.copy(), group.origins)
         moved = (sources != self.index) & ~failed(y)
-        core.accept_migrants(u, y, replaces=np.arange(len(u)), traits=traits)
+        core.accept_migrants(u, y, replaces=np.arange(len(u)), traits=group.traits)
         for source, value in zip(
             sources[moved].tolist(), _frozen(core.task.values(y[moved]).tolist()), strict=True
         ):
@@ -186,10 +276,33 @@ class Island:
                 float,
             ),
             "traffic": [[source, *counts] for source, counts in self.traffic.items()],
+            "algorithm": None
+            if self.core.algorithm is self.first_algorithm
+            else describe(self.core.algorithm),
+            "arrivals": self.arrivals
+            and [[*map(packed_message, self.arrivals.messages)], self.arrivals.snapshot()],
+            "lineage": self.lineage and self.lineage.snapshot(),
         }
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self.core.restore(saved["optimizer"])
+    def restore(self, saved: dict[str, Any], algorithms: Sequence[Algorithm]) -> None:
+        """`algorithms` are those at hand, which a controller may have reset it to."""
+        state = saved["optimizer"]
+        if saved.get("algorithm") is not None and state["engine"] is not None:
+            if (algorithm := _found(saved["algorithm"], algorithms)) is None:
+                warnings.warn(
+                    f"island {self.index} was reset to your own {label_of(saved['algorithm'])}, whose code "
+                    f"was not saved, so it goes on from its members with {self.first_algorithm!r}. "
+                    "An algorithm that some island began with is found again.",
+                    stacklevel=2,
+                )
+                state = state | {"engine": state["engine"] | {"version": None}}
+            self.core.restart(algorithm)
+        self.core.restore(state)
+        if self.arrivals is not None and saved.get("arrivals"):
+            messages, known = saved["arrivals"]
+            self.arrivals.restore([unpacked_message(*message) for message in messages], known)
+        if self.lineage is not None and saved.get("lineage"):
+            self.lineage.restore(saved["lineage"])
         self.rng.bit_generator.state = saved["rng"]
         self.epoch, self.due, self.sent_epoch, finished = saved["clock"]
         self.state = FINISHED if finished else WAITING if self.sent_epoch > self.epoch else RUNNING
@@ -203,14 +316,21 @@ class Island:
         self.traffic = {source: counts for source, *counts in saved["traffic"]}
 
 
+def _found(described: Any, algorithms: Sequence[Algorithm]) -> Algorithm | None:
+    try:
+        return next((each for each in algorithms if describe(each) == described), None) or rebuild(described)
+    except ValueError:
+        return None
+
+
 def packed_message(m: MigrantsSent) -> list[Any]:
-    return [m.source, m.target, m.epoch, m.values, m.points, m.scores, m.layout]
+    return [m.source, m.target, m.epoch, m.values, m.points, m.scores, m.layout, m.origins]
 
 
 def unpacked_message(
-    source: int, target: int, epoch: int, values: Any, u: Any, y: Any, layout: Any
+    source: int, target: int, epoch: int, values: Any, u: Any, y: Any, layout: Any, origins: Any = None
 ) -> MigrantsSent:
-    return MigrantsSent(source, target, epoch, _frozen(values), u, y, Layout.restored(layout))
+    return MigrantsSent(source, target, epoch, _frozen(values), u, y, Layout.restored(layout), origins)
 
 
 def _frozen(values: Sequence[Any]) -> tuple[Any, ...]:

@@ -15,8 +15,9 @@ from .._result.result import Population
 from .._scores.layout import UNCONSTRAINED, Layout, prevailing, reconciled
 from .._scores.reading import Readings
 from .._scores.scores import score
-from .island import FINISHED, Island
+from .island import FINISHED, LiveIsland
 from .model import Model
+from .policy_memory import watches
 from .scheduler import ForcedMigrants, IslandScheduler
 
 
@@ -31,6 +32,7 @@ class IslandSet(IslandScheduler):
         # of that size keeps two processes at work at once; in larger ones, they would take turns.
         self.full_parcel = len(self.all)
         self.clock = self.all[0].core  # it keeps the time for all
+        self.watches = watches(model.islands)
 
     @property
     def nfev(self) -> int:
@@ -41,8 +43,9 @@ class IslandSet(IslandScheduler):
         return self.model.algorithm_name
 
     def standing(self) -> tuple[Floats | None, int]:
-        each = [island.core.standing() for island in self.all]
-        return best_of(best for best, _ in each), sum(failures for _, failures in each)
+        each = {island.index: island.core.standing() for island in self.all}
+        best = best_of(each[index][0] for index in each if index in self.model.answering)
+        return best, sum(failures for _, failures in each.values())
 
     def front_values(self) -> Floats:
         return np.vstack([island.core.front_values() for island in self.all])
@@ -50,12 +53,14 @@ class IslandSet(IslandScheduler):
     def population(self, island: int | None = None) -> Population:
         """The members of one island, or of all that are here."""
         chosen = self.all if island is None else [self.islands[island]]
-        return joined_populations([each.core.population() for each in chosen])
+        return joined_populations([each.population() for each in chosen])
 
     def drive(self, synchronous: bool, listening: bool) -> None:
         self.driven, self.unannounced = True, [] if listening else None
         for island in self.all:
             island.core.drive(True, listening)
+            if self.model.islands.controller is None and not self.model.has_diagnostics:
+                island.lineage = None  # it would slow a cheap objective down
 
     def avoid_repeats(self) -> None:
         for island in self.all:
@@ -111,7 +116,7 @@ class IslandSet(IslandScheduler):
             core = self.islands[index].core
             handed = core.handed
             core.credit(own, x, readings)
-            self.shared_budget -= 0 if self.model.synchronous else core.handed - handed
+            self.shared_budget -= core.handed - handed if self.model.pools_budget else 0
             self._settle([self.islands[index]])
 
     def release(self, ids: Ints) -> None:
@@ -141,14 +146,19 @@ class IslandSet(IslandScheduler):
     # Commands
 
     def inject(self, x: Floats, readings: Readings | None, island: int | None = None) -> None:
-        """The points go to one island, or are dealt round all."""
-        targets, y = range(self.island_count) if island is None else range(island, island + 1), None
-        takers = [each for each in self.all if each.index in targets]
+        """To one island, or dealt round those of each objective. Results are those of the run's own."""
+        teams = self.model.teams if readings is None else self.model.teams[:1]
+        for targets in teams if island is None else [[island]]:
+            self._deal(x, readings, targets)
+
+    def _deal(self, x: Floats, readings: Readings | None, targets: list[int]) -> None:
+        places, y = {index: place for place, index in enumerate(targets)}, None
+        takers = [each for each in self.all if each.index in places]
         if readings is not None:
             y, layout = self._scored(readings, True)
             self._adopt_layout(layout)
         for taker in takers:
-            rows = slice(taker.index - targets.start, None, len(targets))
+            rows = slice(places[taker.index], None, len(targets))
             if y is None:
                 taker.core.start_near(x)
                 taker.core.inject(x[rows], None)
@@ -175,12 +185,13 @@ class IslandSet(IslandScheduler):
         self._settle(self.all)
 
     def extend(self, evaluations: int) -> None:
-        self.budget = (self.budget or 0) + evaluations
+        before, share = self.budget or 0, self.model.share
+        self.budget = before + evaluations
         self.shared_budget += evaluations
-        if not self.model.synchronous:
+        if self.model.pools_budget:
             return
         for island in self.all:
-            island.core.allowance = self.model.share(self.budget, island.index)
+            island.core.allowance += share(self.budget, island.index) - share(before, island.index)
             if island.core.allowance > (island.core.budget or 0):
                 island.core.replan(island.core.allowance)
 
@@ -192,16 +203,24 @@ class IslandSet(IslandScheduler):
     def stop_reasons(self) -> list[str | None]:
         return [island.core.stop_reason for island in self.all]
 
+    def snapshots(self) -> Iterator[dict[str, Any]]:
+        for watch in self.watches:
+            watch.check()
+        return (island.snapshot() for island in self.all)
+
+    def restore_island(self, index: int, saved: dict[str, Any]) -> None:
+        self.islands[index].restore(saved, [*self.model.algorithms, *self.model.later_algorithms])
+
     def take_stock(self, next_barrier: int) -> None:
         """After the islands have been restored. Nothing moves until the next `advance`."""
         self.next_barrier, self.ready, self.awaited = next_barrier, set(), {}
         self.active = {island.index for island in self.all if island.state is not FINISHED}
         self.last_epoch = {island.index: island.sent_epoch for island in self.all if island.state is FINISHED}
         self.layout = prevailing(island.core.layout for island in self.all)
-        if self.budget is not None and not self.model.synchronous:
+        if self.budget is not None and self.model.pools_budget:
             self.shared_budget = self.budget - sum(island.core.handed for island in self.all)
 
-    def _settle(self, islands: Sequence[Island] = ()) -> bool:
+    def _settle(self, islands: Sequence[LiveIsland] = ()) -> bool:
         """Move the islands on. Says whether that took them past a barrier, which takes all islands."""
         self.advance(islands)
         return False
@@ -222,11 +241,11 @@ class IslandSet(IslandScheduler):
                 self.advance([island])
         self.layout = layout
 
-    def _for_island(self, island: Island, y: Floats) -> tuple[Floats, Layout | None]:
+    def _for_island(self, island: LiveIsland, y: Floats) -> tuple[Floats, Layout | None]:
         """An island learns the number of constraints from its own successes, as it would on its own actor."""
         return reconciled(y, self.layout or UNCONSTRAINED, island.core.layout)
 
-    def _split(self, ids: Ints) -> Iterator[tuple[Island, Ints, Ints]]:
+    def _split(self, ids: Ints) -> Iterator[tuple[LiveIsland, Ints, Ints]]:
         """Per island concerned: the rows of `ids` that are its own, and their ids on the island."""
         own, indices = np.divmod(ids, self.island_count)
         by_island = np.argsort(indices, kind="stable")
@@ -234,7 +253,7 @@ class IslandSet(IslandScheduler):
             if len(rows):
                 yield self.islands[int(indices[rows[0]])], rows, own[rows]
 
-    def _public_id(self, island: Island) -> Callable[[Any], int]:
+    def _public_id(self, island: LiveIsland) -> Callable[[Any], int]:
         return lambda own: int(own) * self.island_count + island.index
 
     def _joined(self, parts: Sequence[Batch]) -> Batch:
@@ -244,6 +263,8 @@ class IslandSet(IslandScheduler):
 
 
 def joined_populations(parts: Sequence[Population]) -> Population:
-    return Population(
-        *(np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "values", "violation"))
+    x, values, violation = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "values", "violation")
     )
+    origins = [part.origin for part in parts if part.origin is not None]
+    return Population(x, values, violation, np.concatenate(origins) if origins else None)

@@ -1,6 +1,10 @@
 """Everything that defines an island run, and from which any process can build any of its islands."""
 
+import copy
+import functools
+import heapq
 import math
+from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -12,9 +16,10 @@ from .._optimizer.search import Search
 from .._optimizer.task import Task
 from .._space.codec import Codec
 from ..algorithms._algorithm import Algorithm, as_algorithm
+from ..algorithms._open_settings import for_workers
 from ..algorithms._population import divided
-from .island import Island
-from .plan import Islands, Regroup
+from .island import LiveIsland
+from .plan import Islands, Regroup, are_one_objective, other_objectives
 
 GENERATIONS_BETWEEN_TARGET_TESTS = 10
 MOST_EPOCHS_AHEAD = 1000  # bounds the mail that an island with no sources can pile up elsewhere
@@ -22,6 +27,28 @@ MOST_EPOCHS_AHEAD = 1000  # bounds the mail that an island with no sources can p
 
 def as_algorithms(given: Any) -> tuple[Algorithm, ...]:
     return tuple(map(as_algorithm, given if isinstance(given, list | tuple) else [given]))
+
+
+def dealt(given: Any, islands: Islands) -> tuple[Algorithm, ...]:
+    """The run's algorithms; for islands that are listed one by one, one for each."""
+    algorithms = as_algorithms(given)
+    if islands.each is None or not 1 <= len(algorithms) <= islands.count:
+        return algorithms
+    return tuple(own.algorithm or algorithms[i % len(algorithms)] for i, own in enumerate(islands.each))
+
+
+@functools.lru_cache(maxsize=8)
+def apportioned(budget: int, shares: tuple[float, ...]) -> list[int]:
+    """By Sainte-Laguë's method, under which no part shrinks as the budget grows. Ties go to the first."""
+    weights = list(map(Fraction, shares))
+    per_weight = max(budget - len(weights), 0) / sum(weights)
+    parts = [math.floor(per_weight * weight + Fraction(1, 2)) for weight in weights]
+    turns = sorted(((2 * parts[index] + 1) / weight, index) for index, weight in enumerate(weights))
+    for _ in range(budget - sum(parts)):
+        turn, index = turns[0]
+        parts[index] += 1
+        heapq.heapreplace(turns, (turn + 2 / weights[index], index))
+    return parts
 
 
 @attrs.frozen
@@ -32,8 +59,15 @@ class Model:
     islands: Islands
     algorithms: tuple[Algorithm, ...]
     synchronous: bool
+    # Those that the controller has brought in. A snapshot has only their descriptions.
+    later_algorithms: list[Algorithm] = attrs.field(factory=list, eq=False)
 
     def __attrs_post_init__(self) -> None:
+        if not self.answering:
+            raise ValueError(
+                "the answer comes only from the run's own objective, and no island has it: "
+                "leave objective= out on at least one"
+            )
         if not 1 <= len(self.algorithms) <= self.islands.count:
             count = self.islands.count
             raise ValueError(f"{count} islands take 1 to {count} algorithms, got {len(self.algorithms)}")
@@ -46,15 +80,68 @@ class Model:
     def regroups(self) -> bool:
         return isinstance(self.islands.migration, Regroup)
 
+    @functools.cached_property
+    def shares(self) -> tuple[float, ...]:
+        return tuple(each.share for each in self.islands.each or ()) or (1.0,) * self.islands.count
+
+    @functools.cached_property
+    def teams(self) -> list[list[int]]:
+        """The islands of each objective. The first team has the run's own."""
+        others = other_objectives(self.islands)
+        teams = [[index for index in range(self.islands.count) if index not in others]]
+        for index, objective in others.items():
+            same = (team for team in teams[1:] if are_one_objective(others[team[0]], objective))
+            if (team := next(same, None)) is None:
+                teams.append(team := [])
+            team.append(index)
+        return teams
+
+    @functools.cached_property
+    def answering(self) -> frozenset[int]:
+        """The islands that the run's answer may come from."""
+        return frozenset(self.teams[0])
+
+    @functools.cached_property
+    def pools_budget(self) -> bool:
+        """Whether the islands draw on a common budget, instead of keeping to their shares."""
+        return not self.synchronous and self.islands.each is None and self.islands.controller is None
+
+    @functools.cached_property
+    def pace(self) -> float:
+        """Where shares differ, the evaluations per unit of share that count as one generation of an epoch.
+
+        That is the first population of the island with the least share. So all islands end together.
+        """
+        if min(self.shares) == max(self.shares):
+            return 0.0
+        index = self.shares.index(min(self.shares))
+        search = self._search(self.algorithms[index % len(self.algorithms)], UNLIMITED)
+        return len(search.engine.initial(search.run)) / self.shares[index]
+
+    @property
+    def least_generations(self) -> int:
+        """Of an epoch."""
+        return 1 if self.pace else self.islands.migration.every
+
+    def least_evaluations(self, index: int, epoch: int) -> float:
+        """Of an island, at the end of that epoch."""
+        return round(self.pace * self.shares[index] * (self.islands.migration.every * epoch + 1))
+
+    @property
+    def has_diagnostics(self) -> bool:
+        return any(algorithm.diagnostics for algorithm in self.algorithms)
+
     @property
     def epochs_between_barriers(self) -> int:
         """Set by the settings alone, since a barrier can change the course of the run."""
         if not self.synchronous:
             return UNLIMITED
-        if self.regroups:
+        if self.regroups or self.islands.controller is not None:
             return 1
         if self.task.stop.target is None:
             return MOST_EPOCHS_AHEAD
+        if self.pace:  # an epoch may be long
+            return 1
         return math.ceil(GENERATIONS_BETWEEN_TARGET_TESTS / self.islands.migration.every)
 
     @property
@@ -67,29 +154,54 @@ class Model:
 
     def with_divided_populations(self, budget: int | None) -> "Model":
         """For a new run. It also raises whatever building an island would."""
-        task, algorithms = self.task, []
-        codec = Codec(task.space, task.seed)
-        for algorithm in self.algorithms:
-            run = Search(task, codec, algorithm, budget, task.seed).run
-            algorithms.append(divided(algorithm, run, self.islands.count))
-        return attrs.evolve(self, algorithms=tuple(algorithms))
+        if budget is not None and not any(self.share(budget, index) for index in self.answering):
+            raise ValueError(
+                f"a budget of {budget} leaves the run's own objective no evaluation: raise it, or that share"
+            )
+        return attrs.evolve(self, algorithms=tuple(self._divided(each, budget) for each in self.algorithms))
+
+    def for_reset(self, algorithm: Algorithm, budget: int | None) -> Algorithm:
+        """As an island of this run would have begun with it."""
+        widths = (getattr(each, "parallel", None) for each in self.algorithms)
+        algorithm = self._divided(for_workers(algorithm, next(filter(None, widths), None)), budget)
+        if self.regroups and algorithm != self.algorithms[0]:
+            raise ValueError(f"Regroup needs the same algorithm on every island, got {algorithm!r}")
+        if algorithm not in self.later_algorithms:
+            self.later_algorithms.append(algorithm)
+        return algorithm
+
+    def _divided(self, algorithm: Algorithm, budget: int | None) -> Algorithm:
+        return divided(algorithm, self._search(algorithm, budget).run, self.islands.count)
+
+    def _search(self, algorithm: Algorithm, budget: int | None) -> Search:
+        return Search(self.task, Codec(self.task.space, self.task.seed), algorithm, budget, self.task.seed)
 
     def share(self, budget: int, index: int) -> int:
+        if self.islands.each is not None:
+            return apportioned(budget, self.shares)[index]
         each, remainder = divmod(budget, self.islands.count)
         return each + (index < remainder)
 
-    def build(self, indices: range, budget: int | None) -> list[Island]:
-        task, islands = self.task, []
+    def build(self, indices: range, budget: int | None) -> list[LiveIsland]:
+        task, count, islands = self.task, self.islands.count, []
         codec = Codec(task.space, task.seed)  # one for all, so that a migrant means the same everywhere
-        team = self.islands.count if self.islands.are_connected else 1
+        without_target = copy.copy(task)  # which speaks of the run's own objective
+        without_target.stop = attrs.evolve(task.stop, target=None)
+        are_connected = self.islands.are_connected
+        places = {index: (team, mate) for team in self.teams for mate, index in enumerate(team)}
+        reevaluates = getattr(self.islands.migration, "reevaluate", None)
+        trusted = {team[0]: frozenset(() if reevaluates else team) for team in self.teams}
         for index in indices:
             share = None if budget is None else self.share(budget, index)
-            seed = derive_seed(task.seed, "island", index) >> 16 if index else task.seed
-            algorithm = self.algorithms[index % len(self.algorithms)]
-            place = Place(index, self.islands.count, team)
+            team, mate = places[index]
             core = OptimizerCore(
-                task, codec, algorithm, None if share is None else max(share, 1), seed, place
+                task if index in self.answering else without_target,
+                codec,
+                self.algorithms[index % len(self.algorithms)],
+                None if share is None else max(share, 1),
+                derive_seed(task.seed, "island", index) >> 16 if index else task.seed,
+                Place(index, count, len(team) if are_connected else 1, mate),
             )
-            core.allowance = share if self.synchronous and share is not None else UNLIMITED
-            islands.append(Island(index, self.islands.count, core, self.islands.migration.every))
+            core.allowance = UNLIMITED if self.pools_budget or share is None else share
+            islands.append(LiveIsland(index, count, core, self.least_generations, trusted[team[0]]))
         return islands

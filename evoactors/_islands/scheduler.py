@@ -14,7 +14,8 @@ import attrs
 from .._optimizer.batch import Batch
 from .._optimizer.interface import UNLIMITED
 from ..events import Event, IslandFinished, MigrantsSent
-from .island import AT_BARRIER, FINISHED, RUNNING, WAITING, Island
+from .island import AT_BARRIER, FINISHED, RUNNING, WAITING, LiveIsland
+from .lineage import Lineage
 from .model import Model
 from .plan import Migration
 from .topology import Wiring
@@ -52,16 +53,25 @@ class IslandScheduler:
         # Asynchronous islands draw on a common budget; `unleased` is what is left of it outside this process.
         self.shared_budget, self.unleased = budget or UNLIMITED, 0
         self.awaited: dict[int, set[int]] = {}  # who waits for each source
-        self._to_advance: deque[Island] = deque()
+        self._to_advance: deque[LiveIsland] = deque()
+        for island in self.islands.values():
+            island.lineage = Lineage(island.index, island.core, model.has_diagnostics)
+
+    @property
+    def slowest_epoch(self) -> int:
+        """The last one that all islands here have ended, except the finished ones."""
+        return min(
+            (each.epoch for each in self.islands.values() if each.state is not FINISHED), default=UNLIMITED
+        )
 
     def events(self) -> list[Event]:
         events, self.unannounced = self.unannounced or [], self.unannounced and []
         return events
 
-    def hand_out(self, island: Island, wanted: int, *, extras: bool) -> Batch:
+    def hand_out(self, island: LiveIsland, wanted: int, *, extras: bool) -> Batch:
         """Up to `wanted` points of one island, under ids that are unique across all islands."""
         core = island.core
-        batch = core.ask(wanted, extras) if self.model.synchronous else self._lease(island, wanted, extras)
+        batch = self._lease(island, wanted, extras) if self.model.pools_budget else core.ask(wanted, extras)
         if extras or not len(batch.ids):  # an epoch may have ended on the way
             self.advance([island])
         if not self._can_give(island):
@@ -69,7 +79,7 @@ class IslandScheduler:
         batch.ids = batch.ids * self.island_count + island.index
         return batch
 
-    def _lease(self, island: Island, wanted: int, extras: bool) -> Batch:
+    def _lease(self, island: LiveIsland, wanted: int, extras: bool) -> Batch:
         core, left = island.core, self.shared_budget + self.unleased
         before = core.handed
         if self.budget is not None:
@@ -102,18 +112,18 @@ class IslandScheduler:
                 return batch
         return None
 
-    def in_turn(self) -> Island | None:
+    def in_turn(self) -> LiveIsland | None:
         """The island that `next_in_turn` would ask, if any has natural points."""
         while self.turns and self.turns[0] not in self.ready:
             self.turns.popleft()
         return self.islands[self.turns[0]] if self.turns or self._new_round() else None
 
-    def end_turn(self, island: Island) -> None:
+    def end_turn(self, island: LiveIsland) -> None:
         """For an island that has evaluated its points by itself."""
         self.ready.discard(self.turns.popleft())
         self.advance((island,))
 
-    def _can_give(self, island: Island) -> bool:
+    def _can_give(self, island: LiveIsland) -> bool:
         core = island.core
         return island.state is not FINISHED and (
             core.has_released() or (self.shared_budget > 0 and core.can_hand_out())
@@ -121,11 +131,16 @@ class IslandScheduler:
 
     def _new_round(self) -> bool:
         turns = sorted(self.ready)
-        if turns and not self.model.synchronous:  # equal time for each, so fast islands get more turns
-            typical = statistics.median_low(self.islands[index].busy for index in turns)
-            turns = [index for index in turns if self.islands[index].busy <= typical]
+        if turns and not self.model.synchronous:
+            typical = statistics.median_low(map(self._had, turns))
+            turns = [index for index in turns if self._had(index) <= typical]
         self.turns.extend(turns)
         return bool(turns)
+
+    def _had(self, index: int) -> float:
+        """What asynchronous turns keep level: time, so that fast islands get more, or else the shares."""
+        island = self.islands[index]
+        return island.busy if self.model.pools_budget else island.core.handed / self.model.shares[index]
 
     def receive(self, mail: Iterable[Event]) -> None:
         """Note events from islands elsewhere. Nothing moves until the next `advance`."""
@@ -138,7 +153,7 @@ class IslandScheduler:
                 self.islands[event.target].forced.append(event.message)
                 self._to_advance.append(self.islands[event.target])
 
-    def advance(self, islands: Iterable[Island] = ()) -> None:
+    def advance(self, islands: Iterable[LiveIsland] = ()) -> None:
         """Move these islands, and all that they wake, as far as they go without an evaluation."""
         self._to_advance.extend(islands)
         while self._to_advance:
@@ -158,43 +173,62 @@ class IslandScheduler:
         """Let finished islands join in again. They missed epochs, so all start anew from this one."""
         self.last_epoch, self.outbox = {}, []
         for island in self.islands.values():
-            if island.sent_epoch > island.epoch:
-                island.due = island.core.generation + self.migration.every
-            island.state, island.epoch, island.sent_epoch, island.inbox = RUNNING, epoch, epoch, {}
+            self.rejoin(island, epoch)
+
+    def rejoin(self, island: LiveIsland, epoch: int) -> None:
+        if island.sent_epoch > island.epoch:
+            island.due = island.core.generation + self.model.least_generations
+        island.state, island.epoch, island.sent_epoch, island.inbox = RUNNING, epoch, epoch, {}
+        self.last_epoch.pop(island.index, None)
 
     def announce_finished(self) -> None:
         """Tell the other processes of the islands that were restored as finished."""
         finished = (island for island in self.islands.values() if island.state is FINISHED)
         self.outbox += map(_finish_of, finished)
 
-    def _announce(self, island: Island) -> None:
+    def _announce(self, island: LiveIsland) -> None:
         if self.unannounced is not None:
             self.unannounced += island.core.events()
 
-    def _step(self, island: Island) -> None:
+    def _step(self, island: LiveIsland) -> None:
         core = island.core
-        if island.forced and core.is_between_generations:
+        if island.lineage is not None:
+            island.lineage.count()
+        if island.arrivals is not None:
+            island.take_evaluated(self.migration, self.unannounced)
+        if island.forced and island.can_merge:
             forced, island.forced = island.forced, []
             island.merge(self.migration, forced, self.unannounced)
         if island.state is not WAITING and core.generation >= island.due:
-            links = self.wiring.at(island.epoch + 1).outgoing[island.index]
-            for message in island.messages(self.migration, links, always=False):
-                self._send(message)
-            island.state, island.sent_epoch = WAITING, island.epoch + 1
-        if island.state is WAITING and not core.done and (messages := self._collect(island)) is not None:
+            self._end_epoch(island)
+        may_merge = island.state is WAITING and not (core.done or island.is_evaluating_migrants)
+        if may_merge and (messages := self._collect(island)) is not None:
             island.merge(self.migration, messages, self.unannounced)
             island.state, island.epoch = RUNNING, island.sent_epoch
-            island.due = core.generation + self.migration.every
+            island.due = core.generation + self.model.least_generations
+        is_held = island.is_evaluating_migrants
         if island.state is not WAITING:
-            island.state = AT_BARRIER if island.epoch >= self.next_barrier else RUNNING
-        core.pause_at = 0 if island.state is AT_BARRIER else island.due
+            island.state = AT_BARRIER if island.epoch >= self.next_barrier and not is_held else RUNNING
+        core.pause_at = 0 if is_held or island.state is AT_BARRIER else island.due
         if core.done:
             self._finish(island)
         (self.active.add if island.state in (RUNNING, WAITING) else self.active.discard)(island.index)
         if self._can_give(island):
             self.ready.add(island.index)
 
-    def _collect(self, island: Island) -> list[MigrantsSent] | None:
+    def _end_epoch(self, island: LiveIsland) -> None:
+        """Unless the island lags behind its share."""
+        if self.model.pace and island.core.nfev < self.model.least_evaluations(
+            island.index, island.epoch + 1
+        ):
+            island.due = island.core.generation + 1
+            return
+        links = self.wiring.at(island.epoch + 1).outgoing[island.index]
+        for message in island.messages(self.migration, links, always=False):
+            self._send(message)
+        island.state, island.sent_epoch = WAITING, island.epoch + 1
+
+    def _collect(self, island: LiveIsland) -> list[MigrantsSent] | None:
         """The messages to merge now, or None while a neighbour's is still to come."""
         if not self.model.synchronous:
             return [island.inbox.pop(key) for key in sorted(island.inbox)]
@@ -228,7 +262,7 @@ class IslandScheduler:
         elif message.values:  # the mailbox holds each source's latest message only
             island.inbox[0, message.source] = message
 
-    def _finish(self, island: Island) -> None:
+    def _finish(self, island: LiveIsland) -> None:
         island.state, island.inbox = FINISHED, {}
         self.ready.discard(island.index)
         event = _finish_of(island)
@@ -245,5 +279,5 @@ class IslandScheduler:
             self.fire("target")
 
 
-def _finish_of(island: Island) -> IslandFinished:
+def _finish_of(island: LiveIsland) -> IslandFinished:
     return IslandFinished(island.index, island.sent_epoch, island.core.stop_reason or "budget")

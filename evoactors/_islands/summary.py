@@ -1,6 +1,6 @@
 """One result from those of all islands."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,9 +13,10 @@ from .._optimizer.stop import STOPPED
 from .._result.front import joined_fronts
 from .._result.front_result import worst_constraints
 from .._result.result import Result, history_table
-from .._result.trials import NO_ID, Evaluations, keyed
+from .._result.trials import NO_ID, numbered
 from ..events import MigrantAccepted, MigrantRejected
-from .island import Island
+from .island import LiveIsland
+from .lineage import Census, mixing
 from .model import Model
 
 
@@ -27,9 +28,10 @@ class IslandSummary(NamedTuple):
     has_migrant_as_best: bool
     records: list[tuple[int, int, Any, bool]]
     traffic: dict[int, list[int]]
+    census: Census | None
 
     @classmethod
-    def of(cls, island: Island) -> "IslandSummary":
+    def of(cls, island: LiveIsland) -> "IslandSummary":
         result = island.core.result()
         if island.core.task.objectives:
             found = numbered(result.front.evaluations, island.index, island.core.place.islands)
@@ -42,27 +44,37 @@ class IslandSummary(NamedTuple):
             island.core.best_is_migrant(),
             list(island.records),
             island.traffic,
+            None if island.lineage is None else island.lineage.census(),
         )
 
 
 def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Result:
-    results = [island.result for island in islands]
+    results = [
+        island.result if index in model.answering else attrs.evolve(island.result, has_other_objective=True)
+        for index, island in enumerate(islands)
+    ]
     if not model.synchronous:
         ended = "budget" if done else None
         results = [attrs.evolve(r, repeatable=False, stop_reason=r.stop_reason or ended) for r in results]
     sign = model.task.sign
+    answering = model.teams[0]
+    own_results = [results[index] for index in answering]
     # Beside results with constraints, an island's plain numbers are penalties.
-    counted = [result for result in results if result.success] or results
+    counted = [result for result in own_results if result.success] or own_results
     counted = [result for result in counted if len(result.ineq) or len(result.eq)] or counted
     if model.task.objectives:
         front = joined_fronts([result.front for result in counted])
         best, found = (
             counted[0],
-            {"front": front, "milestones": _milestones(results), **worst_constraints(front)},
+            {"front": front, "milestones": _milestones(results, answering), **worst_constraints(front)},
         )
     else:
-        best = _best(counted, results, islands, sign)
-        found = {"history": _history(results, sign, model.synchronous)}
+        best = _best(counted, own_results, [islands[index] for index in answering], sign)
+        found = {"history": _history(own_results, results, sign, model.synchronous and not model.pace)}
+    diagnostics = pooled([result.diagnostics for result in results], sign, model.answering)
+    censuses = [island.census for island in islands if island.census is not None]
+    if diagnostics and len(censuses) > 1:
+        diagnostics |= mixing(censuses, diagnostics["generation"])
     reasons = [result.stop_reason for result in results]
     records = [(record[0], i, *record[1:]) for i, own in enumerate(islands) for record in own.records]
     return attrs.evolve(
@@ -75,10 +87,10 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
         stop_reason=max(reasons, key=lambda r: (r == "target", r == STOPPED, r == "seconds", r != "budget"))
         if done
         else None,
-        diagnostics=pooled([result.diagnostics for result in results], sign),
+        diagnostics=diagnostics,
         frequencies=as_tables(from_tables(*(result.frequencies for result in results))),
         islands=tuple(results),
-        log=tuple(numbered(part, i, len(results)) for i, r in enumerate(results) for part in r.log),
+        log=tuple(numbered(part, i, len(results)) for i in answering for part in results[i].log),
         migrations=tuple(
             (MigrantAccepted if accepted else MigrantRejected)(source, target, epoch, value)
             for epoch, target, source, value, accepted in sorted(records, key=lambda record: record[:2])
@@ -116,29 +128,25 @@ def _is_surely_infeasible(result: Result) -> bool:
     return not result.feasible and result.constraint_stderr is not None and not result.constraint_stderr.any()
 
 
-def numbered(part: Evaluations, island: int, count: int) -> Evaluations:
-    """With the ids that the caller knows."""
-    ids = np.where(part.ids == NO_ID, NO_ID, part.ids * count + island)
-    return part._replace(ids=ids, info=keyed(ids, part.info_by_row() if part.info else []))
-
-
-def _milestones(results: Sequence[Any]) -> Floats:
-    """Those of all islands, with the ids that the caller knows."""
-    parts = [result.milestones.copy() for result in results]
-    for island, part in enumerate(parts):
-        part[:, -1] = np.where(part[:, -1] == NO_ID, NO_ID, part[:, -1] * len(parts) + island)
+def _milestones(results: Sequence[Any], answering: Sequence[int]) -> Floats:
+    """Those of these islands, with the ids that the caller knows."""
+    parts = [results[island].milestones.copy() for island in answering]
+    for island, part in zip(answering, parts, strict=True):
+        part[:, -1] = np.where(part[:, -1] == NO_ID, NO_ID, part[:, -1] * len(results) + island)
     return np.vstack(parts)
 
 
-def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.recarray[Any, Any]:
-    """The best over all islands against the evaluations of all, as if they ran side by side."""
-    if len(results) == 1:
+def _history(
+    results: Sequence[Result], every: Sequence[Result], sign: float, equal_paces: bool
+) -> np.recarray[Any, Any]:
+    """The best over these islands against the evaluations of `every` one, as if they ran side by side."""
+    if len(every) == 1:
         return results[0].history
-    totals = np.sort([result.nfev for result in results])
+    totals = np.sort([result.nfev for result in every])
     own, fun, violation = (
         np.concatenate([r.history[name] for r in results]) for name in ("nfev", "fun", "violation")
     )
-    if synchronous:  # equal paces, until an island ends
+    if equal_paces:  # until an island ends
         ended = np.searchsorted(totals, own)
         nfev = np.concatenate([[0], totals.cumsum()])[ended] + own * (len(totals) - ended)
     else:
@@ -148,10 +156,14 @@ def _history(results: Sequence[Result], sign: float, synchronous: bool) -> np.re
     return history_table(thinned(rows), int(totals.sum()), sign)
 
 
-def pooled(tables: Sequence[dict[str, Floats]], sign: float) -> dict[str, Floats]:
-    """For each generation the figures of all members. An island that has ended counts with its last ones."""
+def pooled(tables: Sequence[dict[str, Floats]], sign: float, answering: Set[int]) -> dict[str, Floats]:
+    """For each generation the figures of all members. An island that has ended counts with its last ones.
+
+    Values count only on the `answering` islands.
+    """
     if len(tables) == 1:
         return tables[0]
+    has_values = np.array([[index in answering] for index, table in enumerate(tables) if table])
     if not (tables := [table for table in tables if table]):
         return {}
     generations = np.unique(np.concatenate([table["generation"] for table in tables]))
@@ -164,17 +176,21 @@ def pooled(tables: Sequence[dict[str, Floats]], sign: float) -> dict[str, Floats
 
     counts = {name: np.nan_to_num(column(name)) for name in ("nfev", "population", "failed")}
     sums = {"generation": generations} | {name: each.sum(axis=0) for name, each in counts.items()}
+    diversities = column("diversity")
+    sums["diversity_within"] = np.nansum(diversities, axis=0) / np.maximum(
+        np.isfinite(diversities).sum(axis=0), 1
+    )
     if "mean" not in tables[0]:  # several objectives
         return sums
-    means, valued = column("mean"), counts["population"] - counts["failed"]
+    means, valued = column("mean"), (counts["population"] - counts["failed"]) * has_values
     with np.errstate(all="ignore"):
         weights = valued / valued.sum(axis=0)
         missing = np.where(valued.any(axis=0), 0.0, np.nan)
         mean = np.nansum(weights * means, axis=0) + missing
         variance = np.nansum(weights * (column("std") ** 2 + (means - mean) ** 2), axis=0) + missing
     return sums | {
-        "best": sign * np.fmin.reduce(sign * column("best")),
-        "worst": sign * np.fmax.reduce(sign * column("worst")),
+        "best": sign * np.fmin.reduce(np.where(has_values, sign * column("best"), np.nan)),
+        "worst": sign * np.fmax.reduce(np.where(has_values, sign * column("worst"), np.nan)),
         "mean": mean,
         "std": np.sqrt(variance),
     }

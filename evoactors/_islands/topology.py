@@ -70,6 +70,12 @@ class Wiring:
         self.changing = isinstance(topology, Topology) and topology.changing
         self._known: dict[int, Links] = {}
 
+    def rewire(self, edges: Edges | None) -> None:
+        """These edges hold from now on, in place of the topology's."""
+        if edges is not None:
+            self.changing = False
+            self._known = {1: self._checked(edges)}
+
     def at(self, epoch: int) -> Links:
         epoch = epoch if self.changing else 1
         if epoch not in self._known:

@@ -30,10 +30,11 @@ from .noise.final import NoisyStopMonitor
 from .noise.seeds import SharingTable
 from .observers import Observer, Observers, ProgressEmitter
 from .search import Search
-from .stop import STOPPED
+from .stop import CONVERGED, STOPPED
 from .summary import summarise
 from .task import Task
 from .trials import (
+    ARRIVAL,
     EARLIER,
     GIVEN,
     MIGRANT,
@@ -55,7 +56,8 @@ class Place(NamedTuple):
 
     island: int | None = None
     islands: int = 1
-    team: int = 1  # how many of them exchange migrants
+    team: int = 1  # how many of them exchange migrants, and have its objective
+    mate: int = 0  # its number among those with its objective
 
 
 class OptimizerCore:
@@ -87,7 +89,7 @@ class OptimizerCore:
         self._signs = task.signs
         self._search = Search(task, codec, algorithm, budget, seed)
         self._run = self._search.run
-        self._run.island = place.island or 0
+        self._run.island = place.mate
         self._run.team = place.team
         self._table = (SharingTable if task.options["seeds"] else TrialTable)(codec)
         self._filters = Filters(task, algorithm, self._search, self._table)
@@ -152,6 +154,11 @@ class OptimizerCore:
     @property
     def is_between_generations(self) -> bool:
         return self._search.between
+
+    @property
+    def open_batch(self) -> OpenBatch | None:
+        """To be read only."""
+        return self._table.batch
 
     @property
     def layout(self) -> Layout | None:
@@ -452,6 +459,14 @@ class OptimizerCore:
             migrants.traits = traits
             self.commit(migrants)
 
+    def evaluate_migrants(self, u: Floats) -> OpenBatch:
+        """Open a batch of these points, while no other is open. The algorithm hears nothing of it."""
+        batch = OpenBatch(self._codec, self._table.next_id, u, self._run.batches)
+        batch.origin = np.full(len(u), ARRIVAL)
+        batch.own = None
+        self._table.open(batch, False)
+        return batch
+
     def exclude(self, x: Floats, y: Floats, layout: Layout | None) -> None:
         """Never pay for these points, whose results count elsewhere."""
         self.adopt_layout(layout)
@@ -546,11 +561,21 @@ class OptimizerCore:
         if not self.done:
             self._monitor.reason = reason
 
-    def restart(self) -> None:
-        """Start the algorithm afresh. The clock, the pending trials and the best point stay."""
+    def restart(self, algorithm: Algorithm | None = None) -> None:
+        """Start the algorithm afresh, or this other one. The clock, pending trials and best point stay."""
         self._abandon_batch()
         self._search.restart()
+        if algorithm is not None:
+            self.algorithm = algorithm
+            self._search.use(algorithm)
         self._filters.restart()
+        self._arrange()
+
+    def forget_convergence(self) -> None:
+        """After a restart, what the `Stop` has seen of the earlier members no longer counts."""
+        self._monitor.improved_at = self._run.generation
+        if self._monitor.reason in CONVERGED:
+            self._monitor.reason = None
 
     # The compiled loop
 

@@ -44,6 +44,10 @@ def add_row(
         columns[name].append(float(row.get(name, np.nan)))
 
 
+def diversity_of(members: State | None, run: Run) -> float:
+    return np.nan if members is None else _figures(members.x, members.y, run.lower, run.upper)[-2]
+
+
 def as_tables(frequencies: Frequencies) -> dict[str, Floats]:
     """Rows of a pair and its count."""
     return {

@@ -89,7 +89,6 @@ class Filters:
         self.allowed = None if repair is None else Allowed(search, repair)
         self.memory: Memory | None = None
         self.test: NoiseTest | None = None
-        self.width = None if search.composite is None else Width(search, self.extras)
         self.race: FinalRace | None = None
         run, noisy = search.run, task.options["noisy"]
         self.seeds = SharedSeeds(search, table) if isinstance(table, SharingTable) else None
@@ -129,6 +128,7 @@ class Filters:
     def restart(self) -> None:
         if self.race is not None:
             self.race.is_racing = False
+        self._list()
 
     def refit(self, old: Layout | None, layout: Layout) -> None:
         for each in (self.memory, self.test, self.race):
@@ -179,6 +179,7 @@ class Filters:
         return FinalRace(self.search, self.table, (self.seeds or self.search).propose)
 
     def _list(self) -> None:
-        ordered = self.allowed, self.memory, self.test, self.width, self.seeds, self.race
+        width = None if self.search.composite is None else Width(self.search, self.extras)
+        ordered = self.allowed, self.memory, self.test, width, self.seeds, self.race
         self.active = [each for each in ordered if each is not None]
         self.source = self.race or self.search

@@ -21,7 +21,7 @@ from ..algorithms._wrappers.repair import engine_for
 from ..algorithms._wrappers.wrapper import Wrapper
 from . import diagnostics
 from .task import Task
-from .trials import EARLIER, EXTRA, GIVEN, LOOPED, MIGRANT, NO_SLOT, TWIN, OpenBatch, Trials
+from .trials import ARRIVAL, EARLIER, EXTRA, GIVEN, LOOPED, MIGRANT, NO_SLOT, TWIN, OpenBatch, Trials
 
 UPGRADED = "restarted after an upgrade"
 ALL_SAMPLED = (
@@ -224,7 +224,8 @@ class Search:
     def _offer(self, trials: Trials, rows: Any) -> None:
         """Pass these rows on to the algorithm, unless they are repeats. Its own may compete at once."""
         origin = trials.origin
-        left = rows & ~failed(trials.y) & ((origin <= TWIN) | (origin == EARLIER) | (origin == MIGRANT))
+        from_outside = (origin == EARLIER) | (origin == MIGRANT) | (origin == ARRIVAL)
+        left = rows & ~failed(trials.y) & ((origin <= TWIN) | from_outside)
         own = left & (origin <= EXTRA)
         if self.state is not None and own.any():
             points = Unbatched(trials.u, trials.y, trials.parent, trials.stage, origin == EXTRA).only(own)

@@ -7,6 +7,7 @@ from .._base.registry import PARTS
 from .._base.releases import added
 
 STOPPED = "stopped"  # the reason of a run that its listener or its job has ended
+CONVERGED = ("stagnation", "spread", "std", "diameter")  # the reasons that a fresh population undoes
 
 
 @attrs.frozen

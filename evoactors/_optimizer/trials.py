@@ -31,6 +31,7 @@ FRESH = 6  # a value of the race's winner; likewise
 EARLIER = 7  # a result that the user has brought along
 MIGRANT = 8
 LOOPED = 9  # made, evaluated and learnt from within the compiled loop
+ARRIVAL = 10  # a migrant that is evaluated again
 
 # Its status. Only the rows of the open batch need one: any other trial is pending, or has left the table.
 AWAITED, TOLD, DROPPED = range(3)

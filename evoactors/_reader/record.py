@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from .._files.entries import Entry, objectives_in, outcome_of, parse_entries
+from .._files.statuses import OTHER_OBJECTIVE
 from .._files.text import decode
 from .._optimizer.best import BestSoFar
 from .._optimizer.trials import GIVEN, Trials
@@ -103,6 +104,9 @@ def _entries(path: Path) -> list[Entry]:
         raise ValueError(f"{path} is empty")
     if not entries or not all(entry.keys() >= {"id", "x", "value"} for entry in entries):
         raise ValueError(f"{path} is no checkpoint, study or record of evoactors")
+    entries = [entry for entry in entries if entry.get("status") != OTHER_OBJECTIVE]
+    if not entries:
+        raise ValueError(f"{path} has no evaluation of the run's own objective yet")
     latest = list({(entry["id"], *entry["x"]): entry for entry in entries}.values())
     if len({entry["id"] for entry in latest}) < len(latest):
         return [entry | {"id": number} for number, entry in enumerate(latest)]

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from .._islands.core import ArchipelagoCore
-from .._islands.model import Model, as_algorithms
-from .._islands.plan import Islands, as_islands
+from .._islands.model import Model, dealt
+from .._islands.plan import Island, Islands, Migration, as_islands
 from .._optimizer.core import OptimizerCore
 from .._optimizer.task import Task
 from .._result.activity import Activity
@@ -47,10 +47,15 @@ def restored_core(
     saved: dict[str, Any], algorithm: Any = None, islands: Any = None, rules: Any = None
 ) -> Any:
     """A core that can go on. What was the user's own is handed in again."""
-    given = algorithm and (as_algorithm if saved["kind"] == "optimizer" else as_algorithms)(algorithm)
-    algorithm = restored("algorithm", saved["algorithm"], given and as_saved(given, saved["algorithm"]))
-    if saved["kind"] == "archipelago":
+    if saved["kind"] == "optimizer":
+        given = algorithm and as_algorithm(algorithm)
+    else:
         islands = restored("islands", saved["islands"], islands and as_islands(islands))
+        if algorithm is None and islands.each is not None:
+            pairs = zip(islands.each, saved["algorithm"], strict=True)
+            algorithm = [own.algorithm or restored("algorithm", described, None) for own, described in pairs]
+        given = algorithm and dealt(algorithm, islands)
+    algorithm = restored("algorithm", saved["algorithm"], given and as_saved(given, saved["algorithm"]))
     return _core(saved, Task.restored(saved, rules), algorithm, islands, saved["state"])
 
 
@@ -92,6 +97,9 @@ class _NoEngine(Composite):
     most_objectives = math.inf
     keeps_best_trials = True
 
+    def size(self, *_: Any) -> int:
+        return 1
+
     def update(self, *_: Any) -> None:
         pass
 
@@ -109,9 +117,17 @@ def _core_without_engine(saved: dict[str, Any]) -> Any:
     try:
         islands = rebuild(saved["islands"])
     except ValueError:  # the user's own, or from a package that is not installed here
-        islands = Islands(saved["islands"]["settings"]["count"])
+        islands = _islands_without_code(saved["islands"]["settings"])
     each = [island | {"optimizer": island["optimizer"] | {"engine": None}} for island in state["islands"]]
     return _core(saved, task, (_NoEngine(),), islands, state | {"islands": each})
+
+
+def _islands_without_code(settings: dict[str, Any]) -> Islands:
+    """They send nothing. What counts is whose values may be the answer."""
+    listed = (own["settings"] for own in settings.get("each", ()))
+    each = [Island(share=own["share"], objective=own["objective"]) for own in listed]
+    reevaluate = settings["migration"]["settings"].get("reevaluate")
+    return Islands(each or settings["count"], migration=Migration(migrants=0, reevaluate=reevaluate))
 
 
 def _core(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
 from .._base.checks import number
 from .._scores.info import Info, notes_in, without_notes
 from .._scores.layout import Layout, true_violation
@@ -22,7 +22,7 @@ from .fit import Fit
 from .front import Front
 from .importance import Importance, importance_of
 from .limits import ACTIVE_WITHIN, Reading, at_bounds, readings_at, table
-from .trials import Evaluations, columns_of, joined
+from .trials import Evaluations, columns_of, island_columns, joined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,11 +74,15 @@ class Population:
         (n,), or (n, m) with several objectives. A failed member's is NaN.
     violation
         The mean violation of each, 0 if it is feasible.
+    origin
+        The island that each descends from, where that is traced: in an `Archipelago`, and in a run with a
+        controller or with `diagnostics`. Else None.
     """
 
     x: Floats
     values: Floats
     violation: Floats
+    origin: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -136,6 +140,8 @@ class Result:
         count.
     islands
         Each island's own result.
+    has_other_objective
+        Of an island's result: whether its values are those of an objective other than the run's.
     migrations : tuple of events
         The latest arrivals of migrants.
     traffic
@@ -166,6 +172,7 @@ class Result:
     diagnostics: dict[str, Floats] = attrs.field(factory=dict)
     frequencies: dict[str, Floats] = attrs.field(factory=dict)
     islands: tuple["Result", ...] = ()
+    has_other_objective: bool = False
     migrations: tuple[Any, ...] = ()
     traffic: dict[tuple[int, int], tuple[int, int]] = attrs.field(factory=dict)
     repeatable: bool = True
@@ -181,8 +188,11 @@ class Result:
     def trials(self) -> dict[str, Any]:
         """The evaluations as columns by name: id, the variables, value, the constraints, status and info.
 
-        Where budget times columns exceeds a million, at most the best thousand are kept; `record=` keeps all.
+        With islands, also `island`. Where budget times columns exceeds a million, at most the best thousand
+        are kept; `record=` keeps all.
         """
+        if self.islands:
+            return island_columns(self.islands, self.space, self.objectives)
         return columns_of(joined(self.log), self.space, self.objectives) if self.log else {}
 
     @property

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._files.statuses import OTHER_OBJECTIVE
 from .._scores.info import Info, without_notes
 from .._scores.layout import Layout, fitted, prevailing, user_values
 from .._scores.names import is_unclear, kind_of
@@ -73,6 +74,7 @@ def columns_of(
     objectives: Objectives,
     rows: Sequence[Info] | None = None,
     most: int | None = None,
+    status: str | None = None,
 ) -> dict[str, Any]:
     """`rows` is the info of each, where ids do not tell it. `most` limits the elements of each array."""
     ids, x, y, layout, info = evaluations
@@ -80,9 +82,8 @@ def columns_of(
     own = dict(zip(objectives.names, user_values(y, objectives.signs).T, strict=True))
     for column, name in enumerate(layout.headers if layout else (), CONSTRAINTS):
         own[name] = np.where(y[:, column] == np.inf, np.nan, y[:, column])
-    own[_free("status", "trial_", own)] = np.where(
-        failed(y), "failed", np.where(valueless(y), "skipped", "done")
-    )
+    statuses = np.where(failed(y), "failed", np.where(valueless(y), "skipped", "done"))
+    own[_free("status", "trial_", own)] = statuses if status is None else np.full(len(y), status)
     columns = {_free("id", "trial_", variables | own): ids} | variables
     for name, values in own.items():
         columns[_free(name, "trial_", columns)] = values
@@ -98,6 +99,38 @@ def columns_of(
 def evaluation_numbers(ids: Ints) -> Ints:
     """Each row's place in the run, by id; 0 for a result from outside."""
     return np.searchsorted(np.sort(ids[ids != NO_ID]), ids, side="right")
+
+
+def numbered(part: Evaluations, island: int, count: int) -> Evaluations:
+    """An island's, with the ids that the caller knows."""
+    ids = np.where(part.ids == NO_ID, NO_ID, part.ids * count + island)
+    return part._replace(ids=ids, info=keyed(ids, part.info_by_row() if part.info else []))
+
+
+def island_columns(islands: Sequence[Any], space: Space, objectives: Objectives) -> dict[str, Any]:
+    """From the islands' results: first those of the run's own objective, whose constraints may be others."""
+    logged = [index for index, island in enumerate(islands) if island.log]
+    own = [index for index in logged if not islands[index].has_other_objective]
+    tables, numbers = [], []
+    for group in filter(None, [own, *([index] for index in logged if index not in own)]):
+        parts = [(i, numbered(part, i, len(islands))) for i in group for part in islands[i].log]
+        status = None if group is own else OTHER_OBJECTIVE
+        tables.append(columns_of(joined([part for _, part in parts]), space, objectives, status=status))
+        numbers += [np.full(len(part.ids), index) for index, part in parts]
+    if not tables:
+        return {}
+    columns = tables[0] if len(tables) == 1 else _stacked(tables)
+    return columns | {_free("island", "trial_", columns): np.concatenate(numbers)}
+
+
+def _stacked(tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """A column that some lack is None there if it is info, and NaN if it is a constraint."""
+    columns: dict[str, Any] = {}
+    for name, known in {name: table[name] for table in tables for name in table}.items():
+        blank = None if isinstance(known, list) else np.nan
+        parts = [table.get(name, [blank] * len(next(iter(table.values())))) for table in tables]
+        columns[name] = [each for part in parts for each in part] if blank is None else np.concatenate(parts)
+    return columns
 
 
 def is_whole(log: Sequence[Evaluations], nfev: int) -> bool:

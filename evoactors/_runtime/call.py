@@ -10,7 +10,8 @@ from typing import Any
 import attrs
 
 from .._islands.core import ArchipelagoCore
-from .._islands.model import Model, as_algorithms
+from .._islands.model import Model, dealt
+from .._islands.plan import beside, other_objectives
 from .._optimizer.core import OptimizerCore
 from .._optimizer.stop import Stop
 from .._optimizer.task import Task, checked_budget
@@ -27,7 +28,7 @@ from .backends.slurm.commands import Slurm
 from .files import exclusive
 from .interrupts import be_mortal
 from .objectives.judge import ProgramJudge, judge_of
-from .objectives.objective import Objective, is_problem, own_objectives
+from .objectives.objective import ByIsland, Objective, is_problem, own_objectives
 from .objectives.program import Program, among
 from .recovery.checkpoint import Checkpoint
 from .recovery.rejudging import judge_record
@@ -41,7 +42,7 @@ class Call:
 
     def __init__(self, objective: Any, space: Any, budget: Any, given: dict[str, Any]) -> None:
         """`given` has every one of `RunOptions`, checked."""
-        if not (problem := is_problem(objective, space)) and space is None:
+        if not is_problem(objective, space) and space is None:
             raise TypeError("a space is needed, such as [(-5, 5)] * 10, unless the objective is a problem")
         be_mortal()
         self.backend = backend = _as_backend(given["backend"])
@@ -50,6 +51,7 @@ class Call:
         given["objectives"] = _objectives(objective, given["objectives"], given["maximize"])
         if isinstance(objective, Program) and given["objectives"] is not None:
             objective = among(objective, Objectives.of(given["objectives"], given["maximize"]))
+        given["islands"] = given["islands"] and beside(given["islands"], objective)
         with self._locked() as held:
             saved = None if self.path is None else Checkpoint(self.path, budget)
             core = _core(objective.space if space is None else space, budget, backend, saved, given)
@@ -58,19 +60,7 @@ class Call:
             judge = judge_of(objective, core.task.space)
             if not (saved and saved.saved):
                 read_start(core.task.space, given, core.task.objectives, judge).hand_to(core.inject)
-            evaluator = Objective(
-                objective,
-                core.task.space,
-                core.task.seed,
-                problem,
-                vectorized=given["vectorized"],
-                retries=given["retries"] or 0,
-                timeout=given["timeout"],
-                killable=backend.can_kill,
-                objectives=core.task.objectives,
-                islands=given["islands"] and given["islands"].count,
-            )
-            backend.prepare(core, evaluator, given)
+            backend.prepare(core, _evaluator(objective, space, core.task, backend, given), given)
             if judge is not None:
                 _judge_files(core, judge, saved, given)
             self.supervisor = Supervisor(core, saved, given)
@@ -107,6 +97,35 @@ class Call:
             raise
 
 
+def _evaluator(objective: Any, space: Any, task: Task, backend: Backend, given: dict[str, Any]) -> Objective:
+    islands = given["islands"]
+
+    def wrapped(function: Any) -> Objective:
+        return Objective(
+            function,
+            task.space,
+            task.seed,
+            is_problem(function, space),
+            vectorized=given["vectorized"],
+            retries=given["retries"] or 0,
+            timeout=given["timeout"],
+            killable=backend.can_kill,
+            objectives=task.objectives,
+            islands=islands and islands.count,
+        )
+
+    own, others = wrapped(objective), dict[int, Objective]()
+    for index, other in other_objectives(islands).items():
+        if is_problem(other, space) and other.space.dim != task.space.dim:
+            raise ValueError(f"island {index} has {other.space.dim} variables, and the run {task.space.dim}")
+        several = task.objectives if isinstance(other, Program) else None
+        try:
+            others[index] = wrapped(other if several is None else among(other, several))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"island {index}: {error}") from None
+    return ByIsland(own, others) if others else own
+
+
 def _judge_files(core: RunCore, judge: ProgramJudge, saved: Checkpoint | None, given: dict[str, Any]) -> None:
     """Bring the files that the run goes on with up to the program's present value and requirements."""
     if saved is not None:
@@ -138,7 +157,7 @@ def _core(
     seed = saved.seed(given["seed"]) if saved else given["seed"]
     task = Task(space, given | {"seed": seed})
     islands = given["islands"]
-    chosen: Any = (as_algorithms if islands else as_algorithm)(given["algorithm"])
+    chosen: Any = dealt(given["algorithm"], islands) if islands else as_algorithm(given["algorithm"])
     chosen = saved.algorithm(chosen) if saved else chosen
     workers = given["workers"] or backend.default_size()
     if workers is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._islands.commands import Command, Extend, Inject, Migrate, Reopen
+from .._islands.control import Controller
 from .._islands.core import ArchipelagoCore
 from .._islands.model import Model
 from .._islands.summary import IslandSummary, summarise
@@ -50,6 +51,7 @@ class RemoteArchipelago:
         self.summaries: list[IslandSummary] | None = None  # at the end of the run
         self.layout: Layout | None = None
         self.hosts: LiveHosts | None = None
+        self.controller = Controller.of(model)  # it stands at the snapshot whenever hosts begin
 
     @classmethod
     def like(cls, core: ArchipelagoCore) -> "RemoteArchipelago":
@@ -68,6 +70,7 @@ class RemoteArchipelago:
     def widen(self, workers: int) -> None:
         each = math.ceil(workers / self.island_count)
         self.model = attrs.evolve(self.model, algorithms=for_workers(self.model.algorithms, each))
+        self.controller = Controller.of(self.model)
 
     def inject(self, x: Floats, readings: Readings | None, island: int | None = None) -> None:
         if readings is not None:  # raises here what the hosts would refuse

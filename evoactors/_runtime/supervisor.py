@@ -11,7 +11,9 @@ import attrs
 import numpy as np
 
 from .._files.entries import Entry
+from .._files.statuses import OTHER_OBJECTIVE
 from .._islands.core import ArchipelagoCore
+from .._islands.plan import other_objectives
 from .._optimizer.stop import STOPPED
 from .._reader.journal import Journal
 from .._result.result import Result
@@ -42,6 +44,7 @@ class Supervisor(Collector):
             listening=bool(self.listeners),
         )
         self.core, self.options = core, options
+        self._others = other_objectives(options["islands"])
         self.checkpoint, self.checkpoint_every = checkpoint, options["checkpoint_every"]
         self.journal = Journal(checkpoint.journal if checkpoint else None)
         self.constraint_names: tuple[str, ...] = ()
@@ -79,6 +82,8 @@ class Supervisor(Collector):
         if self.checkpoint is None:
             return
         path, now = self.checkpoint.path, identity_of(objective)
+        for index, other in self._others.items():
+            now |= {f"{part} on island {index}": digest for part, digest in identity_of(other).items()}
         if nfev := self.core.nfev:
             say(
                 f"{path} is finished, with {nfev} evaluations."
@@ -150,6 +155,9 @@ class Supervisor(Collector):
             yield
 
     def keep(self, entries: list[Entry], slow: bool, seconds: float) -> None:
+        for entry in entries if self._others else ():
+            if entry["id"] % self.core.island_count in self._others:
+                entry["status"] = OTHER_OBJECTIVE
         if slow:
             self.journal.add(entries, seconds)
         if self.record is not None:

@@ -12,7 +12,7 @@ from .._files.doubts import question_guesses
 from .._files.entries import objectives_in, outcome_of, parse_entries
 from .._files.points import Columns
 from .._files.results import rows_by_point, table_of_points
-from .._files.statuses import MEANINGS, word_of
+from .._files.statuses import MEANINGS, OTHER_OBJECTIVE, word_of
 from .._files.table import LARGEST_TABLE, TextTable, table_of
 from .._files.text import decode, label, read_bytes
 from .._files.tools import table_of_rows, tune_table
@@ -123,7 +123,9 @@ def _are_entries(rows: Sequence[Mapping[str, Any]], space: Space) -> bool:
 def _from_rows(rows: Sequence[Mapping[str, Any]], name: str, sought: Sought) -> Iterable[Found]:
     if not _are_entries(rows, sought.space):
         return _from_table(table_of_rows(rows, name), sought)
-    rows = [row for row in rows if row.get("status") not in ("pending", "released", "dropped")]
+    rows = [
+        row for row in rows if row.get("status") not in ("pending", "released", "dropped", OTHER_OBJECTIVE)
+    ]
     by_name = bool(sought.space.names)
     points = [row["params"] if "params" in row and (by_name or "x" not in row) else row["x"] for row in rows]
     if not any("value" in row for row in rows):

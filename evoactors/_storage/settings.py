@@ -10,6 +10,10 @@ from .._base.registry import ALGORITHMS, TOPOLOGIES, Registry
 from .._base.releases import added_settings
 from .._space.space import Space
 
+BY_NAME = {
+    "evoactors.by_name": True
+}  # the `metadata` of a setting that holds code, whose insides are not saved
+
 
 class NotRebuildable(ValueError):
     """The settings hold something of the user's own, of which only a label was saved."""
@@ -29,13 +33,20 @@ def describe(value: Any) -> Any:
         rules = {"rules": [_described_rule(rule) for rule in value.rules]} if value.rules else {}
         return {"names": describe(value.names), "variables": describe(value.variables), **rules}
     if not attrs.has(type(value)):
-        return {"own": getattr(value, "__name__", type(value).__name__)}
-    settings = {field.alias: describe(getattr(value, field.name)) for field in fields_of(value)}
+        return _named(value)
+    settings = {
+        field.alias: (_named if BY_NAME.keys() & field.metadata else describe)(getattr(value, field.name))
+        for field in fields_of(value)
+    }
     return _identify(type(value)) | {"settings": settings}
 
 
+def _named(code: Any) -> Any:
+    return None if code is None else {"own": getattr(code, "__name__", type(code).__name__)}
+
+
 def _described_rule(rule: Any) -> Any:
-    return rule if isinstance(rule, str) else {"own": getattr(rule, "__name__", type(rule).__name__)}
+    return rule if isinstance(rule, str) else _named(rule)
 
 
 def restored_space(described: dict[str, Any], rules: Any, *, only_to_read: bool = False) -> Space:

@@ -16,7 +16,7 @@ import pytest
 
 import evoactors as ea
 import topologies
-from evoactors._islands.island import Island
+from evoactors._islands.island import LiveIsland
 from evoactors._runtime.backends.on_ray.placement import fitting
 from evoactors._storage import container
 from evoactors.algorithms import DE
@@ -64,7 +64,7 @@ def test_the_objective_is_loaded_and_called_in_the_main_thread_and_the_driver_bu
         "warm_start": [{"x": [1, 1, 1], "value": 3}],
     }
     local = ea.minimize(lambda x: float(x @ x), CUBE, 1500, **options, **SMALL)
-    monkeypatch.setattr(Island, "__init__", None)
+    monkeypatch.setattr(LiveIsland, "__init__", None)
     files = {"checkpoint": tmp_path / "run", "checkpoint_every": 0.01, "record": tmp_path / "all"}
     same(ea.minimize(Simulator(), CUBE, 1500, backend="ray", workers=2, **files, **options, **SMALL), local)
     monkeypatch.undo()

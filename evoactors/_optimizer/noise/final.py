@@ -12,7 +12,7 @@ from ..._scores.ranking import VALUE, VIOLATION
 from ..filter import Filter
 from ..monitor import StopMonitor
 from ..search import Search
-from ..trials import EARLIER, TWIN, OpenBatch, Trials, TrialTable
+from ..trials import ARRIVAL, EARLIER, TWIN, OpenBatch, Trials, TrialTable
 from .finalists import Evidence
 from .race import FRONT_SAMPLES, SHARE, Estimate, FrontRace, Race, finalist_count, reserve_for
 
@@ -106,7 +106,9 @@ class FinalRace(Filter):
     def observe(self, results: Trials) -> None:
         if self.race is not None:
             self.race.observe(results)
-        rows = np.flatnonzero((results.origin <= TWIN) | (results.origin == EARLIER))
+        rows = np.flatnonzero(
+            (results.origin <= TWIN) | (results.origin == EARLIER) | (results.origin == ARRIVAL)
+        )
         if len(rows):
             self.evidence.add(results.u[rows], results.y[rows], results.points(rows))
 

@@ -38,8 +38,7 @@ class CallRules:
     @classmethod
     def of(cls, objective: Objective, retries: int | None) -> "CallRules":
         timeout = math.inf if objective.timeout is None or objective.times_itself else objective.timeout
-        singly = bool(objective.timeout is not None or objective.program or objective.awaited)
-        return cls(timeout, retries, singly, objective.batched)
+        return cls(timeout, retries, objective.singly, objective.batched)
 
 
 class Pool:

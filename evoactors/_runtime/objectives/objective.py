@@ -80,6 +80,11 @@ class Objective:
         if is_async(self.function):
             self.function = self.awaited = Awaited(self.function, None if killable else timeout)
         self.times_itself = self.program is not None or (self.awaited is not None and not killable)
+        self.singly = bool(timeout is not None or self.program or self.awaited)  # each point needs a call
+
+    def of(self, trial: int) -> "Objective":
+        """The one that evaluates this trial."""
+        return self
 
     def close(self) -> None:
         """End the evaluations that other threads are waiting for."""
@@ -161,6 +166,37 @@ class Objective:
         finally:
             UNDER_WAY.reset(outer)
         return attempts.evaluated()
+
+
+class ByIsland(Objective):
+    """The run's objective, and those of the islands that have another. A batch is always one island's."""
+
+    def __init__(self, own: Objective, others: dict[int, Objective]) -> None:
+        vars(self).update(vars(own))
+        self.own = own
+        self.others = others
+        self.parts = [own, *others.values()]
+        # Workers must suit them all.
+        self.batched = all(part.batched for part in self.parts)
+        self.times_itself = all(part.times_itself for part in self.parts)
+        self.singly = any(part.singly for part in self.parts)
+
+    def of(self, trial: int) -> Objective:
+        return self.others.get(trial % (self.islands or 1), self.own)
+
+    def close(self) -> None:
+        for part in self.parts:
+            part.close()
+
+    def warm_up(self) -> None:
+        for part in self.parts:
+            part.warm_up()
+
+    def for_kernels(self) -> None:
+        """The compiled loop has one objective for all islands."""
+
+    def __call__(self, batch: Batch) -> Evaluated:
+        return self.of(int(batch.ids[0]))(batch)
 
 
 @attrs.define

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._files.entries import entries_of, objectives_in, outcome_of, parse_entries
+from ..._files.statuses import OTHER_OBJECTIVE
 from ..._islands.core import ArchipelagoCore
 from ..._optimizer.core import OptimizerCore
 from ..._optimizer.task import Task
@@ -71,6 +72,8 @@ def judge_record(path: Path, task: Task, judge: ProgramJudge) -> None:
     entries = parse_entries(path.read_text(encoding="utf-8", errors="replace"), str(path))
     if not all(entry.keys() >= {"id", "x", "value"} for entry in entries):
         return
+    others = [entry for entry in entries if entry.get("status") == OTHER_OBJECTIVE]
+    entries = [entry for entry in entries if entry.get("status") != OTHER_OBJECTIVE]
     points = [entry.get("params", entry["x"]) if task.space.names else entry["x"] for entry in entries]
     x, inside, *_ = placed(points, task.space, str(path))
     stored = Found(points, list(map(outcome_of, entries)), objectives_in(entries)).stored(
@@ -79,7 +82,7 @@ def judge_record(path: Path, task: Task, judge: ProgramJudge) -> None:
     judged, causes = judge.each(x[inside], stored)
     if all(map(are_equal, stored, judged)):
         return
-    if causes or not inside.all():
+    if causes or others or not inside.all():
         say(f"{path} as it was is kept as {copy_aside(path)}.")
     entries = [entry for entry, is_inside in zip(entries, inside, strict=True) if is_inside]
     ids = np.array([entry["id"] for entry in entries])

@@ -109,7 +109,7 @@ def _evaluate(job: Job) -> Answer | Exception:
         return error
     if isinstance(answer, Evaluated):
         answer.seconds = max(answer.seconds, SLOW)  # a job is always worth a line in the journal
-    if objective.program is None:  # which has waited already
+    if objective.of(int(ids[0])).program is None:  # which has waited already
         hold_result(time.monotonic() - began)
     sys.stdout.flush()
     return answer

@@ -49,7 +49,7 @@ class Deployment:
         """Wait for hosts, and have each build its islands as the snapshot has them."""
         group, hosts = self.group, self._gathered()
         edges = [self.island_count * rank // len(hosts) for rank in range(len(hosts) + 1)]
-        self._replace_server(core.budget is not None and not core.model.synchronous and len(hosts) > 1)
+        self._replace_server(core.budget is not None and core.model.pools_budget and len(hosts) > 1)
         shared = {
             "arrangement": next(self.arrangements),
             "hosts": [host.actor for host in hosts],
@@ -62,6 +62,8 @@ class Deployment:
             "shows_front": self.supervisor.bar is not None and core.task.objectives is not None,
             "has_checkpoint": self.supervisor.checkpoint is not None,
             "is_new_run": not core.nfev,
+            "later_algorithms": core.model.later_algorithms,
+            "links": core.controller and core.controller.edges,
         }
         for rank, host in enumerate(hosts):
             host.islands = range(edges[rank], edges[rank + 1])

@@ -1,12 +1,14 @@
 """The driver of islands that live on hosts. It holds barriers and snapshots, and carries no migrant."""
 
 import contextlib
+import functools
 import itertools
 import math
 import pickle
 import time
 import warnings
 
+import attrs
 import numpy as np
 
 from ....._islands import barrier
@@ -92,6 +94,8 @@ class IslandDriver:
         core, group, supervisor = self.core, self.group, self.supervisor
         core.hosts, core.summaries, self.sent = None, None, set()
         self.next_barrier = core.snapshot.get("next_barrier", self.model.epochs_between_barriers)
+        if core.controller is not None:
+            core.controller.restore(core.snapshot.get("control"))
         self.deployment.deal(core, self.next_barrier)
         if lost:
             counts = dict(itertools.chain(*group.ask_all("counts", lost)))
@@ -137,10 +141,12 @@ class IslandDriver:
             elif len(reports) == len(group.working):
                 if not self.model.synchronous or all(report.finished for report in reports):
                     return self._finish(True)
-                self._next_round(barrier.decide(self.model, self.next_barrier, reports))
+                self._pass_barrier(reports)
             elif is_out_of_steps:
                 self.steps = self.steps * 4 if self.steps < 1 << 14 else UNLIMITED
                 self._next_round(barrier.BarrierDecision(self.next_barrier))
+            elif self._is_controller_due():
+                self._pass_barrier(group.ask_all("report"))
 
     def _finish(self, done: bool) -> bool:
         core, group, supervisor = self.core, self.group, self.supervisor
@@ -159,10 +165,30 @@ class IslandDriver:
 
     # Rounds
 
+    def _is_controller_due(self) -> bool:
+        """In an asynchronous run, whose hosts work on meanwhile."""
+        group, controller = self.group, self.core.controller
+        epochs = [update.slowest_epoch for update in group.updates if update.round == group.round]
+        if controller is None or self.model.synchronous or len(epochs) < len(group.working):
+            return False
+        return min(epochs) < UNLIMITED and controller.is_due(min(epochs))
+
+    def _pass_barrier(self, reports: list[barrier.BarrierReport]) -> None:
+        decision, controller = barrier.decide(self.model, self.next_barrier, reports), self.core.controller
+        if controller is not None and not (decision.stop or all(report.finished for report in reports)):
+            views = [view for report in reports for view in report.views]
+            steering = controller.call(views, self.core.budget, functools.partial(self.group.ask_all, "give"))
+            decision = attrs.evolve(decision, steering=steering)
+            if steering.revived and self.model.synchronous:  # no mail may reach an island before it is back
+                self.deployment.halt(drain=False)
+                self._reports(decision)
+                decision = barrier.BarrierDecision(self.next_barrier)
+        self._next_round(decision)
+
     def _resume(self) -> None:
         """After a halt. An asynchronous run's leases are called in, and the rest is offered anew."""
         left = None
-        if self.core.budget is not None and not self.model.synchronous:
+        if self.core.budget is not None and self.model.pools_budget:
             left = self._budget() - sum(report.handed for report in self._reports())
             self.deployment.fund(left)
         self._next_round(barrier.BarrierDecision(self.next_barrier), left)
@@ -230,6 +256,7 @@ class IslandDriver:
         core, covered, budget, snapshot = self.core, set(self.sent), self._budget(), Snapshot(self.group)
         snapshot.gather()
         core.snapshot = snapshot.state(core.budget and budget, self.next_barrier)
+        core.snapshot["control"] = core.controller and core.controller.saved()
         core.commands = [command for command in core.commands if command not in covered]
         core.told, core.nfev, self.sent = snapshot.told, snapshot.nfev, self.sent - covered
         start = time.monotonic()

@@ -18,6 +18,7 @@ from typing import Any
 
 from ....._islands import barrier
 from ....._islands.commands import Command
+from ....._islands.control import Given, Orders, give
 from ....._islands.island import packed_message, unpacked_message
 from ....._islands.summary import IslandSummary
 from ....._reader.journal import Journal
@@ -83,10 +84,12 @@ class IslandHost:
 
     def set_up(self, own: Assignment) -> None:
         self.assignment, self.error = own, None
+        self.model.later_algorithms[:] = own.later_algorithms
         self.core = HostCore(
             self.model, range(*own.edges[own.rank : own.rank + 2]), own.budget, own.budget_server
         )
         self.core.drive(True, own.listening)
+        self.core.wiring.rewire(own.links)
         self.mailer = Mailer(own, self.model.synchronous)
         self.round, self.loop = -1, None
         self._move("set up")
@@ -94,7 +97,7 @@ class IslandHost:
     def restore(self, indices: range, part: bytes) -> None:
         for index, saved in zip(indices, container.from_bytes(part), strict=True):
             if index in self.core.islands:
-                self.core.islands[index].restore(saved)
+                self.core.restore_island(index, saved)
 
     def begin(self, next_barrier: int, mail: list[Any]) -> None:
         core, own = self.core, self.assignment
@@ -123,6 +126,12 @@ class IslandHost:
     def carry_out(self, decision: barrier.BarrierDecision) -> barrier.BarrierReport:
         barrier.carry_out(self.core, decision)
         return barrier.report(self.core)
+
+    def report(self) -> barrier.BarrierReport:
+        return barrier.report(self.core)
+
+    def give(self, orders: Orders) -> Given:
+        return give(self.core, orders)
 
     def recall(self, journal: Journal) -> None:
         self.core.recall(journal)
@@ -208,6 +217,7 @@ class IslandHost:
             if isinstance(self.loop, Pool)
             else (int(not (at_rest or self._is_halted)), 1),
             layout=prevailing(island.core.layout for island in core.all),
+            slowest_epoch=core.slowest_epoch,
             round=self.round,
             report=report,
             is_slow=collector.pace.slow,
@@ -230,8 +240,9 @@ class IslandHost:
         core = self.core
         self.collector.send()
         told, core.told = core.told, []
+        snapshots = core.snapshots()  # before the update, which carries its warnings
         yield self.update(), told, list(map(packed_message, self.mailer.for_snapshot()))
-        yield from encoded((island.snapshot() for island in core.all), core.indices.start, container.to_bytes)
+        yield from encoded(snapshots, core.indices.start, container.to_bytes)
 
     def counts(self, islands: list[int]) -> list[tuple[int, int]]:
         """The evaluations of those of these islands that are here."""

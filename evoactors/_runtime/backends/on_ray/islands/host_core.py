@@ -13,12 +13,12 @@ from ....._files.entries import Entry
 from ....._islands.island import FINISHED
 from ....._islands.island_set import IslandSet
 from ....._islands.model import Model
-from ....._islands.summary import numbered
 from ....._jit.objective import CompiledObjective
 from ....._optimizer.batch import Batch
 from ....._optimizer.interface import UNLIMITED, Looped
 from ....._reader.journal import Journal
 from ....._result.result import Result
+from ....._result.trials import numbered
 from .....events import Event
 from ....collector import Collector, Pace
 from ....objectives.objective import Evaluated

@@ -9,6 +9,7 @@ from ....._files.entries import Entry
 from ....._islands.barrier import BarrierReport
 from ....._result.activity import Activity
 from ....._scores.layout import Layout
+from .....algorithms import Algorithm
 from .....events import Event
 from ....recovery.failures import Suspect
 from ...pool import CallRules
@@ -30,6 +31,8 @@ class Assignment:
     shows_front: bool
     has_checkpoint: bool
     is_new_run: bool
+    later_algorithms: list[Algorithm]  # as `Model` has them
+    links: list[Any] | None  # the edges between islands, if the controller has set any
 
 
 @attrs.frozen
@@ -51,6 +54,7 @@ class HostUpdate:
     activity: Activity | None
     busy: tuple[int, int]  # its workers that are evaluating, and all of them
     layout: Layout | None
+    slowest_epoch: int
     round: int  # that of the latest `resume`
     report: BarrierReport | None  # once in a round: all its islands are at the barrier, or finished
     is_slow: bool  # whether its results are worth a line in the journal
