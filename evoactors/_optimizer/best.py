@@ -121,6 +121,12 @@ def best_of(scores: Iterable[Floats | None]) -> Floats | None:
     )
 
 
+def history_of(y: Floats) -> Floats:
+    """The rows that a `BestSoFar` would have kept of these scores."""
+    history = np.empty((MOST_ROWS, 3))
+    return history[: _count(history, 0, 0, y, True)[2]]
+
+
 def thinned(rows: Floats) -> Floats:
     """Of history rows in order of their evaluations, those that one `BestSoFar` would have kept."""
     history, records = np.empty((len(rows), 3)), 0

@@ -22,6 +22,7 @@ from .._start.start import sources_of
 from ..algorithms._algorithm import Algorithm, as_algorithm
 from ..algorithms._population import default_populations
 from ._cases import Case
+from ._external import External
 from ._fingerprint import fingerprint
 from ._sweeps import expand, settle, short_names
 
@@ -163,7 +164,11 @@ def _is_option(key: str, algorithm: Any) -> bool:
     return True
 
 
-def _algorithm(given: Any, settings: Mapping[str, Any]) -> Algorithm:
+def _algorithm(given: Any, settings: Mapping[str, Any]) -> Algorithm | External:
+    if isinstance(given, External):
+        for key in settings.keys() - {"diagnostics"}:  # which a plan asks of all configurations
+            raise ValueError(f"an External has no settings, got {key}: bind them to its function")
+        return given
     if isinstance(given, Mapping):
         given, settings = given.get("name"), {**settings, **{k: v for k, v in given.items() if k != "name"}}
     settings = dict(settings)

@@ -1,6 +1,7 @@
 """A digest of everything that decides a run's result, the user's own code included."""
 
 import contextlib
+import enum
 import functools
 import hashlib
 import inspect
@@ -19,6 +20,7 @@ import numpy as np
 from .._files.code import UserFunction
 from .._storage.settings import fields_of
 from ..algorithms._open_settings import for_workers
+from ._syntax import syntax_of
 
 _OURS = ("evoactors", "problems", "topologies")
 _LIBRARIES = (
@@ -31,15 +33,21 @@ _LIBRARIES = (
 _PLAIN = (types.NoneType, str, int, float, list, tuple, dict, np.ndarray, os.PathLike, types.FunctionType)
 
 
-def fingerprint(value: Any) -> str:
-    """The same in every process for equal settings and code. Comments and line numbers do not count."""
+def fingerprint(value: Any, as_released: bool = False) -> str:
+    """The same in every process and Python for equal settings and code. Comments and layout do not count.
+
+    Earlier releases read code as bytecode, which changes with Python. `as_released` gives their digest.
+    """
     try:
-        return hashlib.blake2b("\0".join(_parts(value, (), {})).encode(), digest_size=8).hexdigest()
+        parts = _parts(value, (), {}, as_released)
+        return hashlib.blake2b("\0".join(parts).encode(), digest_size=8).hexdigest()
     except RecursionError:
         raise ValueError("the objects that it refers to nest too deeply to compare: give a version") from None
 
 
-def _parts(value: Any, above: tuple[int, ...], met: dict[int, tuple[int, Any]]) -> Iterator[str]:
+def _parts(
+    value: Any, above: tuple[int, ...], met: dict[int, tuple[int, Any]], as_released: bool
+) -> Iterator[str]:
     """`met` numbers the user's functions and objects, so that each is walked once however they are linked."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -53,19 +61,19 @@ def _parts(value: Any, above: tuple[int, ...], met: dict[int, tuple[int, Any]]) 
         if not _installed(value if isinstance(value, types.FunctionType | type) else type(value)):
             met[id(value)] = len(met), value
         yield "("
-        for part in _contents(value):
-            yield from _parts(part, (*above, id(value)), met)
+        for part in _contents(value, as_released):
+            yield from _parts(part, (*above, id(value)), met, as_released)
         yield ")"
 
 
-def _contents(value: Any) -> list[Any]:
+def _contents(value: Any, as_released: bool) -> list[Any]:
     value = getattr(value, "py_func", value) if callable(value) else value  # what Numba compiled
     if isinstance(value, UserFunction):
         return [value.value]
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, set | frozenset):
-        return sorted(map(fingerprint, value))
+        return sorted(fingerprint(item, as_released) for item in value)
     if isinstance(value, Mapping):
         return sorted(value.items(), key=lambda item: str(item[0]))
     if isinstance(value, functools.partial):
@@ -77,7 +85,11 @@ def _contents(value: Any) -> list[Any]:
     if isinstance(value, types.ModuleType):
         return [value.__name__.rpartition(".")[2]]
     if isinstance(value, types.FunctionType):
-        return _function(value)
+        return _function(value, as_released)
+    if isinstance(value, enum.Enum) and not as_released:  # its other attributes change with Python
+        return [type(value).__qualname__, value.name, value.value]
+    if isinstance(value, enum.EnumType) and not as_released:
+        return [value.__members__, {name: m for name, m in _members(value).items() if name[0] != "_"}]
     if isinstance(value, type):
         own = [base for base in value.__mro__ if not _installed(base)]
         return [value.__qualname__, *(_members(base) for base in own)]
@@ -108,7 +120,7 @@ def _members(cls: type) -> dict[str, Any]:
     return {name: m for name, m in members.items() if isinstance(m, _PLAIN)}
 
 
-def _function(function: types.FunctionType) -> list[Any]:
+def _function(function: types.FunctionType, as_released: bool) -> list[Any]:
     code = function.__code__
     used: dict[str, Any] = {}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -118,10 +130,10 @@ def _function(function: types.FunctionType) -> list[Any]:
         return [function.__qualname__, used]
     used |= {name: function.__globals__[name] for name in _names(code) & function.__globals__.keys()}
     modules = [item for item in used.values() if inspect.ismodule(item) and not _installed(item)]
-    borrowed = [
-        {name: vars(module)[name] for name in code.co_names if name in vars(module)} for module in modules
-    ]
-    return [code, function.__defaults__, function.__kwdefaults__, used, borrowed]
+    names = code.co_names if as_released else _names(code)
+    borrowed = [{name: vars(module)[name] for name in names if name in vars(module)} for module in modules]
+    text = None if as_released else syntax_of(function)
+    return [text or code, function.__defaults__, function.__kwdefaults__, used, borrowed]
 
 
 def _names(code: types.CodeType) -> set[str]:

@@ -10,8 +10,7 @@ from .._base.arrays import Floats
 from .._base.checks import one_of
 from .._result.front import Front, front_among, joined_fronts
 from .._result.front_volume import reference_of
-from .._result.result import Result
-from .._result.trials import Evaluations, joined
+from .._result.trials import Evaluations
 from .._scores.objectives import Objectives
 from .._space.space import Space
 
@@ -65,20 +64,16 @@ class Indicator:
             for name, field in NAMES.items()
         }
 
-    def history(self, result: Result) -> list[tuple[int, float, float]]:
-        """Rows of evaluations, indicator and violation. Without all trials, only the last."""
-        front, rows = result.front, []
-        if result.log and len((every := joined(result.log)).ids) == result.nfev:
+    def history(self, front: Front, every: Evaluations | None, nfev: int) -> list[tuple[int, float, float]]:
+        """Rows of evaluations, indicator and violation. Without `every` trial, only the last."""
+        rows = []
+        if every is not None and len(every.ids) == nfev:
             order, done, so_far = np.argsort(every.ids), 0, front[:0]
-            steps = np.concatenate(
-                [np.geomspace(1, result.nfev, STEPS // 2), np.linspace(1, result.nfev, STEPS)]
-            )
+            steps = np.concatenate([np.geomspace(1, nfev, STEPS // 2), np.linspace(1, nfev, STEPS)])
             for count in np.unique(steps.round().astype(np.int64))[:-1].tolist():
                 new = order[done:count]
                 part = Evaluations(every.ids[new], every.x[new], every.y[new], every.layout, {})
-                so_far, done = (
-                    joined_fronts([so_far, front_among(front.space, front.objectives, part)]),
-                    count,
-                )
+                so_far = joined_fronts([so_far, front_among(front.space, front.objectives, part)])
+                done = count
                 rows.append((count, self(so_far), so_far.violation))
-        return [row for row in [*rows, (result.nfev, self(front), front.violation)] if np.isfinite(row[2])]
+        return [row for row in [*rows, (nfev, self(front), front.violation)] if np.isfinite(row[2])]

@@ -25,6 +25,7 @@ from ._configurations import (
     warm_start_digests,
     with_earlier_defaults,
 )
+from ._external import External, Meter
 from ._fingerprint import fingerprint
 from ._plan_file import read_plan
 from ._sweeps import labelled, within
@@ -37,6 +38,7 @@ class Cell:
     case: Case
     arguments: dict[str, Any]  # of `minimize`
     about: dict[str, Any]  # its entry in experiment.json
+    released_key: str  # as earlier releases made it, from the bytecode of this Python
     earlier: "Cell | None" = None  # with the defaults of an earlier release, where those differ
 
     def continuing(self, stored: Iterable[dict[str, Any]]) -> "Cell":
@@ -44,7 +46,8 @@ class Cell:
         if self.earlier is None:
             return self
         begun = {(about["key"], about.get("written", about["call"])) for about in stored}
-        return self.earlier if (self.earlier.about["key"], self.about["call"]) in begun else self
+        keys = self.earlier.about["key"], self.earlier.released_key
+        return self.earlier if any((key, self.about["call"]) in begun for key in keys) else self
 
 
 class Plan:
@@ -56,8 +59,8 @@ class Plan:
         Names, tables such as {"name": "rastrigin", "dim": 10, "shift": 1}, or problem objects. Runs with
         several objectives are compared by the table's `indicator`, "hypervolume" or "igd+".
     configurations : dict or list
-        By name: an algorithm, a table such as {"algorithm": "de", "f": sweep([0.3, 0.7])}, or a function of
-        the problem that gives either.
+        By name: an algorithm, a table such as {"algorithm": "de", "f": sweep([0.3, 0.7])}, an `External`,
+        or a function of the problem that gives one of those.
     seeds
         How many, from 1 upward; or a list.
     budget : int, dict or callable, optional
@@ -149,7 +152,8 @@ class Plan:
                 if case.objectives and case.indicator
                 else []
             )
-            problem = fingerprint([case.identity, case.space, case.maximize, case.vectorized, *measured])
+            identity = [case.identity, case.space, case.maximize, case.vectorized, *measured]
+            problem = fingerprint(identity), fingerprint(identity, as_released=True)
         cells: dict[str, Cell] = {}
         for name, given in named.items():
             with within(f"configuration {name!r} on {case.label} (dim {case.dim})"):
@@ -160,11 +164,14 @@ class Plan:
                     _try_out(case, arguments)
                     if (label := labelled(name, swept)) in cells:
                         raise ValueError(f"two configurations are called {label!r}")
+                    key, released_key = _keys(
+                        problem, arguments, *["divided"] * divides_population(arguments)
+                    )
                     about = {
                         "problem": case.label,
                         "dim": case.dim,
                         "configuration": label,
-                        "key": _key(problem, arguments, *["divided"] * divides_population(arguments)),
+                        "key": key,
                         "maximize": case.maximize,
                         "optimum": case.optimum,
                         "tolerance": tolerance,
@@ -177,20 +184,24 @@ class Plan:
                         about["instance"] = case.instance
                     if case.objectives and case.indicator:
                         about |= {"objectives": case.objectives.texts, "indicator": case.indicator.name}
-                    cells[label] = Cell(case, arguments, about, _earlier(case, problem, arguments, about))
+                    earlier = _earlier(case, problem, arguments, about)
+                    cells[label] = Cell(case, arguments, about, released_key, earlier)
         return list(cells.values())
 
 
-def _earlier(case: Case, problem: str, arguments: dict[str, Any], about: dict[str, Any]) -> Cell | None:
+def _earlier(
+    case: Case, problem: tuple[str, str], arguments: dict[str, Any], about: dict[str, Any]
+) -> Cell | None:
     """The cell as a release with other defaults ran it, if that was another run."""
     if not has_changed_defaults(arguments):
         return None
     arguments = with_earlier_defaults(arguments)
-    if (key := _key(problem, arguments)) == about["key"]:
+    key, released_key = _keys(problem, arguments)
+    if key == about["key"]:
         return None
     arguments = undivided(arguments, case)
     described = {"call": _call(arguments), "written": about["call"], "settings": _settings(case, arguments)}
-    return Cell(case, arguments, about | {"key": key} | described)
+    return Cell(case, arguments, about | {"key": key} | described, released_key)
 
 
 def _seeds(given: Any) -> tuple[int, ...]:
@@ -210,12 +221,17 @@ def _named(configurations: Any) -> Mapping[str, Any]:
     return {str(name): given for name, given in configurations.items()}
 
 
-def _key(problem: str, arguments: dict[str, Any], *marks: str) -> str:
-    return fingerprint([problem, shaping(arguments), *marks, *warm_start_digests(arguments)])
+def _keys(problem: tuple[str, str], arguments: dict[str, Any], *marks: str) -> tuple[str, str]:
+    """Today's and the released one, from the problem's two."""
+    rest = [shaping(arguments), *marks, *warm_start_digests(arguments)]
+    return fingerprint([problem[0], *rest]), fingerprint([problem[1], *rest], as_released=True)
 
 
 def _try_out(case: Case, arguments: dict[str, Any]) -> None:
     """Set a run up without evaluating anything, so that whatever it would refuse is refused now."""
+    if isinstance(arguments["algorithm"], External):
+        Meter(case, arguments, 0)
+        return
     options = arguments | case.goal | {"seed": 0, "vectorized": case.vectorized}
     budget = options.pop("budget")
     unsaved = {"checkpoint": None, "record": None}

@@ -13,10 +13,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base.arrays import Floats
+from .._optimizer.best import history_of
+from .._result.front import Front, front_among
 from .._result.result import Result
+from .._result.trials import joined
 from .._runtime.minimize import maximize, minimize
+from .._scores.ranking import VIOLATION
+from .._space.space import Space
 from ._bbob import Logged
 from ._configurations import with_own_files
+from ._external import External, Meter
 from ._indicator import Indicator
 from ._plan import Cell
 
@@ -29,6 +35,9 @@ def perform(cell: Cell, seed: int) -> Record:
     """Run one cell with one seed. Whatever goes wrong becomes part of the record."""
     case, started = cell.case, time.perf_counter()
     try:
+        if isinstance(cell.arguments["algorithm"], External):
+            record = _external_record(Meter(case, cell.arguments, seed), case.indicator)
+            return record | {"seconds": round(time.perf_counter() - started, 6)}
         solve = maximize if case.goal.get("maximize") else minimize
         result = solve(
             case.objective,
@@ -78,18 +87,11 @@ def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None 
     record = failed(result.seed, "", seconds)
     record.update(nfev=result.nfev, failures=result.failures, generations=result.generations)
     if result.violation == math.inf:
-        return record | {"failure": f"{result.traceback or ''}\nno evaluation gave a value".strip()}
+        return record | _without_value(result.traceback)
     if indicator is None:
-        record.update(fun=max(-LARGEST, min(result.fun, LARGEST)), x=np.asarray(result.x).tolist())
-        record |= (
-            {"params": json.loads(json.dumps(result.params, default=np.ndarray.tolist))}
-            if result.space.names
-            else {}
-        )
+        record |= _best(result.space, result.x, result.fun)
     else:
-        shown = result.front.spread(MOST_SAMPLES)
-        record.update(indicator.figures(result.front), fun=min(indicator(result.front), LARGEST))
-        record["front"] = {"values": list(map(_plain, shown.values)), "x": shown.x.tolist()}
+        record |= _front(result.front, indicator)
     record.update(
         violation=result.violation,
         stop_reason=result.stop_reason,
@@ -107,15 +109,53 @@ def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None 
     return record
 
 
+def _external_record(meter: Meter, indicator: Indicator | None) -> Record:
+    every, task = meter.measure(), meter.task
+    failures = int(np.isinf(every.y[:, VIOLATION]).sum())
+    record = failed(task.seed, "", 0.0) | {"nfev": meter.nfev, "failures": failures}
+    if not (rows := history_of(every.y)).size:
+        return record | _without_value(meter.traceback)
+    record["stop_reason"] = meter.stop_reason
+    if indicator is not None and task.objectives is not None:
+        front = front_among(task.space, task.objectives, every)
+        history = _as_history(*np.reshape(indicator.history(front, every, meter.nfev), (-1, 3)).T)
+        return record | _front(front, indicator) | {"violation": front.violation, "history": history}
+    violation, value, nfev = rows.T
+    record |= _best(task.space, every.x[int(nfev[-1]) - 1], task.sign * value.item(-1))
+    return record | {
+        "violation": violation.item(-1),
+        "history": _as_history(nfev, task.sign * value, violation),
+    }
+
+
+def _without_value(cause: str | None) -> Record:
+    return {"failure": f"{cause or ''}\nno evaluation gave a value".strip()}
+
+
+def _best(space: Space, x: Any, fun: float) -> Record:
+    record = {"fun": max(-LARGEST, min(fun, LARGEST)), "x": np.asarray(x).tolist()}
+    if space.names:
+        record["params"] = json.loads(json.dumps(space.params(x), default=np.ndarray.tolist))
+    return record
+
+
+def _front(front: Front, indicator: Indicator) -> Record:
+    shown = front.spread(MOST_SAMPLES)
+    points = {"values": list(map(_plain, shown.values)), "x": shown.x.tolist()}
+    return {**indicator.figures(front), "fun": min(indicator(front), LARGEST), "front": points}
+
+
 def _history(result: Result, indicator: Indicator | None) -> dict[str, list[Any]]:
     if indicator is not None:
-        nfev, figures, violation = np.reshape(indicator.history(result), (-1, 3)).T
-        return {"nfev": nfev.astype(int).tolist(), "fun": _plain(figures), "violation": violation.tolist()}
+        rows = indicator.history(result.front, joined(result.log) if result.log else None, result.nfev)
+        return _as_history(*np.reshape(rows, (-1, 3)).T)
     table = np.asarray(result.history)
-    values = table["fun"].tolist()
-    if values and math.isinf(values[-1]):
-        values = _plain(table["fun"])
-    return {"nfev": table["nfev"].tolist(), "fun": values, "violation": table["violation"].tolist()}
+    return _as_history(table["nfev"], table["fun"], table["violation"])
+
+
+def _as_history(nfev: Floats, fun: Floats, violation: Floats) -> dict[str, list[Any]]:
+    values = fun.tolist() if np.isfinite(fun).all() else _plain(fun)
+    return {"nfev": nfev.astype(int).tolist(), "fun": values, "violation": violation.tolist()}
 
 
 def _diagnostics(result: Result, island: int) -> list[dict[str, Any]]:

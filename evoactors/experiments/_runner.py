@@ -58,7 +58,9 @@ def run(
         cells = [cell.continuing(stored) for cell in plan.cells]
         manifest = _manifest(plan, cells)
         if folder is not None:
-            records, set_aside = _store.adopt(folder, manifest)
+            records, set_aside = _store.adopt(
+                folder, manifest, {c.released_key: c.about["key"] for c in cells}
+            )
             append = stack.enter_context(_store.appending(folder))
         runs = _missing(cells, plan.seeds, records)
         advance = stack.enter_context(showing(progress, len(runs), len(records), set_aside))

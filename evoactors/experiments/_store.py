@@ -67,13 +67,17 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def adopt(folder: Path, manifest: dict[str, Any]) -> tuple[list[Record], int]:
+def adopt(folder: Path, manifest: dict[str, Any], new_keys: dict[str, str]) -> tuple[list[Record], int]:
     """Make the folder this plan's. Gives the runs that it need not repeat, and how many were set aside.
 
+    Runs that an earlier release stored get their `new_keys`.
     It writes over the manifest, so `cells` must have accepted that, under the same lock.
     """
     present, whole = _records(folder / RUNS)
     aside = _records(folder / SET_ASIDE)[0]
+    as_stored = sorted(map(_labels, present))
+    for record in (*aside, *present):
+        record["key"] = new_keys.get(record["key"], record["key"])
     known = {_identity(record): record for record in (*aside, *present) if not record["failure"]}
     kept = [
         known[cell["key"], seed] | header(cell)
@@ -86,7 +90,7 @@ def adopt(folder: Path, manifest: dict[str, Any]) -> tuple[list[Record], int]:
     # At every moment each run is in at least one of the two files.
     if leaving:
         _write(folder / SET_ASIDE, {_identity(record): record for record in (*aside, *leaving)}.values())
-    if not whole or sorted(map(_labels, kept)) != sorted(map(_labels, present)):
+    if not whole or sorted(map(_labels, kept)) != as_stored:
         _write(folder / RUNS, kept)
     write_atomically(folder / MANIFEST, json.dumps(manifest, indent=1).encode())
     return kept, len(leaving)
