@@ -31,6 +31,7 @@ class Client:
     """One conversation. A line that is refused changes nothing."""
 
     def __init__(self, server: Server, number: int) -> None:
+        self.may_ask = True  # else it hears that the study is done
         self._server = server
         self._number = number
         self._has_asked = False
@@ -69,14 +70,20 @@ class Client:
         if self._has_asked:
             self._server.release(self._number)
 
+    def _asked(self, n: int | None) -> Batch:
+        self._has_asked = True
+        return self._server.ask(n if self.may_ask else 0, self._number)
+
+    def _is_done(self) -> bool:
+        return not self.may_ask or self._server.core.done
+
     # Words and numbers
 
     def _ask_line(self) -> str:
-        self._has_asked = True
-        batch = self._server.ask(1, self._number)
+        batch = self._asked(1)
         if len(batch.ids):
             return _line([batch.ids.item(), *batch.x[0].tolist()])
-        return "done" if self._server.core.done else "wait"
+        return "done" if self._is_done() else "wait"
 
     def _tell_line(self, trial: bytes, words: list[bytes]) -> str:
         task = self._server.task
@@ -126,9 +133,7 @@ class Client:
             raise
 
     def _ask(self, n: Any = 1) -> dict[str, Any]:
-        self._has_asked = True
-        batch = self._server.ask(asked_count(n), self._number)
-        return self._listed(batch) | {"done": self._server.core.done}
+        return self._listed(self._asked(asked_count(n))) | {"done": self._is_done()}
 
     def _tell(
         self,

@@ -42,13 +42,13 @@ def serve(
     opened = Study(study)
     with Interrupts() as interrupts, contextlib.ExitStack() as stack:
         listener = path and stack.enter_context(_listening(path))
-        service = stack.enter_context(contextlib.closing(_Service(Server(opened))))
+        service = stack.enter_context(contextlib.closing(_Service(Server(opened), interrupts)))
         if listener:
             note(f"serving {study} on {path}")
             thread = _started(service.accept, listener)
         else:
             thread = _started(service.talk_on_standard_streams)
-        while thread.is_alive() and not interrupts.requested:
+        while thread.is_alive() and not service.is_over():
             thread.join(TICK)
             service.tick()
     interrupts.pass_on(f"{study} is saved.")
@@ -59,8 +59,10 @@ def serve(
 class _Service:
     """The lock is never held while a line is read or written, so a slow client delays no other."""
 
-    def __init__(self, server: Server) -> None:
+    def __init__(self, server: Server, interrupts: Interrupts) -> None:
         self._server = server
+        self._interrupts = interrupts
+        self._clients: set[Client] = set()
         self._lock = threading.Lock()
         self._numbers = itertools.count(1)
         self._is_closed = False
@@ -81,6 +83,10 @@ class _Service:
         ):
             self._talk(lines, answers)
 
+    def is_over(self) -> bool:
+        """After a scheduler's warning, the clients may still tell what they have."""
+        return self._interrupts.requested or (self._interrupts.warned and not self._clients)
+
     def tick(self) -> None:
         self._on_our_own(self._server.tick)
 
@@ -100,12 +106,14 @@ class _Service:
 
     def _talk(self, lines: BinaryIO, answers: BinaryIO) -> None:
         client = Client(self._server, next(self._numbers))
+        self._clients.add(client)
         try:
             while line := lines.readline(LONGEST_LINE):
                 if line.endswith(b"\n"):
                     with self._lock:
                         if self._is_closed:
                             return
+                        client.may_ask = not self._interrupts.warned
                         answer = client.answer(line)
                 else:
                     answer = refusal(line, _skip_rest(line, lines))
@@ -113,6 +121,7 @@ class _Service:
                 answers.flush()
         finally:
             self._on_our_own(client.leave)
+            self._clients.remove(client)
 
     def _on_our_own(self, step: Callable[[], None]) -> None:
         """No client is there to hear of a fault. What was answered is safe all the same."""

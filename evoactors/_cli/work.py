@@ -44,9 +44,9 @@ def work(
     objective = objective_of(function, context.meta.get("command"), flags)
     if once:
         with visiting(opened) as visit:
-            task = visit.core.task
+            task, guesses = visit.core.task, visit.database.guesses()
         options |= checked(StudyOptions, {}, "work") | task.options
-        options |= {"checkpoint": study, "vectorized": False}
+        options |= {"checkpoint": study, "x0": guesses or None, "vectorized": False}
         run_once(suited(objective, task), opened.space, options, None)
         return
     worker = Worker(opened, objective, options["timeout"], options["retries"] or 0)

@@ -160,6 +160,11 @@ class Database:
         """How often its holder has died."""
         return sum(count for (count,) in self.execute("SELECT losses FROM held WHERE id = ?", (trial,)))
 
+    def guesses(self) -> list[Floats]:
+        return [
+            unpacked(x) for (x,) in self.execute("SELECT x FROM injected WHERE outcome = x'' ORDER BY rowid")
+        ]
+
     def info(self, trial: int) -> dict[str, Any]:
         row = self.execute("SELECT content FROM info WHERE id = ?", (trial,)).fetchone()
         return json.loads(row[0]) if row else {}

@@ -95,7 +95,7 @@ class Worker:
         readings, error = results.readings, results.errors and results.errors[0].rstrip()
         if error:
             say(f"trial {trial} failed:\n{error}")
-            readings = readings._replace(info=[{"error": error}])
+            readings = readings._replace(info=[{"error": " ".join(error.split())}])  # one line of a table
         elif readings.info:
             self._consistency.add(notes_in(readings.info[0]))
         with visiting(self.study, write=True) as visit:
@@ -114,13 +114,15 @@ class Worker:
             self._look_for_outage(error)
 
     def _evaluate(self, batch: Batch) -> Evaluated | None:
-        """None after a signal, which may have reached the solver too and cut it short."""
-        if self.interrupts.requested:
+        """None after a signal, which may have reached the solver too. After a mere warning a value counts."""
+        interrupts = self.interrupts
+        if interrupts.requested or interrupts.warned:
             return None
-        results = self.interrupts.exposed(self._objective, batch)
-        if results is not None and results.interrupted:
-            self.interrupts.request()
-        return None if self.interrupts.requested else results
+        results = interrupts.exposed(self._objective, batch)
+        if results is None or results.interrupted:
+            interrupts.request()
+            return None
+        return None if interrupts.requested or (interrupts.warned and results.errors) else results
 
     def _look_for_outage(self, error: str) -> None:
         """Raises if the failures of all workers together are not their points' fault, as a run does."""

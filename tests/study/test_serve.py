@@ -230,7 +230,14 @@ def test_json_has_the_whole_interface(served):
     assert talk.call("inject_file", path="all.csv")["repeated"] == 1
 
 
-@pytest.mark.parametrize("kind", ["de", "auto", "constrained", "several", "noisy"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "de",
+        "several",
+        *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("auto", "constrained", "noisy")),
+    ],
+)
 def test_every_answer_is_in_the_files_that_a_kill_leaves(served, kind):
     options = {
         "de": {"algorithm": ea.algorithms.DE(population=5), "maximize": True},
@@ -407,6 +414,19 @@ def test_a_socket_serves_beside_stuck_clients_and_other_commands(stack, capsys):
     assert server.wait() == -signal.SIGTERM
     assert (study.nfev, len(study.pending)) == (len(told) + 3, 0)
     assert sorted(os.listdir()) == ["all.csv", "s"]
+
+
+@pytest.mark.slow
+def test_after_a_warning_it_takes_results_until_its_clients_leave(stack):
+    study = create(10**6)
+    server = start(stack)
+    with contextlib.closing(Peer()) as peer:
+        peer("ask")
+        server.send_signal(signal.SIGUSR1)
+        while peer("ask") != "done":
+            time.sleep(0.01)
+        assert peer("tell 0 1") == "ok"
+    assert (server.wait(), study.nfev, len(study.pending)) == (0, 1, 0)
 
 
 CLIENT = """

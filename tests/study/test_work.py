@@ -1,5 +1,6 @@
 """`evoactors work`, as a task of a job array would call it."""
 
+import contextlib
 import os
 import shutil
 import signal
@@ -128,8 +129,8 @@ def test_a_wrong_call_asks_for_nothing(work, options, script, message):
 
 
 def test_once_stores_nothing(work):
-    study = create(3)
-    assert "stdout.txt" in work("--once --value drag --folder runs", "echo drag = {a}")
+    study = create(3, x0={"a": 0.625})
+    assert "drag = 0.625" in work("--once --value drag --folder runs", "echo drag = {a}")
     assert study.trials() == []
 
 
@@ -154,6 +155,7 @@ def test_workers_must_agree_on_what_they_measure(work):
     assert statuses(study) == ["done", "done", "released"]
 
 
+@pytest.mark.slow
 def test_a_typing_error_in_an_array_of_tasks_spends_no_budget(work):
     study = create(30)
     for _ in range(9):
@@ -197,6 +199,31 @@ def test_a_signal_releases_the_trial_whatever_the_solver_then_says(start, number
     assert worker.wait() == (130 if number == signal.SIGINT else -number)
     assert statuses(study) == ["released"]
     until(lambda: not any(each.is_running() and each.status() != "zombie" for each in family))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])
+def test_a_signal_to_the_whole_job_spoils_no_result(start, number):
+    study = create(3)
+    worker = start()
+    began(0)
+    for process in psutil.Process(worker.pid).children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            process.send_signal(number)
+    time.sleep(0.2)  # the solver answers first
+    worker.send_signal(number)
+    worker.wait()
+    assert statuses(study) == ["released"]
+
+
+@pytest.mark.slow
+def test_after_a_warning_it_finishes_its_trial_and_begins_no_other(start):
+    study = create(3)
+    worker = start()
+    began(0)
+    worker.send_signal(signal.SIGUSR1)
+    Path("slow").unlink()
+    assert (worker.wait(), statuses(study)) == (0, ["done"])
 
 
 @pytest.mark.slow
