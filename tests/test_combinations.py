@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 import evoactors as ea
+from evoactors._scores.several import read_any
+from evoactors._study.server import Server
 from evoactors.algorithms import CMAES, DE, DISH, GDE3, Auto
 
 VARIABLES = [
@@ -105,6 +107,22 @@ def steer(islands, state):
         islands.reset(target, algorithm="auto" if turn == 2 else None)
 
 
+class Served:
+    """A study behind `evoactors serve`."""
+
+    def __init__(self, study):
+        self.server = Server(study)
+
+    def ask(self, n):
+        return self.server.ask(n, 1)
+
+    def tell(self, trial, outcome):
+        self.server.tell(np.array([trial]), read_any(self.server.task.objectives, outcome, 1))
+
+    def __getattr__(self, name):
+        return getattr(self.server.saved(), name)
+
+
 class Run:
     """One combination, with a ledger of all that it was told."""
 
@@ -142,7 +160,8 @@ class Run:
         }
         options |= {"seed": self.seed, "objectives": self.objectives, "maximize": self.maximize}
         if self.host == "study":
-            return ea.Study.create(self.folder / "study", self.space, self.budget, **options)
+            study = ea.Study.create(self.folder / "study", self.space, self.budget, **options)
+            return Served(study) if self.seed % 2 else study
         if self.host == "optimizer":
             return ea.Optimizer(self.space, self.budget, **options)
         islands = ea.Islands(3, migration=ea.Regroup() if self.host == "regrouped" else ea.Migration(1))
@@ -298,6 +317,8 @@ def test_any_combination_keeps_the_contract_and_its_best_result(features):
         run = Run(features, Path(folder))
         result = run.finish()
         check_the_end(run, result)
+        if isinstance(run.optimizer, Served):
+            run.optimizer.server.close()
     feasible = run.feasible_results()
     assert result.feasible == bool(feasible)
     has_raced = result.front.samples is not None if run.objectives else result.samples > 1

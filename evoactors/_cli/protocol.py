@@ -108,7 +108,7 @@ class Client:
         if not (result.success and result.feasible):
             return "none"
         if isinstance(result, FrontResult):
-            point = result.front.pick()
+            point = result.front.compromise()
             return _line([*np.ravel(point.values).tolist(), *point.x.tolist()])
         return _line([float(result.fun), *np.asarray(result.x).tolist()])
 
