@@ -157,13 +157,16 @@ class Worker:
     def _compare_objective(self, visit: Visit) -> None:
         """With that of the workers before."""
         database, now, name = visit.database, identity_of(self._function), self.study.path.name
-        changed = changed_parts(database.get("objective") or {}, now)
+        earlier = database.get("objective") or {}
+        changed = changed_parts(earlier, now)
         database.put("objective", now)
         if (good := _known_good(visit)) is None:
             if changed:  # it has been mended, perhaps
                 _start_afresh(visit)
             return
-        if judged := [part for part in changed if part in (VALUE, REQUIREMENTS)]:
+        if judged := [
+            part for part in changed if part in {VALUE, REQUIREMENTS} & earlier.keys() & now.keys()
+        ]:
             raise ValueError(
                 f"the workers before had other settings for {' and '.join(judged)}, so their results cannot "
                 f"be compared. Use theirs, or judge them again with `evoactors run --warm-start {name}`."
