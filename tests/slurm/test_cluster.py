@@ -74,12 +74,15 @@ def test_a_function_gives_the_run_of_one_core_and_the_users_text_stays_text(slur
 
     def simulate(x):
         seen = {name: os.environ.get(f"SLURM_{name}") for name in ("JOB_NAME", "MEM_PER_NODE")}
-        return ea.Outcome(x @ x, info=seen | {"cpus": os.environ.get("SRUN_CPUS_PER_TASK")})
+        return ea.Outcome(
+            x @ x + ea.current_trial().seed, info=seen | {"cpus": os.environ.get("SRUN_CPUS_PER_TASK")}
+        )
 
-    options = {"algorithm": "de", "seed": 1}
+    options = {"algorithm": "de", "seed": 1, "noisy": True, "seeds": "shared"}
     backend = ea.Slurm(f"-c 2 --job-name {shlex.quote(text)}")
     result = ea.minimize(simulate, [(-1, 1)] * 2, 2, backend=backend, **options)
-    assert result.fun == ea.minimize(simulate, [(-1, 1)] * 2, 2, **options).fun
+    alone = ea.minimize(simulate, [(-1, 1)] * 2, 2, **options)
+    assert list(result.trials["value"]) == list(alone.trials["value"])
     assert result.info == {"JOB_NAME": text, "MEM_PER_NODE": None, "cpus": "2"}
     assert len(slurm.jobs()) == 2 and not Path("run").exists() and not leftovers()
 
@@ -171,19 +174,21 @@ def test_running_out_of_time_or_memory_or_crashing_is_a_failure_with_that_cause(
         if trial == 2:
             print("the last words", flush=True)
             os._exit(3)
+        if trial == 3:
+            sys.exit(0)
         ballast = b"1" * (700_000_000 if trial == 1 else 0)
         return time.sleep(600 + len(ballast)) if trial < 2 else 1.0
 
     events = []
     options = {"backend": ea.Slurm("--time=60 --mem=600"), "retries": 0, "on_event": events.append}
-    with ea.start(simulate, [(0, 1)], 4, algorithm="de", **options) as run:
+    with ea.start(simulate, [(0, 1)], 5, algorithm="de", **options) as run:
         job = slurm.wait_until(lambda: Path("job.0").exists() and Path("job.0").read_text())
         slurm("scontrol", "update", f"job={job}", "EndTime=now+5")
         result = run.wait(600)
     causes = {each.id: each.traceback for each in events if isinstance(each, ea.events.EvaluationFailed)}
     assert f"job {job} reached its time limit" in causes[0] and "ran out of memory" in causes[1]
     assert "ended without a result; it said:\nthe last words" in causes[2]
-    assert (result.fun, result.failures) == (1, 3)
+    assert (result.fun, result.failures) == (1, 4) and "exited with code 0" in causes[3]
 
 
 def test_a_controller_that_does_not_answer_is_waited_for_and_gets_no_job_twice(slurm):
@@ -215,6 +220,14 @@ def test_what_sbatch_refuses_ends_the_run_with_its_words(slurm):
     with pytest.raises(ea.EvaluationError, match=r"'-p nowhere': .*invalid partition"):
         ea.minimize(sum, [(0, 1)], 9, algorithm="de", backend=ea.Slurm("-p nowhere"))
     assert not slurm.jobs() and not leftovers()
+
+
+def test_a_slurm_that_is_set_up_wrongly_is_not_waited_for(slurm, monkeypatch):
+    Path("wrong.conf").write_text(slurm.conf.read_text() + "NoSuchSetting=1\n")
+    monkeypatch.setenv("SLURM_CONF", str(Path("wrong.conf").absolute()))
+    with pytest.raises(ea.EvaluationError, match=r"(?s)cannot be used from here.*NoSuchSetting"):
+        ea.minimize(sum, [(0, 1)], 9, algorithm="de", backend="slurm")
+    assert not leftovers()
 
 
 def test_of_twins_only_one_evaluates(slurm):

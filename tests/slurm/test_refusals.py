@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import evoactors as ea
+from evoactors._cli import main
+from evoactors._files.entries import journal_text
 from evoactors._runtime.backends.slurm import commands, tracker
 from evoactors._runtime.backends.slurm.job import Job
 from evoactors._runtime.backends.workers import Death, Overrun
@@ -64,6 +66,21 @@ def test_any_other_executor_is_tried_before_it_gets_a_point():
     with ThreadPoolExecutor(1) as threads:
         wrapped = type("Wrapped", (), {"submit": threads.submit})()
         assert ea.minimize(sum, [(0, 1)], 5, algorithm="de", backend=wrapped).nfev == 5
+
+
+def test_options_for_sbatch_are_refused_with_another_back_end(capsys):
+    assert main(["run", "sphere", "--dim=2", "--budget=5", "--backend=processes", "--sbatch=-c8"]) == 1
+    assert "--sbatch is for --backend slurm" in capsys.readouterr().err
+
+
+def test_a_journal_with_jobs_is_a_warm_start_and_another_back_end_names_them(tmp_path, capsys):
+    options = {"algorithm": "de", "seed": 1}
+    ea.minimize(sum, [(0, 1)], 2, checkpoint=tmp_path / "c", **options)
+    lines = [{"journal": 2, "seed": 1, "nfev": 2}, {"job": "71", "name": "3-a-b-c"}]
+    (tmp_path / "c.journal").write_text(journal_text([*lines, {"id": 2, "x": [0.5], "value": -1.0}]))
+    assert ea.minimize(sum, [(0, 1)], 1, warm_start=tmp_path / "c.journal", **options).fun == -1
+    assert ea.minimize(sum, [(0, 1)], 5, checkpoint=tmp_path / "c", **options).nfev == 5
+    assert "scancel 71" in capsys.readouterr().err
 
 
 KILLED = Evaluated.failure("was killed by signal 9", 7.0)

@@ -40,7 +40,7 @@ class Job:
 
     def write(self, batch: Batch, timeout: float) -> None:
         """`timeout` is for an objective that does not time itself."""
-        self.task.write_bytes(pickle.dumps((batch.ids, batch.x, timeout)))
+        self.task.write_bytes(pickle.dumps((batch.ids, batch.x, batch.shared, timeout)))
         command = shlex.join(python_command(__name__, "work", str(self.script)))
         write_atomically(self.script, os.fsencode(f"#!/bin/sh\nexec {command}\n"))
         self.doubts = 0
@@ -96,17 +96,20 @@ def is_sound(answer: object) -> TypeGuard[Evaluated]:
 
 
 def _evaluate(job: Job) -> Answer | Exception:
-    ids, x, timeout = pickle.loads(job.task.read_bytes())
+    ids, x, shared, timeout = pickle.loads(job.task.read_bytes())
     packed = job.script.with_name(OBJECTIVE).read_bytes()
     try:
         objective, space = unpack(packed)
     except Exception as error:
         return RuntimeError(f"a Slurm job could not load the objective: {error!r}")
-    batch, began = Batch(ids, x, space), time.monotonic()
+    batch = Batch(ids, x, space, shared=shared)
+    began = time.monotonic()
     try:
         answer = objective(batch) if timeout == math.inf else _within(timeout, packed, batch)
     except (TypeError, ValueError) as error:  # a vectorized objective's answer cannot be read
         return error
+    except SystemExit as end:
+        return Death(f"it exited with code {end.code}")
     if isinstance(answer, Evaluated):
         answer.seconds = max(answer.seconds, SLOW)  # a job is always worth a line in the journal
     if objective.of(int(ids[0])).program is None:  # which has waited already

@@ -66,6 +66,8 @@ class Tracker:
         """Cancel all jobs, and say whether they have ended."""
         self._closing.set()
         self._thread.join()
+        if self._error is not None and self._asked == -math.inf and not self._spared:
+            return True  # Slurm cannot be used, and has nothing of ours
         self._followed = {}
         self._spared = {name: until for name, until in self._spared.items() if until < math.inf}
         deadline, pause = time.monotonic() + SECONDS_TO_CANCEL, LEAST_PAUSE / 2
@@ -134,7 +136,7 @@ class Tracker:
                 job.doubts = max(job.doubts - 1, 0)
         states = commands.past_states(job.id for job in forgotten if job.id)
         for job in forgotten:
-            self._conclude(job, states.get(job.id or "", ""))
+            self._conclude(job, "COMPLETED" if job.name in self._completed else states.get(job.id or "", ""))
 
     def _sweep(self) -> dict[str, list[Listed]]:
         """Cancel those of the folder's jobs that nobody wants. Gives all of them by name, with any twins."""
