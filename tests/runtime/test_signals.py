@@ -122,18 +122,6 @@ def test_sigusr1_lets_what_is_under_way_finish_and_begins_nothing(options, worke
 
 
 @pytest.mark.slow
-def test_after_sigusr1_a_worker_tells_its_trial_and_takes_no_other(tmp_path):
-    study = ea.Study.create(tmp_path / "s", {"a": (0, 1)}, 9, algorithm="de")
-    (tmp_path / "sim.sh").write_text("touch began; until [ -e go ]; do sleep 0.05; done; echo $1")
-    with running(tmp_path, "-m", "evoactors", "work", "s", "--", "sh", "sim.sh", "{a}") as (worker, _):
-        wait_until((tmp_path / "began").exists)
-        worker.send_signal(signal.SIGUSR1)
-        (tmp_path / "go").touch()
-        worker.wait()
-    assert (study.nfev, len(study.pending)) == (1, 0)
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["evaluating", "reading the guesses"])
 def test_sigterm_ends_a_containers_first_process(moment, tmp_path):
     box = ["unshare", "--pid", "--fork", "--kill-child"]

@@ -134,7 +134,8 @@ def cluster():
         pytest.skip("needs slurmctld, slurmd, slurm-client and munge")
     if os.getuid() != 0:
         pytest.skip("slurmd needs root")
-    if Cluster(Path(), "")("getent", "hosts", socket.gethostname()).split()[0] != "127.0.0.1":
+    address = subprocess.run(["getent", "-s", "files", "hosts", socket.gethostname()], capture_output=True)
+    if address.stdout.split()[:1] != [b"127.0.0.1"]:
         pytest.skip("Slurm listens on the address of this machine's name, and that is not 127.0.0.1")
     with tempfile.TemporaryDirectory(prefix="slurm-", ignore_cleanup_errors=True) as folder:
         cluster = Cluster(Path(folder), socket.gethostname().partition(".")[0])
