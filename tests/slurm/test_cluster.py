@@ -230,6 +230,16 @@ def test_a_slurm_that_is_set_up_wrongly_is_not_waited_for(slurm, monkeypatch):
     assert not leftovers()
 
 
+def test_jobs_are_followed_and_cancelled_through_a_wrapper_of_sbatch(slurm, monkeypatch):
+    Path("sbatch").write_text(f'#!/bin/sh\nexec {shutil.which("sbatch")} --parsable --hold < "$4"')
+    Path("sbatch").chmod(0o700)
+    monkeypatch.setenv("PATH", os.getcwd(), prepend=os.pathsep)
+    with ea.start(sum, [(0, 1)], 1, algorithm="de", backend="slurm"):
+        slurm.wait_until(lambda: "PENDING" in slurm.jobs().values())
+        time.sleep(2)
+    assert list(slurm.jobs().values()) == ["CANCELLED"]
+
+
 def test_of_twins_only_one_evaluates(slurm):
     """An sbatch that got no answer may have worked after all, later than the run would think."""
     with driver(f"--budget 1 {SOLVE}") as run:

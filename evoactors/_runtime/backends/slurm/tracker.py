@@ -47,6 +47,7 @@ class Tracker:
         self._slurm, self._folder = slurm, folder
         self._followed: dict[str, Job] = {}
         self._spared = {job.name: math.inf for job in inherited}  # from cancelling, until then
+        self._submitted: dict[str, str] = {}  # each job's name, by its id
         self._completed: dict[str, float] = {}  # since when, without a result
         self._began = time.monotonic()
         self._asked = self._refused = -math.inf
@@ -115,6 +116,7 @@ class Tracker:
             if job.id is None and not (job.doubts or self._closing.is_set()):
                 job.doubts = LOOKS_FOR_A_JOB
                 job.id = commands.submit(self._slurm, f"evoactors-{job.trial}", job.script, job.log)
+                self._submitted[job.id] = job.name
 
     def _jobs(self) -> list[Job]:
         with self._lock:
@@ -140,12 +142,12 @@ class Tracker:
 
     def _sweep(self) -> dict[str, list[Listed]]:
         """Cancel those of the folder's jobs that nobody wants. Gives all of them by name, with any twins."""
-        names, listed = {job.id: job.name for job in self._jobs()}, defaultdict(list)
+        listed = defaultdict(list)
         for row in commands.queue():
             if row.script.parent == self._folder:
                 listed[row.script.stem].append(row)
-            elif row.id in names and not row.script.is_file():  # a wrapper of sbatch has copied our script
-                listed[names[row.id]].append(row)
+            elif row.id in self._submitted:  # through a site's wrapper of sbatch, which copies the script
+                listed[self._submitted[row.id]].append(row)
         now = self._asked = time.monotonic()
         self._spared = {name: until for name, until in self._spared.items() if until > now}
         unwanted = listed.keys() - self._spared.keys() - {job.name for job in self._jobs()}
