@@ -9,13 +9,16 @@ No figure depends on the machine's speed. `auto` was tuned on instances from 11 
 import argparse
 import contextlib
 import itertools
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from quality import TARGETS, seed_of
 from quality_parts.designs import designs
 from quality_parts.fits import Fit, fits
+from quality_parts.nist import Certified, certified
 from quality_parts.solvers import Over, final_error
 from quality_parts.suites import bbob, bbob_plus_noise, rugged
 from scipy.optimize import least_squares
@@ -24,6 +27,7 @@ from scipy.stats import mannwhitneyu
 import evoactors as ea
 
 QUICK_STRIDE = 6  # --quick takes every sixth problem
+NIST = Path(os.environ.get("EVOACTORS_SHARED", Path(__file__).resolve().parents[2] / "shared"), "nist")
 
 
 def _errors(
@@ -63,6 +67,36 @@ def _gaps(instance: int, stride: int, solver: str) -> list[float]:
     return [fit.gap_left(_fitted(solver, fit, seed_of(fit.name, instance))) for fit in chosen]
 
 
+def _by_scipy(case: Certified, **options: object) -> float:
+    """The least sum of squares within 100·D evaluations, those of the Jacobians included."""
+    values = []
+
+    def residuals(b):
+        if len(values) == 100 * len(b):
+            raise Over
+        values.append(((found := case.residuals(b)) ** 2).sum())
+        return found
+
+    with contextlib.suppress(Over), np.errstate(all="ignore"):
+        least_squares(residuals, case.guess, **options)
+    return np.nanmin(values)
+
+
+def _certified_by_auto(seed: int, stride: int) -> list[float]:
+    """For each problem that is solved, how far its standard errors are off; else NaN."""
+    found = []
+    for case in list(certified(NIST))[::stride]:
+        result = ea.minimize(
+            lambda b, case=case: ea.Outcome(residuals=case.residuals(b)),
+            [(None, None)] * len(case.guess),
+            100 * len(case.guess),
+            x0=case.guess,
+            seed=seed,
+        )
+        found.append(case.misjudged(result.x, result.x_stderr) if result.fun <= case.target else np.nan)
+    return found
+
+
 class Report:
     """Each method runs one part, and prints its lines."""
 
@@ -85,6 +119,25 @@ class Report:
                 solver,
                 self._table(9, _gaps, solver) <= 1e-3,
             )
+
+    def nist(self) -> None:
+        if not (cases := list(certified(NIST))[:: self.stride]):
+            print(f"NIST's problems are left out, since {NIST} does not have their .dat files")
+            return
+        print(
+            f"NIST, {len(cases)} starts, open bounds, 100·D: certified sums of squares reached to six digits"
+        )
+        for row in self._table(5, _certified_by_auto):
+            missed = [
+                f"{case.name}/{case.start}" for case, off in zip(cases, row, strict=True) if np.isnan(off)
+            ]
+            solved = len(cases) - len(missed)
+            print(f"  auto: {solved}, standard errors off by at most {np.nanmax(row):.2%}; missed", *missed)
+        tight = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
+        peers = {"defaults": {}, "tolerances 1e-15": tight, "the same, lm": tight | {"method": "lm"}}
+        for name, options in {} if self.given.alone else peers.items():
+            solved = sum(_by_scipy(case, **options) <= case.target for case in cases)
+            print(f"  scipy least_squares, {name}: {solved}")
 
     def designs(self) -> None:
         for solver in self._solvers(["auto"], "tpe"):
@@ -125,7 +178,7 @@ class Report:
 
 
 def main() -> None:
-    parts = ["workers", "fits", "designs", "noise", "rugged"]
+    parts = ["workers", "fits", "nist", "designs", "noise", "rugged"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help=" ".join(parts))
     parser.add_argument("--quick", action="store_true", help="a sample of the problems, and no rugged ones")

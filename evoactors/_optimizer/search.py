@@ -134,6 +134,7 @@ class Search:
     def expect_guesses(self, x: Floats) -> None:
         if self.state is None:
             note_start(self.run, self.codec.encode(x))
+            self.run.residuals.guesses = self.codec.encode(x)
 
     def _first_batch(self, first: int, queue: Floats) -> OpenBatch:
         run = self.run

@@ -1,7 +1,9 @@
 """A `Result` from what an optimizer has kept."""
 
+import math
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._base.arrays import Floats
@@ -11,9 +13,10 @@ from .._result.front_result import FrontResult, worst_constraints
 from .._result.result import Result, history_table, info_fields, point_fields
 from .._result.trials import NO_ID, Evaluations
 from .._run import Run
+from .._scores.info import Info
 from .._scores.objectives import Objectives
 from .._scores.ranking import VALUE, VIOLATION
-from .._scores.residuals import KEY, residuals_in
+from .._scores.residuals import AGREEMENT, KEY, as_matrix, residuals_in
 from .._space.codec import Codec
 from ..algorithms._region import NEGLIGIBLE, Region
 from .archive import Archive
@@ -26,6 +29,8 @@ from .task import Task
 from .trials import Trials
 
 ON_A_FACE, BESIDE_A_TEST = 1e-7, 1e-3  # of the span
+AT_A_BOUND = 0.01  # standard errors
+UNKNOWN_ERROR = 2.5e-7  # of each column of a Jacobian that a release has saved
 NEAR = 1e-3  # of the span: a Jacobian from this close is taken for the best point's
 
 
@@ -62,8 +67,8 @@ def _one_objective(
             facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
     elif best.u is not None:
         facts |= info_fields(best.info) | {"id": None if best.trial == NO_ID else best.trial}
-        if best.y is not None and (residuals := residuals_in(best.info, best.y[VALUE])) is not None:
-            del facts["info"][KEY]
+        if best.y is not None and (residuals := _residuals_of(best.u, best.y, best.info, run)) is not None:
+            facts["info"].pop(KEY, None)
             facts["fit"] = _fit(codec, run, best.u, residuals)
     facts |= point_fields(x, y, run.layout, sign)
     history = history_table(best.history[: best.rows], best.count, sign)
@@ -120,34 +125,54 @@ def _common(task: Task, search: Search, best: BestSoFar, facts: dict[str, Any]) 
     }
 
 
+def _residuals_of(u: Floats, y: Floats, info: Info | None, run: Run) -> Floats | None:
+    """An earlier result may have come without them. Those of its like, right beside it, then stand in."""
+    own = residuals_in(info, y[VALUE])
+    if own is not None or run.residuals.best is None:
+        return own
+    point, residuals = run.residuals.best[:2]
+    is_beside = (np.abs(point - u) <= NEAR * run.span(u)).all()
+    return (
+        residuals if is_beside and math.isclose(residuals @ residuals, y[VALUE], rel_tol=AGREEMENT) else None
+    )
+
+
 def _fit(codec: Codec, run: Run, u: Floats, residuals: Floats) -> Fit:
     """A Jacobian also serves if it was measured within a standard error of the best point."""
     if run.residuals.slopes is None or run.permutations:
         return Fit(residuals)
-    (point, jacobian, value), least, real = run.residuals.slopes, residuals @ residuals, ~run.discrete
-    span, spare = run.span(u), max(len(residuals) - int(real.sum()), 1)
-    near = (np.abs(point - u) <= NEAR * span) | (real & (value - least <= least / spare))
-    if not near.all() or len(jacobian) != len(residuals):
+    (point, jacobian, _, *noted), real = run.residuals.slopes, ~run.discrete
+    span, least = run.span(u), residuals @ residuals
+    variance = least / max(len(residuals) - int(real.sum()), 1)
+    is_within_error = np.square(jacobian @ (point - u)[real]).sum() <= variance
+    near = (np.abs(point - u) <= NEAR * span) | (real & is_within_error)
+    if not near.all() or len(jacobian) != len(residuals) or (run.layout and run.layout.eq):
         return Fit(residuals)
-    ends = np.clip(u + np.outer([-1e-6, 1e-6], span * real), run.lower, run.upper)
-    in_units = np.full((len(residuals), len(x := codec.decode_freely(ends).T)), np.nan)
+    norms = np.linalg.norm(jacobian, axis=0)
+    errors = as_matrix(noted[0] if noted else UNKNOWN_ERROR * norms + 1e-150)
+
+    ends = np.clip(point + np.outer([-1e-6, 1e-6], span * real), run.lower, run.upper)
+    x = codec.decode_freely(ends).T
     columns = np.flatnonzero(x[:, 0] != x[:, 1])  # fixed variables have no search coordinate
-    in_units[:, columns] = jacobian * np.ptp(ends, axis=0)[real] / np.ptp(x[columns], axis=1)
+    units = np.ptp(x[columns], axis=1) / np.ptp(ends, axis=0)[real]
+    in_units = np.full((len(jacobian) + len(errors), len(x)), np.nan)
+    in_units[:, columns] = np.vstack([jacobian, errors]) / units
+    room = np.minimum(u - run.lower, run.upper - u)[real]
     at_bound = np.zeros(len(x), np.bool_)
-    at_bound[columns] = (np.minimum(u - run.lower, run.upper - u) <= 1e-9 * span)[real]
+    at_bound[columns] = (room <= 1e-9 * span[real]) & (room * norms <= AT_A_BOUND * np.sqrt(variance))
+    jacobian, errors = np.split(in_units, [len(jacobian)])
+    fit = Fit(residuals, jacobian, errors, at_bound, is_constrained=run.constrained)
     if not codec.has_ruled_reals:
-        return Fit(residuals, in_units, at_bound)
+        return fit
     region = Region.at(run, u, span[real])
     if region is None or _meets_a_test(codec, u, span * real):
         return Fit(residuals)
     face = region.face(ON_A_FACE)
     along = np.zeros((len(x), face.basis.shape[1]))
-    along[columns] = (
-        face.basis * (span[real] * np.ptp(x[columns], axis=1) / np.ptp(ends, axis=0)[real])[:, None]
-    )
+    along[columns] = face.basis * (span[real] * units)[:, None]
     can_move, could_move = (np.linalg.norm(each.basis, axis=1) > NEGLIGIBLE for each in (face, region))
     at_bound[columns] |= could_move & ~can_move
-    return Fit(residuals, in_units, at_bound, along[:, along.any(axis=0)], region.meets_a_rule(ON_A_FACE))
+    return attrs.evolve(fit, along=along[:, along.any(axis=0)], on_a_face=region.meets_a_rule(ON_A_FACE))
 
 
 def _meets_a_test(codec: Codec, u: Floats, span: Floats) -> bool:

@@ -6,8 +6,13 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Flags, Floats
+from .._scores.residuals import signal_to_error
 
-SINGULAR = 1e-6  # of the Jacobian's least singular value to its largest, with columns of length 1
+SEEN = 4  # errors of the Jacobian, which the response along a direction must exceed
+LOOSE = (
+    3  # times its move along the directions that are seen: a variable that the others move so far is loose
+)
+STATIONARY = 0.1  # standard errors from the optimum without constraints, within which none of those binds
 
 
 @attrs.frozen(eq=False)
@@ -16,13 +21,15 @@ class Fit:
 
     residuals: Floats
     jacobian: Floats | None = None  # NaN in the column of a discrete variable
+    errors: Floats | None = None  # of the Jacobian, as in `signal_to_error`
     at_bound: Flags | None = None
     along: Floats | None = None  # under rules, columns that span the moves which keep to those that bind
     on_a_face: bool = False  # whether an inequality is among them
+    is_constrained: bool = False
 
     def covariance(self, names: list[str]) -> Floats | None:
         """s²(JᵀJ)⁻¹, with s² = ‖r‖²/(K − D). It is NaN where that does not hold, and a warning says why."""
-        if self.jacobian is None or self.at_bound is None:
+        if self.jacobian is None or self.errors is None or self.at_bound is None:
             return None
         real, labels = ~np.isnan(self.jacobian[0]), np.array(names)
         free, covariance = real & ~self.at_bound, np.full((len(real), len(real)), np.nan)
@@ -36,15 +43,22 @@ class Fit:
         if spare <= 0 or not along.size:
             return covariance
         jacobian = self.jacobian[:, free] @ along
-        lengths = np.linalg.norm(jacobian, axis=0)
-        lengths[lengths == 0] = 1.0
-        _, values, axes = np.linalg.svd(jacobian / lengths, full_matrices=False)
-        seen = values > SINGULAR * values[0]
-        moves = axes / lengths @ along.T
-        root = moves[seen] / values[seen, None]
-        covariance[np.ix_(free, free)] = self.residuals @ self.residuals / spare * (root.T @ root)
-        if len(loose := np.flatnonzero(free)[(moves[~seen] ** 2).sum(0) > 1e-6 * (moves**2).sum(0)]):
-            _warn(f"the data do not determine {', '.join(labels[loose])}: the Jacobian is nearly singular")
+        ratios, moves = signal_to_error(jacobian, self.errors[:, free] @ along)
+        seen, variance = ratios > SEEN, self.residuals @ self.residuals / spare
+        root = moves[seen] / ratios[seen, None]
+        if self.is_constrained:
+            way_left = np.linalg.norm(root @ (self.residuals @ jacobian))
+            if way_left > STATIONARY * np.sqrt(variance):
+                _warn("there are no standard errors, since a constraint keeps the fit from its optimum")
+                return None
+        root, unseen = root @ along.T, moves[~seen] @ along.T
+        covariance[np.ix_(free, free)] = variance * (root.T @ root)
+        loose = np.flatnonzero(free)[np.linalg.norm(unseen, axis=0) > LOOSE * np.linalg.norm(root, axis=0)]
+        if len(loose):
+            _warn(
+                f"the data do not determine {', '.join(labels[loose])}: "
+                "the Jacobian is singular, within the precision of the residuals"
+            )
             covariance[loose], covariance[:, loose], covariance[loose, loose] = np.nan, np.nan, np.inf
         return covariance
 

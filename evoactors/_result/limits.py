@@ -2,13 +2,20 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._base.arrays import Floats
-from .._space.space import Space, placed
+from .._scores.ranking import order
+from .._space.domains import AT_A_BOUND
+from .._space.space import Space, elements, placed
+from .trials import Evaluations, joined
 
 ACTIVE_WITHIN = 1e-4
+LEADERS = 9  # the best trials, whose scatter shows how well a value is known
+CLEAR = 30  # times that scatter: a value so far from its bound is not at it
 _VERDICTS = {"slack": "holds", "active": "holds, active", "violated": "violated", "unknown": "not known"}
 
 
@@ -77,11 +84,28 @@ def _labels(names: tuple[str, ...], inequalities: int, equalities: int) -> list[
     return [f"ineq[{i}]" for i in range(inequalities)] + [f"eq[{i}]" for i in range(equalities)]
 
 
-def at_bounds(space: Space, x: Floats) -> dict[str, str]:
-    """The variables and elements that are at the same bound in all these points, or run away in all."""
+def at_bounds(space: Space, x: Floats, log: Sequence[Evaluations] = ()) -> dict[str, str]:
+    """The variables and elements that are at the same bound in all these points, or run away in all.
+
+    In a generous range every sensible value is near a bound. So given the `log` of one best point, a value
+    does not count if the best trials agree on it far better than on that bound.
+    """
     sides: dict[str, str] = {}
     for name, domain, columns in placed(space):
         sides |= domain.bounds_at(name, x[..., columns])
+    if not (sides and log):
+        return sides
+    found = joined(log)
+    leaders = found.x[order(found.y)[:LEADERS]]
+    if len(leaders) < LEADERS:
+        return sides
+    for name, domain, columns in elements(space):
+        if sides.get(name) in ("lower", "upper"):
+            value = x[columns.start]
+            distance = abs(value - (domain.least if sides[name] == "lower" else domain.greatest))
+            scatter = np.median(np.abs(leaders[:, columns.start] - value))
+            if distance > max(CLEAR * scatter, AT_A_BOUND * abs(value)):
+                del sides[name]
     return sides
 
 

@@ -228,7 +228,7 @@ class Result:
 
         One that runs away on an open side is "unbounded". An array's elements count singly, as "pipes[3]".
         """
-        return at_bounds(self.space, self.x) if self.success and self.x is not None else {}
+        return at_bounds(self.space, self.x, self.log) if self.success and self.x is not None else {}
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw the convergence, the importance, and the value against the chief variables; or the front.

@@ -30,7 +30,7 @@ def unpacked(given: Any) -> Any:
     if type(given) in (list, float, np.float64) or (type(given) is np.ndarray and given.dtype == FLOAT):
         return given
     if isinstance(given, np.ma.MaskedArray):  # its hidden entries would pass for results
-        return np.ma.filled(given.astype(np.float64), np.nan)
+        return np.ma.filled(given.astype(np.complex128 if np.iscomplexobj(given) else np.float64), np.nan)
     if hasattr(type(given), "__array__"):
         given = given.detach() if hasattr(type(given), "detach") else given  # a tensor with a gradient
         try:
@@ -52,8 +52,12 @@ def flat(name: str, given: Any) -> list[float]:
         return given if all_floats(given) else [number for entry in given for number in flat(name, entry)]
     if isinstance(given, np.ndarray) and given.dtype.kind in "fiu":
         return given.astype(np.float64).ravel().tolist()
+    if isinstance(given, np.ndarray) and given.dtype.kind == "c":
+        return flat(name, given.tolist())
     if given is None or given is getattr(sys.modules.get("pandas"), "NA", None):
         return [math.nan]
+    if isinstance(given, complex | np.complexfloating) and name == "residuals":
+        return [float(given.real), float(given.imag)]
     if isinstance(given, bool) and name != "values":
         warnings.warn(_BOOLEAN, stacklevel=2)
     if not isinstance(given, str | bytes | np.ndarray):

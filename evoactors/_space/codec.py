@@ -44,6 +44,7 @@ class Codec:
         self.integer = per_column(space, lambda domain: domain.is_rounded)[self._free]
         self.unordered = per_column(space, lambda domain: domain.is_unordered)[self._free]
         self.discrete = per_column(space, lambda domain: domain.is_discrete)[self._free]
+        self.by_sinh = per_column(space, lambda domain: domain.is_by_sinh)[self._free]
         ruled = () if self.repair is None else self.repair.rules.columns
         self.has_ruled_reals = bool(len(ruled) and np.isin(self._free[~self.discrete], ruled).any())
 

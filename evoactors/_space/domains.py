@@ -121,6 +121,7 @@ class Domain:
     is_unordered = False
     is_sorted = False  # they are keys, and only their order counts
     is_plain = False  # they are the columns themselves
+    is_by_sinh = False  # the columns are linear in their hyperbolic sines
     coding: object = None  # domains with the same one work column by column, and are decoded together
 
     @property
@@ -216,6 +217,7 @@ class Interval(Domain):
             self.least = np.where(np.isfinite(low), low, -reach)[()]
             self.greatest = np.where(np.isfinite(high), high, reach)[()]
         self.is_warped = self.log or self.unit is not None
+        self.is_by_sinh = self.unit is not None and not self.log
         self.is_plain = not self.is_warped and not self.is_discrete
         self.coding = (type(self), self.log) if self.unit is None else None
 
@@ -576,6 +578,7 @@ class Array(Domain):
         self.is_rounded = kind.is_rounded
         self.is_unordered = kind.is_unordered
         self.is_plain = kind.is_plain
+        self.is_by_sinh = kind.is_by_sinh
         self.is_numeric = kind.is_numeric
         self.labels = kind.labels
         self.scale = kind.scale

@@ -15,6 +15,7 @@ from .._scores.info import Info
 from .._scores.objectives import Objectives
 from .._scores.outcome import Outcome
 from .._scores.reading import Readings
+from .._scores.residuals import KEY
 from .._scores.several import read_any
 from .._space.space import Space, defaults_of, needed_names, variable_names, with_defaults, with_names
 from .._space.space import placed as variables_in
@@ -46,6 +47,9 @@ class Found(NamedTuple):
         signs = result.objectives.signs
         readings = readings_of(part.y, part.layout, signs if several else signs.item())
         info = part.info_by_row()
+        if result.residuals is not None:  # the log keeps none, and a fit goes on from the best point's
+            for row in np.flatnonzero((part.x == result.x).all(axis=1)):
+                info[row] = info[row] | {KEY: result.residuals.tolist()}
         return cls(points, readings._replace(info=[*info] if any(info) else None), several)
 
     def has_results(self) -> Flags:

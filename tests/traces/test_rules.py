@@ -19,6 +19,7 @@ import pytest
 
 from evoactors._jit.random import new_stream
 from evoactors._scores.layout import Layout
+from evoactors._scores.residuals import Residuals
 from evoactors.algorithms import Run, State
 from evoactors.algorithms._auto import constrained, noisy, unconstrained
 from evoactors.algorithms._auto.auto import decide
@@ -108,6 +109,7 @@ def some_run(dice, plan, rng, stream):
         started_by_user=earlier > 0 or dice.chance(0.1),
         island=int(dice.random() * team),
         team=team,
+        residuals=Residuals([np.zeros(dim), np.ones(3)] if plan == "constrained" and dim == 14 else None),
     )
 
 

@@ -13,6 +13,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
@@ -161,6 +162,7 @@ RUNS = {
     "trust region, long": run(cone, box(2), 700, **wide(5)),
     "trust region on rounded values": run(rounded, box(4), 900),
     "fit": run(fit, box(4), 900),
+    "constrained fit": run(lambda x: attrs.evolve(fit(x), ineq=x[:, :1] - 4), box(4), 300),
     "fit on workers": run(fit, box(2), 120, **wide(4)),
     "warm start, modelled": run(bowl, box(3), 400, warm_start=earlier(bowl, 3)),
     "warm start, many variables": run(bowl, box(14), 900, warm_start=earlier(bowl, 14), **wide(9)),
@@ -275,6 +277,7 @@ REACHED = {
     "mixed": ["finish a restart", "polish after single moves"],
     "route": ["annealing"],
     "constrained, portfolio": ["descent", "εMAg-ES", "constrained DE", "polish by SQP", "short CMA-ES"],
+    "constrained fit": ["Gauss–Newton steps"],
     "too hard to enter": ["restore feasibility"],
     "constrained, mixed": ["exchanges", "descent after exchanges", "polish by exchanges"],
     "constrained, warm start, many workers": ["DE on earlier results"],

@@ -19,6 +19,7 @@ from ..._optimizer.batch import Batch
 from ..._result.front_result import FrontResult
 from ..._result.result import Result
 from ..._scores.ranking import valueless
+from ..._scores.residuals import KEY
 from ..._scores.scores import were_skipped
 from ..interrupts import SECONDS_TO_ALL
 from ..objectives.objective import Evaluated
@@ -74,9 +75,14 @@ class FirstEvaluations:
                 f"the first {self.size} evaluations all failed, the first like this:\n\n{self.first}"
             )
         self.armed = False
+        has_residuals = any(KEY in (each or ()) for each in results.readings.info or ())
         warnings.warn(
             f"none of the first {self.size} evaluations gave a value: None and NaN count as failures. "
-            "Does the objective lack a return?",
+            + (
+                "So does a single NaN among residuals."
+                if has_residuals
+                else "Does the objective lack a return?"
+            ),
             stacklevel=2,
         )
 

@@ -5,7 +5,7 @@ import math
 import attrs
 
 from ..._run import Run
-from ..._scores.ranking import VIOLATION
+from ..._scores.ranking import VALUE, VIOLATION
 from ...constraints._handler import Feasibility
 from ...constraints._orders import Epsilon
 from .._chain.stage import Points, Stage, best_points, evaluations_left
@@ -16,13 +16,14 @@ from .._constrained.exchange import Exchange
 from .._constrained.sqp import PROBE, SQP
 from .._de.shade import DISH, LSHADE
 from .._local.anneal import climb
+from .._local.least_squares import LeastSquares, can_fit
 from .rules import Facts, Notes, Plan, Rule, always
 from .stages import LEAST_MEMBERS, WARM_START
 
 # Local searches
 
-# Their roles: from a random point; twice from the best; and twice on discrete variables.
-LOCAL = ("sqp", "restore", "polish", "scout", "exchange")
+# Their roles: from a random point; twice from the best; twice on discrete variables; and on residuals.
+LOCAL = ("sqp", "restore", "polish", "scout", "exchange", "fit")
 MOST_SQP = 200  # continuous variables, beyond which its matrices cost too much
 DESCENT = 300  # evaluations per variable: the most for one descent, and the least for all of a round
 SQP_SAMPLE = 5  # random points before a descent
@@ -30,6 +31,7 @@ SQP_WINDOW = 10
 SQP_PATIENCE = 3
 SQP_LAG = 100.0
 SQP_LINE_SEARCH = 4  # about so many evaluations of a step, beside its probes
+NEWS = 1e-6  # the share of a sum of squares by which it must have fallen
 STALLED_STEPS = 4  # descents that end this soon on average have met noise or steps
 STALLED_DESCENTS = 2  # the least from which to judge that
 
@@ -66,7 +68,19 @@ def _has_new_best(f: Facts) -> bool:
 
 
 def _needs_polish(f: Facts) -> bool:
-    return _has_slopes(f) and (_has_new_best(f) or f.last.role in ("exchange", "restore"))
+    return _has_slopes(f) and (_has_new_best(f) or f.last.role in ("exchange", "restore", "fit"))
+
+
+def _needs_fit(f: Facts) -> bool:
+    """Whether the best point is feasible, has residuals, and is news since the last Gauss–Newton steps."""
+    if not can_fit(f.run) or _has_equalities(f.run) or f.past.y[0, VIOLATION] > 0:
+        return False
+    return bool(f.past.y[0, VALUE] < (1 - NEWS) * min(f.past.found.get("fit", [math.inf])))
+
+
+def _fit(f: Facts) -> Stage:
+    engine = LeastSquares(parallel=f.parallel, from_guess=f.at_start)
+    return engine.stage(DESCENT * f.run.dim, "fit", best_points(f.past))
 
 
 def _descents_stall(f: Facts) -> bool:
@@ -220,6 +234,7 @@ RULES: tuple[Rule[Facts, Stage], ...] = (
         lambda f: sqp_descent(f, "restore", best_points(f.past)),
     ),
     Rule("polish by SQP", _needs_polish, lambda f: sqp_descent(f, "polish", best_points(f.past))),
+    Rule("Gauss–Newton steps", lambda f: f.last.role != "fit" and _needs_fit(f), _fit),
     # A round
     Rule(
         "exchanges",

@@ -53,7 +53,11 @@ def in_batches(count: int, parallel: int) -> int:
 def descent(f: Facts, most: int, role: str, start: Points | None) -> Stage:
     sample = sample_size(f.run)
     if f.is_fit:
-        return LeastSquares(parallel=f.parallel, sample=sample).stage(most, role, start)
+        # A trust region may have stepped over a narrow feature at the guess, so the first restart goes back.
+        from_guess = f.at_start or bool(start is None and f.runs("trust") and not f.runs(role))
+        return LeastSquares(parallel=f.parallel, sample=sample, from_guess=from_guess).stage(
+            most, role, start
+        )
     # The spans say little of the steps that suit a guess, or a point that a sweep has nearly finished.
     is_swept = f.last.role == "sweep" and f.last.generations > 1
     sizing = (f.run.started_by_user or is_swept) and start is not None

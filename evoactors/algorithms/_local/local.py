@@ -75,7 +75,8 @@ class GaussNewton(Local):
 
     def _descent(self, past: Past, run: Run, start: Points | None) -> Stage:
         if has_residuals(run):
-            return LeastSquares(parallel=self.parallel, sample=self.size(run)).stage(None, self.name, start)
+            engine = LeastSquares(parallel=self.parallel, sample=self.size(run), from_guess=not past.runs)
+            return engine.stage(None, self.name, start)
         if "local" not in past.runs:
             warnings.warn(NO_RESIDUALS, stacklevel=2)
         return super()._descent(past, run, start)

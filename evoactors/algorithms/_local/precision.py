@@ -87,6 +87,20 @@ def roughness(values: Floats) -> Floats:
     return noise
 
 
+def joint_noise(values: Floats) -> tuple[float, bool, bool]:
+    """The norm of the noise in a vector along a line, or more; infinite if a point has failed.
+
+    Also whether the line is flat, for the most part, and whether it shows hardly more than that noise.
+    """
+    if not np.isfinite(values).all():
+        return math.inf, False, False
+    steps = np.diff(values, axis=0)
+    noise = math.sqrt((np.diff(values, 4, axis=0) ** 2).mean(axis=0).sum() / math.comb(8, 4))
+    squares = (steps**2).mean(axis=0)
+    is_flat = squares @ (steps == 0).mean(axis=0) >= squares.sum() / 3
+    return noise, bool(is_flat), noise > math.sqrt(squares.sum()) / 5
+
+
 def short_line(run: Run, centre: Floats, span: Floats, spacing: float) -> Floats:
     """Points for `roughness`: from `centre` on, in a random direction that the box and the rules allow."""
     if region := Region.at(run, centre, span):
@@ -109,13 +123,13 @@ def survey_line(run: Run, centre: Floats, span: Floats) -> Floats:
     return short_line(run, centre, span, SURVEY)
 
 
-def surveyed(values: Floats, together: bool = False) -> tuple[Floats, float]:
+def surveyed(values: Floats) -> tuple[Floats, float]:
     """The noise of each column of values, at the centre and along that line, and the probe that suits it.
 
-    The probe is 0 where they are as good as exact. `together`: the columns are parts of one vector.
+    The probe is 0 where they are as good as exact.
     """
     noise, slopes = roughness(values), np.ptp(values, axis=0) / (LINE * SURVEY)
     noise = np.where(noise > SURPRISE * EPSILON * np.abs(values).max(axis=0), noise, 0.0)
-    shares = np.linalg.norm(noise) / np.linalg.norm(slopes) if together else noise / slopes
+    shares = noise / slopes
     share = float(np.nan_to_num(shares, posinf=0).max())
     return (noise, math.sqrt(share)) if share > SURPRISE * EPSILON else (np.zeros_like(noise), 0.0)
