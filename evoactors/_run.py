@@ -72,6 +72,7 @@ class Run:
     batches: int = 0  # how many have been proposed
     anchor: tuple[int, float] = (0, 0.0)  # evaluations and progress when the budget last changed
     noisy: bool = False
+    imprecision: float = 0.0  # about how much a value varies, if noise was found to be small
     shares_seeds: bool = False  # then values differ by the luck of a seed only if their seeds do
     reserve: int = 0  # the last evaluations of the budget, which then go to a race of the finalists
     workers: int = 1  # how many trials the caller keeps outstanding, once it has asked past a batch

@@ -9,7 +9,7 @@ import numpy as np
 from .._result.front import Front
 from .._result.front_result import FrontResult
 from .._result.front_text import handful, summary_of
-from .._result.limits import Reading, bound_texts, readings_at, runaway_text
+from .._result.limits import Reading, bound_texts, luck_text, readings_at, runaway_text
 from .._result.result import Result
 from .output import note, to_json
 
@@ -32,7 +32,7 @@ def summary(result: Result) -> dict[str, Any]:
         "id",
         "folder",
     )
-    errors = ("stderr", "samples", "constraint_stderr", "x_stderr")
+    errors = ("stderr", "samples", "lucky", "constraint_stderr", "x_stderr")
     found = {name: getattr(result, name) for name in (*plain, *more, *errors) if hasattr(result, name)}
     return found | ({"front": _front(result.front)} if isinstance(result, FrontResult) else {})
 
@@ -107,6 +107,7 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
         lines.append(
             ("noise", f"the mean of {result.samples} fresh values; standard error {result.stderr:.3g}")
         )
+    lines += _luck_lines(result)
     if result.x_stderr is not None:
         lines.append(("standard errors", ", ".join(f"{error:.3g}" for error in result.x_stderr)))
     if len(result.ineq) or len(result.eq):
@@ -142,9 +143,14 @@ def _front_lines(result: FrontResult) -> list[tuple[str, str]]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         *_bound_lines(result),
+        *_luck_lines(result),
         ("front", text),
         *(("", "  ".join(map(str.rjust, row, widths))) for row in rows),
     ]
+
+
+def _luck_lines(result: Result) -> list[tuple[str, str]]:
+    return [("caution", text)] if (text := luck_text(result)) else []
 
 
 def _bound_lines(result: Result) -> list[tuple[str, str]]:

@@ -19,6 +19,8 @@ from .island import LiveIsland
 from .lineage import Census, mixing
 from .model import Model
 
+MOST_LUCK = 6  # standard deviations
+
 
 class IslandSummary(NamedTuple):
     """What one island brings to the result. It does not grow with the island's members."""
@@ -112,7 +114,9 @@ def _best(
     if any(result.feasible for result in counted):
         raced = [index for index in raced if not _is_surely_infeasible(results[index])]
     if raced:
-        return results[min(raced, key=lambda index: islands[index].standing)]
+        winner = results[min(raced, key=lambda index: islands[index].standing)]
+        if not any(_is_far_ahead(result, winner, sign) for result in counted):
+            return winner
     # Of equals, the island that evaluated the point has its id, its info, and its last digits.
     is_copy = {
         id(result): island.has_migrant_as_best for result, island in zip(results, islands, strict=True)
@@ -122,6 +126,17 @@ def _best(
     fits = [r.fit for r in there if r.fit and r.fit.jacobian is not None] if best.x is not None else []
     has_jacobian = best.fit is not None and best.fit.jacobian is not None
     return attrs.evolve(best, fit=fits[0]) if fits and not has_jacobian else best
+
+
+def _is_far_ahead(result: Result, winner: Result, sign: float) -> bool:
+    """Whether an island that has not yet come down to the noise leads by more than any luck."""
+    luck = MOST_LUCK * (winner.stderr or 0.0) * winner.samples**0.5
+    return (
+        result.samples == 1
+        and not result.lucky
+        and result.feasible
+        and 0 < luck < sign * (winner.fun - result.fun)
+    )
 
 
 def _is_surely_infeasible(result: Result) -> bool:

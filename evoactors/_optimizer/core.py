@@ -717,7 +717,8 @@ class OptimizerCore:
 
     def result(self) -> Result:
         reason = (self._monitor.reason or "budget") if self.done else None
-        facts = {"seed": self.seed, "algorithm": self.algorithm_name, "stop_reason": reason}
+        facts: dict[str, Any] = {"seed": self.seed, "algorithm": self.algorithm_name, "stop_reason": reason}
+        facts["lucky"] = self._filters.has_luck
         race = self._filters.current_race
         return summarise(self.task, self._search, self._observers, self._told(), race, facts)
 

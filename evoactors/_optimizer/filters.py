@@ -12,7 +12,7 @@ from ..algorithms import Algorithm
 from ..algorithms._composite import Composite
 from .filter import Filter
 from .memory import MOST_REMEMBERED, Memory
-from .noise.detection import LEAST_BUDGET, NoiseTest
+from .noise.detection import LEAST_BUDGET, Noise, NoiseTest, NoiseWatch
 from .noise.final import FinalRace
 from .noise.race import Race
 from .noise.seeds import SharedSeeds, SharingTable
@@ -88,7 +88,8 @@ class Filters:
         repair = search.codec.repair
         self.allowed = None if repair is None else Allowed(search, repair)
         self.memory: Memory | None = None
-        self.test: NoiseTest | None = None
+        self.test: NoiseTest | NoiseWatch | None = None
+        self.target = None if task.stop.target is None else task.sign * task.stop.target
         self.race: FinalRace | None = None
         run, noisy = search.run, task.options["noisy"]
         self.seeds = SharedSeeds(search, table) if isinstance(table, SharingTable) else None
@@ -102,12 +103,17 @@ class Filters:
         elif noisy is False or (finds_out and may_repeat) or search.codec.conditions is not None:
             self._with_memory().remembers_own = True
         if noisy is None and finds_out and (run.budget or LEAST_BUDGET) >= LEAST_BUDGET:
-            self.test = NoiseTest(search, self._withdraw, self._conclude)
+            self.test = NoiseTest(search, self._conclude, self._withdraw)
         self._list()
 
     @property
     def current_race(self) -> Race | None:
         return None if self.race is None else self.race.race
+
+    @property
+    def has_luck(self) -> bool:
+        """Whether the best single value owes its place to noise."""
+        return self.race is not None or (isinstance(self.test, NoiseWatch) and self.test.has_luck)
 
     def extras(self, count: int) -> tuple[Trials, Flags]:
         """So many, and which of them are worth evaluating."""
@@ -136,8 +142,10 @@ class Filters:
                 each.refit(old, layout)
 
     def snapshot(self) -> dict[str, Any]:
-        parts = {"memory": self.memory, "test": self.test, "race": self.race}
-        return {name: part and part.snapshot() for name, part in parts.items()}
+        test = "watch" if isinstance(self.test, NoiseWatch) else "test"
+        parts = {"memory": self.memory, "test": None, "race": self.race, test: self.test}
+        saved = {name: part and part.snapshot() for name, part in parts.items()}
+        return saved | {"imprecision": self.search.run.imprecision}
 
     def restore(self, saved: dict[str, Any] | None, layout: Layout | None) -> None:
         """A run of the first release saved no filters. It goes on with an empty memory, and is not tested."""
@@ -148,8 +156,12 @@ class Filters:
             if saved["memory"]:
                 self._with_memory().restore(saved["memory"])
             if saved["test"]:
-                self.test = NoiseTest(self.search, self._withdraw, self._conclude)
+                self.test = NoiseTest(self.search, self._conclude, self._withdraw)
                 self.test.restore(saved["test"])
+            if saved.get("watch"):
+                self.test = NoiseWatch(self.search, self._conclude, self.target)
+                self.test.restore(saved["watch"])
+            self.search.run.imprecision = saved.get("imprecision", 0.0)
             if saved["race"]:
                 self.race = self._new_race()
                 self.race.restore(saved["race"])
@@ -167,12 +179,15 @@ class Filters:
         if self.memory is not None:
             self.memory.withdraw(u)
 
-    def _conclude(self, is_noisy: bool) -> None:
-        """The test is over."""
-        self.test = None
-        if is_noisy:
+    def _conclude(self, noise: Noise) -> None:
+        """The test is over. Small noise never matters to a front, whose points lie far apart."""
+        earlier, self.test = self.test, None
+        if noise is Noise.MATTERS:
             self.memory = None
             self.race = self._new_race()
+        elif noise is Noise.SMALL and earlier is not None and self.search.run.objectives == 1:
+            self.test = NoiseWatch(self.search, self._conclude, self.target)
+            self.test.follow(earlier)
         self._list()
 
     def _new_race(self) -> FinalRace:

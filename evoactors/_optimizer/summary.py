@@ -63,6 +63,7 @@ def _one_objective(
     if mean is not None and not _is_known_to_be_worse(mean, best):
         x, y = mean.x, mean.y
         facts |= {"samples": mean.samples, "id": None if mean.id == NO_ID else mean.id}
+        facts |= {"lucky": False, "notes": race.notes() if race else {}}
         if mean.errors is not None:
             facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
     elif best.u is not None:
@@ -93,6 +94,7 @@ def _front(
             np.full(len(columns), np.nan) if mean.errors is None else mean.errors[columns] for mean in means
         ]
         found = Evaluations(np.array([mean.id for mean in means]), x, y, run.layout, {})
+        facts["lucky"] = False
         samples = np.array([mean.samples for mean in means])
         front = front_among(task.space, objectives, found, stderr=np.array(errors), samples=samples)
     elif len(archive) or best.y is None or (point := best.point(codec)) is None:

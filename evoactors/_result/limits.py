@@ -114,6 +114,14 @@ def bound_texts(sides: dict[str, str]) -> list[str]:
     return [f"{name} ({side})" for name, side in sides.items() if side != "unbounded"]
 
 
+def luck_text(result: Any) -> str:
+    """Empty unless noise flatters the answer."""
+    if not (result.lucky and result.success):
+        return ""
+    what = "each value is" if result.has_front else "this value is"
+    return f"under noise {what} one lucky draw, since the run has not come through its final race"
+
+
 def runaway_text(sides: dict[str, str]) -> str:
     """Empty if no value runs away."""
     names = [name for name, side in sides.items() if side == "unbounded"]

@@ -21,7 +21,7 @@ from .activity import Activity
 from .fit import Fit
 from .front import Front
 from .importance import Importance, importance_of
-from .limits import ACTIVE_WITHIN, Reading, at_bounds, readings_at, table
+from .limits import ACTIVE_WITHIN, Reading, at_bounds, luck_text, readings_at, table
 from .trials import Evaluations, columns_of, island_columns, joined
 
 if TYPE_CHECKING:
@@ -179,6 +179,7 @@ class Result:
     repeated: int = 0
     traceback: str | None = None
     info: dict[str, Any] = attrs.field(factory=dict)
+    lucky: bool = False  # noise has chosen the answer, and no race has measured it afresh
     notes: dict[str, Any] = attrs.field(factory=dict)  # how a program's outputs were read, and where
     fit: Fit | None = None  # what `residuals`, `covariance` and `x_stderr` are made from
     log: tuple[Evaluations, ...] = ()  # what `trials` is made from
@@ -201,7 +202,7 @@ class Result:
         if self.id is None:
             return None
         logged = next((part.info[self.id] for part in self.log if self.id in part.info), None)
-        folder = (self.notes or notes_in(logged)).get("folder")
+        folder = (notes_in(logged) | self.notes).get("folder")
         return None if folder is None else Path(folder)
 
     @property
@@ -341,6 +342,8 @@ class Result:
 
     def __repr__(self) -> str:
         found = self._found()
+        if caution := luck_text(self):
+            found += f", {caution=}"
         if self.success and not self.feasible:
             found += f", feasible=False, violation={self.violation!r}, violated={self.violated!r}"
         for name, named in self._remarks().items():

@@ -7,7 +7,7 @@ import numpy as np
 
 from .course import curve_of
 from .front_text import handful, summary_of
-from .limits import bound_texts, runaway_text
+from .limits import bound_texts, luck_text, runaway_text
 
 MOST_VARIABLES = 12
 WIDTH, HEIGHT = 280, 110
@@ -50,6 +50,7 @@ def _facts(result: Any) -> list[tuple[str, Any]]:
         "not feasible": f"violation {result.violation:.4g}"
         if result.success and not result.feasible
         else None,
+        "caution": luck_text(result) or None,
         "at a bound": ", ".join(bound_texts(result.at_bounds)) or None,
         "no limit": runaway_text(result.at_bounds) or None,
         "evaluations": f"{result.nfev:,}" + (f" ({result.failures:,} failed)" if result.failures else ""),

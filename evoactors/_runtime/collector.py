@@ -93,6 +93,8 @@ class Collector:
         ids = batch.ids if results.count == len(batch.ids) else batch.ids[: results.count]
         if results.readings.info:
             self.compare(filter(None, map(notes_in, results.readings.info)))
+        if results.generators:
+            self.compare([{"generators": results.generators}])
         source.tell(ids, results.readings, results.seconds)
         if results.repeated:
             self.notes.repeated += results.repeated
@@ -135,7 +137,7 @@ class Collector:
             self.streak.probed(results, began)
 
     def compare(self, read: Iterable[dict[str, Any]]) -> None:
-        """Take the notes on how a program's outputs were read. One whose unit has changed ends the run."""
+        """Take notes on a program's outputs, or a worker's generators. A changed unit ends the run."""
         try:
             for notes in read:
                 self.consistency.add(notes)

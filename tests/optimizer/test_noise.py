@@ -64,7 +64,7 @@ def test_the_truth_lies_within_two_standard_errors(options):
 def test_auto_finds_the_noise_and_averages_it_away():
     runs = [ea.minimize(noisy(seed), BOX, 2000, vectorized=True, seed=seed) for seed in range(15)]
     assert np.median([truth(run.x) for run in runs]) < 0.05  # twice that if the noise is denied
-    assert runs[0].stages[1][0] == "averaging"
+    assert all(dict(reversed(run.stages))["averaging"] < 400 for run in runs)
 
 
 @pytest.mark.parametrize(
@@ -96,6 +96,102 @@ def test_a_deterministic_objective_pays_at_most_three_evaluations(objective, par
     result = ea.minimize(objective, BOX, 600, algorithm=Auto(parallel=parallel), seed=1)
     assert 597 <= len(set(points_of(result))) < 600 and (result.stderr, result.samples) == (None, 1)
     assert len(set(points_of(ea.minimize(objective, BOX, 600, noisy=False, seed=1)))) == 600
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_results_of_0_and_1_are_found_to_be_noisy(sign):
+    def trial(x, rng):
+        return sign * (rng.random(len(x)) <= x[:, 0] ** 2)
+
+    runs = [
+        ea.minimize(partial(trial, rng=np.random.default_rng(s)), [(-1, 1)], 300, vectorized=True, seed=s)
+        for s in range(10)
+    ]
+    assert sum(run.stderr is not None for run in runs) >= 9
+
+
+def test_few_exact_values_cost_at_most_twelve_repeats():
+    result = ea.minimize(lambda x: truth(x) > 30, BOX, 400, vectorized=True, seed=1)
+    assert 388 <= len(set(points_of(result))) < 397 and result.stderr is None
+
+
+# Noise of every size
+
+
+def valley(x):
+    return 1 + (100 * (x[..., 1:] - x[..., :-1] ** 2) ** 2 + (1 - x[..., :-1]) ** 2).sum(axis=-1)
+
+
+def relative(function, level, seed=1):
+    rng = np.random.default_rng(seed)
+    return lambda x: function(x) * (1 + level * rng.standard_normal(x.shape[:-1]))
+
+
+@pytest.mark.parametrize("level", [1e-10, 1e-7, 1e-4])
+def test_small_noise_is_averaged_only_after_a_descent_has_come_down_to_it(level):
+    result = ea.minimize(relative(valley, level), BOX, 900, vectorized=True, seed=1)
+    began = dict(reversed(result.stages))
+    assert began["local"] < 20 and began["averaging"] >= 630
+    assert valley(result.x) - 1 < level and result.stderr == pytest.approx(
+        level / result.samples**0.5, rel=0.4
+    )
+
+
+def test_noise_that_vanishes_with_the_value_never_matters():
+    result = ea.minimize(relative(lambda x: truth(x) ** 2, 1e-6), BOX, 100, x0=[0, 0, 0], seed=1)
+    assert result.samples == 1 and result.fun < 1e-3 and "lucky" not in repr(result)
+
+
+def test_luck_reaches_no_target_under_small_noise():
+    stop = ea.Stop(target=1 - 1e-7)
+    result = ea.minimize(relative(lambda x: 1 + truth(x), 1e-7), BOX, 300, stop=stop, seed=1)
+    assert result.trials["value"].min() < stop.target and result.stop_reason == "budget"
+
+
+def test_a_fit_with_noise_in_its_last_digits_keeps_its_errors():
+    design, rng = np.random.default_rng(0).normal(size=(20, 3)), np.random.default_rng(1)
+    data = design @ [1, 2, 3] + rng.normal(0, 0.1, 20)
+
+    def residuals(x):
+        return ea.Outcome(residuals=design @ x - data + rng.normal(0, 1e-9, 20))
+
+    variance = np.linalg.lstsq(design, data, rcond=None)[1] / 17
+    errors = np.sqrt(variance * np.linalg.inv(design.T @ design).diagonal())
+    assert ea.minimize(residuals, BOX, 300, x0=[0, 0, 0], seed=1).x_stderr == pytest.approx(errors, rel=0.05)
+
+
+@pytest.mark.parametrize("objectives", [None, 2])
+def test_an_unfinished_run_says_that_its_value_is_luck(objectives):
+    optimizer = ea.Optimizer(BOX, 90, noisy=True, objectives=objectives, seed=1)
+    objective = (lambda x, f=noisy(1): np.column_stack([f(x), f(-x)])) if objectives else noisy(1)  # noqa: B008
+    batch = optimizer.ask(5)
+    optimizer.tell(batch, objective(batch.x))
+    assert (
+        "one lucky draw" in repr(optimizer.result()) and "one lucky draw" in optimizer.result()._repr_html_()
+    )
+    finish(optimizer, objective)
+    assert "lucky" not in repr(optimizer.result())
+
+
+def test_a_raced_requirement_shows_the_mean_in_the_users_terms():
+    script = "echo cost = {x0}; echo gain = $((40 + {seed} % 5))"
+    program = ea.Program(["sh", "-c", script], value="cost", require=["gain >= 30"])
+    result = ea.minimize(program, [(0, 1)], 30, noisy=True, algorithm="cmaes", seed=1)
+    gain = np.mean(result.trials["gain"][-result.samples :])
+    assert result.samples > 1 and f"'gain >= 30': '{gain:.6g} holds'" in repr(result)
+
+
+def test_averaging_in_many_variables_stays_where_a_policy_responds():
+    """Far out every value is the same, so steps that widen for as long as noise drowns them are lost."""
+    rng, space = np.random.default_rng(1), {"w": ea.Real(shape=100)}
+
+    def cost(x):
+        return ((np.tanh(x) - 0.5) ** 2).sum(axis=-1)
+
+    result = ea.minimize(
+        lambda x: cost(x) + rng.normal(0, 10, len(x)), space, 6000, noisy=True, vectorized=True, seed=1
+    )
+    assert cost(result.x) < 20  # a random point has 80
 
 
 def test_a_named_algorithm_runs_as_published_unless_told():

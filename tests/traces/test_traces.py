@@ -206,7 +206,11 @@ RUNS = {
     "constrained, warm start, many workers": run(
         walled(bowl), box(3), 300, warm_start=earlier(walled(bowl), 3), **wide(33)
     ),
+    "many ripples": run(separable, box(100), 2600),
     # Noise
+    "noise, small": run(bowl, box(3), 400, noise=1e-7, workers=3, saves=31),
+    "noise, shared seeds": run(bowl, box(3), 300, noise=0.3, seeds="shared", workers=5, saves=29),
+    "noise, many variables": run(bowl, box(50), 700, noise=0.3, noisy=True),
     "noise, found out": run(bowl, box(3), 500, noise=0.3),
     "noise, declared": run(funnel, box(3), 6000, noise=0.5, noisy=True),
     "noise, separable": run(separable, box(2), 4000, noise=0.05, noisy=True),
@@ -273,6 +277,7 @@ REACHED = {
     "warm start, many workers": ["trust region on earlier results"],
     "funnel": ["CMA-ES on probation", "DE", "hop", "narrow CMA-ES"],
     "funnel, long probation": ["follow the funnel"],
+    "many ripples": ["transect"],
     "integers": ["polish by single moves", "larger CMA-ES"],
     "mixed": ["finish a restart", "polish after single moves"],
     "route": ["annealing"],

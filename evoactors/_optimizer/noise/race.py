@@ -4,6 +4,7 @@ The values that chose the winner flatter it, so only the fresh ones are reported
 """
 
 import math
+import statistics
 from typing import Any, NamedTuple
 
 import attrs
@@ -12,6 +13,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._result.trials import NO_ID
 from ..._run import Run
+from ..._scores.info import notes_in
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, order, valueless
 from ..._scores.reading import Readings
 from ..._scores.scores import score
@@ -68,6 +70,7 @@ class Race:
     fresh: list[Floats] = attrs.Factory(list)
     rounds: int = 0
     turn: int = 0
+    measured: dict[str, list[Any]] = attrs.Factory(dict)  # by requirement, with the fresh values
 
     @classmethod
     def begun(cls, finalists: Finalists, first_id: int, handed: int, evaluations: int) -> "Race":
@@ -80,7 +83,7 @@ class Race:
     def next_round(self, run: Run, handed: int) -> tuple[int, Ints]:
         if self.rounds and len(self.alive) > 1:
             keys = np.array([self.standing(run, finalist) for finalist in self.alive])
-            keys[:, VALUE] += self._standard_error() * HANDICAP * np.minimum(self.alive, HANDICAPPED)
+            keys[:, VALUE] += self._standard_error(run) * HANDICAP * np.minimum(self.alive, HANDICAPPED)
             ranked = order(keys)
             kept = (len(ranked) + 1) // 2 if self.fresh_from - handed >= (len(ranked) + 1) // 2 else 1
             self.alive = [self.alive[rank] for rank in ranked[:kept]]
@@ -105,6 +108,9 @@ class Race:
             finalist = results.parent[row]
             is_fresh = results.origin[row] == FRESH and finalist == self.alive[0]
             (self.fresh if is_fresh else self.scores[finalist]).append(results.y[row].copy())
+            if is_fresh and results.info:
+                for name, number in notes_in(results.info[row]).get("measured", {}).items():
+                    self.measured.setdefault(name, []).append(number)
             self.ids[finalist] = max(self.ids[finalist], int(results.ids[row]))
 
     def standing(self, run: Run, finalist: int) -> Floats:
@@ -115,13 +121,24 @@ class Race:
             return unknown
         return _mean_score(run, np.array(scores), margin=1.0)
 
-    def _standard_error(self) -> float:
+    def _standard_error(self, run: Run) -> float:
         """Of the mean value of one that is still in; 0 until some have two values."""
-        errors = [_errors(np.array(self.scores[finalist])) for finalist in self.alive]
+        scores = [np.array(self.scores[finalist]) for finalist in self.alive]
+        if run.shares_seeds and (count := min(map(len, scores))):  # the luck of each seed cancels
+            luck = np.median([each[:count] for each in scores], axis=0)
+            scores = [each[:count] - luck for each in scores]
+        errors = list(map(_errors, scores))
         return float(np.median([each[0] for each in errors if each is not None] or [0.0]))
 
     def estimate(self, run: Run) -> Estimate | None:
         return self._estimate(run, self.alive[0], self.fresh) if self.fresh else None
+
+    def notes(self) -> dict[str, Any]:
+        """Those of the answer: the mean of each number that a program's requirement limits."""
+        means = {
+            name: None if None in each else statistics.mean(each) for name, each in self.measured.items()
+        }
+        return {"measured": means} if means else {}
 
     def _estimate(self, run: Run, finalist: int, scores: list[Floats]) -> Estimate:
         y, constraints = np.array(scores), run.layout.size if run.layout else 0

@@ -1,4 +1,4 @@
-"""Whether the outputs of all trials were read alike, and saying each doubt about them once."""
+"""Whether all trials' outputs were read alike, and their random numbers differ. Each doubt is said once."""
 
 import warnings
 from collections.abc import Container, Mapping
@@ -7,6 +7,11 @@ from typing import Any
 from .outputs import mixed_units
 from .quantities import factor_between, is_unit
 
+COPIED = (
+    "each worker has its own copy of the random generator {!r}, so they all repeat the same draws. "
+    "Make one inside the objective: np.random.default_rng(ea.current_trial().seed)"
+)
+
 
 class Consistency:
     """Takes the notes of one trial after another."""
@@ -14,11 +19,16 @@ class Consistency:
     def __init__(self) -> None:
         self.first: dict[str, tuple[str, str]] = {}  # by output, its unit and its label
         self.said: set[tuple[str, str]] = set()
+        self.generators: set[str] = set()  # the states from which workers have begun to draw
 
     def add(self, notes: Mapping[str, Any]) -> None:
         """Raises a ValueError if an output has changed its unit."""
         for name, doubt in notes.get("doubts", {}).items():
             self._say("doubt", name, doubt)
+        for state, name in notes.get("generators", {}).items():
+            if state in self.generators:
+                self._say("generator", name, COPIED.format(name))
+            self.generators.add(state)
         for name in notes.get("used", ()):
             unit, label = _reading(name, notes)
             first_unit, first_label = self.first.setdefault(name, (unit, label))

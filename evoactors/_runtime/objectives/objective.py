@@ -24,6 +24,7 @@ from ..._scores.several import read_any, read_point
 from ..._space.space import Space
 from .coroutines import Awaited, is_async
 from .current import UNDER_WAY
+from .generators import Generators
 from .program import Program, launcher_of
 
 SLOW = 0.002  # seconds; a result that took this long is reported at once
@@ -40,6 +41,7 @@ class Evaluated:
     seconds: float = 0.0
     interrupted: bool = False
     repeated: int = 0  # evaluations beyond one for each point
+    generators: dict[str, str] | None = None  # see `Generators.newly_used`
 
     @classmethod
     def failure(cls, cause: str, seconds: float) -> "Evaluated":
@@ -48,6 +50,8 @@ class Evaluated:
 
 class Objective:
     """A function, a problem or a `Program`, called on batches. It is sent to the workers whole."""
+
+    generators: Generators | None = None
 
     def __init__(
         self,
@@ -86,6 +90,11 @@ class Objective:
         """The one that evaluates this trial."""
         return self
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """It has arrived in a worker."""
+        vars(self).update(state)
+        self.generators = Generators(self.function)
+
     def close(self) -> None:
         """End the evaluations that other threads are waiting for."""
         if waited_for := self.program or self.awaited:
@@ -112,6 +121,8 @@ class Objective:
         function = self.function if self.batched else _over_rows(self.function) if self.compiled else None
         results = self._one_by_one(batch, start) if function is None else self._at_once(function, batch)
         results.seconds = time.perf_counter() - start
+        if self.generators is not None and self.generators.unused:
+            results.generators = self.generators.newly_used()
         return results
 
     def _at_once(self, function: Callable[[Floats], Any], batch: Batch) -> Evaluated:

@@ -7,7 +7,7 @@ import attrs
 from ..._run import Run
 from ..._scores.ranking import VALUE, VIOLATION
 from .._chain.stage import Stage, evaluations_left
-from .._cmaes.averaging import Averaging
+from .._cmaes.averaging import MOST_REGRESSED, Averaging
 from .._cmaes.strategy import default_population
 from .._local.sweep import Sweep
 from .rules import Facts, Notes, Plan, Rule, always
@@ -25,8 +25,14 @@ MOST_GROWTH = 4  # of the first population over the default, and again of the sc
 FIRST_SIGMA = 0.12
 SCOUT_SIGMA = 0.25
 SWEPT_SIGMA = 0.003
+TAKEOVER_SIGMA = 0.3  # times the fourth root of the noise, as a share of the differences between points
 AVERAGING_WINDOW = 100
 LUCK = 3.0  # standard deviations by which a stage's best value is taken to flatter it
+
+# Beyond the reach of the regression one sample shows little, however long its step. Many do better.
+MANY_GENERATIONS = 150  # for which the population leaves room
+MANY_SIGMA, MANY_WIDEST = 0.07, 0.1
+LEAST_FOR_MATRIX = 5  # evaluations for each of its entries
 
 
 def suits_averaging(run: Run) -> bool:
@@ -54,10 +60,15 @@ def _can_sweep(f: Facts) -> bool:
 
 def _engine(f: Facts, growth: int, sigma: float) -> Averaging:
     least = default_population(f.run.dim)
-    population = max(least, min(MOST_GROWTH * least, _budget(f) // generations_needed(f.run)))
-    return Averaging(
+    generations = generations_needed(f.run) if f.run.dim <= MOST_REGRESSED else MANY_GENERATIONS
+    population = max(least, min(MOST_GROWTH * least, _budget(f) // generations))
+    engine = Averaging(
         population=in_batches(population * growth, f.parallel), sigma=sigma, scouting=_is_scouting(f)
     )
+    if f.run.dim <= MOST_REGRESSED:
+        return engine
+    diagonal = True if 0 < _budget(f) < LEAST_FOR_MATRIX * f.run.dim**2 else None
+    return attrs.evolve(engine, sigma=min(sigma, MANY_SIGMA), widest=MANY_WIDEST, diagonal=diagonal)
 
 
 def _sweep(f: Facts) -> Stage:
@@ -71,9 +82,16 @@ def _scout(f: Facts) -> Stage:
     return Stage(engine, length, isolated=True, lag=SCOUT_LAG)
 
 
+def _sigma_at_best(f: Facts) -> float:
+    """After a search has come down to small noise, steps over which it hardly blurs a parabola."""
+    if f.run.imprecision and f.past.value_scale and f.has_searched:
+        return min(FIRST_SIGMA, TAKEOVER_SIGMA * (f.run.imprecision / f.past.value_scale) ** 0.25)
+    return SWEPT_SIGMA if f.runs("averaging") else FIRST_SIGMA
+
+
 def _average(f: Facts) -> Stage:
     return Stage(
-        _engine(f, 1, SWEPT_SIGMA if f.runs("averaging") else FIRST_SIGMA),
+        _engine(f, 1, _sigma_at_best(f)),
         evaluations_left(f.run),
         origin=f.best,
         resumed=f.notes.leader,

@@ -34,6 +34,7 @@ class Notes:
     # Without constraints
     rough: bool = False  # the first gradient showed noise or steps
     rugged: bool = False  # the first CMA-ES found no funnel
+    rippled: bool = False  # a transect has shown that descents would be trapped
     probation: int = 0  # the evaluations that it may yet get, while it closes in on one
     sigma: float | None = None  # the step size that it must then get below, after its first part
     resumed: int = 0  # how often it has gone on
@@ -92,8 +93,8 @@ class Facts:
 
     @property
     def has_searched(self) -> bool:
-        """Whether any stage but a sweep has ended."""
-        return bool(self.past.runs.keys() - {"sweep"})
+        """Whether any stage but a sweep or a transect has ended."""
+        return bool(self.past.runs.keys() - {"sweep", "transect"})
 
     @property
     def best(self) -> Points:

@@ -13,6 +13,7 @@ from .._de.shade import LSHADE
 from .._local import precision
 from .._local.anneal import Anneal, climb_before_descent
 from .._local.sweep import Sweep
+from .._local.transect import Transect
 from .._model.surrogate import can_model
 from .._model.trust_region import MOST_VARIABLES
 from .rules import Facts, Notes, Plan, Rule, always, has_guess
@@ -131,7 +132,7 @@ def _needs_polish(f: Facts) -> bool:
     only_tested = last.role == "sweep" and last.generations <= 1
     is_new = last.improved and last.role != "climb" and not only_tested
     lacks_jacobian = f.is_fit and last.role == "trust"
-    return f.duties.polishes and (is_new or lacks_jacobian or not f.has_searched)
+    return f.duties.polishes and (is_new or lacks_jacobian or not f.has_searched) and not _awaits_cmaes(f)
 
 
 def _polish(f: Facts) -> Stage:
@@ -141,6 +142,22 @@ def _polish(f: Facts) -> Stage:
 
 def _polish_after_moves(f: Facts) -> Stage:
     return descent(f, max(int(MIXED_POLISH * f.left), RESTART_STEPS * f.step_cost), "polish", f.best)
+
+
+# In many variables one descent takes much of the budget, so a transect first looks for traps
+
+LEAST_FOR_TRANSECT = 100  # variables
+LEAST_BEYOND_DESCENTS = 25  # evaluations per variable, from which CMA-ES gets further
+RIPPLED = 0.08  # the least ripples, as a share of the differences between random points
+
+
+def _wants_transect(f: Facts) -> bool:
+    is_open = f.at_start and f.is_real and f.descends and not (f.run.started_by_user or f.is_fit)
+    return is_open and f.run.dim >= LEAST_FOR_TRANSECT and f.per_variable >= LEAST_BEYOND_DESCENTS
+
+
+def _awaits_cmaes(f: Facts) -> bool:
+    return f.notes.rippled and not f.runs("cmaes") and not (f.last.role == "sweep" and f.last.generations > 1)
 
 
 # The sweep
@@ -214,7 +231,7 @@ HOP_DISTANCE = 0.05  # of the range: a shorter hop would fall back into the same
 
 def _restarts_go_first(f: Facts) -> bool:
     is_short = f.horizon < RESTARTS_FIRST_STEPS * f.step_cost
-    return (f.is_fit or (is_short and f.basins_are_deep)) and _owed(f, "local") > 0
+    return (f.is_fit or (is_short and f.basins_are_deep)) and _owed(f, "local") > 0 and not f.notes.rippled
 
 
 def _restart(f: Facts, start: Points | None = None) -> Stage:
@@ -376,6 +393,8 @@ def _review(f: Facts) -> Notes:
     last, notes = f.last, f.notes
     if last.role == "polish" and f.runs("polish") == 1 and last.generations <= 1 and not f.is_fit:
         notes = attrs.evolve(notes, rough=True)
+    if (last.findings.ripples or 0.0) > RIPPLED * (f.past.value_scale or math.inf):
+        notes = attrs.evolve(notes, rippled=True)
     if not notes.probation:
         return notes
     step_size = last.findings.step_size
@@ -409,6 +428,7 @@ RULES: tuple[Rule[Facts, Stage], ...] = (
     Rule("island's sweep", lambda f: f.duties.sweeps_first and _can_sweep(f), _sweep),
     Rule("island's DE", lambda f: _begins_with(f, DE_FIRST), lambda f: _de(f, int(FIRST_DE_SHARE * f.left))),
     Rule("island's CMA-ES", lambda f: _begins_with(f, CMAES_FIRST, WIDE_CMAES_FIRST), _island_cmaes),
+    Rule("transect", _wants_transect, lambda f: Stage(Transect(), origin=f.best, window=None)),
     # Following up the latest stage
     Rule("follow the funnel", lambda f: f.notes.probation, _prolonged, _next_probation),
     Rule("finish a restart", lambda f: _follows_moves(f, "scout"), lambda f: _restart(f, f.last.best)),

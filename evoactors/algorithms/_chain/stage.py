@@ -30,6 +30,7 @@ class Findings:
 
     exact: bool | None = None  # whether the values have all their digits
     noise: float | None = None  # the standard deviation of a value
+    ripples: float | None = None  # how far values lie from a smooth curve
     typical: list[float] | None = None  # the violation and the value of a typical latest point
     step_size: float | None = None  # as a share of the range
     population: int | None = None

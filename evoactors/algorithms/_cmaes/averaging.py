@@ -20,11 +20,12 @@ from .strategy import Strategy
 DROWNED = 2.0  # a generation is, if its values vary by less than this many times the variance of the noise
 WIDENING = 1.15  # of the steps, after such a generation
 SCOUTED = 4  # such generations end a scouting run
+BESIDE = 0.03  # of a step: on a shared seed only a neighbour shows the noise that is left
 NOISE_RATE = 0.15  # the weight of the latest pair in the estimate of the noise
 LATEST_PAIRS = 3  # twice the greatest of so many caps that estimate
 POINTS_PER_COEFFICIENT, LEAST_GENERATIONS = 5, 3  # that the regression remembers
 REACH = 1.5  # of its minimum, in lengths of a typical sample
-MOST_REGRESSED = 200  # variables
+MOST_REGRESSED = 40  # variables, beyond which a regression costs much and tells little
 MARGIN = 1.4  # deviations that a noisy inequality must have to spare, since selection favours the lucky
 
 
@@ -40,6 +41,7 @@ class Averaging(Strategy):
     state_version = Strategy.state_version  # add to it when only this part of the state changes
 
     scouting: bool = False  # it ends as soon as it has come down to the noise
+    widest: float | None = None  # noise widens its steps only up to this share of the range
 
     def start(self, run: Run, x: Floats, y: Floats) -> State:
         state = super().start(run, x, y)
@@ -51,7 +53,7 @@ class Averaging(Strategy):
 
     def propose(self, state: State, run: Run) -> Floats:
         state.z = run.rng.standard_normal((self.population, run.dim))
-        state.z[1] = state.z[0]
+        state.z[1] = state.z[0] + BESIDE * state.z[1] if run.shares_seeds else state.z[0]
         if state.aim is not None:
             state.z[2] = state.aim
         state.steps = colour(state.factor, state.z)
@@ -70,7 +72,8 @@ class Averaging(Strategy):
             super().update(state, run, x, _with_margins(state, run, y))
             state.y = y if state.x is x else state.y
             if _is_drowned(state, y):
-                state.spread *= WIDENING
+                widest = np.inf if self.widest is None else self.widest * run.span(state.mean)
+                state.spread = np.maximum(state.spread, np.minimum(WIDENING * state.spread, widest))
                 state.drowned += 1
             state.converged |= self.scouting and state.drowned >= SCOUTED
             state.aim = None if aim is None else self._as_samples(state, aim[None])[0]

@@ -9,8 +9,9 @@ from ..._base.arrays import Floats, Ints
 from ..._base.registry import PARTS
 from ..._base.state import State
 from ..._run import Run, start_widths, with_fields
-from ..._scores.ranking import VIOLATION
+from ..._scores.ranking import VALUE, VIOLATION
 from .._chain.stage import Engine, Findings, Points, Stage
+from .._composite import Unbatched
 from .._linear import colour, whiten
 from .adaptation import adapt, limit_spread, refactor
 from .folding import fold, unfold
@@ -93,7 +94,18 @@ class Strategy(Engine):
         state.joining.append([x, y])
         return True
 
+    def route(self, state: State, run: Run, points: Unbatched) -> bool:
+        """A result on an earlier shared seed counts by how it compares with the generation of that seed."""
+        if hasattr(state, "level") and (is_late := points.asked_at <= state.learnt_at).any():
+            x, y = points.x[is_late], points.y[is_late]
+            y[:, VALUE] -= state.level
+            state.late.append([x, y])
+            points = points.only(~is_late)
+        return not len(points.x) or super().route(state, run, points)
+
     def update(self, state: State, run: Run, x: Floats, y: Floats) -> None:
+        if run.shares_seeds and run.noisy:
+            _join_late(state, run, y)
         self._learn(state, run, x, y, state.z, state.steps)
 
     def _learn(self, state: State, run: Run, x: Floats, y: Floats, z: Floats, steps: Floats) -> None:
@@ -142,6 +154,17 @@ class Strategy(Engine):
         with np.errstate(all="ignore"):  # the steps of a converged run may have vanished
             size = step_size(state, run)
         return Findings(step_size=size, population=self.population, paused=self.pause(state))
+
+
+def _join_late(state: State, run: Run, y: Floats) -> None:
+    """Note the luck of this generation's seed, and lend it to the late results."""
+    values = y[np.isfinite(y[:, VALUE]), VALUE]
+    state.level = float(np.median(values)) if len(values) else 0.0
+    for points, scores in getattr(state, "late", ()):
+        scores[:, VALUE] += state.level
+        state.joining.append([points, scores])
+    state.late = []
+    state.learnt_at = run.batches
 
 
 def _with_penalty(state: State, order: Ints, scores: Floats, x: Floats, steps: Floats) -> Ints:
