@@ -9,6 +9,7 @@ evaluation, without the objective's own.
 import argparse
 import math
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -158,15 +159,20 @@ def solve(job: Job, algorithm: str, seed: int) -> tuple[float, float]:
     return job.truth(optimizer.result().x), 1e6 * spent / job.budget
 
 
-NAMED = ["cmaes", "de", "lshade", "lsrtde", "soma-t3a", "gwo"]
+NAMED = ["cmaes", "de", "lsrtde", "soma-t3a"]
 
 
 def compare(label: str, jobs: Callable[[int], Job], seeds: range, named: list[str]) -> None:
-    found = {}
-    for algorithm in ["auto", *named]:
-        solve(jobs(0)._replace(budget=45), algorithm, 0)  # loads its kernels
-        found[algorithm] = np.median([solve(jobs(seed), algorithm, seed) for seed in seeds], axis=0)
-    (value, cost), best = found["auto"], min(named, key=lambda name: found[name][0])
+    """All run on the first seed. Of the named algorithms, only `cmaes` and the best there go on."""
+    for algorithm in ("auto", "cmaes"):
+        solve(jobs(0)._replace(budget=300), algorithm, 0)  # loads its kernels
+    first = {name: solve(jobs(seeds[0]), name, seeds[0]) for name in ["auto", *named]}
+    finalists = {"cmaes", min(named, key=first.get)}
+    found = {
+        name: np.median([first[name], *(solve(jobs(seed), name, seed) for seed in seeds[1:])], axis=0)
+        for name in ("auto", *finalists)
+    }
+    (value, cost), best = found["auto"], min(finalists, key=lambda name: found[name][0])
     print(
         f"{label:<44}{value:>10.4g}{found[best][0]:>10.4g} {best:<9}{value / found[best][0]:>6.2f}"
         f"{cost:>9.0f}{found['cmaes'][1]:>7.0f}{cost / found['cmaes'][1]:>7.1f}",
@@ -178,7 +184,7 @@ def heading(title: str) -> None:
     print(f"\n{title:<44}{'auto':>10}{'best named':>20}{'ratio':>6}{'µs: auto':>9}{'cmaes':>7}{'ratio':>7}")
 
 
-POLICIES = [(swing_up, 101), (swing_up, 161), (swing_up, 1001), (damp_chain, 128), (damp_chain, 968)]
+POLICIES = [(swing_up, 161), (swing_up, 1001), (damp_chain, 128), (damp_chain, 968)]
 
 
 def policies(seeds: range, quick: bool) -> None:
@@ -194,7 +200,7 @@ def policies(seeds: range, quick: bool) -> None:
 def rugged(seeds: range, quick: bool) -> None:
     dim, budget = (100, 5000) if quick else (1000, 200_000)
     heading(f"D = {dim:,}, {budget:,} evaluations, {len(seeds)} seeds")
-    for name in ("rastrigin", "ackley", "salomon", "stretched_v"):
+    for name in ("rastrigin", "ackley", "stretched_v"):
         jobs = lambda seed, name=name: rugged_function(name, dim, budget, seed)  # noqa: E731
         compare(name, jobs, seeds, NAMED[:1] if quick else NAMED)
 
@@ -206,6 +212,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--seeds", type=int, help="how many")
     given = parser.parse_args()
+    warnings.filterwarnings("ignore", ".* use up the budget of")
     for name in given.parts or parts:
         part, count = parts[name]
         part(range(1, 1 + (given.seeds or (1 if given.quick else count))), given.quick)

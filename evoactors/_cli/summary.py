@@ -122,7 +122,7 @@ def best_lines(result: Result) -> list[tuple[str, str]]:
         lines.append(("folder", str(result.folder)))
     if result.info:
         lines += [
-            ("outputs", ""),
+            ("outputs", "of the latest evaluation there" * (result.samples > 1)),
             *((f"  {name}", _shown(v)[:200]) for name, v in list(result.info.items())[-MOST_SHOWN:]),
         ]
     if result.space.names:

@@ -115,7 +115,7 @@ class Result:
     constraint_names
         Inequalities first.
     info
-        What the objective said besides, at the best point.
+        What the objective said besides, at the best point; under noise, in its latest evaluation.
     nfev, failures, generations
         How many evaluations there were, how many of them failed, and in how many generations after the first.
     stop_reason
@@ -202,7 +202,7 @@ class Result:
         if self.id is None:
             return None
         logged = next((part.info[self.id] for part in self.log if self.id in part.info), None)
-        folder = (notes_in(logged) | self.notes).get("folder")
+        folder = (self.notes or notes_in(logged)).get("folder")
         return None if folder is None else Path(folder)
 
     @property

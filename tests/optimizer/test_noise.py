@@ -127,7 +127,7 @@ def relative(function, level, seed=1):
     return lambda x: function(x) * (1 + level * rng.standard_normal(x.shape[:-1]))
 
 
-@pytest.mark.parametrize("level", [1e-10, 1e-7, 1e-4])
+@pytest.mark.parametrize("level", [1e-12, 1e-8, 1e-4])
 def test_small_noise_is_averaged_only_after_a_descent_has_come_down_to_it(level):
     result = ea.minimize(relative(valley, level), BOX, 900, vectorized=True, seed=1)
     began = dict(reversed(result.stages))
@@ -179,6 +179,7 @@ def test_a_raced_requirement_shows_the_mean_in_the_users_terms():
     result = ea.minimize(program, [(0, 1)], 30, noisy=True, algorithm="cmaes", seed=1)
     gain = np.mean(result.trials["gain"][-result.samples :])
     assert result.samples > 1 and f"'gain >= 30': '{gain:.6g} holds'" in repr(result)
+    assert result.info["gain"] == result.trials["gain"][-1]
 
 
 def test_averaging_in_many_variables_stays_where_a_policy_responds():

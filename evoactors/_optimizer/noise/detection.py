@@ -14,7 +14,6 @@ import numpy as np
 from ..._base.arrays import Floats, comparable
 from ..._scores.layout import Layout
 from ..._scores.ranking import VALUE, best_index, valueless
-from ...algorithms._local.least_squares import has_residuals
 from ..filter import Filter
 from ..search import Search
 from ..trials import NO_SLOT, REPEAT, TWIN, OpenBatch, Trials
@@ -25,6 +24,7 @@ LEAST_BUDGET = 30  # a smaller one could not afford a race
 LATER = 0.3  # the share of the budget after which the best point is repeated: noise may show only near it
 LEAST_BUDGET_FOR_LATER, LATER_WITHOUT_BUDGET = 200, 300
 ROUNDING = 1e-11  # a relative difference that summing in another order explains
+LAST_BITS = 2e-15  # and one that is not even worth watching
 COARSE = 3  # significant digits of a value that may well come twice by chance
 SAMPLE = 64  # the first scores, which show how many values there are
 # An objective with few distinct values, such as 0 and 1, often gives the same one twice.
@@ -146,8 +146,8 @@ class NoiseTest(Repeating):
         if self.due is not None and valued.any():
             self._note(results, np.flatnonzero(valued))
         if (pair := self._pair(results, valued)) is not None:
-            if not np.allclose(*pair, ROUNDING, 0):
-                self._disagreed(*pair)
+            if (noise := self._noise_in(*pair)) is not Noise.NONE:
+                self.conclude(noise)
                 return True
             self._agreed(float(pair[0][0]))
         is_over = self.due is None and self.original is None
@@ -215,15 +215,18 @@ class NoiseTest(Repeating):
             worth_it = by_chance or (run.budget or LEAST_BUDGET_FOR_LATER) >= LEAST_BUDGET_FOR_LATER
             self.due = later if worth_it and run.evaluations < later else None
 
-    def _disagreed(self, first: Floats, second: Floats) -> None:
+    def _noise_in(self, first: Floats, second: Floats) -> Noise:
         """Only a single value can be watched, so other noise must be tiny to pass for small."""
+        run = self.run
         limits = np.full(len(first), TINY)
-        limits[0] = SMALL if self.run.objectives == 1 else TINY
+        limits[0] = SMALL if run.objectives == 1 else TINY
         with np.errstate(all="ignore"):
             apart = np.where(first == second, 0.0, np.abs(first - second))
         is_small = self.differences is not None and (apart <= limits * self.differences).all()
-        self.run.imprecision = float(apart[0]) if is_small else 0.0
-        self.conclude(Noise.SMALL if is_small else Noise.MATTERS)
+        if np.allclose(first, second, LAST_BITS if is_small and len(first) == 1 else ROUNDING, 0):
+            return Noise.NONE
+        run.imprecision = float(apart[0]) if is_small else 0.0
+        return Noise.SMALL if is_small else Noise.MATTERS
 
 
 class NoiseWatch(Repeating):
@@ -250,11 +253,10 @@ class NoiseWatch(Repeating):
 
     def _does_harm(self) -> bool:
         """A fit would lose its standard errors to a race."""
-        run = self.run
-        if self.best is None:
-            return False
-        harmless = HARMLESS_IN_A_FIT * self.best.y[VALUE] / run.residuals.count if has_residuals(run) else -1
-        return bool(run.imprecision > harmless)
+        count = self.run.residuals.count
+        if self.best is None or not count:
+            return self.best is not None
+        return bool(self.run.imprecision > HARMLESS_IN_A_FIT * abs(self.best.y[VALUE]) / count)
 
     def follow(self, test: Repeating) -> None:
         self.best = test.best

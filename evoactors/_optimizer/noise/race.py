@@ -13,7 +13,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._result.trials import NO_ID
 from ..._run import Run
-from ..._scores.info import notes_in
+from ..._scores.info import NOTES, Info, notes_in
 from ..._scores.ranking import CONSTRAINTS, VALUE, VIOLATION, order, valueless
 from ..._scores.reading import Readings
 from ..._scores.scores import score
@@ -71,6 +71,7 @@ class Race:
     rounds: int = 0
     turn: int = 0
     measured: dict[str, list[Any]] = attrs.Factory(dict)  # by requirement, with the fresh values
+    info: Info | None = None  # of the latest of those
 
     @classmethod
     def begun(cls, finalists: Finalists, first_id: int, handed: int, evaluations: int) -> "Race":
@@ -108,10 +109,12 @@ class Race:
             finalist = results.parent[row]
             is_fresh = results.origin[row] == FRESH and finalist == self.alive[0]
             (self.fresh if is_fresh else self.scores[finalist]).append(results.y[row].copy())
-            if is_fresh and results.info:
-                for name, number in notes_in(results.info[row]).get("measured", {}).items():
-                    self.measured.setdefault(name, []).append(number)
             self.ids[finalist] = max(self.ids[finalist], int(results.ids[row]))
+            if is_fresh and results.remarks:
+                info = results.remarks[row]
+                self.info = info if results.ids[row] == self.ids[finalist] else self.info
+                for name, number in notes_in(info).get("measured", {}).items():
+                    self.measured.setdefault(name, []).append(number)
 
     def standing(self, run: Run, finalist: int) -> Floats:
         """The score by which it is chosen. Its inequalities must hold by a standard error or more."""
@@ -133,12 +136,14 @@ class Race:
     def estimate(self, run: Run) -> Estimate | None:
         return self._estimate(run, self.alive[0], self.fresh) if self.fresh else None
 
-    def notes(self) -> dict[str, Any]:
-        """Those of the answer: the mean of each number that a program's requirement limits."""
+    def winners_info(self) -> Info | None:
+        """That of its latest trial, but with the mean of each number that a program's requirement limits."""
+        if self.info is None or not self.measured:
+            return self.info
         means = {
             name: None if None in each else statistics.mean(each) for name, each in self.measured.items()
         }
-        return {"measured": means} if means else {}
+        return self.info | {NOTES: notes_in(self.info) | {"measured": means}}
 
     def _estimate(self, run: Run, finalist: int, scores: list[Floats]) -> Estimate:
         y, constraints = np.array(scores), run.layout.size if run.layout else 0
