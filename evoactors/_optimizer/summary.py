@@ -63,7 +63,7 @@ def _one_objective(
     if mean is not None and not _is_known_to_be_worse(mean, best):
         x, y = mean.x, mean.y
         facts |= {"samples": mean.samples, "id": None if mean.id == NO_ID else mean.id}
-        facts |= info_fields(race and race.winners_info()) | {"lucky": False}
+        facts |= info_fields(race.winners_info() if race else None) | {"lucky": False}
         if mean.errors is not None:
             facts["stderr"], facts["constraint_stderr"] = float(mean.errors[0]), mean.errors[1:]
     elif best.u is not None:

@@ -51,7 +51,7 @@ def test_descents_stop_at_noise_that_matters(noise, wasted):
         return ea.Outcome(outcome.value + rng.normal(0, noise, len(x)), outcome.ineq)
 
     result = ea.minimize(noisy, problem.space, 400, vectorized=True, seed=1)
-    assert ("sqp" not in dict(result.stages)) == wasted
+    assert (dict(reversed(result.stages)).get("averaging", 400) < 200) == wasted
 
 
 def ring(x):

@@ -39,6 +39,8 @@ HARMLESS_IN_A_FIT = 0.1  # of the change in the sum of squares that one standard
 
 
 class Noise(enum.Enum):
+    """What repeats have shown."""
+
     NONE = enum.auto()
     SMALL = enum.auto()
     MATTERS = enum.auto()
@@ -263,7 +265,7 @@ class NoiseWatch(Repeating):
         self.differences = test.differences
 
     def screen(self, batch: OpenBatch) -> None:
-        last_call = self._start_of_race() - self.run.dim - self.search.width
+        last_call = self._start_of_race() - self._batch()
         is_stale = self.measured_at < last_call <= self.run.evaluations and self.original is None
         if is_stale and not self._is_tiny():
             self.due = 0
@@ -308,8 +310,12 @@ class NoiseWatch(Repeating):
         return self.differences is not None and self.run.imprecision <= TINY * self.differences[0]
 
     def _start_of_race(self) -> float:
+        """The evaluations after which one more batch might reach into it."""
         budget = self.run.budget
-        return budget - reserve_for(budget, self.search.width) if budget else math.inf
+        return budget - reserve_for(budget, self.search.width) - self._batch() if budget else math.inf
+
+    def _batch(self) -> int:
+        return self.run.dim + 2 * self.search.width
 
     def _window(self) -> int:
         return max(LEAST_WINDOW, WINDOW_STEPS * (2 * self.run.dim + 3 * self.search.width))
