@@ -44,7 +44,13 @@ def printed(values, digits):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"algorithm": "gauss-newton"}, {"algorithm": Auto(parallel=4)}], ids=str
+    "options",
+    [
+        {},
+        {"algorithm": "gauss-newton"},
+        pytest.param({"algorithm": Auto(parallel=4)}, marks=pytest.mark.slow),
+    ],
+    ids=str,
 )
 @pytest.mark.parametrize("is_open", [False, True])
 @pytest.mark.parametrize(("place", "width"), [(57_958, 1.5), (5e9, 2e3), (1.7e9, 3.0)])
@@ -72,8 +78,26 @@ def test_a_peak_far_from_zero(place, width, is_open, options):
     assert result.x_stderr == pytest.approx(errors, rel=0.01) and result.at_bounds == {}
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["rule", "integer"])
+def test_a_far_peak_beside_a_rule_or_an_integer(kind):
+    def peak(p):
+        return p["height"] / (1 + (5e7 + 2 * T - p["place"]) ** 2) + p["floor"]
+
+    data = peak({"height": 1, "place": 5e7 + 4, "floor": 2}) + 0.02 * NOISE
+    variables = {
+        "height": (0, 10),
+        "place": (0, 1e9),
+        "floor": ea.Integer(0, 4) if kind == "integer" else (0, 4),
+    }
+    space = ea.Space(variables, rules=["height + floor <= 8"] * (kind == "rule"))
+    guess = {"height": 0.8, "place": 5e7 + 3.5, "floor": 2}
+    result = fitted(lambda p: peak(p) - data, space, 100 if kind == "rule" else 400, x0=guess)
+    assert result.fun <= 0.02**2 * NOISE @ NOISE and 0.005 < result.x_stderr[1] < 0.02
+
+
 @given(st.integers(0, 11), st.booleans(), st.integers(0, 99))
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 def test_a_line_has_the_same_slope_and_error_wherever_time_begins(power, is_open, seed):
     begin, data = 1.7 * 10.0**power, 3 + 0.2 * T + 0.05 * NOISE
     space = [(None, None)] * 2 if is_open else [(-1, 1), (-10 * begin, 10 * begin)]

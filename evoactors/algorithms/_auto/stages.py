@@ -53,8 +53,9 @@ def in_batches(count: int, parallel: int) -> int:
 def descent(f: Facts, most: int, role: str, start: Points | None) -> Stage:
     sample = sample_size(f.run)
     if f.is_fit:
-        # A trust region may have stepped over a narrow feature at the guess, so the first restart goes back.
-        from_guess = f.at_start or bool(start is None and f.runs("trust") and not f.runs(role))
+        # Other stages may have left a narrow feature at the guess, so the first restart goes back there.
+        others_began = f.runs("trust") or f.runs("model") or not f.is_real
+        from_guess = f.at_start or bool(others_began and role == "local" and not f.runs(role))
         return LeastSquares(parallel=f.parallel, sample=sample, from_guess=from_guess).stage(
             most, role, start
         )

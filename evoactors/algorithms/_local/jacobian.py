@@ -180,6 +180,8 @@ def _misfits(gauge: State, run: Run) -> Ints:
 
 
 def _ask_star(gauge: State, run: Run, columns: Ints) -> None:
+    if has_region(run):  # whose probes do not follow the axes
+        columns = np.arange(len(gauge.span))
     # A point that is known would not be evaluated again, so no two stars are quite alike.
     gauge.lengths[columns] *= run.rng.uniform(0.9, 1.0)
     span = gauge.lengths / _stretch(run, gauge.centre) / SURVEY
@@ -188,7 +190,7 @@ def _ask_star(gauge: State, run: Run, columns: Ints) -> None:
     if star.places.ndim == 1:
         star.axes, star.places = star.axes[columns], star.places[columns]
     gauge.star = star
-    gauge.probed = columns if star.places.ndim == 1 else np.arange(len(span))
+    gauge.probed = columns
 
 
 def _take_star(gauge: State, run: Run, part: Floats) -> None:
