@@ -6,12 +6,16 @@ import argparse
 import io
 import json
 import math
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+import numpy as np
+import psutil
 
 import evoactors as ea
 
@@ -44,7 +48,13 @@ def ask_and_tell(study: Path) -> tuple[float, float]:
     return asking, command("tell", study, "--id", json.loads(printed)[0]["id"], "--value", 1.5)[0]
 
 
-def served(study: Path, pairs: int) -> float:
+def clocks(*running: int) -> np.ndarray:
+    """The time, and the CPU time of this process, its ended children and these running ones."""
+    cpu = sum(os.times()[:4]) + sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in running)
+    return np.array([time.perf_counter(), cpu])
+
+
+def served(study: Path, pairs: int) -> np.ndarray:
     """Seconds for an ask and a tell. The server's start is left out, and its last save is not."""
     line = [sys.executable, "-m", "evoactors", "serve", str(study)]
     with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as server:
@@ -61,20 +71,25 @@ def served(study: Path, pairs: int) -> float:
                 assert answer == b"ok\n", answer
 
         loop(300)
-        start = time.perf_counter()
+        start = clocks(server.pid)
         loop(pairs)
         say(b'{"call": "pending"}\n')
-        seconds = time.perf_counter() - start
+        seconds = clocks(server.pid) - start
         server.stdin.close()
     return seconds / pairs
 
 
 def compare_with_serve(folder: str, pairs: int, rounds: int) -> None:
     study = ea.Study.create(Path(folder, "de.study"), SPACE, 10**7, algorithm="de", seed=1).path
-    times = [(sum(ask_and_tell(study)), served(study, pairs)) for _ in range(rounds)]
-    commands, server = map(statistics.median, zip(*times, strict=True))
-    print(f"An ask and a tell with de and {len(SPACE)} variables, median of {rounds}:")
-    print(f"commands {commands:.2f} s, serve {1e6 * server:.0f} µs, ratio {commands / server:,.0f}")
+    times = []
+    for _ in range(rounds):
+        start = clocks()
+        ask_and_tell(study)
+        times.append([clocks() - start, served(study, pairs)])
+    print(f"An ask and a tell with de and {len(SPACE)} variables, median of {rounds}")
+    for name, (commands, server) in zip(["elapsed", "CPU"], np.median(times, axis=0).T, strict=True):
+        ratio = commands / server
+        print(f"{name}: commands {commands:.2f} s, serve {1e6 * server:.0f} µs, ratio {ratio:,.0f}")
 
 
 def main() -> None:
