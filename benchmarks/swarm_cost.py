@@ -15,7 +15,7 @@ from evoactors.algorithms import DE, SOMA, Algorithm
 STRATEGIES = ("all_to_one", "all_to_random", "all_to_all", "all_to_all_adaptive")
 OTHERS = (
     *("soma-t3a", "somaqi", "somga", "gsoma", "soma-balanced", "soma-adaptive-prt", "soma-mpc"),
-    *("soma-m3qi", "soma-m3qi-mpc", "gwo", "cgwo", "csa", "sca"),
+    *("soma-m3qi", "soma-m3qi-mpc", "pso", "gwo", "cgwo", "csa", "sca"),
 )
 
 

@@ -83,6 +83,7 @@ class Run:
     start: Floats | None = None  # the corners of the part of the box where the search starts; None for all
     vast: Flags | None = None  # the coordinates whose bounds stand for none, if there are any
     objectives: int = 1
+    sequence: State | None = None  # where a baseline that samples has got to
     island: int = 0
     team: int = 1  # how many islands exchange migrants
     scratch: Ints = attrs.Factory(lambda: np.empty(0, np.int64))  # for kernels, within one call

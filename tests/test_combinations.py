@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import evoactors as ea
 from evoactors._scores.several import read_any
 from evoactors._study.server import Server
-from evoactors.algorithms import CMAES, DE, DISH, GDE3, Auto
+from evoactors.algorithms import CMAES, DE, DISH, GDE3, PSO, Auto, Grid, Sobol
 
 VARIABLES = [
     ea.Real(-5, 3),
@@ -63,13 +63,33 @@ RELATIONS = {
         lambda p: keeps_to_its_branch(p) and p.get("level", 1) <= p["a"],
     ),
 }
+
+
+class Shrinking:
+    def draw(self, g, state):
+        return state.get("f", 0.9), g.cr
+
+    def learn(self, successes, state):
+        state["f"] = 0.99 * successes.f.mean()
+
+
+FURTHER = {
+    "variant": DISH(
+        population=6,
+        mutation=lambda g: g.x + g.f[:, None] * (g.rng.permutation(g.x) - g.x),
+        control=Shrinking(),
+    ),
+    "pso": PSO(population=5),
+    "sobol": Sobol(population=4),
+    "grid": Grid(population=4),
+}
 NOISE = 0.05
 FEATURES = st.fixed_dictionaries(
     {
         "variables": st.lists(st.sampled_from(VARIABLES), min_size=1, max_size=4),
         "relation": st.sampled_from(["none"] * 6 + list(RELATIONS)),
         "budget": st.sampled_from([1, 2, 3, 7, 12, 31, 60, 130]),
-        "algorithm": st.sampled_from(["auto", "auto", "auto", "wide", "de", "dish", "cmaes"]),
+        "algorithm": st.sampled_from(["auto", "auto", "auto", "wide", "de", "dish", "cmaes", *FURTHER]),
         "objectives": st.sampled_from([None, None, 2]),
         "maximize": st.booleans(),
         "constraint": st.sampled_from([None, None, "named", "skipping", "equality"]),
@@ -149,8 +169,11 @@ class Run:
             "de": DE(population=5),
             "dish": DISH(population=6),
             "cmaes": CMAES(),
+            **FURTHER,
         }
-        algorithm = GDE3(population=5) if several and self.algorithm in ("de", "dish", "cmaes") else None
+        algorithm = (
+            GDE3(population=5) if several and self.algorithm in ("de", "dish", "cmaes", *FURTHER) else None
+        )
         options = {
             "algorithm": algorithm or named.get(self.algorithm, "auto"),
             "noisy": {"denied": False, "declared": True}.get(self.noise),
@@ -245,7 +268,10 @@ class Run:
             optimizer.extend(5)
         if "save" in does and self.host != "study":
             optimizer.save(self.folder / "saved")
-            self.optimizer = ea.load(self.folder / "saved", islands=self.plan, rules=self.functions)
+            own = FURTHER["variant"] if self.algorithm == "variant" and not self.objectives else None
+            self.optimizer = ea.load(
+                self.folder / "saved", algorithm=own, islands=self.plan, rules=self.functions
+            )
         assert sorted(self.out) == self.optimizer.pending.ids.tolist()
 
     def feasible_results(self):

@@ -22,10 +22,14 @@ class Registry:
     def __init__(self, kind: str, group: str | None = None) -> None:
         self.kind, self.group = kind, group
         self.builtin: dict[str, Callable[..., Any]] = {}
+        self._yielding: set[str] = set()
         Registry.kinds[kind] = self
 
-    def add(self, *makers: Any) -> None:
-        self.builtin |= {getattr(maker, "name", maker.__name__.lower()): maker for maker in makers}
+    def add(self, *makers: Any, yielding: bool = False) -> None:
+        """A `yielding` name was free in an earlier release, so a package that has taken it keeps it."""
+        named = {getattr(maker, "name", maker.__name__.lower()): maker for maker in makers}
+        self.builtin |= named
+        self._yielding |= named.keys() if yielding else set()
 
     def names(self) -> list[str]:
         offered, troubles = self._offered()
@@ -34,7 +38,7 @@ class Registry:
         return list(self.builtin | offered)
 
     def find(self, name: str) -> Callable[..., Any]:
-        if name in self.builtin:
+        if name in self.builtin and not self._is_taken(name):
             return self.builtin[name]
         offered, troubles = self._offered()
         if name in offered:
@@ -54,7 +58,11 @@ class Registry:
 
     def name_of(self, maker: Any, *, offered: bool = True) -> str | None:
         makers = self._offered()[0] if offered else self.builtin
-        return next((name for name, known in makers.items() if known is maker), None)
+        name = next((name for name, known in makers.items() if known is maker), None)
+        return name if name is None or offered or not self._is_taken(name) else None
+
+    def _is_taken(self, name: str) -> bool:
+        return name in self._yielding and name in self._offered()[0]
 
     def _offered(self) -> tuple[dict[str, Callable[..., Any]], list[str]]:
         makers: dict[str, Callable[..., Any]] = {}

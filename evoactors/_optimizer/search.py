@@ -17,6 +17,7 @@ from ..algorithms import Algorithm
 from ..algorithms._algorithm import check_objectives
 from ..algorithms._compiled_loop import Loopable
 from ..algorithms._composite import Composite, Unbatched, deliver, upgraded
+from ..algorithms._sampling import Sampling
 from ..algorithms._wrappers.repair import engine_for
 from ..algorithms._wrappers.wrapper import Wrapper
 from . import diagnostics
@@ -123,7 +124,8 @@ class Search:
     def extras(self, count: int) -> Trials:
         run = self.run
         if self.state is None:
-            return Trials(self.codec, run.uniform(count), GIVEN, 0, run.batches)
+            u = self.engine.sample(run, count) if isinstance(self.engine, Sampling) else run.uniform(count)
+            return Trials(self.codec, u, GIVEN, 0, run.batches)
         tags = np.arange(self.extras_made, self.extras_made + count)
         self.extras_made += count
         u = self._checked(self.engine.extras(self.state, run, tags))
@@ -140,7 +142,8 @@ class Search:
         run = self.run
         sample = self._checked(self.engine.initial(run))
         budget = max(run.budget or 0, self.first_budget)
-        if run.batches == 1 and not self.waiting and LEAST_WARNED < budget <= len(sample):
+        is_first = run.batches == 1 and not self.waiting and not isinstance(self.engine, Sampling)
+        if is_first and LEAST_WARNED < budget <= len(sample):
             warnings.warn(ALL_SAMPLED.format(self.engine, len(sample), budget), stacklevel=2)
         guesses = Trials.at(self.codec, queue, GIVEN)
         if (self.waiting or len(queue)) and _draws_at_random(self.engine):
@@ -323,6 +326,7 @@ class Search:
             "randomness": [self.run.stream, self.run.rng.bit_generator.state],
             "between": self.between,
             "extras": self.extras_made,
+            **({} if self.run.sequence is None else {"sequence": self.run.sequence}),
         }
 
     def restore(self, saved: dict[str, Any], engine: dict[str, Any] | None) -> bool:
@@ -345,6 +349,7 @@ class Search:
             self.earlier_stages = stages
             return False
         run.weights = engine["weights"]
+        run.sequence = engine.get("sequence")
         run.stream, run.rng.bit_generator.state = engine["randomness"]
         self.state = engine["state"]
         self.between = engine["between"]
@@ -373,7 +378,8 @@ def _draws_at_random(engine: Algorithm) -> bool:
     """Whether any points may stand in for its first batch. A user's own `initial` may be a design."""
     while isinstance(engine, Wrapper):
         engine = engine.inner
-    return type(engine).initial.__module__.startswith("evoactors.algorithms.")
+    is_ours = type(engine).initial.__module__.startswith("evoactors.algorithms.")
+    return is_ours and not isinstance(engine, Sampling)
 
 
 def _around(run: Run, centres: Floats) -> Floats:

@@ -23,12 +23,15 @@ from ._local.local import GaussNewton, Local
 from ._pareto.gde3 import GDE3
 from ._pareto.genetic import NSGA2, NSGA3, SMSEMOA
 from ._pareto.moead import MOEAD
+from ._population import population_setting
+from ._sampling import Grid, Random, Sobol
 from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced
 from ._soma.hybrids import SOMAQI, SOMGA
 from ._soma.m3qi import SOMAM3QI
 from ._soma.mpc import SOMAM3QIMPC, SOMAMPC
 from ._soma.t3a import SOMAT3A
 from ._swarms.crows import CSA
+from ._swarms.particles import PSO
 from ._swarms.sine_cosine import SCA
 from ._swarms.wolves import CGWO, GWO
 
@@ -54,6 +57,7 @@ __all__ = [
     "NSGA2",
     "NSGA3",
     "OBDE",
+    "PSO",
     "SCA",
     "SHADE",
     "SMSEMOA",
@@ -69,14 +73,18 @@ __all__ = [
     "ChaoticMap",
     "EMAgES",
     "GaussNewton",
+    "Grid",
     "Local",
+    "Random",
     "Run",
     "SOMAAdaptivePRT",
     "SOMABalanced",
     "SaDE",
+    "Sobol",
     "State",
     "get",
     "names",
+    "population_setting",
 ]
 
 ALGORITHMS.add(Auto, CMAES, Local, GaussNewton)
@@ -89,6 +97,8 @@ ALGORITHMS.add(SOMA, SOMAT3A, SOMAQI, SOMGA, GSOMA, SOMABalanced, SOMAAdaptivePR
 ALGORITHMS.add(SOMAMPC, SOMAM3QI, SOMAM3QIMPC, GWO, CGWO, CSA, SCA)
 
 ALGORITHMS.add(NSGA2, GDE3, MOEAD, SMSEMOA, NSGA3)
+
+ALGORITHMS.add(PSO, Random, Sobol, Grid, yielding=True)
 
 
 def names() -> list[str]:

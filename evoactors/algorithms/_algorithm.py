@@ -1,5 +1,6 @@
 """What an algorithm is: settings, and the mathematics of one generation."""
 
+import inspect
 from typing import Any, ClassVar
 
 import attrs
@@ -219,8 +220,15 @@ def _call(algorithm: Algorithm) -> str:
     for field in attrs.fields(type(algorithm)):
         value = getattr(algorithm, field.name)
         if field.init and (isinstance(value, np.ndarray) or value != field.default):
-            changed.append(f"{field.alias}={value!r}")
+            changed.append(f"{field.alias}={_shown(value)}")
     return f"{type(algorithm).__name__}({', '.join(changed)})"
+
+
+def _shown(value: Any) -> str:
+    """Without an address, which would differ from run to run."""
+    if inspect.isfunction(value):
+        return value.__name__
+    return f"{type(value).__name__}()" if repr(value) == object.__repr__(value) else repr(value)
 
 
 def check_objectives(algorithm: Algorithm, count: int) -> None:

@@ -17,8 +17,16 @@ class _Default(int):
     """A number that the user has not chosen."""
 
 
-def population_setting(default: int | None, least: int) -> Any:
-    """The attrs field `population` or `final_population`. A default of None leaves it to `size`."""
+def population_setting(default: int | None, least: int = 1) -> Any:
+    """An attrs field for `population` or `final_population`, whose default islands divide among them.
+
+    Parameters
+    ----------
+    default
+        For a run without islands. None leaves it to `size`.
+    least
+        A smaller one is refused.
+    """
     marked = None if default is None else _Default(default)
 
     def convert(value: Any, field: "attrs.Attribute[Any]") -> int | None:

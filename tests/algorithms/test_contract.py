@@ -14,6 +14,10 @@ class TestEveryAlgorithm(testing.Contract):
     def choose(self, name):
         self.algorithm = name
 
+    def test_it_beats_random_search(self):
+        if self.algorithm not in ("random", "sobol", "grid"):
+            super().test_it_beats_random_search()
+
 
 @attrs.frozen(kw_only=True)
 class RandomSearch(ea.algorithms.Algorithm):

@@ -119,7 +119,7 @@ def test_an_optimizer_rebuilt_every_night_makes_progress(dim, budget, goal, seed
     assert sphere(x).min() < goal and len(np.unique(x, axis=0)) >= len(x) - 3  # the test for noise
 
 
-@pytest.mark.parametrize("name", ea.algorithms.names())
+@pytest.mark.parametrize("name", [n for n in ea.algorithms.names() if n not in ("random", "sobol", "grid")])
 def test_earlier_results_stand_in_for_the_sample_and_are_not_evaluated_again(name):
     space = [ea.Integer(0, 9)] * 3
     x = np.random.default_rng(0).permutation(np.indices((10, 10, 10)).reshape(3, -1).T)[:700].astype(float)

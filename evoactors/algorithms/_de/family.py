@@ -1,6 +1,7 @@
 """What all differential evolutions share: the Python around their two kernels."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.checks import one_of, setting
 from ..._base.registry import ALGORITHMS
+from ..._base.releases import added
 from ..._base.state import State
 from ..._jit.objective import ADDRESSES, CompiledObjective
 from ..._run import Run
@@ -18,9 +20,10 @@ from .. import _chaos
 from .._bounds import BOUNDARIES, CONSERVATIVE, PENALTY, REINITIALIZE, penalized
 from .._chaos import ORBIT_WIDTH, Randomness, as_randomness
 from .._compiled_loop import Loopable, LoopLimits, LoopReport
-from . import diagnostics
+from . import diagnostics, own_parts
 from .generation import WORK_COLUMNS, Kernels
 from .integers import INTEGERS, backward, forward, rounded
+from .mutation import NUMBER
 from .plan import CR, DROPPED, SUCCESS, F, plan_for
 from .random_source import ADAPTIVE_LOZI, RandomSource, new_tape, vary_lozi
 from .selection import mark_successes, replace_targets
@@ -45,6 +48,8 @@ class Options:
     strict: bool
     varies: bool  # whether its control follows the state, or the schedule
     has_integers: bool  # whether whole numbers get more than rounding on evaluation
+    mutation: Any  # the user's own, or None
+    control: Any
 
 
 # Without slots, a cached property does not slow down every other attribute.
@@ -65,6 +70,11 @@ class DifferentialEvolution(Loopable):
         "uniform", or a chaotic map such as "lozi" or "lozi(a=1.6)".
     population
         How many members there are.
+    mutation : callable, optional
+        Your own: it gives a mutant for each member, from `g.x`, `g.f`, `g.order`, `g.archive`, `g.rng` and
+        `g.progress`.
+    control : object, optional
+        Your own rule for F and CR, with the methods `draw(g, state)` and `learn(successes, state)`.
     """
 
     state_version = 2
@@ -77,12 +87,18 @@ class DifferentialEvolution(Loopable):
     boundary: str | None = setting(None, one_of, BOUNDARIES)
     integers: str = setting("round_on_evaluation", one_of, INTEGERS)
     randomness: Randomness = setting("uniform", as_randomness, tuple(ADAPTIVE_LOZI))
+    mutation: str | Callable[..., Any] | None = setting(None, own_parts.as_mutation, metadata=added())
+    control: Any = setting(None, own_parts.as_control, metadata=added())
 
     def __attrs_post_init__(self) -> None:
         if self.integers == "discrete_mutation" and self.boundary not in (None, "wrap"):
             raise ValueError(
                 f"integers='discrete_mutation' wraps at the bounds, so boundary={self.boundary!r} "
                 "has no place: leave it out"
+            )
+        if callable(self.mutation) and self.integers == "discrete_mutation":
+            raise ValueError(
+                "integers='discrete_mutation' is a mutation itself: choose another rule with your own"
             )
 
     # What a variant decides
@@ -108,6 +124,14 @@ class DifferentialEvolution(Loopable):
         """The crossover, and the widths within which F and K vary by coordinate."""
         return "bin", 0.0, 0.0
 
+    def _strategy_with_own_k(self) -> int:
+        """In all others the pull toward the guide is a multiple of F."""
+        return NUMBER["current-to-rand/1"]
+
+    def _archive_rows(self, state: State) -> Ints | slice:
+        """Those in use."""
+        return slice(state.archived[0])
+
     def _updates_in_turn(self) -> bool:
         """Whether a generation takes several batches."""
         return False
@@ -129,6 +153,8 @@ class DifferentialEvolution(Loopable):
         state.archived = np.zeros(1, np.int64)
         # A default population is a subclass of int, whose type Numba would look up in every call.
         state.sizes = [int(first_size), int(self._final_size(first_size))]
+        if self._options.control is not None:
+            state.control = {}
         if self.randomness != "uniform":
             state.orbit = _chaos.new_orbit(self._options.map, run)
         if self._options.own_orbits:
@@ -166,6 +192,9 @@ class DifferentialEvolution(Loopable):
             mark_successes(plan, keys, trial_keys, self.strict)
             won = plan[:, SUCCESS] > 0
             state.traits[won, -ORBIT_WIDTH:] = state.trial_orbits[won]
+        if options.control is not None:
+            mark_successes(plan, keys, trial_keys, self.strict)
+            own_parts.learn(options.control, state.control, run, plan, members, keys, x, trial_keys)
         control, progress = options.constants, 0.0
         if options.varies:
             control, progress = self._control(state, run), run.progress
@@ -190,7 +219,8 @@ class DifferentialEvolution(Loopable):
         return True
 
     def diagnose(self, state: State, run: Run) -> dict[str, Any]:
-        figures: dict[str, Any] = diagnostics.describe(state.plan, self.strategies)
+        strategies = self.strategies if self._options.mutation is None else ()
+        figures: dict[str, Any] = diagnostics.describe(state.plan, strategies)
         figures["f, cr"] = state.plan[state.plan[:, SUCCESS] > 0][:, [F, CR]]
         if self._options.rule == CONSERVATIVE:
             figures["reinitialized"] = float(state.idle < 0)
@@ -206,6 +236,7 @@ class DifferentialEvolution(Loopable):
             self.randomness == "uniform"
             and self.integers == "round_on_evaluation"
             and not self._options.jitter[0]
+            and self._options.mutation is self._options.control is None
         )
         return built_in and plain and self._options.rule not in (CONSERVATIVE, PENALTY)
 
@@ -290,10 +321,22 @@ class DifferentialEvolution(Loopable):
         control, progress = options.constants, 0.0
         if options.varies:
             control, progress = self._control(state, run), run.progress
-        self.kernels.make_trials(
-            plan, v, work, x, keys, archive, state.archived, lower, upper, rule, options.crossover, scales,
-            control, progress, run.stream, source,
-        )  # fmt: skip
+        make = self.kernels.make_trials
+        if options.mutation is not None or options.control is not None:
+            make = self.kernels.make_planned
+            self.kernels.fill_plan(plan, control, len(x), progress, source)
+            g = own_parts.Generation(run, x, keys, archive[self._archive_rows(state)])
+            if options.control is not None:
+                own_parts.draw(options.control, state.control, g, plan, self._strategy_with_own_k())
+        if options.mutation is None:
+            make(
+                plan, v, work, x, keys, archive, state.archived, lower, upper, rule, options.crossover,
+                scales, control, progress, run.stream, source,
+            )  # fmt: skip
+        else:
+            own_parts.make_trials(
+                options.mutation, g, plan, v, (x, lower, upper), rule, options.crossover, run.stream, source
+            )
         if not options.has_integers:
             return v
         if self.integers == "transform":
@@ -318,6 +361,9 @@ class DifferentialEvolution(Loopable):
             strict=self.strict,
             varies=self.adapts or self.needs_budget,
             has_integers=self.integers != "round_on_evaluation",
+            # A subclass from before these settings may have others under their names.
+            mutation=self.mutation if callable(self.mutation) else None,
+            control=self.control if hasattr(self.control, "draw") else None,
         )
 
 

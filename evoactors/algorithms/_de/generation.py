@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
-from ..._jit.kernel import bare, kernel
+from ..._jit.kernel import bare, inline, kernel
 from ..._jit.rows import copy_row
 from ..._jit.simd import WIDTH
 from ..._run import progress_of
 from ..._scores.ranking import VALUE, order_best, spread_of
 from ..._scores.scores import write_values
 from .mutation import Donors, draw_donors
-from .plan import DROPPED, OUTSIDE
+from .plan import DROPPED, ELITE, OUTSIDE
 from .random_source import RandomSource
 from .selection import mark_successes, renew_one_to_one
 from .trials import BINOMIAL, MADE, Scales, make_in_blocks, make_one_by_one
@@ -29,6 +29,9 @@ class Kernels(NamedTuple):
     make_trials: Callable[..., None]
     select_trials: Callable[..., int]
     loop: Any
+    # The halves of `make_trials`, for a user's code to come between them
+    fill_plan: Callable[..., None]
+    make_planned: Callable[..., None]
 
 
 def kernels_for(
@@ -46,30 +49,8 @@ def kernels_for(
     their targets are still in place. `control` holds the variant's own settings and arrays.
     """
 
-    def make_trials(
-        plan: Floats, trials: Floats, work: Ints, x: Floats, keys: Floats, archive: Floats, archived: Ints,
-        lower: Floats, upper: Floats, rule: int, crossover: int, scales: Scales | None, control: Any,
-        progress: float, stream: Stream, source: RandomSource,
-    ) -> None:  # fmt: skip
-        table, ranked = work[: 6 * len(plan)].reshape(-1, 6), work[6 * len(plan) :]
-        elite = sample(plan, control, len(x), progress, source)
-        if elite > 0:
-            order_best(keys, ranked, elite)
-        in_blocks = (scales is None) & (source.ndim == 1) & (crossover == BINOMIAL) & (len(lower) >= WIDTH)
-        points, attempt, left = (x, archive, lower, upper), 0, len(plan)
-        while left:
-            for i in range(len(plan)):
-                if attempt == 0:
-                    plan[i, OUTSIDE] = plan[i, DROPPED] = 0.0
-                if attempt == 0 or table[i, 0] != MADE:
-                    donors = donors_of(plan, i, keys, ranked, archived[0], control, source)
-                    table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4], table[i, 5] = donors
-            if in_blocks & (attempt == 0):
-                left = make_in_blocks(plan, trials, table, points, measure, stream)
-            attempt += 1
-            if left:
-                rules = rule, crossover, attempt
-                left = make_one_by_one(plan, trials, table, points, rules, scales, stream, source)
+    def fill_plan(plan: Floats, control: Any, size: int, progress: float, source: RandomSource) -> None:
+        sample(plan, control, size, progress, source)
 
     def select_trials(
         plan: Floats, trials: Floats, scores: Floats, trial_keys: Floats, x: Floats, y: Floats, keys: Floats,
@@ -82,7 +63,7 @@ def kernels_for(
         size = first_size + (final_size - first_size) * progress
         return renew(plan, members, tried, archive, archived, archive_rate, size, control, stream)
 
-    make, select = bare(_named(name, make_trials)), bare(_named(name, select_trials))
+    make, select = _maker(name, sample, donors_of, measure), bare(_named(name, select_trials))
 
     def loop(
         functions: Any,
@@ -129,7 +110,47 @@ def kernels_for(
             if least <= target or (spread >= 0.0 and spread_of(y[: counts[SIZE]]) <= spread):
                 return
 
-    return Kernels(make, select, kernel(_named(name, loop)))
+    make_planned = _maker(f"{name}_planned", _as_planned, donors_of, measure)
+    return Kernels(make, select, kernel(_named(name, loop)), bare(_named(name, fill_plan)), make_planned)
+
+
+def _maker(
+    name: str, sample: Callable[..., int], donors_of: Callable[..., Donors], measure: bool
+) -> Callable[..., None]:
+    def make_trials(
+        plan: Floats, trials: Floats, work: Ints, x: Floats, keys: Floats, archive: Floats, archived: Ints,
+        lower: Floats, upper: Floats, rule: int, crossover: int, scales: Scales | None, control: Any,
+        progress: float, stream: Stream, source: RandomSource,
+    ) -> None:  # fmt: skip
+        table, ranked = work[: 6 * len(plan)].reshape(-1, 6), work[6 * len(plan) :]
+        elite = sample(plan, control, len(x), progress, source)
+        if elite > 0:
+            order_best(keys, ranked, elite)
+        in_blocks = (scales is None) & (source.ndim == 1) & (crossover == BINOMIAL) & (len(lower) >= WIDTH)
+        points, attempt, left = (x, archive, lower, upper), 0, len(plan)
+        while left:
+            for i in range(len(plan)):
+                if attempt == 0:
+                    plan[i, OUTSIDE] = plan[i, DROPPED] = 0.0
+                if attempt == 0 or table[i, 0] != MADE:
+                    donors = donors_of(plan, i, keys, ranked, archived[0], control, source)
+                    table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4], table[i, 5] = donors
+            if in_blocks & (attempt == 0):
+                left = make_in_blocks(plan, trials, table, points, measure, stream)
+            attempt += 1
+            if left:
+                rules = rule, crossover, attempt
+                left = make_one_by_one(plan, trials, table, points, rules, scales, stream, source)
+
+    return bare(_named(name, make_trials))
+
+
+@inline
+def _as_planned(plan: Floats, control: Any, size: int, progress: float, source: RandomSource) -> int:
+    elite = 1
+    for i in range(len(plan)):
+        elite = max(elite, int(plan[i, ELITE]))
+    return elite
 
 
 def _named(variant: str, function: Any) -> Any:

@@ -197,6 +197,9 @@ class LSRTDE(DifferentialEvolution):
         learnt = state.plan, state.memory, state.success_rate, state.counters
         return self._options.constants, *learnt, keys, state.ranked, state.archive_y, top_keys, state.top
 
+    def _archive_rows(self, state: State) -> Ints:
+        return state.top[: len(state.x)]
+
     def _updates_in_turn(self) -> bool:
         return self.updating != "deferred"
 

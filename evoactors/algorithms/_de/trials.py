@@ -95,11 +95,11 @@ def make_one_by_one(
     Returns how many need other donors. Under jitter F and K move together. Discrete mutation keeps a
     difference whole, with its scale as the chance.
     """
-    (x, archive, lower, upper), (rule, crossover, attempt), left = points, rules, 0
+    (x, archive, lower, upper), left = points, 0
     for i in range(len(plan)):
         if table[i, 0] == MADE:
             continue
-        donors, target, outside = _donors(table, i), int(plan[i, TARGET]), False
+        donors, outside = _donors(table, i), False
         for j in range(len(lower)):
             f, k, second_f = plan[i, F], plan[i, K], plan[i, F]
             if scales is not None:
@@ -112,17 +112,29 @@ def make_one_by_one(
                     second_f = 1.0 * (donors[4] >= 0 and unit(source, i) < second_f)
             trials[i, j] = v = mutant(donors, x, archive, f, k, second_f, j)
             outside |= (v < lower[j]) | (v > upper[j])
-        if outside:
-            distance = distance_outside(trials, i, lower, upper, False)
-            count = repair_row(rule, trials, i, x, target, x, donors[0], lower, upper, stream)
-            if attempt == 1:
-                plan[i, OUTSIDE], plan[i, DISTANCE], plan[i, DROPPED] = count, distance, rule == CONSERVATIVE
-            if rule == RESAMPLE and attempt <= MOST_RESAMPLES:
-                left += 1
-                continue
-        _cross(crossover, plan, i, trials[i], x[target], source)
-        table[i, 0] = MADE
+        if finish_trial(plan, i, trials, outside, donors[0], points, rules, stream, source):
+            table[i, 0] = MADE
+        else:
+            left += 1
     return left
+
+
+@inline
+def finish_trial(
+    plan: Floats, i: int, trials: Floats, outside: bool, base: int, points: Points,
+    rules: tuple[int, int, int], stream: Stream, source: RandomSource,
+) -> bool:  # fmt: skip
+    """Apply the bound rule and crossover to mutant i. False if it must be drawn again instead."""
+    (x, _, lower, upper), (rule, crossover, attempt), target = points, rules, int(plan[i, TARGET])
+    if outside:
+        distance = distance_outside(trials, i, lower, upper, False)
+        count = repair_row(rule, trials, i, x, target, x, base, lower, upper, stream)
+        if attempt == 1:
+            plan[i, OUTSIDE], plan[i, DISTANCE], plan[i, DROPPED] = count, distance, rule == CONSERVATIVE
+        if rule == RESAMPLE and attempt <= MOST_RESAMPLES:
+            return False
+    _cross(crossover, plan, i, trials[i], x[target], source)
+    return True
 
 
 @inline
