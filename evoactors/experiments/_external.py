@@ -128,8 +128,8 @@ class Meter:
         return [self._answer(row) for row in y]
 
     def _keep(self, x: Floats, evaluated: Evaluated) -> Floats:
-        y, layout = score(evaluated.readings, self.task.signs, self.task.eq_tolerance)
-        y, layout = reconciled(y, layout, self._layout)
+        y, shown = score(evaluated.readings, self.task.signs, self.task.eq_tolerance)
+        y, layout = reconciled(y, shown, self._layout)
         if layout != self._layout:
             self._y = [fitted(earlier, self._layout, layout) for earlier in self._y]
             self._layout = layout

@@ -29,6 +29,8 @@ MARK = ".evoactors"  # in each folder that an export may write over
 
 @attrs.frozen
 class _Function:
+    """A problem as the readers know it, in all its dimensions and instances."""
+
     id: int
     name: str
     maximize: bool

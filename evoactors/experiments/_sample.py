@@ -87,7 +87,7 @@ class Sample:
         rows, known = [], self.about["optimum"] is not None
         errors = self.errors(self.values)
         for index, record in enumerate(self.records):
-            row = {
+            row: Row = {
                 **{name: record[name] for name in ("instance", "seed") if name in record},
                 "fun": _figure(self.values[index]),
                 "error": _figure(errors[index]),

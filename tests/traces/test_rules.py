@@ -180,7 +180,9 @@ def text(value):
     if isinstance(value, tuple | list):
         return " ".join(map(text, value))
     if attrs.has(type(value)):
-        return type(value).__name__ + text(attrs.astuple(value, recurse=False))
+        settings = attrs.asdict(value, recurse=False).items()
+        kept = [item for name, item in settings if item is not None or name not in ("mutation", "control")]
+        return type(value).__name__ + text(kept)
     return "paused" if isinstance(value, State) else str(value)
 
 

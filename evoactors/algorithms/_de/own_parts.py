@@ -193,7 +193,8 @@ def _successes(
     count, dim = len(won), members.shape[1]
     targets, steps = np.empty(count, np.int64), np.empty((count, dim))
     f, cr, gains = np.empty(count), np.empty(count), np.empty(count)
-    for row, i in enumerate(won):
+    for row in range(count):
+        i = int(won[row])
         targets[row], f[row], cr[row] = int(plan[i, TARGET]), plan[i, F], plan[i, CR]
         gains[row] = improvement(plan, i, keys, trial_keys)
         for j in range(dim):
