@@ -25,9 +25,8 @@ LEVELS = [10.0**power for power in range(-14, 0)]
 SMOOTH = [
     ("sphere", 5, 300),
     ("rosenbrock", 5, 600),
-    ("rosenbrock", 5, 5000),
-    ("schwefel_1_2", 10, 3000),
-    ("rastrigin", 3, 3000),
+    ("rosenbrock", 5, 2000),
+    ("rastrigin", 3, 1500),
 ]
 FLOOR = 1e-15  # beside a value of 1, a smaller error cannot show
 

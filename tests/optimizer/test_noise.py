@@ -115,6 +115,15 @@ def test_few_exact_values_cost_at_most_twelve_repeats():
     assert 388 <= len(set(points_of(result))) < 397 and result.stderr is None
 
 
+@pytest.mark.parametrize("is_stepped", [True, False])
+def test_without_a_budget_few_values_and_tiny_noise_leave_the_search_alone(is_stepped):
+    objective = (lambda x: truth(x) > 220) if is_stepped else relative(lambda x: 1 + truth(x), 1e-12)
+    optimizer = ea.Optimizer([(-5, 5)] * 21, seed=1)
+    while optimizer.nfev < 600:
+        optimizer.tell(batch := optimizer.ask(), objective(batch.x))
+    assert "averaging" not in dict(optimizer.result().stages) and "lucky" not in repr(optimizer.result())
+
+
 # Noise of every size
 
 

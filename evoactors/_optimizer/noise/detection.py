@@ -204,7 +204,7 @@ class NoiseTest(Repeating):
         return len({score.tobytes() for score in self.sample}) <= FEW_VALUES
 
     def _most_repeats(self) -> int:
-        affordable = min((self.run.budget or math.inf) // BUDGET_PER_REPEAT, MOST_REPEATS_OF_FEW)
+        affordable = min((self.run.budget or math.inf) / BUDGET_PER_REPEAT, MOST_REPEATS_OF_FEW)
         return max(MOST_REPEATS, int(affordable)) if self._has_few_values() else MOST_REPEATS
 
     def _agreed(self, value: float) -> None:
@@ -248,7 +248,7 @@ class NoiseWatch(Repeating):
     @property
     def has_luck(self) -> bool:
         """Whether the noise is worth a word, beside a best value that no race has measured."""
-        return (self._is_at_rest() or not self._is_tiny()) and self._does_harm()
+        return not self._is_tiny() and self._does_harm()
 
     def _is_at_rest(self) -> bool:
         return self.measured_at > self.gained_at
@@ -278,7 +278,8 @@ class NoiseWatch(Repeating):
             return False
         self._note_best(results, np.flatnonzero(valued))
         if (pair := self._pair(results, valued)) is not None:
-            run.imprecision = abs(float(pair[0][0]) - float(pair[1][0]))
+            # Rounded values may agree by chance.
+            run.imprecision = abs(float(pair[0][0]) - float(pair[1][0])) or run.imprecision
             self.measured_at = run.evaluations
             self.due = None
         violation, value = cast(Tried, self.best).y[: VALUE + 1].tolist()
@@ -287,8 +288,7 @@ class NoiseWatch(Repeating):
             self.gained_at = run.evaluations
             self.due = run.evaluations + self._window()
         if self._is_tiny():
-            searched = SEARCH_SHARE * run.budget if run.budget else 2 * self.gained_at
-            is_time = self._is_at_rest() and run.evaluations >= searched
+            is_time = self._is_at_rest() and run.evaluations >= SEARCH_SHARE * (run.budget or math.inf)
         else:
             is_time = self._is_at_rest() or run.evaluations >= self._start_of_race()
         matters = is_time and self._does_harm()
