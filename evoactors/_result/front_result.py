@@ -14,6 +14,7 @@ from .front_volume import history_of, reference_of
 from .importance import Importance, importance_of
 from .limits import at_bounds
 from .result import Result
+from .trials import own_evaluations
 
 _INSTEAD = {
     "x": "result.front.x, or result.front.pick().x",
@@ -48,7 +49,7 @@ class FrontResult(Result):
 
     @functools.cached_property
     def importance(self) -> dict[str, Importance]:  # type: ignore[override]
-        found = importance_of(self.log, self.nfev, self.space, self.objectives)
+        found = importance_of(self.log, own_evaluations(self), self.space, self.objectives)
         return dict(zip(self.objectives.names, found, strict=True))
 
     @property

@@ -85,14 +85,14 @@ def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
         return Importance(
             note=f"It takes up to {MOST_FEATURES} numbers and options, and the space has {size:,}."
         )
-    owners = _features(space, typical)[1]
+    owners = features_of(space, typical)[1]
     # The early points are the most scattered.
     rows = (
         np.unique(np.geomspace(1, max(len(x), 1), 2 * MOST_CANDIDATES).astype(int) - 1)
         if len(x) > MOST_CANDIDATES
         else np.arange(len(x))
     )
-    points = _features(space, x[rows])[0]
+    points = features_of(space, x[rows])[0]
     spread = _spread_out(points)
     points, values = points[spread], values[rows][spread]
     least = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * (int(owners[-1]) + 1)))
@@ -107,7 +107,7 @@ def _of_one(space: Space, x: Floats, values: Floats) -> Importance:
     first, second = (_drawn(codec, count, rng) for _ in range(2))
 
     def features(x: Floats) -> Floats:
-        return _features(space, x if codec.conditions is None else codec.conditions.masked(x))[0]
+        return features_of(space, x if codec.conditions is None else codec.conditions.masked(x))[0]
 
     probes = features(first)
     model, trust = _fitted(points, values, owners, probes)
@@ -147,7 +147,7 @@ def _drawn(codec: Codec, count: int, rng: np.random.Generator) -> Floats:
     return x if codec.repair is None else codec.repair.repaired(x)
 
 
-def _features(space: Space, x: Floats) -> tuple[Floats, Ints]:
+def features_of(space: Space, x: Floats) -> tuple[Floats, Ints]:
     """The points within ±½, at 0 for what does not apply; and the variable or element of each column."""
     parts = [
         np.where(np.isnan(x[:, own.start, None]), 0.0, domain.features(x[:, own]) - 0.5)

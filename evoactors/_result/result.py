@@ -22,7 +22,8 @@ from .fit import Fit
 from .front import Front
 from .importance import Importance, importance_of
 from .limits import ACTIVE_WITHIN, Reading, at_bounds, luck_text, readings_at, table
-from .trials import Evaluations, columns_of, island_columns, joined
+from .optima import Optimum, optima_of
+from .trials import Evaluations, columns_of, island_columns, joined, own_evaluations
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -221,7 +222,7 @@ class Result:
 
         It is empty where the evaluations cannot tell. With several objectives, a dict has one for each.
         """
-        return importance_of(self.log, self.nfev, self.space, self.objectives)[0]
+        return importance_of(self.log, own_evaluations(self), self.space, self.objectives)[0]
 
     @property
     def at_bounds(self) -> dict[str, str]:
@@ -230,6 +231,15 @@ class Result:
         One that runs away on an open side is "unbounded". An array's elements count singly, as "pipes[3]".
         """
         return at_bounds(self.space, self.x, self.log) if self.success and self.x is not None else {}
+
+    def optima(self) -> list[Optimum]:
+        """The distinct local optima that the run has met, best first, each with `params` and `fun`.
+
+        They are the feasible points among `trials` at which a search came to rest. No evaluation is spent.
+        """
+        if self.has_front:
+            raise ValueError("with several objectives there are no single optima: use result.front")
+        return optima_of(self)
 
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw the convergence, the importance, and the value against the chief variables; or the front.

@@ -133,6 +133,11 @@ def _stacked(tables: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return columns
 
 
+def own_evaluations(result: Any) -> int:
+    """How many were of the run's own objective. Its log has no others."""
+    return result.nfev - sum(island.nfev for island in result.islands if island.has_other_objective)
+
+
 def is_whole(log: Sequence[Evaluations], nfev: int) -> bool:
     """Whether these are all of a run's evaluations, and not only the best of a long one."""
     return sum(int((part.ids != NO_ID).sum()) for part in log) >= nfev

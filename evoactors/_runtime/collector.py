@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from .._files.entries import Entry, entries_of
+from .._islands.model import Model
 from .._optimizer.batch import Batch
 from .._optimizer.interface import TrialSource
 from .._result.activity import Span
@@ -21,7 +22,7 @@ from .interrupts import Interrupts
 from .notes import Notes
 from .objectives.consistency import Consistency
 from .objectives.objective import SLOW, Evaluated
-from .recovery.failures import EvaluationError, FailureStreak, FirstEvaluations
+from .recovery.failures import EvaluationError, FailureStreak, FirstEvaluations, FirstOfEach
 
 TICK = 0.1  # seconds between looks at the progress
 
@@ -68,6 +69,17 @@ class Collector:
         """`earlier` is what a resumed run had come to."""
         self.streak = FailureStreak(earlier)
         self.first = FirstEvaluations(budget, armed=self.streak.known_good is None)
+
+    def watch_each_objective(self, model: Model, budget: int | None, here: range) -> None:
+        """In a new run, if the islands have several. The process with an objective's first island watches."""
+        if len(model.teams) == 1:
+            return
+        watches: dict[int, FirstEvaluations] = {}
+        for team in (team for team in model.teams if team[0] in here):
+            own = [index for index in team if index in here]
+            share = budget and sum(model.share(budget, index) for index in own)
+            watches |= dict.fromkeys(own, FirstEvaluations(share, armed=share != 0))
+        self.first = FirstOfEach(watches, model.islands.count)
 
     def sent(self, batch: Batch) -> None:
         """These points are about to be evaluated."""

@@ -61,6 +61,8 @@ class Supervisor(Collector):
             self._replayed = list(self.journal.entries.values())
             self.recover()
         self.watch_failures(core.result() if core.nfev and not self.is_remote else None, core.budget)
+        if isinstance(core, ArchipelagoCore) and not core.nfev:
+            self.watch_each_objective(core.model, core.budget, core.indices)
 
     @property
     def is_remote(self) -> bool:

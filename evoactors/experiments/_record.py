@@ -103,6 +103,11 @@ def record_of(result: Result, seconds: float = 0.0, indicator: Indicator | None 
     for index, island in enumerate(result.islands):
         record["islands"].append(_history(island, indicator))
         record["diagnostics"] += _diagnostics(island, index)
+    if "diversity_between" in result.diagnostics:
+        names = [name for name in result.diagnostics if name.startswith(("nfev", "diversity_", "origin_"))]
+        record["mixing"] = {
+            each["name"]: each["values"] for each in _diagnostics(result, 0) if each["name"] in names
+        }
     for (source, target), (arrived, accepted) in sorted(result.traffic.items()):
         edge = {"source": source, "target": target, "arrived": arrived, "accepted": accepted}
         record["traffic"].append({name: int(count) for name, count in edge.items()})

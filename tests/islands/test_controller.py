@@ -176,6 +176,7 @@ def test_a_bad_order_raises_in_the_controller_and_the_results_are_kept(order, me
     assert caught.value.result.nfev == 54
 
 
+@pytest.mark.slow
 def test_a_run_that_is_stopped_and_resumed_again_and_again_has_the_same_bits(tmp_path):
     def stop_soon(event):
         if isinstance(event, ea.events.GenerationEnded) and next(turns) % 23 == 22:

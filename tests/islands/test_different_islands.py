@@ -130,6 +130,7 @@ def test_a_migrant_that_fails_on_arrival_is_rejected():
     assert result.failures == 1 and not arrival.accepted and np.isnan(arrival.value)
 
 
+@pytest.mark.slow
 def test_saving_at_any_moment_and_any_order_of_results_leave_the_bits(tmp_path):
     plan, rng = two_models(migrants=3, every=1), np.random.default_rng(0)
     archipelago = ea.Archipelago(CUBE, 300, islands=plan, **SMALL)
@@ -145,6 +146,7 @@ def test_saving_at_any_moment_and_any_order_of_results_leave_the_bits(tmp_path):
         ea.load(tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_no_stored_form_lets_a_models_value_pass_for_the_runs(tmp_path):
     files = {"checkpoint": tmp_path / "run", "record": tmp_path / "all"}
     result = ea.minimize(fine, CUBE, 360, islands=two_models(), **files, **SMALL)
@@ -156,6 +158,7 @@ def test_no_stored_form_lets_a_models_value_pass_for_the_runs(tmp_path):
     assert StoredRun(files["checkpoint"]).result.fun == result.fun
     for source in (result, trials, *files.values()):
         assert ea.Optimizer(CUBE, 9, warm_start=source).result().fun == result.fun
+    assert result.optima()[0].fun == result.fun and "keeps only" not in result.importance.note
     result.report(tmp_path / "page.html")
     with pytest.raises(ValueError, match="objective is 'coarse' there and 'sum' here"):
         ea.minimize(fine, CUBE, 400, islands=two_models(np.sum), **files, **SMALL)
@@ -190,6 +193,19 @@ def test_a_model_may_be_a_problem_or_a_program_and_run_on_workers():
         ea.Island(objective=ea.Program([sys.executable, "-S", "-c", "print(-7)", "{x0} {x1} {x2}"])),
     ]
     assert ea.minimize(fine, CUBE, 30, islands=plan, **SMALL).islands[1].fun == -7
+
+
+@pytest.mark.parametrize("broken", [0, 1])
+def test_one_objective_that_always_raises_ends_the_run_and_the_others_results_are_kept(broken, tmp_path):
+    models = [coarse, fine]
+    models[broken] = lambda x: 1 / 0
+    with pytest.raises(
+        ea.EvaluationError, match=rf"(?s)on island {broken}, the first \d+ eval.*ZeroDivision"
+    ):
+        ea.minimize(
+            models[1], CUBE, 6000, islands=two_models(models[0]), checkpoint=tmp_path / "run", **SMALL
+        )
+    assert StoredRun(tmp_path / "run").result.islands[1 - broken].success
 
 
 def test_an_extension_keeps_the_proportions():

@@ -11,7 +11,7 @@ from ..axes import axis_limits, axis_scale
 from ..course import Curve
 from ..front_text import labels, summary_of
 from ..importance import by_importance
-from ..trials import Evaluations, columns_of, evaluation_numbers, is_whole
+from ..trials import Evaluations, columns_of, evaluation_numbers, is_whole, own_evaluations
 from .columns import MOST_ELEMENTS, Part, numbers, shown, table
 
 MOST_CELLS = 1_200_000  # of the table of trials
@@ -101,7 +101,9 @@ def trials_of(result: Any, found: Evaluations) -> Part:
             result.activity.kinds.get(trial, "") for trial in kept.ids.tolist()
         ]
     notes = []
-    if not is_whole(result.log, result.nfev):
+    if own_evaluations(result) < result.nfev:
+        notes.append("The evaluations of islands with another objective are left out.")
+    if not is_whole(result.log, own_evaluations(result)):
         notes.append(f"Of its {result.nfev:,} evaluations this run kept only the best; record= keeps all.")
     else:
         if len(rows) < len(found.ids):

@@ -87,6 +87,29 @@ class FirstEvaluations:
         )
 
 
+class FirstOfEach(FirstEvaluations):
+    """Where islands differ in objective, the success of one must not hide that another always fails."""
+
+    def __init__(self, teams: dict[int, FirstEvaluations], islands: int) -> None:
+        """`teams` has the watch of each island that is watched."""
+        super().__init__(None, bool(teams))
+        self.teams, self.islands = teams, islands
+
+    def sent(self, ids: Ints) -> None:
+        if (own := self.teams.get(int(ids[0]) % self.islands)) is not None:
+            own.sent(ids)
+
+    def came(self, ids: Ints, results: Evaluated) -> None:
+        island = int(ids[0]) % self.islands
+        if (own := self.teams.get(island)) is None or not own.armed:
+            return
+        try:
+            own.came(ids, results)
+        except FirstEvaluationsFailed as error:  # the other islands' results are worth keeping
+            raise EvaluationError(f"on island {island}, {error}") from None
+        self.armed = any(each.armed for each in self.teams.values())
+
+
 class Suspect(NamedTuple):
     """A failure that may not be its point's fault."""
 

@@ -209,9 +209,10 @@ def _inside(results: Analysis) -> Iterator[Markup]:
         "diagnostics": (plots.diagnostics, "Diagnostics over time: medians over the runs."),
         "traffic": (plots.topology, "Migration. The wider an arrow, the more of its migrants were accepted."),
         "islands": (plots.islands, "Each island's course, in one run."),
+        "mixing": (plots.takeover, "Which island the members descend from, in one run."),
     }
     for field, (draw, caption) in drawings.items():
-        having = [sample for sample in results.samples if any(record[field] for record in sample.records)]
+        having = [sample for sample in results.samples if any(record.get(field) for record in sample.records)]
         if having:
             problem, dim = having[0].case
             names = [sample.name for sample in having if sample.case == (problem, dim)]

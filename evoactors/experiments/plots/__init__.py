@@ -4,6 +4,7 @@ from ._clusters import clusters
 from ._dynamics import diagnostics, islands, topology
 from ._fronts import fronts
 from ._landscape import animate, surface
+from ._mixing import diversity, takeover
 from ._parameters import frequencies, histogram
 from ._quality import boxes, convergence, targets
 from ._ranks import critical_difference
@@ -15,11 +16,13 @@ __all__ = [
     "convergence",
     "critical_difference",
     "diagnostics",
+    "diversity",
     "frequencies",
     "fronts",
     "histogram",
     "islands",
     "surface",
+    "takeover",
     "targets",
     "topology",
 ]

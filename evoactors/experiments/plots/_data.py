@@ -101,8 +101,10 @@ def series(record: dict[str, Any], name: str) -> dict[int, tuple[Floats, Floats]
 def median_series(sample: Sample, name: str) -> tuple[Floats, Floats] | None:
     """A diagnostic's median over runs and islands, against the evaluations of the whole run."""
     lines = [(x * max(len(r["islands"]), 1), y) for r in sample.records for x, y in series(r, name).values()]
-    if not lines:
-        return None
+    return median_line(lines) if lines else None
+
+
+def median_line(lines: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     grid = np.linspace(min(x[0] for x, _ in lines), max(x[-1] for x, _ in lines), POINTS)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # where no run has a value
         return grid, np.nanmedian([np.interp(grid, x, y, np.nan, np.nan) for x, y in lines], axis=0)

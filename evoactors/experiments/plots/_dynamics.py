@@ -39,11 +39,7 @@ def islands(source: Plottable, *, optimum: float | None = None) -> Figure:
     if not runs:
         raise ValueError("there is nothing to plot: no run has islands")
     count = max(len(record["islands"]) for _, record in runs)
-    named = styles([f"island {index}" for index in range(count)]) if count <= MOST_NAMED else None
-    shades = (
-        {"color": colour, "alpha": 0.6} for colour in colormaps["viridis"](np.arange(count) * 0.618 % 0.9)
-    )
-    looks = list(named.values() if named else shades)
+    named, looks = island_styles(count)
     width = 2 if any(record["diagnostics"] for _, record in runs) else 1
     figure, axes = panels(width * len(runs), named, size=(4.6, 2.8), across=2)
     for row, (sample, record) in enumerate(runs):
@@ -51,10 +47,21 @@ def islands(source: Plottable, *, optimum: float | None = None) -> Figure:
         grids = [np.linspace(0, max(own["nfev"], default=1), POINTS + 1)[1:] for own in record["islands"]]
         best = {i: (grids[i], measure.curve(own, grids[i])) for i, own in enumerate(record["islands"])}
         _island_lines(axes[width * row], best, looks, measure.label, measure.gaps)
-        axes[width * row].set_title(_heading(sample, f"seed {record['seed']}"), fontsize=10)
+        axes[width * row].set_title(heading_of(sample, f"seed {record['seed']}"), fontsize=10)
         if width == 2:
             _island_lines(axes[2 * row + 1], series(record, "diversity"), looks, "diversity", True)
     return figure
+
+
+def island_styles(
+    count: int, most_named: int = MOST_NAMED
+) -> tuple[dict[str, Any] | None, list[dict[str, Any]]]:
+    """The legend, unless the islands are too many for one, and each one's look."""
+    named = styles([f"island {index}" for index in range(count)]) if count <= most_named else None
+    shades = (
+        {"color": colour, "alpha": 0.6} for colour in colormaps["viridis"](np.arange(count) * 0.618 % 0.9)
+    )
+    return named, list(named.values() if named else shades)
 
 
 def _island_lines(ax: Axes, lines: dict[int, Any], looks: list[Any], label: str, gaps: bool) -> None:
@@ -88,7 +95,7 @@ def topology(source: Plottable) -> Figure:
         _graph(ax, max(len(record["islands"]) for record in sample.records), accepted)
         note = f"{accepted.total():,} of {sum(edge['arrived'] for edge in edges):,} migrants accepted"
         note += f"\nthe {MOST_ARROWS} busiest edges" if len(accepted) > MOST_ARROWS else ""
-        ax.set_title(_heading(sample, note, 36), fontsize=10)
+        ax.set_title(heading_of(sample, note, 36), fontsize=10)
     return figure
 
 
@@ -120,7 +127,7 @@ def _graph(ax: Axes, count: int, accepted: collections.Counter[tuple[int, int]])
     ax.set_axis_off()
 
 
-def _heading(sample: Sample, note: str, width: int = 50) -> str:
+def heading_of(sample: Sample, note: str, width: int = 50) -> str:
     return "\n".join(filter(None, [text(sample.name, width), text(title(sample), width), note]))
 
 

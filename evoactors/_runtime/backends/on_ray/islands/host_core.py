@@ -123,6 +123,8 @@ class HostCollector(Collector):
         self.longest, self.has_failed = 0.0, False
         self.watch_failures(core.earlier(), own.budget and max(1, own.budget // len(own.hosts)))
         self.first.armed &= own.is_new_run and own.rank == 0
+        if own.is_new_run:
+            self.watch_each_objective(core.model, own.budget, core.indices)
 
     @property
     def source(self) -> HostCore:
