@@ -5,8 +5,10 @@ from ._base.checks import flag, number, one_of, setting, whole_number
 from ._base.registry import PROBLEMS
 from ._base.releases import added
 from ._islands.topology import checked_edge
-from ._jit.kernel import addressable, inline, kernel
+from ._jit.kernel import inline
 from ._jit.objective import Compilable, CompiledObjective, unchanged
+from ._jit.objective import free_addressable as addressable
+from ._jit.objective import free_kernel as kernel
 from ._jit.random import new_stream, normal, uniform_points
 from ._jit.rows import add_product, dot
 from ._jit.simd import WIDTH, block, total

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from evoactors import Integer, Outcome, Real
-from evoactors._toolkit import Floats, kernel
+from evoactors._toolkit import Compilable, Floats, kernel
 
 from ._problem import Problem
 
@@ -69,7 +69,7 @@ _FORMULAS = {"spring": _spring, "pressure_vessel": _pressure_vessel, "welded_bea
 
 
 @attrs.frozen
-class _Formula:
+class _Formula(Compilable):
     """It names its kernel, so that workers use their own compiled copy."""
 
     name: str

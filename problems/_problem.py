@@ -1,7 +1,7 @@
 """What a problem is."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -64,9 +64,11 @@ class Problem(Compilable):
 
     def as_compiled(self) -> CompiledObjective | None:
         """`evaluate` as the compiled loop of `minimize` can call it, or None."""
-        if type(self).evaluate is Problem.evaluate and isinstance(self.function, Compilable):
-            return self.function.as_compiled()
-        return None
+        return cast(Compilable, self.function).as_compiled() if self.releases_gil() else None
+
+    def releases_gil(self) -> bool:
+        """Whether `minimize` can evaluate it on several threads."""
+        return type(self).evaluate is Problem.evaluate and isinstance(self.function, Compilable)
 
     def __call__(self, point: Any) -> Any:
         """One point, as an array or a dict, the way a plain objective answers."""

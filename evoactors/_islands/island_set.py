@@ -16,6 +16,7 @@ from .._scores.layout import UNCONSTRAINED, Layout, prevailing, reconciled
 from .._scores.reading import Readings
 from .._scores.scores import score
 from .island import FINISHED, LiveIsland
+from .looping import IslandLoop
 from .model import Model
 from .policy_memory import watches
 from .scheduler import ForcedMigrants, IslandScheduler
@@ -28,9 +29,6 @@ class IslandSet(IslandScheduler):
         super().__init__(model, indices, budget)
         self.task, self.all = model.task, list(self.islands.values())
         self.layout: Layout | None = None
-        # On a ring the islands here can run as many epochs ahead as they are. Mail that leaves in parcels
-        # of that size keeps two processes at work at once; in larger ones, they would take turns.
-        self.full_parcel = len(self.all)
         self.clock = self.all[0].core  # it keeps the time for all
         self.watches = watches(model.islands)
 
@@ -96,19 +94,9 @@ class IslandSet(IslandScheduler):
         return self.model.synchronous and any(island.core.may_loop() for island in self.all)
 
     def run_loop(self, objective: CompiledObjective, evaluations: int) -> Looped:
-        """Island after island runs to the end of its epoch."""
-        spent = 0
-        while (
-            spent < evaluations
-            and len(self.outbox) < self.full_parcel
-            and (island := self.in_turn()) is not None
-        ):
-            own = island.core.run_loop(objective, evaluations)
-            if not own.spent or own.lost:
-                return Looped(spent + own.spent, own.lost)
-            spent += own.spent
-            self.end_turn(island)
-        return Looped(spent)
+        loop = IslandLoop(self, objective, evaluations, evaluations)
+        loop.work()
+        return loop.looped
 
     def credit(self, trial: int, x: Floats, readings: Readings | None) -> None:
         own, index = divmod(trial, self.island_count)

@@ -49,6 +49,9 @@ class IslandScheduler:
         self.cursor = 0  # of the islands here, the one that gives the next extras
         self.indices, self.driven = indices, False
         self.outbox: list[Event] = []  # for islands elsewhere
+        # On a ring the islands here can run as many epochs ahead as they are. Mail that leaves in parcels
+        # of that size keeps two processes at work at once; in larger ones, they would take turns.
+        self.full_parcel = len(indices)
         self.unannounced: list[Event] | None = None  # collected only if someone listens
         # Asynchronous islands draw on a common budget; `unleased` is what is left of it outside this process.
         self.shared_budget, self.unleased = budget or UNLIMITED, 0
@@ -63,6 +66,10 @@ class IslandScheduler:
         return min(
             (each.epoch for each in self.islands.values() if each.state is not FINISHED), default=UNLIMITED
         )
+
+    @property
+    def has_full_parcel(self) -> bool:
+        return len(self.outbox) >= self.full_parcel
 
     def events(self) -> list[Event]:
         events, self.unannounced = self.unannounced or [], self.unannounced and []
@@ -112,16 +119,19 @@ class IslandScheduler:
                 return batch
         return None
 
-    def in_turn(self) -> LiveIsland | None:
-        """The island that `next_in_turn` would ask, if any has natural points."""
+    def begin_turn(self) -> LiveIsland | None:
+        """The island that `next_in_turn` would ask, to evaluate by itself. `advance` ends its turn."""
         while self.turns and self.turns[0] not in self.ready:
             self.turns.popleft()
-        return self.islands[self.turns[0]] if self.turns or self._new_round() else None
+        if not (self.turns or self._new_round()):
+            return None
+        self.ready.remove(self.turns[0])
+        return self.islands[self.turns.popleft()]
 
-    def end_turn(self, island: LiveIsland) -> None:
-        """For an island that has evaluated its points by itself."""
-        self.ready.discard(self.turns.popleft())
-        self.advance((island,))
+    def return_turn(self, island: LiveIsland) -> None:
+        """It is to be asked next, after all."""
+        self.ready.add(island.index)
+        self.turns.appendleft(island.index)
 
     def _can_give(self, island: LiveIsland) -> bool:
         core = island.core

@@ -7,7 +7,7 @@ from numba import types
 from numba.typed import List
 
 from .._base.arrays import Floats
-from .kernel import addressable, kernel
+from .kernel import Function, addressable, kernel
 
 TABLE, VALUES = types.float64[:, ::1], types.float64[::1]
 # Kernels take these functions by address, so that one cached kernel serves every objective.
@@ -33,7 +33,20 @@ class Compilable:
     __slots__ = ()
 
     def as_compiled(self) -> CompiledObjective | None:
-        raise NotImplementedError
+        return None
+
+    def releases_gil(self) -> bool:
+        """Whether its time goes into kernels that release it."""
+        return True
+
+
+def free_kernel(function: Function) -> Function:
+    """A kernel of an objective, which threads can run at once."""
+    return kernel(function, nogil=True)
+
+
+def free_addressable(function: Function) -> Function:
+    return kernel(function, nogil=True, no_cfunc_wrapper=False)
 
 
 @addressable

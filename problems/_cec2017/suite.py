@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from evoactors import Outcome
-from evoactors._toolkit import Floats, whole_number
+from evoactors._toolkit import Compilable, Floats, whole_number
 
 from .._problem import Problem
 from .._rotation import rotated
@@ -54,7 +54,7 @@ def cec2017_constrained(
 
 
 @attrs.frozen(eq=False)
-class _Placed:
+class _Placed(Compilable):
     """It holds a number and arrays only, so that workers use their own compiled kernels."""
 
     number: int

@@ -106,10 +106,29 @@ class Objective:
         if self.compiled:
             _over_rows(self.function)
 
+    def prepare_for_threads(self) -> str | None:
+        """Let threads evaluate at once. If they cannot, say what kind of objective this is."""
+        if self.times_itself or (self.problem is not None and self.problem.releases_gil()):
+            return None
+        if not (isinstance(self.function, Dispatcher) and (self.compiled or self.batched)):
+            return "Python code. Threads need a numba.njit function of an array, or a Program"
+        options = self.function.targetoptions
+        if options.get("forceobj") or options.get("parallel"):  # two threads in Numba's own would abort
+            return "a Numba function with forceobj=True or parallel=True"
+        if self.batched or _over_rows(self.function) is None:
+            self.function = _without_gil(self.function)
+        return None
+
+    @property
+    def problem(self) -> Compilable | None:
+        """The objective, if it is one of our own problems."""
+        owner = None if self.may_write else getattr(self.function, "__self__", None)
+        return owner if isinstance(owner, Compilable) else None
+
     def for_kernels(self) -> CompiledObjective | None:
         """The objective as a kernel can call it, if it can. Ask once it has answered for a batch."""
-        if not self.may_write and isinstance(problem := getattr(self.function, "__self__", None), Compilable):
-            return problem.as_compiled()
+        if self.problem is not None:
+            return self.problem.as_compiled()
         function = _over_rows(self.function) if self.compiled else self.function if self.batched else None
         if FUNCTION.signature in getattr(function, "nopython_signatures", ()):
             return CompiledObjective(function, copied, np.empty((0, 0)))
@@ -203,6 +222,9 @@ class ByIsland(Objective):
         for part in self.parts:
             part.warm_up()
 
+    def prepare_for_threads(self) -> str | None:
+        return next(filter(None, (part.prepare_for_threads() for part in self.parts)), None)
+
     def for_kernels(self) -> None:
         """The compiled loop has one objective for all islands."""
 
@@ -284,6 +306,11 @@ def _users_traceback(error: Exception) -> str:
 
 
 @functools.lru_cache(maxsize=32)
+def _without_gil(function: Any) -> Any:
+    return numba.njit(lambda x: function(x), nogil=True)
+
+
+@functools.lru_cache(maxsize=32)
 def _over_rows(function: Any) -> Callable[[Floats], Floats] | None:
     """A user's `numba.njit` function in a compiled loop, or None if it does not return a plain number."""
 
@@ -299,6 +326,6 @@ def _over_rows(function: Any) -> Callable[[Floats], Floats] | None:
     compiled_fill = numba.njit(fill, _nrt=False)  # counting references to each row would cost a fifth
     try:
         function.get_call_template((numba.float64[::1],), {})  # first, or it would inherit that setting
-        return numba.njit("float64[::1](float64[:, ::1])")(loop)
+        return numba.njit("float64[::1](float64[:, ::1])", nogil=True)(loop)
     except numba.core.errors.NumbaError:
         return None

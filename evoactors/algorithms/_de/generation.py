@@ -111,7 +111,8 @@ def kernels_for(
                 return
 
     make_planned = _maker(f"{name}_planned", _as_planned, donors_of, measure)
-    return Kernels(make, select, kernel(_named(name, loop)), bare(_named(name, fill_plan)), make_planned)
+    looped = kernel(_named(name, loop), nogil=True)
+    return Kernels(make, select, looped, bare(_named(name, fill_plan)), make_planned)
 
 
 def _maker(

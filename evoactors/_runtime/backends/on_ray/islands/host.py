@@ -27,7 +27,7 @@ from ....._result.result import Population
 from ....._scores.layout import prevailing
 from ....._storage import container
 from ....._storage.parts import encoded
-from ...local import Inline
+from ...inline import Inline
 from ...pool import Pool
 from ...serialization import pickler
 from ..actors import ProcessId, loaded

@@ -140,7 +140,7 @@ class HostCollector(Collector):
         self.yields |= self.steps <= 0
 
     def take_looped(self, spent: int) -> None:
-        if len(self.core.outbox) >= self.core.full_parcel:
+        if self.core.has_full_parcel:
             self.send()
         super().take_looped(spent)
 

@@ -1,0 +1,99 @@
+"""A compiled objective on several threads, which hold the GIL only between their calls of it.
+
+Islands with a compiled loop take a thread each, for an epoch at a time. Otherwise the threads share each
+batch. Work that is too short to repay waking a thread stays on one. The bits are the same in every case.
+"""
+
+import math
+import statistics
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+from ..._islands.looping import IslandLoop
+from ..._islands.scheduler import IslandScheduler
+from ..._jit.objective import CompiledObjective
+from ..._optimizer.batch import Batch
+from ..._optimizer.interface import Looped
+from ..collector import Collector
+from ..objectives.objective import SLOW, Evaluated, Objective
+from .inline import LONGEST_LOOP, Inline
+
+LEAST_SHARE = 150e-6  # seconds of a batch, for each thread that joins in
+LEAST_TURN = 500e-6  # seconds; a shorter epoch is mostly migration, which needs the GIL
+MOST_PIECES = 16  # of a batch or a stretch of the loop, for each thread: so all of them end together
+
+
+class Threaded(Inline):
+    """This thread and `size - 1` helpers."""
+
+    loop_seconds = 0.1  # at its end all threads wait for the last
+
+    def __init__(self, collector: Collector, objective: Objective, helpers: Executor, size: int) -> None:
+        super().__init__(collector, objective)
+        self.helpers, self.size = helpers, size
+        self.longest_loop = LONGEST_LOOP * MOST_PIECES
+        # Seconds for a point, in the latest batches. The least counts: compiling or a busy machine only adds.
+        self.costs: deque[float] = deque(maxlen=3)
+        self.turn_seconds = 0.0
+        objective.warm_up()
+
+    @property
+    def is_slow(self) -> bool:
+        return len(self.costs) == self.costs.maxlen and min(self.costs) > SLOW
+
+    def _work_on(self, batch: Batch) -> bool:
+        count = len(batch.ids)
+        seconds = count * min(self.costs, default=SLOW * MOST_PIECES)
+        threads = max(1, min(self.size, count, int(seconds / LEAST_SHARE)))
+        with self.collector.waiting:
+            parts = self._evaluated(batch, threads, seconds)
+        for part, results in parts:
+            self.collector.take(part, results)
+        if sum(results.count for _, results in parts) < count:  # a signal has come
+            return False
+        self.costs.append(statistics.median_low(results.seconds / results.count for _, results in parts))
+        if threads == 1 or self.collector.source.island_count > 1:
+            self._consider_loop(count, count * min(self.costs))
+        return not self.is_slow
+
+    def _evaluated(self, batch: Batch, threads: int, seconds: float) -> list[tuple[Batch, Evaluated]]:
+        """In the order of the batch."""
+        count, interrupts = len(batch.ids), self.collector.interrupts
+        each = max(1, min(MOST_PIECES, int(seconds / threads / SLOW)))
+        length = math.ceil(count / (threads * each))
+        starts, parts = iter(range(0, count, length)), {}
+
+        def work() -> None:
+            for start in starts:
+                end = min(start + length, count)
+                while start < end and not (interrupts.requested or interrupts.warned):
+                    part = batch if end - start == count else batch[start:end]
+                    results = self.objective(part)
+                    parts[start] = part, results
+                    if results.interrupted:
+                        interrupts.request()
+                    start += results.count
+
+        self._together(work, threads)
+        return [parts[start] for start in sorted(parts)]
+
+    def _run_loop(self, compiled: CompiledObjective) -> Looped:
+        source = self.collector.source
+        if not isinstance(source, IslandScheduler):
+            return source.run_loop(compiled, min(self.loop_length, LONGEST_LOOP))
+        threads = min(self.size, source.island_count) if self.turn_seconds > LEAST_TURN else 1
+        loop = IslandLoop(source, compiled, self.loop_length, self.loop_length // (MOST_PIECES * threads) + 1)
+        start = time.process_time()
+        self._together(loop.work, threads)
+        if loop.turns:
+            self.turn_seconds = (time.process_time() - start) / loop.turns
+        return loop.looped
+
+    def _together(self, work: Callable[[], None], threads: int) -> None:
+        calls = [self.helpers.submit(work) for _ in range(threads - 1)]
+        work()
+        for call in calls:
+            if not call.cancel():  # one that has not begun would find nothing left
+                call.result()
