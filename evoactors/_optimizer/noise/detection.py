@@ -34,7 +34,7 @@ MOST_REPEATS_OF_FEW, BUDGET_PER_REPEAT = 12, 20
 SMALL, TINY = 0.08, 1e-5  # noise is, below these shares of the differences between the first points
 CLEAR = 10  # times the noise: a gain that is no luck
 LEAST_WINDOW, WINDOW_STEPS = 20, 4  # progress is judged over so many evaluations, or steps of a descent
-SEARCH_SHARE = 0.7  # of the budget, in which a better basin counts for more than the last digits of this one
+SEARCH_SHARE = 0.7  # of the budget, at most, in which a better basin counts for more than this one's digits
 HARMLESS_IN_A_FIT = 0.1  # of the change in the sum of squares that one standard error makes
 
 
@@ -287,10 +287,8 @@ class NoiseWatch(Repeating):
             self.mark = [violation, value]
             self.gained_at = run.evaluations
             self.due = run.evaluations + self._window()
-        if self._is_tiny():
-            is_time = self._is_at_rest() and run.evaluations >= SEARCH_SHARE * (run.budget or math.inf)
-        else:
-            is_time = self._is_at_rest() or run.evaluations >= self._start_of_race()
+        is_time = self._is_at_rest() and run.evaluations >= self._end_of_search()
+        is_time |= not self._is_tiny() and run.evaluations >= self._start_of_race()
         matters = is_time and self._does_harm()
         matters |= violation == 0 and abs(value - self.target) < CLEAR * run.imprecision
         if matters:
@@ -308,6 +306,16 @@ class NoiseWatch(Repeating):
 
     def _is_tiny(self) -> bool:
         return self.differences is not None and self.run.imprecision <= TINY * self.differences[0]
+
+    def _end_of_search(self) -> float:
+        """Its share falls with the logarithm of the noise, from the whole at `TINY` to none at `SMALL`."""
+        run = self.run
+        if self._is_tiny():
+            return SEARCH_SHARE * (run.budget or math.inf)
+        least = 0.0 if self.differences is None else float(SMALL * self.differences[0])
+        if not run.budget or not 0 < run.imprecision < least:
+            return 0
+        return SEARCH_SHARE * run.budget * math.log(run.imprecision / least) / math.log(TINY / SMALL)
 
     def _start_of_race(self) -> float:
         """The evaluations after which one more batch might reach into it."""

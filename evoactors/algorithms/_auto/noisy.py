@@ -31,7 +31,7 @@ LUCK = 3.0  # standard deviations by which a stage's best value is taken to flat
 
 # Beyond the reach of the regression one sample shows little, however long its step. Many do better.
 MANY_GENERATIONS = 150  # for which the population leaves room
-MANY_SIGMA, MANY_WIDEST = 0.07, 0.1
+MANY_SIGMA = 0.1  # the first step size, and the most to which noise widens it
 LEAST_FOR_MATRIX = 5  # evaluations for each of its entries
 
 
@@ -68,7 +68,7 @@ def _engine(f: Facts, growth: int, sigma: float) -> Averaging:
     if f.run.dim <= MOST_REGRESSED:
         return engine
     diagonal = True if 0 < _budget(f) < LEAST_FOR_MATRIX * f.run.dim**2 else None
-    return attrs.evolve(engine, sigma=min(sigma, MANY_SIGMA), widest=MANY_WIDEST, diagonal=diagonal)
+    return attrs.evolve(engine, sigma=min(sigma, MANY_SIGMA), widest=MANY_SIGMA, diagonal=diagonal)
 
 
 def _sweep(f: Facts) -> Stage:
