@@ -33,7 +33,10 @@ class Fit:
             return None
         real, labels = ~np.isnan(self.jacobian[0]), np.array(names)
         free, covariance = real & ~self.at_bound, np.full((len(real), len(real)), np.nan)
-        if held := ", ".join(labels[real & self.at_bound]):
+        if self.along is None and self.at_bound.any() and real.sum() < len(self.residuals):
+            # A variable that the data do not determine may have drifted to its bound, which settles nothing.
+            free[real] |= _are_loose(*_moves(self.jacobian[:, real], self.errors[:, real]))
+        if held := ", ".join(labels[real & ~free]):
             _warn(f"at a bound, and so without a standard error: {held}. The others' take that as fixed.")
         if self.on_a_face:
             _warn("the fit lies at the limit of a rule. The standard errors take that rule as an equality.")
@@ -43,17 +46,16 @@ class Fit:
         if spare <= 0 or not along.size:
             return covariance
         jacobian = self.jacobian[:, free] @ along
-        ratios, moves = signal_to_error(jacobian, self.errors[:, free] @ along)
-        seen, variance = ratios > SEEN, self.residuals @ self.residuals / spare
-        root = moves[seen] / ratios[seen, None]
+        root, unseen = _moves(jacobian, self.errors[:, free] @ along)
+        variance = self.residuals @ self.residuals / spare
         if self.is_constrained:
             way_left = np.linalg.norm(root @ (self.residuals @ jacobian))
             if way_left > STATIONARY * np.sqrt(variance):
                 _warn("there are no standard errors, since a constraint keeps the fit from its optimum")
                 return None
-        root, unseen = root @ along.T, moves[~seen] @ along.T
+        root, unseen = root @ along.T, unseen @ along.T
         covariance[np.ix_(free, free)] = variance * (root.T @ root)
-        loose = np.flatnonzero(free)[np.linalg.norm(unseen, axis=0) > LOOSE * np.linalg.norm(root, axis=0)]
+        loose = np.flatnonzero(free)[_are_loose(root, unseen)]
         if len(loose):
             _warn(
                 f"the data do not determine {', '.join(labels[loose])}: "
@@ -61,6 +63,17 @@ class Fit:
             )
             covariance[loose], covariance[:, loose], covariance[loose, loose] = np.nan, np.nan, np.inf
         return covariance
+
+
+def _moves(jacobian: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """As rows: those that change the residuals by 1, and those whose change is lost in an error of 1."""
+    ratios, moves = signal_to_error(jacobian, errors)
+    seen = ratios > SEEN
+    return moves[seen] / ratios[seen, None], moves[~seen]
+
+
+def _are_loose(seen: Floats, unseen: Floats) -> Flags:
+    return np.asarray(np.linalg.norm(unseen, axis=0) > LOOSE * np.linalg.norm(seen, axis=0))
 
 
 def _warn(message: str) -> None:

@@ -75,6 +75,11 @@ def as_matrix(errors: Floats) -> Floats:
     return errors if errors.ndim == 2 else np.diag(errors)
 
 
+def _is_finer(errors: Any, others: Floats) -> bool:
+    """Whether the first errors have been refined beyond a diagonal, and to less than the others."""
+    return np.ndim(errors) == 2 and np.linalg.slogdet(errors)[1] < np.linalg.slogdet(as_matrix(others))[1]
+
+
 def signal_to_error(jacobian: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """The singular values of a Jacobian in units of its own error, falling, and the move of each as a row.
 
@@ -112,7 +117,7 @@ class Residuals:
                 self.latest[u[row].tobytes()] = found
                 rest[row] = {name: item for name, item in each.items() if name != KEY}
                 violation = float(y[row, VIOLATION])
-                if self.best is None or (violation, found @ found) < self._standing(*self.best[1:]):
+                if self.best is None or self._standing(found, violation) < self._standing(*self.best[1:]):
                     self.best = [u[row].copy(), found, *[violation] * (violation > 0)]
             elif each and y[row, VALUE] == math.inf and (gaps := _gaps_in(each.get(KEY))):
                 rest[row] = {name: item for name, item in each.items() if name != KEY}
@@ -129,7 +134,8 @@ class Residuals:
 
     @staticmethod
     def _standing(residuals: Floats, violation: float = 0.0) -> tuple[float, float]:
-        return violation, float(residuals @ residuals)
+        """To the last bit as `summed` adds them, so that among equals this is the run's own best."""
+        return violation, float(np.square(residuals).sum())
 
     def _note_gaps(self, gaps: list[int], count: int) -> None:
         """To leave them out would reward a model that fails on some of the data."""
@@ -177,7 +183,7 @@ class Residuals:
             norms = np.linalg.norm(np.vstack([kept, jacobian]), axis=0)
             is_nearer = np.linalg.norm(norms * old) < np.linalg.norm(norms * new)
             is_close = np.square(kept @ old).sum() < CLOSE**2 * value / len(kept)
-            if is_nearer or (is_close and np.ndim(self.slopes[-1]) > errors.ndim):
+            if is_nearer or (is_close and (old != new).any() and _is_finer(self.slopes[-1], errors)):
                 return
         self.slopes = [point.copy(), jacobian, value, errors]
 

@@ -109,6 +109,17 @@ def test_a_line_has_the_same_slope_and_error_wherever_time_begins(power, is_open
     assert result.x_stderr[0] == pytest.approx(covariance[0, 0] ** 0.5, rel=0.01)
 
 
+def test_errors_hold_wherever_the_budget_ends():
+    clock, data = 1.7e9 + 600 * T, 3 + 0.2 * T + 0.05 * NOISE
+    right = np.polyfit(600 * T, data, 1, cov=True)[1][0, 0] ** 0.5
+    optimizer = ea.Optimizer([(-1, 1), (-1e7, 1e7)], 250, x0=[1e-4, -1e5], seed=1)
+    while not optimizer.done:
+        batch = optimizer.ask()
+        optimizer.tell(batch, ea.Outcome(residuals=batch.x[:, :1] * clock + batch.x[:, 1:] - data))
+        if (result := optimizer.result()).nfev > 45:
+            assert result.x_stderr[0] == pytest.approx(right, rel=0.01)
+
+
 @pytest.mark.parametrize("digits", [17, 8, 6, 4])
 def test_the_rank_is_judged_against_the_digits_that_a_model_prints(digits):
     plain = fitted(lambda p: printed(decay(p), digits) - DATA, BOX, 150, x0=[1, 1, 1])

@@ -83,6 +83,7 @@ def new_gauge() -> State:
         line=None,  # its spacing
         pairs=None,  # the moves to their first points
         rounds=0,
+        is_checking=False,
         is_checked=False,
     )
 
@@ -97,7 +98,7 @@ def begin(gauge: State, run: Run, centre: Floats, size: float) -> None:
     gauge.size = size
     gauge.span = run.span(centre)[~run.discrete] * _stretch(run, centre)
     gauge.rounds = 0
-    gauge.is_checked = False
+    gauge.is_checking = gauge.is_checked = False
     gauge.lengths = SURVEY * gauge.span if gauge.norms is None else _wanted(gauge, run)
     _ask_star(gauge, run, np.arange(len(gauge.span)))
 
@@ -106,11 +107,19 @@ def check(gauge: State, run: Run) -> bool:
     """Where a descent would end, ask for what might prove the Jacobian wrong. False if nothing is left."""
     if gauge.is_checked:
         return False
+    gauge.is_checking = True
     if not np.array_equal(gauge.noisy_at, gauge.centre):
         gauge.line = SURVEY
     else:
         _ask_after_line(gauge, run)
     return is_asking(gauge)
+
+
+def is_blind(gauge: State) -> bool:
+    """Whether the Jacobian is mostly error in some direction, and has yet to be checked."""
+    if gauge.is_checked or len(gauge.slopes) <= len(gauge.norms):
+        return False
+    return bool(signal_to_error(gauge.slopes, as_matrix(gauge.errors))[0][-1] < 1)
 
 
 def points(gauge: State, run: Run, most: int | None = None) -> Floats:
@@ -131,6 +140,8 @@ def take(gauge: State, run: Run, residuals: Floats, found: Floats) -> None:
         _take_line(gauge, run, np.vstack([residuals, found]))
     else:
         _take_pairs(gauge, run, *np.split(found - residuals, 2))
+    if gauge.is_checking and not is_asking(gauge):
+        check(gauge, run)
     if gauge.errors is not None and gauge.is_sound and gauge.star is None:
         stretch = _stretch(run, gauge.centre)
         value = float(residuals @ residuals)

@@ -25,6 +25,7 @@ POOR, GOOD = 0.25, 0.7  # shares of the promised gain, which shrink and widen th
 STALE = 0.03  # a step on an updated Jacobian that gains less than this share calls for a new one
 MOST_MISSES = 8  # steps in a row without gain, on one measured Jacobian
 MOST_BLOCKED = 3  # infeasible steps, after which a search that can follow constraints does better
+BY_CHANCE = 4  # mean squares: a column of mere noise seldom promises more
 MOST_BENDS = 3  # corrections of one step
 SHARPEST = 0.75  # of a step's length: a greater correction is not tried
 NEGLIGIBLE = 1e-14  # of the value, as a promised gain
@@ -169,7 +170,7 @@ def _take_trials(state: State, run: Run, x: Floats, found: Floats) -> None:
         state.misses += 1
         if not was_fresh:
             state.jacobian = None
-        elif state.misses >= MOST_MISSES:
+        elif state.misses >= MOST_MISSES or _is_misled(state, run, state.promises[best]):
             _end(state, run)
         return
     weighted = move * state.scales**2
@@ -200,12 +201,21 @@ def _bend(state: State, run: Run, row: int, move: Floats, surprise: Floats) -> b
     return True
 
 
+def _is_misled(state: State, run: Run, promise: float) -> bool:
+    """Whether a step has missed that promised no more than the Jacobian's errors would."""
+    chance = BY_CHANCE * _value(state) / len(state.residuals)
+    return promise < chance and _is_best(state, run) and jacobian.is_blind(state.gauge)
+
+
+def _is_best(state: State, run: Run) -> bool:
+    return _value(state) <= 1.001 * run.residuals.least
+
+
 def _end(state: State, run: Run) -> None:
     """No step gains. A measured Jacobian has the last word, once checked if this is the best point."""
     state.jacobian = None
     if state.is_fresh:
-        is_best = _value(state) <= 1.001 * run.residuals.least
-        state.converged = not (is_best and jacobian.check(state.gauge, run))
+        state.converged = not (_is_best(state, run) and jacobian.check(state.gauge, run))
         state.radius = None
 
 
