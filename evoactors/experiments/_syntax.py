@@ -16,7 +16,12 @@ def syntax_of(function: types.FunctionType) -> str | None:
     """None if there is no source, or if the file no longer says what the function does."""
     code = function.__code__
     linecache.checkcache(code.co_filename)
-    tree, compiled = _parsed("".join(linecache.getlines(code.co_filename, function.__globals__)))
+    return _syntax_in("".join(linecache.getlines(code.co_filename, function.__globals__)), code)
+
+
+@functools.lru_cache(maxsize=1024)
+def _syntax_in(source: str, code: types.CodeType) -> str | None:
+    tree, compiled = _parsed(source)
     if code not in compiled:
         return None
     found = [node for node in ast.walk(tree) if isinstance(node, _Definition) and _may_be(node, code)]
