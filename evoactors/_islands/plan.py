@@ -9,7 +9,7 @@ import attrs
 from .._base.checks import flag, number, one_of, positive, setting, whole_number
 from .._base.registry import PARTS
 from .._base.releases import added
-from .._storage.settings import BY_NAME
+from .._storage.settings import BY_NAME, fields_of
 from ..algorithms._algorithm import as_algorithm
 from .policies import REPLACEMENTS, SELECTIONS
 from .topology import Wiring, as_topology
@@ -50,7 +50,7 @@ class Island:
     objective: Any = attrs.field(default=None, metadata=BY_NAME)
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Migration:
     """Copies of some members travel along the edges.
 
@@ -79,6 +79,11 @@ class Migration:
     replace: str | Callable[..., Any] = setting("worst", _policy, REPLACEMENTS)
     probability: float = setting(1.0, number, 0, 1)
     reevaluate: bool | None = setting(None, flag, metadata=added())
+
+    def __repr__(self) -> str:
+        """Without the added settings that are unset: an experiment knows its earlier runs by this text."""
+        settings = (f"{field.name}={getattr(self, field.name)!r}" for field in fields_of(self))
+        return f"{type(self).__name__}({', '.join(settings)})"
 
 
 @attrs.frozen
