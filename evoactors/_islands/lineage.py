@@ -96,9 +96,10 @@ def mixing(censuses: Sequence[Census], generations: Floats) -> dict[str, Floats]
     present = []
     for census in (each for each in censuses if len(each.generations)):
         rows = np.searchsorted(census.generations, generations, "right") - 1
-        counts = np.zeros((len(census.generations), len(censuses)))
-        counts[census.origins[:, 0], census.origins[:, 1]] = census.origins[:, 2]
-        members += counts[rows] * (rows >= 0)[:, None]
+        origins, columns = np.unique(census.origins[:, 1], return_inverse=True)
+        counts = np.zeros((len(census.generations), len(origins)))
+        counts[census.origins[:, 0], columns] = census.origins[:, 2]
+        members[:, origins] += counts[rows] * (rows >= 0)[:, None]
         present.append((census.centroids, rows, rows >= 0))
     if not present:
         return {}

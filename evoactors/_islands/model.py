@@ -127,7 +127,7 @@ class Model:
         """Of an island, at the end of that epoch."""
         return round(self.pace * self.shares[index] * (self.islands.migration.every * epoch + 1))
 
-    @property
+    @functools.cached_property
     def has_diagnostics(self) -> bool:
         return any(algorithm.diagnostics for algorithm in self.algorithms)
 

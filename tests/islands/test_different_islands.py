@@ -208,6 +208,20 @@ def test_one_objective_that_always_raises_ends_the_run_and_the_others_results_ar
     assert StoredRun(tmp_path / "run").result.islands[1 - broken].success
 
 
+def test_a_front_and_a_noisy_answer_are_those_of_the_runs_own_objective():
+    def pair(model):
+        return lambda x: [model(x), model(-x)]
+
+    several = ea.minimize(
+        pair(fine), CUBE, 600, islands=two_models(pair(coarse)), objectives=2, algorithm="gde3", seed=1
+    )
+    assert (
+        several.front.values.min() >= 19 and len(several.history) and several.islands[0].has_other_objective
+    )
+    noisy = ea.minimize(fine, CUBE, 900, islands=two_models(), noisy=True, **SMALL)
+    assert noisy.samples > 1 and noisy.fun == pytest.approx(fine(noisy.x))
+
+
 def test_an_extension_keeps_the_proportions():
     archipelago = ea.Archipelago(CUBE, 100, islands=[ea.Island(share=3), ea.Island()], **SMALL)
     finish(archipelago, lambda x: (x**2).sum(axis=1))
