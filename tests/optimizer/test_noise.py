@@ -48,11 +48,13 @@ def test_any_algorithm_ends_with_the_mean_of_fresh_values(name):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"islands": 4, "algorithm": DE(population=8), "noisy": True}], ids=["auto", "islands"]
+    "options",
+    [{"noisy": True}, {"islands": 4, "algorithm": DE(population=8), "noisy": True}],
+    ids=["auto", "islands"],
 )
 def test_the_truth_lies_within_two_standard_errors(options):
     """By Student's t that is 94% of runs, or 188 ± 3.4 of 200. The best value ever told would never be."""
-    budget = 600 if options else 200
+    budget = 600 if "islands" in options else 200
     runs = [
         ea.maximize(noisy(seed, sign=-1), BOX, budget, vectorized=True, seed=seed, **options)
         for seed in range(200)
