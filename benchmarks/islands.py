@@ -1,18 +1,21 @@
-"""Islands on Ray: speed-up, efficiency, the asynchronous gain, growth with the count, and pygmo beside us.
+"""Islands on Ray and on threads: speed-up, efficiency, the asynchronous gain, growth, and pygmo beside us.
 
 Start-up is left out: a run's time goes from its first evaluation to its last, by the objective's own clock.
 """
 
 import argparse
 import contextlib
+import math
 import multiprocessing
 import statistics
 import tempfile
 import threading
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numba
 import numpy as np
 import psutil
 import pygmo
@@ -190,18 +193,68 @@ def beside_pygmo(scale):
             row("  two processes that only call it, against pygmo", f"{bare / peer:.2f}× ({bare:,.0f}/s)")
 
 
+def compiled_objective(seconds):
+    """Rosenbrock's function, and then a chain of square roots that brings a call to this time."""
+
+    def with_roots(count):
+        @numba.njit
+        def objective(x):
+            value = 0.0
+            for i in range(len(x) - 1):
+                value += 100 * (x[i + 1] - x[i] ** 2) ** 2 + (x[i] - 1) ** 2
+            chain = value
+            for _ in range(count):
+                chain = math.sqrt(chain + 2)
+            return value + chain
+
+        return objective
+
+    long, point = with_roots(10**6), np.zeros(30)
+    long(point)
+    each = min(timeit.repeat(lambda: long(point), timer=time.thread_time, number=1, repeat=5)) / 10**6
+    return with_roots(round(seconds / each))
+
+
+def whole_run(objective, budget, workers, islands):
+    """Evaluations per second, and the cores that were busy."""
+    start, processor = time.perf_counter(), time.process_time()
+    ea.minimize(
+        objective, BOX, budget, algorithm=DE(population=100), seed=1, workers=workers, islands=islands
+    )
+    seconds = time.perf_counter() - start
+    return budget / seconds, (time.process_time() - processor) / seconds
+
+
+def on_threads(scale):
+    """Whole calls of `minimize`, the best of five turns each, or two with --quick. It starts no Ray."""
+    repeats, ring = range(5 if scale == 1 else 2), topologies.ibdde(8)
+    problem = problems.get("rosenbrock", dim=30)
+    for name, objective, budget, islands in (
+        ("2 µs, 8 islands", compiled_objective(2e-6), 1_500_000, ring),
+        ("20 µs, no islands", compiled_objective(20e-6), 100_000, None),
+        ("built-in objective, 8 islands", problem, 10_000_000, ring),
+    ):
+        whole_run(objective, 20_000, 2, islands)  # compiles
+        turns = [[whole_run(objective, budget // scale, n, islands) for n in (1, 2)] for _ in repeats]
+        (one, _), (two, busy) = map(max, zip(*turns, strict=True))
+        row(f"{name}: two threads against one", f"{two / one:.2f}× ({two:,.0f}/s; {busy:.2f} cores busy)")
+    peer = max(pygmo_rate(pygmo.rosenbrock(30), 2 / scale) for _ in repeats)
+    row("  against pygmo", f"{two / peer:.2f}×")
+
+
 def start_ray(cpus=2):
     ray.init("local", num_cpus=cpus, include_dashboard=False, logging_level="ERROR")
 
 
 def main():
     parts = {"scaling": scaling, "slow": one_slow_island, "pygmo": beside_pygmo, "growth": growth}
+    parts["threads"] = on_threads
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     given = parser.parse_args()
     for name in given.parts:
-        if name != "growth":
+        if name not in ("growth", "threads"):
             start_ray(2 if name == "pygmo" else 16)
         parts[name](5 if given.quick else 1)
         ray.shutdown()

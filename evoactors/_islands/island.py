@@ -28,7 +28,7 @@ from .._jit.random import derive_seed
 from .._optimizer.core import OptimizerCore
 from .._result.result import Population
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, prevailing
-from .._scores.ranking import failed
+from .._scores.ranking import VIOLATION, failed, order, sort_best
 from .._storage.settings import describe, label_of, rebuild
 from ..algorithms import Algorithm
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
@@ -133,20 +133,20 @@ class LiveIsland:
             # Some algorithms do not keep their best point, but the island does.
             lost = _new(u, members.x)[0]
             u, y = (np.vstack([members.x, u]), np.vstack([members.y, y])) if lost else (members.x, members.y)
-        ranked = (
-            policies.by_front(ranking.pareto_keys(y), self.rng) if core.task.objectives else ranking.order(y)
-        )
-        ranked = ranked[~failed(y)[ranked]]
-        count = min(
-            policies.migrant_count(migration.migrants, len(u if members is None else members.x)), len(ranked)
-        )
+        count = policies.migrant_count(migration.migrants, len(u if members is None else members.x))
+        if core.task.objectives:
+            ranked = policies.by_front(ranking.pareto_keys(y), self.rng)
+            ranked = ranked[~failed(y)[ranked]]
+        else:
+            ranked = _ranked(ranking.keys(y), y, count if migration.select == "best" else len(y))
+        count = min(count, len(ranked))
         if isinstance(migration.select, str):
             ranks = policies.SELECTIONS[migration.select](len(ranked), count, self.rng)
         else:
             chosen = migration.select(self._shown(u[ranked], y[ranked]), count, self.rng)
             ranks = policies.checked_selection(chosen, len(ranked), count)
         rows = ranked[ranks]
-        u, y = u[rows], y[rows]
+        u, y = u.take(rows, 0), y.take(rows, 0)
         if self.arrivals is not None:  # they may come back
             self.arrivals.remember(u, y)
         return _frozen(core.task.values(y).tolist()), u, y, core.layout, self.origins(u)
@@ -215,28 +215,27 @@ class LiveIsland:
             core.accept_migrants(u, y)
             return ~failed(y)
         accepted = np.zeros(len(u), np.bool_)
-        rows = ranking.order(y)
-        rows = rows[(_new(u, members.x) & ~failed(y))[rows]]
+        keys = ranking.keys(y)
+        rows = _admissible(keys, u, y, members.x)
         if not len(rows):
             return accepted
         if core.task.objectives and isinstance(migration.replace, str):  # they compete like its own trials
             core.accept_migrants(u[rows], y[rows])
             accepted[rows] = ~_new(u[rows], (core.members or members).x)
             return accepted
-        ranked = ranking.order(members.y)
+        own_keys = ranking.keys(members.y)
+        ranked = order(own_keys)
         if isinstance(migration.replace, str):
-            ranks = policies.displaced(
-                migration.replace, ranking.keys(members.y[ranked]), ranking.keys(y[rows]), self.rng
-            )
+            rows, slots = policies.displaced(migration.replace, own_keys, ranked, keys, rows, self.rng)
         else:
             migrants = attrs.evolve(
                 core.shown(u[rows], y[rows]), origin=None if origins is None else origins[rows]
             )
             shown = self._shown(members.x[ranked], members.y[ranked]), migrants
             ranks = policies.checked_replacement(migration.replace(*shown, self.rng), len(ranked), len(rows))
-        rows, slots = rows[ranks >= 0], ranked[ranks[ranks >= 0]]
+            rows, slots = rows[ranks >= 0], ranked[ranks[ranks >= 0]]
         accepted[rows] = True
-        core.accept_migrants(u[rows], y[rows], replaces=slots)
+        core.accept_migrants(u.take(rows, 0), y.take(rows, 0), replaces=slots)
         return accepted
 
     def take_group(self, group: Members, events: list[Event] | None) -> None:
@@ -350,3 +349,26 @@ def _new(u: Floats, held: Floats) -> Flags:
                 j += 1
             new[i] &= j < len(row)
     return new
+
+
+# An epoch in the compiled loop takes microseconds, so every call of NumPy in a migration counts.
+@kernel
+def _ranked(keys: Floats, y: Floats, count: int) -> Ints:
+    """The rows that have not failed, beginning with the best `count` in order."""
+    rows, worked = np.empty(len(y), np.int64), 0
+    for row in range(len(y)):
+        rows[worked] = row
+        worked += y[row, VIOLATION] != np.inf
+    if worked:
+        sort_best(keys, rows[:worked], min(count, worked))
+    return rows[:worked]
+
+
+@kernel
+def _admissible(keys: Floats, u: Floats, y: Floats, held: Floats) -> Ints:
+    """The migrants that are new and have not failed, best first."""
+    new, rows, count = _new(u, held), _ranked(keys, y, len(y)), 0
+    for row in rows:
+        rows[count] = row
+        count += new[row]
+    return rows[:count]

@@ -35,21 +35,21 @@ def migrant_count(migrants: int | float, population: int) -> int:
     return min(migrants if isinstance(migrants, int) else max(1, round(migrants * population)), population)
 
 
-def displaced(policy: str, members: Floats, migrants: Floats, rng: np.random.Generator) -> Ints:
-    """Per migrant the rank of the member that it replaces, or REJECT; both come as keys, best first."""
-    size = len(members)
-    if size == 1:  # a lone member gives way only to a better point
-        policy = "worst_if_better"
-    if policy == "random":
-        places = 1 + rng.permutation(size - 1)
+def displaced(
+    policy: str, members: Floats, ranked: Ints, migrants: Floats, rows: Ints, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """The migrants that enter, and the members that they replace. Each comes as keys, and rows best first."""
+    size = len(ranked)
+    if policy == "random" and size > 1:  # never the best
+        slots = ranked[1:].copy()
+        rng.shuffle(slots)
     else:
-        places = np.arange(size - 1, 0 if policy == "worst" else -1, -1)
-    places = places[: len(migrants)]
-    ranks = np.full(len(migrants), REJECT)
-    ranks[: len(places)] = places
-    if policy == "worst_if_better":
-        ranks[: len(places)][~better(migrants[: len(places)], members[places])] = REJECT
-    return ranks
+        slots = ranked[:0:-1] if policy == "worst" and size > 1 else ranked[::-1]
+    rows, slots = rows[: len(slots)], slots[: len(rows)]
+    if policy != "worst_if_better" and size > 1:  # a lone member gives way only to a better point
+        return rows, slots
+    wins = better(migrants.take(rows, 0), members.take(slots, 0))
+    return rows[wins], slots[wins]
 
 
 def checked_selection(chosen: Any, size: int, count: int) -> Ints:

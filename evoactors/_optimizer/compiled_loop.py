@@ -41,7 +41,7 @@ def run_loop(
     if log.is_open:
         u = limits.points[: len(report.scores)]
     else:  # no observer reads any point but the best, so the loop keeps no other
-        u = np.broadcast_to(report.best, (len(report.scores), len(report.best)))
+        u = np.ndarray((len(report.scores), len(report.best)), np.float64, report.best, 0, (0, 8))
     results = Trials(search.codec, u, LOOPED)
     results.x = u
     results.y = report.scores

@@ -658,9 +658,12 @@ def _as_proposed(size: int) -> tuple[Ints, Ints]:
 
 
 def _column(values: Any, count: int) -> Ints:
-    if type(values) is np.ndarray:
-        return values
-    return np.ndarray((count,), np.int64, np.array([values], np.int64), 0, (0,))  # one number, however long
+    return values if type(values) is np.ndarray else _repeated(values, count)
+
+
+@functools.lru_cache(maxsize=64)
+def _repeated(value: int, count: int) -> Ints:
+    return np.ndarray((count,), np.int64, np.array([value], np.int64), 0, (0,))  # one number, however long
 
 
 @inline

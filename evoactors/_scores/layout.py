@@ -84,9 +84,10 @@ def values_in(y: Floats, objectives: int) -> Floats:
 
 def user_values(y: Floats, signs: Any) -> Floats:
     """As `Readings` has them: (n,) for one sign, and (n, m) for an array of m."""
-    return signs * (
-        values_in(y, len(signs)) if np.ndim(signs) else np.where(valueless(y), np.nan, y[:, VALUE])
-    )
+    if isinstance(signs, np.ndarray):
+        return signs * values_in(y, len(signs))
+    values = y[:, VALUE]
+    return signs * np.where(values == np.inf, np.nan, values)
 
 
 def reconciled(
