@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+import time
 
 import numba
 import numpy as np
@@ -26,6 +27,7 @@ def eager(monkeypatch):
     """The threads share even the shortest work, and no pause of the machine makes it look slow."""
     monkeypatch.setattr(threaded, "LEAST_SHARE", 1e-12)
     monkeypatch.setattr(threaded, "LEAST_TURN", -1)
+    monkeypatch.setattr(threaded, "SLOW", 1e3)
     monkeypatch.setattr("evoactors._runtime.backends.inline.SLOW", 1e3)
 
 
@@ -123,6 +125,16 @@ def test_a_policy_that_raises_on_any_thread_ends_the_run():
     with pytest.raises(KeyError, match="mine"):
         ea.minimize(ROSENBROCK, budget=9000, islands=islands, workers=3, **SMALL)
     assert not any(thread.name.startswith("evoactors_") for thread in threading.enumerate())
+
+
+@pytest.mark.parametrize("islands", [None, 4])
+def test_a_job_is_read_and_stopped_between_the_threads_turns(islands):
+    with ea.start(ROSENBROCK, budget=10**12, islands=islands, workers=3, **SMALL) as job:
+        while job.result().nfev < 5000:
+            assert not job.done
+            time.sleep(0.01)
+    result = job.result()
+    assert result.stop_reason == "stopped" and result.fun == ROSENBROCK(result.x)
 
 
 def test_a_run_resumes_on_another_number_of_threads(tmp_path):

@@ -11,11 +11,14 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
 
+import numpy as np
+
 from ..._islands.looping import IslandLoop
 from ..._islands.scheduler import IslandScheduler
 from ..._jit.objective import CompiledObjective
 from ..._optimizer.batch import Batch
 from ..._optimizer.interface import Looped
+from ..._scores.reading import Readings
 from ..collector import Collector
 from ..objectives.objective import SLOW, Evaluated, Objective
 from .inline import LONGEST_LOOP, Inline
@@ -23,6 +26,7 @@ from .inline import LONGEST_LOOP, Inline
 LEAST_SHARE = 150e-6  # seconds of a batch, for each thread that joins in
 LEAST_TURN = 500e-6  # seconds; a shorter epoch is mostly migration, which needs the GIL
 MOST_PIECES = 16  # of a batch or a stretch of the loop, for each thread: so all of them end together
+Parts = list[tuple[Batch, Evaluated]]
 
 
 class Threaded(Inline):
@@ -49,7 +53,7 @@ class Threaded(Inline):
         threads = max(1, min(self.size, count, int(seconds / LEAST_SHARE)))
         with self.collector.waiting:
             parts = self._evaluated(batch, threads, seconds)
-        for part, results in parts:
+        for part, results in _in_one(batch, parts):
             self.collector.take(part, results)
         if sum(results.count for _, results in parts) < count:  # a signal has come
             return False
@@ -58,7 +62,7 @@ class Threaded(Inline):
             self._consider_loop(count, count * min(self.costs))
         return not self.is_slow
 
-    def _evaluated(self, batch: Batch, threads: int, seconds: float) -> list[tuple[Batch, Evaluated]]:
+    def _evaluated(self, batch: Batch, threads: int, seconds: float) -> Parts:
         """In the order of the batch."""
         count, interrupts = len(batch.ids), self.collector.interrupts
         each = max(1, min(MOST_PIECES, int(seconds / threads / SLOW)))
@@ -97,3 +101,15 @@ class Threaded(Inline):
         for call in calls:
             if not call.cancel():  # one that has not begun would find nothing left
                 call.result()
+
+
+def _in_one(batch: Batch, parts: Parts) -> Parts:
+    """Joined, if they are the whole batch in plain values: all other threads wait while it is told."""
+    each = [results for _, results in parts]
+    if len(each) < 2 or any(
+        r.errors or r.repeated or r.readings.info or r.readings.ineq is not None for r in each
+    ):
+        return parts
+    values = np.concatenate([results.readings.values for results in each])
+    whole = Evaluated(len(values), Readings(values), seconds=sum(results.seconds for results in each))
+    return [(batch, whole)] if whole.count == len(batch.ids) else parts
