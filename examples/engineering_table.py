@@ -19,7 +19,7 @@ from evoactors.algorithms import DE, SOMAM3QI, SOMAM3QIMPC
 ALLOWED_EXCESS = {"spring": 0.01, "pressure_vessel": 0.02, "welded_beam": 0.01}  # of M3-QI's mean
 ENGINEERING = {"step": 0.17, "range": 3, "shift": -0.5}
 CONFIGURATIONS = (
-    {name: name for name in ea.algorithms.names() if name != "soma"}
+    {name: name for name in ea.algorithms.names() if name not in ("soma", "rbf")}  # rbf would take hours
     | {
         "de": DE(population=50, f=(0.5, 0.9)),
         "soma-m3qi": SOMAM3QI(**ENGINEERING),

@@ -32,7 +32,14 @@ def pytest_configure(config):
 
 
 def pytest_itemcollected(item):
-    """A test is also slow if it takes turns on Ray or the browser, or runs an example."""
+    """A test is also slow if it takes turns on Ray or the browser, or runs an example.
+
+    So are the tests of every algorithm when they come to `rbf`, whose points take milliseconds.
+    """
+    parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+    if any(type(each) is str and each == "rbf" for each in parameters):
+        item.add_marker("slow")
+        item.add_marker(pytest.mark.filterwarnings("ignore:rbf makes single moves"))
     if item.get_closest_marker("xdist_group") or {"ray_cluster", "run_example"} & set(item.fixturenames):
         item.add_marker("slow")
 

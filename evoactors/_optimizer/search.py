@@ -230,7 +230,8 @@ class Search:
         origin = trials.origin
         from_outside = (origin == EARLIER) | (origin == MIGRANT) | (origin == ARRIVAL)
         left = rows & ~failed(trials.y) & ((origin <= TWIN) | from_outside)
-        own = left & (origin <= EXTRA)
+        hears_failures = self.composite is not None and self.composite.hears_failures
+        own = (rows if hears_failures else left) & (origin <= EXTRA)
         if self.state is not None and own.any():
             points = Unbatched(trials.u, trials.y, trials.parent, trials.stage, origin == EXTRA).only(own)
             if deliver(self.engine, self.state, self.run, points):

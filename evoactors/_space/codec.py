@@ -14,7 +14,7 @@ from .._jit.kernel import bare
 from .._jit.random import derive_seed
 from .._jit.simd import ALL, WIDTH, bits, block
 from .domains import Domain
-from .space import Space, conditions_of, per_column, placed, repair_for, typical_point
+from .space import Space, conditions_of, elements, per_column, placed, repair_for, typical_point
 
 SAMPLED = 64  # points, to see how many variables usually apply
 
@@ -81,13 +81,19 @@ class Codec:
             return u
         return np.where((repaired != x)[:, self._free], self.encode(repaired), u)
 
-    def tangents(self, u: Floats) -> tuple[Floats, Floats, Flags]:
-        """The rules at one point: their slopes per coordinate, their room, and which are equalities."""
+    def rule_slopes(self, u: Floats) -> tuple[Floats, Floats, Floats, Flags]:
+        """The rules at one point: slopes per number and per real coordinate, room, and the equalities."""
         if self.repair is None:
-            return np.zeros((0, len(u))), np.zeros(0), np.zeros(0, np.bool_)
-        slopes, room, is_equality = self.repair.linearised(self.decode_freely(u[None])[0])
+            return np.zeros((0, len(u))), np.zeros((0, len(u))), np.zeros(0), np.zeros(0, np.bool_)
+        per_number, per_length, room, is_equality = self.repair.linearised(self.decode_freely(u[None])[0])
         low, high = self.start or (self.lower, self.upper)
-        return slopes[:, self._free] / (high - low), room, is_equality
+        return per_number[:, self._free], per_length[:, self._free] / (high - low), room, is_equality
+
+    @functools.cached_property
+    def domains(self) -> list[Domain]:
+        """That of each coordinate. An array has one for each element, so ask only where they are few."""
+        of_columns = [each.domain for each in elements(self.space) for _ in range(each.domain.width)]
+        return [of_columns[column] for column in self._free]
 
     def applying(self, u: Floats) -> Flags:
         """Which coordinates belong to variables that apply to their point, as it is before any repair."""

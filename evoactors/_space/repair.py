@@ -81,18 +81,20 @@ class Repair:
         values = np.where(lengths > 0, values, self.rules.values(x))
         return np.array([self._with_values(point, own) for point, own in zip(x, values, strict=True)])
 
-    def linearised(self, x: Floats) -> tuple[Floats, Floats, Flags]:
-        """The rules at one point: their slopes, the room that each leaves, and which are equalities.
+    def linearised(self, x: Floats) -> tuple[Floats, Floats, Floats, Flags]:
+        """The rules at one point: their slopes in two forms, the room that each leaves, and the equalities.
 
-        There is a slope for each column of `x`, per length of its variable; it is 0 unless that is real.
+        There is a slope for each column of `x`. The first is per unit of its number. The second is per length
+        of its variable, and 0 unless that is real.
         """
         rules, values = self.rules, self.rules.values(x[None])[0]
         rows = rules.rows.joined(self._tangents(x)) if rules.others else rules.rows
-        slopes = np.zeros((len(rows.limits), len(x)))
-        slopes[:, rules.columns] = rows.matrix * self._lengths(values) * ~self.is_discrete
+        slopes = np.zeros((2, len(rows.limits), len(x)))
+        slopes[0][:, rules.columns] = rows.matrix
+        slopes[1][:, rules.columns] = rows.matrix * self._lengths(values) * ~self.is_discrete
         size = np.abs(rows.matrix) @ np.abs(values) + np.abs(rows.limits)
         room = rows.limits - rows.matrix @ values - STRICTLY_INSIDE * size * rows.is_strict
-        return slopes, room, rows.is_equality
+        return slopes[0], slopes[1], room, rows.is_equality
 
     # One point
 

@@ -24,6 +24,7 @@ from ._pareto.gde3 import GDE3
 from ._pareto.genetic import NSGA2, NSGA3, SMSEMOA
 from ._pareto.moead import MOEAD
 from ._population import population_setting
+from ._rbf.rbf import RBF
 from ._sampling import Grid, Random, Sobol
 from ._soma.classic import GSOMA, SOMA, SOMAAdaptivePRT, SOMABalanced
 from ._soma.hybrids import SOMAQI, SOMGA
@@ -58,6 +59,7 @@ __all__ = [
     "NSGA3",
     "OBDE",
     "PSO",
+    "RBF",
     "SCA",
     "SHADE",
     "SMSEMOA",
@@ -87,7 +89,7 @@ __all__ = [
     "population_setting",
 ]
 
-ALGORITHMS.add(Auto, CMAES, Local, GaussNewton)
+ALGORITHMS.add(Auto, CMAES, Local, GaussNewton, RBF)
 
 ALGORITHMS.add(DE, JDE, SaDE, JADE, EPSDE, SHADE, LSHADE, JSO, DISH, LSRTDE, OBDE, LSDE, GA)
 

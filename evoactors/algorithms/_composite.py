@@ -49,6 +49,7 @@ class Composite(Algorithm):
     tests_for_noise: ClassVar[bool] = False  # and evaluates no point twice, unless the user has said which
     # Of a run that is too large to keep whole. Others have their members, and would be slowed by half.
     keeps_best_trials: ClassVar[bool] = False
+    hears_failures: ClassVar[bool] = False  # of its extras and late results too
     only_samples_first: ClassVar[bool] = False  # any random points will do for its first batch
 
     def width(self, run: Run) -> int:

@@ -12,13 +12,14 @@ from .._base.releases import earlier_defaults
 from .._storage.settings import describe
 from ._auto.auto import Auto
 from ._population import default_populations
+from ._rbf.rbf import RBF
 
 
 def for_workers(algorithm: Any, count: int | None) -> Any:
     """The algorithm, or each of a tuple of them, with `count` filled in where `auto` has left it open."""
     if type(algorithm) is tuple:
         return tuple(for_workers(each, count) for each in algorithm)
-    is_open = isinstance(algorithm, Auto) and algorithm.parallel is None
+    is_open = isinstance(algorithm, Auto | RBF) and algorithm.parallel is None
     return attrs.evolve(algorithm, parallel=count) if is_open else algorithm
 
 

@@ -51,7 +51,7 @@ class Region:
             return None
         real, identity = ~run.discrete, np.eye(len(span))
         with one_thread, np.errstate(all="ignore"):
-            matrix, room, is_equality = run.codec.tangents(centre)
+            _, matrix, room, is_equality = run.codec.rule_slopes(centre)
             matrix = matrix[:, real] * span
             walls = np.vstack([matrix[~is_equality], identity, -identity])
             box = (run.upper - centre)[real] / span, (centre - run.lower)[real] / span

@@ -36,6 +36,7 @@ RUNS = {name: (name, BOX, valley, 2000, 400) for name in ea.algorithms.names()} 
     "auto, small budget": ("auto", BOX, valley, 60, 10),
     "auto, mixed": ("auto", MIXED, valley, 2000, 80),
     "auto, constrained": ("auto", BOX, walled, 2000, 16),
+    "rbf": ("rbf", BOX, walled, 2000, 9),
     "local": ("local", BOX, valley, 2000, 16),
     "gauss-newton": ("gauss-newton", BOX, lambda x: ea.Outcome(residuals=np.exp(x - CENTRE) - 1), 2000, 17),
     "cmaes": ("cmaes", BOX, valley, 2000, 140),

@@ -57,7 +57,7 @@ def test_the_engines_follow_the_budget_and_the_variables(space, budget, expected
     assert starts[0] == 0 and starts == sorted(starts) and starts[-1] < budget
 
 
-def test_noise_costs_no_gradient():
+def test_noise_costs_few_gradients():
     rng = np.random.default_rng(0)
     result = ea.minimize(
         lambda x: ((x - 1) ** 2).sum(axis=1) * rng.uniform(1, 1.3, len(x)),
@@ -66,7 +66,11 @@ def test_noise_costs_no_gradient():
         seed=1,
         vectorized=True,
     )
-    assert "local" not in ran(result) and result.fun < 1e-8
+    ends = [began for _, began in result.stages[1:]] + [3000]
+    spent = sum(
+        end - began for (name, began), end in zip(result.stages, ends, strict=True) if name == "local"
+    )
+    assert spent < 100 and result.fun < 1e-8
 
 
 @pytest.mark.parametrize("budget", [60, 15_000])

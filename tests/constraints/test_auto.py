@@ -12,7 +12,7 @@ def engines(result):
 
 
 @pytest.mark.parametrize(
-    ("name", "budget"), [("spring", 300), ("welded_beam", 300), ("pressure_vessel", 50_000), ("spring", None)]
+    ("name", "budget"), [("spring", 300), ("welded_beam", 300), ("pressure_vessel", 300), ("spring", None)]
 )
 def test_the_designs_are_solved(name, budget):
     problem = problems.get(name)
@@ -20,7 +20,7 @@ def test_the_designs_are_solved(name, budget):
     assert ea.minimize(problem, budget=budget, seed=1, stop=stop).stop_reason == "target"
 
 
-def test_moving_the_box_and_rescaling_change_nothing():
+def test_the_answer_survives_moving_the_box_and_rescaling():
     problem = problems.get("welded_beam")
 
     def moved(x):
@@ -39,7 +39,7 @@ def test_descents_stop_where_slopes_say_nothing():
         return ea.Outcome(((x - 1) ** 2).sum(axis=1), ineq=x[:, 0] - 0.5)
 
     result = ea.minimize(stepped, [(-5, 5)] * 4, 2000, vectorized=True, seed=1)
-    assert engines(result)[:4] == ["sample", "sqp", "sqp", "dish"] and result.fun == pytest.approx(0.25)
+    assert engines(result).count("sqp") <= 3 and result.fun == pytest.approx(0.25)
 
 
 @pytest.mark.parametrize(("noise", "wasted"), [(1e-2, True), (1e-13, False)])

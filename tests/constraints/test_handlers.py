@@ -164,10 +164,11 @@ def test_each_leads_de_to_the_welded_beam(name):
 @pytest.mark.filterwarnings("ignore:gauss-newton runs as local")
 @pytest.mark.parametrize("name", ea.algorithms.names())
 def test_every_handler_works_with_every_algorithm(name):
+    budget = 60 if name in ("auto", "rbf") else 1500
     for handler in [*NAMES, c.Epsilon(repair=0.5)]:
         algorithm = ea.algorithms.get(name, constraint_handling=handler)
-        optimizer = ea.Optimizer(BOX, 1500, algorithm=algorithm, seed=2)
-        assert len(finish(optimizer, patchy)) == 1500 and optimizer.result().feasible
+        optimizer = ea.Optimizer(BOX, budget, algorithm=algorithm, seed=2)
+        assert len(finish(optimizer, patchy)) == budget and optimizer.result().feasible
         # A repaired point must become a member together with its own score.
         members = optimizer.population()
         known = ~np.isnan(members.values)

@@ -30,6 +30,7 @@ NEAREST = {
 SEARCHES = {
     "descent": (lambda d: d @ d, "local", 80),
     "sqp": (lambda d: ea.Outcome(d @ d, ineq=[d[0] - 5]), "auto", 100),
+    "models": (lambda d: ea.Outcome(d @ d, ineq=[d[0] - 5]), "auto", 100),
     "gauss-newton": (lambda d: ea.Outcome(residuals=d), "gauss-newton", 80),
     "trust region": (lambda d: d @ d, ea.algorithms.Auto(parallel=4), 300),
 }
@@ -37,7 +38,9 @@ SEARCHES = {
 
 @pytest.mark.parametrize("search", SEARCHES)
 @pytest.mark.parametrize("case", NEAREST)
-def test_a_local_search_reaches_an_optimum_on_the_rules(case, search):
+def test_a_local_search_reaches_an_optimum_on_the_rules(case, search, monkeypatch):
+    if search == "sqp":
+        monkeypatch.setattr("evoactors.algorithms._auto.stages.RBF_AMPLE", 0)
     space, wanted, nearest = NEAREST[case]
     outcome, algorithm, budget = SEARCHES[search]
     least = np.sum(np.subtract(nearest, wanted) ** 2)

@@ -42,7 +42,7 @@ def test_the_engineering_script_covers_every_algorithm_and_judges_fairly(root, m
     monkeypatch.syspath_prepend(root / "examples")
     script = runpy.run_path(root / "examples" / "engineering_table.py")
     covered = {getattr(algorithm, "name", algorithm) for algorithm in script["CONFIGURATIONS"].values()}
-    assert covered == set(ea.algorithms.names())
+    assert covered == set(ea.algorithms.names()) - {"rbf"}
 
     def verdicts(rate, best, mean):
         row = {"problem": "spring", "configuration": "soma-m3qi", "feasibility_rate": rate}

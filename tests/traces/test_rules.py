@@ -50,7 +50,7 @@ ROLES = {
         "de",
         "narrow",
     ],
-    "constrained": ["sqp", "scout", "exchange", "cmaes", "dish", "restore", "polish"],
+    "constrained": ["rbf", "sqp", "scout", "exchange", "cmaes", "dish", "restore", "polish"],
     "noisy": ["averaging", "sweep"],
     "team": ["sweep", "polish"],
 }
@@ -149,6 +149,7 @@ def some_facts(dice, plan, run):
             converged=dice.chance(0.2),
             improved=dice.chance(0.3),
             best_was_external=run.team > 1 and dice.chance(0.3),
+            outside=(past.x[:1], np.array([[0.1, -dice.spread(1e-7, 1)]])) if dice.chance(0.15) else None,
             findings=findings,
             background=dice.pick(None, None, PAUSED),
         )

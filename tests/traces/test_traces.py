@@ -204,7 +204,7 @@ RUNS = {
     "constrained route": run(walled(tour), ROUTE, 900),
     "constrained, warm start": run(walled(bowl), box(14), 200, warm_start=earlier(walled(bowl), 14)),
     "constrained, warm start, many workers": run(
-        walled(bowl), box(3), 300, warm_start=earlier(walled(bowl), 3), **wide(33)
+        walled(bowl), box(3), 300, warm_start=earlier(walled(bowl), 3), **wide(65)
     ),
     "many ripples": run(separable, box(100), 2600),
     # Noise
@@ -282,6 +282,8 @@ REACHED = {
     "mixed": ["finish a restart", "polish after single moves"],
     "route": ["annealing"],
     "constrained, portfolio": ["descent", "εMAg-ES", "constrained DE", "polish by SQP", "short CMA-ES"],
+    "constrained, short": ["models of all outputs"],
+    "hard to enter": ["bring inside"],
     "constrained fit": ["Gauss–Newton steps"],
     "too hard to enter": ["restore feasibility"],
     "constrained, mixed": ["exchanges", "descent after exchanges", "polish by exchanges"],

@@ -84,7 +84,7 @@ def decide(facts: Facts) -> Decision:
     if in_team:
         facts = attrs.evolve(facts, duties=team.duties(facts))
     rule = next(applying(plan.rules, facts))
-    stage = rule.then(facts)
+    stage = plan.adjust(rule.then(facts), facts)
     if in_team:
         stage = team.adjusted(stage, facts)
     if is_sequential(stage.engine):

@@ -1,4 +1,4 @@
-"""The plan for runs with constraints: rounds of descents and then global searches."""
+"""The plan for runs with constraints: models, and then rounds of descents and global searches."""
 
 import math
 
@@ -17,8 +17,9 @@ from .._constrained.sqp import PROBE, SQP
 from .._de.shade import DISH, LSHADE
 from .._local.anneal import climb
 from .._local.least_squares import LeastSquares, can_fit
+from .._local.precision import LINE
 from .rules import Facts, Notes, Plan, Rule, always
-from .stages import LEAST_MEMBERS, WARM_START
+from .stages import LEAST_MEMBERS, WARM_START, rbf_length, rbf_search
 
 # Local searches
 
@@ -144,7 +145,7 @@ def _searches(f: Facts, length: int) -> tuple[tuple[str, float], ...]:
 def _descents(f: Facts, length: int) -> int:
     """The evaluations at the start of a round during which descents may start."""
     run = f.run
-    if not (_has_slopes(f) or _has_moves(f)) or f.past.leader not in (None, *LOCAL):
+    if not (_has_slopes(f) or _has_moves(f)) or f.past.leader not in (None, "rbf", *LOCAL):
         return 0
     most = MOST_DESCENT_SHARE
     if not f.is_real and length > LEAST_GLOBAL * run.dim:
@@ -187,7 +188,7 @@ def _cmaes(f: Facts) -> Stage:
     """From the best point, for what is too little for a global search."""
     population = max(f.parallel, default_population(f.run.dim))
     is_repeated = f.last.role == "cmaes"
-    is_refining = bool(f.past.runs.keys() - {*LOCAL, "cmaes"}) and not is_repeated
+    is_refining = bool(f.past.runs.keys() - {*LOCAL, "rbf", "cmaes"}) and not is_repeated
     engine = Strategy(population=population, sigma=REFINING_SIGMA if is_refining else SEARCHING_SIGMA)
     length = None if f.is_real or f.runs("cmaes") else int(FIRST_CMAES_SHARE * _search_length(f))
     return engine.stage(f.run, length, origin=None if is_repeated else best_points(f.past, population))
@@ -211,12 +212,46 @@ def _de(f: Facts) -> Stage:
     return Stage(engine, length, window=WINDOW)
 
 
+# Ending inside
+
+WORTH = 1e-6  # the least gain of a point outside, as a share of the differences between points
+LANDING_STEPS = 2  # of SQP, for which every stage leaves room beside the step that it may overrun by
+MOST_LANDING = 0.25  # of the budget
+
+
+def _is_better_outside(f: Facts) -> bool:
+    """Whether a descent has ended outside, as it does on its way, or a search beside a constraint."""
+    if f.last.outside is None or f.last.role in ("rbf", "restore") or not _has_slopes(f):
+        return False
+    best, value = f.past.y[0, VALUE], f.last.outside[1][0, VALUE]
+    return bool(best - value > WORTH * (f.past.value_scale or abs(best)))
+
+
+def _leaving_room(stage: Stage, f: Facts) -> Stage:
+    """The models end inside by themselves."""
+    left = evaluations_left(f.run)
+    if left is None or stage.role in ("rbf", "restore") or not _has_slopes(f):
+        return stage
+    room = min((1 + LANDING_STEPS) * f.step_cost + LINE, int(MOST_LANDING * f.horizon))
+    return (
+        stage
+        if left <= room
+        else attrs.evolve(stage, evaluations=min(stage.evaluations or left, left - room))
+    )
+
+
 def _review(f: Facts) -> Notes:
     return f.noting(exact=bool(f.last.findings.exact)) if f.last.role in ("sqp", "polish") else f.notes
 
 
 RULES: tuple[Rule[Facts, Stage], ...] = (
+    Rule(
+        "models of all outputs",
+        lambda f: f.at_start and not can_fit(f.run) and rbf_length(f.run, f.parallel),
+        lambda f: rbf_search(f, rbf_length(f.run, f.parallel)),
+    ),
     *WARM_START,
+    Rule("bring inside", _is_better_outside, lambda f: sqp_descent(f, "restore", f.last.outside)),
     # After a search that found the best point: first its discrete variables, then the others.
     Rule(
         "polish by exchanges",
@@ -247,4 +282,4 @@ RULES: tuple[Rule[Facts, Stage], ...] = (
     Rule("εMAg-ES", lambda f: _search_name(f) == "emag-es", _emag_es, _after_search),
     Rule("constrained DE", always, _de, _after_search),
 )
-CONSTRAINED = Plan(_review, RULES)
+CONSTRAINED = Plan(_review, RULES, _leaving_room)

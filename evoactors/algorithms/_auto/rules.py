@@ -186,6 +186,7 @@ class Plan:
 
     review: Callable[[Facts], Notes]  # the notes, with what the latest stage has shown
     rules: tuple[Rule[Facts, Stage], ...]
+    adjust: Callable[[Stage, Facts], Stage] = lambda stage, facts: stage  # whichever rule gave it
 
 
 def always(facts: object) -> bool:

@@ -14,6 +14,7 @@ from .._local.descent import Descent
 from .._local.least_squares import LeastSquares
 from .._model.surrogate import BranchSurrogate, Surrogate, can_model, has_branches
 from .._model.trust_region import MOST_VARIABLES, TrustRegion
+from .._rbf import engine as rbf
 from .rules import Facts, Notes, Rule, has_earlier_results
 
 # The random points before a descent
@@ -25,6 +26,11 @@ BUDGET_PER_SAMPLED = 5  # they take at most one evaluation in so many
 # The generations that CMA-ES takes to converge
 GENERATIONS = 100
 GENERATIONS_PER_VARIABLE = 10
+
+# The radial-basis models, at some milliseconds for each point
+RBF_LENGTH, RBF_PER_VARIABLE, RBF_PER_WORKER, LONGEST_RBF = 300, 30, 10, 1000
+RBF_AMPLE = 2  # times that length: a larger budget speaks of cheap evaluations, and the length falls with it
+LEAST_RBF = 5  # evaluations for each variable, and for two more
 
 # The first stage after a warm start
 WARM_LENGTH = 20  # the least evaluations
@@ -69,6 +75,18 @@ def descent(f: Facts, most: int, role: str, start: Points | None) -> Stage:
 def trust_region(f: Facts, most: int, radius: float) -> Stage:
     engine = TrustRegion(parallel=f.parallel, radius=radius, squares=f.is_fit)
     return engine.stage(most, origin=(f.past.x, f.past.y))
+
+
+def rbf_length(run: Run, parallel: int) -> int:
+    """The evaluations that those models may choose in a run, or 0. The budget may yet be extended to that."""
+    length = min(RBF_LENGTH + RBF_PER_VARIABLE * run.dim + RBF_PER_WORKER * (parallel - 1), LONGEST_RBF)
+    length = int(min(length, RBF_AMPLE * length**2 / (run.team**2 * (run.budget or 1))))
+    is_worth_it = length >= min(LEAST_RBF * (run.dim + 2), run.budget or math.inf)
+    return length if is_worth_it and rbf.can_model(run) and parallel <= rbf.MOST_PENDING else 0
+
+
+def rbf_search(f: Facts, length: int) -> Stage:
+    return rbf.RadialSearch(parallel=f.parallel).stage(length, (f.past.x, f.past.y))
 
 
 def surrogate(f: Facts) -> Surrogate:

@@ -15,7 +15,7 @@ from .._composite import Composite, Unbatched
 from . import runner
 from .convergence import keep_best, set_rival
 from .runner import Running
-from .stage import Engine, Past, Report, Stage, best_points, new_past, remember
+from .stage import Engine, Past, Points, Report, Stage, best_points, new_past, remember
 from .upgrades import upgraded_chain
 
 MOST_FOUND = 100  # best values that are kept for each role
@@ -40,6 +40,7 @@ class Chain(Composite):
     `state.now` is the stage that holds the members. `state.next` is one whose first batch is out.
     """
 
+    hears_failures = True
     state_version = 5  # of the chain alone: each stage is saved with that of its engine
 
     def _plan(self, past: Past, last: Report, run: Run) -> Stage:
@@ -92,12 +93,15 @@ class Chain(Composite):
     def route(self, state: State, run: Run, points: Unbatched) -> bool:
         stage, past = state.next or state.now, state.past
         # What an earlier stage asked for would pull a restart back to where that stage ended.
-        earlier = points.asked_at < stage.first_batch
-        if earlier.any():
-            remember(past, np.clip(points.x[earlier], run.lower, run.upper), points.y[earlier])
-            if earlier.all():
-                return True
-            points = points.only(~earlier)
+        earlier, worked = points.asked_at < stage.first_batch, ~ranking.failed(points.y)
+        if (earlier & worked).any():
+            remember(
+                past, np.clip(points.x[earlier & worked], run.lower, run.upper), points.y[earlier & worked]
+            )
+        heeded = ~earlier & (worked | runner.hears_failures(stage))
+        if not heeded.any():
+            return True
+        points = points.only(heeded)
         background = _background_of(stage)
         if background is not None and past.background is not None:
             background.route(past.background.inner, run, points)
@@ -167,9 +171,19 @@ def _close(now: Running, past: Past, run: Run) -> Report:
         converged=bool(runner.has_converged(now.inner)),
         improved=improved,
         best_was_external=now.external_best == now.best_y[0, :2].tolist(),
+        outside=_outside(members, past),
         findings=runner.findings(now, run),
         background=background,
     )
+
+
+def _outside(members: State, past: Past) -> Points | None:
+    violation, value = members.y[:, ranking.VIOLATION], members.y[:, ranking.VALUE]
+    rows = np.flatnonzero((violation > 0) & (value < past.y[0, ranking.VALUE]))
+    if past.y[0, ranking.VIOLATION] > 0 or not len(rows):
+        return None
+    row = rows[violation[rows].argmin(), None]
+    return members.x[row], members.y[row]
 
 
 def _note_outsiders(now: Running, past: Past, x: Floats, y: Floats) -> bool:

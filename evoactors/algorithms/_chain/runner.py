@@ -159,6 +159,11 @@ def route(now: Running, run: Run, points: Unbatched) -> None:
         now.waiting.append([points.x, points.y])
 
 
+def hears_failures(now: Running) -> bool:
+    engine = rebuilt(now.engine)
+    return now.inner is not None and isinstance(engine, Engine) and engine.hears_failures
+
+
 def absorb(now: Running, run: Run, x: Floats, y: Floats) -> None:
     rebuilt(now.engine).absorb(now.inner, _own_run(now, run), x, y)
 
@@ -225,11 +230,14 @@ def _own_run(now: Running, run: Run) -> Run:
     if now.scalarisation is not None:  # the moves that fill the front meanwhile are not at its cost
         run = with_one_objective(run)
         evaluations = now.spent
+    budget, engine = now.budget, rebuilt(now.engine)
+    if run.budget is not None and isinstance(engine, Engine) and engine.minds_the_end:
+        budget = min(budget or run.budget, evaluations + run.budget - run.reserve - run.evaluations)
     own = with_fields(
-        run, budget=now.budget, reserve=0, evaluations=evaluations, generation=now.generation, anchor=(0, 0.0)
+        run, budget=budget, reserve=0, evaluations=evaluations, generation=now.generation, anchor=(0, 0.0)
     )
     if now.weights is not None:
-        own.handler = rebuilt(now.engine).constraint_handling
+        own.handler = engine.constraint_handling
         own.weights = now.weights
     return own
 

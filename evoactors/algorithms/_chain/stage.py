@@ -45,6 +45,8 @@ class Engine(Algorithm):
     """
 
     sequential: ClassVar[bool] = False  # each batch needs the results of the last, so extras are of no use
+    hears_failures: ClassVar[bool] = False  # of its extras and late results too
+    minds_the_end: ClassVar[bool] = False  # its budget is cut to the run's, which a stage may outlast
     descends: ClassVar[bool] = False  # it follows the slope from the best point of its first batch
     forgets: ClassVar[bool] = False  # it ranks each batch by itself
 
@@ -108,6 +110,7 @@ class Report:
     converged: bool = False  # by its engine's own test
     improved: bool = False  # whether it holds the best point of the run
     best_was_external: bool = False  # whether its best point came from outside
+    outside: Points | None = None  # its least infeasible member that is better than every feasible point
     findings: Findings = Findings()
     background: Paused | None = None  # the search in the background, if one is under way
 

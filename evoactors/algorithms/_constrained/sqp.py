@@ -18,6 +18,7 @@ from .._region import Region, solve_quadratic
 PROBE = 1e-8
 FIRST_STEP = 0.2
 MARGIN = 1e-11  # steps aim this far inside the constraints, since the iterates approach from outside
+OVERSHOOT = 0.5  # of a violation, in a step that is only to end it
 LEAST_STEP = 1e-12
 MOST_TRIALS = 8
 FAR = 3e-3  # outside a constraint; iterates that converge come from outside too, but closer
@@ -132,6 +133,8 @@ def _functions(state: State, run: Run, y: Floats) -> Floats:
 
 def _margins(state: State, run: Run) -> Floats:
     margins = np.maximum(MARGIN * np.linalg.norm(state.slopes, axis=1), 3 * state.noise)[1:]
+    if state.restoring:  # so that one step is enough, unless the constraints bend sharply
+        margins += OVERSHOOT * np.maximum(_functions(state, run, state.y)[0, 1:], 0.0)
     equalities = margins[run.inequalities :]
     np.minimum(equalities, run.tolerance - equalities / 10, out=equalities)  # leave room between the two
     return margins

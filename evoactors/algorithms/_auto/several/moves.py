@@ -11,6 +11,7 @@ from ...._jit.random import below, normal, uniform
 from ...._jit.rows import squared_distance
 from ...._run import Run
 from ..._local.anneal import blocks_of, neighbours_of
+from .bounded import bounded, bounded_share
 from .known import CORNER, is_feasible, scaled
 from .model import can_model, modelled
 
@@ -45,6 +46,10 @@ def trials(known: State, credit: State, run: Run, count: int) -> tuple[Floats, I
     spans = np.array(run.span(known.x[rows[:, 0]]))
     x = _moved(known.x, moves, rows, spans, run.unordered, run.stream)
     if (chosen := moves == MODEL).any():
+        for row in np.flatnonzero(chosen) if run.constrained else ():
+            if run.rng.random() < bounded_share(run):
+                x[row] = bounded(known, run, rows[row, 0], rows[row, 1], x[row])
+                chosen[row] = False
         x[chosen] = modelled(known, run, z, rows[chosen, 0], x[chosen])
     if not is_feasible(known):  # there is no front to go beyond, so look anywhere
         x[moves == BEYOND] = run.uniform(int((moves == BEYOND).sum()))

@@ -27,6 +27,8 @@ from ..stages import (
     descent,
     generations_needed,
     in_batches,
+    rbf_length,
+    rbf_search,
     trust_region,
 )
 
@@ -45,6 +47,8 @@ LONGEST_ANCHOR = 50  # for each, and for each island of a team
 MOST_POOLED = 3  # islands that count for that
 OTHERS = 1e-3  # the weight of the other objectives in an anchor: with 0, ties would give a useless nadir
 FAVOUR = 2  # the further weight of one objective, in the anchors between the ends and the middle
+RBF_ANCHOR = 4  # evaluations for each variable, and for two more
+LEAST_AFTER_RBF = 4  # times that, from which an anchor can afford a descent as well
 RADIUS = 0.2  # of the trust region from random points
 RADIUS_FROM_START = 0.05  # and from the user's
 
@@ -135,7 +139,12 @@ def _anchors(f: Round) -> list[Step]:
     each = int(min(LONGEST_ANCHOR * run.dim * min(run.team, MOST_POOLED), share * f.length / len(anchors)))
     reals = run.dim - int(run.discrete.sum())
     parts = [("climb", 1 - reals / run.dim), (_anchor_search(run, reals), reals / run.dim)]
-    return [Step(kind, int(each * part), weights) for weights in anchors for kind, part in parts]
+    lengths = [(kind, int(each * part)) for kind, part in parts]
+    if run.constrained and rbf_length(run, run.workers):
+        modelled = min(each, RBF_ANCHOR * (run.dim + 2))
+        rest = each - modelled if each >= LEAST_AFTER_RBF * modelled else 0
+        lengths = [("rbf", modelled), (parts[1][0] if reals else "climb", rest)]
+    return [Step(kind, length, weights) for weights in anchors for kind, length in lengths]
 
 
 def _anchor_search(run: Run, reals: int) -> str:
@@ -221,6 +230,7 @@ def _loose_sweep(f: Facts) -> Stage:
 SEARCHES: dict[str, Callable[[Facts], Stage]] = {
     "trust": lambda f: trust_region(f, f.left, RADIUS_FROM_START if f.run.started_by_user else RADIUS),
     "local": lambda f: descent(f, f.left, "local", f.best),
+    "rbf": lambda f: rbf_search(f, f.left),
     "sqp": lambda f: sqp_descent(f, "sqp", f.best),
     "restart": lambda f: sqp_descent(f, "sqp", None),
     "climb": lambda f: climb_before_descent(f.run, f.parallel, f.best),
