@@ -56,6 +56,8 @@ def report(
     if out.exists() and out.samefile(source):
         raise ValueError(f"{out} is the run itself: write the page to another file")
     write(out, view)
+    if ending := view["ending"]:
+        print(f"{ending['cause']}.", end=" ")
     print(f"{view['answer']['headline']}.", *view["answer"]["outlook"])
     note(f"Wrote {out}")
 
@@ -93,7 +95,7 @@ def watched(checkpoint: Path | None, every: float, port: int) -> Iterator[dict[s
 
     with tempfile.TemporaryDirectory(prefix="evoactors-") as folder:
         file = checkpoint or Scratch(Path(folder, "run"))
-        with watched_from_beside(Path(file), port) as url:
+        with watched_from_beside(Path(file), port, checkpoint is not None) as url:
             note(f"Watching at {url}")
             yield {"checkpoint": file, "checkpoint_every": every if checkpoint else min(every, SCRATCH_EVERY)}
 

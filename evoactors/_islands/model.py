@@ -20,6 +20,7 @@ from ..algorithms._open_settings import for_workers
 from ..algorithms._population import divided
 from .island import LiveIsland
 from .plan import Islands, Regroup, are_one_objective, other_objectives
+from .topology import Wiring
 
 GENERATIONS_BETWEEN_TARGET_TESTS = 10
 MOST_EPOCHS_AHEAD = 1000  # bounds the mail that an island with no sources can pile up elsewhere
@@ -100,6 +101,14 @@ class Model:
     def answering(self) -> frozenset[int]:
         """The islands that the run's answer may come from."""
         return frozenset(self.teams[0])
+
+    @functools.cached_property
+    def edges(self) -> tuple[tuple[int, int], ...]:
+        """Those of the first migration. A regrouping has none."""
+        if self.regroups or not self.islands.are_connected:
+            return ()
+        links = Wiring(self.islands.topology, self.islands.count, self.task.seed).at(1)
+        return tuple((source, target) for target, own in enumerate(links.sources) for source in own)
 
     @functools.cached_property
     def pools_budget(self) -> bool:

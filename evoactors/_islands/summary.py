@@ -97,6 +97,7 @@ def summarise(model: Model, islands: Sequence[IslandSummary], done: bool) -> Res
             (MigrantAccepted if accepted else MigrantRejected)(source, target, epoch, value)
             for epoch, target, source, value, accepted in sorted(records, key=lambda record: record[:2])
         ),
+        edges=model.edges,
         traffic={
             (s, i): (n, taken)
             for i, own in enumerate(islands)

@@ -81,10 +81,9 @@ def from_record(path: Path, settings: RecordSettings) -> tuple[Result, list[str]
     if not any(objectives.maximized):
         remarks.append("The record is read as one that minimises; --maximize says otherwise.")
     points = np.nan_to_num(x, nan=np.inf)  # NaN would differ from itself
-    if len(np.unique(points, axis=0)) < len(np.unique(np.hstack([points, y]), axis=0)):
-        remarks.append(
-            "Some points gave other values when repeated, so the best single value is a lucky one."
-        )
+    with np.errstate(over="ignore"):
+        rounded = y.astype(np.float32)  # noise in the last digits flatters nothing
+    facts["lucky"] = len(np.unique(points, axis=0)) < len(np.unique(np.hstack([points, rounded]), axis=0))
     if declared:
         front = front_among(space, objectives, found, [own or {} for own in info])
         return FrontResult(front=front, **worst_constraints(front), **facts), remarks

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from .._base.arrays import Floats
 from .._islands.core import ArchipelagoCore
 from .._islands.model import Model, dealt
 from .._islands.plan import Island, Islands, Migration, as_islands
@@ -65,17 +66,26 @@ class StoredRun:
     def __init__(self, path: container.FilePath) -> None:
         self.path = Path(path)
         self.result: Result
+        self.pending: list[tuple[int, Floats, float]] = []  # of a study
         if kind_of_file(path) == STUDY:
             with database.transaction(self.path.absolute()) as study:
                 saved = study.saved_optimizer()
                 self.core = _core_without_engine(saved)
                 credit_unseen(study, self.core)
                 result = result_with_trials(study, self.core)
+                self.pending = study.pending()
         else:
             saved = read_saved(path)
             self.core = _core_without_engine(saved)
             result = self._with_journal(saved.get("notes", {}))
-        self.result = attrs.evolve(result, algorithm=_algorithm_name(saved))
+        algorithms = saved["algorithm"] if saved["kind"] == "archipelago" else [saved["algorithm"]]
+        names = list(map(_algorithm_name, algorithms))
+        islands = []
+        for index, state in enumerate(saved["state"]["islands"] if result.islands else ()):
+            later = state.get("algorithm")  # if a controller has chosen another
+            name = _algorithm_name(later) if later else names[index % len(names)]
+            islands.append(attrs.evolve(result.islands[index], algorithm=name))
+        self.result = attrs.evolve(result, algorithm=", ".join(names), islands=tuple(islands))
 
     def _with_journal(self, notes: dict[str, Any]) -> Result:
         self.journal = journal = Journal(container.journal_beside(self.path))
@@ -123,9 +133,11 @@ def _core_without_engine(saved: dict[str, Any]) -> Any:
 
 
 def _islands_without_code(settings: dict[str, Any]) -> Islands:
-    """They send nothing. What counts is whose values may be the answer."""
+    """What counts is whose values may be the answer, and the edges. Without those, they send nothing."""
     listed = (own["settings"] for own in settings.get("each", ()))
     each = [Island(share=own["share"], objective=own["objective"]) for own in listed]
+    with contextlib.suppress(ValueError):
+        return Islands(each or settings["count"], *rebuild([settings["topology"], settings["migration"]]))
     reevaluate = settings["migration"]["settings"].get("reevaluate")
     return Islands(each or settings["count"], migration=Migration(migrants=0, reevaluate=reevaluate))
 
@@ -143,9 +155,8 @@ def _core(
     return core
 
 
-def _algorithm_name(saved: dict[str, Any]) -> str:
-    algorithms = saved["algorithm"] if saved["kind"] == "archipelago" else [saved["algorithm"]]
+def _algorithm_name(described: Any) -> str:
     try:
-        return ", ".join(map(repr, rebuild(algorithms)))
+        return repr(rebuild(described))
     except ValueError:  # as above
-        return ", ".join(map(label_of, algorithms))
+        return label_of(described)

@@ -1,5 +1,7 @@
 """A study's trials in the forms that a `Result` keeps them."""
 
+import re
+
 import attrs
 import numpy as np
 
@@ -13,6 +15,8 @@ from .._scores.reading import Readings
 from .._scores.scores import score
 from .._space.codec import Codec
 from .._storage.database import FAILED, Database, StoredRows
+
+_FRAMES = re.compile(r"^Traceback .* (?=[\w.]*(Error|Exception): )")  # of a traceback on one line
 
 
 def credit_unseen(database: Database, core: OptimizerCore) -> None:
@@ -45,6 +49,9 @@ def result_with_trials(database: Database, core: OptimizerCore) -> Result:
     )
     if not (trials := [trial for trial in database.trials() if trial.result]):
         return result
+    for trial in trials:  # a worker leaves the cause in the info
+        if trial.status == FAILED and trial.id is not None and (error := trial.info.get("error")):
+            activity.note_error(trial.id, _FRAMES.sub("", str(error)))
     layout = core.layout or Layout(0, 0, objectives=task.objective_count)
     y = score(study_readings([trial.result for trial in trials], layout), task.signs, task.eq_tolerance)[0]
     ids = np.array([NO_ID if trial.id is None else trial.id for trial in trials])

@@ -50,6 +50,8 @@ def outlook_of(result: Any, curve: Curve) -> Outlook:
         return Outlook("More budget is not needed.", FINISHED[result.stop_reason])
     if not result.success:
         return Outlook(UNLIKELY if result.nfev >= EARLY else UNKNOWN, "No evaluation has given a value.")
+    if result.lucky:
+        return Outlook(MAYBE, "Noise hides the progress in single values, and more of them average it out.")
     if not len(curve.values):
         return Outlook(UNKNOWN, "The course of this run cannot be measured.")
     if curve.nfev[0] > 0.75 * result.nfev:

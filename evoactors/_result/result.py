@@ -183,6 +183,7 @@ class Result:
     lucky: bool = False  # noise has chosen the answer, and no race has measured it afresh
     notes: dict[str, Any] = attrs.field(factory=dict)  # how a program's outputs were read, and where
     fit: Fit | None = None  # what `residuals`, `covariance` and `x_stderr` are made from
+    edges: tuple[tuple[int, int], ...] = ()  # what a report draws before any migrant has arrived
     log: tuple[Evaluations, ...] = ()  # what `trials` is made from
     activity: Activity | None = None  # what a report's timeline and its failures are made from
 

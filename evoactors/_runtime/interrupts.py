@@ -46,6 +46,13 @@ class Interrupts:
         """Whether the process is to end. The signal may then have reached the simulations too."""
         return self._fatal is not None
 
+    @property
+    def cause(self) -> str:
+        """What has requested the end, for a reader."""
+        if self._fatal is not None:
+            return f"Ended by {self._fatal.name}"
+        return "Stopped" if self._is_stop else "Ended by SIGUSR1" if self.warned else "Interrupted by Ctrl-C"
+
     def request(self) -> None:
         """As Ctrl-C does. For a KeyboardInterrupt that the user's code has raised."""
         self._requested = True

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+import traceback
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from typing import Any, cast
@@ -16,6 +17,7 @@ from .._islands.core import ArchipelagoCore
 from .._islands.plan import other_objectives
 from .._optimizer.stop import STOPPED
 from .._reader.journal import Journal
+from .._result.activity import Ending
 from .._result.result import Result
 from .._scores.info import notes_in
 from .._start.start import is_among
@@ -102,6 +104,8 @@ class Supervisor(Collector):
 
     def run(self, evaluate: Callable[["Supervisor"], None]) -> None:
         """Let a back end evaluate, and however that ends, keep what is worth keeping."""
+        activity = self.notes.activity
+        activity.ending = None
         with self._opened():
             try:
                 if not self.core.done:
@@ -113,18 +117,33 @@ class Supervisor(Collector):
                     self._retract(self.streak.suspects)
                     raise EvaluationError(f"{self.streak.outage.rstrip()}\n\n{self._advice()}")
             except EvaluationError as error:
+                activity.ending = Ending(
+                    f"Ended by an {'outage' if self.streak.outage else 'error'}", str(error)
+                )
                 if isinstance(error, FirstEvaluationsFailed):
                     self.journal.remove()
+                    self._end_unsaved(activity.ending._replace(uncounted=tuple(activity.causes())))
                 else:
                     self._retract(self.streak.suspects)
                     self.save()
                 raise EvaluationError(*error.args) from error.__cause__
+            except BaseException as error:
+                cause = self.interrupts.cause if isinstance(error, KeyboardInterrupt) else "Ended by an error"
+                self._end_unsaved(Ending(cause, "".join(traceback.format_exception(error))))
+                raise
             else:
                 self._retract(self._doubtful_failures())
+                if self.interrupts.requested and not self.core.done:
+                    activity.ending = Ending(self.interrupts.cause, self._advice())
                 self.save()
                 self.journal.remove()
             finally:
                 self.interrupts.pass_on(self._advice())
+
+    def _end_unsaved(self, ending: Ending) -> None:
+        self.notes.activity.ending = ending
+        if self.checkpoint is not None:
+            self.checkpoint.add_ending(ending)
 
     def finish(self) -> Result:
         """Announce the result, once the back end and the run's files are closed."""

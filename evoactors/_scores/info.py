@@ -16,6 +16,7 @@ MOST_BITS = 14_000  # of an int: Python writes and reads no more than 4,300 deci
 #   labels    the longer names that outputs were found under
 #   drawn     the keys of what was drawn from tables
 #   measured  for each requirement, the number that it limits
+#   errors    under noise, the standard error of each of those
 #   doubts    by output, another way to read it
 #   folder    where the trial's files are kept
 NOTES = "evoactors"

@@ -177,6 +177,11 @@ class Database:
             "SELECT id, status, asked, time FROM trials JOIN told USING (id) ORDER BY time"
         ).fetchall()
 
+    def pending(self) -> list[tuple[int, Floats, float]]:
+        """The id and point of each trial that is out, and when it was asked."""
+        rows = self.execute("SELECT id, x, asked FROM trials WHERE status = ? ORDER BY id", (PENDING,))
+        return [(trial, unpacked(x), asked) for trial, x, asked in rows]
+
     def trials(self) -> Iterator[StoredTrial]:
         """The results from outside, and then every trial by id."""
         info = dict(self.execute("SELECT id, content FROM info")) if self.version > 1 else {}

@@ -14,6 +14,7 @@ from .._files.table import key
 from .._files.writing import write_csv
 from .._reader.stored_run import StoredRun
 from .._result.trials import NO_ID, is_whole, joined, readings_of
+from .._scores.info import NOTES, notes_in
 from .._scores.layout import UNCONSTRAINED, Layout
 from .._scores.objectives import Objectives
 from .._scores.ranking import failed, valueless
@@ -85,6 +86,10 @@ def as_dict(
 def as_table(trials: Sequence[StoredTrial], layout: Layout, columns: Columns) -> Iterator[list[Any]]:
     """The header, and then a row for each trial."""
     label, remarks = "status", list(dict.fromkeys(name for trial in trials for name in trial.info))
+    # The notes are not for a reader, but a warm start from this table could not convert units without them.
+    notes = [notes_in(trial.info) for trial in trials]
+    if any(notes) and not any("units" in each for each in notes):
+        remarks.remove(NOTES)
     while label in map(key, columns.names):
         label = f"trial_{label}"
     outcome = [*columns.values, *layout.headers]

@@ -2,9 +2,11 @@
 
 import contextlib
 import errno
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from .._base.arrays import Floats
 from .._reader.record import RecordSettings, from_record
 from .._reader.stored_run import StoredRun, kind_of_file
 from .._result.result import Result
@@ -19,6 +21,7 @@ class Stored(NamedTuple):
     budget: int | None
     remarks: list[str]
     written: float
+    pending: Sequence[tuple[int, Floats, float]] = ()
 
 
 def stamp_of(path: Path) -> list[tuple[int, int]]:
@@ -40,4 +43,4 @@ def read(path: Path, settings: RecordSettings) -> Stored:
     if settings != RecordSettings():
         raise ValueError(f"{path} knows its space, direction and tolerance: those options are for a record")
     run = StoredRun(path)
-    return Stored(run.result, path.name, run.core.budget, [], written)
+    return Stored(run.result, path.name, run.core.budget, [], written, run.pending)

@@ -2,9 +2,9 @@
 
 import contextlib
 import os
+import shlex
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,17 +13,27 @@ from .._result.page.server import PageServer
 from .._result.page.view import view_of
 from .files import read, stamp_of
 
-LINGERING = 5.0  # seconds for which an open page is given to fetch the run's end
 
-
-def server_for(path: Path, settings: RecordSettings, port: int) -> PageServer:
-    return PageServer(lambda: view_of(*read(path, settings)), lambda: stamp_of(path), port)
+def server_for(
+    path: Path, settings: RecordSettings, port: int, *, ends_with_run: bool = False, is_kept: bool = True
+) -> PageServer:
+    advice = (
+        f"For the present state: evoactors report {shlex.quote(str(path))}"
+        if is_kept
+        else "The result is in the terminal. With --checkpoint FILE, evoactors report FILE writes its page."
+    )
+    return PageServer(
+        lambda: view_of(*read(path, settings)) | {"advice": advice},
+        lambda: stamp_of(path),
+        port,
+        ends_with_run,
+    )
 
 
 @contextlib.contextmanager
-def watched_from_beside(path: Path, port: int) -> Iterator[str]:
+def watched_from_beside(path: Path, port: int, is_kept: bool) -> Iterator[str]:
     """Gives the address. The server has a process of its own, so that it takes no time from the run."""
-    command = [sys.executable, "-P", "-m", __name__, str(path), str(port)]
+    command = [sys.executable, "-P", "-m", __name__, str(path), str(port), str(int(is_kept))]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     # In a session of its own it outlasts Ctrl-C, and can still show how the run ended.
     with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:  # type: ignore[call-overload]
@@ -36,10 +46,10 @@ def watched_from_beside(path: Path, port: int) -> Iterator[str]:
                 print(file=process.stdin, flush=True)
 
 
-def _serve_for_the_parent(path: Path, port: int) -> None:
+def _serve_for_the_parent(path: Path, port: int, is_kept: bool) -> None:
     """Until it says that the run has ended, or dies."""
     try:
-        server = server_for(path, RecordSettings(), port)
+        server = server_for(path, RecordSettings(), port, ends_with_run=True, is_kept=is_kept)
     except (OSError, ValueError, ImportError) as error:
         print(error)
         return
@@ -48,12 +58,8 @@ def _serve_for_the_parent(path: Path, port: int) -> None:
     server.serve_in_background()
     print(server.url, flush=True)
     sys.stdin.readline()
-    server.allow_refresh()
-    end = time.monotonic() + LINGERING * (time.monotonic() - server.asked_at < 2 * LINGERING)
-    while time.monotonic() < end and server.served != stamp_of(path):
-        time.sleep(0.1)
-    time.sleep(0.5 * (server.served == stamp_of(path)))  # the last answer may be on its way
+    server.finish()
 
 
 if __name__ == "__main__":
-    _serve_for_the_parent(Path(sys.argv[1]), int(sys.argv[2]))
+    _serve_for_the_parent(Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3] == "1")

@@ -129,3 +129,11 @@ def test_status_and_export_read_a_checkpoint(cli, islands):
     assert sorted(float(row["value"]) for row in rows) == sorted(result.trials["value"])
     assert all(row["rate"] == row["value"] and row["alloy"] in ("tin", "zinc") for row in rows)
     assert Path("run").read_bytes() == before
+
+
+@pytest.mark.parametrize(("unit", "has_notes"), [("", False), ("mA", True)])
+def test_export_has_a_programs_notes_only_for_their_units(unit, has_notes, cli):
+    program = ea.Program(["echo", f"isup = {{w}} {unit}"], value="isup", require=["isup <= 9"])
+    ea.minimize(program, {"w": (1, 2)}, 2, seed=1, checkpoint="run")
+    header = cli("export run").out.splitlines()[0].split(",")
+    assert "info_isup" in header and ("info_evoactors" in header) == has_notes

@@ -151,9 +151,20 @@ def test_an_own_algorithm_on_hosts_is_shown_with_its_journal(tmp_path):
             "ChildProcessError: sim # exited with code 3; it said: no mesh",
         ),
         ("", ""),
+        ("OSError: status 17 at node 40, 3 m/s", "OSError: status 17 at node #, # m/s"),
+        (
+            "OSError: [Errno 2] ORA-00942, ierr=-4, error 0.25",
+            "OSError: [Errno 2] ORA-00942, ierr=-4, error #",
+        ),
+        ("no /tmp/tmpab_cdefg/mesh.dat in runs/17 or '/scratch/kx'", "no …/mesh.dat in … or '…'"),
+        (r"no C:\jobs\a7\out_3.txt for job_12, 5f3a09bc", r"no …\out_#.txt for job_#, #"),
+        (
+            "sim said:\nbanner\nError: no models.lib\nmore\nNote: done",
+            "sim said: Error: no models.lib Note: done",
+        ),
     ],
 )
-def test_messages_are_grouped_without_their_numbers(traceback, kind):
+def test_messages_are_grouped_by_their_cause(traceback, kind):
     assert kind_of_error(traceback) == kind
 
 

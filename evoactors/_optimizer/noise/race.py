@@ -143,7 +143,12 @@ class Race:
         means = {
             name: None if None in each else statistics.mean(each) for name, each in self.measured.items()
         }
-        return self.info | {NOTES: notes_in(self.info) | {"measured": means}}
+        errors = {
+            name: float(np.std(each, ddof=1)) / len(each) ** 0.5
+            for name, each in self.measured.items()
+            if len(each) > 1 and None not in each and np.isfinite(each).all()
+        }
+        return self.info | {NOTES: notes_in(self.info) | {"measured": means, "errors": errors}}
 
     def _estimate(self, run: Run, finalist: int, scores: list[Floats]) -> Estimate:
         y, constraints = np.array(scores), run.layout.size if run.layout else 0

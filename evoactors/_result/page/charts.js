@@ -2,8 +2,6 @@
 
 const [BLUE, RED, GREY, INK] = ["#4477aa", "#dd4455", "#b8bec5", "#555e68"];
 const MOST_NAMED_ISLANDS = 32;
-const MOST_ARROWS = 100;
-const MOST_COUNTED_EDGES = 48;
 
 // Plotly reads tags in a text, so a user's text must not hold any.
 function literal(text, most = 40) {
@@ -74,7 +72,8 @@ function drawConvergence(place, part, dots) {
       })),
   };
   const evaluations = withDots ? dotTraces(dots, dots.numbers, dots.objectives[0].values) : [];
-  return chart(place, [...evaluations, line], layout, 340);
+  const mean = { x: [0, part.end], y: [part.mean, part.mean], mode: "lines", line: { dash: "dash", color: "#000", width: 1.5 }, hoverinfo: "y" };
+  return chart(place, [...evaluations, line, ...(part.mean === null ? [] : [mean])], layout, 340);
 }
 
 function drawVariable(place, variable, dots, objective, name) {
@@ -85,19 +84,37 @@ function drawVariable(place, variable, dots, objective, name) {
   const ticks = labels ? { ...named, range: [-0.5, labels.length - 0.5] } : {};
   const traces = [...dotTraces(dots, values, dots.objectives[objective].values), ...(dots.best ? [star] : [])];
   const layout = { xaxis: axis(variable.name, variable, ticks), yaxis: axis(name, dots.objectives[objective]) };
+  if (dots.failures.length) {
+    // A failure has no value, so it gets a strip of its own, within which the crosses are scattered.
+    traces.push({
+      name: "failures",
+      x: Array.from(variable.failed),
+      y: dots.failures.map((_, i) => (i * 0.618) % 1),
+      yaxis: "y2",
+      mode: "markers",
+      marker: { symbol: "x-thin", size: 5, line: { width: 1.2, color: RED } },
+      text: dots.failures.map(([trial, words]) => `trial ${trial} failed${words && "<br>"}${literal(words, 60)}`),
+      hovertemplate: "%{text}<br>%{x}<extra></extra>",
+    });
+    layout.yaxis.domain = [0, 0.84];
+    layout.yaxis2 = { domain: [0.87, 1], range: [-0.3, 1.3], fixedrange: true, tickvals: [0.5], ticktext: ["failed"], showgrid: false, zeroline: false };
+  }
   return chart(place, traces, { ...layout, uirevision: `${variable.name} ${objective}` }, 220);
 }
 
 function drawFront(place, part, dots, across, up) {
   const [x, y] = [part.axes[across], part.axes[up]];
-  const front = { x: x.values, y: y.values, customdata: part.ids, mode: "markers", marker: { size: 7, color: RED } };
+  const front = { name: "front", x: x.values, y: y.values, customdata: part.ids, mode: "markers", marker: { size: 7, color: RED } };
   front.hovertemplate = "trial %{customdata}<br>%{x}, %{y}<extra></extra>";
+  const bars = ({ errors }) => ({ visible: Boolean(errors), array: Array.from(errors ?? []), color: RED, thickness: 1, width: 0 });
+  Object.assign(front, { error_x: bars(x), error_y: bars(y) });
   // The axes follow the front, and the other evaluations show where they fall within them.
   const around = ({ values, scale }) => {
     const [low, high] = [Math.min, Math.max].map((end) => (scale === "log" ? Math.log10 : Number)(end(...values)));
     return { scale, values, limits: high > low ? [low - (high - low) / 8, high + (high - low) / 8] : null };
   };
   const others = dots ? dotTraces(dots, dots.objectives[across].values, dots.objectives[up].values) : [];
+  for (const trace of others) Object.assign(trace, { hoverinfo: "skip", hovertemplate: "" }); // or they would take the front’s clicks
   const layout = { xaxis: axis(x.label, around(x)), yaxis: axis(y.label, around(y)) };
   return chart(place, [...others, front], layout, part.axes.length > 2 ? 280 : 400);
 }
@@ -133,12 +150,14 @@ function drawIslands(place, part) {
   const size = Math.max(3, Math.min(26, (1.3 * side) / count));
   const points = (rows, radius) => ({ x: rows.map((i) => at(i, radius)[0]), y: rows.map((i) => at(i, radius)[1]) });
   const islands = [...part.best.keys()];
+  const compared = part.others.filter((isOther) => !isOther).length;
+  const shade = (i) => `hsl(212, 50%, ${16 + (50 * part.places[i]) / Math.max(compared - 1, 1)}%)`;
   const nodes = {
     ...points(islands),
     mode: isNamed ? "markers+text" : "markers",
     text: islands.map(String),
     textfont: { size: Math.min(11, size / 2 + 2), color: "#fff" },
-    marker: { size, color: Array.from(part.places), colorscale: [[0, "#0b2545"], [1, "#8fb0d3"]] },
+    marker: { size, color: islands.map((i) => (part.others[i] ? "#8d9196" : shade(i))) },
     hovertext: islands.map((i) => `island ${i}: ${part.what} ${formatted(part.best[i])}`),
     hoverinfo: "text",
   };
@@ -151,25 +170,44 @@ function drawIslands(place, part) {
     return { along, accepted, about: `${source} → ${target}: ${accepted} of ${arrived} accepted` };
   });
   const most = Math.max(1, ...edges.map((edge) => edge.accepted));
-  const arrows = edges.length > MOST_ARROWS ? [] : edges.map(({ along, accepted }) => {
+  const arrows = edges.map(({ along, accepted }) => {
     const [[ax, ay], [x, y]] = [along(0, 0.015), along(1, 0.015)];
     const look = { arrowhead: 2, arrowwidth: 0.8 + (1.4 * accepted) / most, arrowcolor: accepted ? BLUE : GREY };
     return { x, y, ax, ay, axref: "x", ayref: "y", text: "", standoff: size / 2, startstandoff: size / 2, ...look };
   });
-  const line = (i) => edges.flatMap(({ along }) => [along(0, 0)[i], along(1, 0)[i], null]);
-  const lines = { x: line(0), y: line(1), mode: "lines", line: { width: 0.5, color: GREY }, hoverinfo: "skip" };
   const counts = {
     x: edges.map(({ along }) => along(0.42, 0.085)[0]),
     y: edges.map(({ along }) => along(0.42, 0.085)[1]),
-    mode: edges.length <= MOST_COUNTED_EDGES ? "text" : "markers",
+    mode: "text",
     text: edges.map((edge) => String(edge.accepted)),
     textfont: { size: 10, color: BLUE },
-    marker: { opacity: 0 },
     hovertext: edges.map((edge) => edge.about),
     hoverinfo: "text",
   };
-  const traces = [...(arrows.length ? [] : [lines]), counts, nodes, ...(isNamed ? [{ ...bests, hoverinfo: "skip" }] : [])];
+  const traces = [counts, nodes, ...(isNamed ? [{ ...bests, hoverinfo: "skip" }] : [])];
   const hidden = { visible: false, range: isNamed ? [-1.42, 1.42] : [-1.1, 1.1] };
   const layout = { xaxis: hidden, yaxis: { ...hidden, scaleanchor: "x" }, margin: { l: 0, r: 0, t: 0, b: 0 } };
   return chart(place, traces, { ...layout, annotations: arrows }, side);
+}
+
+function drawMatrix(place, { names, arrived, accepted }) {
+  const about = (source, target) => `${names[source]} → ${names[target]}: ${accepted[source][target]} of ${arrived[source][target]} accepted`;
+  const cells = {
+    type: "heatmap",
+    x: names,
+    y: names,
+    z: accepted.map((row) => Array.from(row)),
+    zmin: 0,
+    zmax: Math.max(1, ...accepted.map((row) => Math.max(0, ...row.filter(Number.isFinite)))),
+    xgap: 1,
+    ygap: 1,
+    colorscale: [[0, "#d5e0ee"], [1, "#0b2545"]],
+    colorbar: { thickness: 12, outlinewidth: 0 },
+    hovertext: names.map((_, source) => names.map((_, target) => about(source, target))),
+    hoverinfo: "text",
+    hoverongaps: false,
+  };
+  const side = (title, more) => axis(title, { scale: "category" }, { showgrid: false, constrain: "domain", ...more });
+  const layout = { xaxis: side("to island"), yaxis: side("from island", { autorange: "reversed", scaleanchor: "x" }) };
+  return chart(place, [cells], layout, Math.min(place.clientWidth, 640));
 }

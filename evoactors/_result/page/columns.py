@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-LONGEST_CELL = 300
+LONGEST_CELL = 300  # unless its column has room to spare
+ROOM_IN_A_COLUMN = 2_000_000  # characters
 MOST_ELEMENTS = 200  # of each array
 Part = dict[str, Any] | None  # of a view
 
@@ -20,14 +21,14 @@ def table(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [{"name": name} | _column(values) for name, values in columns.items()]
 
 
-def shown(value: Any) -> str:
-    """Any value as a short text."""
+def shown(value: Any, most: int = ROOM_IN_A_COLUMN) -> str:
+    """Any value as a text."""
     if isinstance(value, float):
         return f"{value:.8g}"
     if value is None:
         return ""
     text = value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
-    return text if len(text) <= LONGEST_CELL else f"{text[:LONGEST_CELL]}…"
+    return text if len(text) <= most else f"{text[:most]}…"
 
 
 def listed(texts: Sequence[str], most: int = 10) -> str:
@@ -45,7 +46,8 @@ def _column(values: Any) -> dict[str, Any]:
     ):
         return {"values": numbers(np.array(values, float))}
     labels: dict[str, int] = {}
+    most = max(LONGEST_CELL, ROOM_IN_A_COLUMN // len(values))
     return {
-        "values": numbers([labels.setdefault(shown(value), len(labels)) for value in values]),
+        "values": numbers([labels.setdefault(shown(value, most), len(labels)) for value in values]),
         "labels": list(labels),
     }

@@ -5,6 +5,7 @@ const SECONDS_BETWEEN_ASKS = 1;
 
 const note = (text = "") => element("p", { class: "note" }, text);
 const cell = (content, kind = "") => element("td", { class: kind }, content);
+const constraint = ([name, value, status]) => [cell(name), cell(value, "number"), cell(status, status)];
 
 function plainTable(headings, rows, kind = "") {
   const head = headings.length && element("tr", {}, ...headings.map((text) => element("th", {}, text)));
@@ -37,7 +38,9 @@ function convergence(section) {
   section.append(remark, place);
   return (part, { dots }) => {
     const stages = part.stages.length ? "The bands are the algorithm’s stages. " : "";
-    remark.textContent = `The red line is the best so far. ${stages}${part.with_dots && dots?.numbers ? dotsNote(dots) : ""}`;
+    const line = part.is_noisy ? "The red line follows the luckiest single values, which noise flatters." : "The red line is the best so far.";
+    const mean = part.mean === null ? "" : "The dashed line is the answer, a mean of fresh values. ";
+    remark.textContent = `${line} ${mean}${stages}${part.with_dots && dots?.numbers ? dotsNote(dots) : ""}`;
     return drawConvergence(place, part, dots);
   };
 }
@@ -49,7 +52,7 @@ function best(section) {
     return range && element("div", { class: "range" }, element("span", {}, range[0]), track, range[1]);
   };
   const variable = (row) => [cell(row.name), cell(row.value, row.side ? "at-bound" : ""), cell(range(row))];
-  const constraint = ([name, value, relation, status]) => [cell(name), cell(`${value} ${relation}`, "number"), cell(status, status)];
+  const copy = section.appendChild(element("div", {}));
   return (part) => {
     section.firstChild.textContent = part.heading;
     content.replaceChildren(
@@ -57,6 +60,7 @@ function best(section) {
       plainTable(["constraint", "value", "status"], part.constraints.map(constraint)),
       plainTable(["output", "value"], part.info.map((row) => row.map((text) => cell(text)))),
     );
+    if (copy.querySelector("pre")?.textContent !== part.json) copy.replaceChildren(part.json ? copyable("With all digits, as JSON", part.json) : "");
   };
 }
 
@@ -71,7 +75,8 @@ function variables(section) {
     const texts = firsts.map((first) => `variables ${first + 1} to ${Math.min(first + PANELS_AT_ONCE, dots.variables.length)}`);
     const [first, chosen] = [firsts[choose(group, texts)], choose(objective, part.objectives)];
     const shown = dots.variables.slice(first, first + PANELS_AT_ONCE);
-    remark.textContent = `${dots.best ? "The star is the best point. " : ""}${dotsNote(dots)}`;
+    const star = dots.best ? `The star is the ${dots.is_lucky ? "luckiest" : "best"} point. ` : "";
+    remark.textContent = `${star}${dots.failures.length ? "The crosses along the top are failures. " : ""}${dotsNote(dots)}`;
     for (const [i, place] of panels(grid, shown.length).entries()) {
       await drawVariable(place, shown[i], dots, chosen, part.objectives[chosen]);
       await new Promise(setTimeout); // let the reader scroll meanwhile
@@ -96,11 +101,16 @@ function front(section) {
   section.append(remark, grid, table.element);
   return async (part, { dots }) => {
     const count = part.axes.length;
+    const bars = part.axes[0].errors ? "The bars are standard errors. " : "";
     const pairs = part.axes.flatMap((_, a) => part.axes.map((_, b) => [a, b])).filter(([a, b]) => a < b && (count < 6 || !a));
-    remark.textContent = `The front is red: ${part.note} ${dots ? dotsNote(dots) : ""}`;
+    remark.textContent = `The front is red: ${part.note} ${bars}Click a point to see its design. ${dots ? dotsNote(dots) : ""}`;
     grid.className = count > 2 ? "panels" : "";
     table.show(part.table);
-    for (const [i, place] of panels(grid, pairs.length).entries()) await drawFront(place, part, dots, ...pairs[i]);
+    for (const [i, place] of panels(grid, pairs.length).entries()) {
+      await drawFront(place, part, dots, ...pairs[i]);
+      place.removeAllListeners("plotly_click");
+      place.on("plotly_click", ({ points: [point] }) => point.data.name === "front" && table.pick(part.rows[point.pointIndex]));
+    }
   };
 }
 
@@ -126,11 +136,17 @@ function failures(section) {
   };
 }
 
+function pending(section) {
+  const table = new Table("id > 100");
+  section.append(note("These trials were handed out, and have no result yet."), table.element);
+  return (part) => table.show(part.table);
+}
+
 function trials(section) {
   const [remark, table] = [note(), new Table("id > 100, done")];
   section.append(remark, table.element);
   return (part) => {
-    remark.textContent = `Click a heading to sort. ${part.note}`;
+    remark.textContent = `Click a heading to sort, and a row to see all of it. ${part.note}`;
     table.show(part.table);
   };
 }
@@ -140,9 +156,12 @@ function islands(section) {
   section.append(remark, place, table.element);
   return (part) => {
     const what = part.what === "best" ? "best value" : "front’s size";
-    remark.textContent = `A darker island has done better, by its ${what}. An edge counts the migrants accepted along it. ${part.note}`;
+    const others = part.others.includes(true) ? "A grey one has another objective. " : "";
+    const graph = `A darker island has done better, by its ${what}. ${others}An edge counts the migrants accepted along it.`;
+    const matrix = "Each cell is an edge: the darker, the more migrants were accepted along it.";
+    remark.textContent = `${part.matrix ? matrix : graph} ${part.note}`;
     table.show(part.table);
-    return drawIslands(place, part);
+    return part.matrix ? drawMatrix(place, part.matrix) : drawIslands(place, part);
   };
 }
 
@@ -154,6 +173,7 @@ const SECTIONS = [
   [front, "The front"],
   [timeline, "Workers"],
   [failures, "Failures"],
+  [pending, "Pending"],
   [trials, "Trials"],
   [islands, "Islands"],
 ].map(([build, heading]) => {
@@ -172,19 +192,30 @@ function parsed(json) {
   return JSON.parse(json, (_, value) => (typeof value?.doubles === "string" ? doubles(value.doubles) : value));
 }
 
-async function show(view) {
-  const { headline, point, outlook, remarks } = view.answer;
+let drawn = new Promise((go) => addEventListener("DOMContentLoaded", go)); // then the charts’ library has been read
+
+// The words come at once, and the charts after those of the view before.
+function show(view) {
+  const { headline, point, requirements, outlook, remarks } = view.answer;
+  const ending = view.ending ? [element("p", { class: "headline" }, view.ending.cause), element("pre", {}, view.ending.message)] : [];
+  document.getElementById("ending").replaceChildren(...ending);
   document.title = document.getElementById("title").textContent = view.title;
   const written = `as of ${new Date(1000 * view.written).toLocaleString()}`;
   document.getElementById("status").textContent = [...view.status, written].join(" · ");
   document.getElementById("answer").replaceChildren(
     element("p", { class: "headline" }, headline),
     element("p", {}, point),
-    element("p", {}, element("strong", {}, outlook[0]), " ", outlook[1]),
+    element("p", {}, requirements && element("strong", {}, requirements.verdict)),
+    plainTable([], requirements?.rows.map(constraint) ?? []),
+    outlook.length ? element("p", {}, element("strong", {}, outlook[0]), " ", outlook[1]) : "",
     ...remarks.map((remark) => note(remark)),
   );
   for (const { name, section, link } of SECTIONS) section.hidden = link.hidden = !view[name];
-  await loaded; // the answer is shown before the charts’ library has been read
+  drawn = drawn.catch(reportError).then(() => draw(view));
+  return drawn;
+}
+
+async function draw(view) {
   for (const { name, show } of SECTIONS) {
     await new Promise(setTimeout);
     if (view[name]) await show(view[name], view);
@@ -194,25 +225,38 @@ async function show(view) {
 
 async function follow() {
   const connection = document.getElementById("connection");
-  for (let tag = ""; ; await new Promise((go) => setTimeout(go, 1000 * SECONDS_BETWEEN_ASKS))) {
+  let [tag, advice, hasEnded] = ["", "", false];
+  // Answered when the run ends, if the server ends with it. That needs no timer, so it reaches a hidden tab too.
+  const last = fetch("last.json").then((response) => response.text()).then(parsed).then(
+    (view) => {
+      hasEnded = true;
+      connection.textContent = view.is_finished || view.ending ? "" : `The run’s process has ended. ${view.advice}`;
+      show(view);
+    },
+    () => {},
+  );
+  for (; !hasEnded; await new Promise((go) => setTimeout(go, 1000 * SECONDS_BETWEEN_ASKS))) {
     if (document.hidden && tag) continue;
     let response, text;
     try {
       response = await fetch("view.json", { headers: { "If-None-Match": tag } });
       text = await response.text();
     } catch {
-      connection.textContent = "The server has ended. This is the last that it sent.";
+      await last;
+      if (!hasEnded) connection.textContent = `The server has ended, so this page may be out of date. ${advice}`;
       continue;
     }
+    if (hasEnded) return;
     connection.textContent = response.ok || response.status === 304 ? "" : `Waiting: ${text}`;
     if (response.ok) {
+      const view = parsed(text);
       tag = response.headers.get("ETag");
-      await show(parsed(text));
+      advice = view.advice ?? "In Python, result.report(path) writes the page of a result.";
+      await show(view);
     }
   }
 }
 
-const loaded = new Promise((go) => addEventListener("DOMContentLoaded", go));
 const stored = parsed(document.getElementById("view").textContent);
 if (stored) show(stored);
 else follow();

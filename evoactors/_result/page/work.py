@@ -1,22 +1,24 @@
 """The parts of a view that show how the work went: workers, failures and islands."""
 
-import collections
 import heapq
 from typing import Any
 
 import numpy as np
 
 from ..._scores.ranking import failed
-from ..activity import MOST_SPANS, Activity
+from ..activity import MOST_SPANS, Activity, Cause
 from .columns import Part, listed, numbers, table
 
-MOST_EDGES = 3_000
+MOST_ARROWS = 48  # with more edges, a matrix is drawn
+MOST_MATRIX_ROWS = 64  # with more islands, a row stands for several
 
 
-def timeline_of(activity: Activity | None) -> Part:
+def timeline_of(activity: Activity | None, nfev: int) -> Part:
     if activity is None or not activity.spans:
         return None
     spans, lanes = np.array(sorted(activity.spans), float), []
+    if spans[:, 3].sum() < min(nfev, MOST_SPANS) / 10 and (spans[:, 1] - spans[:, 0]).sum() < 1:
+        return None  # a quick objective, of which a few calls were slow by chance
     busy: list[tuple[float, int]] = []
     free: list[int] = []
     for began, ended in spans[:, :2].tolist():  # each call takes the first lane that is free
@@ -40,18 +42,9 @@ def timeline_of(activity: Activity | None) -> Part:
 
 
 def failures_of(result: Any) -> list[dict[str, Any]] | None:
-    activity, groups = result.activity or Activity(hears_errors=False), collections.defaultdict(list)
-    for trial, kind in activity.kinds.items():
-        groups[kind].append(trial)
-    found = [
-        {
-            "message": kind,
-            "count": len(ids),
-            "ids": listed(list(map(str, sorted(ids)))),
-            "example": activity.examples[kind][-4000:],
-        }
-        for kind, ids in sorted(groups.items(), key=lambda group: -len(group[1]))
-    ]
+    activity = result.activity or Activity(hears_errors=False)
+    causes = activity.causes() or list(activity.ending.uncounted if activity.ending else ())
+    found = [_group(cause, len(cause.ids)) for cause in causes]
     if (others := result.failures - len(activity.kinds)) > 0:
         is_known = activity.has_every_error
         message = "No value and no error: None, NaN or an infinity" if is_known else "No message was kept"
@@ -61,15 +54,13 @@ def failures_of(result: Any) -> list[dict[str, Any]] | None:
             for trial in part.ids[failed(part.y)].tolist()
             if trial >= 0 and trial not in activity.kinds
         ]
-        found.append(
-            {
-                "message": message,
-                "count": others,
-                "ids": listed(list(map(str, sorted(ids)))),
-                "example": "" if is_known else result.traceback or "",
-            }
-        )
+        found.append(_group(Cause(message, sorted(ids), "" if is_known else result.traceback or ""), others))
     return found or None
+
+
+def _group(cause: Cause, count: int) -> dict[str, Any]:
+    ids = listed(list(map(str, cause.ids)))
+    return {"message": cause.message, "count": count, "ids": ids, "example": cause.example[-4000:]}
 
 
 def islands_of(result: Any) -> Part:
@@ -78,23 +69,49 @@ def islands_of(result: Any) -> Part:
     what = "front" if result.has_front else "best"
     best = np.array([len(each.front) if result.has_front else each.fun for each in islands], float)
     violations = np.array([each.violation for each in islands])
-    ranked = np.lexsort((best if not (result.maximize or result.has_front) else -best, violations))
-    edges = np.array([(*edge, *counts) for edge, counts in result.traffic.items()], np.int64).reshape(-1, 4)
+    others = np.array([each.has_other_objective for each in islands])
+    ranked = np.lexsort((best if not (result.maximize or result.has_front) else -best, violations, others))
+    traffic = dict.fromkeys(result.edges, (0, 0)) | result.traffic
+    edges = np.array([(*edge, *counts) for edge, counts in traffic.items()], np.int64).reshape(-1, 4)
     received = [np.bincount(edges[:, 1], edges[:, column], len(islands)) for column in (2, 3)]
-    columns = {"island": np.arange(len(islands)), what: best} | (
-        {"violation": violations} if violations.any() else {}
-    )
+    columns: dict[str, Any] = {"island": np.arange(len(islands)), what: best}
+    if violations.any():
+        columns["violation"] = violations
+    if others.any():
+        columns["objective"] = np.where(others, "another", "the run's")
     columns |= {
         "evaluations": np.array([each.nfev for each in islands]),
         "migrants arrived": received[0],
         "accepted": received[1],
     }
-    note = f"{edges[:, 3].sum():,} of {edges[:, 2].sum():,} migrants were accepted."
+    if len({each.algorithm for each in islands}) > 1:
+        columns["algorithm"] = [each.algorithm for each in islands]
+    arrived, accepted = edges[:, 2:].sum(axis=0).tolist()
     return {
         "what": what,
         "best": numbers(best),
         "places": numbers(ranked.argsort()),
-        "edges": edges[np.argsort(-edges[:, 3], kind="stable")[:MOST_EDGES]].tolist(),
+        "others": others.tolist(),
+        "edges": edges.tolist() if len(edges) <= MOST_ARROWS else None,
+        "matrix": _matrix(edges, len(islands)) if len(edges) > MOST_ARROWS else None,
         "table": table(columns),
-        "note": note + f" The {MOST_EDGES:,} busiest edges are drawn." * (len(edges) > MOST_EDGES),
+        "note": f"{accepted:,} of {arrived:,} migrants were accepted."
+        if arrived
+        else "No migrant has arrived.",
+    }
+
+
+def _matrix(edges: Any, count: int) -> dict[str, Any]:
+    """By source and target, the migrants that arrived and that were accepted; NaN without an edge."""
+    block = -(-count // MOST_MATRIX_ROWS)
+    firsts = range(0, count, block)
+    cells = edges[:, 0] // block, edges[:, 1] // block
+    sums = np.full((len(firsts), len(firsts), 2), np.nan)
+    sums[cells] = 0
+    np.add.at(sums, cells, edges[:, 2:])
+    lasts = [min(first + block, count) - 1 for first in firsts]
+    return {
+        "names": [str(a) if a == b else f"{a}–{b}" for a, b in zip(firsts, lasts, strict=True)],
+        "arrived": list(map(numbers, sums[..., 0])),
+        "accepted": list(map(numbers, sums[..., 1])),
     }

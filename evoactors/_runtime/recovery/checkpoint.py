@@ -1,5 +1,6 @@
 """A run's saved state, with the journal of what came after it."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,7 @@ import attrs
 
 from ..._optimizer.task import changed_options
 from ..._reader.stored_run import StoredRun, read_saved
+from ..._result.activity import Ending
 from ..._storage import container
 from ...algorithms._open_settings import as_saved
 from ..notes import Notes
@@ -33,6 +35,7 @@ class Checkpoint:
         self.journal = container.journal_beside(path)
         self.saved = read_saved(path) if self.path.exists() else None
         self.is_rebuilt = False  # then `saved` holds the journal's results too
+        self._has_written = False
 
     def seed(self, given: int | None) -> int | None:
         return self.saved["arguments"]["seed"] if given is None and self.saved else given
@@ -85,6 +88,15 @@ class Checkpoint:
 
     def save(self, core: RunCore, notes: Notes) -> None:
         container.write(self.path, core.saved() | {"notes": notes.saved(), "called_with": self.budget})
+        self._has_written = True
+
+    def add_ending(self, ending: Ending) -> None:
+        """For a run whose present state is not to be saved. The rest of the file stays as it is."""
+        if self._has_written:
+            with contextlib.suppress(OSError, ValueError):  # what ended the run is the news
+                saved = container.read(self.path)
+                saved["notes"]["activity"]["ending"] = ending
+                container.write(self.path, saved)
 
 
 def _differences(saved: dict[str, Any], fresh: dict[str, Any]) -> list[str]:

@@ -1,3 +1,7 @@
+for (const drawing of document.querySelectorAll(".drawing")) {
+  drawing.addEventListener("click", () => drawing.classList.toggle("enlarged"));
+}
+
 // A number's exact value is its cell's title. Cells without a value go last in either direction.
 const collator = new Intl.Collator(undefined, { numeric: true });
 for (const heading of document.querySelectorAll("th")) {
