@@ -24,6 +24,7 @@ from .objectives.consistency import Consistency
 from .objectives.objective import SLOW, Evaluated
 from .recovery.failures import EvaluationError, FailureStreak, FirstEvaluations, FirstOfEach
 
+_CLOCK_OFFSET = time.time() - time.monotonic()  # read once, or a pause between the two would shift a span
 TICK = 0.1  # seconds between looks at the progress
 
 
@@ -172,7 +173,7 @@ class Collector:
 
 
 def _span(first_id: int, results: Evaluated, began: float) -> Span:
-    start = time.time() - (results.seconds if began == math.inf else time.monotonic() - began)
+    start = _CLOCK_OFFSET + (time.monotonic() - results.seconds if began == math.inf else began)
     failures = results.readings.valueless
     if failures.any():
         failures = failures & ~were_skipped(results.readings)
