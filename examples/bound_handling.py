@@ -4,6 +4,7 @@
 
 DE/rand/1/bin with N = 100, F = 0.5 and CR = 0.9 at D = 30; 30 runs. The thesis spent an evaluation on each
 dropped `conservative` trial, so all rules get its 1000 generations, the first population included.
+The table has the columns problem, method, mean, repairs and repaired_trials_accepted.
 """
 
 import argparse

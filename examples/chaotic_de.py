@@ -4,6 +4,7 @@
 
 D = 30, N = 50, 1500 generations, 50 runs. The published rows of jDE, of the adaptive sources and of
 `ackley_pairwise` are floors: a row meets its floor if our mean, to the table's three digits, is no higher.
+The table has the columns problem, algorithm, source, mean and median.
 """
 
 import argparse

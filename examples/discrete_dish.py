@@ -4,6 +4,7 @@
 
 Four ways of keeping DISH's variables whole, and a genetic algorithm: integers in [-100, 100], 1000·D
 evaluations, 30 runs. A row is met if our mean is at most the published mean + 2 deviations + 0.5.
+The table has the columns problem, dim, method, mean and std.
 """
 
 import argparse
