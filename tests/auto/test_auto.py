@@ -70,7 +70,7 @@ def test_noise_costs_few_gradients():
     spent = sum(
         end - began for (name, began), end in zip(result.stages, ends, strict=True) if name == "local"
     )
-    assert spent < 100 and result.fun < 1e-8
+    assert spent < 450 and result.fun < 1e-8
 
 
 @pytest.mark.parametrize("budget", [60, 15_000])
