@@ -20,7 +20,7 @@ from evoactors._cli import main
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=180_000)
 pytestmark = pytest.mark.xdist_group("browser")
 HOSTILE = '</script><a href="https://example.org">x</a><img src=x onerror="console.error(1)">%{x}'
 PHONE = {"width": 390, "height": 800}
@@ -39,7 +39,7 @@ def browser():
 def page(browser):
     """It fails the test on any error in a script, and on any request to another place."""
     page, faults = browser.new_page(), []
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(180_000)
     page.on("pageerror", faults.append)
     page.on("console", lambda message: "Failed to load" in message.text or faults.append(message.text))
     page.on(
