@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.checks import one_of, unknown, whole_number
+from .._runtime.backends.names import backend_class
 from .._storage.container import FilePath
 from . import _store
 from ._bbob import Logged
@@ -65,6 +66,7 @@ def run(
         runs = _missing(cells, plan.seeds, records)
         advance = stack.enter_context(showing(progress, len(runs), len(records), set_aside))
         if backend == "ray" and runs:
+            backend_class(backend)  # says so if Ray is missing
             from ._cluster import on_ray
 
             _warn_of_loggers(runs)

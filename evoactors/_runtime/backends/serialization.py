@@ -5,21 +5,38 @@ import io
 import os
 import pickle
 import sys
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ..._base.registry import PROBLEMS, TOPOLOGIES, entry_points
 
+LEAST_APART = 1 << 20  # bytes
+
 
 def pickler(on_ray: bool) -> Any:
     """Ray has a copy of cloudpickle that knows its own objects, and takes a second to import."""
+    if on_ray:
+        importlib.import_module(".on_ray", __package__)  # says so if Ray is missing
     return importlib.import_module("ray.cloudpickle" if on_ray else "cloudpickle")
 
 
-def pack(value: Any, what: str = "the objective", *, on_ray: bool = False) -> bytes:
-    """`value` as bytes for `unpack`. Lambdas and closures travel whole; what a module defines, by name."""
+def pack(
+    value: Any, what: str = "the objective", *, on_ray: bool = False, apart: list[np.ndarray] | None = None
+) -> bytes:
+    """`value` as bytes for `unpack`. Lambdas and closures travel whole; what a module defines, by name.
+
+    The bytes of its large arrays go to the list `apart`, if one is given.
+    """
     cloudpickle = pickler(on_ray)
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if apart is None or buffer.raw().nbytes < LEAST_APART:
+            return True
+        apart.append(np.array(buffer.raw()))
+        return False
 
     class Packer(cloudpickle.CloudPickler):  # type: ignore[misc, name-defined]
         """Cloudpickle, with our own kernels sent by name."""
@@ -31,7 +48,7 @@ def pack(value: Any, what: str = "the objective", *, on_ray: bool = False) -> by
 
     file = io.BytesIO()
     try:
-        Packer(file).dump(value)
+        Packer(file, protocol=5, buffer_callback=stays_inside).dump(value)
     except Exception as error:
         raise TypeError(
             f"{what} cannot be sent to other processes: {error}. "
@@ -46,12 +63,12 @@ def pack(value: Any, what: str = "the objective", *, on_ray: bool = False) -> by
     return pickle.dumps((origins, list(map(os.path.abspath, sys.path)), file.getvalue()))
 
 
-def unpack(packed: bytes) -> Any:
+def unpack(packed: bytes, apart: Iterable[Any] = ()) -> Any:
     origins, folders, content = pickle.loads(packed)
     sys.path += [folder for folder in folders if folder not in sys.path and os.path.isdir(folder)]
     for name, origin in origins.items():
         _import_from(name, origin)
-    return pickle.loads(content)
+    return pickle.loads(content, buffers=apart)
 
 
 def _is_ours(kernel: Any) -> bool:

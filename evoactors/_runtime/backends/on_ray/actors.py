@@ -1,4 +1,4 @@
-"""What our Ray actors have in common: loading the user's code, and ending without a trace."""
+"""What our Ray actors have in common: where they run, and ending without a trace."""
 
 import contextlib
 import os
@@ -10,8 +10,7 @@ import psutil
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from ...process_trees import die_with, end_trees
-from ..serialization import unpack
+from ...process_trees import end_trees
 from .cluster import live_nodes
 
 SECONDS_TO_EXIT = 1.0
@@ -52,19 +51,6 @@ class ProcessId:
             end_trees(process.pid for process in started if process.is_running())
         if self.is_here():
             end_trees([self.pid])
-
-
-def loaded(packed: bytes, driver: ProcessId) -> Any:
-    # Ray ends a dead driver's actors, but takes a minute if it has died with that driver.
-    if driver.is_here():
-        die_with(driver.pid)
-    try:
-        return unpack(packed)
-    except Exception as error:
-        raise RuntimeError(
-            f"a Ray worker could not load the objective: {error!r}. Install its modules on every node, or "
-            "ship them with ray.init(runtime_env={'working_dir': '.'}) or ray job submit --working-dir."
-        ) from error
 
 
 def end_actor(actor: Any, process_id: ProcessId | None = None) -> None:

@@ -13,10 +13,11 @@ from ...supervisor import Supervisor
 from ..backend import Backend
 from ..pool import CallRules, Pool
 from ..serialization import pack
-from .cluster import connected
+from .cluster import connected, is_client
 from .islands.driver import IslandDriver
 from .placement import Placement, needs_of
 from .quota import WorkerQuota
+from .shipment import Shipment
 from .workers import RayWorkers
 
 
@@ -33,10 +34,16 @@ class RayBackend(Backend):
         self.needs = needs_of(options["resources"])
         self.rules = CallRules.of(objective, options["retries"])
         self.wanted = options["workers"]
-        self.packed = pack((objective, core.task.space), on_ray=True)
+        self.arrays: list[Any] = []
+        self.packed = pack((objective, core.task.space), on_ray=True, apart=self.arrays)
         self.has_islands, self.has_evaluators, self.most = False, False, math.inf
         algorithm: Any
         if isinstance(core, RemoteArchipelago):
+            if is_client():
+                raise ValueError(
+                    "islands cannot run over Ray Client (ray://), which cannot stream their snapshots. Send "
+                    "the script with ray job submit, or run it on a node with RAY_ADDRESS=auto."
+                )
             pack(core.model, "the algorithm, topology or a policy", on_ray=True)  # only to raise now
             self.has_islands = True
             self.has_evaluators = _needs_evaluators(core.island_count, options)
@@ -62,12 +69,13 @@ class RayBackend(Backend):
         # Ray is left before the run is saved, since a SIGTERM may take its course then.
         with self.joined:
             quota = self.quota or self._join(supervisor)
+            shipment = Shipment.of(self.packed, self.arrays)
             with supervisor.interrupts:
                 if self.has_islands:
                     rules = self.rules if self.has_evaluators else None
-                    IslandDriver(supervisor, self.packed, quota, rules).drive()
+                    IslandDriver(supervisor, shipment, quota, rules).drive()
                 else:
-                    workers = RayWorkers(self.packed, quota.placement, quota.count, quota)
+                    workers = RayWorkers(shipment, quota.placement, quota.count, quota)
                     with contextlib.closing(workers):
                         Pool(supervisor, workers, self.rules).run()
 

@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from typing import Any
 
 import ray
+from ray._private.state import available_resources_per_node
 from ray.experimental import internal_kv
 
 from ...limits import core_count
@@ -88,21 +89,45 @@ def live_nodes() -> list[dict[str, Any]]:
     return [node for node in ray.nodes() if node["Alive"]]
 
 
+def free_by_node() -> list[dict[str, float]]:
+    """Ray Client tells only the total."""
+    return [ray.available_resources()] if is_client() else list(available_resources_per_node().values())
+
+
+def is_client() -> bool:
+    """Whether this process reaches its cluster through Ray Client, or is going to."""
+    if ray.is_initialized():
+        return bool(ray.util.client.ray.is_connected())
+    return os.environ.get("RAY_ADDRESS", "").startswith("ray://")
+
+
+def is_managed() -> bool:
+    """Whether KubeRay or `ray up` has made the nodes, with an autoscaler or without."""
+    return not _Connection.is_local and any("ray.io/node-group" in node["Labels"] for node in live_nodes())
+
+
 def may_grow() -> bool:
-    """Whether to expect more nodes: the cluster has an autoscaler, or a head that does no work itself."""
+    """Whether to expect more nodes: the cluster has an autoscaler, or is made by hand from an idle head."""
     if _Connection.is_local:
         return False
-    nodes = live_nodes()
-    if any("ray.io/node-group" in node["Labels"] or not node["Resources"].get("CPU") for node in nodes):
+    managed = is_managed()
+    if managed and _stored("__autoscaler_v2_enabled", "__autoscaler") == b"1":  # that one gives no report
         return True
-    # The first autoscaler labels no node. It also runs on fixed clusters, and calls their types node_<id>.
+    if not managed and any(not node["Resources"].get("CPU") for node in live_nodes()):
+        return True
+    # The first autoscaler also runs on fixed clusters, and calls their types node_<id>.
     deadline = time.monotonic() + SECONDS_TO_REPORT
-    while (report := _autoscaler_report()) is None and time.monotonic() < deadline:
+    while not (kinds := _reported_node_types()) and time.monotonic() < deadline:
         time.sleep(0.2)
-    return any(not kind.startswith("node_") for kind in (report or {}).get("active_nodes", ()))
+    return any(not kind.startswith("node_") for kind in kinds) if kinds else managed
 
 
-def _autoscaler_report() -> dict[str, Any] | None:
-    """What `ray status` shows. Ray has no public call for it."""
-    status = internal_kv._internal_kv_get("__autoscaling_status")  # noqa: SLF001
-    return json.loads(status).get("autoscaler_report") if status else None
+def _reported_node_types() -> list[str]:
+    """As `ray status` shows them."""
+    status = json.loads(_stored("__autoscaling_status") or "{}")
+    return list((status.get("autoscaler_report") or {}).get("active_nodes", ()))
+
+
+def _stored(key: str, namespace: str | None = None) -> bytes | None:
+    """Ray has no public call for what its autoscaler publishes."""
+    return internal_kv._internal_kv_get(key, namespace=namespace)  # noqa: SLF001

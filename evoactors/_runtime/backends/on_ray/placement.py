@@ -10,7 +10,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy, Place
 
 from ...._base.checks import number
 from .actors import ProcessId, end_actor
-from .cluster import live_nodes
+from .cluster import free_by_node, live_nodes
 
 _ALIASES = {"num_cpus": "CPU", "cpu": "CPU", "num_gpus": "GPU", "gpu": "GPU"}
 _DEVICES = {"GPU", "TPU", "NPU", "HPU", "neuron_cores"}  # Ray splits no fraction over two of them
@@ -99,14 +99,14 @@ class Placement:
         return sum(fitting(self.needs, offer) for offer in self.offers())
 
     def free(self) -> float:
-        """At most so many more workers fit: Ray tells what is free only in total."""
-        return fitting(self.needs, self._available()) + self.lent - len(self.borrowers)
+        """How many more workers fit. What is spare on several nodes does not add up to one."""
+        return sum(fitting(self.needs, free) for free in self._available()) + self.lent - len(self.borrowers)
 
     def shortage(self, wanted: int) -> str:
         offers, free = self.offers(), self._available()
         whole, part = ("Ray cluster", "node") if self.group is None else ("placement group", "bundle")
         exists = ", ".join(
-            f"{sum(n.get(name, 0) for n in offers):g} {name} ({free.get(name, 0):g} free, "
+            f"{sum(n.get(name, 0) for n in offers):g} {name} ({sum(n.get(name, 0) for n in free):g} free, "
             f"at most {max((n.get(name, 0) for n in offers), default=0):g} on one {part})"
             for name in self.needs
         )
@@ -116,8 +116,9 @@ class Placement:
             f"{len(offers)} {part}(s), with room for {self.capacity():g}."
         )
 
-    def _available(self) -> dict[str, float]:
-        free = ray.available_resources()
+    def _available(self) -> list[dict[str, float]]:
+        nodes = free_by_node()
         if self.group is None:
-            return free
-        return {name: free.get(f"{name}_group_{self.group.id.hex()}", 0) for name in self.needs}
+            return nodes
+        suffix = f"_group_{self.group.id.hex()}"
+        return [{name: free.get(name + suffix, 0) for name in self.needs} for free in nodes]

@@ -12,7 +12,7 @@ import ray
 from ...._base.checks import number
 from ...recovery.failures import EvaluationError
 from ...reporting import say
-from .cluster import may_grow
+from .cluster import is_managed, may_grow
 from .placement import Placement
 
 SECONDS_WITHOUT_WORKERS = 600.0  # cloud nodes take minutes to start
@@ -37,7 +37,9 @@ class WorkerQuota:
     def first(self, is_called_off: Callable[[], bool] = lambda: False) -> int:
         """Wait for room for a worker. It gives 0 if the run is called off meanwhile."""
         placement, start = self.placement, time.monotonic()
-        if placement.capacity() < self.peak and (placement.group is not None or not may_grow()):
+        has_no_room = placement.capacity() < self.peak and (placement.group is not None or not may_grow())
+        # Whoever manages a cluster may still scale it, so there the run makes do with some of its workers.
+        if has_no_room and not (placement.group is None and placement.capacity() and is_managed()):
             raise RuntimeError(f"{placement.shortage(self.peak)} {ADVICE}")
         while (
             placement.free() < min(self.most, placement.capacity())
@@ -47,7 +49,8 @@ class WorkerQuota:
         while not (self.now(0) or is_called_off()):
             time.sleep(LOOK_EVERY / 4)
         if self.wanted and 0 < self.count < self.wanted:
-            say(f"starting with {self.count} of {self.wanted} workers; more join as there is room.")
+            outlook = "the cluster has no autoscaler" if has_no_room else "more join as there is room"
+            say(f"starting with {self.count} of {self.wanted} workers; {outlook}.")
         return self.count
 
     def now(self, held: int) -> int:

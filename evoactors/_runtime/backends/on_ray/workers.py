@@ -9,36 +9,36 @@ from ...._base.arrays import Floats, Ints
 from ...._optimizer.batch import Batch
 from ...objectives.objective import Evaluated
 from ..workers import Death, OwnWorkers
-from .actors import LOST, ProcessId, cause_of, loaded, own_error
+from .actors import LOST, ProcessId, cause_of, own_error
 from .placement import Placement
 from .quota import WorkerQuota
+from .shipment import Shipment, ShippedObjective
 
 
 class EvaluationWorker:
     """The actor: it loads the objective once, and evaluates batches."""
 
-    def load(self, packed: bytes, driver: ProcessId) -> ProcessId:
-        self.objective, self.space = loaded(packed, driver)
-        self.objective.warm_up()  # or compiling would count toward the first timeout
+    def load(self, shipment: Shipment, driver: ProcessId) -> ProcessId:
+        self.objective = ShippedObjective(shipment, driver)
         return ProcessId.here()
 
     def evaluate(self, ids: Ints, x: Floats, shared: Ints | None) -> Evaluated:
-        return self.objective(Batch(ids, x.copy(), self.space, shared=shared))
+        return self.objective(Batch(ids, x.copy(), self.objective.space, shared=shared))
 
 
 class RayWorkers(OwnWorkers):
     """Workers that are Ray actors. With a `quota`, their number follows the cluster."""
 
     def __init__(
-        self, packed: bytes, placement: Placement, size: int, quota: WorkerQuota | None = None
+        self, shipment: Shipment, placement: Placement, size: int, quota: WorkerQuota | None = None
     ) -> None:
-        self.packed, self.placement, self.quota = ray.put(packed), placement, quota
+        self.shipment, self.placement, self.quota = ray.put(shipment), placement, quota
         self.actor_class = ray.remote(EvaluationWorker)
         super().__init__(size)
 
     def start(self) -> tuple[Future[Any], Any]:
         actor = self.placement.start(self.actor_class)
-        return actor.load.remote(self.packed, ProcessId.here()).future(), actor
+        return actor.load.remote(self.shipment, ProcessId.here()).future(), actor
 
     def call(self, worker: Any, batch: Batch) -> Future[Any]:
         return worker.evaluate.remote(batch.ids, batch.x, batch.shared).future()

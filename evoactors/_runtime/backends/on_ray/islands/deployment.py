@@ -17,6 +17,7 @@ from ...pool import CallRules
 from ...serialization import pack
 from ..actors import LOST, cause_of
 from ..quota import WorkerQuota
+from ..shipment import Shipment
 from .host_core import BudgetServer
 from .host_group import Abandoned, Crash, HostGroup, HostHandle
 from .messages import Assignment, HostUpdate
@@ -32,14 +33,14 @@ class Deployment:
         self,
         supervisor: Supervisor,
         model: Model,
-        packed: bytes,
+        shipment: Shipment,
         quota: WorkerQuota,
         rules: CallRules | None,
         on_update: Callable[[HostUpdate], None],
     ) -> None:
         self.supervisor, self.quota, self.rules = supervisor, quota, rules
         self.island_count = model.islands.count
-        load = pack(model, on_ray=True), packed
+        load = Shipment(pack(model, on_ray=True)), shipment
         self.group = HostGroup(supervisor, quota.placement, load, rules is not None, on_update)
         self.workers, self.spare_since = quota.count, math.inf
         self.arrangements = itertools.count()

@@ -24,6 +24,7 @@ from ....recovery.failures import EvaluationError
 from ....supervisor import Supervisor
 from ...pool import CallRules
 from ..quota import WorkerQuota
+from ..shipment import Shipment
 from .deployment import Deployment
 from .host_group import Abandoned, Crash, Snapshot
 from .messages import HostUpdate
@@ -37,10 +38,10 @@ class IslandDriver:
     """Deals the islands to the hosts that there are, and deals them anew when hosts have come or gone."""
 
     def __init__(
-        self, supervisor: Supervisor, packed: bytes, quota: WorkerQuota, rules: CallRules | None
+        self, supervisor: Supervisor, shipment: Shipment, quota: WorkerQuota, rules: CallRules | None
     ) -> None:
         self.supervisor, self.core = supervisor, supervisor.make_remote()
-        self.deployment = Deployment(supervisor, self.core.model, packed, quota, rules, self._take_update)
+        self.deployment = Deployment(supervisor, self.core.model, shipment, quota, rules, self._take_update)
         self.group, self.model = self.deployment.group, self.core.model
         self.sent: set[Command] = set()  # to the hosts of this arrangement
         self.next_barrier, self.next_snapshot = 0, math.inf

@@ -30,11 +30,12 @@ from ....._storage.parts import encoded
 from ...inline import Inline
 from ...pool import Pool
 from ...serialization import pickler
-from ..actors import ProcessId, loaded
+from ..actors import ProcessId
 from ..placement import Placement
+from ..shipment import Shipment, ShippedObjective
 from ..workers import RayWorkers
 from .host_core import HostCollector, HostCore
-from .mailer import Mailer
+from .mailer import Mailer, insistent
 from .messages import Assignment, HostUpdate
 
 MOST_UNREAD = 50_000  # events and entries; with more it waits for the driver
@@ -65,12 +66,12 @@ _TRANSITIONS = {
 class IslandHost:
     """The driver calls `load` once, and for each arrangement the methods from `set_up` to `resume`."""
 
-    def load(self, packed_model: bytes, packed: bytes, has_evaluators: bool, driver: ProcessId) -> ProcessId:
-        self.packed = packed
-        self.objective: Any = None if has_evaluators else loaded(packed, driver)[0]
-        self.model = loaded(packed_model, driver)
-        if self.objective is not None:
-            self.objective.warm_up()
+    def load(
+        self, model: Shipment, objective: Shipment, has_evaluators: bool, driver: ProcessId
+    ) -> ProcessId:
+        self.shipment = objective
+        self.objective: Any = None if has_evaluators else ShippedObjective(objective, driver)
+        self.model = model.loaded(driver)
         self.evaluators: RayWorkers | None = None
         self.state = BUILDING
         self.loop: Inline | Pool | None = None
@@ -110,7 +111,7 @@ class IslandHost:
 
     def hire(self, placement: Placement, count: int) -> None:
         """Have so many evaluators."""
-        self.evaluators = self.evaluators or RayWorkers(self.packed, placement, count)
+        self.evaluators = self.evaluators or RayWorkers(self.shipment, placement, count)
         self.evaluators.resize(count)
         self._schedule()
 
@@ -167,9 +168,11 @@ class IslandHost:
         self._schedule()
         return self.update()
 
-    def deliver(self, arrangement: int, parcel: bytes) -> int:
+    def deliver(self, arrangement: int, sender: int, number: int, parcel: bytes) -> int:
         if arrangement != self.assignment.arrangement:
             return 0
+        if not self.mailer.is_new(sender, number):
+            return self.mailer.snapshots
         self.core.receive(mail := pickle.loads(parcel))
         # A parcel that is worked on alone begets one as small. So a small one waits for those behind it.
         (self._wake if len(mail) >= self.core.full_parcel else self._schedule)()
@@ -286,7 +289,7 @@ class IslandHost:
     def _schedule(self) -> None:
         if not self.is_scheduled and self._may_work():
             self.is_scheduled = True
-            self.assignment.hosts[self.assignment.rank].work.remote()
+            insistent(self.assignment.hosts[self.assignment.rank].work).remote()
 
     def _slice(self) -> None:
         if self.loop is None or not self._may_work():

@@ -7,7 +7,7 @@ moment. On a return to the snapshot they are delivered again, and an island igno
 
 import bisect
 import pickle
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,6 +20,15 @@ from .messages import Assignment
 MOST_UNDELIVERED = 8  # parcels to one host; beyond that an asynchronous run sends it no migrants
 
 
+def insistent(method: Any) -> Any:
+    """For a host's calls of hosts, whose failure the driver would not see.
+
+    Ray fails a call when its connection breaks, though both ends live. This one is sent again until the
+    receiver has it, or is dead.
+    """
+    return method.options(max_task_retries=-1)
+
+
 class Mailer:
     """It never waits: the receiver may be in a long evaluation."""
 
@@ -28,6 +37,9 @@ class Mailer:
         self.snapshots = 0  # how many this host has taken; `deliver` answers with the receiver's count
         self.out: defaultdict[int, dict[Any, list[Event]]] = defaultdict(dict)  # by rank and answer
         self.late: list[Event] = []
+        self.sent: Counter[int] = Counter()  # parcels, by rank
+        self.heard: Counter[int] = Counter()  # those from each rank that have come, up to the first gap
+        self.early: set[tuple[int, int]] = set()  # those behind a gap, by rank and number
 
     def send(self, events: Iterable[Event]) -> None:
         own, parcels = self.assignment, defaultdict[int, list[Event]](list)
@@ -43,7 +55,19 @@ class Mailer:
             if len(out) >= MOST_UNDELIVERED and not self.synchronous:
                 mail = [event for event in mail if not isinstance(event, MigrantsSent)]
             if mail:  # plain pickle takes a fraction of the time of Ray's serializer
-                out[own.hosts[rank].deliver.remote(own.arrangement, pickle.dumps(mail))] = mail
+                label = own.arrangement, own.rank, self.sent[rank]
+                out[insistent(own.hosts[rank].deliver).remote(*label, pickle.dumps(mail))] = mail
+                self.sent[rank] += 1
+
+    def is_new(self, sender: int, number: int) -> bool:
+        """Notes a parcel's arrival. After a broken connection it may come late, or twice."""
+        if number < self.heard[sender] or (sender, number) in self.early:
+            return False
+        self.early.add((sender, number))
+        while (sender, self.heard[sender]) in self.early:
+            self.early.remove((sender, self.heard[sender]))
+            self.heard[sender] += 1
+        return True
 
     def has_mail_out(self) -> bool:
         for out in self.out.values():
