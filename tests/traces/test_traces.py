@@ -268,7 +268,6 @@ RUNS = {
 
 # For each rule of `auto`, one run that must reach it.
 REACHED = {
-    "tiny budget": ["model of a small budget"],
     "model in a modest budget": ["model of a modest budget"],
     "model without a budget": ["model without a budget", "sweep", "first CMA-ES", "restart"],
     "trust region": ["trust region on workers"],

@@ -54,7 +54,7 @@ def _met_inexact_values(f: Facts) -> bool:
 
 
 def _has_workers_to_fill(f: Facts) -> bool:
-    is_ample = f.horizon > max(SMALL, STEPS * f.run.dim)
+    is_ample = f.horizon > STEPS * f.run.dim
     return f.at_start and f.parallel >= LEAST_PARALLEL and (f.is_fit or f.has_guess or is_ample)
 
 
@@ -72,21 +72,18 @@ def _first_trust_region(f: Facts) -> Stage:
 
 # The Gaussian process, at a millisecond or two for each point
 
-SMALL = 200  # a budget up to this is small
-SMALL_PER_VARIABLE = 40  # or up to this for each variable, or each worker
-MODELLED = 300  # the most evaluations that the model then gets
-MODEST = 1000  # a budget up to this starts with `SMALL` points of the model, if descents alone will not do
+MODEST = 1000  # a budget up to this starts with the model, if descents alone will not do
+MODEST_PER_VARIABLE = 40  # or up to this for each variable, or each worker
+MODELLED = 200, 300  # the most evaluations that the model gets: with few of those, and with many
 OPEN_MODELLED = 20  # its evaluations without a budget
 OPEN_MODELLED_PER_VARIABLE = 10  # and so many more
-FEW_VARIABLES = 5  # in which the model can find the best basin within a small budget
-STEPS = 14  # with a budget for so many, a descent goes first
+STEPS = 14  # with a budget for so many, a descent goes first; or it gets a share, beside discrete variables
 STEPS_FROM_GUESS = 4
-STEPS_TO_SHARE = 25  # with a budget for so many, the model leaves some to descents
-MODEL_SHARE = 2 / 3  # of what is left, which it then takes
+MODEL_SHARE = 2 / 3  # of what is left, which the model then takes
 
 
 def _wants_model(f: Facts) -> bool:
-    is_early = not (f.runs("model") or f.runs("trust")) and f.run.evaluations <= SMALL
+    is_early = not (f.runs("model") or f.runs("trust")) and f.run.evaluations <= MODELLED[0]
     return is_early and can_model(f.run, f.parallel) and not _descent_will_do(f)
 
 
@@ -95,22 +92,21 @@ def _descent_will_do(f: Facts) -> bool:
         return False
     if f.is_fit or f.has_guess:
         return f.horizon >= STEPS_FROM_GUESS * f.step_cost
-    suits_model = f.run.budget is None or (f.run.dim <= FEW_VARIABLES and f.run.budget <= SMALL)
-    return f.horizon >= STEPS * f.step_cost and not suits_model
+    return f.run.budget is not None and f.horizon >= STEPS * f.step_cost
 
 
-def _is_small(f: Facts) -> bool:
-    return f.horizon <= max(SMALL, SMALL_PER_VARIABLE * max(f.run.dim, f.parallel))
+def _modest(f: Facts) -> int:
+    return MODEST_PER_VARIABLE * max(f.run.dim, f.parallel)
 
 
 def _model(f: Facts, length: int) -> Stage:
     return Stage(surrogate(f), length, "model", origin=(f.past.x, f.past.y), window=None)
 
 
-def _model_of_small_budget(f: Facts) -> Stage:
+def _model_of_modest_budget(f: Facts) -> Stage:
     """Unless it shares the budget, it may outlast it, for the budget may yet be extended."""
-    is_shared = f.descends and f.left >= STEPS_TO_SHARE * f.step_cost
-    return _model(f, min(MODELLED, int(MODEL_SHARE * f.left)) if is_shared else MODELLED)
+    length = max(STEPS * f.step_cost, int(MODEL_SHARE * f.left))
+    return _model(f, min(length, int(np.clip(_modest(f), *MODELLED))))
 
 
 # Polish: downhill from each new best point, by single moves on discrete variables, and then by slope
@@ -418,11 +414,10 @@ RULES: tuple[Rule[Facts, Stage], ...] = (
         lambda f: f.run.budget is None and _wants_model(f),
         lambda f: _model(f, OPEN_MODELLED + OPEN_MODELLED_PER_VARIABLE * f.run.dim),
     ),
-    Rule("model of a small budget", lambda f: _is_small(f) and _wants_model(f), _model_of_small_budget),
     Rule(
         "model of a modest budget",
-        lambda f: f.horizon <= MODEST and not (f.is_real and f.descends) and _wants_model(f),
-        lambda f: _model(f, min(SMALL, int(MODEL_SHARE * f.left))),
+        lambda f: f.horizon <= max(MODEST, _modest(f)) and _wants_model(f),
+        _model_of_modest_budget,
     ),
     *WARM_START,
     Rule("island's sweep", lambda f: f.duties.sweeps_first and _can_sweep(f), _sweep),
