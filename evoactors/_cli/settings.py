@@ -86,7 +86,11 @@ def flags_of(group: Any) -> Callable[[Function], Function]:
             kind, text, metavar, names = each.flag
             parser = count if kind is int else None
             flag = typer.Option(
-                names or f"--{name.replace('_', '-')}", metavar=metavar, help=text, parser=parser
+                names or f"--{name.replace('_', '-')}",
+                metavar=metavar,
+                help=text,
+                parser=parser,
+                show_default=kind is not bool,  # "default: True" beside --async would say the opposite
             )
             hints[name] = Annotated[kind | None if each.default is None else kind, flag]
             defaults[name] = each.default

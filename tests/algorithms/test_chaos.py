@@ -101,6 +101,7 @@ def test_own_maps_that_cycle_or_freeze_keep_giving_new_numbers(run):
         assert len(np.unique(_chaos.draw(own, _chaos.new_orbit(own, run), run, 5000)[-1000:])) > 200
 
 
+@pytest.mark.slow
 def test_an_own_map_is_treated_like_a_built_in_one():
     own = ChaoticMap(lambda x, y: ((x + y) % 1, (x + 2 * y) % 1), dim=2, start=(0, 0.1))
     asked = [finish(ea.Optimizer(BOX, 200, algorithm=DE(randomness=r), seed=1)) for r in (own, "arnold_cat")]

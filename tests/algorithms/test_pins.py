@@ -84,6 +84,7 @@ def check_with_other_last_bits():
         check(name)
 
 
+@pytest.mark.slow
 def test_the_pins_hold_in_plain_python_and_with_another_maths_library():
     code = "import test_pins; test_pins.check_with_other_last_bits()"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

@@ -103,6 +103,7 @@ def test_the_centre_is_nothing_special(algorithm):
         assert np.abs(asked).max(axis=1).min() > 0.02
 
 
+@pytest.mark.slow
 def test_without_a_budget_it_goes_on_and_its_state_stays_small(tmp_path):
     optimizer, sizes = ea.Optimizer([(-5, 5)] * 2, seed=1), []
     for evaluations in (70_000, 140_000):
@@ -198,6 +199,7 @@ def test_extreme_boxes_and_values(bounds, height, budget):
     assert ea.minimize(bowl, [bounds] * 2, budget, seed=1, vectorized=True).fun < 0.02 * height
 
 
+@pytest.mark.slow
 def test_migrants_help():
     problem = problems.get("rastrigin", 10, shift=1, rotate=1)
 
@@ -209,6 +211,7 @@ def test_migrants_help():
     assert typical_island("ring") < 0.8 * typical_island("isolated")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [150, 20_000])
 @pytest.mark.parametrize("restart", [False, True])
 def test_regrouping_may_overwrite_all_members(budget, restart):

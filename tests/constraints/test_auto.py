@@ -68,6 +68,7 @@ def test_a_large_budget_runs_all_engines_in_wide_batches():
     assert optimizer.result().feasible
 
 
+@pytest.mark.slow
 def test_every_stage_survives_saving(tmp_path):
     plain, hopping = (ea.Optimizer(BOX, 19_000, seed=1) for _ in range(2))
     finish(plain, patchy)

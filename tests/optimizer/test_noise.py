@@ -47,6 +47,7 @@ def test_any_algorithm_ends_with_the_mean_of_fresh_values(name):
     assert f"samples={result.samples}" in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"noisy": True}, {"islands": 4, "algorithm": DE(population=8), "noisy": True}],
@@ -63,6 +64,7 @@ def test_the_truth_lies_within_two_standard_errors(options):
     assert 178 <= (abs(misses) <= 2).sum() <= 198 and abs(misses.mean()) < 0.25
 
 
+@pytest.mark.slow
 def test_auto_finds_the_noise_and_averages_it_away():
     runs = [ea.minimize(noisy(seed), BOX, 2000, vectorized=True, seed=seed) for seed in range(15)]
     assert np.median([truth(run.x) for run in runs]) < 0.05  # twice that if the noise is denied
@@ -310,6 +312,7 @@ def test_no_algorithm_evaluates_a_point_twice(name):
     assert len(set(points_of(result))) == 700
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "space",
     [[ea.Choice(range(n)) for n in SIZES], [ea.Integer(0, n - 1) for n in SIZES], [ea.Permutation(7)]],

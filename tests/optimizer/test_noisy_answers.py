@@ -18,6 +18,7 @@ def with_noise(function, size, seed=0):
     return lambda x: function(x) + size * rng.normal(size=np.shape(function(x)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guess", [0.01, 0.003, 0.07])
 @pytest.mark.parametrize("islands", [None, 2])
 def test_a_guess_is_repeated_to_the_last_bit(guess, islands):

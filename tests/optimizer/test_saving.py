@@ -52,6 +52,7 @@ def ended(optimizer):
     return optimizer.result()
 
 
+@pytest.mark.slow
 def test_another_process_continues_to_the_same_bytes(tmp_path):
     code = """if True:
         import evoactors as ea

@@ -203,6 +203,7 @@ TEXTS = st.lists(PIECES, max_size=4).map("".join)
 TREES = st.recursive(TEXTS | st.integers(), lambda inner: st.lists(inner) | st.dictionaries(TEXTS, inner))
 
 
+@pytest.mark.slow
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.dictionaries(TEXTS, TREES, max_size=3))
 def test_a_saved_file_keeps_any_keys(tree):

@@ -217,6 +217,7 @@ def test_gest_takes_several_objectives():
     assert front.names == ("b", "a") and len(front) >= 4 and (front.values == front.x * [2, 1]).all()
 
 
+@pytest.mark.slow
 def test_an_experiment_compares_by_hypervolume_or_igd_plus(tmp_path):
     own = {"objective": design, "space": SPACE, "objectives": GOALS, "reference": {"cost": 12, "gain": 0}}
     plan = experiments.Plan(
