@@ -58,11 +58,12 @@ def test_the_record_gets_what_only_the_journal_had(islands, synchronous):
     assert [line["x"] for line in lines_of("all")[1:]] == calls and len(calls) == result.nfev == BUDGET
 
 
-@pytest.mark.parametrize(("every", "name"), [(1e6, "run.journal"), (0, "run")])
+@pytest.mark.parametrize(("every", "name"), [(1e6, "run.journal"), (0, "run(.journal)?")])
 def test_a_journal_or_a_checkpoint_that_cannot_grow(every, name):
+    """After a slow save the next one waits, and then the journal may be the first to run out."""
     calls, remark = [], "." * 10_000
     whole = run([], remark)
-    with contextlib.ExitStack() as full, pytest.raises(OSError, match=f"'{name}'"):
+    with contextlib.ExitStack() as full, pytest.raises(OSError, match=f"'{name}'") as raised:
 
         def fill(event):
             """The journal runs out within three lines. The checkpoint is too large at its next save."""
@@ -75,7 +76,7 @@ def test_a_journal_or_a_checkpoint_that_cannot_grow(every, name):
     assert lines_of("run.journal")
     result = run(calls, remark, checkpoint="run")
     assert result.trials["value"].tolist() == whole.trials["value"].tolist()
-    assert len(calls) == BUDGET + (name == "run.journal")  # the one result that could be written nowhere
+    assert len(calls) == BUDGET + ("journal" in str(raised.value))  # one result could be written nowhere
 
 
 def test_an_event_log_keeps_whole_lines(capsys):
