@@ -25,13 +25,14 @@ PATIENCE = 3  # misses, after which the radius is halved
 CAUTION = 0.1, 0.3, 4.0  # the least, first and most share of a model's error by which a step stays inside
 PROGRESS, PRECISION = 3e-4, 1e-6  # of the value: the gains that prolong a search, and that are worth a step
 FINER = 1e-3  # the share of those in the last search
+ROUNDED = 1.5  # or so many units of a rounded value
 LAG = 0.03  # of its distance from the best value, if that is more
 RELIEF = 0.01  # the same for the violation
 IDLE_PER_VARIABLE, MORE_IDLE = 3, 10  # so many results without progress end a search
 SETTLED_IF_BEHIND, SETTLED_IF_LEADING = 2.5, 4  # as do so many settled steps
 FINISH = 0.2  # the share of the budget that is kept for the last digits
 MOST_ENDS = 100
-SAME_END = 0.03  # a search that comes so near an earlier one's end is no news
+SAME_END = 0.08  # a search that comes so near an earlier one's end is no news
 
 
 class Course(State):
@@ -40,6 +41,7 @@ class Course(State):
     number: int
     centre: int  # its row among the known results; −1 until a point of this search has worked
     radius: float
+    widest: float  # to which successes may double it
     floor: float  # below which differences would be roughness
     caution: float
     prices: Floats | None  # of each unit of violation in the order of points; None puts feasibility first
@@ -59,6 +61,7 @@ def new_course(number: int, leader: float, ends: Floats) -> Course:
         number=number,
         centre=-1,
         radius=RADIUS,
+        widest=MOST_RADIUS,
         floor=0.0,
         caution=CAUTION[1],
         prices=None,
@@ -101,7 +104,8 @@ def _most_idle(run: Run) -> int:
 def least_gain(course: Course, known: Known, value: float, share: float = PRECISION) -> float:
     """That counts, from this value."""
     size, share = known.sizes[0], share * (FINER if course.is_last else 1.0)
-    return float(max(share * min(size, abs(value)), LAG * (value - course.leader), 1e-14 * size))
+    rounding = 1e-14 * size if course.is_last else max(1e-14 * size, ROUNDED * known.resolution)
+    return float(max(share * min(size, abs(value)), LAG * (value - course.leader), rounding))
 
 
 def renew_centre(course: Course, known: Known, run: Run) -> None:
@@ -148,7 +152,7 @@ def judge(course: Course, known: Known, run: Run, row: int, kind: int, waiting: 
         course.is_held &= not (is_feasible and values[0] < course.leader)
         _note_gain(course, known, old, new)
         if length > LONG:
-            course.radius = min(2 * course.radius, MOST_RADIUS)
+            course.radius = min(2 * course.radius, course.widest)
         if new >= (0.0, course.leader) and _is_at_an_end(course, known, run):
             course.idle = math.inf
     elif is_step and (length <= 2.01 or not axes_of(run).is_real.any()):  # a discrete leap says nothing of it

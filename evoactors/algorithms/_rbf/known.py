@@ -25,6 +25,7 @@ class Known(State):
     scale: int  # of the region: 0 as declared, 1 with all logarithms
     vote: float  # above 0 where the models prefer logarithms
     directions: Floats  # for each scale, the mean outer product of the outputs' unit gradients
+    resolution: float  # the least difference between values, once some have been the same
     finished_at: float  # the best value when a search for its last digits ended
     jumps: Floats  # of each output between points that are next to the same; 0 for a smooth one
     tested_at: float  # the radius at the latest test for that
@@ -41,6 +42,7 @@ def new_known(width: int, outputs: int, is_noisy: bool) -> Known:
         vote=0.0,
         directions=np.array([np.eye(width) / width] * 2),
         jumps=np.full(outputs, np.inf if is_noisy else 0.0),
+        resolution=0.0,
         finished_at=np.inf,
         tested_at=np.inf,
         test=np.zeros((2, outputs)),
@@ -146,6 +148,14 @@ def typical_sizes(values: Floats) -> Floats:
         if each.any():
             sizes[column] = np.median(each[each > 0])
     return sizes
+
+
+def resolution_of(values: Floats) -> float:
+    """The unit to which the values seem rounded; 0 unless some, but not all, are the same."""
+    ordered = np.sort(values[np.isfinite(values)])
+    gaps = np.diff(ordered)
+    is_tie = gaps <= 1e-14 * np.abs(ordered[1:])  # a mean of rounded numbers may differ so
+    return float(gaps[~is_tie].min()) if is_tie.any() and not is_tie.all() else 0.0
 
 
 def are_excesses(run: Run, values: Floats) -> Flags:

@@ -16,6 +16,7 @@ from .neighbourhood import Neighbourhood
 SPACING = 0.02  # between the points of a model that is to see beyond one basin
 HOPS_EVERY = 4  # searches, all but one try other values of the discrete variables
 HOP_RADIUS = 0.1
+NARROW = 0.15  # the widest radius of every second search from elsewhere
 MORE_HOPS, MOST_HOPS = 12, 24  # beside those of one level; and how many of them all are solved for
 DRAWN = 8  # random points, of which the furthest from all ends is taken
 REDRAWN = 2  # variables, on average, in those that keep the rest of the best point
@@ -33,6 +34,8 @@ def opening(course: Course, known: Known, run: Run, pending: Floats) -> Floats:
         course.is_held = True
         course.radius = HOP_RADIUS
         return view.numbers(hops[view.costs(hops).argmin()])
+    if has_best and course.number % 2:  # long steps would follow the old results back to the best point
+        course.radius = course.widest = NARROW
     drawn = view.scale.offsets(axes.numbers(run, allowed(run, run.uniform(DRAWN))))
     if known.scale:  # the results speak for logarithms
         drawn = np.where(

@@ -8,7 +8,7 @@ from .._chain.stage import evaluations_left
 from .axes import axes_of, scale_at
 from .course import MOST_RADIUS, SAMPLE, SETTLED, STEP, TEST, Course, least_gain, new_course
 from .discrete import best_discrete, box_of, reach_of, rounded, snapped, with_other_choice, with_reals_solved
-from .known import Known, best_value, cleaned, excesses, new_known, typical_sizes
+from .known import Known, best_value, cleaned, excesses, new_known, resolution_of, typical_sizes
 from .neighbourhood import PRICE, Neighbourhood, Step
 from .roughness import is_test_due, least_radius, test_point
 
@@ -41,6 +41,8 @@ def adapt(course: Course, known: Known, view: Neighbourhood) -> None:
         liking = view.models.preference[active].clip(-1, 1).mean()
         known.vote += LEARNING * float((liking if known.scale else -liking) - known.vote)
         known.scale = int(known.vote > 0) if abs(known.vote) > CLEAR_VOTE else known.scale
+    if view.axes.is_real.all():  # else the value may just not depend on what differs
+        known.resolution = resolution_of(known.values[:, 0])
     course.floor = least_radius(known, view)
     if not view.axes.is_real.any():
         course.floor = max(course.floor, float(np.median(reach_of(view, 0.0))) / 2)
