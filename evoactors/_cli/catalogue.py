@@ -58,7 +58,8 @@ def _about(maker: Callable[..., Any]) -> str:
         with contextlib.suppress(TypeError, ValueError, AttributeError):
             problem = maker(**arguments)
             if getattr(problem, "objectives", None):
-                return textwrap.fill(f"It has the objectives {problem.objectives}, in {problem.space}.", 100)
+                count = problem.objectives if isinstance(problem.objectives, int) else len(problem.objectives)
+                return textwrap.fill(f"It has {count} objectives, in {problem.space}.", 100)
             least = "not known" if problem.optimum is None else f"{problem.optimum:.10g}"
             return textwrap.fill(f"The least value{when} is {least}, in {problem.space}.", 100)
     return inspect.getdoc(maker) or ""

@@ -201,6 +201,7 @@ RUNS = {
     "constrained integers": run(walled(funnel), WHOLE, 2500),
     "constrained, mixed": run(walled(funnel), MIXED, 700),
     "constrained, mixed, long": run(walled(funnel), MIXED, 2000),
+    "constrained route and reals": run(walled(tour), [*box(2), ea.Permutation(6)], 600),
     "constrained route": run(walled(tour), ROUTE, 900),
     "constrained, warm start": run(walled(bowl), box(14), 200, warm_start=earlier(walled(bowl), 14)),
     "constrained, warm start, many workers": run(
@@ -285,7 +286,8 @@ REACHED = {
     "hard to enter": ["bring inside"],
     "constrained fit": ["Gauss–Newton steps"],
     "too hard to enter": ["restore feasibility"],
-    "constrained, mixed": ["exchanges", "descent after exchanges", "polish by exchanges"],
+    "constrained, mixed": ["polish by exchanges"],
+    "constrained route and reals": ["exchanges", "descent after exchanges"],
     "constrained, warm start, many workers": ["DE on earlier results"],
     "noise, many scouts": ["average", "sweep under noise", "scout another basin"],
     "team, long": ["island's sweep", "island's DE", "island's CMA-ES"],

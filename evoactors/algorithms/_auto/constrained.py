@@ -148,7 +148,7 @@ def _descents(f: Facts, length: int) -> int:
     if not (_has_slopes(f) or _has_moves(f)) or f.past.leader not in (None, "rbf", *LOCAL):
         return 0
     most = MOST_DESCENT_SHARE
-    if not f.is_real and length > LEAST_GLOBAL * run.dim:
+    if not f.is_real and (length > LEAST_GLOBAL * run.dim or f.runs("rbf")):
         most = SCOUT_SHARE if run.discrete.all() else 0.0
     return int(min(most * length, max(DESCENT * run.dim, LEAST_DESCENT_SHARE * length)))
 
