@@ -23,12 +23,12 @@ import attrs
 import numpy as np
 
 from .._base.arrays import Flags, Floats, Ints
-from .._jit.kernel import kernel
+from .._jit.kernel import bare, kernel
 from .._jit.random import derive_seed
 from .._optimizer.core import OptimizerCore
 from .._result.result import Population
 from .._scores.layout import UNCONSTRAINED, Layout, are_alike, fitted, prevailing
-from .._scores.ranking import VIOLATION, failed, order, sort_best
+from .._scores.ranking import VALUE, VIOLATION, failed, order, sort_best
 from .._storage.settings import describe, label_of, rebuild
 from ..algorithms import Algorithm
 from ..events import Event, MigrantAccepted, MigrantRejected, MigrantsSent
@@ -131,7 +131,7 @@ class LiveIsland:
             u, y = members.x, members.y
         elif members is not None:
             # Some algorithms do not keep their best point, but the island does.
-            lost = _new(u, members.x)[0]
+            lost = not _is_among(u, 0, members.x, len(members.x))
             u, y = (np.vstack([members.x, u]), np.vstack([members.y, y])) if lost else (members.x, members.y)
         count = policies.migrant_count(migration.migrants, len(u if members is None else members.x))
         if core.task.objectives:
@@ -149,7 +149,14 @@ class LiveIsland:
         u, y = u.take(rows, 0), y.take(rows, 0)
         if self.arrivals is not None:  # they may come back
             self.arrivals.remember(u, y)
-        return _frozen(core.task.values(y).tolist()), u, y, core.layout, self.origins(u)
+        return self._values(y), u, y, core.layout, self.origins(u)
+
+    def _values(self, y: Floats) -> tuple[Any, ...]:
+        """As events show them. A few numbers are converted sooner without NumPy."""
+        task = self.core.task
+        if task.objectives:
+            return _frozen(task.values(y).tolist())
+        return tuple([np.nan if value == np.inf else task.sign * value for value in y[:, VALUE].tolist()])
 
     def merge(
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
@@ -166,9 +173,7 @@ class LiveIsland:
         """The migrants that were to be evaluated again, if that is over."""
         if self.arrivals is not None:
             messages = (
-                attrs.evolve(
-                    message, values=_frozen(self.core.task.values(y).tolist()), scores=y, layout=layout
-                )
+                attrs.evolve(message, values=self._values(y), scores=y, layout=layout)
                 for message, y, layout in self.arrivals.evaluated()
             )
             self._take(migration, list(messages), events)
@@ -177,12 +182,12 @@ class LiveIsland:
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
     ) -> None:
         core = self.core
-        if any(m.layout != core.layout for m in messages):
+        if [m for m in messages if m.layout != core.layout]:
             messages = self._agreeing(messages)
         if not messages:
             return
-        u = np.concatenate([m.points for m in messages])
-        y = np.concatenate([fitted(np.asarray(m.scores), m.layout, core.layout) for m in messages])
+        u = _stacked([np.asarray(m.points) for m in messages])
+        y = _stacked([fitted(np.asarray(m.scores), m.layout, core.layout) for m in messages])
         if self.lineage is None:
             accepted = self._admit(migration, u, y, None)
         else:
@@ -192,9 +197,10 @@ class LiveIsland:
             self.lineage.take_stock()
             accepted = self._admit(migration, u, y, origins)
             self.lineage.add(u[accepted], origins[accepted])
-        arrivals = ((message, value) for message in messages for value in message.values)
-        for (message, value), taken in zip(arrivals, accepted.tolist(), strict=True):
-            self.note(message.epoch, message.source, value, taken, events)
+        taken = iter(accepted.tolist())
+        for message in messages:
+            for value in message.values:
+                self.note(message.epoch, message.source, value, next(taken), events)
 
     def _agreeing(self, messages: Sequence[MigrantsSent]) -> list[MigrantsSent]:
         """Adopt the constraints that the sources know of, and give the messages that have them."""
@@ -246,9 +252,7 @@ class LiveIsland:
             self.lineage.add(u.copy(), group.origins)
         moved = (sources != self.index) & ~failed(y)
         core.accept_migrants(u, y, replaces=np.arange(len(u)), traits=group.traits)
-        for source, value in zip(
-            sources[moved].tolist(), _frozen(core.task.values(y[moved]).tolist()), strict=True
-        ):
+        for source, value in zip(sources[moved].tolist(), self._values(y[moved]), strict=True):
             self.note(self.epoch, source, value, True, events)
 
     def note(self, epoch: int, source: int, value: Any, accepted: bool, events: list[Event] | None) -> None:
@@ -337,21 +341,32 @@ def _frozen(values: Sequence[Any]) -> tuple[Any, ...]:
     return tuple(tuple(each) if type(each) is list else each for each in values)
 
 
+# An epoch in the compiled loop takes microseconds, so every call of NumPy in a migration counts.
+def _stacked(parts: list[Floats]) -> Floats:
+    return parts[0].copy() if len(parts) == 1 else np.concatenate(parts)
+
+
+@bare
+def _is_among(u: Floats, i: int, rows: Floats, count: int) -> bool:
+    """Whether u[i] is one of the first `count` rows."""
+    for row in range(count):
+        j = 0
+        while j < u.shape[1] and rows[row, j] == u[i, j]:
+            j += 1
+        if j == u.shape[1]:
+            return True
+    return False
+
+
 @kernel
 def _new(u: Floats, held: Floats) -> Flags:
     """Which rows of `u` are neither held nor a repeat of an earlier row."""
-    new = np.ones(len(u), np.bool_)
+    new = np.empty(len(u), np.bool_)
     for i in range(len(u)):
-        for other in range(len(held) + i):
-            row = held[other] if other < len(held) else u[other - len(held)]
-            j = 0
-            while j < len(row) and row[j] == u[i, j]:
-                j += 1
-            new[i] &= j < len(row)
+        new[i] = not (_is_among(u, i, held, len(held)) or _is_among(u, i, u, i))
     return new
 
 
-# An epoch in the compiled loop takes microseconds, so every call of NumPy in a migration counts.
 @kernel
 def _ranked(keys: Floats, y: Floats, count: int) -> Ints:
     """The rows that have not failed, beginning with the best `count` in order."""

@@ -2,6 +2,7 @@
 
 import threading
 
+from .._jit.baton import BATON, pass_on
 from .._jit.objective import CompiledObjective
 from .._optimizer.interface import Looped
 from .island import LiveIsland
@@ -35,6 +36,7 @@ class IslandLoop:
             with self._changed:
                 self._is_over = True
                 self._changed.notify_all()
+            pass_on(BATON)
 
     def _begin_turn(self) -> LiveIsland | None:
         islands = self.islands
@@ -45,6 +47,7 @@ class IslandLoop:
                     return island
                 if not self._running:
                     break
+                pass_on(BATON)
                 self._changed.wait()
         return None
 

@@ -18,8 +18,8 @@ def _tournament(size: int, count: int, rng: np.random.Generator) -> Ints:
 
 
 # The ranks of the `count` members that leave.
-SELECTIONS: dict[str, Callable[[int, int, np.random.Generator], Ints]] = {
-    "best": lambda size, count, rng: np.arange(count),
+SELECTIONS: dict[str, Callable[[int, int, np.random.Generator], Ints | slice]] = {
+    "best": lambda size, count, rng: slice(count),
     "random": lambda size, count, rng: rng.permutation(size)[:count],
     "tournament": _tournament,
 }

@@ -15,7 +15,7 @@ from numba.core.dispatcher import Dispatcher
 
 # These change the code of kernels that never name them. They are read now: by the time of compiling, an
 # upgrade may have replaced them.
-_COMPILER = [Path(__file__).with_name(name).read_bytes() for name in ("kernel.py", "simd.py")]
+_COMPILER = [Path(__file__).with_name(f"{name}.py").read_bytes() for name in ("kernel", "simd", "baton")]
 _LIBRARIES = ("builtins", "math", "numba", "numpy", "operator")
 
 

@@ -24,7 +24,9 @@ from ..objectives.objective import SLOW, Evaluated, Objective
 from .inline import LONGEST_LOOP, Inline
 
 LEAST_SHARE = 150e-6  # seconds of a batch, for each thread that joins in
-LEAST_TURN = 500e-6  # seconds; a shorter epoch is mostly migration, which needs the GIL
+# An epoch that has less of both is mostly migration, which needs the GIL.
+LEAST_TURN = 250e-6  # seconds
+LEAST_COORDINATES = 20_000  # of all its points
 MOST_PIECES = 16  # of a batch or a stretch of the loop, for each thread: so all of them end together
 Parts = list[tuple[Batch, Evaluated]]
 
@@ -40,7 +42,7 @@ class Threaded(Inline):
         self.longest_loop = LONGEST_LOOP * MOST_PIECES
         # Seconds for a point, in the latest batches. The least counts: compiling or a busy machine only adds.
         self.costs: deque[float] = deque(maxlen=3)
-        self.turn_seconds = 0.0
+        self.turn_seconds = self.turn_coordinates = 0.0
         objective.warm_up()
 
     @property
@@ -87,12 +89,14 @@ class Threaded(Inline):
         source = self.collector.source
         if not isinstance(source, IslandScheduler):
             return source.run_loop(compiled, min(self.loop_length, LONGEST_LOOP))
-        threads = min(self.size, source.island_count) if self.turn_seconds > LEAST_TURN else 1
+        is_long = self.turn_seconds > LEAST_TURN or self.turn_coordinates > LEAST_COORDINATES
+        threads = min(self.size, source.island_count) if is_long else 1
         loop = IslandLoop(source, compiled, self.loop_length, self.loop_length // (MOST_PIECES * threads) + 1)
         start = time.process_time()
         self._together(loop.work, threads)
         if loop.turns:
             self.turn_seconds = (time.process_time() - start) / loop.turns
+            self.turn_coordinates = source.model.task.space.dim * loop.looped.spent / loop.turns
         return loop.looped
 
     def _together(self, work: Callable[[], None], threads: int) -> None:

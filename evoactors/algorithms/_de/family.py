@@ -13,6 +13,7 @@ from ..._base.checks import one_of, setting
 from ..._base.registry import ALGORITHMS
 from ..._base.releases import added
 from ..._base.state import State
+from ..._jit.baton import BATON
 from ..._jit.objective import ADDRESSES, CompiledObjective
 from ..._run import Run
 from ..._scores.layout import failures
@@ -260,6 +261,7 @@ class DifferentialEvolution(Loopable):
             self._control(state, run),
             run.stream,
             (trials, limits.points, scores, best, counts),
+            BATON,
         )
         if self.kernels not in _LOOPS:  # left to itself, Numba would compile anew for each objective
             _LOOPS[self.kernels] = self.kernels.loop.compile((*ADDRESSES, *map(numba.typeof, arguments)))
@@ -269,8 +271,9 @@ class DifferentialEvolution(Loopable):
         except Exception:  # the objective raised: the caller finds out on which point
             raised = True
         evaluations, generations, size, best_generation = counts.tolist()
-        self._keep(state, slice(size))
-        _fit_plan(state)
+        if size < len(state.x):
+            self._keep(state, slice(size))
+            _fit_plan(state)
         last = limits.points[evaluations:] if len(limits.points) else trials
         unevaluated = last[:size].copy() if raised else None
         return LoopReport(scores[:evaluations], generations, best[0], best_generation, unevaluated)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.arrays import Floats, Ints, Stream
+from ..._jit.baton import pass_on, wait_for
 from ..._jit.kernel import bare, inline, kernel
 from ..._jit.rows import copy_row
 from ..._jit.simd import WIDTH
@@ -77,7 +78,9 @@ def kernels_for(
         control: Any,
         stream: Stream,
         report: tuple[Floats, Floats, Floats, Floats, Ints],
+        baton: Ints,
     ) -> None:
+        pass_on(baton)
         (sign, target, spread, most_generations), (before, budget, anchor, anchor_progress) = limits, clock
         plans, members, member_scores, traits, archive, archived = state
         function, prepare, (lower, upper, rule, crossover) = functions[0], preparations[0], making
@@ -108,7 +111,8 @@ def kernels_for(
             )  # fmt: skip
             counts[EVALUATIONS], counts[GENERATIONS] = done + size, counts[GENERATIONS] + 1
             if least <= target or (spread >= 0.0 and spread_of(y[: counts[SIZE]]) <= spread):
-                return
+                break
+        wait_for(baton)
 
     make_planned = _maker(f"{name}_planned", _as_planned, donors_of, measure)
     looped = kernel(_named(name, loop), nogil=True)
