@@ -59,6 +59,20 @@ def test_the_bits_are_those_of_one_thread(options):
     compared(ROSENBROCK, **options)
 
 
+def test_the_bits_hold_while_one_thread_and_several_are_tried_in_turn(monkeypatch):
+    tried, stretch = set(), threaded.Threaded._stretch
+
+    def noting(self, islands, compiled, threads, length):
+        tried.add(threads)
+        return stretch(self, islands, compiled, threads, length)
+
+    monkeypatch.setattr(threaded, "LEAST_TURN", np.inf)
+    monkeypatch.setattr(threaded.Threaded, "_stretch", noting)
+    monkeypatch.setattr(threaded, "LONGEST_LOOP", 500 // threaded.MOST_PIECES)
+    compared(ROSENBROCK, islands=topologies.ibdde(5, every=3))
+    assert tried == {1, 3}
+
+
 def test_a_problem_with_constraints():
     same(*(ea.minimize(problems.get("spring"), budget=400, workers=n, **SMALL) for n in (1, 2)))
 

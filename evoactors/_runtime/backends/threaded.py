@@ -24,9 +24,11 @@ from ..objectives.objective import SLOW, Evaluated, Objective
 from .inline import LONGEST_LOOP, Inline
 
 LEAST_SHARE = 150e-6  # seconds of a batch, for each thread that joins in
-# An epoch that has less of both is mostly migration, which needs the GIL.
-LEAST_TURN = 250e-6  # seconds
-LEAST_COORDINATES = 20_000  # of all its points
+# Seconds. A shorter epoch is largely migration, in Python. Whether threads then gain depends on where the
+# system puts them, so they are timed against one thread all along.
+LEAST_TURN = 500e-6
+PROBE = 1 / 64  # of a stretch of the loop, for that one thread
+LONGEST_REST = 32  # stretches, for threads that keep losing
 MOST_PIECES = 16  # of a batch or a stretch of the loop, for each thread: so all of them end together
 Parts = list[tuple[Batch, Evaluated]]
 
@@ -42,7 +44,8 @@ class Threaded(Inline):
         self.longest_loop = LONGEST_LOOP * MOST_PIECES
         # Seconds for a point, in the latest batches. The least counts: compiling or a busy machine only adds.
         self.costs: deque[float] = deque(maxlen=3)
-        self.turn_seconds = self.turn_coordinates = 0.0
+        self.turn_seconds = 0.0
+        self.rest = self.next_rest = 0
         objective.warm_up()
 
     @property
@@ -89,15 +92,31 @@ class Threaded(Inline):
         source = self.collector.source
         if not isinstance(source, IslandScheduler):
             return source.run_loop(compiled, min(self.loop_length, LONGEST_LOOP))
-        is_long = self.turn_seconds > LEAST_TURN or self.turn_coordinates > LEAST_COORDINATES
-        threads = min(self.size, source.island_count) if is_long else 1
-        loop = IslandLoop(source, compiled, self.loop_length, self.loop_length // (MOST_PIECES * threads) + 1)
-        start = time.process_time()
+        most, length = min(self.size, source.island_count), self.loop_length
+        if self.turn_seconds > LEAST_TURN:
+            return self._stretch(source, compiled, most, length)[0]
+        if self.rest:
+            self.rest -= 1
+            return self._stretch(source, compiled, 1, length)[0]
+        tried = length // 4 + 1 if self.next_rest else length  # they have lost lately
+        looped, rate = self._stretch(source, compiled, most, tried)
+        if looped.lost or looped.spent < tried:
+            return looped
+        probed, rate_alone = self._stretch(source, compiled, 1, int(PROBE * length) + 1)
+        self.rest = self.next_rest if rate < rate_alone else 0
+        self.next_rest = min(4 * self.rest + 1, LONGEST_REST) if rate < rate_alone else 0
+        return Looped(looped.spent + probed.spent, probed.lost)
+
+    def _stretch(
+        self, islands: IslandScheduler, compiled: CompiledObjective, threads: int, length: int
+    ) -> tuple[Looped, float]:
+        """Also gives the evaluations a second."""
+        loop = IslandLoop(islands, compiled, length, self.loop_length // (MOST_PIECES * threads) + 1)
+        start, processor = time.perf_counter(), time.process_time()
         self._together(loop.work, threads)
         if loop.turns:
-            self.turn_seconds = (time.process_time() - start) / loop.turns
-            self.turn_coordinates = source.model.task.space.dim * loop.looped.spent / loop.turns
-        return loop.looped
+            self.turn_seconds = (time.process_time() - processor) / loop.turns
+        return loop.looped, loop.looped.spent / max(time.perf_counter() - start, 1e-9)
 
     def _together(self, work: Callable[[], None], threads: int) -> None:
         calls = [self.helpers.submit(work) for _ in range(threads - 1)]
