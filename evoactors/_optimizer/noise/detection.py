@@ -34,7 +34,7 @@ MOST_REPEATS_OF_FEW, BUDGET_PER_REPEAT = 12, 20
 SMALL, TINY = 0.08, 1e-5  # noise is, below these shares of the differences between the first points
 CLEAR = 10  # times the noise: a gain that is no luck
 LEAST_WINDOW, WINDOW_STEPS = 20, 4  # progress is judged over so many evaluations, or steps of a descent
-SEARCH_SHARE = 0.7  # of the budget, at most, in which a better basin counts for more than this one's digits
+SEARCH_SHARE = 0.5  # of the budget, at most, in which a better basin counts for more than this one's digits
 HARMLESS_IN_A_FIT = 0.1  # of the change in the sum of squares that one standard error makes
 
 
