@@ -7,6 +7,8 @@ import time
 import numba
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import evoactors as ea
 import problems
@@ -57,6 +59,19 @@ def compared(objective, budget=6003, workers=3, **options):
 )
 def test_the_bits_are_those_of_one_thread(options):
     compared(ROSENBROCK, **options)
+
+
+@settings(max_examples=25, suppress_health_check=list(HealthCheck))
+@given(
+    islands=st.none() | st.builds(topologies.ibdde, st.integers(2, 6), st.integers(1, 7), st.integers(1, 3)),
+    budget=st.integers(200, 7000),
+    workers=st.integers(2, 7),
+    stop=st.sampled_from([None, ea.Stop(target=500), ea.Stop(stagnation=4), ea.Stop(generations=9)]),
+    x0=st.sampled_from([None, [0.5] * 9]),
+    maximize=st.booleans(),
+)
+def test_any_combination_has_the_bits_of_one_thread(islands, budget, workers, stop, x0, maximize):
+    compared(ROSENBROCK, budget, workers, islands=islands, stop=stop, x0=x0, maximize=maximize)
 
 
 def test_the_bits_hold_while_one_thread_and_several_are_tried_in_turn(monkeypatch):
