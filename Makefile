@@ -11,7 +11,7 @@ OLDEST_TESTS := tests/algorithms/test_pins.py tests/algorithms/test_compiled_loo
 	tests/algorithms/test_tiers.py tests/optimizer tests/runtime/test_answers.py tests/runtime/test_ray.py tests/cli \
 	tests/several/test_front.py tests/viewing/test_importance.py tests/test_formats.py tests/test_install.py
 
-.PHONY: demo test test-slow test-oldest test-hosts lint docs benchmarks bytecode
+.PHONY: demo test test-slow test-oldest test-hosts lint docs benchmarks figures bytecode
 
 demo: .venv/with-testing
 	$(LOCAL_RAY) $(BIN)/python examples/demo.py
@@ -33,6 +33,10 @@ docs: .venv/with-dev
 
 benchmarks: .venv/with-peers bytecode
 	for script in benchmarks/[a-z]*.py; do $(LOCAL_RAY) $(BIN)/python $$script $(FLAGS) || exit 1; done
+
+# The same, and the manual's tables take the new figures.
+figures:
+	$(MAKE) --silent benchmarks FLAGS= | $(PYTHON) benchmarks/_figures.py
 
 # The core's tests on the least version of each dependency that pyproject.toml allows.
 test-oldest: .venv/oldest/ready bytecode

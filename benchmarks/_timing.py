@@ -9,10 +9,6 @@ from pathlib import Path
 import numpy as np
 
 
-def row(work, figure):
-    print(f"{work:<56}{figure:>32}", flush=True)
-
-
 class Stamped:
     """An objective that notes when each of its calls began and ended, from any process."""
 

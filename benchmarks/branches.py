@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
+from _figures import header, row
 
 import evoactors as ea
 from evoactors.adapters.optuna import Sampler
 
 BUDGET = 100
+SOLVERS = {"auto": "`auto`", "sampler": "The [Optuna sampler](adapters.md)", "tpe": "TPE"}
 
 
 class Node(NamedTuple):
@@ -150,20 +152,20 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one seed, to see that it works")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=100)
-    parser.add_argument("--solvers", nargs="+", choices=["auto", "tpe", "sampler"])
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + (1 if arguments.quick else arguments.seeds))
-    solvers = arguments.solvers or ["auto", "tpe", "sampler"]
+    solvers = arguments.solvers or list(SOLVERS)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
 
     print(f"Optuna {optuna.__version__}, {len(seeds)} seeds: the median and mean best value, and the repeats")
-    print(" " * 22 + "".join(f"{solver:>26}" for solver in solvers))
+    header("Problem", *map(SOLVERS.get, solvers))
     for problem in PROBLEMS:
-        print(f"{problem:22}", end="")
+        cells = []
         for solver in solvers:
             best, repeats = np.array([solve(solver, problem, seed) for seed in seeds]).T
-            print(f"{np.median(best):11.2g}{best.mean():8.3f}{repeats.mean() / BUDGET:7.1%}", end="")
-        print(flush=True)
+            cells.append(f"{np.median(best):.1g} ({best.mean():.3f}), {repeats.mean() / BUDGET:.1%}")
+        row(problem.capitalize(), *cells)
 
 
 if __name__ == "__main__":

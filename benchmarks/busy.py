@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+from _figures import header, row
 
 import evoactors as ea
 
@@ -43,14 +44,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     runs = [(200, 1.0)] if parser.parse_args().quick else [(200, 1.0), (5000, 0.1)]
-    print(f"{'workers':>8}{'budget':>8}{'seconds':>9}" + "".join(f"{', '.join(kind):>20}" for kind in KINDS))
+    header("Budget, and time of an evaluation", "4 workers", "16 workers")
     with ProcessPoolExecutor(len(KINDS)) as processes:  # side by side, since they mostly sleep
-        for (budget, seconds), workers in itertools.product(runs, (4, 16)):
-            shares = [processes.submit(warmed, kind, workers, budget, seconds) for kind in KINDS]
-            print(
-                f"{workers:>8}{budget:>8}{seconds:>9}" + "".join(f"{s.result():>20.1%}" for s in shares),
-                flush=True,
-            )
+        for budget, seconds in runs:
+            ranges = []
+            for workers in (4, 16):
+                jobs = [processes.submit(warmed, kind, workers, budget, seconds) for kind in KINDS]
+                shares = [job.result() for job in jobs]
+                ranges.append(f"{min(shares):.0%} to {max(shares):.0%}")
+            row(f"{budget:,}, {seconds:g} s", *ranges)
 
 
 if __name__ == "__main__":

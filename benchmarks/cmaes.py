@@ -5,6 +5,7 @@ import time
 
 import cma
 import numpy as np
+from _figures import header, row
 
 import evoactors as ea
 
@@ -65,6 +66,15 @@ def seconds_per_generation(optimizer, function, generations: int = 200) -> float
     return spent / generations
 
 
+def medians(name: str, dim: int, population: int, seeds: range) -> str:
+    counts = []
+    for seed in seeds:
+        function = functions(dim, np.random.default_rng(seed))[name]
+        pair = ours(dim, seed, population), theirs(dim, seed, population, bounds=[-BOUND, BOUND])
+        counts.append([evaluations(each, function, 5000 * dim) for each in pair])
+    return "{:,.0f} ({:,.0f})".format(*np.median(counts, axis=0))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
@@ -74,20 +84,14 @@ def main() -> None:
 
     if arguments.only != "speed":
         print(f"Median evaluations to {TARGET:g}, {len(seeds)} seeds, same bounds and first step size")
-        print(f"{'':18} {'D':>3} {'λ':>4} {'ours':>7} {'pycma':>7} {'ratio':>6}")
-        for dim, population in [(10, 10)] if arguments.quick else [(10, 10), (10, 50), (30, 14)]:
-            for name in functions(dim, np.random.default_rng(0)):
-                counts = []
-                for seed in seeds:
-                    function = functions(dim, np.random.default_rng(seed))[name]
-                    pair = ours(dim, seed, population), theirs(dim, seed, population, bounds=[-BOUND, BOUND])
-                    counts.append([evaluations(each, function, 5000 * dim) for each in pair])
-                a, b = np.median(counts, axis=0)
-                print(f"{name:18} {dim:3} {population:4} {a:7.0f} {b:7.0f} {a / b:6.2f}")
+        sizes = [(10, 10)] if arguments.quick else [(10, 10), (10, 50), (30, 14)]
+        header("Function", *(f"D = {dim}, population {population}" for dim, population in sizes))
+        for name in functions(2, np.random.default_rng(0)):
+            row(name, *(medians(name, dim, population, seeds) for dim, population in sizes))
 
     if arguments.only != "evaluations":
-        print("Ask + tell of one generation, default population; pycma without bounds, its faster form")
-        print(f"{'D':>3} {'ours µs':>8} {'pycma µs':>9} {'ratio':>6}")
+        print("\nAsk + tell of one generation, default population; pycma without bounds, its faster form")
+        header("What", "Cost")
         for seed in range(20):  # until every kernel has done enough work to be compiled
             seconds_per_generation(ours(100, seed), lambda x: (x * x).sum(axis=1))
         for dim in [30] if arguments.quick else [10, 30, 100]:
@@ -96,7 +100,7 @@ def main() -> None:
                 [seconds_per_generation(make(dim, s), function) for make in (ours, theirs)] for s in seeds
             ]
             a, b = 1e6 * np.min(times[1:], axis=0)  # the first round warms up
-            print(f"{dim:3} {a:8.0f} {b:9.0f} {b / a:6.1f}")
+            row(f"A generation of CMA-ES, at D = {dim}", f"{a:.0f} µs: {b / a:.1f} times as fast as pycma")
 
 
 if __name__ == "__main__":

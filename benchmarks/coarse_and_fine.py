@@ -10,10 +10,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from _figures import header, row
 
 import evoactors as ea
 import problems
 
+WAYS = "Fine alone", "Two islands", "With the controller"
 CHEAPER = 20
 BUDGET = 8_000  # the most that a run may cost
 
@@ -63,11 +65,11 @@ def follow(islands, state):
 def spent(models, way, seed):
     """The cost of one run, and whether it reached the target."""
     options = {"stop": ea.Stop(target=models.target), "vectorized": True, "seed": seed}
-    if way == "fine alone":
+    if way == "Fine alone":
         result = ea.minimize(models.fine, models.space, BUDGET, **options)
         return result.nfev, result.stop_reason == "target"
     each = [ea.Island(), ea.Island(objective=models.coarse, share=CHEAPER)]  # so each costs half
-    controller = follow if way == "with a controller" else None
+    controller = follow if way == "With the controller" else None
     islands = ea.Islands(each, lambda count: [(1, 0)], ea.Migration(every=1), controller)
     result = ea.minimize(models.fine, models.space, BUDGET * (1 + CHEAPER) // 2, islands=islands, **options)
     fine, coarse = result.islands
@@ -80,21 +82,12 @@ def main():
     parser.add_argument("--seeds", type=int, default=20, help="how many, from 1")
     given = parser.parse_args()
     seeds = range(1, 1 + (2 if given.quick else given.seeds))
-    print(
-        f"the cost, how many of {len(seeds)} runs reached the target, and the ratio to the fine model alone"
-    )
-    for case in CASES:
-        print("{}, D = {}, moved by {:.1%}".format(*case))
-        costs = {}
-        for way in ("fine alone", "two islands", "with a controller"):
-            total, reached = np.sum(
-                [spent(displaced(*case, seed), way, seed) for seed in seeds], axis=0
-            ).tolist()
-            costs[way] = total / reached if reached else math.inf
-            print(
-                f"  {way:20}{costs[way]:8,.0f}{reached:5.0f}{costs[way] / costs['fine alone']:7.2f}",
-                flush=True,
-            )
+    header("Function, and the coarse model's displacement", *WAYS)
+    for name, dim, by in CASES:
+        runs = [[spent(displaced(name, dim, by, seed), way, seed) for seed in seeds] for way in WAYS]
+        alone, *others = (total / reached if reached else math.inf for total, reached in np.sum(runs, axis=1))
+        cells = (f"{cost:,.0f} ({cost / alone:.2f})" for cost in others)
+        row(f"`{name}`, D = {dim}, {100 * by:g}%", f"{alone:,.0f}", *cells)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,8 @@ import csv
 import os
 from pathlib import Path
 
+import _figures
+
 import evoactors as ea
 import problems
 from evoactors import experiments as ex
@@ -21,8 +23,7 @@ OTHER_FORMULAS = (9, 15, 24)  # in the program that RDEx was run on
 
 
 def designs(algorithm, seeds, budgets):
-    print(f"Runs of {seeds} that reach the optimum to five digits")
-    print(f"{'evaluations':16}", *(f"{budget:>7,}" for budget in budgets))
+    _figures.header(f"Of {seeds} runs of `{algorithm}`", *(f"{budget:,}" for budget in budgets))
     for problem in map(problems.get, DESIGNS):
         stop = ea.Stop(target=problem.optimum * (1 + 5e-6))
         reached = [
@@ -33,7 +34,7 @@ def designs(algorithm, seeds, budgets):
             )
             for budget in budgets
         ]
-        print(f"{problem.name:16}", *(f"{count:7}" for count in reached), flush=True)
+        _figures.row(f"`{problem.name}`", *reached)
 
 
 def row(number, name, rate, mean, violation):
@@ -105,13 +106,13 @@ def suite(algorithm, seeds, budget, shared, out, workers):
     solvable = [line for number, line in enumerate(ours, 1) if number not in WITHOUT_FEASIBLE_POINT]
     always = sum(line["feasibility_rate"] == 1 for line in solvable)
     print(f"\nFeasible in every run on {always} of {len(solvable)} problems")
+    _figures.header("Against", f"Rank sums, {seeds} seeds")
     for title, others in (
-        ("Against UDE", ude),
-        ("Among the entrants of 2017", entrants),
-        ("Among the winners of 2024 and 2025, without C09, C15 and C24", recent_winners(shared)),
+        ("The entrants of 2017", entrants),
+        ("The winners of 2024 and 2025", recent_winners(shared)),
     ):
         ranking = ex.cec_ranking(ours, others, by="mean", digits=3, zero=1e-8)
-        print(f"{title}:", ", ".join(f"{line['configuration']} {line['total']}" for line in ranking))
+        _figures.row(title, ", ".join(f"{line['configuration']} {line['total']}" for line in ranking))
 
 
 def figure(line):

@@ -5,6 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from _figures import header, row
+
 import evoactors as ea
 import evoactors.experiments as ex
 import problems
@@ -48,8 +50,8 @@ def overhead(runs, budget, repeats):
         for _ in range(repeats)
     ]
     bare, ours = map(min, zip(*turns, strict=True))
-    what = f"runner, {runs:,} runs of {budget:,} evaluations ({1e3 * bare / runs:.1f} ms each)"
-    return {"what": what, "seconds": ours, "against": bare, "ratio": ours / bare}
+    figure = f"{ours / bare:.2f} times a plain loop, at {1e3 * bare / runs:.1f} ms each"
+    row(f"An experiment of {runs:,} runs of {budget:,} evaluations", figure)
 
 
 def reporting(seeds, shifts=1):
@@ -64,13 +66,13 @@ def main():
     runs, repeats = (20, 1) if parser.parse_args().quick else (1_000, 3)
     # Warms up: some kernels are compiled only after they have done enough work.
     own_loop(5, 10_000), stored(1, 2_000), reporting(2)
-    rows = [overhead(runs, budget, repeats) for budget in (2_000, 10_000)]
+    header("Work", "Measured")
+    for budget in (2_000, 10_000):
+        overhead(runs, budget, repeats)
     small = min(reporting(runs // CELLS) for _ in range(repeats))
     larger = {"seeds": reporting(10 * runs // CELLS), "problems": reporting(runs // CELLS, shifts=10)}
     for grown, large in larger.items():
-        what = f"report, {10 * runs:,} runs against {runs:,} (more {grown})"
-        rows.append({"what": what, "seconds": large, "against": small, "ratio": large / small})
-    print(ex.Table(rows).to_markdown(digits=3))
+        row(f"Its report, with ten times the {grown}", f"{large / small:.1f} times as long")
 
 
 if __name__ == "__main__":

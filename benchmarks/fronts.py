@@ -18,6 +18,7 @@ import ioh
 import moocore
 import numpy as np
 import pygmo
+from _figures import header, row
 
 import evoactors as ea
 import problems
@@ -31,6 +32,8 @@ DIM, INSTANCE, SHIFT = 6, 21, 7
 NAMES = [*(f"f{a}+f{b}" for a, b in PAIRS), *SHIFTED]
 OURS = ["auto", "nsga2", "gde3", "moead", "sms-emoa", "nsga3"]
 PEERS = ["pymoo nsga2", "pymoo nsga2/24", "pymoo sms-emoa", "pygmo nsga2", "pygmo nsga2/24", "pygmo moead"]
+SHOWN_PEERS = ["pymoo nsga2", "pymoo sms-emoa", "pygmo moead"]
+BEST = "The best peer on each problem"
 
 
 class Case(NamedTuple):
@@ -141,19 +144,17 @@ def score(solver, budget, seeds, name):
     return np.mean([best - volume(name, front_found(solver, name, budget, seed)) < GAPS for seed in seeds])
 
 
-def print_quality(pool, per_variable, seeds):
+def mean_scores(pool, per_variable, seeds):
     scores = {
         solver: np.array(list(pool.map(functools.partial(score, solver, per_variable * DIM, seeds), NAMES)))
         for solver in OURS + PEERS
     }
-    scores["best peer on each"] = best = np.max([scores[peer] for peer in PEERS], axis=0)
-    print(f"{per_variable}·D: all, BBOB pairs, shifted ZDT and DTLZ")
-    for solver, own in scores.items():
-        print(f"  {solver:18} {own.mean():.2f} {own[: len(PAIRS)].mean():.2f} {own[len(PAIRS) :].mean():.2f}")
+    scores[BEST] = best = np.max([scores[peer] for peer in PEERS], axis=0)
     behind = [
         f"{n} ({a:.2f} to {b:.2f})" for n, a, b in zip(NAMES, scores["auto"], best, strict=True) if a < b
     ]
-    print(f"  auto trails the best peer on: {', '.join(behind) or 'none'}", flush=True)
+    print(f"At {per_variable}·D auto trails the best peer on: {', '.join(behind) or 'none'}", flush=True)
+    return {solver: own.mean() for solver, own in scores.items()}
 
 
 def least_seconds(work, repeats):
@@ -165,15 +166,20 @@ def least_seconds(work, repeats):
     return min(once() for _ in range(repeats))
 
 
-def print_cost():
+def relative_costs():
+    """Of whole runs on two spheres, as multiples of that of pygmo's NSGA-II."""
+
     def spheres(x):
         return np.column_stack([((x + 2) ** 2).sum(axis=1), ((x - 1) ** 2).sum(axis=1)])
 
     case, costs = Case(spheres, np.full(10, -5.0), np.full(10, 5.0), np.eye(2)), {}
-    print("µs an evaluation and its ratio to pygmo's nsga2: 10,000 of two spheres, D = 10, vectorized")
     for solver in ["pygmo nsga2", "pymoo nsga2", *OURS]:
         costs[solver] = least_seconds(functools.partial(solve, solver, case, 10_000, 1), 3) * 100
-        print(f"  {solver:12} {costs[solver]:6.1f} {costs[solver] / costs['pygmo nsga2']:6.2f}")
+    print("µs an evaluation:", ", ".join(f"{solver} {cost:.1f}" for solver, cost in costs.items()))
+    return {solver: f"{cost / costs['pygmo nsga2']:.2g}" for solver, cost in costs.items()}
+
+
+def print_sorting():
     rng, seconds = np.random.default_rng(1), []
     for count in (10_000, 100_000):
         tables = (np.column_stack([np.zeros(count), rng.random((count, 2))]) for _ in range(15))
@@ -186,13 +192,18 @@ def main():
     parser.add_argument("--quick", action="store_true", help="one seed, and the smaller budget")
     parser.add_argument("--references", action="store_true", help="find the best known volumes anew")
     given = parser.parse_args()
-    print_cost()
+    costs = relative_costs()
+    print_sorting()
     with ProcessPoolExecutor() as pool:
         if given.references:
             volumes = dict(zip(NAMES, pool.map(best_volume, NAMES), strict=True))
             BEST_KNOWN.write_text(json.dumps(volumes, indent=1) + "\n")
-        for per_variable in (100,) if given.quick else (100, 1000):
-            print_quality(pool, per_variable, range(1, 2 if given.quick else 4))
+        budgets = (100,) if given.quick else (100, 1000)
+        columns = [mean_scores(pool, each, range(1, 2 if given.quick else 4)) for each in budgets]
+    header("Solver", *(f"{each:,}·D" for each in budgets), "Cost")
+    for solver in ["auto", BEST, *OURS[1:], *SHOWN_PEERS]:
+        name = f"`{solver}`" if solver in OURS else solver
+        row(name, *(f"{column[solver]:.2f}" for column in columns), costs.get(solver, ""))
 
 
 if __name__ == "__main__":

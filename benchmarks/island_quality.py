@@ -10,6 +10,7 @@ import itertools
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from _figures import header, row
 from quality import TARGETS
 from quality_parts.solvers import Meter, Over
 from quality_parts.suites import bbob
@@ -20,9 +21,9 @@ import topologies
 DIM = 10
 ROWS = {"auto-1000": ("auto", 1000), "auto-8000": ("auto", 8000), "dish-8000": ("dish", 8000)}
 MODELS = {
-    "one population": None,
-    "ibdde(8)": topologies.ibdde(8),
-    "independent(8)": topologies.independent(8),
+    "One population": None,
+    "`ibdde(8)`": topologies.ibdde(8),
+    "`independent(8)`": topologies.independent(8),
 }
 
 
@@ -46,18 +47,15 @@ def main():
     given = parser.parse_args()
     jobs = list(itertools.product(given.instances[: 1 if given.quick else None], range(24)))
     rows = given.rows or list(ROWS)[: 1 if given.quick else None]
-    print("algorithm, budget, model, score, and its ratio to that of one population")
+    header("Algorithm, total budget", *MODELS)
     with ProcessPoolExecutor() as pool:
         for algorithm, per_variable in map(ROWS.get, rows):
-            scores = {
-                name: np.mean(
-                    list(pool.map(functools.partial(score, algorithm, per_variable * DIM, islands), jobs))
-                )
-                for name, islands in MODELS.items()
-            }
-            for name, own in scores.items():
-                ratio = own / scores["one population"]
-                print(f"{algorithm} {per_variable:5}·D  {name:15} {own:.3f}  {ratio:.3f}", flush=True)
+            one, *others = (
+                np.mean(list(pool.map(functools.partial(score, algorithm, per_variable * DIM, model), jobs)))
+                for model in MODELS.values()
+            )
+            cells = (f"{own:.3f} ({own / one:.2f})" for own in others)
+            row(f"`{algorithm}`, {per_variable:,}·D", f"{one:.3f}", *cells)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ import argparse
 import contextlib
 import math
 import multiprocessing
-import statistics
 import tempfile
 import threading
 import time
@@ -20,7 +19,8 @@ import numpy as np
 import psutil
 import pygmo
 import ray
-from _timing import Stamped, row
+from _figures import header, row
+from _timing import Stamped
 
 import evoactors as ea
 import problems
@@ -28,6 +28,7 @@ import topologies
 from evoactors.algorithms import DE
 
 BOX = [(-30.0, 30.0)] * 30
+ARCHIPELAGO = "Ours", "Evaluations per second", "Against pygmo"
 
 
 def rosenbrock(x):
@@ -56,14 +57,15 @@ def span(objective, budget, islands, workers, population=20, **options):
 def scaling(scale):
     span(burn, 2000, topologies.ibdde(8), 1)  # fills the kernels' cache
     one, two = (span(burn, 16_000 // scale, topologies.ibdde(8), workers) for workers in (1, 2))
-    row("1 ms objective, two workers against one", f"{one / two:.2f}×")
+    header("Setting", "Measured")
+    row("8 islands, an objective of 1 ms: two Ray workers against one", f"{one / two:.2f} times as fast")
     with Stamped(nap) as stamped:
         options = {"algorithm": DE(population=20), "backend": "ray", "workers": 16}
         ea.minimize(stamped, BOX, 16 * 800 // scale, islands=topologies.ibdde(16, every=5), **options)
         efficiency = (
             sum((calls[:, 1] - calls[:, 0]).sum() for calls in stamped.stamps()) / 16 / stamped.span()
         )
-    row("20 ms sleep, 16 workers, efficiency", f"{efficiency:.0%}")
+    row("16 islands on 16 workers, an objective that sleeps 20 ms", f"{efficiency:.0%} efficient")
 
 
 def one_slow_island(scale):
@@ -83,7 +85,12 @@ def one_slow_island(scale):
 
             return span(uneven, 3200 // scale, topologies.ibdde(4, every=2), 4, synchronous=synchronous)
 
-    row("one of 4 islands 5× slower, asynchronous gain", f"{timed(True) / timed(False):.1f}×")
+    gain = timed(True) / timed(False)
+    header("Setting", "Measured")
+    row(
+        "4 islands, one five times slower: asynchronous against synchronous",
+        f"{gain:.1f} times as fast, of 4",
+    )
 
 
 def one_size(count, population):
@@ -124,12 +131,16 @@ def is_host(process):
 
 def growth(scale):
     """200 generations on two workers, with a checkpoint. The driver's memory is what the run adds to it."""
+    header("Islands × members", "The whole call", "The driver's processor time", "The driver's memory")
     for count, population in ((1000 // scale, 20), (1000 // scale, 200), (10_000 // scale, 20)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             seconds, own, hosts, added, theirs = process.submit(one_size, count, population).result()
-        row(f"{count:,} islands of {population}: the whole call", f"{seconds:.1f} s")
-        row("  the driver's processor time", f"{own:.1f} s, {own / (own + hosts):.1%}")
-        row("  the driver's memory", f"{added:.0f} MB, {added / (added + theirs):.1%}")
+        row(
+            f"{count:,} × {population}",
+            f"{seconds:.0f} s",
+            f"{own:.1f} s, {own / (own + hosts):.0%}",
+            f"{added:.0f} MB, {added / (added + theirs):.0%}",
+        )
 
 
 class PythonRosenbrock:
@@ -175,22 +186,27 @@ def bare_rate(seconds):
     return calls / seconds
 
 
+def rate_row(name, rate, peer):
+    row(name, f"{round(rate, -3):,.0f}", f"{rate / peer:.1f} times")
+
+
 def beside_pygmo(scale):
     """The best of seven turns each, or two with --quick: a shared machine's speed changes by the second."""
     repeats = range(7 if scale == 1 else 2)
     two, problem, seconds = {"backend": "ray", "workers": 2}, problems.get("rosenbrock", dim=30), 3 / scale
+    header(*ARCHIPELAGO)
     for name, theirs, ours, options in (
-        ("Python objective, two workers", PythonRosenbrock(), rosenbrock, two),
-        ("built-in objective, one process", pygmo.rosenbrock(30), problem, {}),
-        ("built-in objective, two workers", pygmo.rosenbrock(30), problem, two),
+        ("Python objective, two Ray workers", PythonRosenbrock(), rosenbrock, two),
+        ("Built-in objective, one process", pygmo.rosenbrock(30), problem, {}),
+        ("Built-in objective, two Ray workers", pygmo.rosenbrock(30), problem, two),
     ):
         turns = [(our_rate(ours, seconds, **options), pygmo_rate(theirs, seconds)) for _ in repeats]
-        (rate, peer), median = map(max, zip(*turns, strict=True)), statistics.median(a / b for a, b in turns)
-        row(f"{name} against pygmo", f"{rate / peer:.2f}× ({rate:,.0f}/s; median turn {median:.2f}×)")
+        rate, peer = np.max(turns, axis=0)
+        rate_row(name, rate, peer)
         if ours is rosenbrock:
             with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
                 bare = max(sum(processes.map(bare_rate, [seconds] * 2)) for _ in repeats)
-            row("  two processes that only call it, against pygmo", f"{bare / peer:.2f}× ({bare:,.0f}/s)")
+            rate_row("Its upper limit: two processes that only call it", bare, peer)
 
 
 def compiled_objective(seconds):
@@ -216,30 +232,31 @@ def compiled_objective(seconds):
 
 
 def whole_run(objective, budget, workers, islands):
-    """Evaluations per second, and the cores that were busy."""
-    start, processor = time.perf_counter(), time.process_time()
+    """Evaluations per second."""
+    start = time.perf_counter()
     ea.minimize(
         objective, BOX, budget, algorithm=DE(population=100), seed=1, workers=workers, islands=islands
     )
-    seconds = time.perf_counter() - start
-    return budget / seconds, (time.process_time() - processor) / seconds
+    return budget / (time.perf_counter() - start)
 
 
 def on_threads(scale):
     """Whole calls of `minimize`, the best of five turns each, or two with --quick. It starts no Ray."""
     repeats, ring = range(5 if scale == 1 else 2), topologies.ibdde(8)
     problem = problems.get("rosenbrock", dim=30)
+    header("Setting", "Measured")
     for name, objective, budget, islands in (
-        ("2 µs, 8 islands", compiled_objective(2e-6), 1_500_000, ring),
-        ("20 µs, no islands", compiled_objective(20e-6), 100_000, None),
-        ("built-in objective, 8 islands", problem, 10_000_000, ring),
+        ("8 islands, a compiled objective of 2 µs", compiled_objective(2e-6), 1_500_000, ring),
+        ("No islands, one of 20 µs", compiled_objective(20e-6), 100_000, None),
+        ("8 islands, a built-in objective", problem, 10_000_000, ring),
     ):
         whole_run(objective, 20_000, 2, islands)  # compiles
         turns = [[whole_run(objective, budget // scale, n, islands) for n in (1, 2)] for _ in repeats]
-        (one, _), (two, busy) = map(max, zip(*turns, strict=True))
-        row(f"{name}: two threads against one", f"{two / one:.2f}× ({two:,.0f}/s; {busy:.2f} cores busy)")
+        one, two = np.max(turns, axis=0)
+        row(f"{name}: two threads against one", f"{two / one:.2f} times as fast")
     peer = max(pygmo_rate(pygmo.rosenbrock(30), 2 / scale) for _ in repeats)
-    row("  against pygmo", f"{two / peer:.2f}×")
+    header(*ARCHIPELAGO)
+    rate_row("Built-in objective, two threads", two, peer)
 
 
 def start_ray(cpus=2):

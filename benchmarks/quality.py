@@ -11,6 +11,7 @@ import argparse
 import zlib
 
 import numpy as np
+from _figures import header, row
 from quality_parts.solvers import PEERS, final_error
 from quality_parts.suites import SUITES
 
@@ -73,14 +74,31 @@ def main() -> None:
     instances = given.instances or ([1] if given.quick or given.others else [1, 2, 3])
     if given.workers:
         print(f"Ours have {given.workers} workers that each ask one point; the peers run as usual.")
-    print(f"{'suite':14} {'D':>3} {'budget':>8}  {'solver':14} score  mean log10 error")
+    is_own_choice = given.solvers or given.suite or given.workers or given.instances or given.quick
+    if is_own_choice:  # no table of the manual
+        print(f"Instances {instances}: the score, and the mean log10 error")
+        header("Problems", "Scores")
+    elif given.others:
+        header("Suite, D, budget", "`auto`", "Best peer tried", "Its name")
+    else:
+        header("Suite, D, budget", "`auto`", "Peers")
     for suite, dim, per_variable, peers in rows[:1] if given.quick else rows:
+        figures = {}
         for solver in given.solvers or ["auto", *peers.split()]:
             found = errors(solver, suite, dim, per_variable * dim, instances, given.workers)
-            score, digits = (found[:, None] <= TARGETS).mean(), np.log10(np.maximum(found, 1e-8)).mean()
-            print(
-                f"{suite:14} {dim:3} {per_variable:6}·D  {solver:14} {score:.3f}  {digits:6.2f}",
-                flush=True,
+            figures[solver] = (found[:, None] <= TARGETS).mean(), np.log10(np.maximum(found, 1e-8)).mean()
+        label = f"{suite}, {dim}, {per_variable:,}·D"
+        shown = {solver: "{:.3f} ({:.2f})".format(*pair) for solver, pair in figures.items()}
+        ranked = sorted(figures.keys() - {"auto"}, key=figures.__getitem__, reverse=True)
+        if is_own_choice:
+            row(label, ", ".join(f"{solver} {figure}" for solver, figure in shown.items()))
+        elif given.others:
+            row(label, shown["auto"], shown[ranked[0]], ranked[0])
+        else:
+            row(
+                label,
+                f"{figures['auto'][0]:.3f}",
+                ", ".join(f"{peer} {figures[peer][0]:.3f}" for peer in ranked),
             )
 
 

@@ -10,11 +10,12 @@ import argparse
 import contextlib
 import itertools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from _figures import header, row
 from quality import TARGETS, seed_of
 from quality_parts.designs import designs
 from quality_parts.fits import Fit, fits
@@ -105,63 +106,70 @@ class Report:
         self.stride = QUICK_STRIDE if given.quick else 1
 
     def workers(self) -> None:
-        for count in (0, 8, 32):
+        for count in (8, 32):
             found = self._table(3, _errors, bbob, "auto", 1000, count, 10)
-            asking = f"{count} asking one each" if count else "natural batches"
-            label = f"BBOB, D = 10, 1,000 evaluations, {asking}: share of targets"
-            self._line(label, "auto", (found[..., None] <= TARGETS).mean(axis=2))
+            label = f"BBOB, D = 10, 100·D, {count} workers that each ask one point: the score"
+            self._row(label, {"auto": (found[..., None] <= TARGETS).mean(axis=2)}, ".3f")
 
     def fits(self) -> None:
-        ours = ["auto, sum", "auto, residuals"]
-        for solver in self._solvers(ours, "local, sum", "gauss-newton, residuals", "scipy least_squares"):
-            self._line(
-                "fits, 25·D: share within 1e-3 of the first gap",
-                solver,
-                self._table(9, _gaps, solver) <= 1e-3,
-            )
+        for label, solvers in (
+            (
+                "Badly scaled fits from a guess, 25·D: within 1e-3 of the first gap",
+                ["auto, sum", "local, sum"],
+            ),
+            (
+                "The same, given as residuals",
+                ["auto, residuals", "gauss-newton, residuals", "scipy least_squares"],
+            ),
+        ):
+            self._row(label, {s: self._table(9, _gaps, s) <= 1e-3 for s in self._solvers(*solvers)}, ".0%")
 
     def nist(self) -> None:
         if not (cases := list(certified(NIST))[:: self.stride]):
             print(f"NIST's problems are left out, since {NIST} does not have their .dat files")
             return
-        print(
-            f"NIST, {len(cases)} starts, open bounds, 100·D: certified sums of squares reached to six digits"
-        )
-        for row in self._table(5, _certified_by_auto):
-            missed = [
-                f"{case.name}/{case.start}" for case, off in zip(cases, row, strict=True) if np.isnan(off)
-            ]
-            solved = len(cases) - len(missed)
-            print(f"  auto: {solved}, standard errors off by at most {np.nanmax(row):.2%}; missed", *missed)
+        errors = self._table(5, _certified_by_auto)
+        for offs in errors:
+            missed = [f"{c.name}/{c.start}" for c, off in zip(cases, offs, strict=True) if np.isnan(off)]
+            print(f"Standard errors off by at most {np.nanmax(offs):.2%}; missed", *missed)
+        solved = {"auto": np.isfinite(errors).sum(axis=1, keepdims=True)}
         tight = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15}
-        peers = {"defaults": {}, "tolerances 1e-15": tight, "the same, lm": tight | {"method": "lm"}}
+        peers = {"scipy least_squares": {}, "tolerances of 1e-15": tight, "and lm": tight | {"method": "lm"}}
         for name, options in {} if self.given.alone else peers.items():
-            solved = sum(_by_scipy(case, **options) <= case.target for case in cases)
-            print(f"  scipy least_squares, {name}: {solved}")
+            solved[name] = np.array([[sum(_by_scipy(case, **options) <= case.target for case in cases)]])
+        label = f"NIST's regressions, open bounds, 100·D: of {len(cases)} starts, solved to six digits"
+        self._row(label, solved, ".3g")
 
     def designs(self) -> None:
-        for solver in self._solvers(["auto"], "tpe"):
-            found = self._table(10, _errors, designs, solver, 100, 0)
-            self._line("mixed designs, 100 evaluations: share within 2%", solver, found <= 0.02)
+        found = {
+            s: self._table(10, _errors, designs, s, 100, 0) <= 0.02 for s in self._solvers("auto", "tpe")
+        }
+        self._row("Designs with categories, D = 4 to 7, 100 evaluations: within 2%", found, ".0%")
 
     def noise(self) -> None:
         for each in (200,) if self.given.quick else (200, 2000):
-            for solver in self._solvers(["auto"], "pycma-mean", "pycma-mean-x4"):
+            digits = {}
+            for solver in self._solvers("auto", "pycma-mean", "pycma-mean-x4"):
                 found = [
                     self._table(2, _errors, bbob_plus_noise, solver, each * dim, 0, dim) for dim in (5, 10)
                 ]
-                label = f"BBOB + N(0, 1), D = 5 and 10, {each:,}·D: log10 true error"
-                self._line(label, solver, np.log10(np.maximum(np.vstack(found), 1e-8)))
+                digits[solver] = np.log10(np.maximum(np.vstack(found), 1e-8))
+            self._row(f"BBOB plus N(0, 1), D = 5 and 10, {each:,}·D: log₁₀ true error", digits, ".2f")
 
     def rugged(self) -> None:
         """At 1,000·D. We match a peer unless a rank test at 5% finds us worse."""
         ours, peer = (self._table(10, _errors, rugged, solver, 0, 0) for solver in ("auto", "minion-arrde"))
-        for case, a, b in zip(list(rugged(1))[:: self.stride], ours.T, peer.T, strict=True):
-            verdict = "worse" if mannwhitneyu(a, b, alternative="greater").pvalue < 0.05 else "matched"
+        is_matched = mannwhitneyu(ours, peer, alternative="greater").pvalue >= 0.05
+        for case, a, b, matched in zip(
+            list(rugged(1))[:: self.stride], ours.T, peer.T, is_matched, strict=True
+        ):
+            verdict = "matched" if matched else "worse"
             print(f"{case.name:14} medians: auto {np.median(a):.6g}, ARRDE {np.median(b):.6g}: {verdict}")
+        label = "Rugged problems, 1,000·D: no worse than minion-arrde, by a rank test at 5%"
+        row(label, f"{is_matched.sum()} of {len(is_matched)}", "")
 
-    def _solvers(self, ours: list[str], *others: str) -> Iterable[str]:
-        return ours if self.given.alone else [*ours, *others]
+    def _solvers(self, ours: str, *others: str) -> list[str]:
+        return [ours] if self.given.alone else [ours, *others]
 
     def _table(self, instances: int, work: Callable, *arguments: object) -> np.ndarray:
         """A row for each instance, and a column for each problem."""
@@ -171,10 +179,12 @@ class Report:
         jobs = [self.pool.submit(work, instance, self.stride, *arguments) for instance in numbers]
         return np.array([job.result() for job in jobs])
 
-    def _line(self, label: str, solver: str, table: np.ndarray) -> None:
-        print(f"{label:72} {solver:24} {table.mean():6.3f}", flush=True)
-        if self.given.each:
-            print("   ", *(f"{k}:{mean:.2f}" for k, mean in enumerate(table.mean(axis=0), 1)))
+    def _row(self, label: str, tables: dict[str, np.ndarray], form: str) -> None:
+        """The first table is ours."""
+        (_, ours), *others = ((name.partition(",")[0], table.mean()) for name, table in tables.items())
+        row(label, format(ours, form), ", ".join(f"{name} {mean:{form}}" for name, mean in others))
+        for name, table in tables.items() if self.given.each else ():
+            print("   ", name, *(f"{k}:{mean:.2f}" for k, mean in enumerate(table.mean(axis=0), 1)))
 
 
 def main() -> None:
@@ -189,6 +199,7 @@ def main() -> None:
     given = parser.parse_args()
     if given.quick:
         print(f"One instance of one problem in {QUICK_STRIDE}: the figures do not stand for the suites.")
+    header("Work", "`auto`", "Others")
     with ProcessPoolExecutor() as pool:
         for part in given.parts or parts[: -1 if given.quick else None]:
             getattr(Report(given, pool), part)()

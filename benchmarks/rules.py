@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from _figures import header, row
 from scipy.optimize import LinearConstraint, minimize
 
 import evoactors as ea
@@ -168,14 +169,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="5 guesses in place of 25")
     count = 5 if parser.parse_args().quick else 25
-    print(f"{f'Median calls, {count} guesses':32} {'auto':>6} {'SLSQP':>6} {'ratio':>6}  misses of each")
+    header(f"Median calls, of {count}", "`auto`", "SLSQP", "Ratio")
+    misses = 0
     ratios = []
     for case in CASES:
         calls = np.array(list(measure(case, count)))
         ours, theirs = np.median(calls, axis=0)
         ratios.append(ours / theirs)
-        print(f"{case.name:32} {ours:6.0f} {theirs:6.0f} {ratios[-1]:6.2f} ", *np.isinf(calls).sum(axis=0))
-    print(f"Geometric mean of the ratios {np.exp(np.log(ratios).mean()):.2f}, greatest {max(ratios):.2f}")
+        misses += np.isinf(calls).sum(axis=0)
+        row(case.name, f"{ours:.0f}", f"{theirs:.0f}", f"{ratios[-1]:.2f}")
+    row("Optima missed, and the ratios' geometric mean", *misses, f"{np.exp(np.log(ratios).mean()):.2f}")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import PyNomad
+from _figures import header, row
 from quality_parts.requirements import KINDS, Design, design_of, power_laws, score_of, share_of_targets
 
 import evoactors as ea
@@ -74,19 +75,16 @@ def by_nomad(design, budget, seed, guess=None):
 
 
 def kinds(seeds, with_nomad):
-    print(f"Mean scores of {len(seeds)} instances, at 100 evaluations")
-    print("| Design | `auto` | `auto`, 8 workers |" + " NOMAD |" * with_nomad)
-    rows = []
+    header(f"Kind, {len(seeds)} designs each", "`auto`", "8 workers", *["NOMAD"] * with_nomad)
+    table = []
     for kind in KINDS:
-        row = [np.mean([score_of("auto", kind, seed, 100, workers) for seed in seeds]) for workers in (1, 8)]
+        scores = [[score_of("auto", kind, seed, 100, workers) for seed in seeds] for workers in (1, 8)]
         if with_nomad:
             designs = {seed: design_of(kind, seed) for seed in seeds}
-            row.append(
-                np.mean([share_of_targets(each, by_nomad(each, 100, seed)) for seed, each in designs.items()])
-            )
-        rows.append(row)
-        print(f"| {kind} |", *(f"{score:.2f} |" for score in row), flush=True)
-    print("| all |", *(f"{score:.2f} |" for score in np.mean(rows, axis=0)))
+            scores.append([share_of_targets(d, by_nomad(d, 100, seed)) for seed, d in designs.items()])
+        table.append(np.mean(scores, axis=1))
+        row(kind, *(f"{score:.2f}" for score in table[-1]))
+    row("all", *(f"{score:.2f}" for score in np.mean(table, axis=0)))
 
 
 def against_nomad(label, designs, budget, guess=None):
@@ -95,12 +93,9 @@ def against_nomad(label, designs, budget, guess=None):
     ours = [result.fun if result.feasible else np.inf for result in ours]
     theirs = [by_nomad(design, budget, seed, guess) for seed, design in designs.items()]
     least = np.array([design.least for design in designs.values()])
-    for name, values in (("auto", ours), ("NOMAD", theirs)):
-        print(
-            f"{label}, {budget} evaluations, {name}: median {np.median(values / least):.5g} of",
-            values / least,
-            flush=True,
-        )
+    print(f"\n{label}: auto", ours / least, "NOMAD", theirs / least)
+    header(f"Median of {len(designs)} seeds", "`auto`", "NOMAD")
+    row(f"{label}, {budget} evaluations", *(f"{np.median(each / least):.5g}" for each in (ours, theirs)))
 
 
 def rough(seeds, _):
@@ -135,20 +130,22 @@ def airfoil(seeds, _):
 
         space = ea.Space([(each["low"], each["high"]) for each in variables.values()])
         return against_nomad(
-            "The wing section's mean drag", dict.fromkeys(seeds, Design(space, outputs, 1.0, 2.0)), 100, GUESS
+            "A wing section's drag in XFOIL",
+            dict.fromkeys(seeds, Design(space, outputs, 1.0, 2.0)),
+            100,
+            GUESS,
         )
 
 
 def cost(seeds, _):
+    header("What", "Cost")
     for dim, count, budget in ((10, 10, 200), (30, 30, 300), (10, 1000, 200), (10, 10, 2000)):
         design = power_laws(np.random.default_rng(seeds[0]), dim, count, dim // 2)
         ea.minimize(design.outcome, design.space, 20, algorithm="rbf", seed=1)
         began = time.process_time()
         ea.minimize(design.outcome, design.space, budget, algorithm="rbf", seed=1)
         each = 1e3 * (time.process_time() - began) / budget
-        print(
-            f"rbf, D = {dim}, {count} constraints, {budget} evaluations: {each:.1f} ms for each", flush=True
-        )
+        row(f"`rbf`: D = {dim}, {count:,} constraints, {budget:,} evaluations", f"{each:.0f} ms each")
 
 
 def main():

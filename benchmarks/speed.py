@@ -15,6 +15,7 @@ from typing import Any
 import numba
 import numpy as np
 import psutil
+from _figures import header, row
 
 import evoactors as ea
 import problems
@@ -138,22 +139,20 @@ def race(rivals: dict[Any, Work], budget: int, turns: int) -> dict[Any, float]:
     return {name: 1e9 * min(each[name] for each in rounds) for name in rivals}
 
 
-def peers(budget: int, turns: int) -> Table:
+def peers(budget: int, turns: int) -> None:
     # Both shrink from their published 466 members to 4, so that a batch has 97 points on average.
     dish = whole_run(rosenbrock, DISH(), vectorized=True)
     pairs = [
-        ("a whole DE run, built-in objective", whole_run(PROBLEM, PLAIN), "pygmo de", pygmo_run),
-        ("the same, a user's njit function", whole_run(users_rosenbrock, PLAIN), "pygmo de", pygmo_run),
-        ("batch ask + tell alone", our_batches, "fcmaes DE_C", fcmaes_batches),
-        ("DISH, NumPy objective", dish, "minionpy jSO", minionpy_run),
-        ("one point asked and told", our_points, "nevergrad DE", nevergrad_points),
+        ("A whole DE run, built-in objective", whole_run(PROBLEM, PLAIN), "pygmo `de`", pygmo_run),
+        ("The same on a `numba.njit` function", whole_run(users_rosenbrock, PLAIN), "pygmo `de`", pygmo_run),
+        ("Batch ask + tell, without the objective", our_batches, "fcmaes `DE_C`", fcmaes_batches),
+        ("DISH on a NumPy objective, both from 466 members", dish, "minionpy jSO", minionpy_run),
+        ("One point asked and told, without the objective", our_points, "nevergrad DE", nevergrad_points),
     ]
     cost = race({work: work for pair in pairs for work in (pair[1], pair[3])}, budget, turns)
-    return Table(
-        {"work": label, "ns": cost[ours], "peer": peer, "peer's ns": cost[theirs]}
-        | {"times faster": cost[theirs] / cost[ours]}
-        for label, ours, peer, theirs in pairs
-    )
+    header(f"Work, {budget:,} evaluations", "Ours", "Peer", "Times faster")
+    for label, ours, peer, theirs in pairs:
+        row(label, f"{cost[ours]:,.0f} ns", peer, f"{cost[theirs] / cost[ours]:.1f}")
 
 
 def told_as(form: Callable[[np.ndarray], Any], stop: ea.Stop | None = None) -> Work:
@@ -170,28 +169,27 @@ def told_as(form: Callable[[np.ndarray], Any], stop: ea.Stop | None = None) -> W
     return work
 
 
-def forms(budget: int, turns: int) -> Table:
+def forms(budget: int, turns: int) -> None:
     """Batch ask + tell by the wall clock, with the results in other forms. Making those is left out."""
     slack, never = (
         np.full((SIZE, 2), -1.0),
         ea.Stop(target=-1, generations=10**9, stagnation=10**9, seconds=1e9),
     )
     rivals = {
-        "an array": told_as(lambda values: values),
-        "a list": told_as(lambda values: values.tolist()),
-        "an array, with a Stop": told_as(lambda values: values, never),
-        "arrays with two constraints": told_as(lambda values: ea.Outcome(values, slack)),
-        "a list of Outcomes with two constraints": told_as(
-            lambda v: [ea.Outcome(f, [-1.0, -1.0]) for f in v.tolist()]
-        ),
+        "arrays": told_as(lambda values: values),
+        "a list of values": told_as(lambda values: values.tolist()),
+        "a `Stop`": told_as(lambda values: values, never),
+        "arrays of two constraints": told_as(lambda values: ea.Outcome(values, slack)),
+        "a list of such `Outcome`s": told_as(lambda v: [ea.Outcome(f, [-1.0, -1.0]) for f in v.tolist()]),
     }
     cost = race(rivals, budget, turns)
-    return Table(
-        {"results": name, "ns": ns, "times an array": ns / cost["an array"]} for name, ns in cost.items()
-    )
+    bare = cost.pop("arrays")
+    header("What", "Cost")
+    for name, ns in cost.items():
+        row(f"Ask + tell with {name}", f"{ns / bare:.1f} times that with a bare array")
 
 
-def variants(budget: int, turns: int) -> Table:
+def variants(budget: int, turns: int) -> None:
     """All through ask and tell, objective included. Those that shrink start from their published size."""
     rivals = {"de": through_ask_tell(PLAIN)}
     for name in VARIANTS:
@@ -199,24 +197,27 @@ def variants(budget: int, turns: int) -> Table:
             ea.algorithms.get(name, population=None if name in SHRINKING else SIZE)
         )
     cost = race(rivals, budget, turns)
-    return Table({"variant": name, "ns": ns, "times de": ns / cost["de"]} for name, ns in cost.items())
+    print(Table({"variant": name, "ns": ns, "times de": ns / cost["de"]} for name, ns in cost.items()))
+    dearest = max(cost, key=cost.__getitem__)
+    header("What", "Cost")
+    row("The DE variants", f"Up to {cost[dearest] / cost['de']:.1f} times plain DE, for `{dearest}`")
 
 
-def growth(budget: int, turns: int) -> Table:
+def growth(budget: int, turns: int) -> None:
     """Through ask and tell, objective included."""
     rivals = {
         (algorithm.name, dim): through_ask_tell(algorithm, problems.get("rosenbrock", dim=dim))
         for algorithm in (PLAIN, DISH(population=SIZE))
-        for dim in (30, 100, 300, 1000)
+        for dim in (30, 1000)
     }
     cost = race(rivals, budget // 5, turns)
-    return Table(
-        {"algorithm": name, "dim": dim, "ns": ns, "ns per coordinate": ns / dim}
-        for (name, dim), ns in cost.items()
-    )
+    header("What", "Cost")
+    for name in ("de", "dish"):
+        each = " and ".join(f"{cost[name, dim] / dim:.1f}" for dim in (30, 1000))
+        row(f"A coordinate of `{name}`, at D = 30 and 1,000", f"{each} ns")
 
 
-def memory(budget: int, turns: int) -> Table:
+def memory(budget: int, turns: int) -> None:
     """The process's resident memory within one run of ask and tell."""
     rows, early, late = [], budget * 10 // 3, budget * 100 // 3
     for algorithm in (PLAIN, DISH()):
@@ -228,7 +229,7 @@ def memory(budget: int, turns: int) -> Table:
             gc.collect()
             sizes.append(psutil.Process().memory_info().rss / 1e6)
         rows.append({"algorithm": algorithm.name, f"MB at {early:,}": sizes[0], f"MB at {late:,}": sizes[1]})
-    return Table(rows)
+    print(Table(rows))
 
 
 def main() -> None:
@@ -241,7 +242,8 @@ def main() -> None:
     budget, turns = (100_000, 2) if arguments.quick else (300_000, 9)
     print(f"Kernels are compiled for {numba.config.CPU_NAME or 'this processor'}.", end="\n\n")
     for name in arguments.only:
-        print(tables[name](arguments.budget or budget, turns), end="\n\n", flush=True)
+        tables[name](arguments.budget or budget, turns)
+        print()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ import io
 import json
 import math
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from _figures import header, row
 
 import evoactors as ea
 
@@ -86,10 +86,11 @@ def compare_with_serve(folder: str, pairs: int, rounds: int) -> None:
         start = clocks()
         ask_and_tell(study)
         times.append([clocks() - start, served(study, pairs)])
-    print(f"An ask and a tell with de and {len(SPACE)} variables, median of {rounds}")
-    for name, (commands, server) in zip(["elapsed", "CPU"], np.median(times, axis=0).T, strict=True):
-        ratio = commands / server
-        print(f"{name}: commands {commands:.2f} s, serve {1e6 * server:.0f} µs, ratio {ratio:,.0f}")
+    (commands, _), (server, processor) = np.median(times, axis=0)
+    print(f"Median of {rounds}. serve and its client compute for {1e6 * processor:.0f} µs.")
+    header("Work", "Measured")
+    figure = f"{1e6 * server:.0f} µs: {round(commands / server, -2):,.0f} times as fast as the commands"
+    row("An ask and a tell through `serve`, with `de`", figure)
 
 
 def main() -> None:
@@ -107,13 +108,10 @@ def main() -> None:
         ask_and_tell(studies[0])  # warms up the kernels' cache
         times = [[ask_and_tell(study) for study in studies] for _ in range(rounds)]
         megabytes = studies[1].stat().st_size / 1e6
-    print(f"Median seconds of {rounds}, with {len(SPACE)} variables; the long study takes {megabytes:.1f} MB")
-    print(f"{'trials':<8}{sizes[0]:>9,}{sizes[1]:>9,}{'ratio':>9}{'as many pending':>17}{'ratio':>9}")
-    for index, name in enumerate(["ask", "tell"]):
-        short, long, waiting = (statistics.median(row[size][index] for row in times) for size in range(3))
-        print(
-            f"{name:<8}{short:>9.2f}{long:>9.2f}{long / short:>9.2f}{waiting:>17.2f}{waiting / short:>9.2f}"
-        )
+    short, long, waiting = np.median(times, axis=0).sum(axis=1)
+    row(f"`evoactors ask` and `tell`, at {sizes[0]:,} trials", f"{short:.1f} s together")
+    row(f"At {sizes[1]:,} told or pending trials", f"{long / short:.2f} or {waiting / short:.2f} times that")
+    print(f"\nThe long study takes {megabytes:.1f} MB.")
 
 
 if __name__ == "__main__":

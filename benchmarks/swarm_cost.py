@@ -8,6 +8,8 @@ Shifted Rosenbrock at D = 30, objective included, default settings; DE/rand/1/bi
 import argparse
 import time
 
+from _figures import header, row
+
 import evoactors as ea
 import problems
 from evoactors.algorithms import DE, SOMA, Algorithm
@@ -51,6 +53,9 @@ def main() -> None:
     print(f"{'algorithm':26}{'batch':>7}{'ns/evaluation':>15}{'× de':>7}")
     for name, (cost, width) in best.items():
         print(f"{name:26}{width:7.0f}{cost:15.0f}{cost / best['de'][0]:7.1f}")
+    ratios = [cost / best["de"][0] for name, (cost, _) in best.items() if name != "de"]
+    header("What", "Cost")
+    row("SOMA and the swarms", f"{min(ratios):.1f} to {max(ratios):.1f} times plain DE")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,8 @@ import time
 
 import numpy as np
 import ray
-from _timing import Stamped, row
+from _figures import header, row
+from _timing import Stamped
 
 import evoactors as ea
 
@@ -46,10 +47,11 @@ def main():
     parser.add_argument("--quick", action="store_true")
     budget = 320 if parser.parse_args().quick else 800
     for algorithm in ("dish", "auto"):
-        row(f"a second process's first result, {algorithm}", f"{first_result(algorithm):.1f} s")
+        print(f"A second process's first result with {algorithm}: {first_result(algorithm):.1f} s")
     ray.init("local", num_cpus=WORKERS, include_dashboard=False, logging_level="ERROR")
-    row("workers busy, asynchronous", f"{busy(budget, False):.0%}")
-    row("workers busy, synchronous, 32 members", f"{busy(budget, True):.0%}")
+    shares = f"{busy(budget, False):.0%} efficient asynchronously, {busy(budget, True):.0%} synchronously"
+    header("Setting", "Measured")
+    row("16 workers, evaluations that sleep 0.05 to 1 s, 32 members", shares)
     ray.shutdown()
 
 
