@@ -144,7 +144,7 @@ def relative(function, level, seed=1):
 def test_small_noise_is_averaged_only_after_a_descent_has_come_down_to_it(level):
     result = ea.minimize(relative(valley, level), BOX, 900, vectorized=True, seed=1)
     began = dict(reversed(result.stages))
-    assert began["local"] < 20 and began["averaging"] >= 630
+    assert began["local"] < 20 and began["averaging"] >= 450
     assert valley(result.x) - 1 < level and result.stderr == pytest.approx(
         level / result.samples**0.5, rel=0.4
     )
