@@ -88,7 +88,7 @@ def shift_extras(monkeypatch):
 
 def test_the_model_waits_for_no_trial_that_was_moved_and_told(monkeypatch):
     shift_extras(monkeypatch)
-    optimizer = ea.Optimizer([(-3, 4)] * 2, 100, seed=1, noisy=False)
+    optimizer = ea.Optimizer([(-3, 4)] * 5, 70, seed=1, noisy=False)
     *_, state = one_at_a_time(optimizer, lambda x: ((x - 1) ** 2).sum(axis=1), 50)
     assert optimizer.result().stages[-1][0] == "model"
     assert 1 <= len(state.now.inner.pending) <= 4

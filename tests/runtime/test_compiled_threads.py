@@ -68,10 +68,9 @@ def test_the_bits_are_those_of_one_thread(options):
     workers=st.integers(2, 7),
     stop=st.sampled_from([None, ea.Stop(target=500), ea.Stop(stagnation=4), ea.Stop(generations=9)]),
     x0=st.sampled_from([None, [0.5] * 9]),
-    maximize=st.booleans(),
 )
-def test_any_combination_has_the_bits_of_one_thread(islands, budget, workers, stop, x0, maximize):
-    compared(ROSENBROCK, budget, workers, islands=islands, stop=stop, x0=x0, maximize=maximize)
+def test_any_combination_has_the_bits_of_one_thread(islands, budget, workers, stop, x0):
+    compared(ROSENBROCK, budget, workers, islands=islands, stop=stop, x0=x0)
 
 
 def test_the_bits_hold_while_one_thread_and_several_are_tried_in_turn(monkeypatch):

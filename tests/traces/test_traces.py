@@ -166,7 +166,7 @@ RUNS = {
     "fit on workers": run(fit, box(2), 120, **wide(4)),
     "warm start, modelled": run(bowl, box(3), 400, warm_start=earlier(bowl, 3)),
     "warm start, many variables": run(bowl, box(14), 900, warm_start=earlier(bowl, 14), **wide(9)),
-    "warm start, many workers": run(bowl, box(3), 190, warm_start=earlier(bowl, 3), **wide(33)),
+    "warm start, many workers": run(bowl, box(14), 190, warm_start=earlier(bowl, 14), **wide(33)),
     # Exploring
     "funnel": run(funnel, box(5), 3000),
     "funnel, long probation": run(funnel, box(8), 9000),
@@ -283,7 +283,7 @@ REACHED = {
     "route": ["annealing"],
     "constrained, portfolio": ["descent", "εMAg-ES", "constrained DE", "polish by SQP", "short CMA-ES"],
     "constrained, short": ["models of all outputs"],
-    "hard to enter": ["bring inside"],
+    "equality": ["bring inside"],
     "constrained fit": ["Gauss–Newton steps"],
     "too hard to enter": ["restore feasibility"],
     "constrained, mixed": ["polish by exchanges"],
