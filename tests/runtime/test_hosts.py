@@ -206,6 +206,7 @@ def test_an_own_cluster_keeps_to_the_affinity_and_an_interrupt_gets_one_line(tmp
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, timeout=200
     )
-    assert (done.stdout, (tmp_path / "cpus").read_text()) == ("interrupted\n", "1.0")
+    printed = [line for line in done.stdout.splitlines() if "(raylet)" not in line]  # Ray may note the kill
+    assert (printed, (tmp_path / "cpus").read_text()) == (["interrupted"], "1.0")
     (said,) = [line for line in done.stderr.splitlines() if "authentication" not in line]
     assert said.startswith("evoactors: interrupted after 0 evaluations")
