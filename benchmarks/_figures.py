@@ -26,8 +26,7 @@ def row(*cells):
 
 def with_row(lines, head, new):
     """A page's lines, with this row in the table under `head`."""
-    start = lines.index(head) + 2
-    end = start
+    end = lines.index(head) + 2
     while end < len(lines) and lines[end].startswith("|"):
         if lines[end].split("|")[1] == new.split("|")[1]:
             return [*lines[:end], new, *lines[end + 1 :]]
@@ -43,7 +42,8 @@ def copy(printed, manual=MANUAL):
         if line.startswith("|---"):
             head = previous
             pages = [page for page in manual.rglob("*.md") if head in page.read_text("utf-8").splitlines()]
-            print("" if pages else "(not a table of the manual)\n", end="")
+            if not pages:
+                print("(not a table of the manual)")
         elif not line:
             head = None
         elif head and line.startswith("|"):

@@ -182,7 +182,7 @@ class LiveIsland:
         self, migration: Migration, messages: Sequence[MigrantsSent], events: list[Event] | None
     ) -> None:
         core = self.core
-        if [m for m in messages if m.layout != core.layout]:
+        if any(m.layout != core.layout for m in messages):
             messages = self._agreeing(messages)
         if not messages:
             return

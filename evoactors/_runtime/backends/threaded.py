@@ -103,8 +103,11 @@ class Threaded(Inline):
         if looped.lost or looped.spent < tried:
             return looped
         probed, rate_alone = self._stretch(source, compiled, 1, int(PROBE * length) + 1)
-        self.rest = self.next_rest if rate < rate_alone else 0
-        self.next_rest = min(4 * self.rest + 1, LONGEST_REST) if rate < rate_alone else 0
+        if rate < rate_alone:
+            self.rest = self.next_rest
+            self.next_rest = min(4 * self.rest + 1, LONGEST_REST)
+        else:
+            self.next_rest = 0
         return Looped(looped.spent + probed.spent, probed.lost)
 
     def _stretch(
