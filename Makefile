@@ -35,8 +35,10 @@ benchmarks: .venv/with-peers bytecode
 	for script in benchmarks/[a-z]*.py; do $(LOCAL_RAY) $(BIN)/python $$script $(FLAGS) || exit 1; done
 
 # The same, and the manual's tables take the new figures.
+figures: SHELL := bash -o pipefail
 figures:
 	$(MAKE) --silent benchmarks FLAGS= | $(PYTHON) benchmarks/_figures.py
+	$(BIN)/python benchmarks/quality.py --others | $(PYTHON) benchmarks/_figures.py
 
 # The core's tests on the least version of each dependency that pyproject.toml allows.
 test-oldest: .venv/oldest/ready bytecode
