@@ -198,6 +198,20 @@ def test_a_descent_from_outside_ends_inside(budget, monkeypatch):
     assert "rbf" not in dict(result.stages) and result.feasible and result.fun < 1.1 * least
 
 
+@pytest.mark.parametrize(
+    ("values", "unit"),
+    [
+        ([7.5, 7.25, 9.0, 7.5, np.nan], 0.25),
+        ([0.1 + 0.2, 0.3, 0.8], 0.5),  # the same but for the last bit
+        ([1.0, 1.25, 2.0], 0.0),
+        ([3.0, 3.0], 0.0),
+        ([np.nan], 0.0),
+    ],
+)
+def test_ties_show_the_unit_of_rounding(values, unit):
+    assert known.resolution_of(np.array(values)) == pytest.approx(unit)
+
+
 def test_the_plan_is_the_same_for_neighbouring_budgets():
     problem = problems.get("spring")
     short, long = (

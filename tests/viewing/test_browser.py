@@ -114,6 +114,7 @@ def test_a_run_with_hostile_texts_on_a_phone(page, tmp_path):
     field = page.locator("#trials input")
     field.fill("failed")
     assert column(page, 3) == ["failed"] * min(result.failures, 20)
+    expect(page.locator("#trials .count")).to_contain_text(re.compile(rf"of {result.failures}\b"))
     field.fill("value > 1, kind = b, id >= 3")
     assert sorted(map(int, column(page, 1))) == sorted(
         result.trials["id"][(values > 1) & (result.trials["id"] >= 3)]
